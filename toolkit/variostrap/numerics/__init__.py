@@ -1,0 +1,9 @@
+"""Arrays in, arrays out. Nothing here knows about labels, files or displays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Floats = NDArray[np.float64]

@@ -1,0 +1,140 @@
+"""The generalized bootstrap: the paper's steps 1 to 4 once, and 5 to 8 for each batch."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import Array, Floats
+from .covariance import DenseFactor
+from .fitters import Fitter
+from .lags import BatchVariogram, Lags, spatial_order
+from .least_squares import NO_SILL
+from .scores import BackTransform, normal_scores
+from .threads import single_blas_thread
+
+# Each batch has its own random stream, so the batch size and `resample_indices` decide what a
+# seed means. Changing either would stop saved results from being extended consistently.
+BATCH = 128
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Unfiltered replicates, in the order in which they were drawn."""
+
+    estimate: Floats
+    code: Array
+    gamma: Floats
+    variance: Floats
+
+    def __len__(self) -> int:
+        """Return the number of replicates."""
+        return len(self.code)
+
+    def __getitem__(self, rows: slice) -> "Draws":
+        """Return a run of the replicates."""
+        return Draws(*(array[rows] for array in vars(self).values()))
+
+    @staticmethod
+    def join(parts: Sequence["Draws"]) -> "Draws":
+        """Put runs of replicates one after the other."""
+        return Draws(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+
+
+def resample_indices(seed: int, batch: int, n: int, size: int) -> Array:
+    """Return which residual each point gets in each replicate, with shape (n, size).
+
+    NumPy guarantees the raw stream across its versions, unlike that of `Generator.integers`.
+    """
+    raw = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(batch,))).random_raw(
+        n * size // 2
+    )
+    indices = np.multiply(raw.astype("<u8", copy=False).view("<u4"), n, dtype=np.int64)
+    indices >>= 32
+    return indices.reshape(n, size)
+
+
+class Resampler:
+    """Everything that a worker needs to draw any batch of replicates.
+
+    Attributes
+    ----------
+    score_theta : array (3,)
+        The model of the normal scores.
+    score_has_sill : bool
+        False if phi had to be held at the last bin's distance to give that model a sill.
+    repeat_nugget : float
+        If positive, the larger nugget given to records that share a location.
+    """
+
+    def __init__(
+        self,
+        lags: Lags,
+        values: Floats,
+        fitter: Fitter,
+        fixed: Mapping[str, float],
+        *,
+        egocor: bool,
+    ) -> None:
+        self._fitter, self._fixed = fitter, dict(fixed)
+        self._variance = values.var(ddof=1)
+        self.size = BATCH
+        scores = normal_scores(values, share_ties=not egocor)
+        self._back = BackTransform(scores, values - values.mean())
+        # Without a nugget the residuals are far from Gaussian, and then the order of the
+        # factorization matters. EgoCor's is that of the rows.
+        order = np.arange(len(values)) if egocor else spatial_order(lags.coords, values)
+        coords, scores = lags.coords[order], scores[order]
+        with single_blas_thread():
+            self._variogram = BatchVariogram(Lags(coords, lags.max_dist, lags.n_bins))
+            self._fit_scores(scores)
+            nugget, partial_sill, phi = self.score_theta
+            self.repeat_nugget = 0.0
+            diagonal = np.full(len(scores), 1e-15 if egocor else max(nugget, 1e-10))
+            if not egocor:
+                self._allow_for_repeats(coords, scores, diagonal)
+            self.factor = DenseFactor(coords, scores, fitter.model, partial_sill, phi, diagonal)
+
+    def _fit_scores(self, scores: Floats) -> None:
+        scale = {"phi": 1.0}
+        ratio = scores.var(ddof=1) / self._variance
+        fixed = {name: value * scale.get(name, ratio) for name, value in self._fixed.items()}
+        gamma = self._variogram(scores[:, None])
+        solution = self._fitter(gamma, fixed)
+        self.score_has_sill = bool(solution.code[0] != NO_SILL)
+        if not self.score_has_sill:
+            solution = self._fitter(gamma, fixed | {"phi": self._fitter.distance[-1]})
+        self.score_theta = solution.theta[0]
+
+    def _allow_for_repeats(self, coords: Floats, scores: Floats, diagonal: Floats) -> None:
+        """Raise the nugget of repeated locations if their own differences rule it out.
+
+        Different values at one place are impossible without a nugget. They would turn into
+        enormous residuals, which resampling would then spread over the whole map.
+        """
+        place = np.cumsum(np.r_[False, (np.diff(coords, axis=0) != 0).any(axis=1)])
+        counts = np.bincount(place)
+        deviations = scores - (np.bincount(place, scores) / counts)[place]
+        within = deviations @ deviations / max(len(scores) - len(counts), 1)
+        if within > 10 * diagonal[0]:
+            self.repeat_nugget = float(within)
+            diagonal[counts[place] > 1] = within
+
+    def values(self, seed: int, batch: int) -> Floats:
+        """Return one batch of bootstrap samples, less the data's mean: steps 5 to 7."""
+        residuals = self.factor.residuals
+        noise = residuals.take(
+            resample_indices(seed, batch, len(residuals), self.size), mode="clip"
+        )
+        return self._back(self.factor.correlate(noise))
+
+    def draw(self, seed: int, batch: int) -> Draws:
+        """Draw and analyse one batch."""
+        with single_blas_thread():
+            values = self.values(seed, batch)
+            gamma = self._variogram(values)
+            solution = self._fitter(gamma, self._fixed)
+        n = len(values)
+        squares = np.einsum("ib,ib->b", values, values) - values.sum(axis=0) ** 2 / n
+        estimate = self._fitter.model.derive(solution.estimates(self._fixed))
+        return Draws(estimate, solution.code, gamma, squares / (n - 1))
