@@ -1,0 +1,29 @@
+import pytest
+
+import variostrap as vs
+from support import shared
+
+
+@pytest.fixture(scope="session")
+def birth():
+    return vs.read(shared("data/birth.csv"), x="x", y="y", value="birthweight")
+
+
+@pytest.fixture(scope="session")
+def sample():
+    return vs.datasets.simulated_field(400, size=2500, rng=3)
+
+
+@pytest.fixture(scope="session")
+def vario(sample):
+    return vs.variogram(sample, max_dist=700, n_bins=10)
+
+
+@pytest.fixture(scope="session")
+def fit(vario):
+    return vs.fit(vario)
+
+
+@pytest.fixture(scope="session")
+def boot(fit):
+    return vs.bootstrap(fit, 300, rng=1)

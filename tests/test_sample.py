@@ -1,0 +1,82 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import variostrap as vs
+
+COORDS = [[0, 0], [100, 0], [0, 100], [100, 100], [100, 100]]
+
+
+def test_missing_rows_are_dropped_counted_and_reported():
+    coords = [*COORDS, [np.nan, 5], [7, 7]]
+    with pytest.warns(vs.VariostrapWarning, match="Dropped 2 of 7 rows") as caught:
+        sample = vs.Sample(coords, [1, 2, 3, 4, 5, 6, None])
+    assert caught[0].filename == __file__
+    assert (sample.n_dropped, sample.values.tolist()) == (2, [1, 2, 3, 4, 5])
+    assert "Dropped 2" in repr(sample)
+
+
+def test_masked_values_are_missing():
+    values = np.ma.masked_equal([1, 2, -9, 4, 5], -9)
+    assert vs.Sample(COORDS, values).values.tolist() == [1, 2, 4, 5]
+
+
+def test_frame_and_csv_give_the_same_sample(sample, tmp_path):
+    frame = pd.DataFrame({"E": sample.coords[:, 0], "N": sample.coords[:, 1], "z": sample.values})
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    names = {"x": "E", "y": "N", "value": "z"}
+    for other in (vs.Sample.from_frame(frame, **names), vs.read(tmp_path / "a.csv", **names)):
+        np.testing.assert_array_equal(other.coords, sample.coords)
+        np.testing.assert_array_equal(other.values, sample.values)
+
+
+@pytest.mark.parametrize(
+    ("coords", "values", "message"),
+    [
+        (COORDS, [3] * 5, "constant"),
+        (COORDS[:2], [1, 2], "Too few points"),
+        (COORDS, [1, 2, np.inf, 4, 5], "row 2: inf is infinite"),
+        ([*COORDS[:4], [0, -np.inf]], range(5), "infinite"),
+        (COORDS, [1, 2, 3], "5 coordinates but 3 values"),
+        ([1, 2, 3], [1, 2, 3], r"shape \(n, 2\)"),
+        ([[1, 2], [3]], [1, 2], "differ in length"),
+        ([[5, 5]] * 4, range(4), "one location"),
+        (COORDS, [1, 2, "three", 4, 5], "'three' is not a number"),
+        (COORDS, [1, 2, 3, 4, 1e200], "too large"),
+        (COORDS, np.arange(5) * 1j, "not a number"),
+        (COORDS, pd.date_range("2020", periods=5), "not a number"),
+    ],
+)
+def test_bad_input_names_its_cause(coords, values, message):
+    with pytest.raises(ValueError, match=message):
+        vs.Sample(coords, values)
+
+
+def test_results_cannot_be_changed(boot):
+    values = np.arange(5.0)
+    sample = vs.Sample(COORDS, values)
+    values[0] = 99
+    assert sample.values[0] == 0
+    with pytest.raises(ValueError, match="read-only"):
+        sample.values[0] = 1
+    with pytest.raises(AttributeError):
+        boot.seed = 2
+    boot.dataset["estimate"][0, 0] = -1
+    boot.dataset.attrs["seed"] = 2
+    assert (boot.seed, boot.dataset["estimate"][0, 0] >= 0) == (1, True)
+
+
+def test_example_data_is_seeded_and_labelled():
+    survey = vs.datasets.simulated_survey(200)
+    pd.testing.assert_frame_equal(survey, vs.datasets.simulated_survey(200))
+    assert "simulated" in survey.attrs["source"]
+    assert not survey.equals(vs.datasets.simulated_survey(200, rng=1))
+
+
+def test_simulated_fields_have_the_variogram_asked_for():
+    errors = []
+    for seed in range(40):
+        sample = vs.datasets.simulated_field(400, size=2000, rng=seed)
+        data = vs.variogram(sample, max_dist=600, n_bins=10).dataset
+        errors.append(data.gamma.values - 100 + 40 * np.exp(-data.distance.values / 200))
+    assert (np.abs(np.mean(errors, axis=0)) < 3.5 * np.std(errors, axis=0) / 40**0.5).all()

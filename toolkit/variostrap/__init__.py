@@ -1,0 +1,34 @@
+"""Find out how far a fitted semi-variogram can be trusted.
+
+Read a sample, estimate its variogram, fit a model, and bootstrap the fit.
+"""
+
+from . import datasets
+from ._version import __version__
+from .comparison import Comparison, compare
+from .empirical import Variogram, variogram
+from .filters import CheckFilter, QuantileFilter
+from .fitting import Fit, Status, fit
+from .io.reading import read
+from .notes import VariostrapWarning
+from .resampling import Bootstrap, bootstrap
+from .sample import Sample
+
+__all__ = [
+    "Bootstrap",
+    "CheckFilter",
+    "Comparison",
+    "Fit",
+    "QuantileFilter",
+    "Sample",
+    "Status",
+    "Variogram",
+    "VariostrapWarning",
+    "__version__",
+    "bootstrap",
+    "compare",
+    "datasets",
+    "fit",
+    "read",
+    "variogram",
+]

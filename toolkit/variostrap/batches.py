@@ -1,0 +1,62 @@
+"""Run numbered batches through joblib, in order, with progress."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+
+T = TypeVar("T")
+Progress = bool | Callable[[int, int], object]
+
+
+def run(
+    work: Callable[..., T],
+    tasks: Iterable[tuple[Any, ...]],
+    receive: Callable[[T], bool],
+    *,
+    n_jobs: int | None,
+    prefer: str,
+) -> None:
+    """Hand ``work(*task)`` to `receive` in the tasks' order, until it returns True."""
+    if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be a number of cores, or -1 for all of them, not {n_jobs!r}."
+        )
+    finished = False
+
+    def pending() -> Iterator[Any]:
+        for task in tasks:
+            if finished:
+                return
+            yield delayed(work)(*task)
+
+    parallel = Parallel(n_jobs=n_jobs, prefer=prefer, batch_size=1, return_as="generator")
+    for result in parallel(pending()):
+        finished = finished or receive(result)
+
+
+@contextmanager
+def reporting(progress: Progress, label: str) -> Iterator[Callable[[int, int], object]]:
+    """Yield a function of (done, total). With True, a bar appears once the run proves long."""
+    if callable(progress):
+        yield progress
+        return
+    started = time.monotonic()
+    bar: Any = None
+
+    def report(done: int, total: int) -> None:
+        nonlocal bar
+        if bar is None and progress and done < total and time.monotonic() - started > 2:
+            from tqdm.auto import tqdm
+
+            bar = tqdm(total=total, initial=done, desc=label, leave=False)
+        if bar is not None:
+            bar.update(done - bar.n)
+
+    try:
+        yield report
+    finally:
+        if bar is not None:
+            bar.close()

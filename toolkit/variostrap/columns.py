@@ -1,0 +1,108 @@
+"""Find a table's columns and turn them into numbers, without dropping any text unseen."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .numerics import Floats
+
+Missing = float | str | Iterable[float | str] | Mapping[str, Any] | None
+
+BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null"})
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}([{grouping} '’])\d{{3}}(?:\1\d{{3}})*)"
+    body = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{body}|inf|infinity)", re.ASCII)
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+
+
+def fold(text: Any) -> str:
+    """Return the form in which texts are compared: blind to case, spacing and Unicode form."""
+    text = str(text)
+    if not text.isascii():
+        # Superscripts would become ordinary digits, and 10² would be read as 102.
+        text = re.sub("([⁰¹²³⁴-⁹])", r"^\1", text)
+        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\ufeff", "")
+    return " ".join(text.casefold().split())
+
+
+def parse(text: str, decimal: str) -> float | None:
+    """Return folded text as a number, NaN if it is blank, or None if it is neither."""
+    if text in BLANKS:
+        return np.nan
+    return float(text.translate(_TO_PLAIN[decimal])) if _NUMBER[decimal].fullmatch(text) else None
+
+
+def find(frame: pd.DataFrame, name: Hashable) -> pd.Series:
+    """Return the column `name`, ignoring case and stray spaces unless they tell columns apart."""
+    labels = list(frame.columns)
+    matches = [i for i, label in enumerate(labels) if label == name]
+    matches = matches or [i for i, label in enumerate(labels) if fold(label) == fold(name)]
+    if len(matches) > 1:
+        places = " and ".join(str(i + 1) for i in matches)
+        raise ValueError(f"The name {name!r} fits columns {places}. Give them different names.")
+    if not matches:
+        available = ", ".join(map(repr, labels[:200]))
+        raise ValueError(f"There is no column {name!r}. The columns are: {available}.")
+    return frame.iloc[:, matches[0]]
+
+
+def place(column: pd.Series, position: int) -> str:
+    """Say where a cell is. Tables read from files are indexed by their line or row."""
+    kind = "line" if column.index.name == "line" else "row"
+    return f"Column {column.name!r}, {kind} {column.index[position]}"
+
+
+def without_codes(column: pd.Series, missing: Missing, decimal: str = ".") -> pd.Series:
+    """Blank the cells that hold one of the declared `missing` codes."""
+    if isinstance(missing, Mapping):
+        missing = {fold(key): codes for key, codes in missing.items()}.get(fold(column.name))
+    if missing is None:
+        return column
+    codes = {fold(code) for code in _as_list(missing)}
+    if pd.api.types.is_numeric_dtype(column):
+        values, hit = column.to_numpy(float, na_value=np.nan), np.zeros(len(column), dtype=bool)
+    else:
+        cells = [fold(cell) for cell in column]
+        values = np.array([parse(cell, decimal) for cell in cells], dtype=float)
+        hit = np.array([cell in codes for cell in cells], dtype=bool)
+    for value in (parse(code, ".") for code in codes):
+        if value is not None:
+            # A code such as 1e31 or -99.9 may have been stored in single precision.
+            with np.errstate(over="ignore"):
+                hit |= (values == value) | (values == float(np.float32(value))) & np.isfinite(
+                    values
+                )
+    return column.astype(object).mask(hit).infer_objects() if hit.any() else column
+
+
+def _as_list(codes: Any) -> list[Any]:
+    return list(codes) if np.iterable(codes) and not isinstance(codes, str) else [codes]
+
+
+def to_numbers(column: pd.Series) -> Floats:
+    """Return a column as floats, with NaN for blanks. Anything else in it is an error."""
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(float, na_value=np.nan)
+    values = np.full(len(column), np.nan)
+    for position, (cell, blank) in enumerate(zip(column, column.isna(), strict=True)):
+        if blank:
+            continue
+        text = fold(int(cell) if isinstance(cell, bool) else cell)
+        value = parse(text, ".")
+        if value is None:
+            raise ValueError(
+                f"{place(column, position)}: {str(cell)[:60]!r} is not a number. Correct it, or "
+                "if it stands for a missing value, declare it with missing=."
+            )
+        values[position] = value
+    return values

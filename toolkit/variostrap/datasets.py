@@ -1,0 +1,91 @@
+"""Example data."""
+
+import numpy as np
+import pandas as pd
+
+from . import checks, limits
+from .numerics.fields import simulate
+from .numerics.models import MODELS
+from .sample import Sample
+
+
+def simulated_field(
+    n: int = 1000,
+    *,
+    nugget: float = 60,
+    partial_sill: float = 40,
+    phi: float = 200,
+    model: str = "exponential",
+    size: float = 5000,
+    rng: checks.Seed = 0,
+) -> Sample:
+    """Simulate a Gaussian field with a known variogram at uniformly random points.
+
+    Parameters
+    ----------
+    n : int
+        The number of points.
+    nugget, partial_sill, phi : float
+        The true parameters.
+    model : str
+        The true model, as for `fit`.
+    size : float
+        The side of the square, in metres.
+    rng : int or numpy.random.Generator
+        The seed.
+
+    Returns
+    -------
+    Sample
+    """
+    n = checks.whole("n", n, 3, limits.DENSE_POINTS)
+    theta = [
+        checks.number("nugget", nugget, zero=True),
+        checks.number("partial_sill", partial_sill, zero=True),
+        checks.number("phi", phi),
+    ]
+    generator = np.random.default_rng(checks.seed(rng))
+    coords = generator.uniform(0, checks.number("size", size), (n, 2))
+    shape = MODELS[checks.choice("model", model, MODELS)]
+    values = simulate(coords, shape, np.array(theta), generator)
+    return Sample(coords, values, name="simulated value", unit="m")
+
+
+def simulated_survey(n: int = 1500, *, rng: checks.Seed = 0) -> pd.DataFrame:
+    """Simulate a survey of birthweights in an imaginary town. No record is real.
+
+    Homes cluster in eight districts. Birthweight depends on three covariates, plus an
+    exponential field with nugget 90,000 g², partial sill 70,000 g² and phi 150 m.
+
+    Parameters
+    ----------
+    n : int
+        The number of births.
+    rng : int or numpy.random.Generator
+        The seed.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``x`` and ``y`` (m), ``birthweight`` (g), ``datediff`` (days born before the due date),
+        ``primiparous`` (1 for a first child) and the mother's ``bmi``.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> list(vs.datasets.simulated_survey())
+    ['x', 'y', 'birthweight', 'datediff', 'primiparous', 'bmi']
+    """
+    n = checks.whole("n", n, 10, limits.DENSE_POINTS)
+    generator = np.random.default_rng(checks.seed(rng))
+    centres = generator.uniform(1500, 8500, (8, 2))
+    coords = generator.normal(centres[generator.integers(8, size=n)], 550).round()
+    datediff = generator.normal(2, 9, n).round()
+    primiparous = generator.binomial(1, 0.45, n)
+    bmi = (16 + generator.lognormal(2, 0.45, n)).round(1)
+    field = simulate(coords, MODELS["exponential"], np.array([90_000, 70_000, 150]), generator)
+    weight = 3480 - 22 * datediff - 130 * primiparous + 12 * (bmi - 24) + field
+    table = {"x": coords[:, 0], "y": coords[:, 1], "birthweight": weight.round()}
+    frame = pd.DataFrame(table | {"datediff": datediff, "primiparous": primiparous, "bmi": bmi})
+    frame.attrs["source"] = "simulated by variostrap; no record is real"
+    return frame

@@ -1,0 +1,41 @@
+"""What a display says, and its plain-text form."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from .labels import number
+
+_MOST_ROWS = 40
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The content of a display. Every string in it is text, never markup."""
+
+    title: str
+    facts: Mapping[str, str]
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    problem: str = ""
+    notes: Sequence[str] = ()
+
+    def _written_tables(self) -> dict[str, pd.DataFrame]:
+        written = {}
+        for caption, table in self.tables.items():
+            if len(table) > _MOST_ROWS:
+                caption += f" (first {_MOST_ROWS} of {len(table):,} rows; to_frame() has all)"
+            written[caption] = table.head(_MOST_ROWS).map(number)
+        return written
+
+    def text(self) -> str:
+        """Write the summary for a terminal."""
+        lines = [self.title]
+        if self.problem:
+            lines.append(textwrap.fill(self.problem, 90))
+        lines += [f"  {name}: {value}" for name, value in self.facts.items()]
+        for caption, table in self._written_tables().items():
+            lines += ["", caption, table.to_string()]
+        lines += [textwrap.fill(f"Note: {note}", 90, subsequent_indent="  ") for note in self.notes]
+        return "\n".join(lines)

@@ -1,0 +1,85 @@
+"""Draw replicates of a fit until a filter has enough of them."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from . import batches, limits
+from .filters import Rule
+from .fitting import Fit, fitter_of
+from .numerics.models import PARAMETERS
+from .numerics.replicates import Draws, Resampler
+from .numerics.threads import single_blas_thread
+
+
+class Stream:
+    """The endless sequence of replicates that a fit and a seed define."""
+
+    def __init__(self, fit: Fit, seed: int, *, egocor: bool) -> None:
+        self.fit, self.seed, self.egocor = fit, seed, egocor
+        self.bins = fit._data.sizes["lag"]
+        self.variance = None if egocor else float(fit._data.attrs["sample_variance"])
+
+    @cached_property
+    def resampler(self) -> Resampler:
+        """The factorization and all else that batches share, made when first needed."""
+        vario = self.fit.variogram
+        fitter = fitter_of(vario, self.fit._data.attrs)
+        return Resampler(
+            vario._held_lags(), vario.sample.values, fitter, self.fit._fixed, egocor=self.egocor
+        )
+
+    def empty(self) -> Draws:
+        """Return no draws."""
+        estimate, gamma = np.empty((0, len(PARAMETERS))), np.empty((0, self.bins))
+        return Draws(estimate, np.empty(0, np.int8), gamma, np.empty(0))
+
+    def cap(self, needed: int) -> int:
+        """Return the most draws that are spent on finding `needed` replicates."""
+        most = min(limits.REPLICATES, limits.STORED_VALUES // self.bins)
+        if needed > most:
+            raise ValueError(
+                f"This takes {needed:,} replicates, more than the limit of {most:,} at "
+                f"{self.bins} bins. Lower n_replicates, or raise alpha."
+            )
+        return min(max(20 * needed, 2000), 2 * limits.STORED_VALUES // self.bins)
+
+    def extend(
+        self,
+        draws: Draws,
+        rules: Sequence[Rule],
+        size: int,
+        *,
+        n_jobs: int | None,
+        report: Callable[[int, int], object],
+    ) -> tuple[Draws, bool]:
+        """Add to `draws` until every rule can keep `size` estimates, or the cap is reached.
+
+        Returns the draws, and whether a keyboard interrupt cut them short.
+        """
+        needed = np.array([rule.needed(size) for rule in rules])
+        cap = self.cap(int(needed.max()))
+        passed = np.array([rule.passes(draws).sum() for rule in rules])
+        if (passed >= needed).all() or len(draws) >= cap:
+            return draws, False
+        resampler = self.resampler
+        parts, drawn = [draws], len(draws)
+
+        def receive(batch: Draws) -> bool:
+            nonlocal drawn, passed
+            parts.append(batch[drawn % resampler.size :])  # the first may be partly known
+            drawn += len(parts[-1])
+            passed = passed + [rule.passes(parts[-1]).sum() for rule in rules]
+            report(int(size * min((passed / needed).min(), 1)), size)
+            return bool((passed >= needed).all())
+
+        numbers = range(drawn // resampler.size, -(-cap // resampler.size))
+        tasks = ((resampler, self.seed, number) for number in numbers)
+        try:
+            # NumPy releases the interpreter lock, so threads share the factor at no cost.
+            with single_blas_thread():
+                batches.run(Resampler.draw, tasks, receive, n_jobs=n_jobs, prefer="threads")
+        except KeyboardInterrupt:
+            return Draws.join(parts), True
+        return Draws.join(parts), False

@@ -1,0 +1,157 @@
+"""The empirical semi-variogram."""
+
+from typing import cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial.distance import pdist
+
+from . import checks, limits
+from .display import labels
+from .display.summary import Summary
+from .notes import announce
+from .numerics import Floats
+from .numerics.lags import Lags, count_pairs, spatial_order, thin
+from .result import Result
+from .sample import Sample
+
+_DEFAULT_PAIRS = 5_000_000
+
+
+class Variogram(Result):
+    """An empirical semi-variogram, made by `variogram`.
+
+    Its `dataset` holds ``distance``, ``gamma`` and ``n_pairs`` along the dimension ``lag``.
+    """
+
+    @property
+    def sample(self) -> Sample:
+        """The sample that it describes."""
+        return cast(Sample, self._source)
+
+    @property
+    def max_dist(self) -> float:
+        """The longest distance between the two points of a pair."""
+        return float(self._data.attrs["max_dist"])
+
+    @property
+    def n_bins(self) -> int:
+        """The number of bins, empty ones included."""
+        return int(self._data.attrs["n_bins"])
+
+    def _held_lags(self) -> Lags:
+        """Return the bins for work that keeps all their pairs in memory."""
+        _check_pairs(int(self._data["n_pairs"].values.sum()), limits.HELD_PAIRS)
+        return Lags(self.sample.coords, self.max_dist, self.n_bins)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table of the bins."""
+        data = self._data
+        table = {
+            labels.with_unit("Mean distance", data.attrs["unit"]): data["distance"].values,
+            labels.with_unit("Semi-variance", labels.squared_unit(data.attrs)): data[
+                "gamma"
+            ].values,
+            "Pairs": data["n_pairs"].values,
+        }
+        return pd.DataFrame(table, index=pd.Index(data["lag"].values + 1, name="Bin"))
+
+    def _facts(self) -> dict[str, str]:
+        attrs = self._data.attrs
+        mark = dict.fromkeys(attrs["defaults"].split(), " (default)")
+        return {
+            "Points": f"{attrs['n_points']:,}",
+            "max_dist": labels.length(self.max_dist, attrs) + mark.get("max_dist", ""),
+            "n_bins": f"{self.n_bins}{mark.get('n_bins', '')}",
+            "Estimator": attrs["estimator"],
+        }
+
+    def _describe(self) -> Summary:
+        title = f"Empirical semi-variogram of {self._data.attrs['name']}"
+        return Summary(title, self._facts(), {"Bins": self.to_frame()})
+
+
+def variogram(
+    sample: Sample,
+    *,
+    max_dist: float | None = None,
+    n_bins: int | None = None,
+    estimator: str = "matheron",
+) -> Variogram:
+    """Estimate the semi-variogram in bins of distance.
+
+    Matheron's (1963) estimator is half the mean of ``(z_i - z_j)**2`` over a bin's pairs. The
+    bins are gstat's: of equal width, (lower, upper], with zero distances in the first. Empty
+    bins are dropped, and a bin's distance is the mean over its pairs.
+
+    Parameters
+    ----------
+    sample : Sample
+        The points and their values.
+    max_dist : float, optional
+        The longest distance to use. By default, the distance that takes in a quarter of the
+        pairs of distinct locations, or about five million if that is fewer.
+    n_bins : int, optional
+        The number of bins. By default 0.7 times the cube root of the number of pairs, kept
+        between 6 and 30.
+    estimator : {"matheron"}
+        The estimator.
+
+    Returns
+    -------
+    Variogram
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> sample = vs.datasets.simulated_field(rng=1)
+    >>> vs.variogram(sample, max_dist=600, n_bins=10).dataset.sizes["lag"]
+    10
+    """
+    checks.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
+    checks.choice("estimator", estimator, ["matheron"])
+    defaults = [name for name, v in (("max_dist", max_dist), ("n_bins", n_bins)) if v is None]
+    order = spatial_order(sample.coords, sample.values)
+    coords, values = sample.coords[order], sample.values[order]
+    max_dist = (
+        _default_max_dist(coords) if max_dist is None else checks.number("max_dist", max_dist)
+    )
+    if len(coords) ** 2 / 2 > limits.PAIRS:
+        _check_pairs(count_pairs(coords, max_dist), limits.PAIRS)
+    if n_bins is None:
+        n_bins = int(np.clip(round(0.7 * np.cbrt(count_pairs(coords, max_dist))), 6, 30))
+    n_bins = checks.whole("n_bins", n_bins, 1, limits.BINS)
+
+    lag, distance, gamma, counts = Lags(coords, max_dist, n_bins).variogram(values)
+    if not distance.any():
+        raise ValueError(
+            f"No pairs of distinct locations lie within max_dist={max_dist:g}. Check its unit, "
+            f"and try about {_default_max_dist(coords):.3g}."
+        )
+    notes: list[str] = []
+    attrs = sample._inherited() | {
+        "max_dist": max_dist,
+        "n_bins": n_bins,
+        "estimator": estimator,
+        "defaults": " ".join(defaults),
+        "notes": announce(notes),
+    }
+    data = {"distance": ("lag", distance), "gamma": ("lag", gamma), "n_pairs": ("lag", counts)}
+    return Variogram._wrap(xr.Dataset(data, {"lag": lag}, attrs), sample)
+
+
+def _default_max_dist(coords: Floats) -> float:
+    distances = pdist(thin(coords, 2000))
+    if not distances.any():
+        distances = pdist(thin(np.unique(coords, axis=0), 2000))
+    share = min(0.25, _DEFAULT_PAIRS / (len(coords) ** 2 / 2))
+    return float(np.quantile(distances[distances > 0], share))
+
+
+def _check_pairs(count: int, limit: int) -> None:
+    if count > limit:
+        raise ValueError(
+            f"About {count:,} pairs lie within max_dist, more than the limit of {limit:,} for "
+            f"this step. Multiply max_dist by {0.9 * (limit / count) ** 0.5:.2g} or less."
+        )

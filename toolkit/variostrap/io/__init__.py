@@ -1,0 +1,1 @@
+"""Read data files, and save and load results."""

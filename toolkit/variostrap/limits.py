@@ -1,0 +1,10 @@
+"""Limits on the size of a problem. Each is checked before the memory is allocated."""
+
+POINTS = 250_000
+BINS = 500
+PAIRS = 1_000_000_000  # streamed through a variogram in chunks
+HELD_PAIRS = 50_000_000  # held in memory, to analyse many sets of values
+REPLICATES = 1_000_000
+STORED_VALUES = 100_000_000  # replicates times bins
+COMPARED_FITS = 400
+DENSE_POINTS = 15_000

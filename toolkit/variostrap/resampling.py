@@ -1,0 +1,382 @@
+"""The filtered generalized bootstrap and its result."""
+
+from collections.abc import Mapping
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from . import batches, checks, limits
+from .display import labels
+from .display.summary import Summary
+from .drawing import Stream
+from .filters import SILL, CheckFilter, Filter, QuantileFilter, Rule, kept_estimates
+from .fitting import Fit, model_of
+from .notes import announce
+from .numerics import Floats
+from .numerics.least_squares import OK
+from .numerics.models import BASIC, PARAMETERS
+from .numerics.replicates import Draws, Resampler
+from .result import Result
+
+
+class Bootstrap(Result):
+    """Bootstrap replicates of a fit, made by `bootstrap`.
+
+    Its `dataset` holds every draw, rejected ones too: ``estimate(replicate, parameter)``,
+    ``kept(replicate, parameter)``, ``status(replicate)``, ``gamma(replicate, lag)`` and
+    ``variance(replicate)``.
+    """
+
+    _stream: Stream
+    _draws: Draws  # the dataset's draws, followed by any that are left over
+
+    @property
+    def fit(self) -> Fit:
+        """The original fit."""
+        return cast(Fit, self._source)
+
+    @property
+    def filter(self) -> Filter:
+        """The filter."""
+        attrs = self._data.attrs
+        return CheckFilter(attrs["tau"]) if "tau" in attrs else QuantileFilter(attrs["alpha"])
+
+    @property
+    def n_replicates(self) -> int:
+        """The number of estimates kept for each parameter: the paper's B."""
+        return int(self._data.attrs["n_replicates"])
+
+    @property
+    def seed(self) -> int:
+        """The seed. Pass it as ``rng`` to get the same replicates again."""
+        return int(self._data.attrs["seed"])
+
+    @property
+    def acceptance_rate(self) -> float:
+        """The estimates kept, as a share of the replicates drawn."""
+        return self.n_replicates / self._data.sizes["replicate"]
+
+    def _kept(self) -> Floats:
+        return kept_estimates(self._draws.estimate, self._data["kept"].values)
+
+    @property
+    def se(self) -> xr.DataArray:
+        """The standard errors by ``parameter``: standard deviations of the kept estimates."""
+        kept = self._kept()
+        # The shift makes the error of a fixed parameter exactly zero.
+        return _by_parameter((kept - kept[0]).std(axis=0, ddof=1), "se")
+
+    @property
+    def se_mc_error(self) -> xr.DataArray:
+        """How much each standard error would vary from seed to seed, as a standard deviation."""
+        kept = self._kept()
+        passed = self._draws.estimate[self._rule().passes(self._draws)]
+        # A trimmed estimate still moves the cut, which amounts to counting it at the cut.
+        capped = np.minimum(passed[: self._rule().needed(len(kept))], kept.max(axis=0))
+        squares = (capped - kept.mean(axis=0)) ** 2
+        of_variance = squares.std(axis=0, ddof=1) * np.sqrt(len(capped)) / len(kept)
+        se = self.se.values
+        return _by_parameter(of_variance / (2 * np.where(se == 0, np.inf, se)), "se_mc_error")
+
+    @property
+    def correlation(self) -> xr.DataArray:
+        """Correlations (``parameter``, ``other``), over the replicates kept for both."""
+        table = pd.DataFrame(self._data["estimate"].where(self._data["kept"]).values).corr()
+        return xr.DataArray(
+            table.to_numpy(), [("parameter", list(PARAMETERS)), ("other", list(PARAMETERS))]
+        )
+
+    def interval(self, level: float = 0.95) -> xr.DataArray:
+        """Return percentile intervals.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions ``parameter`` and ``bound`` (``lower``, ``upper``).
+        """
+        return percentiles(self._kept(), level, ("parameter", list(PARAMETERS)))
+
+    def band(self, level: float = 0.95) -> xr.DataArray:
+        """Return a pointwise percentile band for the fitted curve.
+
+        It is taken over the curves of the replicates whose sill was kept.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level at each distance.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions ``h`` (the distance) and ``bound`` (``lower``, ``upper``).
+        """
+        theta = self._data["estimate"].values[self._data["kept"].values[:, SILL], :3]
+        model, h = model_of(self._data.attrs), self.fit._data["h"].values
+        pieces = np.array_split(h, min(1 + len(theta) // 20_000, len(h)))  # bounds the memory
+        bands = [percentiles(model.gamma(part, theta), level, ("h", part)) for part in pieces]
+        return xr.concat(bands, "h")
+
+    def refilter(
+        self, filter: Filter, *, n_jobs: int | None = None, progress: batches.Progress = True
+    ) -> "Bootstrap":
+        """Apply another filter to the same draws, adding more only if it needs them.
+
+        Parameters
+        ----------
+        filter : CheckFilter or QuantileFilter
+            The new filter.
+        n_jobs, progress
+            As for `bootstrap`.
+
+        Returns
+        -------
+        Bootstrap
+            What a fresh run with this filter and the same seed gives.
+        """
+        return self._rerun(filter, self.n_replicates, n_jobs, progress)
+
+    def extend(
+        self, n_replicates: int, *, n_jobs: int | None = None, progress: batches.Progress = True
+    ) -> "Bootstrap":
+        """Continue the run until `n_replicates` estimates are kept in all.
+
+        Parameters
+        ----------
+        n_replicates : int
+            The new total.
+        n_jobs, progress
+            As for `bootstrap`.
+
+        Returns
+        -------
+        Bootstrap
+            What a fresh run of that size with the same seed gives.
+        """
+        return self._rerun(self.filter, n_replicates, n_jobs, progress)
+
+    def _rerun(
+        self, filter: Filter, size: int, n_jobs: int | None, progress: batches.Progress
+    ) -> "Bootstrap":
+        setup = {key: self._data.attrs[key] for key in _SETUP}
+        return _run(self._stream, self._draws, filter, size, setup, n_jobs, progress)
+
+    def _rule(self) -> Rule:
+        return Rule.of(self.filter, self._stream.variance)
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a table of estimates, standard errors and intervals at `level`."""
+        lower, upper = self.interval(level).values.T
+        return self.fit._table(
+            {
+                "Standard error": self.se.values,
+                "Monte Carlo error of SE": self.se_mc_error.values,
+                f"{100 * level:g}% lower": lower,
+                f"{100 * level:g}% upper": upper,
+            }
+        )
+
+    def _describe(self) -> Summary:
+        attrs = self._data.attrs
+        threshold = "tau" if "tau" in attrs else "alpha"
+        facts = self.fit._facts() | {
+            "Filter": f"{attrs['filter']}, {threshold} = {attrs[threshold]:g}",
+            "Kept": f"{self.n_replicates:,} of {self._data.sizes['replicate']:,} draws "
+            f"({self.acceptance_rate:.0%})",
+            "Seed": str(self.seed),
+        }
+        if self._stream.egocor:
+            facts["Algorithm"] = "EgoCor's (no nugget in the covariance)"
+        names = [labels.parameter(name, {}) for name in BASIC]
+        correlation = pd.DataFrame(self.correlation.values[:3, :3].round(2), names, names)
+        tables = {"Parameters": self.to_frame(), "Correlations": correlation}
+        return Summary(f"Bootstrap of the semi-variogram of {attrs['name']}", facts, tables)
+
+
+def bootstrap(
+    fit: Fit,
+    n_replicates: int = 1000,
+    *,
+    filter: Filter = CheckFilter(),  # noqa: B008  (it is immutable)
+    compat: str | None = None,
+    rng: checks.Seed = None,
+    n_jobs: int | None = None,
+    progress: batches.Progress = True,
+) -> Bootstrap:
+    """Estimate a fit's uncertainty with the filtered generalized bootstrap.
+
+    The values become normal scores y, which are decorrelated as ``x = inv(L) @ y``, where L is
+    the Cholesky factor of their fitted covariance. Each replicate resamples x, recorrelates it,
+    transforms it back, and repeats the original fit. These are steps 0 to 11 of Dyck and Sauzet
+    (arXiv:2202.05752). Replicates with an unusable fit are replaced by further draws, up to 20
+    draws for each replicate needed (and at least 2,000).
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit whose status is ``"ok"``.
+    n_replicates : int
+        The number of estimates to keep: the paper's B.
+    filter : CheckFilter or QuantileFilter
+        Which replicates to keep.
+    compat : {None, "egocor"}
+        ``"egocor"`` follows the R package that produced the paper's tables, which leaves the
+        nugget out of the covariance. Use it to reproduce such results, not for new ones.
+    rng : int or numpy.random.Generator, optional
+        The seed. Without one, a seed is chosen and recorded.
+    n_jobs : int, optional
+        The number of cores, or -1 for all. The default follows `joblib.parallel_config`, and
+        is otherwise one. It has no effect on the replicates.
+    progress : bool or callable
+        Whether a long run shows a bar; or a function called with (done, total).
+
+    Returns
+    -------
+    Bootstrap
+        After a keyboard interrupt, it holds the replicates that were finished, and says so.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> vario = vs.variogram(vs.datasets.simulated_field(rng=1), max_dist=600, n_bins=10)
+    >>> boot = vs.bootstrap(vs.fit(vario), 200, rng=1)
+    >>> boot.interval(0.95).dims
+    ('parameter', 'bound')
+    """
+    checks.instance(fit, Fit, "vs.fit(vario)")
+    checks.choice("compat", compat, [None, "egocor"])
+    if fit.status != "ok":
+        raise ValueError(
+            f"This fit cannot be bootstrapped: its status is {fit.status}. {fit.status.message}"
+        )
+    if fit._data.attrs["n_points"] < 10:
+        raise ValueError("Too few points to resample: a bootstrap needs at least 10.")
+    stream = Stream(fit, checks.seed(rng), egocor=compat == "egocor")
+    return _run(stream, stream.empty(), filter, n_replicates, None, n_jobs, progress)
+
+
+_SETUP = ("score_model", "score_has_sill", "repeat_nugget", "residual_variance")
+
+
+def _setup(resampler: Resampler) -> dict[str, Any]:
+    """Return what steps 1 to 4 found, to be recorded with the result."""
+    found = (
+        resampler.score_theta,
+        int(resampler.score_has_sill),
+        resampler.repeat_nugget,
+        float(resampler.factor.residuals.var()),
+    )
+    return dict(zip(_SETUP, found, strict=True))
+
+
+def _run(
+    stream: Stream,
+    draws: Draws,
+    filter: Filter,
+    size: int,
+    setup: dict[str, Any] | None,
+    n_jobs: int | None,
+    progress: batches.Progress,
+) -> Bootstrap:
+    size = checks.whole("n_replicates (B)", size, 2, limits.REPLICATES)
+    rule = Rule.of(filter, stream.variance)
+    with batches.reporting(progress, "Replicates") as report:
+        draws, interrupted = stream.extend(draws, [rule], size, n_jobs=n_jobs, report=report)
+    notes, cap = [], stream.cap(rule.needed(size))
+    available = rule.available(draws[:cap])
+    if available < size and not interrupted:
+        raise ValueError(_why_capped(rule, draws[:cap], size))
+    if available < size:
+        if available < 2:
+            raise KeyboardInterrupt
+        notes.append(
+            f"Interrupted: this result rests on {available:,} of the {size:,} replicates asked "
+            f"for. Call .extend({size}) to finish the run."
+        )
+        size = available
+
+    kept = rule.select(draws, size)
+    used = draws[: len(kept)]
+    attrs = stream.fit._inherited() | (setup or _setup(stream.resampler)) | vars(filter)
+    del attrs["status"]  # the fit's; it would be mistaken for the variable
+    attrs |= {
+        "filter": "check" if isinstance(filter, CheckFilter) else "quantile",
+        "compat": "egocor" if stream.egocor else "none",
+        "n_replicates": size,
+        "seed": stream.seed,
+    }
+    attrs["notes"] = announce(notes + _cautions(attrs, rule, used, stream.fit))
+    data = {
+        "estimate": (("replicate", "parameter"), used.estimate),
+        "kept": (("replicate", "parameter"), kept),
+        "status": ("replicate", rule.reasons(used, ~kept.all(axis=1))),
+        "gamma": (("replicate", "lag"), used.gamma),
+        "variance": ("replicate", used.variance),
+    }
+    coords = {
+        "replicate": np.arange(len(used)),
+        "parameter": list(PARAMETERS),
+        "lag": stream.fit._data["lag"].values,
+        "distance": stream.fit._data["distance"].variable,
+    }
+    result = Bootstrap._wrap(xr.Dataset(data, coords, attrs), stream.fit)
+    vars(result).update(_stream=stream, _draws=draws)
+    return result
+
+
+def _why_capped(rule: Rule, draws: Draws, size: int) -> str:
+    counts = pd.Series(rule.reasons(draws)).value_counts().drop("ok", errors="ignore")
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+    remedy = "Raise tau" if counts.index[0] == "sill_too_large" else "Try other max_dist and n_bins"
+    return (
+        f"Stopped at the cap of {len(draws):,} draws: only {rule.passes(draws).sum():,} passed, "
+        f"and {rule.needed(size):,} are needed. Rejected: {reasons}. {remedy}."
+    )
+
+
+def _cautions(attrs: Mapping[str, Any], rule: Rule, draws: Draws, fit: Fit) -> list[str]:
+    notes = []
+    if (passed := rule.passes(draws).mean()) < 0.5:
+        notes.append(
+            f"Only {passed:.0%} of the draws passed ({(draws.code != OK).mean():.0%} had no usable "
+            "fit). The standard errors describe that minority, and may understate the uncertainty."
+        )
+    if fit.relative_bias > rule.tau:
+        notes.append(
+            f"The original fit would itself fail the check: its sill is {fit.relative_bias:.3g} "
+            f"times the sample variance, and tau is {rule.tau:g}. Raise tau or improve the fit."
+        )
+    if not attrs["score_has_sill"]:
+        notes.append(
+            "The variogram of the normal scores has no sill, so their phi was held at the last "
+            "bin's distance. Treat the standard errors as rough, and try a longer max_dist."
+        )
+    if attrs["repeat_nugget"]:
+        notes.append(
+            "Records at the same location differ by more than the fitted nugget allows, so they "
+            "were given a larger nugget of their own. The fitted nugget is probably too small."
+        )
+    if attrs["compat"] == "none" and not 0.5 < attrs["residual_variance"] < 2:
+        notes.append(
+            f"The decorrelated scores have variance {attrs['residual_variance']:.3g} instead of 1, "
+            "so the replicates do not resemble the data. Try other settings or a free nugget."
+        )
+    return notes
+
+
+def _by_parameter(values: Floats, name: str) -> xr.DataArray:
+    return xr.DataArray(values, [("parameter", list(PARAMETERS))], name=name)
+
+
+def percentiles(values: Floats, level: float, dimension: tuple[str, Any]) -> xr.DataArray:
+    """Return the central `level` of each column, labelled by `dimension` and ``bound``."""
+    tail = (1 - checks.level(level)) / 2
+    bounds = np.quantile(values, [tail, 1 - tail], axis=0).T
+    return xr.DataArray(bounds, [dimension, ("bound", ["lower", "upper"])], attrs={"level": level})

@@ -1,0 +1,61 @@
+"""What all results share: a read-only dataset, the result it came from, and a display."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, Self
+
+import pandas as pd
+import xarray as xr
+
+from .display.summary import Summary
+
+
+class Result(ABC):
+    """An immutable result, backed by an xarray dataset."""
+
+    _data: xr.Dataset
+    _source: "Result | None"
+
+    @classmethod
+    def _wrap(cls, data: xr.Dataset, source: "Result | None" = None) -> Self:
+        result = object.__new__(cls)
+        result._hold(data, source)
+        return result
+
+    def _hold(self, data: xr.Dataset, source: "Result | None") -> None:
+        for name in data.variables.keys() - data.indexes.keys():
+            data.variables[name].values.flags.writeable = False
+        vars(self).update(_data=data, _source=source)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Refuse: a changed result would no longer be what its settings produce."""
+        raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        """The numbers behind this result, with its settings in ``attrs``."""
+        return self._data.copy(deep=True)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Cautions about this result and about those it was made from."""
+        earlier = () if self._source is None else self._source.notes
+        return (*earlier, *self._data.attrs.get("notes", "").splitlines())
+
+    def _inherited(self) -> dict[str, Any]:
+        """Return the settings that a result made from this one records too."""
+        return {key: value for key, value in self._data.attrs.items() if key != "notes"}
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """Return the result as a table with readable headings and units."""
+
+    @abstractmethod
+    def _describe(self) -> Summary: ...
+
+    def _summary(self) -> Summary:
+        return replace(self._describe(), notes=self.notes)
+
+    def __repr__(self) -> str:
+        """Describe the result in plain text."""
+        return self._summary().text()
