@@ -1,6 +1,10 @@
+import os
+
 import pytest
 
 import variostrap as vs
+
+os.environ["VARIOSTRAP_OFFLINE"] = "1"  # also for the notebooks that tests start
 from support import shared
 
 

@@ -80,3 +80,23 @@ def test_simulated_fields_have_the_variogram_asked_for():
         data = vs.variogram(sample, max_dist=600, n_bins=10).dataset
         errors.append(data.gamma.values - 100 + 40 * np.exp(-data.distance.values / 200))
     assert (np.abs(np.mean(errors, axis=0)) < 3.5 * np.std(errors, axis=0) / 40**0.5).all()
+
+
+def test_birth_distance_quartiles(birth):
+    quartiles = birth.distance_summary().iloc[1:4]
+    np.testing.assert_allclose(quartiles, [4243.7, 6970.1, 10220.5], atol=0.05)
+
+
+def test_distances_of_a_large_sample_match_the_closed_form():
+    rng = np.random.default_rng(0)
+    coords = np.r_[rng.uniform(0, 1, (30_000, 2)), [[0, 0], [0, 0], [1, 1]]]
+    summary = vs.Sample(coords, rng.normal(size=len(coords))).distance_summary()
+    assert summary["Mean"] == pytest.approx((2 + 2**0.5 + 5 * np.arcsinh(1)) / 15, rel=0.005)
+    assert (summary["Minimum"], summary["Maximum"]) == (0, 2**0.5)
+
+
+def test_thin_ice_is_pointed_out(sample):
+    with pytest.warns(vs.VariostrapWarning, match="few distinct values"):
+        vs.Sample(sample.coords, sample.values > 0)
+    with pytest.warns(vs.VariostrapWarning, match="very few pairs"):
+        vs.variogram(sample, max_dist=200, n_bins=20)

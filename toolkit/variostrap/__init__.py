@@ -6,10 +6,11 @@ Read a sample, estimate its variogram, fit a model, and bootstrap the fit.
 from . import datasets
 from ._version import __version__
 from .comparison import Comparison, compare
+from .covariates import adjust
 from .empirical import Variogram, variogram
 from .filters import CheckFilter, QuantileFilter
 from .fitting import Fit, Status, fit
-from .io.reading import read
+from .io.reading import read, read_table
 from .notes import VariostrapWarning
 from .resampling import Bootstrap, bootstrap
 from .sample import Sample
@@ -25,10 +26,12 @@ __all__ = [
     "Variogram",
     "VariostrapWarning",
     "__version__",
+    "adjust",
     "bootstrap",
     "compare",
     "datasets",
     "fit",
     "read",
+    "read_table",
     "variogram",
 ]

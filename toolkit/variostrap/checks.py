@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -61,9 +62,9 @@ def instance(value: Any, kind: type[T], maker: str) -> T:
 def several(name: str, values: Any) -> list[Any]:
     """Return one value or several as a list without repeats."""
     single = isinstance(values, str) or not np.iterable(values)
-    items = [values] if single else list(values)
-    if not items:
-        raise ValueError(f"{name} is empty. Give at least one value.")
+    items = [values] if single else list(islice(values, 1001))
+    if not 0 < len(items) <= 1000:
+        raise ValueError(f"{name} needs at least one value, and fewer than a thousand.")
     return [item for index, item in enumerate(items) if item not in items[:index]]
 
 

@@ -12,7 +12,12 @@ from .numerics import Floats
 
 Missing = float | str | Iterable[float | str] | Mapping[str, Any] | None
 
+NOTES = "variostrap_notes"  # the key in a table's attrs for cautions from reading it
 BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null"})
+
+
+class Ambiguous(str):
+    """A cell that is a number only once its decimal mark is known."""
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -51,9 +56,18 @@ def find(frame: pd.DataFrame, name: Hashable) -> pd.Series:
         places = " and ".join(str(i + 1) for i in matches)
         raise ValueError(f"The name {name!r} fits columns {places}. Give them different names.")
     if not matches:
-        available = ", ".join(map(repr, labels[:200]))
-        raise ValueError(f"There is no column {name!r}. The columns are: {available}.")
+        raise ValueError(no_column(name, labels))
     return frame.iloc[:, matches[0]]
+
+
+def listed(labels: Iterable[Hashable]) -> str:
+    """List column names for a message."""
+    return ", ".join(repr(label)[:80] for label in list(labels)[:200])
+
+
+def no_column(name: Hashable, labels: Iterable[Hashable]) -> str:
+    """Say that a column does not exist, and which do."""
+    return f"There is no column {name!r}. The columns are: {listed(labels)}."
 
 
 def place(column: pd.Series, position: int) -> str:
@@ -62,7 +76,7 @@ def place(column: pd.Series, position: int) -> str:
     return f"Column {column.name!r}, {kind} {column.index[position]}"
 
 
-def without_codes(column: pd.Series, missing: Missing, decimal: str = ".") -> pd.Series:
+def without_codes(column: pd.Series, missing: Missing) -> pd.Series:
     """Blank the cells that hold one of the declared `missing` codes."""
     if isinstance(missing, Mapping):
         missing = {fold(key): codes for key, codes in missing.items()}.get(fold(column.name))
@@ -73,15 +87,13 @@ def without_codes(column: pd.Series, missing: Missing, decimal: str = ".") -> pd
         values, hit = column.to_numpy(float, na_value=np.nan), np.zeros(len(column), dtype=bool)
     else:
         cells = [fold(cell) for cell in column]
-        values = np.array([parse(cell, decimal) for cell in cells], dtype=float)
+        values = np.array([parse(cell, ".") for cell in cells], dtype=float)
         hit = np.array([cell in codes for cell in cells], dtype=bool)
     for value in (parse(code, ".") for code in codes):
         if value is not None:
             # A code such as 1e31 or -99.9 may have been stored in single precision.
-            with np.errstate(over="ignore"):
-                hit |= (values == value) | (values == float(np.float32(value))) & np.isfinite(
-                    values
-                )
+            single = float(np.float32(value)) if abs(value) < 3.4e38 else value
+            hit |= np.isin(values, [value, single])
     return column.astype(object).mask(hit).infer_objects() if hit.any() else column
 
 
@@ -99,6 +111,12 @@ def to_numbers(column: pd.Series) -> Floats:
             continue
         text = fold(int(cell) if isinstance(cell, bool) else cell)
         value = parse(text, ".")
+        if isinstance(cell, Ambiguous) or ("," in text and re.fullmatch(r"[\d,. +-]+", text)):
+            raise ValueError(
+                f"{place(column, position)}: it is unclear whether {cell!r} holds a decimal mark "
+                'or a thousands separator. Read the file with decimal="." or decimal=",", and '
+                "write all numbers in the column that way."
+            )
         if value is None:
             raise ValueError(
                 f"{place(column, position)}: {str(cell)[:60]!r} is not a number. Correct it, or "
@@ -106,3 +124,37 @@ def to_numbers(column: pd.Series) -> Floats:
             )
         values[position] = value
     return values
+
+
+def measured(column: pd.Series, missing: Missing, notes: list[str]) -> Floats:
+    """Return a column as finite numbers or NaN, adding a note on any likely missing code."""
+    values = to_numbers(without_codes(column, missing))
+    # Losses hold fourth powers, which must not overflow.
+    for position in np.flatnonzero(np.abs(values) > 1e50)[:1]:
+        kind = "infinite" if np.isinf(values[position]) else "too large to compute with"
+        raise ValueError(
+            f"{place(column, position)}: {values[position]} is {kind}. Correct it, or declare it "
+            "with missing=."
+        )
+    for code in _likely_codes(values[~np.isnan(values)]):
+        rows = np.flatnonzero(values == code)
+        notes.append(
+            f"{place(column, rows[0])}: {code:.7g} stands out like a code for a missing value "
+            f"({len(rows):,} in all), but was used as a number. If it is one, pass "
+            f"missing={code:.7g}."
+        )
+    return values
+
+
+def _likely_codes(values: Floats) -> list[float]:
+    """Return the customary missing codes that lie well outside the other values."""
+    nines = [sign * (10.0**digits - 1) for digits in range(2, 10) for sign in (-1, 1)]
+    customary = [*nines, -9, -88, -888, -8888, 9998, -9998, -99.9, -999.9, -999.25, -32768]
+    suspect = np.isin(values.round(3), customary) | (np.abs(values) >= 1e20)
+    suspects = np.unique(values[suspect])
+    rest = values[~suspect]
+    if not len(rest) or len(suspects) > 20:
+        return []
+    low, high = rest.min(), rest.max()
+    margin = (high - low) / 2
+    return [c for c in suspects if c < low - margin or c > high + margin or c < 0 <= low]

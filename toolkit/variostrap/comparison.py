@@ -19,7 +19,7 @@ from .result import Result
 from .sample import Sample
 
 
-class Comparison(Result):
+class Comparison(Result, kind="comparison"):
     """Fits for every combination of max_dist and n_bins, made by `compare`.
 
     Its `dataset` holds ``estimate(max_dist, n_bins, parameter)``, and each fit's ``status``,

@@ -1,12 +1,22 @@
 """Example data."""
 
+import os
+
 import numpy as np
 import pandas as pd
 
-from . import checks, limits
+from . import checks, columns, limits
+from .atomic import PathLike
+from .io.reading import read_table
 from .numerics.fields import simulate
 from .numerics.models import MODELS
 from .sample import Sample
+
+_BIRTH_URL = (
+    "https://raw.githubusercontent.com/cran/EgoCor/"
+    "698b8840649018777f5f9485704d653ace796dfd/data/birth.rda"
+)
+_BIRTH_SHA256 = "5cd44001861964feddf6e84574087a85fd5f660553233df42535e28d9e2e65d4"
 
 
 def simulated_field(
@@ -89,3 +99,54 @@ def simulated_survey(n: int = 1500, *, rng: checks.Seed = 0) -> pd.DataFrame:
     frame = pd.DataFrame(table | {"datediff": datediff, "primiparous": primiparous, "bmi": bmi})
     frame.attrs["source"] = "simulated by variostrap; no record is real"
     return frame
+
+
+def fetch_birth(path: PathLike | None = None) -> pd.DataFrame:
+    """Load the 903 simulated births that come with the R package EgoCor.
+
+    The data is copyright Julia Dyck, under the MIT licence. Without
+    `path` or the environment variable ``VARIOSTRAP_BIRTH``, it is downloaded once, checked, and
+    cached. Setting ``VARIOSTRAP_OFFLINE=1`` forbids the download.
+
+    Parameters
+    ----------
+    path : str or path, optional
+        A local copy of ``birth.rda``, or of the same table in another format.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``x`` and ``y`` (m), ``birthweight`` (g), and covariates.
+
+    Raises
+    ------
+    OSError
+        If the file is neither supplied nor can be downloaded.
+    """
+    frame = read_table(path or os.environ.get("VARIOSTRAP_BIRTH") or _download_birth())
+    for name in ("x", "y", "birthweight"):
+        columns.find(frame, name)
+    return frame.reset_index(drop=True)
+
+
+def _download_birth() -> str:
+    import pooch
+
+    def refuse(*_: object) -> None:
+        raise OSError("VARIOSTRAP_OFFLINE is set")
+
+    offline = os.environ.get("VARIOSTRAP_OFFLINE", "0") not in ("", "0")
+    try:
+        return pooch.retrieve(
+            _BIRTH_URL,
+            f"sha256:{_BIRTH_SHA256}",
+            fname="birth.rda",
+            path=pooch.os_cache("variostrap"),
+            downloader=refuse if offline else pooch.HTTPDownloader(timeout=20),
+        )
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"The birth data could not be downloaded. Get {_BIRTH_URL} another way, and pass its "
+            "path to fetch_birth() or put it in the environment variable VARIOSTRAP_BIRTH. "
+            f"({error})"
+        ) from None

@@ -17,9 +17,10 @@ from .result import Result
 from .sample import Sample
 
 _DEFAULT_PAIRS = 5_000_000
+_FEW_PAIRS = 30
 
 
-class Variogram(Result):
+class Variogram(Result, kind="variogram"):
     """An empirical semi-variogram, made by `variogram`.
 
     Its `dataset` holds ``distance``, ``gamma`` and ``n_pairs`` along the dimension ``lag``.
@@ -28,6 +29,11 @@ class Variogram(Result):
     @property
     def sample(self) -> Sample:
         """The sample that it describes."""
+        if self._source is None:
+            raise ValueError(
+                "This needs the data, but the result was saved with include_data=False. "
+                "Repeat the analysis from the data, with the same settings and seed."
+            )
         return cast(Sample, self._source)
 
     @property
@@ -129,7 +135,12 @@ def variogram(
             f"No pairs of distinct locations lie within max_dist={max_dist:g}. Check its unit, "
             f"and try about {_default_max_dist(coords):.3g}."
         )
-    notes: list[str] = []
+    notes = []
+    if counts[:2].min() < _FEW_PAIRS:
+        notes.append(
+            f"The first bins hold very few pairs ({', '.join(map(str, counts[:2]))}), yet they "
+            f"decide the nugget. Use fewer bins or a longer max_dist, to get {_FEW_PAIRS} or more."
+        )
     attrs = sample._inherited() | {
         "max_dist": max_dist,
         "n_bins": n_bins,

@@ -50,7 +50,7 @@ _MESSAGES = {
 }
 
 
-class Fit(Result):
+class Fit(Result, kind="fit"):
     """A fitted semi-variogram model, made by `fit`.
 
     Its `dataset` adds ``estimate(parameter)``, ``fitted(lag)`` and ``curve(h)`` to the

@@ -1,5 +1,6 @@
 """Limits on the size of a problem. Each is checked before the memory is allocated."""
 
+FILE_BYTES = 300_000_000
 POINTS = 250_000
 BINS = 500
 PAIRS = 1_000_000_000  # streamed through a variogram in chunks

@@ -1,7 +1,7 @@
 """The filtered generalized bootstrap and its result."""
 
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,13 @@ from .filters import SILL, CheckFilter, Filter, QuantileFilter, Rule, kept_estim
 from .fitting import Fit, model_of
 from .notes import announce
 from .numerics import Floats
-from .numerics.least_squares import OK
+from .numerics.least_squares import OK, STATUSES
 from .numerics.models import BASIC, PARAMETERS
 from .numerics.replicates import Draws, Resampler
 from .result import Result
 
 
-class Bootstrap(Result):
+class Bootstrap(Result, kind="bootstrap"):
     """Bootstrap replicates of a fit, made by `bootstrap`.
 
     Its `dataset` holds every draw, rejected ones too: ``estimate(replicate, parameter)``,
@@ -31,6 +31,32 @@ class Bootstrap(Result):
 
     _stream: Stream
     _draws: Draws  # the dataset's draws, followed by any that are left over
+
+    def _extras(self) -> dict[str, xr.Dataset]:
+        spare = self._draws[self._data.sizes["replicate"] :]
+        data = {
+            "estimate": (("draw", "quantity"), spare.estimate),
+            "code": ("draw", spare.code),
+            "gamma": (("draw", "bin"), spare.gamma),
+            "variance": ("draw", spare.variance),
+        }
+        return {"spare": xr.Dataset(data)} if len(spare) else {}
+
+    @classmethod
+    def _restore(
+        cls, data: xr.Dataset, source: Result | None, groups: Mapping[str, xr.Dataset]
+    ) -> Self:
+        code = np.full(data.sizes["replicate"], OK, dtype=np.int8)
+        for index, status in enumerate(STATUSES):
+            code[data["status"].values == status] = index
+        parts = [
+            Draws(data["estimate"].values, code, data["gamma"].values, data["variance"].values)
+        ]
+        if "spare" in groups:
+            parts.append(Draws(**{str(k): array.values for k, array in groups["spare"].items()}))
+        attrs = data.attrs
+        stream = Stream(cast(Fit, source), attrs["seed"], egocor=attrs["compat"] == "egocor")
+        return cls._wrap(data, source, _stream=stream, _draws=Draws.join(parts))
 
     @property
     def fit(self) -> Fit:
@@ -326,9 +352,9 @@ def _run(
         "lag": stream.fit._data["lag"].values,
         "distance": stream.fit._data["distance"].variable,
     }
-    result = Bootstrap._wrap(xr.Dataset(data, coords, attrs), stream.fit)
-    vars(result).update(_stream=stream, _draws=draws)
-    return result
+    return Bootstrap._wrap(
+        xr.Dataset(data, coords, attrs), stream.fit, _stream=stream, _draws=draws
+    )
 
 
 def _why_capped(rule: Rule, draws: Draws, size: int) -> str:

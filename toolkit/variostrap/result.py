@@ -1,13 +1,16 @@
 """What all results share: a read-only dataset, the result it came from, and a display."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 import xarray as xr
 
 from .display.summary import Summary
+
+_OWN = ("notes", "crs")  # a projection's centre is a location, so it stays with the data
 
 
 class Result(ABC):
@@ -15,11 +18,29 @@ class Result(ABC):
 
     _data: xr.Dataset
     _source: "Result | None"
+    _kind: ClassVar[str]  # its name in saved files
+    _kinds: ClassVar[dict[str, type["Result"]]] = {}
+
+    def __init_subclass__(cls, kind: str = "") -> None:
+        """Register a kind of result, so that `load` can rebuild it."""
+        if kind:
+            cls._kind, Result._kinds[kind] = kind, cls
+
+    def _extras(self) -> dict[str, xr.Dataset]:
+        """Return what must be saved besides the dataset, by group name."""
+        return {}
 
     @classmethod
-    def _wrap(cls, data: xr.Dataset, source: "Result | None" = None) -> Self:
+    def _restore(
+        cls, data: xr.Dataset, source: "Result | None", groups: Mapping[str, xr.Dataset]
+    ) -> Self:
+        return cls._wrap(data, source)
+
+    @classmethod
+    def _wrap(cls, data: xr.Dataset, source: "Result | None" = None, **private: Any) -> Self:
         result = object.__new__(cls)
         result._hold(data, source)
+        vars(result).update(private)
         return result
 
     def _hold(self, data: xr.Dataset, source: "Result | None") -> None:
@@ -44,7 +65,7 @@ class Result(ABC):
 
     def _inherited(self) -> dict[str, Any]:
         """Return the settings that a result made from this one records too."""
-        return {key: value for key, value in self._data.attrs.items() if key != "notes"}
+        return {key: value for key, value in self._data.attrs.items() if key not in _OWN}
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:

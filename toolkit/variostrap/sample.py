@@ -1,6 +1,7 @@
 """Values measured at points."""
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -8,15 +9,18 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from . import columns, limits
+from . import checks, columns, limits
 from .display import labels
 from .display.summary import Summary
+from .locations import Located, locate, planar
 from .notes import announce
-from .numerics import Floats
+from .numerics import Floats, distances
 from .result import Result
 
+_STATISTICS = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum", "Mean"]
 
-class Sample(Result):
+
+class Sample(Result, kind="sample"):
     """Values measured at points in the plane.
 
     Rows with a missing coordinate or value are dropped, counted and reported. Repeated
@@ -61,9 +65,11 @@ class Sample(Result):
                 f"The lengths differ: {len(coords):,} coordinates but {len(values):,} values. "
                 "Give one value for each point."
             )
-        x, y = (_finite(pd.Series(axis, name="coords")) for axis in coords.T)
-        numbers = _finite(pd.Series(values, name="values"))
-        self._hold(_dataset(x, y, numbers, str(name), unit, value_unit, []), None)
+        notes: list[str] = []
+        axes = [pd.Series(axis, name=label) for axis, label in zip(coords.T, "xy", strict=True)]
+        points = np.column_stack([columns.measured(axis, None, notes) for axis in axes])
+        numbers = columns.measured(pd.Series(values, name=name), None, notes)
+        self._hold(_dataset(planar(points, unit, notes), numbers, str(name), value_unit), None)
 
     @classmethod
     def from_frame(
@@ -73,6 +79,9 @@ class Sample(Result):
         value: Hashable,
         x: Hashable = None,
         y: Hashable = None,
+        lon: Hashable = None,
+        lat: Hashable = None,
+        missing: columns.Missing = None,
         unit: str = "",
         value_unit: str = "",
     ) -> Self:
@@ -80,12 +89,16 @@ class Sample(Result):
 
         Parameters
         ----------
-        frame : pandas.DataFrame
-            One row for each record.
+        frame : pandas.DataFrame or geopandas.GeoDataFrame
+            One row for each record. A GeoDataFrame of points needs no coordinate columns.
         value : str
-            The column of measured values.
-        x, y : str
+            The column of measured values. Letter case and stray spaces in names do not matter.
+        x, y : str, optional
             The columns of planar coordinates.
+        lon, lat : str, optional
+            Or the columns of longitude and latitude in degrees. Distances are then in metres.
+        missing : number, str, list or dict, optional
+            Codes that stand for a missing value, such as -999. A dict gives them by column.
         unit, value_unit : str, optional
             The units of x and y and of the values, for tables and axes.
 
@@ -93,10 +106,18 @@ class Sample(Result):
         -------
         Sample
         """
-        east, north, column = (columns.find(frame, name) for name in (x, y, value))
-        name = str(column.name)
-        data = _dataset(_finite(east), _finite(north), _finite(column), name, unit, value_unit, [])
-        return cls._wrap(data)
+        checks.instance(frame, pd.DataFrame, "vs.read_table, or pass a file to vs.read")
+        located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
+        column = columns.find(frame, value)
+        values = columns.measured(column, missing, located.notes)
+        return cls._of(located, values, str(column.name), value_unit, frame)
+
+    @classmethod
+    def _of(
+        cls, located: Located, values: Floats, name: str, value_unit: str, frame: pd.DataFrame
+    ) -> Self:
+        located.notes[:0] = frame.attrs.get(columns.NOTES, ())
+        return cls._wrap(_dataset(located, values, name, value_unit))
 
     @property
     def coords(self) -> Floats:
@@ -117,11 +138,28 @@ class Sample(Result):
         """Return the number of points."""
         return len(self.values)
 
+    @cached_property
+    def _distances(self) -> distances.Distances:
+        return distances.describe(self.coords)
+
+    def distance_summary(self) -> pd.Series:
+        """Return the extremes, quartiles and mean of the distances between all pairs of points.
+
+        Above 4,000 points, the quartiles and the mean come from eight million random pairs.
+        """
+        name = labels.with_unit("Distance between points", self._data.attrs["unit"])
+        if len(self) > distances.EXACT_POINTS:
+            name += ", from random pairs"
+        return pd.Series(self._distances.statistics, _STATISTICS, name=name)
+
     def to_frame(self) -> pd.DataFrame:
-        """Return a table that describes the values."""
+        """Return a table that describes the values and the distances between points."""
         attrs = self._data.attrs
-        table = {labels.with_unit(attrs["name"], attrs["value_unit"]): _statistics(self.values)}
-        return pd.DataFrame(table, index=_STATISTICS).T
+        statistics = [*np.quantile(self.values, [0, 0.25, 0.5, 0.75, 1]), self.values.mean()]
+        name = labels.with_unit(attrs["name"], attrs["value_unit"])
+        return pd.DataFrame(
+            [pd.Series(statistics, _STATISTICS, name=name), self.distance_summary()]
+        )
 
     def _describe(self) -> Summary:
         facts = {
@@ -142,23 +180,8 @@ def _as_array(name: str, data: ArrayLike) -> np.ndarray[Any, Any]:
         raise ValueError(f"The rows of {name} differ in length. Give a regular array.") from None
 
 
-def _finite(column: pd.Series) -> Floats:
-    values = columns.to_numbers(column)
-    # Losses hold fourth powers, which must not overflow.
-    wrong = np.flatnonzero(np.abs(values) > 1e50)
-    if len(wrong):
-        kind = "infinite" if np.isinf(values[wrong[0]]) else "too large to compute with"
-        raise ValueError(
-            f"{columns.place(column, wrong[0])}: {values[wrong[0]]} is {kind}. "
-            "Correct it, or mark it as missing."
-        )
-    return values
-
-
-def _dataset(
-    x: Floats, y: Floats, values: Floats, name: str, unit: str, value_unit: str, notes: list[str]
-) -> xr.Dataset:
-    coords = np.column_stack([x, y])
+def _dataset(where: Located, values: Floats, name: str, value_unit: str) -> xr.Dataset:
+    coords, unit, crs, notes = where
     located = ~np.isnan(coords).any(axis=1)
     kept = located & ~np.isnan(values)
     n, dropped = int(kept.sum()), int((~kept).sum())
@@ -184,6 +207,13 @@ def _dataset(
             f"Dropped {dropped:,} of {len(values):,} rows: {(~located).sum():,} with a missing "
             f"coordinate and {(located & ~kept).sum():,} with a missing value."
         )
+    counts = np.unique(values[kept], return_counts=True)[1]
+    if len(counts) < min(10, n) or counts.max() > max(n / 3, 1):
+        notes.append(
+            f"There are few distinct values ({len(counts):,}; the commonest makes up "
+            f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its standard "
+            "errors may mislead."
+        )
     return xr.Dataset(
         {
             "coords": (("point", "axis"), coords[kept]),
@@ -193,7 +223,8 @@ def _dataset(
         {"point": np.flatnonzero(kept), "axis": ["x", "y"]},
         {
             "name": name,
-            "unit": str(unit),
+            "unit": unit,
+            "crs": crs,
             "value_unit": str(value_unit),
             "n_points": n,
             "n_dropped": dropped,
@@ -201,10 +232,3 @@ def _dataset(
             "notes": announce(notes),
         },
     )
-
-
-_STATISTICS = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum", "Mean"]
-
-
-def _statistics(values: Floats) -> list[float]:
-    return [*np.quantile(values, [0, 0.25, 0.5, 0.75, 1]), values.mean()]

@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+
+import variostrap as vs
+from support import shared
+
+XY = {"x": "x", "y": "y"}
+FORMULA = "birthweight ~ datediff + primiparous + bmi"
+
+
+@pytest.fixture
+def survey():
+    frame = vs.datasets.simulated_survey(120)
+    frame["clinic"] = np.tile(list("abcdefgh"), 15)
+    frame["birthweight"] += np.tile(np.arange(8) * 90, 15)
+    frame.index = frame.index[::-1] * 3
+    return frame
+
+
+@pytest.mark.parametrize("name", ["birth.csv", "birth.rda"])
+def test_birth_residuals(name):
+    sample = vs.adjust(vs.read_table(shared(f"data/{name}")), FORMULA, **XY)
+    np.testing.assert_allclose(sample.values[:3], [0.346916, -1.085062, -0.758418], atol=1e-6)
+
+
+def test_residuals_stay_with_their_coordinates(survey):
+    survey.iloc[[2, 9], survey.columns.get_loc("bmi")] = np.nan
+    survey.iloc[5, survey.columns.get_loc("x")] = np.nan
+    formula = "birthweight ~ np.log(bmi) + clinic + C(primiparous) * datediff"
+    model = smf.ols(formula, survey).fit()
+    expected = survey.assign(
+        t=pd.Series(model.get_influence().resid_studentized_external, model.resid.index)
+    )
+    expected = expected.dropna()
+    for given in (formula, model):
+        sample = vs.adjust(survey, given, **XY)
+        np.testing.assert_allclose(sample.values, expected.t)
+        np.testing.assert_array_equal(sample.coords, expected[["x", "y"]])
+        np.testing.assert_array_equal(sample.dataset.missing_coords, survey.iloc[[2, 9], :2])
+
+
+@pytest.mark.parametrize("components", [None, {"first": "0 + C(primiparous)"}])
+@pytest.mark.filterwarnings("ignore")
+def test_mixed_model_residuals_are_outlier_t_statistics(survey, components):
+    options = {"groups": "clinic", "re_formula": "1", "vc_formula": components}
+    model = smf.mixedlm("birthweight ~ bmi", survey, **options).fit()
+    sample = vs.adjust(survey, model, **XY)
+    clinic, first = survey.clinic.to_numpy(str), survey.primiparous.to_numpy()
+    within = model.cov_re.iloc[0, 0] + sum(model.vcomp) * (first[:, None] == first)
+    covariance = model.scale * np.eye(120) + (clinic[:, None] == clinic) * within
+    for row in (0, 17, 119):
+        design = np.column_stack([model.model.exog, np.arange(120) == row])
+        shifted = sm.GLS(model.model.endog, design, sigma=covariance).fit()
+        assert sample.values[row] == pytest.approx(shifted.tvalues[-1])
+
+
+def test_missing_codes_and_typing_errors_in_covariates(survey):
+    survey.loc[6, "bmi"] = -999
+    with pytest.warns(vs.VariostrapWarning, match="'bmi', row 6"):
+        vs.adjust(survey, FORMULA, **XY)
+    assert vs.adjust(survey, FORMULA, missing=-999, **XY).n_dropped == 1
+    survey["bmi"] = survey.bmi.astype(str).replace("-999.0", "2l.5")
+    with pytest.raises(ValueError, match=r"'bmi', row 6: '2l.5' is not a number"):
+        vs.adjust(survey, FORMULA, **XY)
+
+
+@pytest.mark.parametrize(
+    ("rows", "model", "message"),
+    [
+        (5, FORMULA, "Too few rows"),
+        (120, "birthweight ~ bmi + I(2 * bmi)", r"rank-deficient: I\(2 \* bmi\)"),
+        (120, "birthweight ~ height", "no column 'height'"),
+        (120, "birthweight", "not a formula"),
+        (120, "birthweight ~ np.log(datediff)", "row .*not a finite number"),
+        (120, "birthweight ~ I(birthweight + 1)", "exactly"),
+        (120, 3, "must be a formula"),
+    ],
+)
+def test_bad_models(survey, rows, model, message):
+    with pytest.raises(ValueError, match=message):
+        vs.adjust(survey[:rows], model, **XY)
+
+
+def test_a_model_of_another_table_is_refused(survey):
+    model = smf.ols(FORMULA, survey[::-1].reset_index(drop=True)).fit()
+    with pytest.raises(ValueError, match="cannot be matched"):
+        vs.adjust(survey.reset_index(drop=True), model, **XY)

@@ -1,0 +1,235 @@
+import sys
+
+import geopandas
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+import rdata
+import xlwt
+
+import variostrap as vs
+from support import shared
+
+ROWS = [[1200.5, -30.25, 3.5], [2400.0, 45.0, 1250.125], [950.75, 1800.0, 7.0], [10.0, 20.0, 0.25]]
+FRAME = pd.DataFrame(ROWS, columns=["x", "y", "z"])
+NAMES = {"x": "x", "y": "y", "value": "z"}
+
+
+def text(separator=",", write=str, header=("x", "y", "z")):
+    lines = [header, *(map(write, row) for row in ROWS)]
+    return "".join(separator.join(line) + "\n" for line in lines)
+
+
+def german(number):
+    return f"{number:,}".translate(str.maketrans(",.", ".,"))
+
+
+def read(tmp_path, content, **options):
+    path = tmp_path / "data.csv"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return vs.read(path, **NAMES | options)
+
+
+def rows(sample):
+    return np.column_stack([sample.coords, sample.values]).tolist()
+
+
+SAME = {
+    "utf-8 mark": text().encode("utf-8-sig"),
+    "utf-16": text("\t").encode("utf-16"),
+    "utf-16 without mark": text().encode("utf-16-be"),
+    "old line ends": text().replace("\n", "\r"),
+    "decimal commas": text(";", lambda v: str(v).replace(".", ",")),
+    "quoted decimal commas": text(",", lambda v: f'"{v}"'.replace(".", ",")),
+    "thousands points": text(";", german),
+    "thousands commas": text(",", lambda v: f'"{v:,}"'),
+    "thousands spaces": text(";", lambda v: german(v).replace(".", "\u202f")),
+    "apostrophes": text(";", lambda v: f"{v:,}".replace(",", "'")),
+    "minus sign": text().replace("-", "\u2212"),
+    "title": "Survey, 2024\nExported,3\n\n" + text(),
+    "legacy title": ("Größe\n" + text()).encode("cp1252"),
+    "code fence": f"```csv\n{text()}```\n",
+    "full-width digits": text("\t").replace("3.5", "３．５"),
+    "empty rows": text().replace("\n", "\n,,\n  \n"),
+    "names": text(", ", header=(" X", "Y ", '"Z"')),
+    "declared separator": "sep=|\n" + text("|"),
+    "spaces": text("   "),
+    "units": text().replace("z\n", "z\nm,m,g\n"),
+    "trailing separator": text().replace("\n", ",\n"),
+    "R row numbers": "x y z\n"
+    + "".join(f'"{i}" {a} {b} {c}\n' for i, (a, b, c) in enumerate(ROWS, 1)),
+    "Geo-EAS": "Title\n3\nX location, m\nY\nZ grade\n" + text("\t").partition("\n")[2],
+}
+
+
+@pytest.mark.parametrize("name", SAME)
+def test_ordinary_files_equal_the_clean_one(tmp_path, name):
+    assert rows(read(tmp_path, SAME[name])) == ROWS
+    assert vs.read_table(tmp_path / "data.csv").to_numpy()[:, -3:].tolist() == ROWS
+
+
+@pytest.mark.parametrize(
+    ("name", "page"), [("größe", "cp1252"), ("вес", "cp1251"), ("体重", "gbk")]
+)
+def test_names_in_legacy_encodings(tmp_path, name, page):
+    assert rows(read(tmp_path, text(header=("x", "y", name)).encode(page), value=name)) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (text().replace("7.0", "<0.5"), r"Column 'z', line 4: '<0.5' is not a number"),
+        (text().replace("7.0", "10²"), "line 4: '10²' is not a number"),
+        (text().replace("7.0", "1_000"), "line 4"),
+        (text().replace("7.0", "7,0"), "Line 4 has 4 fields"),
+        (text().replace("7.0", '"7,5"'), r"'z', line 4.*decimal="),
+        (text().replace("7.0", '"4,528"'), r"'z', line 4.*decimal="),
+        (text(";", german).replace("7,0", "7.5"), r"'z', line 4.*decimal="),
+        (text().replace("2400.0", '"2400.0'), "Line 3 opens a quotation mark"),
+        ("x;y;z\n1;2;1.234\n3;4;2.500\n5;7;3.750\n", r"'z', line 2.*decimal="),
+        (text(" ").replace(" 45.0", ""), "Line 3 has 2 fields"),
+        (text() + "4561.25,1834.75,1260.875\n", "Line 6 looks like a row of totals"),
+        (text(header=("x", "y", "w")), "no column 'z'. The columns are: 'x', 'y', 'w'"),
+        ("x,y,z,z\n1,2,3,4\n", "fits columns 3 and 4"),
+        (text().partition("\n")[2], "numbers only"),
+        ("x,y,z\n", "no rows of data"),
+        ("", "empty"),
+        (bytes(range(256)) * 9, "neither text nor"),
+    ],
+    ids=lambda value: repr(value)[-25:],
+)
+def test_doubtful_files_name_the_cause(tmp_path, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content)
+
+
+def test_one_stray_byte_does_not_garble_the_names(tmp_path):
+    (tmp_path / "a.csv").write_bytes(b"caf\xe9\n" + text(header=("x", "y", "größe")).encode())
+    assert list(vs.read_table(tmp_path / "a.csv")) == ["x", "y", "größe"]
+
+
+def test_the_decimal_mark_comes_from_the_option_or_other_columns(tmp_path):
+    content = "x;y;z\n1;2;1.234\n3;4;2.500\n5;7;3.750\n"
+    assert read(tmp_path, content, decimal=",").values[0] == 1234
+    assert read(tmp_path, content, decimal=".").values[0] == 1.234
+    assert read(tmp_path, content.replace("1;2", "1,5;2")).values[0] == 1234
+
+
+def test_a_cut_off_file_is_pointed_out(tmp_path):
+    with pytest.warns(vs.VariostrapWarning, match="fewer fields.*line 6"):
+        assert read(tmp_path, text() + "5,6").n_dropped == 1
+
+
+@pytest.mark.parametrize("code", ["-999", "-9999", "1E31", "-1e21", "9999"])
+def test_missing_codes(tmp_path, code):
+    content = text().replace("7.0", code)
+    with pytest.warns(vs.VariostrapWarning, match="'z', line 4.*missing="):
+        assert len(read(tmp_path, content)) == 4
+    for missing in (float(code), [code, "gone"], {"Z": float(code)}):
+        assert read(tmp_path, content, missing=missing).values.tolist() == [3.5, 1250.125, 0.25]
+
+
+def test_codes_as_text_or_in_single_precision(tmp_path):
+    assert read(tmp_path, text().replace("7.0", "Refused"), missing="refused").n_dropped == 1
+    frame = FRAME.assign(z=np.float32([1, 2, 1e31, 4]))
+    assert vs.Sample.from_frame(frame, **NAMES, missing=1e31).n_dropped == 1
+    assert not read(tmp_path, text().replace("7.0", "999")).notes  # within the other values
+
+
+def write_xls(path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("data")
+    for i, row in enumerate([list(FRAME), *ROWS]):
+        for j, cell in enumerate(row):
+            sheet.write(i, j, cell)
+    book.save(path)
+
+
+def points():
+    geometry = geopandas.points_from_xy(FRAME.x + 500_000, FRAME.y)
+    return geopandas.GeoDataFrame(FRAME, geometry=geometry, crs=32632)
+
+
+WRITERS = {
+    "xlsx": lambda path: FRAME.to_excel(path, index=False, startrow=2, startcol=1),
+    "xls": write_xls,
+    "dta": FRAME.to_stata,
+    "sav": lambda path: pyreadstat.write_sav(FRAME, str(path)),
+    "rds": lambda path: rdata.write_rds(path, FRAME),
+    "rda": lambda path: rdata.write_rda(path, {"n": 3, "survey": FRAME}),
+    "gpkg": lambda path: points().to_file(path),
+    "shp": lambda path: points().to_file(path),
+}
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_formats(tmp_path, suffix):
+    path = tmp_path / f"data.{suffix}"
+    WRITERS[suffix](path)
+    assert rows(vs.read(path, **NAMES)) == ROWS
+    if suffix in ("gpkg", "shp"):
+        sample = vs.read(path, value="z")
+        assert (sample.coords[0, 0], sample.dataset.unit) == (501_200.5, "m")
+    path.write_bytes(path.read_bytes()[:60])
+    with pytest.raises(ValueError, match=f"data.{suffix}: It cannot be read as"):
+        vs.read(path, **NAMES)
+
+
+def test_sheets_and_error_cells(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "book.xlsx"
+    book.active.append(["Notes"])
+    for name in ("spring", "autumn"):
+        sheet = book.create_sheet(name)
+        for row in [list(FRAME), *ROWS]:
+            sheet.append(row)
+        if name == "spring":
+            book.save(path)
+            assert rows(vs.read(path, **NAMES)) == ROWS
+    sheet["C3"] = "#DIV/0!"
+    book.save(path)
+    with pytest.raises(ValueError, match=r"several tables.*'spring', 'autumn'.*table="):
+        vs.read(path, **NAMES)
+    with pytest.raises(ValueError, match="'z', row 3: '#DIV/0!'"):
+        vs.read(path, **NAMES, table="Autumn")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "module", "extra"), [("sav", "pyreadstat", "spss"), ("gpkg", "geopandas", "geo")]
+)
+def test_a_missing_extra_is_named(tmp_path, monkeypatch, suffix, module, extra):
+    WRITERS[suffix](tmp_path / f"data.{suffix}")
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=rf"variostrap\[{extra}\]"):
+        vs.read(tmp_path / f"data.{suffix}", **NAMES)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "n", "first"),
+    [
+        ("birth.rda", {"x": "x", "y": "y", "value": "birthweight"}, 903, 3249.6934),
+        ("geo_fco2.xlsx", {"x": "X", "y": "Y", "value": "FCO2"}, 188, 5.164),
+        ("columbus.dta", {"lon": "x_cntrd", "lat": "y_cntrd", "value": "CRIME"}, 49, 18.801754),
+        ("P7_BSKGEO08.csv", {"x": "Xco", "y": "Yco", "value": "VertRan"}, 150, 0.479),
+        ("walker.dat", {"x": "Xlocation", "y": "Ylocation", "value": "V"}, 470, 0),
+        (
+            "walker.dat",
+            {"x": "Xlocation", "y": "Ylocation", "value": "U", "missing": 1e31},
+            275,
+            None,
+        ),
+        ("moje_punkty.gpkg", {"value": "tavg"}, 188, None),
+        (
+            "clu_random_modeldata_public.rds",
+            {"lon": "lon", "lat": "lat", "value": "lat"},
+            400,
+            12.60304,
+        ),
+    ],
+)
+def test_public_files(name, options, n, first):
+    sample = vs.read(shared(f"data/{name}"), **options)
+    assert len(sample) == n
+    assert first is None or sample.values[0] == pytest.approx(first)
+    assert not [note for note in sample.notes if not note.startswith("Dropped 195 of 470")]

@@ -1,0 +1,138 @@
+"""Delimited text and Geo-EAS files, as people save them."""
+
+import codecs
+import csv
+import re
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from ..columns import NOTES, fold
+from . import grids
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 gb18030 cp932 cp949 cp950 mac_roman cp850"
+_SEPARATORS = "\t;|, "  # a tie goes to the one that is less likely to occur inside a field
+
+
+def read_text(
+    path: Path, wanted: Sequence[Hashable], decimal: str | None, encoding: str | None
+) -> pd.DataFrame:
+    """Read a text file whose encoding, separator and header are not known."""
+    text, guessed = _decode(path.read_bytes(), encoding, wanted)
+    lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a\0"))
+    lines = ["" if re.fullmatch(r"```\w*\s*", line) else line for line in lines]  # a code fence
+    if rows := _geo_eas(lines, wanted):
+        separator = " "
+    else:
+        if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
+            separator, lines[0] = declared[1], ""
+        else:
+            separator = max(_SEPARATORS, key=lambda s: _merit(lines[:400], s, wanted))
+        rows = _split(lines, separator, check=True)
+    frame = grids.to_frame(
+        rows,
+        wanted,
+        decimal=decimal,
+        usual_decimal="." if separator in ", " else None,
+        kind="line",
+        padded=separator != " ",
+    )
+    if guessed and not wanted:
+        frame.attrs[NOTES].append(
+            "The file is not valid UTF-8, so its encoding was guessed. Numbers are unaffected. "
+            'If letters look wrong, name its encoding, such as encoding="cp1250".'
+        )
+    return frame
+
+
+def _decode(raw: bytes, encoding: str | None, wanted: Sequence[Hashable]) -> tuple[str, bool]:
+    """Return the text, and whether its letters rest on a guess."""
+    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding)
+    head = raw[:2000]
+    if encoding is None and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text, guessed = raw.decode(encoding or "utf-8"), False
+    except LookupError:
+        raise ValueError(f'encoding={encoding!r} is unknown. An example is "cp1252".') from None
+    except UnicodeDecodeError as error:
+        if encoding not in (None, "utf-8-sig"):
+            raise ValueError(
+                f"It is not valid {encoding} at byte {error.start:,}. Save it again as UTF-8."
+            ) from None
+        # Code pages agree on digits and separators, so the choice only matters for names.
+        raw = raw.removeprefix(codecs.BOM_UTF8)
+        names = [fold(name) for name in wanted if not str(name).isascii()]
+        lenient = raw.decode("utf-8", "replace")
+        stray = lenient.count("\ufffd")
+        mostly_utf8 = len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * stray
+        pages = _CODE_PAGES.split()
+        pages.insert(0 if mostly_utf8 else len(pages), "utf-8")
+        page = max(
+            pages, key=lambda p: sum(n in fold(raw[:50_000].decode(p, "replace")) for n in names)
+        )
+        text, guessed = raw.decode(page, "replace"), True
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > 20:
+        raise ValueError("It is neither text nor a known format. Save the data as CSV.")
+    return text, guessed
+
+
+def _split(lines: Sequence[str], separator: str, *, check: bool) -> list[grids.Row]:
+    if separator == " ":
+        lines = [line.replace("\t", " ").strip() for line in lines]
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    rows: list[grids.Row] = []
+    start = 1
+    try:
+        for cells in reader:
+            # A stray quote swallows the rows that follow into one field.
+            if check and reader.line_num > start:
+                least = max(len(rows[-1][1]) - 1, 2) if rows else 2
+                if (
+                    any("\n" in c and c.count(separator) >= least for c in cells)
+                    and separator != " "
+                ):
+                    raise csv.Error
+            rows.append((start, cells))
+            start = reader.line_num + 1
+    except csv.Error:
+        if check:
+            raise ValueError(
+                f'Line {start} opens a quotation mark (") that swallows the next lines. '
+                "Close or remove it."
+            ) from None
+    return rows
+
+
+def _merit(lines: Sequence[str], separator: str, wanted: Sequence[Hashable]) -> tuple[bool, int]:
+    """Rate a separator by whether it reveals the wanted names, then by the rows it splits alike."""
+    rows = _split(lines, separator, check=False)
+    widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
+    return grids.named_row(rows, wanted) is not None, max(widths.values(), default=0)
+
+
+def _geo_eas(lines: Sequence[str], wanted: Sequence[Hashable]) -> list[grids.Row]:
+    """Return the rows of a Geo-EAS file: a title, a count, that many names, then numbers."""
+    count = re.fullmatch(r"\s*(\d{1,4})(\s+[\d.eE+-]+)*\s*", lines[1]) if len(lines) > 3 else None
+    if not count or int(count[1]) < 2:
+        return []
+    end = 2 + int(count[1])
+    names = [line.strip() for line in lines[2:end]]
+    if not all(names) or all(map(grids.is_number, names[0].split())):
+        return []
+    # Names tend to be followed by a description, as in "V variable, concentration in ppm".
+    for name in wanted:
+        starts = [i for i, n in enumerate(names) if re.split("[ ,]", fold(n))[0] == fold(name)]
+        if len(starts) == 1 and fold(name) not in map(fold, names):
+            names[starts[0]] = str(name)
+    body = [(number, line.split()) for number, line in enumerate(lines[end:], end + 1)]
+    return [(3, names), *body]

@@ -1,0 +1,50 @@
+"""Describe the distances between all pairs of points, in bounded memory."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import ConvexHull, KDTree
+from scipy.spatial.distance import cdist, pdist
+
+from . import Array, Floats
+
+EXACT_POINTS = 4000
+_CHUNKS, _CHUNK = 16, 500_000
+
+
+class Distances(NamedTuple):
+    """Minimum, quartiles, maximum and mean; and a histogram of shares of the pairs."""
+
+    statistics: list[float]
+    edges: Array
+    shares: Floats
+
+
+def describe(coords: Floats) -> Distances:
+    """Describe all pairs. Above `EXACT_POINTS`, all but the extremes come from random pairs."""
+    if len(coords) <= EXACT_POINTS:
+        distances = pdist(coords)
+        least, most = distances.min(), distances.max()
+    else:
+        distances = np.concatenate(list(_random_pairs(coords)))
+        places = np.unique(coords, axis=0)
+        least = 0 if len(places) < len(coords) else KDTree(places).query(places, 2)[0][:, 1].min()
+        most = _diameter(places)
+    counts, edges = np.histogram(distances, 40, (0, most))
+    quartiles = np.quantile(distances, [0.25, 0.5, 0.75], overwrite_input=True)
+    return Distances([least, *quartiles, most, distances.mean()], edges, counts / len(distances))
+
+
+def _random_pairs(coords: Floats) -> Iterator[Floats]:
+    rng, n = np.random.default_rng(0), len(coords)
+    for _ in range(_CHUNKS):
+        first = rng.integers(n, size=_CHUNK)
+        second = (first + rng.integers(1, n, size=_CHUNK)) % n
+        yield np.hypot(*(coords[first] - coords[second]).T)
+
+
+def _diameter(places: Floats) -> float:
+    if len(places) > 3:  # "QJ" copes with points on one line
+        places = places[ConvexHull(places - places.mean(axis=0), qhull_options="QJ").vertices]
+    return float(max(cdist(places[i : i + 64], places).max() for i in range(0, len(places), 64)))
