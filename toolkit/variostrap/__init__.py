@@ -11,6 +11,7 @@ from .empirical import Variogram, variogram
 from .filters import CheckFilter, QuantileFilter
 from .fitting import Fit, Status, fit
 from .io.reading import read, read_table
+from .io.storage import load, save
 from .notes import VariostrapWarning
 from .resampling import Bootstrap, bootstrap
 from .sample import Sample
@@ -31,7 +32,9 @@ __all__ = [
     "compare",
     "datasets",
     "fit",
+    "load",
     "read",
     "read_table",
+    "save",
     "variogram",
 ]

@@ -1,0 +1,130 @@
+"""Save results to NetCDF and load them again.
+
+The file's root is the result's own dataset. Each result that it was made from is a group, named
+after its kind, and so is anything else that the result keeps.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .._version import __version__
+from ..atomic import PathLike, replacing
+from ..result import Result
+
+FORMAT = 1
+
+
+def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
+    """Save a result, with its settings and seed, to one NetCDF file.
+
+    An existing file is replaced only once the new one is complete.
+
+    Parameters
+    ----------
+    result : Sample, Variogram, Fit, Comparison, Bootstrap or any other result
+        What to save. The results that it was made from are saved with it.
+    path : str or path
+        The file, usually ending in ``.nc``.
+    include_data : bool
+        If False, no coordinates and no individual values are written. The loaded result shows
+        the same numbers, but cannot draw new replicates.
+    """
+    if not isinstance(result, Result):
+        raise ValueError(f"save takes a result and then a path, not a {type(result).__name__}.")
+    if not isinstance(include_data, bool | np.bool_):
+        raise ValueError(f"include_data must be True or False, not {include_data!r}.")
+    chain: list[Result] = [result]
+    while (source := chain[-1]._source) is not None:
+        chain.append(source)
+    groups = {link._kind: link._data.copy() for link in chain}
+    if not include_data and "sample" in groups:
+        if len(chain) == 1:
+            raise ValueError("A sample is nothing but its data. Save a variogram or a fit instead.")
+        del groups["sample"]
+        groups[chain[-2]._kind].attrs["notes"] = "\n".join(chain[-2].notes)
+    kinds = " ".join(groups)
+    root = groups.pop(result._kind)
+    groups |= result._extras()
+    root.attrs |= {
+        "variostrap_format": FORMAT,
+        "variostrap_version": __version__,
+        "variostrap_kinds": kinds,
+        "variostrap_groups": " ".join(groups),
+    }
+    with replacing(path) as temporary:
+        root.to_netcdf(temporary, mode="w", engine="h5netcdf", encoding=_encoding(root))
+        for name, data in groups.items():
+            data.to_netcdf(temporary, "a", group=name, engine="h5netcdf", encoding=_encoding(data))
+
+
+def _encoding(data: xr.Dataset) -> dict[Any, dict[str, Any]]:
+    """Compress every variable, with a checksum that reveals damage."""
+    packed = {"zlib": True, "shuffle": True, "fletcher32": True}
+    return {
+        name: packed
+        | ({"dtype": "S1"} if array.dtype.kind == "U" and name in data.data_vars else {})
+        for name, array in data.variables.items()
+        if array.size and array.ndim and (array.dtype.kind != "U" or name in data.data_vars)
+    }
+
+
+def load(path: PathLike) -> Any:
+    """Load a result that `save` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    Sample, Variogram, Fit, Comparison, Bootstrap or another result
+        What was saved.
+    """
+    file = Path(path).expanduser().absolute()
+    with file.open("rb") as handle:
+        start = handle.read(4)
+    foreign = f"{file.name} was not written by vs.save. To read data, use vs.read."
+    if not b"\x89HDF".startswith(start):
+        raise ValueError(foreign)
+    root = _group(file, None)
+    if "variostrap_format" not in root.attrs:
+        raise ValueError(foreign)
+    stamp = {key: root.attrs.pop(key) for key in list(root.attrs) if key.startswith("variostrap_")}
+    kinds = str(stamp.get("variostrap_kinds", "")).split()
+    if stamp["variostrap_format"] != FORMAT or not set(kinds) <= Result._kinds.keys():
+        raise ValueError(
+            f"{file.name} was saved by a newer variostrap ({stamp.get('variostrap_version')}), in "
+            f"format {stamp['variostrap_format']}. This one reads format {FORMAT}. Upgrade it."
+        )
+    try:
+        groups = {name: _group(file, name) for name in stamp["variostrap_groups"].split()}
+        groups[kinds[0]] = root
+        result = None
+        for kind in reversed(kinds):
+            result = Result._kinds[kind]._restore(groups[kind], result, groups)
+    except (KeyError, IndexError) as error:
+        raise _damaged(file) from error
+    return result
+
+
+def _group(file: Path, name: str | None) -> xr.Dataset:
+    try:
+        data = xr.load_dataset(file, group=name, engine="h5netcdf").drop_encoding()
+    except Exception as error:
+        raise _damaged(file) from error
+    for key, array in data.variables.items():
+        if array.dtype.kind == "O":
+            data = data.assign({key: array.astype(str)})
+    data.attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in data.attrs.items()}
+    return data
+
+
+def _damaged(file: Path) -> ValueError:
+    return ValueError(
+        f"{file.name} is truncated or damaged. Copy it again from where it was saved, "
+        "or repeat the analysis."
+    )
