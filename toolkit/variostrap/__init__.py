@@ -15,6 +15,7 @@ from .io.storage import load, save
 from .notes import VariostrapWarning
 from .resampling import Bootstrap, bootstrap
 from .sample import Sample
+from .widgets import explore
 
 __all__ = [
     "Bootstrap",
@@ -31,6 +32,7 @@ __all__ = [
     "bootstrap",
     "compare",
     "datasets",
+    "explore",
     "fit",
     "load",
     "read",

@@ -1,15 +1,17 @@
 """Fits over a grid of max_dist and n_bins."""
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from . import checks, limits
-from .display import labels
+from .atomic import PathLike, replacing
+from .display import canvas, figures, labels, report
 from .display.summary import Summary
 from .empirical import variogram
 from .fitting import check_settings, fit
@@ -17,6 +19,9 @@ from .notes import announce, quiet
 from .numerics.models import PARAMETERS
 from .result import Result
 from .sample import Sample
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Comparison(Result, kind="comparison"):
@@ -37,6 +42,23 @@ class Comparison(Result, kind="comparison"):
         table["Status"] = data["status"].to_series()
         names = [labels.with_unit("max_dist", data.attrs["unit"]), "n_bins"]
         return pd.DataFrame(table).rename_axis(names)
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        return {"curves": partial(figures.comparison_curves, self._data)}
+
+    def _cells(self) -> list[canvas.Panel]:
+        cells = np.ndindex(self._data["status"].shape)
+        return [partial(figures.comparison_cell, self._data, *cell) for cell in cells]
+
+    def figure(self) -> "Figure":
+        """Return small plots of the first 24 fits. `to_pdf` has all of them."""
+        counts = self._data.sizes["n_bins"]
+        return canvas.arrange(self._cells()[:24], counts if 2 < counts <= 4 else 4, (2.5, 2.1))
+
+    def to_pdf(self, path: PathLike) -> None:
+        """Write the table and a plot of each fit to the PDF file `path`."""
+        with replacing(path) as temporary:
+            report.write_pdf(temporary, self._summary(), self.to_frame(), self._cells())
 
     def _describe(self) -> Summary:
         attrs = self._data.attrs

@@ -1,5 +1,6 @@
 """The empirical semi-variogram."""
 
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -8,7 +9,7 @@ import xarray as xr
 from scipy.spatial.distance import pdist
 
 from . import checks, limits
-from .display import labels
+from .display import canvas, figures, labels
 from .display.summary import Summary
 from .notes import announce
 from .numerics import Floats
@@ -73,6 +74,9 @@ class Variogram(Result, kind="variogram"):
             "Estimator": attrs["estimator"],
         }
 
+    def _panels(self) -> dict[str, canvas.Panel]:
+        return {"variogram": partial(figures.variogram, self._data)}
+
     def _describe(self) -> Summary:
         title = f"Empirical semi-variogram of {self._data.attrs['name']}"
         return Summary(title, self._facts(), {"Bins": self.to_frame()})
@@ -133,7 +137,7 @@ def variogram(
     if not distance.any():
         raise ValueError(
             f"No pairs of distinct locations lie within max_dist={max_dist:g}. Check its unit, "
-            f"and try about {_default_max_dist(coords):.3g}."
+            f"and try about {labels.number(_default_max_dist(coords), 2)}."
         )
     notes = []
     if counts[:2].min() < _FEW_PAIRS:

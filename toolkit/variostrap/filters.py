@@ -109,6 +109,11 @@ class Rule:
         return np.array(REASONS)[np.where(draws.code == OK, code, draws.code)]
 
 
+def standard_errors(kept: Floats) -> Floats:
+    """Return each column's standard deviation, which is exactly zero for a fixed parameter."""
+    return (kept - kept[0]).std(axis=0, ddof=1)
+
+
 def kept_estimates(estimate: Floats, kept: Array) -> Floats:
     """Return the kept estimates, with shape (B, parameter). Rows need not be replicates."""
     return estimate[: len(kept)].T[kept.T].reshape(kept.shape[1], -1).T

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from enum import StrEnum
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from . import checks
-from .display import labels
+from .display import canvas, figures, labels
 from .display.summary import Summary
 from .empirical import Variogram
 from .notes import announce
@@ -101,6 +102,13 @@ class Fit(Result, kind="fit"):
     def _facts(self) -> dict[str, str]:
         attrs = self._data.attrs
         return self.variogram._facts() | {"Model": attrs["model"], "Method": attrs["method"]}
+
+    def _options(self) -> dict[str, Any]:
+        """Return the options that make `fit` repeat this fit."""
+        return {"fixed": self._fixed} if self._fixed else {}
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        return {"fit": partial(figures.fit, self._data)}
 
     def _describe(self) -> Summary:
         attrs = self._data.attrs

@@ -1,17 +1,27 @@
 """The filtered generalized bootstrap and its result."""
 
 from collections.abc import Mapping
-from typing import Any, Self, cast
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from . import batches, checks, limits
-from .display import labels
+from .display import canvas, labels, uncertainty
 from .display.summary import Summary
 from .drawing import Stream
-from .filters import SILL, CheckFilter, Filter, QuantileFilter, Rule, kept_estimates
+from .filters import (
+    SILL,
+    CheckFilter,
+    Filter,
+    QuantileFilter,
+    Rule,
+    kept_estimates,
+    standard_errors,
+)
 from .fitting import Fit, model_of
 from .notes import announce
 from .numerics import Floats
@@ -19,6 +29,9 @@ from .numerics.least_squares import OK, STATUSES
 from .numerics.models import BASIC, PARAMETERS
 from .numerics.replicates import Draws, Resampler
 from .result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Bootstrap(Result, kind="bootstrap"):
@@ -90,9 +103,7 @@ class Bootstrap(Result, kind="bootstrap"):
     @property
     def se(self) -> xr.DataArray:
         """The standard errors by ``parameter``: standard deviations of the kept estimates."""
-        kept = self._kept()
-        # The shift makes the error of a fixed parameter exactly zero.
-        return _by_parameter((kept - kept[0]).std(axis=0, ddof=1), "se")
+        return _by_parameter(standard_errors(self._kept()), "se")
 
     @property
     def se_mc_error(self) -> xr.DataArray:
@@ -208,6 +219,36 @@ class Bootstrap(Result, kind="bootstrap"):
                 f"{100 * level:g}% upper": upper,
             }
         )
+
+    def _sensitivity(self) -> tuple[pd.DataFrame, float]:
+        """Return the standard errors that other thresholds give, and the chosen threshold."""
+        ((name, chosen),) = vars(self.filter).items()
+        grid = np.geomspace(1.05, 5, 24) if name == "tau" else np.linspace(0.7, 1, 16)
+        used, errors = self._draws[: self._data.sizes["replicate"]], {}
+        for threshold in np.union1d(grid, chosen):
+            rule = replace(self._rule(), **{name: threshold})
+            if (size := rule.available(used)) > 1:
+                kept = kept_estimates(used.estimate, rule.select(used, size))
+                errors[threshold] = standard_errors(kept)[:3]
+        return pd.DataFrame(errors, BASIC).T.rename_axis(name), chosen
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        data, fit = self._data, self.fit._data
+        overviews: dict[str, canvas.Panel] = {
+            "band": lambda ax, **style: uncertainty.band(fit, self.band(), ax, **style),
+            "reasons": partial(uncertainty.reasons, data),
+            "sensitivity": lambda ax, **style: uncertainty.sensitivity(
+                *self._sensitivity(), ax, **style
+            ),
+        }
+        return overviews | {
+            name: partial(uncertainty.distribution, data, name, estimate)
+            for name, estimate in zip(PARAMETERS, fit["estimate"].values, strict=True)
+        }
+
+    def figure(self) -> "Figure":
+        """Return the figure of the notebook display, for example to ``savefig`` it."""
+        return canvas.arrange(list(self._panels().values())[:6], 3, (3.1, 2.5))
 
     def _describe(self) -> Summary:
         attrs = self._data.attrs

@@ -3,12 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 import xarray as xr
 
+from . import checks
+from .display import canvas, html
 from .display.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _OWN = ("notes", "crs")  # a projection's centre is a location, so it stays with the data
 
@@ -73,6 +79,41 @@ class Result(ABC):
 
     @abstractmethod
     def _describe(self) -> Summary: ...
+
+    @abstractmethod
+    def _panels(self) -> dict[str, canvas.Panel]:
+        """Return the kinds of plot, the default first."""
+
+    def plot(self, ax: "Axes | None" = None, *, kind: str | None = None, **style: Any) -> "Axes":
+        """Draw one plot with matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on the current axes.
+        kind : str, optional
+            Which plot. A sample has ``"map"`` and ``"distances"``. A bootstrap has ``"band"``,
+            ``"reasons"``, ``"sensitivity"`` and the name of each parameter.
+        **style
+            Options for the main mark, such as ``color`` or ``label``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        panels = self._panels()
+        draw = panels[checks.choice("kind", kind or next(iter(panels)), panels)]
+        ax = canvas.current_axes() if ax is None else ax
+        draw(ax, **style)
+        return ax
+
+    def figure(self) -> "Figure":
+        """Return the figure of the notebook display, for example to ``savefig`` it."""
+        panels = list(self._panels().values())
+        return canvas.arrange(panels, 2, (4.4, 3.2) if len(panels) > 1 else (6.4, 3.3))
+
+    def _repr_html_(self) -> str:
+        return html.render(self._summary(), canvas.png(self.figure()))
 
     def _summary(self) -> Summary:
         return replace(self._describe(), notes=self.notes)

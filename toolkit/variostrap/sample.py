@@ -1,7 +1,7 @@
 """Values measured at points."""
 
 from collections.abc import Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from . import checks, columns, limits
-from .display import labels
+from .display import canvas, figures, labels
 from .display.summary import Summary
 from .locations import Located, locate, planar
 from .notes import announce
@@ -160,6 +160,13 @@ class Sample(Result, kind="sample"):
         return pd.DataFrame(
             [pd.Series(statistics, _STATISTICS, name=name), self.distance_summary()]
         )
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        bars = (self._distances.edges, self._distances.shares, self._data.attrs["unit"])
+        return {
+            "map": partial(figures.sample_map, self._data),
+            "distances": partial(figures.distance_histogram, *bars),
+        }
 
     def _describe(self) -> Summary:
         facts = {

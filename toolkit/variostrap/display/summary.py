@@ -11,6 +11,11 @@ from .labels import number
 _MOST_ROWS = 40
 
 
+def written(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with its numbers written out."""
+    return table.map(number).rename(index=number)
+
+
 @dataclass(frozen=True)
 class Summary:
     """The content of a display. Every string in it is text, never markup."""
@@ -21,13 +26,14 @@ class Summary:
     problem: str = ""
     notes: Sequence[str] = ()
 
-    def _written_tables(self) -> dict[str, pd.DataFrame]:
-        written = {}
+    def written_tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables as text, cut to a length that suits a display."""
+        tables = {}
         for caption, table in self.tables.items():
             if len(table) > _MOST_ROWS:
                 caption += f" (first {_MOST_ROWS} of {len(table):,} rows; to_frame() has all)"
-            written[caption] = table.head(_MOST_ROWS).map(number)
-        return written
+            tables[caption] = written(table.head(_MOST_ROWS))
+        return tables
 
     def text(self) -> str:
         """Write the summary for a terminal."""
@@ -35,7 +41,7 @@ class Summary:
         if self.problem:
             lines.append(textwrap.fill(self.problem, 90))
         lines += [f"  {name}: {value}" for name, value in self.facts.items()]
-        for caption, table in self._written_tables().items():
+        for caption, table in self.written_tables().items():
             lines += ["", caption, table.to_string()]
         lines += [textwrap.fill(f"Note: {note}", 90, subsequent_indent="  ") for note in self.notes]
         return "\n".join(lines)

@@ -1,0 +1,101 @@
+import subprocess
+import sys
+
+import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.text import Text
+
+import variostrap as vs
+
+matplotlib.use("agg")
+NASTY = r"<b>$\nosuchcommand$</b>"
+
+
+@pytest.fixture(scope="module")
+def results(sample):
+    values = np.r_[np.nan, sample.values[1:]]
+    named = vs.Sample(sample.coords, values, name=NASTY, unit=NASTY, value_unit=NASTY)
+    vario = vs.variogram(named, max_dist=700, n_bins=10)
+    fit = vs.fit(vario, fixed={"nugget": 50})
+    trend = vs.Sample(sample.coords, sample.coords[:, 0], name=NASTY, unit=NASTY)
+    return {
+        "sample": named,
+        "variogram": vario,
+        "fit": fit,
+        "unusable fit": vs.fit(vs.variogram(trend)),
+        "comparison": vs.compare(named, max_dist=[1, 600], n_bins=[8, 10]),
+        "bootstrap": vs.bootstrap(fit, 100, rng=1),
+        "tiny bootstrap": vs.bootstrap(fit, 2, filter=vs.QuantileFilter(0.5), rng=1),
+    }
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_user_text_stays_text_and_no_figure_leaks(results):
+    for result in results.values():
+        page = result._repr_html_()
+        assert "<b>" not in page
+        assert "&lt;b&gt;<span>$</span>" in page
+        assert page.count("<img") == 1
+        assert len(page) < 100_000
+        assert NASTY in repr(result)
+        with_dollar = [t for t in result.figure().findobj(Text) if "$" in t.get_text()]
+        assert with_dollar
+        assert not any(text.get_parse_math() for text in with_dollar)
+    assert not plt.get_fignums()
+
+
+def test_plot_follows_matplotlib_habits(results):
+    for result in results.values():
+        for kind in result._panels():
+            figure, (left, right) = plt.subplots(1, 2)
+            assert result.plot(left, kind=kind, color="red", label="mine") is left
+            assert left.get_xlabel()
+            assert not right.has_data()
+            figure.canvas.draw()
+            plt.close(figure)
+    assert results["fit"].plot(linestyle=":") is plt.gca()
+    with pytest.raises(ValueError, match="'map', 'distances'"):
+        results["sample"].plot(kind="pie")
+
+
+def test_plots_show_the_results_numbers(fit, boot, results):
+    ax = fit.plot()
+    h, curve = ax.lines[0].get_data()
+    nugget, partial_sill, phi = fit.params.values[:3]
+    np.testing.assert_allclose(curve, nugget + partial_sill * (1 - np.exp(-h / phi)))
+    np.testing.assert_array_equal(ax.collections[0].get_offsets()[:, 1], fit.dataset.gamma)
+    kept, everything = (
+        p.get_data().values for p in boot.plot(plt.subplots()[1], kind="sill").patches
+    )
+    assert (kept.sum(), everything.sum()) == (300, boot.dataset.estimate[:, 3].count())
+    errors, tau = boot._sensitivity()
+    np.testing.assert_allclose(errors.loc[tau], boot.se[:3])
+    crosses = results["sample"].plot(plt.subplots()[1]).lines[0].get_xydata()
+    np.testing.assert_array_equal(crosses, fit.variogram.sample.coords[:1])
+
+
+def test_problems_and_notes_are_in_the_html(results):
+    assert "This fit cannot be used" in results["unusable fit"]._repr_html_()
+    assert "Dropped 1 of 400 rows" in results["bootstrap"]._repr_html_()
+
+
+def test_comparison_as_pdf(results, tmp_path):
+    results["comparison"].to_pdf(tmp_path / "fits.pdf")
+    content = (tmp_path / "fits.pdf").read_bytes()
+    assert content.startswith(b"%PDF")
+    assert b"/Count 2" in content  # the table, and the plots
+
+
+def test_import_loads_no_plotting_widgets_or_readers():
+    heavy = (
+        "matplotlib ipywidgets IPython openpyxl xlrd rdata pyreadstat geopandas pyproj h5py pooch"
+    )
+    code = f"import sys, variostrap; print(sys.modules.keys() & {heavy.split()})"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,0 +1,120 @@
+import threading
+
+import ipywidgets
+import pytest
+import xarray as xr
+
+import variostrap as vs
+from variostrap.numerics.replicates import Resampler
+
+
+def reproduces(panel, **names):
+    xr.testing.assert_identical(eval(panel.code, {"vs": vs, **names}).dataset, panel.result.dataset)
+    return True
+
+
+@pytest.fixture
+def panel(fit):
+    return vs.explore(fit)
+
+
+@pytest.fixture
+def second_batch(monkeypatch):
+    """Hold a run in its second batch: `reached` says it is there, and `go` lets it continue."""
+    reached, go, draw = threading.Event(), threading.Event(), Resampler.draw
+
+    def held(resampler, seed, batch):
+        if batch == 1:
+            reached.set()
+            assert go.wait(60)
+        return draw(resampler, seed, batch)
+
+    monkeypatch.setattr(Resampler, "draw", held)
+    return reached, go
+
+
+def test_controls_refit_and_the_code_reproduces_the_result(sample):
+    panel = vs.explore(sample)
+    widgets = len(ipywidgets.widgets.widget._instances)
+    image = panel._fits.view.image.value
+    panel._fits.max_dist.value, panel._fits.n_bins.value = 650, 9
+    assert (panel.result.variogram.max_dist, panel.result.variogram.n_bins) == (650, 9)
+    assert panel._fits.view.image.value != image
+    assert reproduces(panel, sample=sample)
+    panel._boots.run.click()
+    panel._boots.tau.value = 1.4
+    assert panel.result.filter == vs.CheckFilter(1.4)
+    assert reproduces(panel, sample=sample)
+    assert "tau=1.4" in panel._code.value
+    assert len(ipywidgets.widgets.widget._instances) == widgets
+
+
+def test_it_starts_from_a_fit_with_its_options(vario):
+    fit = vs.fit(vario, fixed={"nugget": 50})
+    xr.testing.assert_identical(vs.explore(fit).result.dataset, fit.dataset)
+    assert reproduces(vs.explore(fit), sample=vario.sample)
+
+
+def test_from_a_bootstrap(boot):
+    panel = vs.explore(boot)
+    assert panel.result is boot
+    panel._boots.filter.value, panel._boots.alpha.value = "quantile", 0.8
+    panel._boots.size.value = 400
+    assert (panel.result.filter, panel.result.n_replicates) == (vs.QuantileFilter(0.8), 400)
+    assert reproduces(panel, boot=boot)
+
+
+def test_errors_appear_in_the_panel_and_it_recovers(panel):
+    panel._fits.n_bins.value = 2
+    assert panel.result is None
+    assert "Too few bins" in panel._fits.view.text.value
+    assert panel._boots.run.disabled
+    panel._fits.n_bins.value, panel._boots.size.value = 10, 1
+    panel._boots.run.click()
+    assert isinstance(panel.result, vs.Fit)
+    assert "n_replicates" in panel._boots.view.text.value
+    panel._boots.size.value = 50
+    assert panel.result.n_replicates == 50
+
+
+def test_pins(panel, fit):
+    fits, widgets = panel._fits, len(ipywidgets.widgets.widget._instances)
+    fits.pin.click()
+    fits.pin.click()
+    fits.max_dist.value, fits.n_bins.value = 900, 7
+    fits.pin.click()
+    assert [pin.variogram.max_dist for pin in panel.pinned] == [700, 900]
+    buttons = [card.children[-1].children for card in fits.pins]
+    buttons[0][0].click()
+    xr.testing.assert_identical(panel.result.dataset, fit.dataset)
+    for _, remove in buttons:
+        remove.click()
+    assert not panel.pinned
+    assert len(ipywidgets.widgets.widget._instances) == widgets
+
+
+def test_cancel_keeps_the_finished_replicates(panel, fit, second_batch):
+    reached, go = second_batch
+    panel._boots.run.click()
+    assert reached.wait(60)
+    panel._boots.cancel.click()
+    go.set()
+    assert 128 < panel.result.n_replicates <= 256
+    assert "Interrupted" in panel._boots.view.text.value
+    panel._boots.run.click()
+    assert panel.result.n_replicates == 1000
+    assert reproduces(panel, sample=fit.variogram.sample)
+
+
+def test_a_run_for_old_settings_is_never_shown(panel, second_batch):
+    reached, go = second_batch
+    panel._boots.run.click()
+    job = panel._boots._job
+    assert reached.wait(60)
+    panel._fits.n_bins.value = 8
+    go.set()
+    job.result()
+    assert isinstance(panel.result, vs.Fit)
+    assert panel._boots.view.text.value == ""
+    panel._boots.run.click()
+    assert panel.result.fit.variogram.n_bins == 8

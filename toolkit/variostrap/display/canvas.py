@@ -1,0 +1,66 @@
+"""Figures outside pyplot, so that none is shown twice or kept alive, and their PNG form."""
+
+import io
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Panel = Callable[..., object]  # draws on the axes that it is given
+DPI = 144
+_drawing = threading.Lock()  # widgets draw from a second thread
+
+
+def current_axes() -> "Axes":
+    """Return pyplot's current axes."""
+    import matplotlib.pyplot as plt
+
+    return plt.gca()
+
+
+def arrange(panels: Sequence[Panel], columns: int, size: tuple[float, float]) -> "Figure":
+    """Draw panels in rows, each with the given width and height in inches.
+
+    Margins and labels have fixed places, since finding them would double the time it takes to draw.
+    """
+    from matplotlib.figure import Figure
+
+    columns = min(columns, len(panels))
+    rows, (width, height) = -(-len(panels) // columns), size
+    figure = Figure((width * columns, height * rows))
+    for index, panel in enumerate(panels):
+        row, column = divmod(index, columns)
+        left, bottom = (column + 0.85 / width) / columns, (rows - row - 1 + 0.5 / height) / rows
+        ax = figure.add_axes((left, bottom, (1 - 1.0 / width) / columns, (1 - 0.8 / height) / rows))
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=8)
+        ax.locator_params(nbins=4 if width < 4 else 6)
+        ax.set_title("", y=1)
+        ax.xaxis.set_label_coords(0.5, -0.27 / (height - 0.8))
+        panel(ax)
+        for text in (ax.xaxis.label, ax.yaxis.label, ax.title):
+            text.set_fontsize(9)
+    return figure
+
+
+def png(figure: "Figure", *, small: bool = True) -> bytes:
+    """Render a figure on its own background, which makes it legible on any notebook theme."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    figure.set_dpi(DPI)
+    canvas = FigureCanvasAgg(figure)
+    with _drawing, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the text beside it has the name
+        canvas.draw()
+    image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
+    file = io.BytesIO()
+    if small:  # a palette takes a moment, and makes saved notebooks much smaller
+        image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(file, "png")
+    else:
+        image.save(file, "png", compress_level=1)
+    return file.getvalue()

@@ -1,0 +1,161 @@
+"""Plots of samples, variograms and fits. Each draws on one axes; `style` goes to its main mark."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from . import labels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+GREY = "0.5"
+_MAPPED_POINTS = 10_000
+
+
+def label(ax: "Axes", x: str = "", y: str = "", title: str = "") -> None:
+    """Label the axes with plain text: a dollar sign in a user's name is no formula."""
+    for write, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
+        if text:
+            write(text if len(text) <= 60 else text[:59] + "…", parse_math=False, usetex=False)
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "linear":
+            axis.set_major_formatter(_tick)
+
+
+def styled(style: Mapping[str, Any], **defaults: Any) -> dict[str, Any]:
+    """Lay the user's options over the defaults, in one spelling: matplotlib refuses two."""
+    spelling = {"c": "color", "linestyle": "ls", "linewidth": "lw"}
+    return defaults | {spelling.get(key, key): value for key, value in style.items()}
+
+
+def _tick(value: float, _: object = None) -> str:
+    return f"{value:,.10g}" if value == 0 or 1e-4 <= abs(value) < 1e8 else f"{value:.3g}"
+
+
+def log_axis(ax: "Axes", which: str) -> None:
+    """Make an axis logarithmic with a few plain labels. Call it after plotting."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+
+    ax.set(**{f"{which}scale": "log"})
+    axis = getattr(ax, f"{which}axis")
+    low, high = axis.get_view_interval()
+    subs = (1,) if high > 300 * low else (1, 3) if high > 20 * low else (1, 2, 5)
+    axis.set_major_locator(LogLocator(subs=subs) if high > 5 * low else MaxNLocator(4))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(_tick)
+
+
+def legend(ax: "Axes", **options: Any) -> None:
+    """Add a small legend."""
+    box = ax.legend(**{"fontsize": 7.5, "framealpha": 0.75, "edgecolor": "none"} | options)
+    for text in box.get_texts():
+        text.set(parse_math=False, usetex=False)
+
+
+def sample_map(data: xr.Dataset, ax: "Axes", **style: Any) -> None:
+    """Map the points, coloured by value, with a cross where the value is missing."""
+    coords, values = data["coords"].values, data["value"].values
+    step = -(-len(values) // _MAPPED_POINTS)
+    low, high = np.quantile(values, [0.02, 0.98])
+    defaults = {"s": np.clip(8000 * step / len(values), 2, 25), "linewidths": 0}
+    if "color" not in style:
+        defaults |= {"c": values[::step], "vmin": low, "vmax": high}
+    points = ax.scatter(*coords[::step].T, **defaults | style)
+    if "c" in defaults:
+        ax.figure.colorbar(points, ax=ax, pad=0.02, fraction=0.1, aspect=30).ax.tick_params(
+            labelsize=8
+        )
+    if len(missing := data["missing_coords"].values):
+        name = f"value missing ({len(missing):,})"
+        ax.plot(*missing[:: -(-len(missing) // 2000)].T, "x", color="C3", ms=4, label=name)
+        legend(ax, loc="upper right")
+    ax.set_aspect("equal", adjustable="datalim")
+    attrs = data.attrs
+    title = labels.with_unit(attrs["name"], attrs["value_unit"])
+    title += f", one point in {step}" if step > 1 else ""
+    label(ax, labels.with_unit("x", attrs["unit"]), labels.with_unit("y", attrs["unit"]), title)
+
+
+def distance_histogram(edges: Any, shares: Any, unit: str, ax: "Axes", **style: Any) -> None:
+    """Plot the distribution of the distances between points."""
+    ax.stairs(100 * shares, edges, **styled(style, fill=True))
+    label(ax, labels.with_unit("Distance", unit), "Share of pairs (%)", "Distances between points")
+
+
+def variogram(data: xr.Dataset, ax: "Axes", *, counts: bool = True, **style: Any) -> None:
+    """Plot the bins, sized and labelled by their pair counts, and the sample variance."""
+    h, gamma, pairs = (data[name].values for name in ("distance", "gamma", "n_pairs"))
+    h, gamma, pairs = h[pairs > 0], gamma[pairs > 0], pairs[pairs > 0]
+    sizes = (8 + 30 * pairs / pairs.max()) * (1 if counts else 0.4)
+    name = "bins (pair counts at the top)" if counts else "_bins"
+    ax.scatter(h, gamma, **styled(style, s=sizes, zorder=3, label=name))
+    along_top = styled({}, transform=ax.get_xaxis_transform(), ha="center", va="top", size=7)
+    for k in range(0, len(h) * counts, -(-len(h) // 13)):
+        ax.text(h[k], 0.99, f"{pairs[k]:,.0f}", color=GREY, **along_top)
+    variance = data.attrs["sample_variance"]
+    ax.axhline(variance, color=GREY, ls=":", lw=1, label="sample variance")
+    ax.set(xlim=(0, 1.03 * data.attrs["max_dist"]), ylim=(0, 1.18 * max(gamma.max(), variance)))
+    _label_variogram(ax, data.attrs)
+    if counts:
+        legend(ax, loc="lower right")
+
+
+def _label_variogram(ax: "Axes", attrs: Mapping[Any, Any]) -> None:
+    gamma = labels.with_unit("Semi-variance", labels.squared_unit(attrs))
+    label(ax, labels.with_unit("Distance", attrs["unit"]), gamma)
+
+
+def fit(data: xr.Dataset, ax: "Axes", *, detail: bool = True, **style: Any) -> None:
+    """Plot a model over its bins; in `detail`, with its nugget, sill and practical range."""
+    status = data.attrs["status"]
+    defaults = {"color": "C1", "ls": "-" if status == "ok" else "--", "label": data.attrs["model"]}
+    (line,) = ax.plot(data["h"].values, data["curve"].values, **styled(style, **defaults))
+    variogram(data, ax, counts=detail, color=line.get_color() if style else "C0")
+    if status != "ok":
+        ax.text(0.02, 0.98, f"unusable: {status}", color="C3", va="top", transform=ax.transAxes)
+    elif detail:
+        nugget, _, _, sill, _, reach = data["estimate"].values
+        marks = styled({}, color=line.get_color(), lw=0.9)
+        ax.plot(
+            0, nugget, "D", ms=5, clip_on=False, label=f"nugget {labels.number(nugget)}", **marks
+        )
+        ax.axhline(sill, ls="--", label=f"sill {labels.number(sill)}", **marks)
+        name = f"practical range {labels.length(reach, data.attrs)}"
+        ax.axvline(reach, ymax=0.93, ls="-.", label=name, **marks)
+        ax.set_ylim(0, np.clip(1.12 * sill, ax.get_ylim()[1], 2 * ax.get_ylim()[1]))
+    if detail:
+        legend(ax, loc="lower right", ncols=2)
+
+
+def _cell(data: xr.Dataset, i: int, j: int) -> tuple[xr.Dataset, str]:
+    cell = data.isel(max_dist=i, n_bins=j)
+    max_dist, n_bins = cell["max_dist"].item(), cell["n_bins"].item()
+    cell = cell.assign_attrs(max_dist=max_dist, status=cell["status"].item())
+    return cell, f"{labels.length(max_dist, data.attrs)}, {n_bins} bins"
+
+
+def comparison_cell(data: xr.Dataset, i: int, j: int, ax: "Axes") -> None:
+    """Plot one fit of a comparison, on the scale that all of them share."""
+    cell, title = _cell(data, i, j)
+    if cell.attrs["status"] == "failed":
+        ax.text(0.5, 0.5, "failed", color="C3", ha="center", transform=ax.transAxes)
+    else:
+        fit(cell, ax, detail=False)
+    top = max(float(data["gamma"].max()), data.attrs["sample_variance"])
+    ax.set(xlim=(0, 1.03 * float(data["max_dist"].max())), ylim=(0, 1.18 * top))
+    label(ax, title=title)
+
+
+def comparison_curves(data: xr.Dataset, ax: "Axes", **style: Any) -> None:
+    """Plot the curves of a comparison together. Those of unusable fits are dashed."""
+    for i, j in np.argwhere(data["status"].values != "failed"):
+        cell, name = _cell(data, i, j)
+        defaults = {"ls": "-" if cell.attrs["status"] == "ok" else "--", "label": name}
+        ax.plot(cell["h"].values, cell["curve"].values, **styled(style, **defaults))
+    ax.set_ylim(bottom=0)
+    _label_variogram(ax, data.attrs)
+    if data["status"].size <= 16:
+        legend(ax, loc="lower right", ncols=2)

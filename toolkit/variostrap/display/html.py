@@ -1,0 +1,84 @@
+"""A summary as HTML. All text is escaped, and colours follow the notebook's theme."""
+
+import base64
+from collections.abc import Iterable
+from html import escape
+
+import pandas as pd
+
+from .canvas import DPI
+from .summary import Summary
+
+_RULE = "1px solid rgba(128,128,128,.45)"
+_CELL = "padding:2px 10px;background:none;white-space:nowrap"
+
+
+def text(value: object) -> str:
+    """Escape text. Each dollar sign gets its own element, so that MathJax finds no pair."""
+    return escape(str(value)).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+
+
+def callout(message: str, *, severe: bool = False) -> str:
+    """Return a caution or, if `severe`, an error."""
+    colour = "220,60,60" if severe else "230,160,0"
+    return (
+        f'<div role="{"alert" if severe else "note"}" style="border-left:4px solid rgb({colour});'
+        f'background:rgba({colour},.14);padding:4px 10px;margin:4px 0">{text(message)}</div>'
+    )
+
+
+def _row(names: Iterable[object], cells: Iterable[object], tag: str) -> str:
+    line = f";white-space:normal;vertical-align:bottom;border-bottom:{_RULE}" if tag == "th" else ""
+    left = [f'<th style="{_CELL}{line};text-align:left">{text(name)}</th>' for name in names]
+    right = [f'<{tag} style="{_CELL}{line};text-align:right">{text(c)}</{tag}>' for c in cells]
+    return f'<tr style="background:none">{"".join(left + right)}</tr>'
+
+
+def _table(table: pd.DataFrame) -> str:
+    rows = [_row((name or "" for name in table.index.names), table.columns, "th")]
+    for name, *cells in table.itertuples():
+        rows.append(_row(name if isinstance(name, tuple) else [name], cells, "td"))
+    return (
+        '<div style="overflow-x:auto"><table style="border-collapse:collapse;margin:4px 0;'
+        f'color:inherit;font-size:inherit">{"".join(rows)}</table></div>'
+    )
+
+
+def image_width(png: bytes) -> int:
+    """Return the width at which to show a rendered figure, in CSS pixels."""
+    return int.from_bytes(png[16:20]) * 96 // DPI
+
+
+def render(summary: Summary, png: bytes | None = None) -> str:
+    """Return a summary, with a figure if there is one. Tables after the first are folded away."""
+    facts = (
+        f'<span style="display:inline-block;margin-right:1.2em"><span style="opacity:.7">'
+        f"{text(name)}</span> {text(value)}</span> "
+        for name, value in summary.facts.items()
+    )
+    parts = [f'<div style="font-weight:600;font-size:1.1em">{text(summary.title)}</div>']
+    parts += [f"<div>{''.join(facts)}</div>"]
+    parts += [callout(summary.problem, severe=True)] if summary.problem else []
+    parts += map(callout, summary.notes[:3])
+    if more := summary.notes[3:]:
+        parts.append(_folded(f"{len(more)} more notes", "".join(map(callout, more))))
+    for index, (caption, table) in enumerate(summary.written_tables().items()):
+        parts.append(_folded(caption, _table(table), is_open=index == 0))
+    if png:
+        parts.append(
+            f'<img alt="Figure: {escape(summary.title)}" width="{image_width(png)}" '
+            'style="max-width:100%;height:auto;border-radius:4px" '
+            f'src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+        )
+    return (
+        '<div class="variostrap tex2jax_ignore mathjax_ignore" style="font-size:13px;'
+        "display:grid;grid-template-columns:minmax(0,1fr);"
+        f'line-height:1.5;max-width:960px;color:var(--jp-ui-font-color1,inherit)">{"".join(parts)}</div>'
+    )
+
+
+def _folded(caption: str, content: str, *, is_open: bool = False) -> str:
+    return (
+        f'<details{" open" * is_open} style="margin:4px 0"><summary style="cursor:pointer">'
+        f"{text(caption)}</summary>{content}</details>"
+    )

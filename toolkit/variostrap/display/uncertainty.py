@@ -1,0 +1,90 @@
+"""Plots of a bootstrap."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from . import figures, labels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_REASONS = {
+    "ok": "kept",
+    "sill_too_large": "sill too large",
+    "trimmed": "partly trimmed",
+    "no_sill": "no sill",
+    "no_structure": "no structure",
+    "short_range": "range too short",
+}
+
+
+def band(fit: xr.Dataset, bounds: xr.DataArray, ax: "Axes", **style: Any) -> None:
+    """Plot a fit inside its bootstrap band."""
+    figures.fit(fit, ax, detail=False, **style)
+    lower, upper = bounds.values.T
+    colour = style.get("color", "C1")
+    ax.fill_between(
+        bounds["h"].values, lower, upper, color=colour, alpha=0.2, lw=0, label="95% band"
+    )
+    ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * upper.max()))
+    figures.legend(ax, loc="lower right")
+
+
+def distribution(data: xr.Dataset, name: str, original: float, ax: "Axes", **style: Any) -> None:
+    """Plot one parameter's kept and rejected estimates.
+
+    Ranges get a logarithmic axis. For the others, the far tail is gathered in the last bar.
+    """
+    column = list(data["parameter"].values).index(name)
+    values, kept = data["estimate"].values[:, column], data["kept"].values[:, column]
+    kept, values = kept[np.isfinite(values)], values[np.isfinite(values)]
+    title = labels.parameter(name, data.attrs)
+    if not kept.any() or np.ptp(values[kept]) == 0:
+        ax.text(0.5, 0.5, "not estimated", ha="center", color=figures.GREY, transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+        figures.label(ax, title)
+        return
+    low, high = min(values.min(), original), max(values.max(), original)
+    logarithmic = name in ("phi", "practical_range") and high > 20 * low > 0
+    if not logarithmic:
+        high = min(high, max(low + 1.6 * (np.quantile(values[kept], 0.975) - low), original))
+    edges = (np.geomspace if logarithmic else np.linspace)(low, high, 36)
+    below = np.histogram(np.minimum(values[kept], high), edges)[0]
+    total = np.histogram(np.minimum(values, high), edges)[0]
+    ax.stairs(below, edges, **figures.styled(style, fill=True, color="C0", label="kept"))
+    if not kept.all():
+        ax.stairs(total, edges, baseline=below, fill=True, color="C3", alpha=0.7, label="rejected")
+    ax.axvline(original, color="C1", label="estimate")
+    if logarithmic:
+        figures.log_axis(ax, "x")
+    beyond = int((values > high).sum())
+    figures.label(ax, title, "Replicates", f"last bar includes {beyond:,} beyond" if beyond else "")
+    figures.legend(ax, loc="upper left" if total.argmax() > 20 else "upper right", handlelength=1)
+
+
+def reasons(data: xr.Dataset, ax: "Axes", **style: Any) -> None:
+    """Plot how many draws were kept, and why the others were not."""
+    counts = pd.Series(data["status"].values).value_counts()
+    colours = ["C0" if status == "ok" else "C3" for status in counts.index]
+    ax.barh(range(len(counts)), counts, **figures.styled(style, color=colours, height=0.4))
+    for row, (status, count) in enumerate(counts.items()):
+        name = "kept whole" if status == "ok" and "trimmed" in counts else _REASONS[str(status)]
+        ax.text(0, row - 0.25, f" {name}: {count:,}", fontsize=8.5)
+    ax.set(yticks=[], ylim=(max(len(counts), 3) - 0.5, -0.7))
+    figures.label(ax, "Draws", title="What became of the draws")
+
+
+def sensitivity(errors: pd.DataFrame, chosen: float, ax: "Axes", **style: Any) -> None:
+    """Plot standard errors by threshold, as multiples of those at the `chosen` one."""
+    ratios = (errors / errors.loc[chosen]).dropna(axis=1, how="all")
+    for name, ratio in ratios.where(ratios > 0).items():
+        ax.plot(ratio.index, ratio, **figures.styled(style, label=str(name).replace("_", " ")))
+    ax.axvline(chosen, color=figures.GREY, ls=":", lw=1)
+    if len(ratios.columns):
+        figures.log_axis(ax, "y")
+        figures.legend(ax, loc="lower right" if errors.index.name == "tau" else "upper left")
+    title = "Other thresholds, same draws"
+    figures.label(ax, str(errors.index.name), "Standard error, relative", title)

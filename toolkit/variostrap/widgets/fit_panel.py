@@ -1,0 +1,122 @@
+"""Controls for the variogram and the fit, with pinned candidates."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as w
+
+from ..display import canvas, html, labels
+from ..empirical import Variogram, variogram
+from ..fitting import Fit, fit
+from ..notes import quiet
+from ..sample import Sample
+from .view import View, close_all
+
+
+class FitPanel(w.VBox):
+    """Refit whenever a control moves, and pass the fit (or None) to `on_fit`."""
+
+    def __init__(
+        self, start: Sample | Variogram | Fit, on_fit: Callable[[Fit | None], None]
+    ) -> None:
+        with quiet():
+            vario = variogram(start) if isinstance(start, Sample) else start
+        vario = vario.variogram if isinstance(vario, Fit) else vario
+        self._sample, self._estimator = vario.sample, vario._data.attrs["estimator"]
+        self._options = start._options() if isinstance(start, Fit) else {}
+        self._on_fit, self._restoring = on_fit, False
+        self.fit: Fit | None = None
+        self.pins: dict[w.Widget, Fit] = {}
+
+        top = 3 * vario.max_dist
+        digits = 2 - math.floor(math.log10(top))
+        max_dist = round(vario.max_dist, digits) if isinstance(start, Sample) else vario.max_dist
+        wide = {"layout": {"width": "min(440px, 98%)"}}
+        self.max_dist = w.FloatSlider(
+            max_dist,
+            min=10.0**-digits,
+            max=round(top, digits),
+            step=10.0**-digits,
+            readout_format=f".{max(digits, 0)}f",
+            description="max_dist",
+            **wide,
+        )
+        self.n_bins = w.IntSlider(
+            vario.n_bins, min=1, max=max(40, vario.n_bins), description="n_bins", **wide
+        )
+        self._controls = {"max_dist": self.max_dist, "n_bins": self.n_bins}
+        self.pin = w.Button(description="Pin this fit", icon="thumb-tack")
+        self.view, self._cards = View(), w.Box(layout={"flex_flow": "row wrap"})
+        controls = w.Box([*self._controls.values(), self.pin], layout={"flex_flow": "row wrap"})
+        super().__init__([controls, self.view, self._cards])
+        for control in self._controls.values():
+            control.observe(self.refit, "value")
+        self.pin.on_click(self._add_pin)
+
+    def refit(self, _: object = None) -> None:
+        """Fit with the controls' current values."""
+        if self._restoring:
+            return
+        self.fit = None
+        try:
+            with quiet():
+                current = fit(variogram(self._sample, **self._bins()), **self._options)
+            self.view.show(current)
+            self.fit = current
+        except Exception as error:  # a callback's traceback would vanish into the log
+            self.view.fail(error)
+        finally:
+            self.pin.disabled = self.fit is None
+            self._on_fit(self.fit)
+
+    def _bins(self) -> dict[str, Any]:
+        robust = {} if self._estimator == "matheron" else {"estimator": self._estimator}
+        return {"max_dist": self.max_dist.value, "n_bins": self.n_bins.value, **robust}
+
+    @property
+    def code(self) -> str:
+        """The call that makes the current fit from ``sample``."""
+        return call("vs.fit", call("vs.variogram", "sample", **self._bins()), **self._options)
+
+    def _add_pin(self, _: object) -> None:
+        if self.fit is None or any(
+            pin._data.identical(self.fit._data) for pin in self.pins.values()
+        ):
+            return
+        pinned, values = self.fit, {control: control.value for control in self._controls.values()}
+        png = canvas.png(canvas.arrange([lambda ax: pinned.plot(ax, detail=False)], 1, (2.9, 2.1)))
+        facts = pinned._facts()
+        lines = [", ".join(f"{name} {facts[name]}" for name in ("max_dist", "n_bins"))]
+        numbers = [*pinned.params.values[:3], pinned.relative_bias]
+        names = ("nugget", "partial sill", "phi", "relative bias")
+        lines += [f"{name}: {labels.number(n)}" for name, n in zip(names, numbers, strict=True)]
+        use, remove = (
+            w.Button(description=d, layout={"width": "110px"}) for d in ("Use", "Remove")
+        )
+        text = w.HTML(f'<div style="line-height:1.4">{"<br>".join(map(html.text, lines))}</div>')
+        image = w.Image(value=png, width=html.image_width(png))
+        card = w.VBox([image, text, w.HBox([use, remove])], layout={"margin": "4px"})
+
+        def restore(_: object) -> None:
+            self._restoring = True
+            for control, value in values.items():
+                control.value = value
+            self._restoring = False
+            self.refit()
+
+        def discard(_: object) -> None:
+            del self.pins[card]
+            self._cards.children = list(self.pins)
+            close_all(card)
+
+        use.on_click(restore)
+        remove.on_click(discard)
+        self.pins[card] = pinned
+        self._cards.children = list(self.pins)
+
+
+def call(function: str, *arguments: object, **options: object) -> str:
+    """Write a call. `arguments` are code already; `options` are values."""
+    written = [f"{name}={value!r}" for name, value in options.items()]
+    return f"{function}({', '.join([*map(str, arguments), *written])})"
