@@ -120,7 +120,7 @@ def test_refilter_draws_only_what_is_missing(fit, monkeypatch):
     boot = vs.bootstrap(fit, 300, rng=1)
     held = -(-boot.dataset.sizes["replicate"] // BATCH)
     drawn, draw = [], Resampler.draw
-    monkeypatch.setattr(Resampler, "draw", lambda *task: drawn.append(task[2]) or draw(*task))
+    monkeypatch.setattr(Resampler, "draw", lambda *task: drawn.extend(task[2]) or draw(*task))
     boot.refilter(vs.CheckFilter(5))
     assert drawn == []
     wanted = -(-boot.refilter(vs.QuantileFilter(0.5)).dataset.sizes["replicate"] // BATCH)
@@ -183,7 +183,7 @@ def test_an_interrupted_run_keeps_what_it_finished(boot, fit):
 
     with pytest.warns(vs.VariostrapWarning, match="Interrupted"):
         partial = vs.bootstrap(fit, 300, rng=1, progress=interrupt)
-    assert partial.n_replicates == boot.dataset.kept[:BATCH, 0].sum()
+    assert partial.n_replicates == boot.dataset.kept[: 3 * BATCH, 0].sum() < 300
     xr.testing.assert_identical(partial.extend(300).dataset, boot.dataset)
 
 

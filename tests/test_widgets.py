@@ -19,12 +19,12 @@ def panel(fit):
 
 
 @pytest.fixture
-def second_batch(monkeypatch):
-    """Hold a run in its second batch: `reached` says it is there, and `go` lets it continue."""
+def held_run(monkeypatch):
+    """Hold a run in its first task: `reached` says it is there, and `go` lets it continue."""
     reached, go, draw = threading.Event(), threading.Event(), Resampler.draw
 
     def held(resampler, seed, batch):
-        if batch == 1:
+        if batch.start == 0:
             reached.set()
             assert go.wait(60)
         return draw(resampler, seed, batch)
@@ -93,21 +93,21 @@ def test_pins(panel, fit):
     assert len(ipywidgets.widgets.widget._instances) == widgets
 
 
-def test_cancel_keeps_the_finished_replicates(panel, fit, second_batch):
-    reached, go = second_batch
+def test_cancel_keeps_the_finished_replicates(panel, fit, held_run):
+    reached, go = held_run
     panel._boots.run.click()
     assert reached.wait(60)
     panel._boots.cancel.click()
     go.set()
-    assert 128 < panel.result.n_replicates <= 256
+    assert 256 < panel.result.n_replicates <= 512
     assert "Interrupted" in panel._boots.view.text.value
     panel._boots.run.click()
     assert panel.result.n_replicates == 1000
     assert reproduces(panel, sample=fit.variogram.sample)
 
 
-def test_a_run_for_old_settings_is_never_shown(panel, second_batch):
-    reached, go = second_batch
+def test_a_run_for_old_settings_is_never_shown(panel, held_run):
+    reached, go = held_run
     panel._boots.run.click()
     job = panel._boots._job
     assert reached.wait(60)

@@ -1,7 +1,9 @@
 """Run numbered batches through joblib, in order, with progress."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -9,11 +11,12 @@ from joblib import Parallel, delayed
 
 T = TypeVar("T")
 Progress = bool | Callable[[int, int], object]
+_ATTEMPTS = 4
 
 
 def run(
     work: Callable[..., T],
-    tasks: Iterable[tuple[Any, ...]],
+    tasks: Sequence[tuple[Any, ...]],
     receive: Callable[[T], bool],
     *,
     n_jobs: int | None,
@@ -24,17 +27,29 @@ def run(
         raise ValueError(
             f"n_jobs must be a number of cores, or -1 for all of them, not {n_jobs!r}."
         )
-    finished = False
+    received, finished = 0, False
 
     def pending() -> Iterator[Any]:
-        for task in tasks:
+        for task in tasks[received:]:
             if finished:
                 return
             yield delayed(work)(*task)
 
-    parallel = Parallel(n_jobs=n_jobs, prefer=prefer, batch_size=1, return_as="generator")
-    for result in parallel(pending()):
-        finished = finished or receive(result)
+    for attempt in range(1, _ATTEMPTS + 1):
+        parallel = Parallel(n_jobs=n_jobs, prefer=prefer, batch_size=1, return_as="generator")
+        results = parallel(pending())
+        try:
+            for result in results:
+                received += 1
+                finished = finished or receive(result)
+            return
+        except CancelledError:
+            # dask repeats a lost worker's tasks, but cancels those whose input was lost with it.
+            if attempt == _ATTEMPTS:
+                raise
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib remarks on unused results
+                results.close()
 
 
 @contextmanager

@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from . import limits
+
 T = TypeVar("T")
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
@@ -66,6 +68,18 @@ def several(name: str, values: Any) -> list[Any]:
     if not 0 < len(items) <= 1000:
         raise ValueError(f"{name} needs at least one value, and fewer than a thousand.")
     return [item for index, item in enumerate(items) if item not in items[:index]]
+
+
+def factor(value: str, points: int, *, dense_up_to: int) -> str:
+    """Return which factor of the covariance to use for so many points."""
+    if choice("factor", value, ["auto", "dense", "vecchia"]) == "auto":
+        return "dense" if points <= dense_up_to else "vecchia"
+    if value == "dense" and points > limits.DENSE_POINTS:
+        raise ValueError(
+            f"{points:,} points are more than the limit of {limits.DENSE_POINTS:,} for a dense "
+            'factor. Use factor="auto".'
+        )
+    return value
 
 
 def seed(rng: Seed) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,10 +17,10 @@ from .numerics.threads import single_blas_thread
 class Stream:
     """The endless sequence of replicates that a fit and a seed define."""
 
-    def __init__(self, fit: Fit, seed: int, *, egocor: bool) -> None:
-        self.fit, self.seed, self.egocor = fit, seed, egocor
+    def __init__(self, fit: Fit, seed: int, *, compat: str, factor: str) -> None:
+        self.fit, self.seed, self.factor, self.egocor = fit, seed, factor, compat == "egocor"
         self.bins = fit._data.sizes["lag"]
-        self.variance = None if egocor else float(fit._data.attrs["sample_variance"])
+        self.variance = None if self.egocor else float(fit._data.attrs["sample_variance"])
 
     @cached_property
     def resampler(self) -> Resampler:
@@ -27,7 +28,12 @@ class Stream:
         vario = self.fit.variogram
         fitter = fitter_of(vario, self.fit._data.attrs)
         return Resampler(
-            vario._held_lags(), vario.sample.values, fitter, self.fit._fixed, egocor=self.egocor
+            vario._held_lags(),
+            vario.sample.values,
+            fitter,
+            self.fit._fixed,
+            egocor=self.egocor,
+            dense=self.factor == "dense",
         )
 
     def empty(self) -> Draws:
@@ -74,8 +80,12 @@ class Stream:
             report(int(size * min((passed / needed).min(), 1)), size)
             return bool((passed >= needed).all())
 
-        numbers = range(drawn // resampler.size, -(-cap // resampler.size))
-        tasks = ((resampler, self.seed, number) for number in numbers)
+        # Batches that are certain to be needed go in groups, and the rest one at a time.
+        first, step = drawn // resampler.size, resampler.batches_per_task
+        stop = -(-cap // resampler.size)
+        certain = min(-(-(drawn + (needed - passed).max()) // resampler.size), stop)
+        starts = [*range(first, certain, step), *range(certain, stop + 1)]
+        tasks = [(resampler, self.seed, range(a, b)) for a, b in pairwise(starts)]
         try:
             # NumPy releases the interpreter lock, so threads share the factor at no cost.
             with single_blas_thread():

@@ -68,7 +68,12 @@ class Bootstrap(Result, kind="bootstrap"):
         if "spare" in groups:
             parts.append(Draws(**{str(k): array.values for k, array in groups["spare"].items()}))
         attrs = data.attrs
-        stream = Stream(cast(Fit, source), attrs["seed"], egocor=attrs["compat"] == "egocor")
+        stream = Stream(
+            cast(Fit, source),
+            attrs["seed"],
+            compat=attrs["compat"],
+            factor=attrs.get("factor", "dense"),
+        )
         return cls._wrap(data, source, _stream=stream, _draws=Draws.join(parts))
 
     @property
@@ -259,6 +264,8 @@ class Bootstrap(Result, kind="bootstrap"):
             f"({self.acceptance_rate:.0%})",
             "Seed": str(self.seed),
         }
+        if self._stream.factor == "vecchia":
+            facts["Factor"] = "nearest neighbours (Vecchia)"
         if self._stream.egocor:
             facts["Algorithm"] = "EgoCor's (no nugget in the covariance)"
         names = [labels.parameter(name, {}) for name in BASIC]
@@ -273,6 +280,7 @@ def bootstrap(
     *,
     filter: Filter = CheckFilter(),  # noqa: B008  (it is immutable)
     compat: str | None = None,
+    factor: str = "auto",
     rng: checks.Seed = None,
     n_jobs: int | None = None,
     progress: batches.Progress = True,
@@ -296,6 +304,9 @@ def bootstrap(
     compat : {None, "egocor"}
         ``"egocor"`` follows the R package that produced the paper's tables, which leaves the
         nugget out of the covariance. Use it to reproduce such results, not for new ones.
+    factor : {"auto", "dense", "vecchia"}
+        The exact Cholesky factor, or a sparse one from 30 nearest neighbours. ``"auto"`` is exact
+        up to 3,000 points. The choice is recorded in the result.
     rng : int or numpy.random.Generator, optional
         The seed. Without one, a seed is chosen and recorded.
     n_jobs : int, optional
@@ -325,7 +336,8 @@ def bootstrap(
         )
     if fit._data.attrs["n_points"] < 10:
         raise ValueError("Too few points to resample: a bootstrap needs at least 10.")
-    stream = Stream(fit, checks.seed(rng), egocor=compat == "egocor")
+    factor = checks.factor(factor, fit._data.attrs["n_points"], dense_up_to=3000)
+    stream = Stream(fit, checks.seed(rng), compat=compat or "none", factor=factor)
     return _run(stream, stream.empty(), filter, n_replicates, None, n_jobs, progress)
 
 
@@ -376,6 +388,7 @@ def _run(
     attrs |= {
         "filter": "check" if isinstance(filter, CheckFilter) else "quantile",
         "compat": "egocor" if stream.egocor else "none",
+        "factor": stream.factor,
         "n_replicates": size,
         "seed": stream.seed,
     }

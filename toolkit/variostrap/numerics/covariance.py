@@ -47,7 +47,7 @@ class DenseFactor:
     """The exact factor L of the covariance, and the data decorrelated by it.
 
     L is kept as panels of rows, each without its zeros above the diagonal and without the
-    leading columns that could not move a score by 1e-9. With points in spatial order and a
+    leading columns that could not move a score by 1e-6. With points in spatial order and a
     short range, that is most of them.
     """
 
@@ -62,7 +62,7 @@ class DenseFactor:
     ) -> None:
         factor = cholesky(coords, model, partial_sill, phi, nugget)
         self.residuals: Floats = solve_triangular(factor, scores, lower=True, check_finite=False)
-        negligible = 1e-9 / np.abs(self.residuals).max()
+        negligible = 1e-6 / np.abs(self.residuals).max()
         self._panels = []
         for start in range(0, len(coords), _PANEL):
             panel = factor[start : start + _PANEL, : start + _PANEL]

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from . import Array, Floats
 
 _SEARCH_BLOCK = 2048  # points; two blocks make at most four million pairs
-_CACHE_ROWS = 384  # rows of a batch that stay in the processor's cache between two passes
+_CACHE_ROWS = 1024  # rows of a batch that stay in the processor's cache between two passes
 
 
 def spatial_order(coords: Floats, values: Floats) -> Array:
@@ -82,17 +82,17 @@ class Lags:
         counts = counts[used]
         return used, distances[used] / counts, sums[used] / (2 * counts), counts
 
-    def adjacency(self) -> list[sparse.csr_array]:
-        """Return for each bin that holds pairs a matrix with a one at (i, j) for each pair."""
-        n = len(self.coords)
-        chunks = [
-            ((bins * n + i).astype(np.int32), j.astype(np.int32)) for i, j, _, bins in self.pairs()
-        ]
-        rows, columns = (np.concatenate(part) for part in zip(*chunks, strict=True))
+    def adjacency(self) -> tuple[sparse.csr_array, int]:
+        """Return all pairs as one matrix, and the number k of bins that hold any.
+
+        A pair (i, j) in the b-th of those bins is a one in row ``i * k + b`` and column j.
+        """
+        chunks = [np.array([i, j, bins], dtype=np.int32) for i, j, _, bins in self.pairs()]
+        i, j, bins = np.concatenate(chunks, axis=1)
         del chunks
-        stack = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (self.n_bins * n, n))
-        bins = (stack[k * n : (k + 1) * n] for k in range(self.n_bins))
-        return [matrix for matrix in bins if matrix.nnz]
+        renumbered = np.cumsum(np.bincount(bins) > 0, dtype=np.int32) - 1
+        n, k = len(self.coords), int(renumbered[-1]) + 1
+        return sparse.csr_array((np.ones(len(i)), (i * k + renumbered[bins], j)), (n * k, n)), k
 
 
 class BatchVariogram:
@@ -103,23 +103,23 @@ class BatchVariogram:
     """
 
     def __init__(self, lags: Lags) -> None:
-        adjacency = lags.adjacency()
-        self._counts = np.array([matrix.nnz for matrix in adjacency])[:, None]
-        self._degree = np.array([matrix.sum(axis=0) + matrix.sum(axis=1) for matrix in adjacency])
-        self._blocks = []
-        for k, matrix in enumerate(adjacency):
-            rows = np.flatnonzero(np.diff(matrix.indptr))
-            for start in range(0, len(rows), _CACHE_ROWS):
-                block = rows[start : start + _CACHE_ROWS]
-                self._blocks.append((k, block, matrix[block]))
-        # Blocks of the same region follow each other, so they find their values in the cache.
-        self._blocks.sort(key=lambda item: item[1][0])
+        pairs, k = lags.adjacency()
+        n, lengths = len(lags.coords), np.diff(pairs.indptr)
+        bins = np.repeat(np.tile(np.arange(k, dtype=np.int32), n), lengths)
+        degree = lengths + np.bincount(pairs.indices * k + bins, minlength=n * k)
+        self._degree = degree.reshape(n, k).T.astype(float)
+        self._counts = self._degree.sum(axis=1, keepdims=True) / 2
+        step = max(_CACHE_ROWS // k, 1)
+        self._blocks = [
+            (slice(i, i + step), pairs[i * k : (i + step) * k]) for i in range(0, n, step)
+        ]
 
     def __call__(self, values: Floats) -> Floats:
         """Turn roughly centred values of shape (points, batch) into gamma (batch, bins)."""
         squares = self._degree @ (values * values)
         sums = squares.copy()
-        for k, rows, matrix in self._blocks:
-            sums[k] -= 2 * np.einsum("ib,ib->b", matrix @ values, values[rows])
+        for points, pairs in self._blocks:
+            partners = (pairs @ values).reshape(-1, *sums.shape)
+            sums -= 2 * np.einsum("ikb,ib->kb", partners, values[points])
         sums[sums < 1e-12 * squares] = 0  # equal values: what is left is rounding
         return np.ascontiguousarray((sums / (2 * self._counts)).T)

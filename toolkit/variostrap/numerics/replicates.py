@@ -10,6 +10,7 @@ from .covariance import DenseFactor
 from .fitters import Fitter
 from .lags import BatchVariogram, Lags, spatial_order
 from .least_squares import NO_SILL
+from .neighbours import VecchiaFactor
 from .scores import BackTransform, normal_scores
 from .threads import single_blas_thread
 
@@ -75,10 +76,12 @@ class Resampler:
         fixed: Mapping[str, float],
         *,
         egocor: bool,
+        dense: bool,
     ) -> None:
         self._fitter, self._fixed = fitter, dict(fixed)
         self._variance = values.var(ddof=1)
         self.size = BATCH
+        self.batches_per_task = 4 if len(values) <= 3000 else 1
         scores = normal_scores(values, share_ties=not egocor)
         self._back = BackTransform(scores, values - values.mean())
         # Without a nugget the residuals are far from Gaussian, and then the order of the
@@ -93,7 +96,8 @@ class Resampler:
             diagonal = np.full(len(scores), 1e-15 if egocor else max(nugget, 1e-10))
             if not egocor:
                 self._allow_for_repeats(coords, scores, diagonal)
-            self.factor = DenseFactor(coords, scores, fitter.model, partial_sill, phi, diagonal)
+            kind = DenseFactor if dense else VecchiaFactor
+            self.factor = kind(coords, scores, fitter.model, partial_sill, phi, diagonal)
 
     def _fit_scores(self, scores: Floats) -> None:
         scale = {"phi": 1.0}
@@ -128,13 +132,20 @@ class Resampler:
         )
         return self._back(self.factor.correlate(noise))
 
-    def draw(self, seed: int, batch: int) -> Draws:
-        """Draw and analyse one batch."""
+    def draw(self, seed: int, batches: range) -> Draws:
+        """Draw and analyse some batches. Fitting them together saves calls, and changes nothing."""
+        gamma, variance = [], []
         with single_blas_thread():
-            values = self.values(seed, batch)
-            gamma = self._variogram(values)
-            solution = self._fitter(gamma, self._fixed)
-        n = len(values)
-        squares = np.einsum("ib,ib->b", values, values) - values.sum(axis=0) ** 2 / n
+            for batch in batches:
+                values = self.values(seed, batch)
+                gamma.append(self._variogram(values))
+                n, squares = len(values), np.einsum("ib,ib->b", values, values)
+                variance.append((squares - values.sum(axis=0) ** 2 / n) / (n - 1))
+            stacked = np.concatenate(gamma)
+            solution = self._fitter(stacked, self._fixed)
         estimate = self._fitter.model.derive(solution.estimates(self._fixed))
-        return Draws(estimate, solution.code, gamma, squares / (n - 1))
+        return Draws(estimate, solution.code, stacked, np.concatenate(variance))
+
+    def __sizeof__(self) -> int:
+        """Report a lower bound. joblib sends an argument to dask only once if it looks large."""
+        return 1024 + self.factor.residuals.nbytes

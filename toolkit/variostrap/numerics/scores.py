@@ -39,8 +39,8 @@ class BackTransform:
 
     def __call__(self, scores: Floats) -> Floats:
         """Transform scores of shape (points, batch) in place, and return them."""
-        for start in range(0, len(scores), 128):  # pieces that fit the processor's cache
-            piece = scores[start : start + 128]
+        for start in range(0, len(scores), 256):  # pieces that fit the processor's cache
+            piece = scores[start : start + 256]
             np.clip(piece, self._low, self._high, out=piece)
             cell = ((piece - self._low) * self._per_unit).astype(np.intp)
             segment = self._segment.take(cell, mode="clip")
