@@ -29,11 +29,11 @@ def test_neighbours_are_the_nearest_predecessors():
 def test_factors_reproduce_the_covariance_and_the_data(kind, factor, error):
     sample = layout(kind)
     coords, n = sample.coords[np.argsort(sample.coords[:, 0])], len(sample)
-    made = factor(coords, sample.values / 10, MODELS["exponential"], 0.7, 40, np.full(n, 0.3))
+    made = factor(coords, MODELS["exponential"], 0.7, 40, np.full(n, 0.3))
     root = made.correlate(np.eye(n))
     exact = 0.7 * np.exp(-cdist(coords, coords) / 40) + 0.3 * np.eye(n)
     np.testing.assert_allclose(root @ root.T, exact, atol=error)
-    np.testing.assert_allclose(root @ made.residuals, sample.values / 10, atol=1e-6)
+    np.testing.assert_allclose(root @ made.decorrelate(sample.values), sample.values, atol=1e-6)
 
 
 def test_the_table_look_up_equals_interpolation():

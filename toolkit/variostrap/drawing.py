@@ -81,9 +81,9 @@ class Stream:
             return bool((passed >= needed).all())
 
         # Batches that are certain to be needed go in groups, and the rest one at a time.
-        first, step = drawn // resampler.size, resampler.batches_per_task
-        stop = -(-cap // resampler.size)
+        first, stop = drawn // resampler.size, -(-cap // resampler.size)
         certain = min(-(-(drawn + (needed - passed).max()) // resampler.size), stop)
+        step = int(np.clip((certain - first) // 16, 4, 16)) if resampler.quick else 1
         starts = [*range(first, certain, step), *range(certain, stop + 1)]
         tasks = [(resampler, self.seed, range(a, b)) for a, b in pairwise(starts)]
         try:

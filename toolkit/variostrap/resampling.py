@@ -350,7 +350,7 @@ def _setup(resampler: Resampler) -> dict[str, Any]:
         resampler.score_theta,
         int(resampler.score_has_sill),
         resampler.repeat_nugget,
-        float(resampler.factor.residuals.var()),
+        float(resampler.residuals.var()),
     )
     return dict(zip(_SETUP, found, strict=True))
 

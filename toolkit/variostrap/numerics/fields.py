@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import Floats
-from .covariance import cholesky
+from .covariance import DenseFactor
 from .models import Model
 from .threads import single_blas_thread
 
@@ -12,4 +12,5 @@ def simulate(coords: Floats, model: Model, theta: Floats, rng: np.random.Generat
     """Return one Gaussian field with mean zero and the variogram (nugget, partial sill, phi)."""
     nugget, partial_sill, phi = theta
     with single_blas_thread():
-        return cholesky(coords, model, partial_sill, phi, nugget) @ rng.standard_normal(len(coords))
+        factor = DenseFactor(coords, model, partial_sill, phi, np.full(len(coords), nugget))
+        return factor.correlate(rng.standard_normal(len(coords)))

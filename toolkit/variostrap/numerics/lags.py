@@ -10,7 +10,9 @@ from scipy.spatial import KDTree
 from . import Array, Floats
 
 _SEARCH_BLOCK = 2048  # points; two blocks make at most four million pairs
-_CACHE_ROWS = 1024  # rows of a batch that stay in the processor's cache between two passes
+# Rows of a batch that stay in the processor's cache between two passes. Smaller blocks are no
+# faster, and make threads queue for the interpreter lock.
+_CACHE_ROWS = 4096
 
 
 def spatial_order(coords: Floats, values: Floats) -> Array:

@@ -72,7 +72,6 @@ class VecchiaFactor:
     def __init__(
         self,
         coords: Floats,
-        scores: Floats,
         model: Model,
         partial_sill: float,
         phi: float,
@@ -90,7 +89,6 @@ class VecchiaFactor:
             weights[rows] = np.linalg.solve(among, towards[..., None])[..., 0]
             variance[rows] = partial_sill - (weights[rows] * towards).sum(axis=1)
         self._sd = np.sqrt(np.maximum(variance, 0) + nugget)
-        self.residuals: Floats = (scores - (weights * scores[index]).sum(axis=1)) / self._sd
 
         # Points at one depth of the dependency graph can be computed together.
         depth = np.zeros(n + 1, dtype=np.intp)  # the last entry serves the padding
@@ -105,6 +103,13 @@ class VecchiaFactor:
                 m * np.arange(len(level) + 1),
             )
             self._steps.append((level, sparse.csr_array(parts, (len(level), n))))
+
+    def decorrelate(self, values: Floats) -> Floats:
+        """Turn values of shape (points,) into the noise that would give them."""
+        out = values.copy()
+        for level, weights in self._steps:
+            out[level] -= weights @ values
+        return out / self._sd
 
     def correlate(self, noise: Floats) -> Floats:
         """Turn noise of shape (points, batch) into correlated values, in place."""

@@ -60,6 +60,10 @@ class Resampler:
 
     Attributes
     ----------
+    quick : bool
+        Whether batches take so little time that several should make up one task.
+    residuals : array (n,)
+        The decorrelated normal scores.
     score_theta : array (3,)
         The model of the normal scores.
     score_has_sill : bool
@@ -81,7 +85,7 @@ class Resampler:
         self._fitter, self._fixed = fitter, dict(fixed)
         self._variance = values.var(ddof=1)
         self.size = BATCH
-        self.batches_per_task = 4 if len(values) <= 3000 else 1
+        self.quick = len(values) <= 3000
         scores = normal_scores(values, share_ties=not egocor)
         self._back = BackTransform(scores, values - values.mean())
         # Without a nugget the residuals are far from Gaussian, and then the order of the
@@ -97,7 +101,8 @@ class Resampler:
             if not egocor:
                 self._allow_for_repeats(coords, scores, diagonal)
             kind = DenseFactor if dense else VecchiaFactor
-            self.factor = kind(coords, scores, fitter.model, partial_sill, phi, diagonal)
+            self.factor = kind(coords, fitter.model, partial_sill, phi, diagonal)
+            self.residuals = self.factor.decorrelate(scores)
 
     def _fit_scores(self, scores: Floats) -> None:
         scale = {"phi": 1.0}
@@ -126,7 +131,7 @@ class Resampler:
 
     def values(self, seed: int, batch: int) -> Floats:
         """Return one batch of bootstrap samples, less the data's mean: steps 5 to 7."""
-        residuals = self.factor.residuals
+        residuals = self.residuals
         noise = residuals.take(
             resample_indices(seed, batch, len(residuals), self.size), mode="clip"
         )
@@ -148,4 +153,4 @@ class Resampler:
 
     def __sizeof__(self) -> int:
         """Report a lower bound. joblib sends an argument to dask only once if it looks large."""
-        return 1024 + self.factor.residuals.nbytes
+        return 1024 + self.residuals.nbytes

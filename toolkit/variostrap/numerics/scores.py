@@ -5,6 +5,8 @@ from scipy.special import ndtri
 
 from . import Floats
 
+_CACHE_ROWS = 1024
+
 
 def normal_scores(values: Floats, *, share_ties: bool = True) -> Floats:
     """Return the normal quantiles at (rank - 1/2) / n.
@@ -39,8 +41,8 @@ class BackTransform:
 
     def __call__(self, scores: Floats) -> Floats:
         """Transform scores of shape (points, batch) in place, and return them."""
-        for start in range(0, len(scores), 256):  # pieces that fit the processor's cache
-            piece = scores[start : start + 256]
+        for start in range(0, len(scores), _CACHE_ROWS):  # pieces that fit the processor's cache
+            piece = scores[start : start + _CACHE_ROWS]
             np.clip(piece, self._low, self._high, out=piece)
             cell = ((piece - self._low) * self._per_unit).astype(np.intp)
             segment = self._segment.take(cell, mode="clip")

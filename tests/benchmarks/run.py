@@ -1,0 +1,157 @@
+"""Benchmarks. Usage: python tests/benchmarks/run.py [SECTION ...]
+
+Timings drift on a shared machine, so the sides of each ratio take turns and medians are compared.
+"""
+
+import multiprocessing
+import os
+import platform
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+
+import explorer
+import numpy as np
+import peers
+from scipy.linalg import blas, lapack
+
+import variostrap as vs
+from variostrap.numerics.replicates import resample_indices
+from variostrap.numerics.threads import single_blas_thread
+
+B = 1000
+
+
+def seconds(action):
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def medians(rounds, *actions):
+    return np.median([[seconds(action) for action in actions] for _ in range(rounds)], axis=0)
+
+
+def bootstrap(fit, size=B, **options):
+    return vs.bootstrap(fit, size, rng=1, progress=False, **options)
+
+
+def high_density(n):
+    """Fit the paper's field at its high density: 2,000 points on four ninths of 100 square km.
+
+    A sum of random cosines has the exponential covariance at any size.
+    """
+    rng = np.random.default_rng(0)
+    cells = np.array([(2, 2), (0, 1), (1, 1), (2, 0)])[np.arange(n) % 4]
+    coords = (cells + rng.random((n, 2))) * 10_000 / 3 * np.sqrt(n / 2000)
+    waves = rng.normal(size=(2000, 2)) / np.abs(rng.normal(size=(2000, 1))) / 200
+    field = sum(np.cos(coords @ wave + rng.uniform(0, 2 * np.pi)) for wave in waves)
+    values = field * np.sqrt(2 * 40 / len(waves)) + rng.normal(0, np.sqrt(60), n)
+    return vs.fit(vs.variogram(vs.Sample(coords, values), max_dist=624, n_bins=10))
+
+
+def cases():
+    birth = vs.Sample.from_frame(vs.datasets.fetch_birth(), x="x", y="y", value="birthweight")
+    return {
+        "birth": vs.fit(vs.variogram(birth, max_dist=800, n_bins=13)),
+        "n = 2,000": high_density(2000),
+    }
+
+
+def against_peers():
+    for name, fit in cases().items():
+        ours, gstat, skgstat = [], [], []
+        for _ in range(3):
+            for loop, times in ((peers.gstat_loop, gstat), (peers.skgstat_loop, skgstat)):
+                ours += [seconds(lambda fit=fit: bootstrap(fit)) for _ in range(5)]
+                with single_blas_thread():
+                    times.append(loop(fit.variogram, B))
+        ours, gstat, skgstat = map(np.median, (ours, gstat, skgstat))
+        print(f"{name}: variostrap {ours:.3f} s; gstat {gstat:.1f} s ({gstat / ours:.0f} times);")
+        print(f"  scikit-gstat {skgstat:.1f} s ({skgstat / ours:.0f} times)")
+
+
+def stages():
+    for name, fit in cases().items():
+        print(f"{name}: {stages_of(fit)}")
+
+
+def stages_of(fit):
+    boot = bootstrap(fit)
+    resampler, n = boot._stream.resampler, len(fit.variogram.sample)
+    batches, residuals = len(boot._draws) // resampler.size, resampler.residuals
+    values, gamma = resampler.values(1, 0), boot._draws.gamma
+    noise = np.random.default_rng(0).normal(size=values.shape)
+    matrix, block = np.asfortranarray(np.eye(n) + 0.5), np.ones((n, B), order="F")
+    each_batch = {
+        "resample": lambda: residuals.take(resample_indices(1, 0, n, resampler.size)),
+        "recorrelate": lambda: resampler.factor.correlate(noise),
+        "transform back": lambda: resampler._back(noise.copy()),
+        "variogram": lambda: resampler._variogram(values),
+    }
+    with single_blas_thread():
+        whole, floor, setup, fits, *rest = medians(
+            21,
+            lambda: bootstrap(fit),
+            lambda: blas.dtrmm(1, lapack.dpotrf(matrix, lower=True)[0], block, lower=True),
+            lambda: type(boot._stream)(fit, 1, compat="none", factor="dense").resampler,
+            lambda: [resampler._fitter(part, {}) for part in np.array_split(gamma, 2)],
+            *each_batch.values(),
+        )
+    times = {
+        "set up": setup,
+        **dict(zip(each_batch, np.multiply(rest, batches), strict=True)),
+        "fit": fits,
+    }
+    shares = ", ".join(f"{stage} {t / sum(times.values()):.0%}" for stage, t in times.items())
+    return f"{whole:.3f} s, {whole / floor:.2f} times the floor of {floor:.3f} s\n  {shares}"
+
+
+def cores():
+    matrix = np.ones((1000, 1000))
+
+    def products(threads):
+        with single_blas_thread(), ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: (matrix @ matrix)[0, 0], range(40)))
+
+    for name, fit in cases().items():
+        runs = [partial(bootstrap, fit, 50_000, n_jobs=jobs) for jobs in (1, 2)]
+        one, two, *ideal = medians(7, *runs, partial(products, 1), partial(products, 2))
+        short = medians(21, *(partial(bootstrap, fit, 200, n_jobs=jobs) for jobs in (1, None)))
+        print(f"{name}: n_jobs=2 is {one / two:.2f} times faster at B = 50,000 ({one:.1f} s),")
+        print(f"  where plain matrix products gain {ideal[0] / ideal[1]:.2f} from two threads;")
+        print(f"  at B = 200 the default takes {short[1] / short[0]:.2f} times n_jobs=1")
+
+
+def peak_megabytes(n, size):
+    bootstrap(high_density(n), size)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def scale():
+    context = multiprocessing.get_context("spawn")
+    for n, size in ((2000, B), (2000, 100_000), (20_000, B), (100_000, B)):
+        with ProcessPoolExecutor(1, context) as fresh:
+            peak = fresh.submit(peak_megabytes, n, size).result()
+        print(f"n = {n:,}, B = {size:,}: the process peaks at {peak:.0f} MB")
+    fits = {n: high_density(n) for n in (2000, 20_000, 100_000)}
+    times = medians(5, *(lambda fit=fit: bootstrap(fit) for fit in fits.values()))
+    for n, taken in zip(fits, times, strict=True):
+        print(f"n = {n:,}: {taken:.2f} s, {taken / times[0]:.1f} times n = 2,000")
+
+
+SECTIONS = {
+    "scale": scale,  # first, since a new process starts from its parent's peak
+    "peers": against_peers,
+    "stages": stages,
+    "cores": cores,
+    "explorer": explorer.main,
+}
+
+if __name__ == "__main__":
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # for R
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}")
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()
