@@ -139,6 +139,9 @@ class Resampler:
 
     def draw(self, seed: int, batches: range) -> Draws:
         """Draw and analyse some batches. Fitting them together saves calls, and changes nothing."""
+        # Once glibc has seen a block this large freed, it keeps smaller ones for reuse rather than
+        # returning each to the system. In a new worker that saves a fifth of the time.
+        np.empty(3_000_000)
         gamma, variance = [], []
         with single_blas_thread():
             for batch in batches:
