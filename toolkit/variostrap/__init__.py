@@ -3,7 +3,7 @@
 Read a sample, estimate its variogram, fit a model, and bootstrap the fit.
 """
 
-from . import datasets
+from . import datasets, study
 from ._version import __version__
 from .comparison import Comparison, compare
 from .covariates import adjust
@@ -38,5 +38,6 @@ __all__ = [
     "read",
     "read_table",
     "save",
+    "study",
     "variogram",
 ]

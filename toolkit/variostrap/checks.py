@@ -61,11 +61,11 @@ def instance(value: Any, kind: type[T], maker: str) -> T:
     )
 
 
-def several(name: str, values: Any) -> list[Any]:
+def several(name: str, values: Any, *, least: int = 1) -> list[Any]:
     """Return one value or several as a list without repeats."""
     single = isinstance(values, str) or not np.iterable(values)
     items = [values] if single else list(islice(values, 1001))
-    if not 0 < len(items) <= 1000:
+    if not least <= len(items) <= 1000:
         raise ValueError(f"{name} needs at least one value, and fewer than a thousand.")
     return [item for index, item in enumerate(items) if item not in items[:index]]
 

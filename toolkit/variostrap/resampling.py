@@ -33,6 +33,8 @@ from .result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+DENSE_UP_TO = 3000  # points
+
 
 class Bootstrap(Result, kind="bootstrap"):
     """Bootstrap replicates of a fit, made by `bootstrap`.
@@ -336,7 +338,7 @@ def bootstrap(
         )
     if fit._data.attrs["n_points"] < 10:
         raise ValueError("Too few points to resample: a bootstrap needs at least 10.")
-    factor = checks.factor(factor, fit._data.attrs["n_points"], dense_up_to=3000)
+    factor = checks.factor(factor, fit._data.attrs["n_points"], dense_up_to=DENSE_UP_TO)
     stream = Stream(fit, checks.seed(rng), compat=compat or "none", factor=factor)
     return _run(stream, stream.empty(), filter, n_replicates, None, n_jobs, progress)
 

@@ -22,8 +22,10 @@ def current_axes() -> "Axes":
     return plt.gca()
 
 
-def arrange(panels: Sequence[Panel], columns: int, size: tuple[float, float]) -> "Figure":
-    """Draw panels in rows, each with the given width and height in inches.
+def arrange(
+    panels: Sequence[Panel], columns: int, size: tuple[float, float], margin: float = 0.85
+) -> "Figure":
+    """Draw panels in rows, each with a `size` that includes a left `margin`, in inches.
 
     Margins and labels have fixed places, since finding them would double the time it takes to draw.
     """
@@ -34,8 +36,10 @@ def arrange(panels: Sequence[Panel], columns: int, size: tuple[float, float]) ->
     figure = Figure((width * columns, height * rows))
     for index, panel in enumerate(panels):
         row, column = divmod(index, columns)
-        left, bottom = (column + 0.85 / width) / columns, (rows - row - 1 + 0.5 / height) / rows
-        ax = figure.add_axes((left, bottom, (1 - 1.0 / width) / columns, (1 - 0.8 / height) / rows))
+        left, bottom = (column + margin / width) / columns, (rows - row - 1 + 0.5 / height) / rows
+        ax = figure.add_axes(
+            (left, bottom, (1 - (margin + 0.15) / width) / columns, (1 - 0.8 / height) / rows)
+        )
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=8)
         ax.locator_params(nbins=4 if width < 4 else 6)

@@ -1,0 +1,41 @@
+"""Plots of a simulation study, with a row for each procedure."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from . import figures
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _columns(table: pd.DataFrame, heading: str) -> pd.DataFrame:
+    chosen = table.filter(like=f"{heading}, ")
+    return chosen.rename(columns=lambda name: name.removeprefix(f"{heading}, "))
+
+
+def _dots(table: pd.DataFrame, target: float, ax: "Axes", style: dict[str, Any]) -> None:
+    rows = np.arange(len(table))
+    for (name, values), marker in zip(table.items(), "os^", strict=True):
+        ax.plot(values, rows, **figures.styled(style, marker=marker, ls="", ms=4, label=name))
+    ax.axvline(target, color=figures.GREY, ls=":", lw=1)
+    ax.set_ylim(len(table) - 0.5, -2.2)  # with room for the legend
+    figures.legend(ax, loc="upper center", ncols=3, columnspacing=0.5, handletextpad=0)
+
+
+def coverage(table: pd.DataFrame, level: float, ax: "Axes", **style: Any) -> None:
+    """Plot how often the intervals hold the truth."""
+    _dots(100 * _columns(table, "Coverage"), 100 * level, ax, style)
+    figures.label(ax, "Coverage (%)", title=f"{level:.0%} intervals, converged runs")
+    ax.set_yticks(range(len(table)), table.index)
+
+
+def standard_errors(table: pd.DataFrame, ax: "Axes", **style: Any) -> None:
+    """Plot the mean standard error as a multiple of the true one."""
+    ratios = _columns(table, "Mean SE") / _columns(table, "True SE")
+    _dots(ratios.where(np.isfinite(ratios) & (ratios > 0)), 1, ax, style)
+    figures.log_axis(ax, "x")
+    figures.label(ax, "Mean SE / true SE", title="Standard errors, converged runs")
+    ax.set_yticks(range(len(table)), table.index)

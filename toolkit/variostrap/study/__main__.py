@@ -1,0 +1,66 @@
+"""Run a study from a terminal: ``python -m variostrap.study --help``."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from ..io.storage import save
+from . import Study, run
+
+
+def compact(study: Study) -> Study:
+    """Keep four parameters, and only as many digits of se and width as their averages need."""
+    data = study.dataset.sel(parameter=["nugget", "partial_sill", "phi", "rsv"])
+    for name, bits in (("se", 7), ("width", 5)):
+        fraction, exponent = np.frexp(data[name].values)
+        data[name].values = np.ldexp(np.round(fraction * 2**bits), exponent - bits)
+    return Study._wrap(data)
+
+
+def main() -> None:
+    """Run the study that the command line describes, and save it."""
+    parser = argparse.ArgumentParser(
+        prog="python -m variostrap.study",
+        description="Run a simulation study: by default the paper's 27 scenarios. If stopped, "
+        "the same command resumes it. help(variostrap.study.run) explains the options.",
+        argument_default=argparse.SUPPRESS,
+    )
+    parser.add_argument(
+        "output", type=Path, help="the result file; its checkpoint is put beside it"
+    )
+    for name, kind in (
+        ("n", int),
+        ("density", str),
+        ("max-dist-factor", float),
+        ("algorithm", str),
+    ):
+        parser.add_argument(f"--{name}", type=kind, nargs="+")
+    for name in ("tau", "alpha"):
+        parser.add_argument(f"--{name}", type=float, nargs="*")
+    for name in ("runs", "n-bins", "n-replicates", "rng"):
+        parser.add_argument(f"--{name}", type=int)
+    parser.add_argument("--outcome")
+    parser.add_argument("--truth", type=float, nargs=3, metavar=("NUGGET", "PARTIAL_SILL", "PHI"))
+    parser.add_argument("--n-jobs", type=int, default=-1, help="cores to use; by default all")
+    parser.add_argument("--compact", action="store_true", default=False, help=compact.__doc__)
+    options = vars(parser.parse_args())
+    output, shrink = options.pop("output"), options.pop("compact")
+    if "truth" in options:
+        options["truth"] = dict(
+            zip(("nugget", "partial_sill", "phi"), options["truth"], strict=True)
+        )
+    checkpoint = output.with_name(f"{output.name}.checkpoint")
+    try:
+        study = run(**options, checkpoint=checkpoint)
+        save(compact(study) if shrink else study, output)
+    except (ValueError, OSError) as error:
+        parser.exit(1, f"{error}\n")
+    except KeyboardInterrupt:
+        parser.exit(130, "Stopped. The same command resumes the study.\n")
+    checkpoint.unlink()
+    print(study.convergence(), f"Saved {output}. Open it with variostrap.load.", sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,81 @@
+"""Finished runs on disk. SQLite commits each one whole, so a study can be killed at any moment."""
+
+import io
+import json
+import sqlite3
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..atomic import PathLike
+
+_APPLICATION_ID = 0x76737431  # "vst1": marks the file as ours, in its first format
+
+
+class Checkpoint:
+    """The runs of one study, by number. Without a path they are not stored."""
+
+    def __init__(self, path: PathLike | None) -> None:
+        self._path = path
+        try:
+            self._db = sqlite3.connect(Path(path).expanduser() if path else ":memory:")
+        except sqlite3.Error as error:
+            raise ValueError(
+                f"The checkpoint {path} cannot be opened. Check its folder."
+            ) from error
+        try:
+            marked = self._db.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
+            if not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
+                self._db.executescript(
+                    f"BEGIN; PRAGMA application_id = {_APPLICATION_ID};"
+                    "CREATE TABLE settings (json);"
+                    "CREATE TABLE runs (number INTEGER PRIMARY KEY, arrays); COMMIT;"
+                )
+            elif not marked or self._db.execute("PRAGMA quick_check").fetchone()[0] != "ok":
+                raise sqlite3.DatabaseError("unexpected content")
+        except sqlite3.Error as error:
+            self.close()
+            raise ValueError(
+                f"{path} is not a study's checkpoint, or is damaged ({error}). Name another file."
+            ) from None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings of the stored runs; empty for a new checkpoint."""
+        row = self._db.execute("SELECT json FROM settings").fetchone()
+        return json.loads(row[0]) if row else {}
+
+    def claim(self, settings: Mapping[str, Any]) -> None:
+        """Record the settings, or refuse if the stored runs were made with others."""
+        text, stored = json.dumps(settings), self.settings
+        if not stored:
+            with self._db:
+                self._db.execute("INSERT INTO settings VALUES (?)", (text,))
+        elif changes := [
+            f"{name} was {stored.get(name)}, and is now {value}"
+            for name, value in json.loads(text).items()
+            if stored.get(name) != value
+        ]:
+            raise ValueError(
+                f"The checkpoint {self._path} was made with other settings: {'; '.join(changes)}. "
+                "Use those settings, or name another file."
+            )
+
+    def add(self, number: int, arrays: Mapping[str, Any]) -> None:
+        """Store one run."""
+        if self._path:
+            file = io.BytesIO()
+            np.savez(file, **arrays)
+            with self._db:
+                self._db.execute("REPLACE INTO runs VALUES (?, ?)", (number, file.getvalue()))
+
+    def __iter__(self) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Yield the stored runs with their numbers."""
+        for number, content in self._db.execute("SELECT number, arrays FROM runs"):
+            yield number, dict(np.load(io.BytesIO(content), allow_pickle=False))
+
+    def close(self) -> None:
+        """Close the file."""
+        self._db.close()

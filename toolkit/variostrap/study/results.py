@@ -1,0 +1,185 @@
+"""A study's result, and the measures of performance computed from it."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .. import checks
+from ..display import canvas, labels, performance
+from ..display.summary import Summary
+from ..numerics import Array, Floats
+from ..numerics.models import BASIC
+from ..result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SCENARIO = ("n", "density", "max_dist_factor")
+
+
+class Study(Result, kind="study"):
+    """The outcome of every run of a simulation study, made by `run`.
+
+    By ``n``, ``density``, ``max_dist_factor`` and ``run``, its `dataset` holds ``estimate``,
+    ``status`` and ``converged`` for each ``fit_method``; and ``se``, ``covered`` and ``width``
+    for each ``procedure``.
+    """
+
+    def _groups(self, by: list[str]) -> Iterator[tuple[tuple[Any, ...], xr.Dataset]]:
+        for levels in product(*(self._data[name].values.tolist() for name in by)):
+            yield levels, self._data.sel({name: [v] for name, v in zip(by, levels, strict=True)})
+
+    def convergence(self, by: str | Iterable[str] = "n") -> pd.DataFrame:
+        """Return the shares of fits that converged by the paper's rule, and that were usable.
+
+        Parameters
+        ----------
+        by : str or list of str
+            Any of ``"n"``, ``"density"`` and ``"max_dist_factor"``. The others are pooled.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
+        keys = [
+            "fit_method",
+            *(checks.choice("by", k, SCENARIO) for k in checks.several("by", by, least=0)),
+        ]
+        rows = []
+        for levels, data in self._groups(keys):
+            rate, error = _mean(data["converged"].values.ravel())
+            usable = (data["status"].values == "ok").mean()
+            rows.append([*levels, data["converged"].size, rate, error, usable])
+        columns = [*keys, "runs", "converged", "converged_mc_error", "usable"]
+        return pd.DataFrame(rows, columns=columns).set_index(keys)
+
+    def measures(
+        self, by: str | Iterable[str] = "threshold", *, runs: str = "converged"
+    ) -> pd.DataFrame:
+        """Return the performance of the standard errors and intervals.
+
+        Parameters
+        ----------
+        by : str or list of str
+            Any of ``"n"``, ``"density"``, ``"max_dist_factor"`` and ``"threshold"``. The others
+            are pooled, as in the paper's tables.
+        runs : {"converged", "usable", "all"}
+            Which runs count: those that meet the paper's rule, those with the status ``"ok"``,
+            or all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by fit_method, algorithm, filter, `by` and parameter. ``true_se`` is the
+            standard deviation of the estimates. ``mean_se``, ``sd_se``, ``bias`` and ``mse``
+            describe the estimated standard errors. ``answered`` is the share of runs that gave an
+            interval; the others count against ``coverage``.
+        """
+        keys = [
+            checks.choice("by", k, [*SCENARIO, "threshold"])
+            for k in checks.several("by", by, least=0)
+        ]
+        checks.choice("runs", runs, ["converged", "usable", "all"])
+        scenario = [key for key in keys if key != "threshold"]
+        names = ["fitted_by", "algorithm", "filter", *(["threshold"] * ("threshold" in keys))]
+        described = pd.DataFrame({name: self._data[name].values for name in names})
+        rows = []
+        for (kind, members), (levels, group) in product(
+            described.groupby(names, sort=False, dropna=False), list(self._groups(scenario))
+        ):
+            data = group.sel(fit_method=kind[0]).isel(procedure=members.index)
+            counted = {"converged": data["converged"], "usable": data["status"] == "ok"}.get(runs)
+            mask = np.ones(data["status"].shape, bool) if counted is None else counted.values
+            arrays = [data[name].values[mask] for name in ("estimate", "se", "covered", "width")]
+            for i, parameter in enumerate(data["parameter"].values.tolist()):
+                row = dict(zip([*names, *scenario], [*kind, *levels], strict=True))
+                found = _measure(data["truth"].values[i], *(array[..., i] for array in arrays))
+                rows.append(row | {"parameter": parameter} | found)
+        index = ["fit_method", "algorithm", "filter", *keys, "parameter"]
+        return pd.DataFrame(rows).rename(columns={"fitted_by": "fit_method"}).set_index(index)
+
+    def to_frame(self, runs: str = "converged") -> pd.DataFrame:
+        """Return the true and mean standard errors and the coverage of each procedure."""
+        table = self.measures(runs=runs)
+        headings = {"true_se": "True SE", "mean_se": "Mean SE", "coverage": "Coverage"}
+        columns = {
+            f"{heading}, {name.replace('_', ' ')}": table[measure]
+            .xs(name, level="parameter")
+            .values
+            for measure, heading in headings.items()
+            for name in BASIC
+        }
+        return pd.DataFrame(columns, index=self._data["procedure"].values)
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        table = self.to_frame()
+        return {
+            "coverage": partial(performance.coverage, table, self._data.attrs["level"]),
+            "se": partial(performance.standard_errors, table),
+        }
+
+    def figure(self) -> "Figure":
+        """Return the figure of the notebook display, for example to ``savefig`` it."""
+        height = 1.4 + 0.17 * min(self._data.sizes["procedure"], 60)
+        return canvas.arrange(list(self._panels().values()), 2, (4.4, height), margin=1.45)
+
+    def _describe(self) -> Summary:
+        data, attrs = self._data, self._data.attrs
+        facts = {name: ", ".join(map(str, data[name].values)) for name in SCENARIO} | {
+            "Runs": f"{data.sizes['run']:,} a scenario",
+            "Truth": ", ".join(labels.number(v) for v in data["truth"].values[:3]),
+            "Model": attrs["model"],
+            "Outcome": attrs["outcome"],
+            "Replicates": f"{attrs['n_replicates']:,}",
+            "Seed": str(attrs["seed"]),
+        }
+        tables = {
+            "Convergence": self.convergence(),
+            "Over converged runs": self.to_frame(),
+            "Over all runs": self.to_frame("all"),
+        }
+        return Summary("Simulation study", facts, tables)
+
+
+def _mean(values: Array) -> tuple[float, float]:
+    """Return the mean of independent runs and its Monte Carlo error."""
+    values = values[~np.isnan(values)].astype(float)
+    mean = values.mean() if len(values) else np.nan
+    return mean, _sd(values) / np.sqrt(max(len(values), 1))
+
+
+def _sd(values: Floats) -> float:
+    return float(values.std(ddof=1)) if len(values) > 1 and np.isfinite(values).all() else np.nan
+
+
+def _measure(
+    truth: float, estimate: Floats, se: Array, covered: Array, width: Array
+) -> dict[str, Any]:
+    """Measure one parameter. `estimate` has shape (runs,), and the others (runs, procedures)."""
+    known, errors = estimate[~np.isnan(estimate)], se[~np.isnan(se)].astype(float)
+    true_se, mean_se, sd_se = _sd(known), _mean(errors)[0], _sd(errors)
+    # Procedures that are pooled share their runs, so they are averaged within each run first.
+    coverage, coverage_error = _mean(covered.mean(axis=1))
+    widths = pd.DataFrame(width.astype(float)).mean(axis=1)
+    mean_width, width_error = _mean(widths.to_numpy())
+    return {
+        "runs": len(estimate),
+        "median_error": pd.Series(np.abs(estimate - truth)).fillna(np.inf).median(),
+        "true_se": true_se,
+        "true_se_mc_error": true_se / np.sqrt(2 * max(len(known) - 1, 1)),
+        "mean_se": mean_se,
+        "sd_se": sd_se,
+        "bias": mean_se - true_se,
+        "mse": sd_se**2 + (mean_se - true_se) ** 2,
+        "answered": _mean(~np.isnan(width).ravel())[0],
+        "coverage": coverage,
+        "coverage_mc_error": coverage_error,
+        "width": mean_width,
+        "width_mc_error": width_error,
+        "median_width": widths.dropna().median(),
+    }

@@ -1,0 +1,241 @@
+"""Run a study."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .. import batches, checks, limits
+from .._version import __version__
+from ..atomic import PathLike
+from ..filters import CheckFilter, Filter, QuantileFilter
+from ..numerics import Floats
+from ..numerics.models import BASIC, PARAMETERS
+from ..sample import Sample
+from .checkpoint import Checkpoint
+from .design import DENSITIES, LEVEL, OUTCOMES, Design, Procedure
+from .results import SCENARIO, Study
+
+_PAPER_TRUTH = {"nugget": 60, "partial_sill": 40, "phi": 200}
+
+
+def run(
+    *,
+    n: int | Iterable[int] | None = None,
+    density: str | Iterable[str] | None = None,
+    max_dist_factor: float | Iterable[float] = (1.1, 1.5, 2.0),
+    runs: int = 100,
+    locations: Sample | ArrayLike | None = None,
+    truth: Mapping[str, float] | None = None,
+    outcome: str = "gaussian",
+    n_bins: int = 10,
+    n_replicates: int = 1000,
+    tau: float | Iterable[float] = (1.1, 1.2, 1.5, 2.0, 2.5, 3.0),
+    alpha: float | Iterable[float] = (0.75, 0.8, 0.85, 0.9, 0.95, 1.0),
+    algorithm: str | Iterable[str] = ("default", "egocor"),
+    rng: checks.Seed = None,
+    n_jobs: int | None = None,
+    checkpoint: PathLike | None = None,
+    progress: batches.Progress = True,
+) -> Study:
+    """Simulate many samples with a known variogram, and fit and bootstrap each.
+
+    The defaults are the design of Dyck and Sauzet (arXiv:2202.05752), with fewer runs. Every
+    combination of `n`, `density` and `max_dist_factor` is a scenario.
+
+    Parameters
+    ----------
+    n : int or list of int, optional
+        Sample sizes: by default 500, 1000 and 2000, or all of `locations`.
+    density : {"low", "middle", "high"} or a list of them, optional
+        The paper's layouts on a square of side 10,000. By default all three.
+    max_dist_factor : float or list of float
+        max_dist as a multiple of the true practical range.
+    runs : int
+        Samples for each scenario. The paper has 3,000.
+    locations : Sample or array_like of shape (points, 2), optional
+        Your own locations, in place of `density`. A smaller `n` takes a random subset in each run.
+        They are not stored in the result.
+    truth : dict, optional
+        The true ``nugget``, ``partial_sill`` and ``phi``. By default 60, 40 and 200.
+    outcome : {"gaussian", "lognormal"}
+        The log-normal field has skewness 2.3, and exactly the variogram in `truth`.
+    n_bins, n_replicates : int
+        As for `variogram` and `bootstrap`.
+    tau, alpha : float or list of float
+        The thresholds of the two filters, all applied to one set of draws. One may be empty.
+    algorithm : {"default", "egocor"} or a list of them
+        The versions of the bootstrap.
+    rng, n_jobs, progress
+        As for `bootstrap`.
+    checkpoint : str or path, optional
+        A file for the finished runs. The same call then resumes a study that was stopped.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> study = vs.study.run(n=500, density="high", max_dist_factor=2, runs=3, rng=1)
+    >>> study.dataset.sizes["procedure"]
+    24
+    """
+    own = None if locations is None else _own_locations(locations, density)
+    most = limits.DENSE_POINTS if own is None else min(len(own), limits.DENSE_POINTS)
+    if n is None:
+        n = (500, 1000, 2000) if own is None else len(own)
+    densities = checks.several("density", DENSITIES if density is None else density)
+    factors = checks.several("max_dist_factor", max_dist_factor)
+    axes: dict[str, Any] = {
+        "n": [checks.whole("n", size, 10, most) for size in checks.several("n", n)],
+        "density": [checks.choice("density", d, DENSITIES) for d in densities]
+        if own is None
+        else ["own"],
+        "max_dist_factor": [checks.number("max_dist_factor", f, most=1000) for f in factors],
+        "run": range(checks.whole("runs", runs, 2, limits.STUDY_RUNS)),
+    }
+    filters: list[Filter] = [
+        *map(CheckFilter, checks.several("tau", tau, least=0)),
+        *map(QuantileFilter, checks.several("alpha", alpha, least=0)),
+    ]
+    checks.several("tau together with alpha", filters)
+    names = checks.several("algorithm", algorithm)
+    with closing(Checkpoint(checkpoint)) as store:
+        design = Design(
+            theta=_true_parameters(truth),
+            model={"model": "exponential"},
+            outcome=checks.choice("outcome", outcome, OUTCOMES),
+            n_bins=checks.whole("n_bins", n_bins, 3, limits.BINS),
+            n_replicates=checks.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
+            methods=("wls",),
+            algorithms=tuple(checks.choice("algorithm", a, ["default", "egocor"]) for a in names),
+            filters=tuple(filters),
+            seed=checks.seed(store.settings.get("seed") if rng is None else rng),
+            locations=own,
+        )
+        _check_size(design, axes)
+        store.claim(
+            vars(design)
+            | axes
+            | {
+                "run": len(axes["run"]),
+                "filters": list(map(repr, filters)),
+                "locations": None if own is None else hashlib.sha256(own.tobytes()).hexdigest(),
+                "version": __version__,
+            }
+        )
+        arrays = _collect(design, axes, store, n_jobs, progress)
+    return _assemble(
+        design, axes, arrays, locations._data.attrs["unit"] if isinstance(locations, Sample) else ""
+    )
+
+
+def _own_locations(locations: Sample | ArrayLike, density: object) -> Floats:
+    if density is not None:
+        raise ValueError("Give either locations or density, not both.")
+    if not isinstance(locations, Sample):
+        locations = Sample(locations, np.arange(len(np.atleast_1d(locations))))
+    return locations.coords
+
+
+def _true_parameters(truth: Mapping[str, float] | None) -> tuple[float, ...]:
+    if not isinstance(truth, Mapping | None) or (truth is not None and set(truth) != set(BASIC)):
+        raise ValueError(f"truth must be a dict with the keys of {_PAPER_TRUTH}, not {truth!r}.")
+    values = truth or _PAPER_TRUTH
+    return tuple(checks.number(f"The true {k}", values[k], zero=k == "nugget") for k in BASIC)
+
+
+def _check_size(design: Design, axes: Mapping[str, Any]) -> None:
+    if design.truth[-1] == 0:
+        raise ValueError(
+            "With a partial sill of 5% of the sill or less, the practical range is 0, and so would "
+            "max_dist be. Raise the true partial_sill."
+        )
+    runs = math.prod(map(len, axes.values()))
+    if runs * max(len(design.procedures), 24) > 24 * limits.STUDY_RUNS:
+        raise ValueError(
+            f"{runs:,} runs are more than the limit of {limits.STUDY_RUNS:,} (at up to 24 "
+            "procedures). Use fewer runs, scenarios or thresholds."
+        )
+
+
+def _collect(
+    design: Design,
+    axes: Mapping[str, Any],
+    store: Checkpoint,
+    n_jobs: int | None,
+    progress: batches.Progress,
+) -> dict[str, Any]:
+    """Return each outcome of a run as an array over all scenarios and runs."""
+    shape = tuple(map(len, axes.values()))
+    done = np.zeros(math.prod(shape), dtype=bool)
+    arrays: dict[str, Any] = {}
+
+    def place(number: int) -> tuple[Any, ...]:
+        # Scenarios take turns, so that progress is even.
+        return np.unravel_index(number, shape, order="F")
+
+    def record(number: int, outcome: Mapping[str, Any]) -> None:
+        for name, array in outcome.items():
+            if name not in arrays:
+                arrays[name] = np.empty(shape + array.shape, array.dtype)
+            arrays[name][place(number)] = array
+        done[number] = True
+
+    for number, outcome in store:
+        record(number, outcome)
+    todo = np.flatnonzero(~done).tolist()
+    tasks = [(design, *(a[i] for a, i in zip(axes.values(), place(k), strict=True))) for k in todo]
+    numbers = iter(todo)
+    with batches.reporting(progress, "Runs") as report:
+
+        def receive(outcome: Mapping[str, Any]) -> bool:
+            store.add(number := next(numbers), outcome)
+            record(number, outcome)
+            report(int(done.sum()), len(done))
+            return False
+
+        batches.run(Design.run, tasks, receive, n_jobs=n_jobs, prefer="processes")
+    return arrays
+
+
+def _assemble(
+    design: Design, axes: Mapping[str, Any], arrays: Mapping[str, Any], unit: str
+) -> Study:
+    runs = (*SCENARIO, "run")
+    estimate = arrays["estimate"][..., :3]
+    # The paper's rule of 0 to 1000 for all three, scaled to this truth.
+    bounds = np.array([10 * design.truth[3], 10 * design.truth[3], 5 * design.truth[2]])
+    data = {
+        "truth": ("parameter", design.truth),
+        "estimate": ((*runs, "fit_method", "parameter"), arrays["estimate"]),
+        "status": ((*runs, "fit_method"), arrays["status"]),
+        "converged": ((*runs, "fit_method"), ((estimate > 0) & (estimate < bounds)).all(axis=-1)),
+    } | {
+        name: ((*runs, "procedure", "parameter"), arrays[name])
+        for name in ("se", "covered", "width")
+    }
+    parts = dict(zip(Procedure._fields, zip(*design.procedures, strict=True), strict=True))
+    parts["fitted_by"] = parts.pop("method")
+    coords = {name: list(values) for name, values in axes.items()} | {
+        "fit_method": list(design.methods),
+        "parameter": list(PARAMETERS),
+        "procedure": list(map(str, design.procedures)),
+    }
+    attrs = design.model | {
+        "outcome": design.outcome,
+        "n_bins": design.n_bins,
+        "n_replicates": design.n_replicates,
+        "level": LEVEL,
+        "seed": design.seed,
+        "unit": unit,
+    }
+    described = {name: ("procedure", list(values)) for name, values in parts.items()}
+    return Study._wrap(xr.Dataset(data, {**coords, **described}, attrs))
