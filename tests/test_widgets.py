@@ -118,3 +118,16 @@ def test_a_run_for_old_settings_is_never_shown(panel, held_run):
     assert panel._boots.view.text.value == ""
     panel._boots.run.click()
     assert panel.result.fit.variogram.n_bins == 8
+
+
+def test_model_and_method_are_controls():
+    sample = vs.datasets.simulated_field(150, size=1200, rng=1)
+    panel = vs.explore(vs.fit(vs.variogram(sample, max_dist=500), weights="pairs"))
+    fits = panel._fits
+    fits.model.value, fits.smoothness.value = "matern", 1.5
+    for method in ("reml", "gls", "wls"):
+        fits.method.value = method
+        assert (panel.result.dataset.method, panel.result.dataset.smoothness) == (method, 1.5)
+        assert ("95% lower" in fits.view.text.value) == (method != "wls")
+        assert reproduces(panel, sample=sample)
+    assert "weights='pairs'" in panel.code

@@ -125,6 +125,22 @@ def cores():
         print(f"  at B = 200 the default takes {short[1] / short[0]:.2f} times n_jobs=1")
 
 
+def likelihood():
+    vario = high_density(1000).variogram
+
+    def ours():
+        fresh = vs.Sample(vario.sample.coords, vario.sample.values)  # a sample remembers its fits
+        vs.fit(vs.variogram(fresh, max_dist=624), method="reml").interval()
+
+    before, nlme, after = seconds(ours), peers.run_r("nlme_fit.R", vario.sample), medians(2, ours)
+    taken = np.median([before, *after])
+    print(f"REML at n = 1,000: {taken:.2f} s with intervals")
+    print(f"  nlme {nlme:.0f} s ({nlme / taken:.0f} times)")
+    vario = high_density(2000).variogram
+    for method in ("gls", "reml"):
+        print(f"{method} at n = 2,000: {seconds(partial(vs.fit, vario, method=method)):.1f} s")
+
+
 def peak_megabytes(n, size):
     bootstrap(high_density(n), size)
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -147,6 +163,7 @@ SECTIONS = {
     "peers": against_peers,
     "stages": stages,
     "cores": cores,
+    "likelihood": likelihood,
     "explorer": explorer.main,
 }
 

@@ -13,6 +13,7 @@ from .fitting import Fit, Status, fit
 from .io.reading import read, read_table
 from .io.storage import load, save
 from .notes import VariostrapWarning
+from .permutation import PermutationTest, permutation_test
 from .resampling import Bootstrap, bootstrap
 from .sample import Sample
 from .widgets import explore
@@ -22,6 +23,7 @@ __all__ = [
     "CheckFilter",
     "Comparison",
     "Fit",
+    "PermutationTest",
     "QuantileFilter",
     "Sample",
     "Status",
@@ -35,6 +37,7 @@ __all__ = [
     "explore",
     "fit",
     "load",
+    "permutation_test",
     "read",
     "read_table",
     "save",

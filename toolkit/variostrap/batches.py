@@ -47,9 +47,10 @@ def run(
             # dask repeats a lost worker's tasks, but cancels those whose input was lost with it.
             if attempt == _ATTEMPTS:
                 raise
-        finally:
+        except BaseException:
             with warnings.catch_warnings(action="ignore"):  # joblib remarks on unused results
                 results.close()
+            raise
 
 
 @contextmanager

@@ -14,7 +14,8 @@ from .atomic import PathLike, replacing
 from .display import canvas, figures, labels, report
 from .display.summary import Summary
 from .empirical import variogram
-from .fitting import check_settings, fit
+from .fitting import fit
+from .methods import check_settings
 from .notes import announce, quiet
 from .numerics.models import PARAMETERS
 from .result import Result
@@ -64,8 +65,8 @@ class Comparison(Result, kind="comparison"):
         attrs = self._data.attrs
         facts = {
             "Points": f"{attrs['n_points']:,}",
-            "Model": attrs["model"],
-            "Method": attrs["method"],
+            "Estimator": attrs["estimator"],
+            **labels.fitting(attrs),
             "Sample variance": labels.number(attrs["sample_variance"]),
         }
         return Summary(f"Comparison of fits to {attrs['name']}", facts, {"Fits": self.to_frame()})
@@ -104,8 +105,8 @@ def compare(
     >>> vs.compare(sample, max_dist=[600, 800], n_bins=[10, 13]).dataset["estimate"].shape
     (2, 2, 6)
     """
-    settings, _ = check_settings(**options)
     checks.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
+    settings = check_settings(len(sample), **options)
     with quiet():
         if max_dist is None:
             max_dist = variogram(sample).max_dist
@@ -126,7 +127,7 @@ def compare(
     sizes = {"parameter": len(PARAMETERS), "lag": max(counts), "step": 201}
     arrays = {name: np.full((*shape, sizes[dim]), np.nan) for name, dim in inner.items()}
     arrays |= {name: np.full(shape, np.nan) for name in ("loss", "relative_bias")}
-    status = np.full(shape, "failed", dtype="U12")
+    status = np.full(shape, "failed", dtype="U13")
     notes, failures = [], []
     for (i, distance), (j, count) in product(enumerate(distances), enumerate(counts)):
         where = f"max_dist={distance:g}, n_bins={count}"

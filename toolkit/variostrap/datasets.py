@@ -57,6 +57,7 @@ def simulated_field(
     generator = np.random.default_rng(checks.seed(rng))
     coords = generator.uniform(0, checks.number("size", size), (n, 2))
     shape = MODELS[checks.choice("model", model, MODELS)]
+    theta[1] *= shape.structured
     values = simulate(coords, shape, np.array(theta), generator)
     return Sample(coords, values, name="simulated value", unit="m")
 

@@ -1,14 +1,15 @@
 """Draw replicates of a fit until a filter has enough of them."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
 from . import batches, limits
 from .filters import Rule
-from .fitting import Fit, fitter_of
+from .fitting import Fit
+from .methods import fixed_of, replicate_fitter
 from .numerics.models import PARAMETERS
 from .numerics.replicates import Draws, Resampler
 from .numerics.threads import single_blas_thread
@@ -25,13 +26,18 @@ class Stream:
     @cached_property
     def resampler(self) -> Resampler:
         """The factorization and all else that batches share, made when first needed."""
-        vario = self.fit.variogram
-        fitter = fitter_of(vario, self.fit._data.attrs)
+        vario, data = self.fit.variogram, self.fit._data
+        if data.attrs["method"] == "reml" and len(vario.sample) > limits.REML_BOOTSTRAP_POINTS:
+            raise ValueError(
+                f"A bootstrap of REML is limited to {limits.REML_BOOTSTRAP_POINTS:,} points. "
+                "Use the fit's own se and interval()."
+            )
         return Resampler(
             vario._held_lags(),
             vario.sample.values,
-            fitter,
-            self.fit._fixed,
+            partial(replicate_fitter, data),
+            fixed_of(data.attrs),
+            longest=data["distance"].values[-1],
             egocor=self.egocor,
             dense=self.factor == "dense",
         )

@@ -50,7 +50,12 @@ class Variogram(Result, kind="variogram"):
     def _held_lags(self) -> Lags:
         """Return the bins for work that keeps all their pairs in memory."""
         _check_pairs(int(self._data["n_pairs"].values.sum()), limits.HELD_PAIRS)
-        return Lags(self.sample.coords, self.max_dist, self.n_bins)
+        return Lags(
+            self.sample.coords,
+            self.max_dist,
+            self.n_bins,
+            self._data.attrs["estimator"] == "cressie",
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table of the bins."""
@@ -105,8 +110,9 @@ def variogram(
     n_bins : int, optional
         The number of bins. By default 0.7 times the cube root of the number of pairs, kept
         between 6 and 30.
-    estimator : {"matheron"}
-        The estimator.
+    estimator : {"matheron", "cressie"}
+        Cressie and Hawkins's (1980) estimator resists outliers. For a bin of N pairs it is
+        ``mean(sqrt(|z_i - z_j|))**4 / (2 * (0.457 + 0.494 / N))``.
 
     Returns
     -------
@@ -120,7 +126,7 @@ def variogram(
     10
     """
     checks.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
-    checks.choice("estimator", estimator, ["matheron"])
+    checks.choice("estimator", estimator, ["matheron", "cressie"])
     defaults = [name for name, v in (("max_dist", max_dist), ("n_bins", n_bins)) if v is None]
     order = spatial_order(sample.coords, sample.values)
     coords, values = sample.coords[order], sample.values[order]
@@ -133,7 +139,9 @@ def variogram(
         n_bins = int(np.clip(round(0.7 * np.cbrt(count_pairs(coords, max_dist))), 6, 30))
     n_bins = checks.whole("n_bins", n_bins, 1, limits.BINS)
 
-    lag, distance, gamma, counts = Lags(coords, max_dist, n_bins).variogram(values)
+    lag, distance, gamma, counts = Lags(coords, max_dist, n_bins, estimator == "cressie").variogram(
+        values
+    )
     if not distance.any():
         raise ValueError(
             f"No pairs of distinct locations lie within max_dist={max_dist:g}. Check its unit, "

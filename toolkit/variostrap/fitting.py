@@ -9,15 +9,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from . import checks
+from . import checks, methods
 from .display import canvas, figures, labels
 from .display.summary import Summary
 from .empirical import Variogram
 from .notes import announce
-from .numerics.fitters import Fitter
 from .numerics.least_squares import STATUSES
-from .numerics.models import BASIC, MODELS, PARAMETERS, Model
-from .result import Result
+from .numerics.models import PARAMETERS
+from .result import Result, labelled_bounds
 
 
 class Status(StrEnum):
@@ -27,6 +26,7 @@ class Status(StrEnum):
     NO_STRUCTURE = "no_structure"
     NO_SILL = "no_sill"
     SHORT_RANGE = "short_range"
+    NOT_CONVERGED = "not_converged"
 
     @property
     def message(self) -> str:
@@ -48,7 +48,21 @@ _MESSAGES = {
         "The model reaches its sill before the second bin, so the nugget and the range cannot be "
         "told apart. Try a shorter max_dist or more bins."
     ),
+    Status.NOT_CONVERGED: (
+        "The fit and its weights keep changing each other. Try other bins, or the default method "
+        "and weights."
+    ),
 }
+# The bins play no part in a likelihood, so advice about them would mislead.
+_REML_MESSAGES = {
+    Status.NO_STRUCTURE: "The likelihood is highest without any spatial structure.",
+    Status.NO_SILL: "The likelihood finds no sill within the region. Look for a trend to remove.",
+    Status.SHORT_RANGE: "Any correlation ends at distances shorter than those between the points.",
+}
+
+
+class _NoErrors(AttributeError, ValueError):
+    """A missing attribute to `hasattr`, and bad input like any other to everyone else."""
 
 
 class Fit(Result, kind="fit"):
@@ -75,7 +89,7 @@ class Fit(Result, kind="fit"):
 
     @property
     def loss(self) -> float:
-        """The minimized weighted sum of squares."""
+        """What was minimized: the weighted sum of squares, or -2 log restricted likelihood."""
         return float(self._data.attrs["loss"])
 
     @property
@@ -84,31 +98,98 @@ class Fit(Result, kind="fit"):
         return float(self._data.attrs["relative_bias"])
 
     @property
-    def _fixed(self) -> dict[str, float]:
+    def se(self) -> xr.DataArray:
+        """The standard errors of a GLS or REML fit, by ``parameter``."""
+        self._require_own_errors()
+        return self._data["se"].copy()
+
+    def interval(self, level: float = 0.95) -> xr.DataArray:
+        """Return a REML fit's profile-likelihood intervals, or a GLS fit's Wald intervals.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions ``parameter`` and ``bound`` (``lower``, ``upper``). A profile
+            interval that the data cannot close has an infinite bound.
+        """
+        self._require_own_errors()
+        bounds = methods.intervals(self._data, checks.level(level))
+        return labelled_bounds(bounds, level, ("parameter", list(PARAMETERS)))
+
+    def _require_own_errors(self) -> None:
+        if "se" not in self._data:
+            raise _NoErrors(
+                "A WLS fit has no standard errors or intervals of its own. "
+                'Use vs.bootstrap(fit), or fit with method="reml".'
+            )
+
+    def range_in(self, library: str) -> float:
+        """Return the range parameter that gives this curve in another library.
+
+        Parameters
+        ----------
+        library : {"gstat", "gstools", "scikit-gstat"}
+            For gstat's ``range``, GSTools' ``len_scale``, or scikit-gstat's effective range.
+
+        Returns
+        -------
+        float
+        """
+        model = methods.model_of(self._data.attrs)
+        factors = {"gstat": 1, "gstools": model.gstools, "scikit-gstat": model.scikit_gstat}
+        return float(self.params.values[2] * factors[checks.choice("library", library, factors)])
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a table of the estimates; for GLS and REML, with intervals at `level`."""
+        if "se" not in self._data:
+            return self._table({}, None)
+        return self._table({"Standard error": self.se}, self.interval(level))
+
+    def _table(
+        self, errors: Mapping[str, xr.DataArray], interval: xr.DataArray | None
+    ) -> pd.DataFrame:
         attrs = self._data.attrs
-        return {name: float(attrs[f"fixed_{name}"]) for name in BASIC if f"fixed_{name}" in attrs}
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return a table of the estimates."""
-        return self._table({})
-
-    def _table(self, more: Mapping[str, Any]) -> pd.DataFrame:
+        table = {name: array.values for name, array in {"Estimate": self.params, **errors}.items()}
+        if interval is not None:
+            for bound in ("lower", "upper"):
+                table[f"{100 * interval.level:g}% {bound}"] = interval.sel(bound=bound).values
         index = [
-            labels.parameter(name, self._data.attrs) + (", fixed" if name in self._fixed else "")
-            for name in PARAMETERS
+            labels.parameter(p, attrs) + ", fixed" * (f"fixed_{p}" in attrs) for p in PARAMETERS
         ]
-        return pd.DataFrame({"Estimate": self.params.values, **more}, index=index)
+        return pd.DataFrame(table, index=index)
 
     def _facts(self) -> dict[str, str]:
-        attrs = self._data.attrs
-        return self.variogram._facts() | {"Model": attrs["model"], "Method": attrs["method"]}
+        return self.variogram._facts() | labels.fitting(self._data.attrs)
 
     def _options(self) -> dict[str, Any]:
-        """Return the options that make `fit` repeat this fit."""
-        return {"fixed": self._fixed} if self._fixed else {}
+        """Return the options, other than defaults, that make `fit` repeat this fit."""
+        attrs = self._data.attrs
+        defaults = {
+            "model": "exponential",
+            "smoothness": None,
+            "method": "wls",
+            "weights": "distance",
+        }
+        options = {name: attrs[name] for name, d in defaults.items() if attrs.get(name, d) != d}
+        if fixed := methods.fixed_of(attrs):
+            options["fixed"] = fixed
+        automatic = checks.factor("auto", attrs["n_points"], dense_up_to=methods.EXACT_UP_TO)
+        if attrs.get("likelihood_factor", automatic) != automatic:
+            options["factor"] = attrs["likelihood_factor"]
+        return options
 
     def _panels(self) -> dict[str, canvas.Panel]:
         return {"fit": partial(figures.fit, self._data)}
+
+    def _advice(self) -> str:
+        if self._data.attrs["method"] == "reml":
+            return f"{_REML_MESSAGES[self.status]} Its intervals still show what the data allow."
+        return self.status.message
 
     def _describe(self) -> Summary:
         attrs = self._data.attrs
@@ -118,21 +199,11 @@ class Fit(Result, kind="fit"):
             "Relative bias": labels.number(self.relative_bias),
             "Loss": labels.number(self.loss),
         }
-        problem = "" if self.status == "ok" else f"This fit cannot be used. {self.status.message}"
+        if "aic" in attrs:
+            facts["Loss"], facts["AIC"] = f"{self.loss:,.2f}", f"{attrs['aic']:,.2f}"
+        problem = "" if self.status == "ok" else f"This fit cannot be used. {self._advice()}"
         title = f"Fitted semi-variogram of {attrs['name']}"
         return Summary(title, facts, {"Parameters": self.to_frame()}, problem)
-
-
-def model_of(attrs: Mapping[Any, Any]) -> Model:
-    """Return the model that a result's settings name."""
-    return MODELS[attrs["model"]]
-
-
-def fitter_of(vario: Variogram, attrs: Mapping[Any, Any]) -> Fitter:
-    """Return the fitter that a result's settings name."""
-    data = vario._data
-    width = vario.max_dist / vario.n_bins
-    return Fitter(model_of(attrs), data["distance"].values, data["n_pairs"].values, width)
 
 
 def fit(
@@ -141,23 +212,43 @@ def fit(
     model: str = "exponential",
     method: str = "wls",
     fixed: Mapping[str, float] | None = None,
+    smoothness: float | None = None,
+    weights: str = "distance",
+    factor: str = "auto",
 ) -> Fit:
     """Fit a model to an empirical semi-variogram. No starting values are needed.
 
-    The exponential model is ``nugget + partial_sill * (1 - exp(-h / phi))``. Weighted least
-    squares minimizes ``sum(N / h**2 * (gamma - model)**2)`` over the bins, as gstat does by
-    default and as Dyck and Sauzet (arXiv:2202.05752) do.
+    Each model is ``nugget + partial_sill * f(h / phi)``, in gstat's parameterization:
+
+    =============== ===========================================================
+    ``exponential`` ``f(u) = 1 - exp(-u)``
+    ``spherical``   ``f(u) = 1.5 * u - 0.5 * u**3`` up to u = 1, and then 1
+    ``gaussian``    ``f(u) = 1 - exp(-u**2)``
+    ``matern``      ``f(u) = 1 - 2**(1 - nu) / Gamma(nu) * u**nu * K_nu(u)``
+    ``nugget``      ``f(u) = 0``: no spatial structure, to compare against
+    =============== ===========================================================
 
     Parameters
     ----------
     vario : Variogram
         The empirical variogram.
-    model : {"exponential"}
-        The model.
-    method : {"wls"}
-        The way of fitting.
+    model : str
+        One of the models above.
+    method : {"wls", "gls", "reml"}
+        Weighted least squares, as in Dyck and Sauzet (arXiv:2202.05752). Generalized least
+        squares with the Gaussian covariance of the bins (Pardo-Igúzquiza and Dowd, 2001). Or
+        restricted maximum likelihood, which uses all points and needs the bins for plots only.
+        The last two come with their own `Fit.se` and `Fit.interval`.
     fixed : dict, optional
         Values for any of ``nugget``, ``partial_sill`` and ``phi`` that are not to be estimated.
+    smoothness : float, optional
+        The Matérn model's nu, from 0.2 to 10. By default 1, which is Whittle's model.
+    weights : {"distance", "pairs", "cressie", "equal"}
+        For WLS, a bin of N pairs gets ``N / h**2``, ``N``, ``N / model(h)**2`` or 1. These are
+        gstat's fit.method 7, 1, 2 and 6.
+    factor : {"auto", "dense", "vecchia"}
+        For REML, the exact likelihood or one from 30 nearest neighbours. ``"auto"`` is exact up
+        to 2,000 points.
 
     Returns
     -------
@@ -171,60 +262,43 @@ def fit(
     >>> print(vs.fit(vario).status)
     ok
     """
-    checks.instance(vario, Variogram, "vs.variogram(sample)")
-    settings, held = check_settings(model=model, method=method, fixed=fixed)
-    data = vario._data
-    free, bins = len(BASIC) - len(held), data.sizes["lag"]
-    if bins < free:
-        raise ValueError(
-            f"Too few bins: {bins} hold pairs, but {free} parameters are to be estimated. "
-            "Raise n_bins or max_dist, or fix a parameter."
-        )
-    fitter = fitter_of(vario, settings)
-    solution = fitter(data["gamma"].values[None, :], held)
-    theta, estimate = solution.theta[0], fitter.model.derive(solution.estimates(held))[0]
-    attrs = vario._inherited() | settings
+    data = checks.instance(vario, Variogram, "vs.variogram(sample)")._data
+    attrs = vario._inherited() | methods.check_settings(
+        data.attrs["n_points"],
+        model=model,
+        method=method,
+        fixed=fixed,
+        smoothness=smoothness,
+        weights=weights,
+        factor=factor,
+    )
+    solution, added, notes = methods.estimate(vario, attrs)
+    shape, theta = methods.model_of(attrs), solution.theta[0]
+    estimate = shape.derive(solution.estimates(methods.fixed_of(attrs)))[0]
+    attrs |= added.attrs
     attrs["status"], attrs["loss"] = STATUSES[solution.code[0]], float(solution.loss[0])
     attrs["relative_bias"] = float(estimate[3] / attrs["sample_variance"])
-    attrs["notes"] = announce(_cautions(attrs, estimate[5], spare_bins=bins - free))
+    attrs["notes"] = announce(notes + _cautions(attrs, estimate[5]))
     h = np.linspace(0, vario.max_dist, 201)
-    added = {
+    variables = {
+        **data.data_vars,
         "estimate": ("parameter", estimate),
-        "fitted": ("lag", fitter.model.gamma(data["distance"].values, theta)),
-        "curve": ("h", fitter.model.gamma(h, theta)),
+        "fitted": ("lag", shape.gamma(data["distance"].values, theta)),
+        "curve": ("h", shape.gamma(h, theta)),
+        **added.data_vars,
     }
+    if "se" in added:
+        variables["se"] = ("parameter", np.where(np.isnan(estimate), np.nan, added["se"].values))
     coords = {"lag": data["lag"].values, "parameter": list(PARAMETERS), "h": h}
-    return Fit._wrap(xr.Dataset({**data.data_vars, **added}, coords, attrs), vario)
+    return Fit._wrap(xr.Dataset(variables, coords, attrs), vario)
 
 
-def check_settings(
-    *, model: str = "exponential", method: str = "wls", fixed: Mapping[str, float] | None = None
-) -> tuple[dict[str, Any], dict[str, float]]:
-    """Return the options of `fit` as attributes to record, and the fixed parameters."""
-    settings: dict[str, Any] = {
-        "model": checks.choice("model", model, MODELS),
-        "method": checks.choice("method", method, ["wls"]),
-    }
-    if not isinstance(fixed, Mapping | None):
-        raise ValueError(f'fixed must be a dict such as {{"nugget": 0}}, not {fixed!r}.')
-    held = {
-        checks.choice("A fixed parameter", name, BASIC): checks.number(
-            f"The fixed {name}", value, zero=name == "nugget"
-        )
-        for name, value in (fixed or {}).items()
-    }
-    return settings | {f"fixed_{name}": value for name, value in held.items()}, held
-
-
-def _cautions(attrs: Mapping[str, Any], practical_range: float, spare_bins: int) -> list[str]:
-    notes = []
-    if spare_bins == 0:
-        notes.append(
-            "There are no more bins than parameters, so nothing tests the fit. Raise n_bins."
-        )
+def _cautions(attrs: Mapping[str, Any], practical_range: float) -> list[str]:
+    notes: list[str] = []
     if attrs["status"] != "ok":
         return notes
-    if practical_range > 1.5 * attrs["max_dist"]:
+    on_bins = attrs["method"] != "reml"
+    if on_bins and practical_range > 1.5 * attrs["max_dist"]:
         notes.append(
             f"The practical range ({labels.length(practical_range, attrs)}) lies far beyond "
             "max_dist, so the sill is an extrapolation. Try a longer max_dist."
@@ -232,6 +306,7 @@ def _cautions(attrs: Mapping[str, Any], practical_range: float, spare_bins: int)
     if not 1 / 1.5 <= attrs["relative_bias"] <= 1.5:
         notes.append(
             f"The model's sill is {attrs['relative_bias']:.2g} times the sample variance; the two "
-            "should be close. Try another max_dist, and look for a trend or for outliers."
+            f"should be close. Try another {'max_dist' if on_bins else 'model'}, and look for a "
+            "trend or for outliers."
         )
     return notes

@@ -22,13 +22,14 @@ from .filters import (
     kept_estimates,
     standard_errors,
 )
-from .fitting import Fit, model_of
+from .fitting import Fit
+from .methods import model_of
 from .notes import announce
 from .numerics import Floats
 from .numerics.least_squares import OK, STATUSES
 from .numerics.models import BASIC, PARAMETERS
 from .numerics.replicates import Draws, Resampler
-from .result import Result
+from .result import Result, percentiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -217,15 +218,8 @@ class Bootstrap(Result, kind="bootstrap"):
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return a table of estimates, standard errors and intervals at `level`."""
-        lower, upper = self.interval(level).values.T
-        return self.fit._table(
-            {
-                "Standard error": self.se.values,
-                "Monte Carlo error of SE": self.se_mc_error.values,
-                f"{100 * level:g}% lower": lower,
-                f"{100 * level:g}% upper": upper,
-            }
-        )
+        errors = {"Standard error": self.se, "Monte Carlo error of SE": self.se_mc_error}
+        return self.fit._table(errors, self.interval(level))
 
     def _sensitivity(self) -> tuple[pd.DataFrame, float]:
         """Return the standard errors that other thresholds give, and the chosen threshold."""
@@ -334,7 +328,7 @@ def bootstrap(
     checks.choice("compat", compat, [None, "egocor"])
     if fit.status != "ok":
         raise ValueError(
-            f"This fit cannot be bootstrapped: its status is {fit.status}. {fit.status.message}"
+            f"This fit cannot be bootstrapped: its status is {fit.status}. {fit._advice()}"
         )
     if fit._data.attrs["n_points"] < 10:
         raise ValueError("Too few points to resample: a bootstrap needs at least 10.")
@@ -455,10 +449,3 @@ def _cautions(attrs: Mapping[str, Any], rule: Rule, draws: Draws, fit: Fit) -> l
 
 def _by_parameter(values: Floats, name: str) -> xr.DataArray:
     return xr.DataArray(values, [("parameter", list(PARAMETERS))], name=name)
-
-
-def percentiles(values: Floats, level: float, dimension: tuple[str, Any]) -> xr.DataArray:
-    """Return the central `level` of each column, labelled by `dimension` and ``bound``."""
-    tail = (1 - checks.level(level)) / 2
-    bounds = np.quantile(values, [tail, 1 - tail], axis=0).T
-    return xr.DataArray(bounds, [dimension, ("bound", ["lower", "upper"])], attrs={"level": level})

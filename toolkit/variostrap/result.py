@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from . import checks
 from .display import canvas, html
 from .display.summary import Summary
+from .numerics import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,3 +123,14 @@ class Result(ABC):
     def __repr__(self) -> str:
         """Describe the result in plain text."""
         return self._summary().text()
+
+
+def labelled_bounds(bounds: Floats, level: float, dimension: tuple[str, Any]) -> xr.DataArray:
+    """Label lower and upper bounds by `dimension` (a name and its labels) and ``bound``."""
+    return xr.DataArray(bounds, [dimension, ("bound", ["lower", "upper"])], attrs={"level": level})
+
+
+def percentiles(values: Floats, level: float, dimension: tuple[str, Any]) -> xr.DataArray:
+    """Return the central `level` of each column."""
+    tail = (1 - checks.level(level)) / 2
+    return labelled_bounds(np.quantile(values, [tail, 1 - tail], axis=0).T, level, dimension)

@@ -142,6 +142,11 @@ class Sample(Result, kind="sample"):
     def _distances(self) -> distances.Distances:
         return distances.describe(self.coords)
 
+    @cached_property
+    def _likelihoods(self) -> dict[Any, Any]:
+        """The REML fits of this sample so far, by their settings."""
+        return {}
+
     def distance_summary(self) -> pd.Series:
         """Return the extremes, quartiles and mean of the distances between all pairs of points.
 

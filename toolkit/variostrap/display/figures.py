@@ -115,7 +115,8 @@ def fit(data: xr.Dataset, ax: "Axes", *, detail: bool = True, **style: Any) -> N
     (line,) = ax.plot(data["h"].values, data["curve"].values, **styled(style, **defaults))
     variogram(data, ax, counts=detail, color=line.get_color() if style else "C0")
     if status != "ok":
-        ax.text(0.02, 0.98, f"unusable: {status}", color="C3", va="top", transform=ax.transAxes)
+        place = (0.02, 1.02 if detail else 0.04)  # clear of the pair counts, or of a title
+        ax.text(*place, f"unusable: {status}", color="C3", transform=ax.transAxes)
     elif detail:
         nugget, _, _, sill, _, reach = data["estimate"].values
         marks = styled({}, color=line.get_color(), lw=0.9)

@@ -50,3 +50,15 @@ def parameter(name: str, attrs: Mapping[Any, Any]) -> str:
     distance = attrs.get("unit", "")
     unit = {"phi": distance, "practical_range": distance, "rsv": ""}.get(name, squared_unit(attrs))
     return with_unit(_NAMES[name], unit)
+
+
+def fitting(attrs: Mapping[Any, Any]) -> dict[str, str]:
+    """Describe the model and the method of a fit."""
+    model, method = attrs["model"], attrs["method"]
+    if "smoothness" in attrs:
+        model += f", smoothness {attrs['smoothness']:g}"
+    if attrs.get("weights", "distance") != "distance":
+        method += f", weights {attrs['weights']}"
+    if attrs.get("likelihood_factor") == "vecchia":
+        method += ", from nearest neighbours"
+    return {"Model": model, "Method": method}

@@ -1,4 +1,4 @@
-"""Plots of a bootstrap."""
+"""Plots of a bootstrap and of a permutation test."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ _REASONS = {
     "no_sill": "no sill",
     "no_structure": "no structure",
     "short_range": "range too short",
+    "not_converged": "not converged",
 }
 
 
@@ -31,6 +32,16 @@ def band(fit: xr.Dataset, bounds: xr.DataArray, ax: "Axes", **style: Any) -> Non
     )
     ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * upper.max()))
     figures.legend(ax, loc="lower right")
+
+
+def envelope(vario: xr.Dataset, bounds: xr.DataArray, ax: "Axes", **style: Any) -> None:
+    """Plot a variogram over the envelope of its shuffled versions."""
+    name = "95% of shuffled samples"
+    ax.fill_between(
+        vario["distance"].values, *bounds.values.T, color=figures.GREY, alpha=0.25, lw=0, label=name
+    )
+    figures.variogram(vario, ax, **figures.styled(style, color="C0"))
+    ax.set_ylim(0, max(ax.get_ylim()[1], 1.1 * float(bounds.max())))
 
 
 def distribution(data: xr.Dataset, name: str, original: float, ax: "Axes", **style: Any) -> None:

@@ -1,7 +1,7 @@
 """The pair search, gstat's distance bins, and the empirical variogram on them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -39,11 +39,23 @@ def count_pairs(coords: Floats, max_dist: float) -> int:
 
 @dataclass(frozen=True)
 class Lags:
-    """Equal bins (lower, upper] up to `max_dist`, with zero distances in the first."""
+    """Equal bins (lower, upper] up to `max_dist`, with zero distances in the first.
+
+    If `robust`, the estimator is that of Cressie and Hawkins, and otherwise Matheron's.
+    """
 
     coords: Floats
     max_dist: float
     n_bins: int
+    robust: bool
+
+    def reordered(self, order: Array) -> "Lags":
+        """Return the same bins for the points in another order."""
+        return replace(self, coords=self.coords[order])
+
+    def batch_variogram(self) -> "BatchMatheron | BatchCressie":
+        """Return the estimator for many sets of values at these points."""
+        return BatchCressie(self) if self.robust else BatchMatheron(self)
 
     def pairs(self) -> Iterator[tuple[Array, Array, Floats, Array]]:
         """Yield (first point, second point, distance, bin) in chunks of bounded size."""
@@ -79,26 +91,35 @@ class Lags:
         for i, j, distance, bins in self.pairs():
             counts += np.bincount(bins, minlength=self.n_bins)
             distances += np.bincount(bins, distance, self.n_bins)
-            sums += np.bincount(bins, (values[i] - values[j]) ** 2, self.n_bins)
+            differences = np.abs(values[i] - values[j])
+            sums += np.bincount(bins, differences ** (0.5 if self.robust else 2), self.n_bins)
         used = np.flatnonzero(counts)
         counts = counts[used]
-        return used, distances[used] / counts, sums[used] / (2 * counts), counts
+        gamma = _cressie(sums[used], counts) if self.robust else sums[used] / (2 * counts)
+        return used, distances[used] / counts, gamma, counts
+
+    def _all_pairs(self) -> Array:
+        chunks = [np.array([i, j, bins], dtype=np.int32) for i, j, _, bins in self.pairs()]
+        return np.concatenate(chunks, axis=1)
+
+    def closeness(self) -> sparse.csr_array:
+        """Return a matrix with, at each pair, the bin width over its bin's midpoint."""
+        i, j, bins = self._all_pairs()
+        return sparse.csr_array((1 / (bins + 0.5), (i, j)), (len(self.coords),) * 2)
 
     def adjacency(self) -> tuple[sparse.csr_array, int]:
         """Return all pairs as one matrix, and the number k of bins that hold any.
 
         A pair (i, j) in the b-th of those bins is a one in row ``i * k + b`` and column j.
         """
-        chunks = [np.array([i, j, bins], dtype=np.int32) for i, j, _, bins in self.pairs()]
-        i, j, bins = np.concatenate(chunks, axis=1)
-        del chunks
+        i, j, bins = self._all_pairs()
         renumbered = np.cumsum(np.bincount(bins) > 0, dtype=np.int32) - 1
         n, k = len(self.coords), int(renumbered[-1]) + 1
         return sparse.csr_array((np.ones(len(i)), (i * k + renumbered[bins], j)), (n * k, n)), k
 
 
-class BatchVariogram:
-    """The empirical variogram of many sets of values at the same points.
+class BatchMatheron:
+    """Matheron's estimator for many sets of values at the same points.
 
     A bin's sum of squared differences is ``sum(degree * z**2) - 2 * z @ adjacency @ z``,
     which takes one multiplication a pair and forms no differences.
@@ -125,3 +146,26 @@ class BatchVariogram:
             sums -= 2 * np.einsum("ikb,ib->kb", partners, values[points])
         sums[sums < 1e-12 * squares] = 0  # equal values: what is left is rounding
         return np.ascontiguousarray((sums / (2 * self._counts)).T)
+
+
+class BatchCressie:
+    """The Cressie-Hawkins estimator for many sets of values at the same points."""
+
+    def __init__(self, lags: Lags) -> None:
+        pairs, k = lags.adjacency()
+        self._pairs = [pairs[b::k].nonzero() for b in range(k)]
+        self._counts = np.array([len(i) for i, _ in self._pairs])
+
+    def __call__(self, values: Floats) -> Floats:
+        """Turn values of shape (points, batch) into gamma (batch, bins)."""
+        sums = np.zeros((values.shape[1], len(self._pairs)))
+        for b, (i, j) in enumerate(self._pairs):
+            for start in range(0, len(i), 1024):
+                roots = values[i[start : start + 1024]] - values[j[start : start + 1024]]
+                sums[:, b] += np.sqrt(np.abs(roots, out=roots), out=roots).sum(axis=0)
+        return _cressie(sums, self._counts)
+
+
+def _cressie(sums: Floats, counts: Array) -> Floats:
+    """Turn sums of sqrt(|z_i - z_j|) into semi-variances, with gstat's correction for bias."""
+    return (sums / counts) ** 4 / (2 * (0.457 + 0.494 / counts))

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from . import Array, Floats
-from .models import Model
+from .models import BASIC, Model
 
-STATUSES = ("ok", "no_structure", "no_sill", "short_range")
-OK, NO_STRUCTURE, NO_SILL, SHORT_RANGE = range(4)
+STATUSES = ("ok", "no_structure", "no_sill", "short_range", "not_converged")
+OK, NO_STRUCTURE, NO_SILL, SHORT_RANGE, NOT_CONVERGED = range(5)
 
 # A model that has risen by less than this share of its partial sill at the longest distance
 # is a straight line or a parabola there, and its sill is a guess.
@@ -33,10 +33,11 @@ class Solution(NamedTuple):
     def estimates(self, fixed: Mapping[str, float]) -> Floats:
         """Return `theta` with NaN wherever the number only tells where the search ended."""
         unknown = np.zeros(self.theta.shape, dtype=bool)
-        unknown[:, 0] = (self.code == SHORT_RANGE) & ("nugget" not in fixed)
+        unknown[:, 0] = np.isin(self.code, [SHORT_RANGE, NOT_CONVERGED])
         unknown[:, 1] = (self.code == NO_SILL) | unknown[:, 0]
-        unknown[:, 1] &= "partial_sill" not in fixed
-        unknown[:, 2] = (self.code != OK) & ("phi" not in fixed)
+        unknown[:, 2] = self.code != OK
+        unknown[:, 1] &= self.theta[:, 1] > 0
+        unknown &= np.array([name not in fixed for name in BASIC])
         return np.where(unknown, np.nan, self.theta)
 
 
@@ -59,6 +60,8 @@ class _Profile:
 
     def whiten(self, vectors: Floats) -> Floats:
         """Weigh vectors of shape (rows, any, bins) so that the loss is their sum of squares."""
+        if self.root.ndim == 3:
+            return vectors @ self.root.transpose(0, 2, 1)
         return vectors * self.root[:, None, :]
 
     def _centre(self, vectors: Floats) -> tuple[Floats, Floats]:
@@ -100,7 +103,10 @@ def _grid(distance: Floats, model: Model) -> Floats:
     """Span log phi from a flat model to a straight one, coarsely where no fit is usable."""
     flat, usable, straight = np.log(model.reach(np.array([1 - 1e-8, LEAST_RISE, 1e-5])))
     shortest, longest = np.log(distance[distance > 0][[0, -1]])
-    fine = np.arange(shortest - flat, longest - usable + 0.3, 0.1)
+    fine = np.arange(shortest - flat, longest - usable + 0.3, 0.02 if model.rough else 0.1)
+    if model.rough:  # the loss changes its form, and may dip, wherever phi passes a bin
+        bins = np.log(distance[distance > 0])
+        fine = np.union1d(fine, np.r_[bins[1:], (bins[1:] + bins[:-1]) / 2] - flat)
     return np.concatenate([fine, np.linspace(fine[-1], longest - straight, 10)[1:]])
 
 
@@ -134,13 +140,20 @@ def solve(
         Empirical variograms.
     distance : array (bins,)
         The bins' distances, increasing.
-    root : array (1, bins)
-        Square roots of the weights.
+    root : array (1 or rows, bins) or (rows, bins, bins)
+        Square roots of the weights; or matrices W, for the loss ``|W @ residuals|**2``.
     model : Model
         The model to fit.
     fixed : mapping
         Values of the parameters that are not estimated.
     """
+    step = max(4_000_000 // (len(distance) * (600 if model.rough else 120)), 1)
+    if len(gamma) > step and len(root) > 1:  # weights by row need memory for rows x grid x bins
+        parts = [
+            solve(gamma[i : i + step], distance, root[i : i + step], model, fixed)
+            for i in range(0, len(gamma), step)
+        ]
+        return Solution(*map(np.concatenate, zip(*parts, strict=True)))
     profile = _Profile(gamma, distance, root, model, fixed)
     if "phi" in fixed:
         log_phi = np.full(len(gamma), np.log(fixed["phi"]))
@@ -148,7 +161,7 @@ def solve(
         grid = _grid(distance, model)
         losses = profile(grid[None, :])[0]
         rows, at = _candidates(losses)
-        local = _Profile(gamma[rows], distance, root, model, fixed)
+        local = _Profile(gamma[rows], distance, root[rows] if len(root) > 1 else root, model, fixed)
         inner = (at > 0) & (at < len(grid) - 1)
         found = _descend(local, grid[at], grid[at - inner], grid[at + inner])
         loss = local(found[:, None])[0][:, 0]

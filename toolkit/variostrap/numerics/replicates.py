@@ -1,22 +1,23 @@
 """The generalized bootstrap: the paper's steps 1 to 4 once, and 5 to 8 for each batch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from . import Array, Floats
 from .covariance import DenseFactor
-from .fitters import Fitter
-from .lags import BatchVariogram, Lags, spatial_order
+from .fitters import Fitter, Weighted
+from .lags import Lags, spatial_order
 from .least_squares import NO_SILL
 from .neighbours import VecchiaFactor
 from .scores import BackTransform, normal_scores
 from .threads import single_blas_thread
 
-# Each batch has its own random stream, so the batch size and `resample_indices` decide what a
-# seed means. Changing either would stop saved results from being extended consistently.
+# Each batch has its own random stream, so the batch sizes and `resample_indices` decide what a
+# seed means. Changing them would stop saved results from being extended consistently.
 BATCH = 128
+_LIKELIHOOD_BATCH = 512  # a batch shares its decompositions, which are most of the work
 
 
 @dataclass(frozen=True)
@@ -76,25 +77,27 @@ class Resampler:
         self,
         lags: Lags,
         values: Floats,
-        fitter: Fitter,
+        make_fitter: Callable[[Lags, Floats], Fitter],
         fixed: Mapping[str, float],
         *,
+        longest: float,
         egocor: bool,
         dense: bool,
     ) -> None:
-        self._fitter, self._fixed = fitter, dict(fixed)
+        self._fixed = dict(fixed)
         self._variance = values.var(ddof=1)
-        self.size = BATCH
-        self.quick = len(values) <= 3000
         scores = normal_scores(values, share_ties=not egocor)
         self._back = BackTransform(scores, values - values.mean())
         # Without a nugget the residuals are far from Gaussian, and then the order of the
         # factorization matters. EgoCor's is that of the rows.
         order = np.arange(len(values)) if egocor else spatial_order(lags.coords, values)
-        coords, scores = lags.coords[order], scores[order]
+        lags, coords, scores = lags.reordered(order), lags.coords[order], scores[order]
+        self._fitter = fitter = make_fitter(lags, values[order])
+        self.size = _LIKELIHOOD_BATCH if fitter.on_values else BATCH
+        self.quick = len(values) <= 3000 and isinstance(fitter, Weighted)
         with single_blas_thread():
-            self._variogram = BatchVariogram(Lags(coords, lags.max_dist, lags.n_bins))
-            self._fit_scores(scores)
+            self._variogram = lags.batch_variogram()
+            self._fit_scores(scores, longest)
             nugget, partial_sill, phi = self.score_theta
             self.repeat_nugget = 0.0
             diagonal = np.full(len(scores), 1e-15 if egocor else max(nugget, 1e-10))
@@ -104,15 +107,15 @@ class Resampler:
             self.factor = kind(coords, fitter.model, partial_sill, phi, diagonal)
             self.residuals = self.factor.decorrelate(scores)
 
-    def _fit_scores(self, scores: Floats) -> None:
+    def _fit_scores(self, scores: Floats, longest: float) -> None:
         scale = {"phi": 1.0}
         ratio = scores.var(ddof=1) / self._variance
         fixed = {name: value * scale.get(name, ratio) for name, value in self._fixed.items()}
-        gamma = self._variogram(scores[:, None])
-        solution = self._fitter(gamma, fixed)
+        rows = scores[None, :] if self._fitter.on_values else self._variogram(scores[:, None])
+        solution = self._fitter(rows, fixed)
         self.score_has_sill = bool(solution.code[0] != NO_SILL)
         if not self.score_has_sill:
-            solution = self._fitter(gamma, fixed | {"phi": self._fitter.distance[-1]})
+            solution = self._fitter(rows, fixed | {"phi": longest})
         self.score_theta = solution.theta[0]
 
     def _allow_for_repeats(self, coords: Floats, scores: Floats, diagonal: Floats) -> None:
@@ -142,17 +145,17 @@ class Resampler:
         # Once glibc has seen a block this large freed, it keeps smaller ones for reuse rather than
         # returning each to the system. In a new worker that saves a fifth of the time.
         np.empty(3_000_000)
-        gamma, variance = [], []
+        gamma, variance, rows = [], [], []
         with single_blas_thread():
             for batch in batches:
                 values = self.values(seed, batch)
                 gamma.append(self._variogram(values))
+                rows.append(values.T if self._fitter.on_values else gamma[-1])
                 n, squares = len(values), np.einsum("ib,ib->b", values, values)
                 variance.append((squares - values.sum(axis=0) ** 2 / n) / (n - 1))
-            stacked = np.concatenate(gamma)
-            solution = self._fitter(stacked, self._fixed)
+            solution = self._fitter(np.concatenate(rows), self._fixed)
         estimate = self._fitter.model.derive(solution.estimates(self._fixed))
-        return Draws(estimate, solution.code, stacked, np.concatenate(variance))
+        return Draws(estimate, solution.code, np.concatenate(gamma), np.concatenate(variance))
 
     def __sizeof__(self) -> int:
         """Report a lower bound. joblib sends an argument to dask only once if it looks large."""

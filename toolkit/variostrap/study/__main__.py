@@ -40,6 +40,9 @@ def main() -> None:
         parser.add_argument(f"--{name}", type=float, nargs="*")
     for name in ("runs", "n-bins", "n-replicates", "rng"):
         parser.add_argument(f"--{name}", type=int)
+    parser.add_argument("--method", nargs="+")
+    parser.add_argument("--model")
+    parser.add_argument("--smoothness", type=float)
     parser.add_argument("--outcome")
     parser.add_argument("--truth", type=float, nargs=3, metavar=("NUGGET", "PARTIAL_SILL", "PHI"))
     parser.add_argument("--n-jobs", type=int, default=-1, help="cores to use; by default all")

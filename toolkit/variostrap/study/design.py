@@ -8,7 +8,8 @@ import numpy as np
 from ..drawing import Stream
 from ..empirical import variogram
 from ..filters import CheckFilter, Filter, Rule, kept_estimates, standard_errors
-from ..fitting import Fit, fit, model_of
+from ..fitting import Fit, fit
+from ..methods import model_of
 from ..notes import quiet
 from ..numerics import Floats
 from ..numerics.fields import simulate
@@ -37,6 +38,8 @@ class Procedure(NamedTuple):
 
     def __str__(self) -> str:
         """Return its label in a study's dataset."""
+        if self.method != "wls":
+            return self.method
         name = "tau" if self.filter == "check" else "alpha"
         return f"{self.algorithm} {name}={self.threshold:g}"
 
@@ -64,7 +67,7 @@ class Design:
     @property
     def procedures(self) -> list[Procedure]:
         """The procedures, in the order in which `run` reports on them."""
-        return [
+        bootstraps = [
             Procedure(
                 "wls",
                 algorithm,
@@ -74,6 +77,12 @@ class Design:
             for algorithm in self.algorithms
             for f in self.filters
         ]
+        kinds = {
+            "wls": bootstraps,
+            "gls": [Procedure("gls", "wald", "none", np.nan)],
+            "reml": [Procedure("reml", "profile", "none", np.nan)],
+        }
+        return [procedure for method in self.methods for procedure in kinds[method]]
 
     def sample(self, n: int, density: str, rng: np.random.Generator) -> Sample:
         """Simulate one sample."""
@@ -104,9 +113,12 @@ class Design:
                 except ValueError:  # a sparse design can leave too few bins
                     continue
                 estimate[index], status[index] = fitted.params.values, fitted.status.value
-                found[method] = [
-                    x for name in self.algorithms for x in self._bootstrap(fitted, name, seed)
-                ]
+                if method == "wls":
+                    found[method] = [
+                        x for name in self.algorithms for x in self._bootstrap(fitted, name, seed)
+                    ]
+                else:
+                    found[method] = [np.array([fitted.se.values, *fitted.interval(LEVEL).values.T])]
         methods = np.array([procedure.method for procedure in self.procedures])
         summaries = np.full((len(methods), 3, len(PARAMETERS)), np.nan)
         for method, rows in found.items():
@@ -114,7 +126,7 @@ class Design:
         se, lower, upper = summaries.transpose(1, 0, 2)
         return {
             "estimate": estimate,
-            "status": np.array(status, dtype="U12"),
+            "status": np.array(status, dtype="U13"),
             "se": se.astype(np.float32),
             "covered": (lower <= self.truth) & (self.truth <= upper),
             "width": (upper - lower).astype(np.float32),

@@ -14,8 +14,9 @@ from .. import batches, checks, limits
 from .._version import __version__
 from ..atomic import PathLike
 from ..filters import CheckFilter, Filter, QuantileFilter
+from ..methods import METHODS, check_settings
 from ..numerics import Floats
-from ..numerics.models import BASIC, PARAMETERS
+from ..numerics.models import BASIC, MODELS, PARAMETERS
 from ..sample import Sample
 from .checkpoint import Checkpoint
 from .design import DENSITIES, LEVEL, OUTCOMES, Design, Procedure
@@ -32,6 +33,9 @@ def run(
     runs: int = 100,
     locations: Sample | ArrayLike | None = None,
     truth: Mapping[str, float] | None = None,
+    model: str = "exponential",
+    smoothness: float | None = None,
+    method: str | Iterable[str] = "wls",
     outcome: str = "gaussian",
     n_bins: int = 10,
     n_replicates: int = 1000,
@@ -63,6 +67,11 @@ def run(
         They are not stored in the result.
     truth : dict, optional
         The true ``nugget``, ``partial_sill`` and ``phi``. By default 60, 40 and 200.
+    model, smoothness
+        The true model, which is also the one fitted. As for `fit`.
+    method : {"wls", "gls", "reml"} or a list of them
+        The methods, all applied to the same samples. WLS is bootstrapped, and the other two give
+        their own standard errors and intervals.
     outcome : {"gaussian", "lognormal"}
         The log-normal field has skewness 2.3, and exactly the variogram in `truth`.
     n_bins, n_replicates : int
@@ -107,14 +116,18 @@ def run(
     ]
     checks.several("tau together with alpha", filters)
     names = checks.several("algorithm", algorithm)
+    methods = [checks.choice("method", m, METHODS) for m in checks.several("method", method)]
+    checks.choice("model", model, [name for name in MODELS if MODELS[name].structured])
+    settings = check_settings(0, model=model, smoothness=smoothness)
+    shape = {key: value for key, value in settings.items() if key in ("model", "smoothness")}
     with closing(Checkpoint(checkpoint)) as store:
         design = Design(
             theta=_true_parameters(truth),
-            model={"model": "exponential"},
+            model=shape,
             outcome=checks.choice("outcome", outcome, OUTCOMES),
             n_bins=checks.whole("n_bins", n_bins, 3, limits.BINS),
             n_replicates=checks.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
-            methods=("wls",),
+            methods=tuple(methods),
             algorithms=tuple(checks.choice("algorithm", a, ["default", "egocor"]) for a in names),
             filters=tuple(filters),
             seed=checks.seed(store.settings.get("seed") if rng is None else rng),
@@ -157,6 +170,12 @@ def _check_size(design: Design, axes: Mapping[str, Any]) -> None:
         raise ValueError(
             "With a partial sill of 5% of the sill or less, the practical range is 0, and so would "
             "max_dist be. Raise the true partial_sill."
+        )
+    if "gls" in design.methods and (
+        max(axes["n"]) > limits.GLS_POINTS or design.n_bins > limits.GLS_BINS
+    ):
+        raise ValueError(
+            f"GLS is limited to {limits.GLS_POINTS:,} points and {limits.GLS_BINS} bins. Use fewer."
         )
     runs = math.prod(map(len, axes.values()))
     if runs * max(len(design.procedures), 24) > 24 * limits.STUDY_RUNS:

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 def explore(start: Sample | Variogram | Fit | Bootstrap) -> "Explorer":
     """Open a panel for choosing settings by eye.
 
-    From a sample, variogram or fit: move max_dist and n_bins, pin candidates, and bootstrap the
-    one you choose. From a bootstrap: change the filter, reusing the draws.
+    From a sample, variogram or fit: set the bins, model and method, pin candidates, and
+    bootstrap the one you choose. From a bootstrap: change the filter, reusing the draws.
 
     Parameters
     ----------

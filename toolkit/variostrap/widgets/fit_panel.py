@@ -9,7 +9,9 @@ import ipywidgets as w
 from ..display import canvas, html, labels
 from ..empirical import Variogram, variogram
 from ..fitting import Fit, fit
+from ..methods import METHODS
 from ..notes import quiet
+from ..numerics.models import MODELS
 from ..sample import Sample
 from .view import View, close_all
 
@@ -45,23 +47,40 @@ class FitPanel(w.VBox):
         self.n_bins = w.IntSlider(
             vario.n_bins, min=1, max=max(40, vario.n_bins), description="n_bins", **wide
         )
-        self._controls = {"max_dist": self.max_dist, "n_bins": self.n_bins}
+        narrow = {"layout": {"width": "220px"}}
+        chosen = {"model": "exponential", "method": "wls", "smoothness": 1} | self._options
+        self.model = w.Dropdown(
+            options=list(MODELS), value=chosen["model"], description="model", **narrow
+        )
+        self.smoothness = w.FloatText(
+            chosen["smoothness"], step=0.5, description="smoothness", **narrow
+        )
+        self.method = w.Dropdown(
+            options=METHODS, value=chosen["method"], description="method", **narrow
+        )
+        self._controls = [self.max_dist, self.n_bins, self.model, self.smoothness, self.method]
         self.pin = w.Button(description="Pin this fit", icon="thumb-tack")
         self.view, self._cards = View(), w.Box(layout={"flex_flow": "row wrap"})
-        controls = w.Box([*self._controls.values(), self.pin], layout={"flex_flow": "row wrap"})
+        controls = w.Box([*self._controls, self.pin], layout={"flex_flow": "row wrap"})
         super().__init__([controls, self.view, self._cards])
-        for control in self._controls.values():
+        for control in self._controls:
             control.observe(self.refit, "value")
         self.pin.on_click(self._add_pin)
 
-    def refit(self, _: object = None) -> None:
+    def refit(self, change: Any = None) -> None:
         """Fit with the controls' current values."""
         if self._restoring:
             return
-        self.fit = None
+        self.fit, method = None, self.method.value
+        self.smoothness.layout.display = None if self.model.value == "matern" else "none"
+        self.max_dist.continuous_update = self.n_bins.continuous_update = method != "gls"
+        bins_only = change and change["owner"] in (self.max_dist, self.n_bins)
+        if method == "gls" or (method == "reml" and not bins_only):  # these take seconds
+            self._on_fit(None)
+            self.view.say("Fitting…")
         try:
             with quiet():
-                current = fit(variogram(self._sample, **self._bins()), **self._options)
+                current = fit(variogram(self._sample, **self._bins()), **self._fitting())
             self.view.show(current)
             self.fit = current
         except Exception as error:  # a callback's traceback would vanish into the log
@@ -74,20 +93,30 @@ class FitPanel(w.VBox):
         robust = {} if self._estimator == "matheron" else {"estimator": self._estimator}
         return {"max_dist": self.max_dist.value, "n_bins": self.n_bins.value, **robust}
 
+    def _fitting(self) -> dict[str, Any]:
+        """Return the options of `fit`: the controls', and those of the start that still apply."""
+        model, method = self.model.value, self.method.value
+        options = {"model": model} if model != "exponential" else {}
+        options |= {"smoothness": self.smoothness.value} if model == "matern" else {}
+        options |= {"method": method} if method != "wls" else {}
+        carried = ("fixed", {"wls": "weights", "reml": "factor"}.get(method))
+        return options | {name: value for name, value in self._options.items() if name in carried}
+
     @property
     def code(self) -> str:
         """The call that makes the current fit from ``sample``."""
-        return call("vs.fit", call("vs.variogram", "sample", **self._bins()), **self._options)
+        return call("vs.fit", call("vs.variogram", "sample", **self._bins()), **self._fitting())
 
     def _add_pin(self, _: object) -> None:
         if self.fit is None or any(
             pin._data.identical(self.fit._data) for pin in self.pins.values()
         ):
             return
-        pinned, values = self.fit, {control: control.value for control in self._controls.values()}
+        pinned, values = self.fit, {control: control.value for control in self._controls}
         png = canvas.png(canvas.arrange([lambda ax: pinned.plot(ax, detail=False)], 1, (2.9, 2.1)))
         facts = pinned._facts()
         lines = [", ".join(f"{name} {facts[name]}" for name in ("max_dist", "n_bins"))]
+        lines.append(f"{facts['Model']}, {facts['Method']}")
         numbers = [*pinned.params.values[:3], pinned.relative_bias]
         names = ("nugget", "partial sill", "phi", "relative bias")
         lines += [f"{name}: {labels.number(n)}" for name, n in zip(names, numbers, strict=True)]

@@ -1,0 +1,187 @@
+"""Estimates, standard errors and profile intervals from a tabulated restricted likelihood."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import chdtri, expit
+
+from . import Floats
+from .least_squares import NO_SILL, NO_STRUCTURE, OK, SHORT_RANGE, Solution
+from .models import BASIC, Model
+
+_FLAT = 1e-3  # a difference in deviance that means nothing
+
+
+@dataclass(frozen=True)
+class Surface:
+    """The deviance (-2 log likelihood) over log phi and log(partial sill / nugget), for a batch.
+
+    The sill is profiled out, or follows from a fixed parameter. Splines fill in between the
+    nodes. An axis that a fixed parameter pins down has a single node.
+    """
+
+    log_phi: Floats
+    log_ratio: Floats
+    log_determinant: Floats  # (phi, ratio)
+    log_square: Floats  # (batch, phi, ratio)
+    freedom: int
+    fixed: Mapping[str, float]
+
+    @cached_property
+    def _splines(self) -> list[Callable[[Floats], Floats]]:
+        from scipy.interpolate import make_interp_spline
+
+        return [
+            make_interp_spline(nodes, np.eye(len(nodes)), 5) if len(nodes) > 1 else _constant
+            for nodes in (self.log_phi, self.log_ratio)
+        ]
+
+    @property
+    def _sill_is_free(self) -> bool:
+        return not (self.fixed.get("nugget") or self.fixed.get("partial_sill"))
+
+    def _at(self, t: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """Return deviance and log sill on the mesh t by v, which may differ from row to row."""
+        left, right = self._splines[0](t), np.swapaxes(self._splines[1](v), -1, -2)
+        log_square = left @ self.log_square @ right
+        log_sill = log_square - np.log(self.freedom)
+        if not self._sill_is_free:
+            name, sign = ("nugget", -1) if self.fixed.get("nugget") else ("partial_sill", 1)
+            log_sill = np.log(self.fixed[name] / expit(sign * v))[..., None, :] + 0 * log_square
+        deviance = self.freedom * (log_sill + np.log(2 * np.pi)) + np.exp(log_square - log_sill)
+        return deviance + left @ self.log_determinant @ right, log_sill
+
+    def deviance(self, t: Floats, v: Floats) -> Floats:
+        """Return the deviance with shape (batch, t, v)."""
+        return self._at(t, v)[0]
+
+    @cached_property
+    def _optimum(self) -> tuple[Floats, Floats]:
+        """Find each row's lowest point on a mesh, then zoom in on it."""
+        rows, axes = np.arange(len(self.log_square)), (self.log_phi, self.log_ratio)
+        # Between the nodes, which lie closest where the surface is hardest.
+        meshes = [
+            np.tile(np.interp(np.arange(4 * len(a) - 3) / 4, range(len(a)), a), (len(rows), 1))
+            for a in axes
+        ]
+        for width in 0.6 * 0.5 ** np.arange(22):
+            deviance = self.deviance(*meshes)
+            at = np.unravel_index(
+                deviance.reshape(len(rows), -1).argmin(axis=1), deviance.shape[1:]
+            )
+            t, v = (mesh[rows, i] for mesh, i in zip(meshes, at, strict=True))
+            meshes = [
+                np.clip(centre[:, None] + width * np.linspace(-1, 1, 13), a[0], a[-1])
+                for centre, a in zip((t, v), axes, strict=True)
+            ]
+        return t, v
+
+    def _theta(self, t: Floats, v: Floats, log_sill: Floats) -> Floats:
+        sill = np.exp(log_sill)
+        theta = np.stack(np.broadcast_arrays(sill * expit(-v), sill * expit(v), np.exp(t)), axis=-1)
+        for name, value in self.fixed.items():
+            theta[..., BASIC.index(name)] = value
+        return theta
+
+    def solve(self) -> Solution:
+        """Return each row's estimates, status and deviance."""
+        t, v = self._optimum
+        ends = np.broadcast_to(self.log_ratio[[0, -1]], (len(t), 2))
+        deviance, log_sill = (a[:, 0] for a in self._at(t[:, None], np.column_stack([v, ends])))
+        theta = self._theta(t, v, log_sill[:, 0])
+        no_signal, no_noise = (deviance[:, 1:] < deviance[:, :1] + [_FLAT, _FLAT / 100]).T
+        code = np.full(len(t), OK, dtype=np.int8)
+        if "phi" not in self.fixed:
+            code[t < self.log_phi[0] + 0.01] = SHORT_RANGE
+            code[t > self.log_phi[-1] - np.log(3)] = NO_SILL
+        if "nugget" not in self.fixed and len(self.log_ratio) > 1:
+            theta[no_noise, 0] = 0
+        if "partial_sill" not in self.fixed and len(self.log_ratio) > 1:
+            code[no_signal] = NO_STRUCTURE
+            theta[no_signal, 1] = 0
+            theta[no_signal, 0] = self.fixed.get("nugget", np.exp(log_sill[no_signal, 1]))
+        return Solution(theta, code, deviance[:, 0])
+
+    def intervals(self, model: Model, level: float) -> Floats:
+        """Return the first row's profile-likelihood bounds, with shape (parameter, 2).
+
+        A parameter's bounds are its extremes over the region whose deviance is within the
+        chi-square quantile of the best. Where that region runs off the table, they are open.
+        """
+        limit = self.solve().loss[0] + chdtri(1, 1 - level)
+        t, v, slack, log_sill = self._region(limit)
+        inside = slack >= 0
+        nodes = np.stack(np.broadcast_arrays(t[:, None], v, log_sill, slack), axis=-1)
+        points = [nodes[inside]]
+        for mesh in (nodes, nodes.transpose(1, 0, 2)):  # where the border crosses the mesh
+            crossed = mesh[:-1, :, 3] * mesh[1:, :, 3] < 0
+            a, b = mesh[:-1][crossed], mesh[1:][crossed]
+            with np.errstate(invalid="ignore"):  # a pure nugget's log ratio is infinite
+                points.append(a + np.nan_to_num(b - a) * a[:, 3:] / (a[:, 3:] - b[:, 3:]))
+        t_in, v_in, log_sill, slack = np.concatenate(points).T
+        # What is left of the slack lets the sill move away from its best value.
+        shifts = np.sinh(np.linspace(-2.5, 4.5, 4001))
+        cost = np.sign(shifts) * np.sqrt(self.freedom * (shifts + np.expm1(-shifts)))
+        shift = np.interp(np.sqrt(np.abs(slack)) * [[-1], [1]], cost, shifts) * self._sill_is_free
+        values = model.derive(self._theta(t_in, v_in, log_sill + shift))
+        lower, upper = values.min(axis=(0, 1)), values.max(axis=(0, 1))
+
+        free = {name for name in BASIC if name not in self.fixed}
+        if "phi" in free and t_in.min() <= self.log_phi[0]:
+            lower[[2, 5]] = 0
+        if "phi" in free and t_in.max() >= self.log_phi[-1]:
+            upper[[2, 5]] = np.inf
+            if "partial_sill" in free:
+                upper[[1, 3, 4]] = np.inf, np.inf, 1
+        if len(v) > 1 and "partial_sill" in free and v_in.min() <= self.log_ratio[0]:
+            lower[[1, 4, 5]] = 0
+        if len(v) > 1 and "nugget" in free and v_in.max() >= self.log_ratio[-1]:
+            lower[0], upper[4] = 0, 1
+        return np.column_stack([lower, upper])
+
+    def _region(self, limit: float) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return a mesh fitted around the region, and the slack and log sill on it."""
+        axes, best = (self.log_phi, self.log_ratio), [x[0] for x in self._optimum]
+        box = [(a[0], a[-1]) for a in axes]
+        for _ in range(4):
+            t, v = (
+                np.union1d(np.linspace(*ends, 300), x) if len(a) > 1 else a
+                for ends, x, a in zip(box, best, axes, strict=True)
+            )
+            deviance, log_sill = (a[0] for a in self._at(t, v))
+            for axis, (mesh, near) in enumerate(
+                zip((t, v), np.nonzero(deviance < limit + 3), strict=True)
+            ):
+                if len(mesh) > 1:
+                    low, high = mesh[near.min()], mesh[near.max()]
+                    margin = 0.15 * (high - low) + 0.01 * np.ptp(mesh)
+                    box[axis] = max(low - margin, axes[axis][0]), min(high + margin, axes[axis][-1])
+        return t, v, limit - deviance, log_sill
+
+    def standard_errors(self, model: Model) -> Floats:
+        """Return the first row's standard errors, from the observed information.
+
+        On a boundary, such as a zero nugget, the curvature says nothing. Half the width of the
+        68% profile interval, which agrees with it elsewhere, stands in.
+        """
+        solution, step = self.solve(), 0.01 * np.array([-1, 0, 1])
+        t, v = (x[0] + step for x in self._optimum)
+        d, log_sill = (a[0] for a in self._at(t, v))
+        mixed = (d[2, 2] - d[2, 0] - d[0, 2] + d[0, 0]) / 4
+        curvature = np.array([[np.diff(d[:, 1], 2)[0], mixed], [mixed, np.diff(d[1], 2)[0]]])
+        free = [len(self.log_phi) > 1, len(self.log_ratio) > 1]
+        curvature = curvature[free][:, free]
+        on_boundary = free[1] and solution.theta[0, 0] == 0
+        if solution.code[0] != OK or on_boundary or (np.linalg.eigvalsh(curvature) <= 0).any():
+            return np.diff(self.intervals(model, 0.682689))[:, 0] / 2
+        values = model.derive(self._theta(t[:, None], v, log_sill))
+        gradient = np.array([values[2, 1] - values[0, 1], values[1, 2] - values[1, 0]])[free] / 2
+        variance = 2 * (gradient * np.linalg.solve(curvature, gradient)).sum(axis=0)
+        with_sill = values[1, 1] * [1, 1, 0, 1, 0, 0] * self._sill_is_free
+        return np.sqrt(variance + with_sill**2 * 2 / self.freedom)
+
+
+def _constant(x: Floats) -> Floats:
+    return np.ones((*x.shape, 1))
