@@ -76,6 +76,11 @@ def test_missing_codes_and_typing_errors_in_covariates(survey):
         (120, "birthweight", "not a formula"),
         (120, "birthweight ~ np.log(datediff)", "row .*not a finite number"),
         (120, "birthweight ~ I(birthweight + 1)", "exactly"),
+        (120, "birthweight ~ bmi + bmi^2", r"I\(age"),
+        (120, "birthweight - bmi ~ clinic", r"I\(after"),
+        (120, "birthweight ~ bmi + (1 | clinic)", "MixedLM"),
+        (120, "birthweight ~ body mass", "backticks"),
+        (120, "birthweight ~ lg(bmi)", "cannot be evaluated"),
         (120, 3, "must be a formula"),
     ],
 )
@@ -84,7 +89,29 @@ def test_bad_models(survey, rows, model, message):
         vs.adjust(survey[:rows], model, **XY)
 
 
-def test_a_model_of_another_table_is_refused(survey):
-    model = smf.ols(FORMULA, survey[::-1].reset_index(drop=True)).fit()
+@pytest.mark.parametrize("formula", [FORMULA, "np.log(birthweight) ~ np.log(bmi)"])
+def test_a_model_of_another_table_is_refused(survey, formula):
+    model = smf.ols(formula, survey[::-1].reset_index(drop=True)).fit()
     with pytest.raises(ValueError, match="cannot be matched"):
         vs.adjust(survey.reset_index(drop=True), model, **XY)
+
+
+def test_a_model_fitted_to_missing_codes_is_refused(survey):
+    survey.loc[6, "birthweight"] = -999
+    with pytest.raises(ValueError, match="holds a missing code"):
+        vs.adjust(survey, smf.ols(FORMULA, survey).fit(), missing=-999, **XY)
+
+
+@pytest.mark.parametrize("name", ["b.mi", "C", "center", "yield", "`body mass`", "größe"])
+def test_any_column_name_works(survey, name):
+    expected = vs.adjust(survey, "sqrt(birthweight) ~ bmi + I(bmi**2) + C(primiparous)", **XY)
+    renamed = survey.rename(columns={"bmi": name.strip("`")})
+    formula = f"sqrt(birthweight) ~ poly({name}, degree=2) + factor(primiparous)"
+    np.testing.assert_allclose(vs.adjust(renamed, formula, **XY).values, expected.values)
+
+
+def test_text_is_a_category_and_blank_text_is_missing(survey):
+    survey["age"] = np.tile(["15-24", "25-34", "35+", ""], 30)
+    expected = smf.ols("birthweight ~ age", survey[survey.age != ""]).fit().get_influence()
+    sample = vs.adjust(survey, "birthweight ~ age", **XY)
+    np.testing.assert_allclose(sample.values, expected.resid_studentized_external)

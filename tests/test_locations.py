@@ -78,3 +78,7 @@ def test_degrees_given_as_x_and_y_draw_a_warning():
         vs.Sample(coords, frame.z)
     assert not vs.Sample(coords, frame.z, unit="km").notes
     assert not vs.Sample(np.random.default_rng(0).uniform(0, 50, (60, 2)), frame.z).notes
+    with pytest.warns(vs.VariostrapWarning, match="look like degrees"):
+        vs.Sample.from_frame(frame, x="lon", y="lat", value="z", unit="m")
+    with pytest.warns(vs.VariostrapWarning, match="look swapped"):
+        vs.Sample.from_frame(frame, lon="lat", lat="lon", value="z")

@@ -59,7 +59,7 @@ SAME = {
     "units": text().replace("z\n", "z\nm,m,g\n"),
     "trailing separator": text().replace("\n", ",\n"),
     "R row numbers": "x y z\n"
-    + "".join(f'"{i}" {a} {b} {c}\n' for i, (a, b, c) in enumerate(ROWS, 1)),
+    + "".join(f'"{i}" {a} {b} {c}\n' for i, (a, b, c) in enumerate(ROWS, 7)),
     "Geo-EAS": "Title\n3\nX location, m\nY\nZ grade\n" + text("\t").partition("\n")[2],
 }
 
@@ -89,6 +89,8 @@ def test_names_in_legacy_encodings(tmp_path, name, page):
         (text(";", german).replace("7,0", "7.5"), r"'z', line 4.*decimal="),
         (text().replace("2400.0", '"2400.0'), "Line 3 opens a quotation mark"),
         ("x;y;z\n1;2;1.234\n3;4;2.500\n5;7;3.750\n", r"'z', line 2.*decimal="),
+        ("plot;x;y;z\n1.1;0;0;1,200\n1.2;7;1;1,213\n1.3;2;9;1,107\n", r"'z', line 2.*decimal="),
+        ("id,x,y,z\n1,0,0,1,2\n2,7,1,1,3\n3,2,9,1,1\n", "Line 2 has 5 fields"),
         (text(" ").replace(" 45.0", ""), "Line 3 has 2 fields"),
         (text() + "4561.25,1834.75,1260.875\n", "Line 6 looks like a row of totals"),
         (text(header=("x", "y", "w")), "no column 'z'. The columns are: 'x', 'y', 'w'"),
@@ -114,7 +116,8 @@ def test_the_decimal_mark_comes_from_the_option_or_other_columns(tmp_path):
     content = "x;y;z\n1;2;1.234\n3;4;2.500\n5;7;3.750\n"
     assert read(tmp_path, content, decimal=",").values[0] == 1234
     assert read(tmp_path, content, decimal=".").values[0] == 1.234
-    assert read(tmp_path, content.replace("1;2", "1,5;2")).values[0] == 1234
+    assert read(tmp_path, content.replace("1;2", "1.5;2")).values[0] == 1.234
+    assert read(tmp_path, content.replace("1;2", "1.000,5;2")).values[0] == 1234
 
 
 def test_a_cut_off_file_is_pointed_out(tmp_path):
@@ -232,4 +235,26 @@ def test_public_files(name, options, n, first):
     sample = vs.read(shared(f"data/{name}"), **options)
     assert len(sample) == n
     assert first is None or sample.values[0] == pytest.approx(first)
-    assert not [note for note in sample.notes if not note.startswith("Dropped 195 of 470")]
+    assert not [note for note in sample.notes if not note.startswith(("Dropped 195", "360 rows"))]
+
+
+def test_a_table_is_not_mistaken_for_geo_eas(tmp_path):
+    content = "id x y z\n4 5 5 3.1\n5 9 5 NA\n6 1 2 3.5\n7 8 3 1.0\n8 0 0 2.5\n9 4 4 7.5\n"
+    assert read(tmp_path, content).values.tolist() == [3.1, 3.5, 1, 2.5, 7.5]
+
+
+def test_names_that_are_numbers(tmp_path):
+    (tmp_path / "a.csv").write_text("Yields\nx,y,2019,2020,2021\n" + "1,2,3,4,5\n" * 3)
+    assert list(vs.read_table(tmp_path / "a.csv")) == ["x", "y", "2019", "2020", "2021"]
+
+
+def test_mistakes_in_the_options(tmp_path):
+    with pytest.raises(ValueError, match="no column 'zz'"):
+        read(tmp_path, text(), missing={"zz": 0})
+    with pytest.raises(ValueError, match="name in quotes"):
+        vs.Sample.from_frame(FRAME, x="x", y="y", value=FRAME.z)
+    assert read(tmp_path, text(";", german).replace("7,0", "-99,9"), missing="-99,9").n_dropped == 1
+    assert "None" not in repr(read(tmp_path, text(), unit=None, value_unit=None))
+    with pytest.raises(ValueError, match=r"with \.nc"):
+        vs.save(read(tmp_path, text()), tmp_path / "data.csv")
+    assert (tmp_path / "data.csv").read_text() == text()

@@ -100,3 +100,13 @@ def test_thin_ice_is_pointed_out(sample):
         vs.Sample(sample.coords, sample.values > 0)
     with pytest.warns(vs.VariostrapWarning, match="very few pairs"):
         vs.variogram(sample, max_dist=200, n_bins=20)
+    with pytest.warns(vs.VariostrapWarning, match="3 points lie very far"):
+        vs.Sample(np.r_[sample.coords[3:] + 5e6, np.zeros((3, 2))], sample.values)
+
+
+def test_copied_rows_are_pointed_out_and_so_is_their_effect():
+    sample, rows = vs.datasets.simulated_field(200, nugget=10, size=2000), np.r_[:200, :180]
+    with pytest.warns(vs.VariostrapWarning, match="180 rows repeat"):
+        copied = vs.Sample(sample.coords[rows], sample.values[rows])
+    with pytest.warns(vs.VariostrapWarning, match="do not resemble the data"):
+        vs.bootstrap(vs.fit(vs.variogram(copied, max_dist=600, n_bins=9)), 200, rng=1)

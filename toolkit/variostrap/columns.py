@@ -47,8 +47,16 @@ def parse(text: str, decimal: str) -> float | None:
     return float(text.translate(_TO_PLAIN[decimal])) if _NUMBER[decimal].fullmatch(text) else None
 
 
+def is_number(cell: Any) -> bool:
+    """Return whether a cell is a number, with either decimal mark."""
+    text = fold(cell)
+    return text not in BLANKS and any(parse(text, mark) is not None for mark in ".,")
+
+
 def find(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     """Return the column `name`, ignoring case and stray spaces unless they tell columns apart."""
+    if not isinstance(name, Hashable):
+        raise ValueError(f"Give a column's name in quotes, not a {type(name).__name__}.")
     labels = list(frame.columns)
     matches = [i for i, label in enumerate(labels) if label == name]
     matches = matches or [i for i, label in enumerate(labels) if fold(label) == fold(name)]
@@ -89,7 +97,7 @@ def without_codes(column: pd.Series, missing: Missing) -> pd.Series:
         cells = [fold(cell) for cell in column]
         values = np.array([parse(cell, ".") for cell in cells], dtype=float)
         hit = np.array([cell in codes for cell in cells], dtype=bool)
-    for value in (parse(code, ".") for code in codes):
+    for value in (parse(code, "," if parse(code, ".") is None else ".") for code in codes):
         if value is not None:
             # A code such as 1e31 or -99.9 may have been stored in single precision.
             single = float(np.float32(value)) if abs(value) < 3.4e38 else value

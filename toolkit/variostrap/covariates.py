@@ -1,13 +1,12 @@
 """Remove the effect of covariates before looking at spatial structure."""
 
-import re
 from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from . import checks, columns
+from . import checks, columns, formulas
 from .locations import locate
 from .numerics import Array, Floats
 from .numerics.regression import dependent_columns, studentize
@@ -36,9 +35,9 @@ def adjust(
         The table, for example from `read_table`.
     model : str or fitted statsmodels model
         A formula such as ``"birthweight ~ bmi + C(income)"``, with backticks around names that
-        hold spaces. It is evaluated as Python code. Or the result of fitting an OLS, WLS or
-        MixedLM model to `frame`; a mixed model's residuals are those left after its random
-        effects.
+        hold spaces. Arithmetic goes inside ``I()``, and is run as Python code. Or the result of
+        fitting an OLS, WLS or MixedLM model to `frame`; a mixed model's residuals are those left
+        after its random effects.
     x, y, lon, lat, missing, unit
         As for `Sample.from_frame`.
 
@@ -58,9 +57,11 @@ def adjust(
     located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
     blocks = None
     if isinstance(model, str):
-        rows, name, outcome, design = _from_formula(frame, model, missing, located.notes)
+        rows, name, outcome, design = formulas.evaluate(frame, model, missing, located.notes)
     else:
-        rows, name, outcome, design, blocks = _from_statsmodels(frame, model)
+        rows, name, outcome, design, blocks = _from_statsmodels(
+            frame, model, missing, located.notes
+        )
     n, terms = design.shape
     if n < terms + 3:
         raise ValueError(
@@ -71,7 +72,8 @@ def adjust(
     if dependent := dependent_columns(matrix):
         raise ValueError(
             f"The design is rank-deficient: {', '.join(map(str, design.columns[dependent]))} "
-            "is constant or follows from the terms before it. Remove it from the model."
+            "is constant or follows from the terms before it. Remove it from the model. "
+            "(Powers of large numbers, such as coordinates, need centring first.)"
         )
     values = np.full(len(frame), np.nan)
     values[rows] = studentize(outcome, matrix, blocks)
@@ -87,59 +89,8 @@ def adjust(
     return Sample._of(located, values, f"{name} (studentized residuals)", "", frame)
 
 
-def _from_formula(
-    frame: pd.DataFrame, text: str, missing: columns.Missing, notes: list[str]
-) -> tuple[Array, str, Floats, pd.DataFrame]:
-    import formulaic
-
-    try:
-        formula: Any = formulaic.Formula(text)
-        outcomes, names = formula.lhs.required_variables, sorted(formula.required_variables)
-    except Exception as error:
-        raise ValueError(
-            f'{text!r} is not a formula such as "weight ~ age + bmi". Put backticks around names '
-            f"that hold spaces. ({str(error).splitlines()[0]})"
-        ) from None
-    data = {}
-    for name in map(str, names):
-        column = columns.without_codes(columns.find(frame, name), missing)
-        as_category = re.search(rf"\bC\(\s*`?{re.escape(name)}`?\s*[,)]", text)
-        if name in outcomes or (not as_category and _holds_numbers(column)):
-            data[name] = columns.measured(column, None, notes)
-        elif column.dtype.kind == "M":
-            raise ValueError(f"Column {name!r} holds dates. Turn them into a number of days first.")
-        else:
-            data[name] = column.array
-    table = pd.DataFrame(data).dropna()
-    if len(table) < 4:
-        raise ValueError(f"Too few rows: {len(table)} have all of {', '.join(data)}.")
-    for name in table.select_dtypes("category"):
-        table[name] = table[name].cat.remove_unused_categories()
-    try:
-        with np.errstate(all="ignore"):
-            left, right = formulaic.model_matrix(formula, table, context={}, na_action="ignore")
-    except Exception as error:
-        raise ValueError(f"The formula {text!r} cannot be evaluated: {error}") from None
-    if left.shape[1] != 1:
-        raise ValueError("The formula needs exactly one numeric outcome to the left of ~.")
-    both = pd.concat([left, right], axis=1)
-    for row, term in np.argwhere(~np.isfinite(both.to_numpy(float)))[:1]:
-        where = columns.place(pd.Series(0, frame.index, name=both.columns[term]), table.index[row])
-        raise ValueError(f"{where}: the result is not a finite number. Check the transformation.")
-    return table.index.to_numpy(), left.columns[0], left.to_numpy(float)[:, 0], pd.DataFrame(right)
-
-
-def _holds_numbers(column: pd.Series) -> bool:
-    """Tell numbers from categories, so that a typing error cannot make a number a category."""
-    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "M":
-        return False
-    cells = (columns.fold(cell) for cell in column.dropna().head(1000))
-    numeric = [bool(re.fullmatch(r"[\d .,e+-]+", cell)) for cell in cells]
-    return column.dtype.kind in "biuf" or sum(numeric) > len(numeric) / 2
-
-
 def _from_statsmodels(
-    frame: pd.DataFrame, result: Any
+    frame: pd.DataFrame, result: Any, missing: columns.Missing, notes: list[str]
 ) -> tuple[Array, str, Floats, pd.DataFrame, Iterator[tuple[Array, Floats]] | None]:
     model: Any = getattr(result, "model", None)
     kind = type(model).__name__
@@ -148,7 +99,7 @@ def _from_statsmodels(
             "model must be a formula, or what .fit() returns for a statsmodels OLS, WLS or MixedLM "
             f"model, not a {type(result).__name__}."
         )
-    rows = _align(frame, model)
+    rows = _align(frame, model, missing, notes)
     if kind == "MixedLM":
         design = pd.DataFrame(model.exog, columns=model.exog_names)
         return rows, model.endog_names, model.endog, design, _group_covariances(result)
@@ -156,24 +107,39 @@ def _from_statsmodels(
     return rows, model.endog_names, model.wendog, design, None
 
 
-def _align(frame: pd.DataFrame, model: Any) -> Array:
-    """Return the positions in `frame` of the rows that the model used."""
-    labels = model.data.row_labels
-    rows = None
+def _align(frame: pd.DataFrame, model: Any, missing: columns.Missing, notes: list[str]) -> Array:
+    """Return the positions in `frame` of the rows that the model used, having checked them."""
+    labels, mismatch = (
+        model.data.row_labels,
+        ValueError(
+            "The model's rows cannot be matched with the table's. Give the table a unique index, "
+            "fit the model to it, and pass it here unchanged."
+        ),
+    )
     if labels is not None and frame.index.is_unique:
         rows = frame.index.get_indexer(labels)
     elif len(model.endog) == len(frame) and (labels is None or frame.index.equals(labels)):
         rows = np.arange(len(frame))
-    aligned = rows is not None and (rows >= 0).all()
-    if aligned and labels is not None and model.endog_names in frame:
-        aligned = np.allclose(
-            columns.to_numbers(frame[model.endog_names])[rows], model.endog, atol=0
-        )
-    if rows is None or not aligned:
-        raise ValueError(
-            "The model's rows cannot be matched with the table's. Fit the model to this very "
-            "table, with a unique index (frame.reset_index(drop=True) gives one)."
-        )
+    else:
+        raise mismatch
+    if (rows < 0).any():
+        raise mismatch
+    # Equal labels prove nothing after a table was sorted and renumbered, so compare the values.
+    used = dict(zip(model.exog_names, model.exog.T, strict=True)) | {model.endog_names: model.endog}
+    if isinstance(source := getattr(model.data, "frame", None), pd.DataFrame):
+        source = source.loc[labels] if source.index.is_unique else source
+        numeric = source.select_dtypes("number")
+        named = formulas.variables(str(model.formula))[1] if len(source) == len(rows) else []
+        used |= {name: numeric[name].to_numpy(float) for name in named if name in numeric}
+    for name in [name for name in used if labels is not None and name in frame]:
+        column = frame[name].iloc[rows]
+        if not np.allclose(columns.to_numbers(column), used[name], atol=0, equal_nan=True):
+            raise mismatch
+        if np.isnan(columns.measured(column, missing, notes)).sum() > column.isna().sum():
+            raise ValueError(
+                f"The model was fitted to rows in which {name!r} holds a missing code. Replace the "
+                "codes by NaN and fit it again, or pass a formula."
+            )
     return rows
 
 

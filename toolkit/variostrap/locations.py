@@ -1,7 +1,7 @@
 """Planar coordinates from a table: from x and y, longitude and latitude, or a geometry."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +34,8 @@ def locate(
     missing: columns.Missing,
 ) -> Located:
     """Return the coordinates of every row of a table."""
+    for name in missing if isinstance(missing, Mapping) else ():
+        columns.find(frame, name)
     given = [name is not None for name in (x, y, lon, lat)]
     if not any(given) and getattr(frame, "active_geometry_name", None):
         return _from_geometry(frame, unit)
@@ -49,25 +51,27 @@ def locate(
     coords = np.column_stack([columns.measured(column, missing, notes) for column in pair])
     if given[0]:
         return planar(coords, unit, notes, f"{x} {y}")
+    if "lat" in columns.fold(lon) and "lon" in columns.fold(lat):
+        notes.append(f"lon={lon!r} and lat={lat!r} look swapped, which would distort distances.")
     return _in_metres(coords, pair, unit, notes)
 
 
 def planar(coords: Floats, unit: str, notes: list[str], names: str = "") -> Located:
     """Take coordinates as they are, with a caution if they look like degrees."""
     known = coords[~np.isnan(coords).any(axis=1)]
-    if len(known) and not unit:
+    if len(known):
         low, high = known.min(axis=0), known.max(axis=0)
         size = np.sort(np.abs(known).max(axis=0))
         named = re.search("lon|lng", names.lower()) and "lat" in names.lower()
         # A field plot starts near its own origin, and is often measured in round numbers.
         far_off = np.maximum(low, -high).max() > 0.25 * (high - low).max()
         fine = (np.abs(known * 2 - np.round(known * 2)) > 1e-6).mean() > 0.5
-        if size[0] <= 90 and size[1] <= 360 and (named or (far_off and fine)):
+        if size[0] <= 90 and size[1] <= 360 and (named or (far_off and fine and not unit)):
             notes.append(
                 "The coordinates look like degrees, in which distances are distorted. If they are, "
                 'pass them as lon= and lat=. If they are lengths, give their unit, as in unit="km".'
             )
-    return Located(coords, str(unit), "", notes)
+    return Located(coords, str(unit or ""), "", notes)
 
 
 def _from_geometry(frame: Any, unit: str) -> Located:
@@ -112,7 +116,7 @@ def _from_geometry(frame: Any, unit: str) -> Located:
 
 
 def _check_unit(given: str, actual: str) -> None:
-    if given not in ("", actual):
+    if given and given != actual:
         raise ValueError(f"These coordinates give distances in {actual}. Leave out unit={given!r}.")
 
 

@@ -131,6 +131,11 @@ def estimate(vario: Variogram, settings: Settings) -> tuple[Solution, xr.Dataset
         solution, se = fitter(gamma, fixed), np.full(6, np.nan)
         if solution.code[0] == OK:
             se = fitter.standard_errors(solution.theta[0], fixed)
+    if se[4] > 0.5:
+        notes.append(
+            f"The standard error of rsv is {se[4]:.2g}, so these bins cannot split the sill into "
+            'its parts, and the intervals mean little. Try more bins, or method="reml".'
+        )
     return (
         solution,
         xr.Dataset({"se": ("parameter", se)}),

@@ -9,9 +9,10 @@ import xarray as xr
 
 from . import batches, checks, limits
 from .drawing import Stream
-from .filters import CheckFilter, Filter, Rule
+from .filters import CheckFilter, Filter, Rule, kept_estimates
 from .fitting import Fit
 from .notes import announce
+from .numerics import Array
 from .numerics.least_squares import OK
 from .numerics.models import PARAMETERS
 from .numerics.replicates import Draws, Resampler
@@ -71,7 +72,7 @@ def complete(
         "n_replicates": size,
         "seed": stream.seed,
     }
-    attrs["notes"] = announce(notes + _cautions(attrs, rule, used, stream.fit))
+    attrs["notes"] = announce(notes + _cautions(attrs, rule, used, kept, stream.fit))
     data = {
         "estimate": (("replicate", "parameter"), used.estimate),
         "kept": (("replicate", "parameter"), kept),
@@ -98,8 +99,25 @@ def _why_capped(rule: Rule, draws: Draws, size: int) -> str:
     )
 
 
-def _cautions(attrs: Mapping[str, Any], rule: Rule, draws: Draws, fit: Fit) -> list[str]:
+def _cautions(
+    attrs: Mapping[str, Any], rule: Rule, draws: Draws, kept: Array, fit: Fit
+) -> list[str]:
     notes = []
+    if attrs["n_replicates"] < 100:
+        notes.append(
+            "Fewer than 100 replicates give rough errors and intervals that are too narrow."
+        )
+    elif attrs["compat"] == "none":
+        lower, upper = np.quantile(kept_estimates(draws.estimate, kept), [0.025, 0.975], axis=0)
+        estimate = fit._data["estimate"].values
+        # An estimate on a boundary, such as a zero nugget, is naturally at the edge.
+        outside = ((estimate < lower) | (estimate > upper)) & (estimate[0] > 0)
+        if outside.any():
+            notes.append(
+                f"The estimate of {', '.join(np.array(PARAMETERS)[outside])} lies outside its own "
+                "95% interval, so the replicates do not resemble the data. Look for outliers and "
+                "copied rows, and try other settings."
+            )
     if (passed := rule.passes(draws).mean()) < 0.5:
         notes.append(
             f"Only {passed:.0%} of the draws passed ({(draws.code != OK).mean():.0%} had no usable "
@@ -120,9 +138,9 @@ def _cautions(attrs: Mapping[str, Any], rule: Rule, draws: Draws, fit: Fit) -> l
             "Records at the same location differ by more than the fitted nugget allows, so they "
             "were given a larger nugget of their own. The fitted nugget is probably too small."
         )
-    if attrs["compat"] == "none" and not 0.5 < attrs["residual_variance"] < 2:
+    if attrs["compat"] == "none" and not 2 / 3 < attrs["residual_variance"] < 1.5:
         notes.append(
             f"The decorrelated scores have variance {attrs['residual_variance']:.3g} instead of 1, "
-            "so the replicates do not resemble the data. Try other settings or a free nugget."
+            "so the replicates do not resemble the data. Try other settings or another model."
         )
     return notes

@@ -219,13 +219,7 @@ def _dataset(where: Located, values: Floats, name: str, value_unit: str) -> xr.D
             f"Dropped {dropped:,} of {len(values):,} rows: {(~located).sum():,} with a missing "
             f"coordinate and {(located & ~kept).sum():,} with a missing value."
         )
-    counts = np.unique(values[kept], return_counts=True)[1]
-    if len(counts) < min(10, n) or counts.max() > max(n / 3, 1):
-        notes.append(
-            f"There are few distinct values ({len(counts):,}; the commonest makes up "
-            f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its standard "
-            "errors may mislead."
-        )
+    notes += _thin_ice(coords[kept], values[kept])
     return xr.Dataset(
         {
             "coords": (("point", "axis"), coords[kept]),
@@ -237,10 +231,34 @@ def _dataset(where: Located, values: Floats, name: str, value_unit: str) -> xr.D
             "name": name,
             "unit": unit,
             "crs": crs,
-            "value_unit": str(value_unit),
+            "value_unit": str(value_unit or ""),
             "n_points": n,
             "n_dropped": dropped,
             "sample_variance": float(np.sort(values[kept]).var(ddof=1)),
             "notes": announce(notes),
         },
     )
+
+
+def _thin_ice(coords: Floats, values: Floats) -> list[str]:
+    notes, n = [], len(values)
+    counts = np.unique(values, return_counts=True)[1]
+    if len(counts) < min(10, n) or counts.max() > max(n / 3, 1):
+        notes.append(
+            f"There are few distinct values ({len(counts):,}; the commonest makes up "
+            f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its standard "
+            "errors may mislead."
+        )
+    if (copies := n - len(np.unique(np.column_stack([coords, values]), axis=0))) > 0.05 * n:
+        notes.append(
+            f"{copies:,} rows repeat another row's location and value. If they are copies, such as "
+            "one site's value for each of its people, keep one row each: copies bias the results."
+        )
+    from_centre = np.hypot(*(coords - np.median(coords, axis=0)).T)
+    remote = from_centre > 30 * np.quantile(from_centre, 0.9)
+    if remote.any() and from_centre[~remote].any():
+        notes.append(
+            f"{remote.sum():,} points lie very far from all the rest. Check them on the map: a "
+            "failed geocode is often recorded as (0, 0)."
+        )
+    return notes

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import BLANKS, NOTES, Ambiguous, fold, no_column, parse
+from ..columns import BLANKS, NOTES, Ambiguous, fold, is_number, no_column, parse
 
 Row = tuple[int, list[Any]]  # the line number and the cells
 
 _HEAD = 200  # rows searched for the header
+_OTHER = {".": ",", ",": ".", None: ","}
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
 
 
@@ -23,12 +24,6 @@ class NoTable(ValueError):
 def filled(cell: Any) -> bool:
     """Return whether a cell holds anything but spaces."""
     return cell is not None and (not isinstance(cell, str) or bool(cell.strip()))
-
-
-def is_number(cell: Any) -> bool:
-    """Return whether a cell is a number, with either decimal mark."""
-    text = fold(cell)
-    return filled(cell) and text not in BLANKS and any(parse(text, m) is not None for m in ".,")
 
 
 def named_row(rows: Sequence[Row], wanted: Sequence[Hashable]) -> int | None:
@@ -46,6 +41,8 @@ def _header_row(rows: Sequence[Row]) -> int:
     first = int(np.argmax(numbers > np.median(numbers) / 2))
     if first == 0 and numbers[0] == sum(map(filled, rows[0][1])):
         raise NoTable(f"Line {rows[0][0]} holds numbers only. Put a row of column names above it.")
+    if first + 1 < len(rows) and numbers[first] < numbers[first + 1] - 1:
+        first += 1  # some of the names, such as years, are numbers themselves
     names = [len({fold(c) for c in cells if filled(c)}) for _, cells in rows[: max(first, 1)]]
     return int(np.argmax(names))
 
@@ -87,8 +84,6 @@ def to_frame(
     header, body = rows[position][1], list(rows[position + 1 :])
     if not body:
         raise NoTable("It has no rows of data below the column names. Export the data again.")
-    if all(len(c) == len(header) + 1 and c[0] == str(i) for i, (_, c) in enumerate(body, 1)):
-        header = ["", *header]  # R's write.table gives its row numbers no name
     notes = _check_widths(header, body, kind, padded)
     if len(body) > 1 and _holds_units(body[0][1], body[1][1]):
         line, cells = body.pop(0)
@@ -99,9 +94,12 @@ def to_frame(
     cells_by_column += [(None,) * len(body)] * (len(header) - len(cells_by_column))
 
     @cache
-    def file_decimal() -> str | None:
-        marks = {_decimal_of(cells[:5000]) for cells in cells_by_column} - {None}
-        return marks.pop() if len(marks) == 1 else usual_decimal
+    def file_decimal() -> tuple[str | None, bool]:
+        """Return the mark that the columns agree on, and whether any of them groups thousands."""
+        heads = [cells[:5000] for cells in cells_by_column]
+        marks = {_decimal_of(cells) for cells in heads} - {None}
+        mark = marks.pop() if len(marks) == 1 else usual_decimal
+        return mark, any(_groups_thousands(cells, mark) for cells in heads)
 
     used = {fold(name) for name in wanted}
     names, series = [], []
@@ -157,17 +155,24 @@ def _decimal_of(cells: Sequence[Any]) -> str | None:
     return None if lead == 0 else "." if lead > 0 else ","
 
 
+def _groups_thousands(cells: Sequence[Any], decimal: str | None) -> bool:
+    """Return whether a cell such as 1,234.5 or 1,234,567 proves that thousands are separated."""
+    other = _OTHER[decimal]
+    texts = (fold(cell) for cell in cells if isinstance(cell, str) and other in cell)
+    return any(parse(text, other) is None and is_number(text) for text in texts)
+
+
 def _convert(
-    cells: Sequence[Any], declared: str | None, file_decimal: Callable[[], str | None]
+    cells: Sequence[Any], declared: str | None, file_decimal: Callable[[], tuple[str | None, bool]]
 ) -> list[Any]:
     """Convert the numbers in a column. Other cells stay text, to be refused if they are used."""
     decimal = declared or _decimal_of(cells)
-    other = "." if decimal == "," else ","
-    # Among plain decimals, a lone 4,528 is as likely a typing error as a number in the thousands.
-    grouped = declared or any(
-        isinstance(c, str) and other in c and parse(fold(c), other) is None and is_number(c)
-        for c in cells
-    )
+    grouped = bool(declared) or _groups_thousands(cells, decimal)
+    if not decimal and any(
+        isinstance(c, str) and is_number(c) and set(c) & set(".,") for c in cells
+    ):
+        decimal, grouped = file_decimal()
+    other = _OTHER[decimal]
     converted: list[Any] = []
     for cell in cells:
         if not isinstance(cell, str):
@@ -175,13 +180,12 @@ def _convert(
             continue
         text = fold(cell)
         value = parse(text, decimal or ".")
-        if value is None or (decimal and other in text and not grouped):
-            converted.append(cell.strip() if parse(text, other) is None else Ambiguous(cell))
-        elif decimal or text in BLANKS or value == parse(text, ","):
-            converted.append(value)
+        # Without proof, 4,528 is as likely a decimal in the other style as a number of thousands.
+        doubtful = (other in text and not grouped) if decimal else bool(set(text) & set(".,"))
+        if value is None or (doubtful and text not in BLANKS):
+            converted.append(Ambiguous(cell) if is_number(text) else cell.strip())
         else:
-            mark = file_decimal()
-            converted.append(parse(text, mark) if mark else Ambiguous(cell))
+            converted.append(value)
     return converted
 
 

@@ -15,6 +15,20 @@ from ..atomic import PathLike, replacing
 from ..result import Result
 
 FORMAT = 1
+# Refusing these keeps a slip from replacing the file that the data came from.
+_DATA_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".xls",
+    ".xlsx",
+    ".dta",
+    ".sav",
+    ".rda",
+    ".rds",
+    ".gpkg",
+    ".shp",
+)
 
 
 def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
@@ -36,6 +50,11 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
         raise ValueError(f"save takes a result and then a path, not a {type(result).__name__}.")
     if not isinstance(include_data, bool | np.bool_):
         raise ValueError(f"include_data must be True or False, not {include_data!r}.")
+    if Path(path).suffix.lower() in _DATA_SUFFIXES:
+        raise ValueError(
+            f"save writes NetCDF, so name the file with .nc instead of {Path(path).suffix}. "
+            "For a table, use result.to_frame().to_csv(path)."
+        )
     chain: list[Result] = [result]
     while (source := chain[-1]._source) is not None:
         chain.append(source)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..columns import NOTES, fold
+from ..columns import NOTES, fold, is_number
 from . import grids
 
 _MARKS = {
@@ -38,6 +38,7 @@ def read_text(
         else:
             separator = max(_SEPARATORS, key=lambda s: _merit(lines[:400], s, wanted))
         rows = _split(lines, separator, check=True)
+        _name_row_labels([row for row in rows if row[1]], lines)
     frame = grids.to_frame(
         rows,
         wanted,
@@ -113,6 +114,14 @@ def _split(lines: Sequence[str], separator: str, *, check: bool) -> list[grids.R
     return rows
 
 
+def _name_row_labels(rows: Sequence[grids.Row], lines: Sequence[str]) -> None:
+    """Add the name that R's write.table omits above its quoted row labels."""
+    if len(rows) > 1 and len({cells[0] for _, cells in rows[1:]}) == len(rows) - 1:
+        header = rows[0][1]
+        if all(len(c) == len(header) + 1 and lines[i - 1].startswith('"') for i, c in rows[1:]):
+            header.insert(0, "")
+
+
 def _merit(lines: Sequence[str], separator: str, wanted: Sequence[Hashable]) -> tuple[bool, int]:
     """Rate a separator by whether it reveals the wanted names, then by the rows it splits alike."""
     rows = _split(lines, separator, check=False)
@@ -127,8 +136,9 @@ def _geo_eas(lines: Sequence[str], wanted: Sequence[Hashable]) -> list[grids.Row
         return []
     end = 2 + int(count[1])
     names = [line.strip() for line in lines[2:end]]
-    if not all(names) or all(map(grids.is_number, names[0].split())):
-        return []
+    widths = {len(line.split()) for line in lines[:3]}
+    if not all(names) or all(map(is_number, names[0].split())) or (count[2] and len(widths) == 1):
+        return []  # an ordinary table whose first record starts with a whole number
     # Names tend to be followed by a description, as in "V variable, concentration in ppm".
     for name in wanted:
         starts = [i for i, n in enumerate(names) if re.split("[ ,]", fold(n))[0] == fold(name)]

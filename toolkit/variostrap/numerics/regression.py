@@ -11,7 +11,7 @@ def dependent_columns(design: Floats) -> list[int]:
     """Return the first column that is a combination of those before it, if there is one."""
     lengths = np.linalg.norm(design, axis=0)
     remainder = np.abs(np.diag(np.linalg.qr(design, mode="r")))
-    return [int(index) for index in np.flatnonzero(remainder <= 1e-10 * lengths)[:1]]
+    return [int(index) for index in np.flatnonzero(remainder <= 1e-12 * lengths)[:1]]
 
 
 def studentize(

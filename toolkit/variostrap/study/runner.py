@@ -11,7 +11,6 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import batches, checks, limits
-from .._version import __version__
 from ..atomic import PathLike
 from ..filters import CheckFilter, Filter, QuantileFilter
 from ..methods import METHODS, check_settings
@@ -141,7 +140,6 @@ def run(
                 "run": len(axes["run"]),
                 "filters": list(map(repr, filters)),
                 "locations": None if own is None else hashlib.sha256(own.tobytes()).hexdigest(),
-                "version": __version__,
             }
         )
         arrays = _collect(design, axes, store, n_jobs, progress)
