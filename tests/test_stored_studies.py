@@ -52,3 +52,21 @@ def test_the_default_beats_the_papers_best(paper, tau):
     rows = paper.measures().sort_index().loc["wls", "default", "check", tau].loc[BASIC]
     assert (rows.mse < [86.7, 230.9, 17536]).all()
     assert (rows.coverage > 0.87).all()
+
+
+@pytest.mark.parametrize("name", ["small", "large"])
+def test_reml_covers_over_all_runs(name):
+    table = vs.load(DATA / f"methods-{name}.nc").measures("n", runs="all").loc["reml"]
+    rows = table[table.index.isin([*BASIC, "rsv"], level="parameter")]
+    assert (rows.answered == 1).all()
+    assert rows.coverage.between(0.92, 0.98).all()
+
+
+def test_the_stored_comparison_is_what_the_code_gives():
+    options = {"max_dist_factor": 1.5, "algorithm": "default", "tau": [1.5, 3], "alpha": []}
+    live = vs.study.run(
+        n=500, density="high", runs=2, method=["wls", "gls", "reml"], rng=2, **options
+    )
+    stored = vs.load(DATA / "methods-small.nc").dataset.sel(n=[500], density=["high"], run=[0, 1])
+    for name in ("estimate", "se", "width"):
+        np.testing.assert_allclose(live.dataset[name], stored[name], rtol=0.01)
