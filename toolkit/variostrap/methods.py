@@ -66,6 +66,15 @@ def check_settings(
     return settings
 
 
+def check_gls_size(points: int, bins: int) -> None:
+    """Refuse a problem that is too large for GLS."""
+    if points > limits.GLS_POINTS or bins > limits.GLS_BINS:
+        raise ValueError(
+            f"GLS is limited to {limits.GLS_POINTS:,} points and {limits.GLS_BINS} bins. "
+            'Use fewer, or method="reml".'
+        )
+
+
 def model_of(settings: Settings) -> Model:
     """Return the model that the settings name."""
     return matern(settings["smoothness"]) if "smoothness" in settings else MODELS[settings["model"]]
@@ -119,11 +128,7 @@ def estimate(vario: Variogram, settings: Settings) -> tuple[Solution, xr.Dataset
         raise ValueError(
             'GLS knows the covariance of Matheron\'s estimator only. Use method="wls".'
         )
-    if settings["n_points"] > limits.GLS_POINTS or bins > limits.GLS_BINS:
-        raise ValueError(
-            f"GLS is limited to {limits.GLS_POINTS:,} points and {limits.GLS_BINS} bins. "
-            'Use fewer, or method="reml".'
-        )
+    check_gls_size(settings["n_points"], bins)
     order = spatial_order(vario.sample.coords, vario.sample.values)
     with single_blas_thread():
         covariance = BinCovariance(vario._held_lags().reordered(order), weighted.model)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import checks
 from ..drawing import Stream
 from ..empirical import variogram
 from ..filters import CheckFilter, Filter, Rule, kept_estimates, standard_errors
@@ -134,7 +135,7 @@ class Design:
 
     def _bootstrap(self, fitted: Fit, algorithm: str, seed: int) -> list[Floats]:
         """Apply every filter to one set of draws. Unlike `bootstrap`, accept an unusable fit."""
-        factor = "dense" if len(fitted.variogram.sample) <= DENSE_UP_TO else "vecchia"
+        factor = checks.factor("auto", len(fitted.variogram.sample), dense_up_to=DENSE_UP_TO)
         stream, size = Stream(fitted, seed, compat=algorithm, factor=factor), self.n_replicates
         rules = [Rule.of(filter, stream.variance) for filter in self.filters]
         draws, interrupted = stream.extend(

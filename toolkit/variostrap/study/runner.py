@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .. import batches, checks, limits
 from ..atomic import PathLike
 from ..filters import CheckFilter, Filter, QuantileFilter
-from ..methods import METHODS, check_settings
+from ..methods import METHODS, check_gls_size, check_settings
 from ..numerics import Floats
 from ..numerics.models import BASIC, MODELS, PARAMETERS
 from ..sample import Sample
@@ -169,12 +169,8 @@ def _check_size(design: Design, axes: Mapping[str, Any]) -> None:
             "With a partial sill of 5% of the sill or less, the practical range is 0, and so would "
             "max_dist be. Raise the true partial_sill."
         )
-    if "gls" in design.methods and (
-        max(axes["n"]) > limits.GLS_POINTS or design.n_bins > limits.GLS_BINS
-    ):
-        raise ValueError(
-            f"GLS is limited to {limits.GLS_POINTS:,} points and {limits.GLS_BINS} bins. Use fewer."
-        )
+    if "gls" in design.methods:
+        check_gls_size(max(axes["n"]), design.n_bins)
     runs = math.prod(map(len, axes.values()))
     if runs * max(len(design.procedures), 24) > 24 * limits.STUDY_RUNS:
         raise ValueError(
