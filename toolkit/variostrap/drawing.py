@@ -49,7 +49,7 @@ class Stream:
 
     def cap(self, needed: int) -> int:
         """Return the most draws that are spent on finding `needed` replicates."""
-        most = min(limits.REPLICATES, limits.STORED_VALUES // self.bins)
+        most = limits.most_replicates(self.bins)
         if needed > most:
             raise ValueError(
                 f"This takes {needed:,} replicates, more than the limit of {most:,} at "

@@ -13,3 +13,8 @@ DENSE_POINTS = 15_000
 GLS_POINTS = 5_000
 GLS_BINS = 50
 REML_BOOTSTRAP_POINTS = 50_000
+
+
+def most_replicates(bins: int) -> int:
+    """Return how many replicates or permutations of a variogram may be asked for."""
+    return min(REPLICATES, STORED_VALUES // bins)

@@ -117,9 +117,11 @@ def estimate(vario: Variogram, settings: Settings) -> tuple[Solution, xr.Dataset
             f"Too few bins: {bins} hold pairs, but {free} parameters are to be estimated. "
             "Raise n_bins or max_dist, or fix a parameter."
         )
-    notes = ["There are no more bins than parameters, so nothing tests the fit. Raise n_bins."] * (
-        bins == free
-    )
+    notes = []
+    if bins == free:
+        notes.append(
+            "There are no more bins than parameters, so nothing tests the fit. Raise n_bins."
+        )
     weighted, gamma = _weighted(data, settings), data["gamma"].values[None, :]
     if settings["method"] == "wls":
         return weighted(gamma, fixed), xr.Dataset(), notes
@@ -205,15 +207,12 @@ def intervals(data: xr.Dataset, level: float) -> Floats:
     if data.attrs["method"] == "gls":
         return wald_intervals(data["estimate"].values, data["se"].values, ndtri((1 + level) / 2))
     model = model_of(data.attrs)
-    table = (data[name].values for name in ("log_phi", "log_ratio", "log_determinant"))
-    fixed = model.constrain(fixed_of(data.attrs))
-    log_phi, log_ratio, determinant = table
     surface = Surface(
-        log_phi,
-        log_ratio,
-        determinant,
+        data["log_phi"].values,
+        data["log_ratio"].values,
+        data["log_determinant"].values,
         data["log_square"].values[None],
         data.attrs["freedom"],
-        fixed,
+        model.constrain(fixed_of(data.attrs)),
     )
     return surface.intervals(model, level)

@@ -16,6 +16,7 @@ from .numerics import Array
 from .numerics.least_squares import OK
 from .numerics.models import PARAMETERS
 from .numerics.replicates import Draws, Resampler
+from .result import central
 
 SETUP = ("score_model", "score_has_sill", "repeat_nugget", "residual_variance")
 
@@ -108,7 +109,7 @@ def _cautions(
             "Fewer than 100 replicates give rough errors and intervals that are too narrow."
         )
     elif attrs["compat"] == "none":
-        lower, upper = np.quantile(kept_estimates(draws.estimate, kept), [0.025, 0.975], axis=0)
+        lower, upper = central(kept_estimates(draws.estimate, kept), 0.95)
         estimate = fit._data["estimate"].values
         # An estimate on a boundary, such as a zero nugget, is naturally at the edge.
         outside = ((estimate < lower) | (estimate > upper)) & (estimate[0] > 0)

@@ -99,15 +99,14 @@ def permutation_test(
     """
     checks.instance(vario, Variogram, "vs.variogram(sample)")
     data, sample, seed = vario._data, vario.sample, checks.seed(rng)
-    most = min(limits.REPLICATES, limits.STORED_VALUES // data.sizes["lag"])
+    most = limits.most_replicates(data.sizes["lag"])
     size = checks.whole("n_permutations", n_permutations, 19, most)
     order = spatial_order(sample.coords, sample.values)
     lags = vario._held_lags().reordered(order)
     analyse, closeness = lags.batch_variogram(), lags.closeness()
     values, generator = sample.values[order] - sample.values.mean(), np.random.default_rng(seed)
-    observed = values @ (closeness @ values) - 1e-10 * (
-        values @ values
-    )  # ties count, despite rounding
+    slack = 1e-10 * (values @ values)  # ties count, despite rounding
+    observed = values @ (closeness @ values) - slack
     gamma, as_high = np.empty((size, data.sizes["lag"])), 0
     with batches.reporting(progress, "Permutations") as report, single_blas_thread():
         for start in range(0, size, BATCH):

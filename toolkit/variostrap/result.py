@@ -130,7 +130,12 @@ def labelled_bounds(bounds: Floats, level: float, dimension: tuple[str, Any]) ->
     return xr.DataArray(bounds, [dimension, ("bound", ["lower", "upper"])], attrs={"level": level})
 
 
-def percentiles(values: Floats, level: float, dimension: tuple[str, Any]) -> xr.DataArray:
-    """Return the central `level` of each column."""
+def central(values: Floats, level: float) -> Floats:
+    """Return the lower and the upper end of the central `level` of each column."""
     tail = (1 - checks.level(level)) / 2
-    return labelled_bounds(np.quantile(values, [tail, 1 - tail], axis=0).T, level, dimension)
+    return np.quantile(values, [tail, 1 - tail], axis=0)
+
+
+def percentiles(values: Floats, level: float, dimension: tuple[str, Any]) -> xr.DataArray:
+    """Return `central` as labelled bounds."""
+    return labelled_bounds(central(values, level).T, level, dimension)

@@ -52,13 +52,17 @@ def parameter(name: str, attrs: Mapping[Any, Any]) -> str:
     return with_unit(_NAMES[name], unit)
 
 
+def model(attrs: Mapping[Any, Any]) -> str:
+    """Write a model's name, with its smoothness if it has one."""
+    smoothness = f", smoothness {attrs['smoothness']:g}" if "smoothness" in attrs else ""
+    return f"{attrs['model']}{smoothness}"
+
+
 def fitting(attrs: Mapping[Any, Any]) -> dict[str, str]:
     """Describe the model and the method of a fit."""
-    model, method = attrs["model"], attrs["method"]
-    if "smoothness" in attrs:
-        model += f", smoothness {attrs['smoothness']:g}"
+    method = attrs["method"]
     if attrs.get("weights", "distance") != "distance":
         method += f", weights {attrs['weights']}"
     if attrs.get("likelihood_factor") == "vecchia":
         method += ", from nearest neighbours"
-    return {"Model": model, "Method": method}
+    return {"Model": model(attrs), "Method": method}

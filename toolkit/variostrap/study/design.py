@@ -16,6 +16,7 @@ from ..numerics import Floats
 from ..numerics.fields import simulate
 from ..numerics.models import PARAMETERS
 from ..resampling import DENSE_UP_TO
+from ..result import central
 from ..sample import Sample
 
 SIDE = 10_000
@@ -148,5 +149,5 @@ class Design:
             if rule.available(draws[: stream.cap(rule.needed(size))]) >= size:
                 kept = kept_estimates(draws.estimate, rule.select(draws, size))
                 summary[0] = standard_errors(kept)
-                summary[1:] = np.quantile(kept, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
+                summary[1:] = central(kept, LEVEL)
         return list(summaries)

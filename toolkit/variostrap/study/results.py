@@ -133,7 +133,7 @@ class Study(Result, kind="study"):
         facts = {name: ", ".join(map(str, data[name].values)) for name in SCENARIO} | {
             "Runs": f"{data.sizes['run']:,} a scenario",
             "Truth": ", ".join(labels.number(v) for v in data["truth"].values[:3]),
-            "Model": labels.fitting(attrs | {"method": ""})["Model"],
+            "Model": labels.model(attrs),
             "Outcome": attrs["outcome"],
             "Replicates": f"{attrs['n_replicates']:,}",
             "Seed": str(attrs["seed"]),
