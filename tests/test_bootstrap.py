@@ -44,9 +44,9 @@ def test_batches_agree_with_the_literal_algorithm(kind, compat):
     np.testing.assert_allclose(boot.se, expected.std(axis=0, ddof=1), rtol=1e-6)
     np.testing.assert_allclose(boot.correlation, np.corrcoef(expected.T), atol=1e-6)
     bounds = np.percentile(expected, [5, 95], axis=0).T
-    np.testing.assert_allclose(boot.interval(0.9), bounds, rtol=1e-6, atol=1e-6)
+    np.testing.assert_allclose(boot.interval(0.9, plain=True), bounds, rtol=1e-6, atol=1e-6)
     curves = expected[:, :1] + expected[:, 1:2] * (1 - np.exp(-250 / expected[:, 2:3]))
-    band = boot.band(0.9).sel(h=250)
+    band = boot.band(0.9, plain=True).sel(h=250)
     np.testing.assert_allclose(band, np.percentile(curves, [5, 95]), rtol=1e-6)
     assert boot.acceptance_rate == 140 / drawn
 

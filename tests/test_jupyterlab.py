@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -69,7 +70,7 @@ def slide(page, name, key, times):
 def shows(page, panel, result):
     """Wait until the table of the fit (0) or the bootstrap (1) holds exactly these numbers."""
     cells = page.locator(".variostrap").nth(panel).locator("table").first.locator("td")
-    expect(cells).to_have_text(
+    expect(cells.filter(has_text=re.compile(r"\d"))).to_have_text(
         [number(v) for v in result.to_frame().to_numpy().ravel()], timeout=60_000
     )
 

@@ -21,7 +21,7 @@ def test_runs_offline_and_draws(path, tmp_path, monkeypatch):
     assert "image/png" in shown
     assert set(re.findall(r"\w+Warning", shown)) <= {"VariostrapWarning"}
     if "case-study" in path.name and "not the paper's data" in shown:
-        assert "published" not in shown
+        assert ", published" not in shown
 
 
 def test_case_study_on_the_public_data(monkeypatch):

@@ -108,5 +108,6 @@ def test_copied_rows_are_pointed_out_and_so_is_their_effect():
     sample, rows = vs.datasets.simulated_field(200, nugget=10, size=2000), np.r_[:200, :180]
     with pytest.warns(vs.VariostrapWarning, match="180 rows repeat"):
         copied = vs.Sample(sample.coords[rows], sample.values[rows])
-    with pytest.warns(vs.VariostrapWarning, match="do not resemble the data"):
-        vs.bootstrap(vs.fit(vs.variogram(copied, max_dist=600, n_bins=9)), 200, rng=1)
+    with pytest.warns(vs.VariostrapWarning, match="misjudges how much records differ"):
+        boot = vs.bootstrap(vs.fit(vs.variogram(copied, max_dist=600, n_bins=9)), 200, rng=1)
+    assert boot.dataset["variance"].mean() == pytest.approx(copied.values.var(), rel=0.25)

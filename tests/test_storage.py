@@ -129,3 +129,17 @@ def test_format_1_still_opens_and_continues():
     np.testing.assert_allclose(old.se[:3], [18.23084, 20.43623, 42.91094], rtol=1e-5)
     fresh = vs.bootstrap(old.fit, 200, rng=7)
     np.testing.assert_allclose(old.extend(200).se, fresh.se, rtol=1e-5)
+
+
+def test_an_old_broken_run_is_marked_and_never_mixed_with_new_replicates():
+    old = vs.load(ROOT / "tests/fixtures/broken-format-1.nc")
+    assert "Do not report this table" in old.to_frame().to_csv()
+    fresh = vs.bootstrap(old.fit, 300, filter=old.filter, rng=old.seed)
+    xr.testing.assert_identical(old.extend(300).dataset, fresh.dataset)
+    assert "Do not report" not in repr(fresh)
+
+
+def test_an_old_run_is_tested_for_structure_if_it_has_its_data():
+    assert "structure: shown" in repr(vs.load(ROOT / "tests/fixtures/bootstrap-format-1.nc"))
+    bare = vs.load(ROOT / "tests/fixtures/without-data-format-1.nc")
+    assert "saved without a test for spatial structure" in bare.to_frame().to_csv()

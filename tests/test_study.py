@@ -107,6 +107,19 @@ def test_own_locations_and_parameters(sample, tmp_path):
     assert "<img" in study._repr_html_()
 
 
+def test_noise_in_towns_and_grids_with_default_bins(tmp_path):
+    options = SMALL | {"n": 200, "density": ["towns", "infill"], "algorithm": "default", "runs": 6}
+    options |= {"truth": {"nugget": 1, "partial_sill": 0, "phi": 100}, "checkpoint": tmp_path / "c"}
+    study = vs.study.run(**options | {"max_dist_factor": None, "n_bins": None})
+    rsv = study.measures("max_dist_factor", runs="all").xs("rsv", level="parameter")
+    assert (rsv.answered > 0.5).all()
+    np.testing.assert_allclose(rsv.claimed + rsv.coverage, rsv.answered)
+    assert (rsv.claimed < 0.1).all()
+    assert "default bins" in repr(study)
+    again = vs.study.run(**options | {"max_dist_factor": None, "n_bins": None})
+    xr.testing.assert_identical(again.dataset, study.dataset)
+
+
 def test_a_hopeless_design_is_reported_not_raised():
     study = vs.study.run(**SMALL | {"n": 10, "density": "low", "runs": 3})
     assert (study.dataset.status == "failed").all()

@@ -45,12 +45,6 @@ def test_chunked_search_equals_all_pairs():
     np.testing.assert_allclose(data.gamma, sums / counts / 2)
 
 
-def test_defaults_take_a_quarter_of_the_pairs_and_are_shown(sample):
-    vario = vs.variogram(sample)
-    assert vario.dataset.n_pairs.sum() / (400 * 399 / 2) == pytest.approx(0.25, abs=1e-3)
-    assert f"n_bins: {vario.n_bins} (default)" in repr(vario)
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -14,12 +14,14 @@ from .atomic import PathLike, replacing
 from .display import canvas, figures, labels, report
 from .display.summary import Summary
 from .empirical import variogram
+from .evidence import no_structure
 from .fitting import fit
 from .methods import check_settings
 from .notes import announce, quiet
 from .numerics.models import PARAMETERS
 from .result import Result
 from .sample import Sample
+from .tables import cautioned, remarked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,7 +44,7 @@ class Comparison(Result, kind="comparison"):
         table["Relative bias"] = data["relative_bias"].to_series()
         table["Status"] = data["status"].to_series()
         names = [labels.with_unit("max_dist", data.attrs["unit"]), "n_bins"]
-        return pd.DataFrame(table).rename_axis(names)
+        return cautioned(pd.DataFrame(table).rename_axis(names), self.notes)
 
     def _panels(self) -> dict[str, canvas.Panel]:
         return {"curves": partial(figures.comparison_curves, self._data)}
@@ -59,7 +61,7 @@ class Comparison(Result, kind="comparison"):
     def to_pdf(self, path: PathLike) -> None:
         """Write the table and a plot of each fit to the PDF file `path`."""
         with replacing(path) as temporary:
-            report.write_pdf(temporary, self._summary(), self.to_frame(), self._cells())
+            report.write_pdf(temporary, self._summary(), remarked(self.to_frame()), self._cells())
 
     def _describe(self) -> Summary:
         attrs = self._data.attrs
@@ -109,7 +111,8 @@ def compare(
     settings = check_settings(len(sample), **options)
     with quiet():
         if max_dist is None:
-            max_dist = variogram(sample).max_dist
+            default = variogram(sample)
+            max_dist, n_bins = default.max_dist, default.n_bins if n_bins is None else n_bins
         distances = [checks.number("max_dist", d) for d in checks.several("max_dist", max_dist)]
         if n_bins is None:
             n_bins = variogram(sample, max_dist=max(distances)).n_bins
@@ -128,7 +131,8 @@ def compare(
     arrays = {name: np.full((*shape, sizes[dim]), np.nan) for name, dim in inner.items()}
     arrays |= {name: np.full(shape, np.nan) for name in ("loss", "relative_bias")}
     status = np.full(shape, "failed", dtype="U13")
-    notes, failures = [], []
+    verdict = no_structure(sample._evidence)  # the same for every fit, so it is said once
+    notes, failures = [verdict] if verdict else [], []
     for (i, distance), (j, count) in product(enumerate(distances), enumerate(counts)):
         where = f"max_dist={distance:g}, n_bins={count}"
         try:
@@ -142,7 +146,7 @@ def compare(
             arrays[name][i, j, : one._data[name].size] = one._data[name].values
         arrays["loss"][i, j], arrays["relative_bias"][i, j] = one.loss, one.relative_bias
         status[i, j] = one.status.value
-        notes += [f"{where}: {note}" for note in one.notes[len(sample.notes) :]]
+        notes += [f"{where}: {note}" for note in one.notes[len(sample.notes) :] if note != verdict]
     if len(failures) == status.size:
         raise ValueError(f"No combination could be fitted. {failures[0]}")
 

@@ -75,7 +75,8 @@ def adjust(
             "is constant or follows from the terms before it. Remove it from the model. "
             "(Powers of large numbers, such as coordinates, need centring first.)"
         )
-    values = np.full(len(frame), np.nan)
+    values, observed = np.full((2, len(frame)), np.nan)
+    observed[rows] = outcome if isinstance(model, str) else model.model.endog
     values[rows] = studentize(outcome, matrix, blocks)
     if exact := int(np.isnan(values[rows]).sum()):
         if exact == n:
@@ -86,7 +87,7 @@ def adjust(
             f"{exact} rows have no residual, because each has a coefficient to itself (such as a "
             "category with one member). Merge rare categories to keep them."
         )
-    return Sample._of(located, values, f"{name} (studentized residuals)", "", frame)
+    return Sample._of(located, values, f"{name} (studentized residuals)", "", frame, observed)
 
 
 def _from_statsmodels(

@@ -11,7 +11,7 @@ from .filters import Rule
 from .fitting import Fit
 from .methods import fixed_of, replicate_fitter
 from .numerics.models import PARAMETERS
-from .numerics.replicates import Draws, Resampler
+from .numerics.replicates import BATCH, Draws, Resampler
 from .numerics.threads import single_blas_thread
 
 
@@ -46,6 +46,20 @@ class Stream:
         """Return no draws."""
         estimate, gamma = np.empty((0, len(PARAMETERS))), np.empty((0, self.bins))
         return Draws(estimate, np.empty(0, np.int8), gamma, np.empty(0))
+
+    def broken(self, draws: Draws) -> str:
+        """Return why these replicates do not resemble the data, if they do not."""
+        if self.variance is None or len(draws) < BATCH:
+            return ""
+        ratio = draws.variance[:BATCH].mean() / self.variance
+        if 0.5 < ratio < 2:
+            return ""
+        return (
+            f"The replicates have {ratio:.2g} times the variance of the data, so they cannot stand "
+            "in for it. The usual causes are a trend across the region, a few extreme values, or "
+            "very few locations. Remove the trend with vs.adjust, take logarithms, or use the "
+            'intervals of vs.fit(..., method="reml").'
+        )
 
     def cap(self, needed: int) -> int:
         """Return the most draws that are spent on finding `needed` replicates."""

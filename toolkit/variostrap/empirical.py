@@ -6,18 +6,17 @@ from typing import cast
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial.distance import pdist
 
 from . import checks, limits
 from .display import canvas, figures, labels
 from .display.summary import Summary
 from .notes import announce
-from .numerics import Floats
-from .numerics.lags import Lags, count_pairs, spatial_order, thin
+from .numerics.lags import Lags, count_pairs, spatial_order
+from .numerics.structure import Evidence, default_bins
 from .result import Result
 from .sample import Sample
+from .tables import cautioned
 
-_DEFAULT_PAIRS = 5_000_000
 _FEW_PAIRS = 30
 
 
@@ -47,6 +46,13 @@ class Variogram(Result, kind="variogram"):
         """The number of bins, empty ones included."""
         return int(self._data.attrs["n_bins"])
 
+    @property
+    def _evidence(self) -> Evidence | None:
+        """The test of no structure. An early release's file that holds no data has none."""
+        if "structure_p" in (attrs := self._data.attrs):
+            return Evidence(*(attrs[name] for name in Evidence._fields))
+        return None if self._source is None else self.sample._evidence
+
     def _held_lags(self) -> Lags:
         """Return the bins for work that keeps all their pairs in memory."""
         _check_pairs(int(self._data["n_pairs"].values.sum()), limits.HELD_PAIRS)
@@ -67,7 +73,8 @@ class Variogram(Result, kind="variogram"):
             ].values,
             "Pairs": data["n_pairs"].values,
         }
-        return pd.DataFrame(table, index=pd.Index(data["lag"].values + 1, name="Bin"))
+        index = pd.Index(data["lag"].values + 1, name="Bin")
+        return cautioned(pd.DataFrame(table, index), self.notes)
 
     def _facts(self) -> dict[str, str]:
         attrs = self._data.attrs
@@ -105,11 +112,12 @@ def variogram(
     sample : Sample
         The points and their values.
     max_dist : float, optional
-        The longest distance to use. By default, the distance that takes in a quarter of the
-        pairs of distinct locations, or about five million if that is fewer.
+        The longest distance to use. By default, 30 times the distance that holds the 200 closest
+        pairs of locations; longer if the values stay correlated beyond that; and at most about a
+        third of the way across the region.
     n_bins : int, optional
-        The number of bins. By default 0.7 times the cube root of the number of pairs, kept
-        between 6 and 30.
+        The number of bins, by default from 6 to 30. With the default `max_dist`, as many as leave
+        the first bin its 200 pairs. With another, 0.7 times the cube root of the number of pairs.
     estimator : {"matheron", "cressie"}
         Cressie and Hawkins's (1980) estimator resists outliers. For a bin of N pairs it is
         ``mean(sqrt(|z_i - z_j|))**4 / (2 * (0.457 + 0.494 / N))``.
@@ -130,9 +138,10 @@ def variogram(
     defaults = [name for name, v in (("max_dist", max_dist), ("n_bins", n_bins)) if v is None]
     order = spatial_order(sample.coords, sample.values)
     coords, values = sample.coords[order], sample.values[order]
-    max_dist = (
-        _default_max_dist(coords) if max_dist is None else checks.number("max_dist", max_dist)
-    )
+    if max_dist is None:
+        max_dist, suited = _default_bins(sample)
+        n_bins = suited if n_bins is None else n_bins
+    max_dist = checks.number("max_dist", max_dist)
     if len(coords) ** 2 / 2 > limits.PAIRS:
         _check_pairs(count_pairs(coords, max_dist), limits.PAIRS)
     if n_bins is None:
@@ -145,7 +154,7 @@ def variogram(
     if not distance.any():
         raise ValueError(
             f"No pairs of distinct locations lie within max_dist={max_dist:g}. Check its unit, "
-            f"and try about {labels.number(_default_max_dist(coords), 2)}."
+            f"and try about {labels.number(_default_bins(sample)[0], 2)}."
         )
     notes = []
     if counts[:2].min() < _FEW_PAIRS:
@@ -158,18 +167,16 @@ def variogram(
         "n_bins": n_bins,
         "estimator": estimator,
         "defaults": " ".join(defaults),
+        **sample._evidence._asdict(),
         "notes": announce(notes),
     }
     data = {"distance": ("lag", distance), "gamma": ("lag", gamma), "n_pairs": ("lag", counts)}
     return Variogram._wrap(xr.Dataset(data, {"lag": lag}, attrs), sample)
 
 
-def _default_max_dist(coords: Floats) -> float:
-    distances = pdist(thin(coords, 2000))
-    if not distances.any():
-        distances = pdist(thin(np.unique(coords, axis=0), 2000))
-    share = min(0.25, _DEFAULT_PAIRS / (len(coords) ** 2 / 2))
-    return float(np.quantile(distances[distances > 0], share))
+def _default_bins(sample: Sample) -> tuple[float, int]:
+    clear = sample._evidence.structure_p <= 0.01
+    return default_bins(sample.coords, sample.values, structured=clear)
 
 
 def _check_pairs(count: int, limit: int) -> None:

@@ -114,6 +114,15 @@ def standard_errors(kept: Floats) -> Floats:
     return (kept - kept[0]).std(axis=0, ddof=1)
 
 
+def unstable(kept: Floats) -> Array:
+    """Return the columns whose standard deviation hangs on their most extreme hundredth."""
+    squares = np.sort((kept - kept[0] - (kept - kept[0]).mean(axis=0)) ** 2, axis=0)
+    total = squares.sum(axis=0)
+    heavy = squares[len(kept) - len(kept) // 100 :].sum(axis=0) > 0.3 * total
+    # Enough replicates steady even a heavy tail: this is a Monte Carlo error of over 4%.
+    return heavy & (np.linalg.norm(squares / np.where(total > 0, total, 1), axis=0) > 0.08)
+
+
 def kept_estimates(estimate: Floats, kept: Array) -> Floats:
     """Return the kept estimates, with shape (B, parameter). Rows need not be replicates."""
     return estimate[: len(kept)].T[kept.T].reshape(kept.shape[1], -1).T

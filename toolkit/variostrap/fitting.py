@@ -9,14 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from . import checks, methods
+from . import advice, checks, evidence, methods
 from .display import canvas, figures, labels
 from .display.summary import Summary
 from .empirical import Variogram
 from .notes import announce
+from .numerics import Floats
 from .numerics.least_squares import STATUSES
 from .numerics.models import PARAMETERS
+from .numerics.structure import Evidence
 from .result import Result, labelled_bounds
+from .tables import cautioned
 
 
 class Status(StrEnum):
@@ -30,28 +33,16 @@ class Status(StrEnum):
 
     @property
     def message(self) -> str:
-        """The reason in plain words, and what to try."""
+        """The status in plain words. The fit's display adds the cause, and what to try."""
         return _MESSAGES[self]
 
 
 _MESSAGES = {
-    Status.OK: "The model levels off and its parameters are determined.",
-    Status.NO_STRUCTURE: (
-        "The best model is flat: near points are no more alike than distant ones. Try a shorter "
-        "max_dist or more bins. There may also be no spatial structure to find."
-    ),
-    Status.NO_SILL: (
-        "The variogram is still rising at the longest distance, so the sill and the range cannot "
-        "be estimated. Try a longer max_dist, or remove a trend across the region first."
-    ),
-    Status.SHORT_RANGE: (
-        "The model reaches its sill before the second bin, so the nugget and the range cannot be "
-        "told apart. Try a shorter max_dist or more bins."
-    ),
-    Status.NOT_CONVERGED: (
-        "The fit and its weights keep changing each other. Try other bins, or the default method "
-        "and weights."
-    ),
+    Status.OK: "The model levels off.",
+    Status.NO_STRUCTURE: "The best model is flat, so it has no range.",
+    Status.NO_SILL: "The best model does not level off, so it has no sill and no range.",
+    Status.SHORT_RANGE: "The model levels off too soon to tell the nugget and the range apart.",
+    Status.NOT_CONVERGED: "The fit and its weights keep changing each other.",
 }
 # The bins play no part in a likelihood, so advice about them would mislead.
 _REML_MESSAGES = {
@@ -103,13 +94,16 @@ class Fit(Result, kind="fit"):
         self._require_own_errors()
         return self._data["se"].copy()
 
-    def interval(self, level: float = 0.95) -> xr.DataArray:
+    def interval(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
         """Return a REML fit's profile-likelihood intervals, or a GLS fit's Wald intervals.
 
         Parameters
         ----------
         level : float
             The confidence level.
+        plain : bool
+            If True, give the textbook interval. By default a GLS interval is widened where the
+            evidence for structure is weak, like a bootstrap's.
 
         Returns
         -------
@@ -119,7 +113,18 @@ class Fit(Result, kind="fit"):
         """
         self._require_own_errors()
         bounds = methods.intervals(self._data, checks.level(level))
+        if not plain and self._data.attrs["method"] == "gls":
+            bounds = self._widened(bounds, level)
         return labelled_bounds(bounds, level, ("parameter", list(PARAMETERS)))
+
+    @property
+    def _structure(self) -> Evidence | None:
+        """The test of no structure, unless the model has none to doubt."""
+        return self.variogram._evidence if methods.model_of(self._data.attrs).structured else None
+
+    def _widened(self, bounds: Floats, level: float) -> Floats:
+        certainty = evidence.certainty(self._structure, level)
+        return evidence.widened(bounds, certainty, methods.fixed_of(self._data.attrs))
 
     def _require_own_errors(self) -> None:
         if "se" not in self._data:
@@ -146,9 +151,11 @@ class Fit(Result, kind="fit"):
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return a table of the estimates; for GLS and REML, with intervals at `level`."""
-        if "se" not in self._data:
-            return self._table({}, None)
-        return self._table({"Standard error": self.se}, self.interval(level))
+        own = "se" in self._data
+        table = self._table(
+            {"Standard error": self.se} if own else {}, self.interval(level) if own else None
+        )
+        return cautioned(table, [*filter(None, [self._problem()]), *self.notes])
 
     def _table(
         self, errors: Mapping[str, xr.DataArray], interval: xr.DataArray | None
@@ -164,7 +171,10 @@ class Fit(Result, kind="fit"):
         return pd.DataFrame(table, index=index)
 
     def _facts(self) -> dict[str, str]:
-        return self.variogram._facts() | labels.fitting(self._data.attrs)
+        facts = self.variogram._facts() | labels.fitting(self._data.attrs)
+        if self._data.attrs["method"] != "reml":
+            facts["Spatial structure"] = evidence.verdict(self.variogram._evidence)
+        return facts
 
     def _options(self) -> dict[str, Any]:
         """Return the options, other than defaults, that make `fit` repeat this fit."""
@@ -189,7 +199,10 @@ class Fit(Result, kind="fit"):
     def _advice(self) -> str:
         if self._data.attrs["method"] == "reml":
             return f"{_REML_MESSAGES[self.status]} Its intervals still show what the data allow."
-        return self.status.message
+        return advice.why_unusable(self.variogram, self._data)
+
+    def _problem(self) -> str:
+        return "" if self.status == "ok" else f"This fit cannot be used. {self._advice()}"
 
     def _describe(self) -> Summary:
         attrs = self._data.attrs
@@ -201,9 +214,9 @@ class Fit(Result, kind="fit"):
         }
         if "aic" in attrs:
             facts["Loss"], facts["AIC"] = f"{self.loss:,.2f}", f"{attrs['aic']:,.2f}"
-        problem = "" if self.status == "ok" else f"This fit cannot be used. {self._advice()}"
+        verdict = "" if attrs["method"] == "reml" else evidence.no_structure(self._structure)
         title = f"Fitted semi-variogram of {attrs['name']}"
-        return Summary(title, facts, {"Parameters": self.to_frame()}, problem)
+        return Summary(title, facts, {"Parameters": self.to_frame()}, self._problem(), verdict)
 
 
 def fit(
@@ -278,7 +291,6 @@ def fit(
     attrs |= added.attrs
     attrs["status"], attrs["loss"] = STATUSES[solution.code[0]], float(solution.loss[0])
     attrs["relative_bias"] = float(estimate[3] / attrs["sample_variance"])
-    attrs["notes"] = announce(notes + _cautions(attrs, estimate[5]))
     h = np.linspace(0, vario.max_dist, 201)
     variables = {
         **data.data_vars,
@@ -290,23 +302,16 @@ def fit(
     if "se" in added:
         variables["se"] = ("parameter", np.where(np.isnan(estimate), np.nan, added["se"].values))
     coords = {"lag": data["lag"].values, "parameter": list(PARAMETERS), "h": h}
-    return Fit._wrap(xr.Dataset(variables, coords, attrs), vario)
-
-
-def _cautions(attrs: Mapping[str, Any], practical_range: float) -> list[str]:
-    notes: list[str] = []
-    if attrs["status"] != "ok":
-        return notes
-    on_bins = attrs["method"] != "reml"
-    if on_bins and practical_range > 1.5 * attrs["max_dist"]:
-        notes.append(
-            f"The practical range ({labels.length(practical_range, attrs)}) lies far beyond "
-            "max_dist, so the sill is an extrapolation. Try a longer max_dist."
-        )
-    if not 1 / 1.5 <= attrs["relative_bias"] <= 1.5:
-        notes.append(
-            f"The model's sill is {attrs['relative_bias']:.2g} times the sample variance; the two "
+    result = Fit._wrap(found := xr.Dataset(variables, coords, attrs), vario)
+    if on_bins := method != "reml":
+        notes = [*filter(None, [evidence.no_structure(result._structure)]), *notes]
+        notes += advice.doubts(vario, found, shape) if result.status == "ok" else []
+    if result.status == "ok" and not 1 / 1.5 <= result.relative_bias <= 1.5:
+        notes = [
+            *notes,
+            f"The model's sill is {result.relative_bias:.2g} times the sample variance; the two "
             f"should be close. Try another {'max_dist' if on_bins else 'model'}, and look for a "
-            "trend or for outliers."
-        )
-    return notes
+            "trend or for outliers.",
+        ]
+    found.attrs["notes"] = announce(notes)
+    return result

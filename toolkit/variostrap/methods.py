@@ -14,13 +14,12 @@ from .numerics.fitters import WEIGHTS, Fitter, Generalized, Weighted, wald_inter
 from .numerics.gls import BinCovariance
 from .numerics.lags import Lags, spatial_order
 from .numerics.least_squares import OK, Solution
-from .numerics.likelihood import Likelihood
+from .numerics.likelihood import EXACT_UP_TO, Likelihood
 from .numerics.models import BASIC, MODELS, Model, matern
 from .numerics.profiles import Surface
 from .numerics.threads import single_blas_thread
 
 METHODS = ("wls", "gls", "reml")
-EXACT_UP_TO = 2000  # points, for REML
 Settings = Mapping[Any, Any]  # a result's attrs
 
 

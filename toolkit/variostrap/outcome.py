@@ -1,6 +1,7 @@
 """From a stream of replicates and a filter to a bootstrap's dataset and cautions."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,18 @@ import pandas as pd
 import xarray as xr
 
 from . import batches, checks, limits
+from .display import labels
 from .drawing import Stream
-from .filters import CheckFilter, Filter, Rule, kept_estimates
+from .filters import SILL, CheckFilter, Filter, Rule, kept_estimates, unstable
 from .fitting import Fit
 from .notes import announce
-from .numerics import Array
+from .numerics import Array, Floats
 from .numerics.least_squares import OK
 from .numerics.models import PARAMETERS
 from .numerics.replicates import Draws, Resampler
 from .result import central
 
-SETUP = ("score_model", "score_has_sill", "repeat_nugget", "residual_variance")
+SETUP = ("score_model", "score_has_sill", "score_refitted", "residual_variance")
 
 
 def _setup(resampler: Resampler) -> dict[str, Any]:
@@ -26,7 +28,7 @@ def _setup(resampler: Resampler) -> dict[str, Any]:
     found = (
         resampler.score_theta,
         int(resampler.score_has_sill),
-        resampler.repeat_nugget,
+        int(resampler.refitted),
         float(resampler.residuals.var()),
     )
     return dict(zip(SETUP, found, strict=True))
@@ -48,7 +50,15 @@ def complete(
     size = checks.whole("n_replicates (B)", size, 2, limits.REPLICATES)
     rule = Rule.of(filter, stream.variance)
     with batches.reporting(progress, "Replicates") as report:
-        draws, interrupted = stream.extend(draws, [rule], size, n_jobs=n_jobs, report=report)
+        more = partial(stream.extend, rules=[rule], size=size, n_jobs=n_jobs, report=report)
+        known, (draws, interrupted) = len(draws), more(draws)
+        if setup and len(draws) > known:
+            found, keys = _setup(stream.resampler), ("score_model", "residual_variance")
+            if not all(np.allclose(found[key], setup[key], 1e-5) for key in keys):
+                # Another release drew those from another model, and the two must not be mixed.
+                setup, (draws, interrupted) = None, more(stream.empty())
+    if cause := stream.broken(draws):
+        raise ValueError(cause)
     notes, cap = [], stream.cap(rule.needed(size))
     available = rule.available(draws[:cap])
     if available < size and not interrupted:
@@ -90,6 +100,16 @@ def complete(
     return xr.Dataset(data, coords, attrs), draws
 
 
+def bounds(stream: Stream, rule: Rule, draws: Draws, level: float) -> Floats:
+    """Return the default intervals, with shape (parameter, 2), from the draws that were used."""
+    # Trimming steadies a standard error, but would cut the top off an interval.
+    lower, upper = central(draws.estimate[rule.passes(draws)], level)
+    if not stream.egocor:
+        estimate = stream.fit.params.values
+        lower, upper = np.fmin(lower, estimate), np.fmax(upper, estimate)
+    return stream.fit._widened(np.column_stack([lower, upper]), level)
+
+
 def _why_capped(rule: Rule, draws: Draws, size: int) -> str:
     counts = pd.Series(rule.reasons(draws)).value_counts().drop("ok", errors="ignore")
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
@@ -103,22 +123,36 @@ def _why_capped(rule: Rule, draws: Draws, size: int) -> str:
 def _cautions(
     attrs: Mapping[str, Any], rule: Rule, draws: Draws, kept: Array, fit: Fit
 ) -> list[str]:
-    notes = []
+    notes, estimates = [], kept_estimates(draws.estimate, kept)
+    if attrs["compat"] == "egocor":
+        notes.append(
+            'Do not report these intervals. compat="egocor" is for reproducing published standard '
+            "errors, and its intervals seldom hold the true value. Leave it out for new results."
+        )
+    elif rule.alpha < 1:
+        notes.append(
+            "The quantile filter drops the largest estimates, so intervals from those that it "
+            "keeps (plain=True) are too narrow: do not report them. The intervals in the table "
+            "use the dropped ones too."
+        )
     if attrs["n_replicates"] < 100:
         notes.append(
             "Fewer than 100 replicates give rough errors and intervals that are too narrow."
         )
-    elif attrs["compat"] == "none":
-        lower, upper = central(kept_estimates(draws.estimate, kept), 0.95)
-        estimate = fit._data["estimate"].values
-        # An estimate on a boundary, such as a zero nugget, is naturally at the edge.
-        outside = ((estimate < lower) | (estimate > upper)) & (estimate[0] > 0)
-        if outside.any():
+    elif attrs["compat"] == "none" and fit.relative_bias <= rule.tau:
+        lower, upper = central(draws.estimate[rule.passes(draws), SILL], 0.98)
+        if not lower <= fit.params.values[SILL] <= upper:
             notes.append(
-                f"The estimate of {', '.join(np.array(PARAMETERS)[outside])} lies outside its own "
-                "95% interval, so the replicates do not resemble the data. Look for outliers and "
-                "copied rows, and try other settings."
+                "Hardly any replicate has a sill like the fitted one, so the curve suits these "
+                'data poorly. Look for outliers and copied rows, and compare with method="reml".'
             )
+    if (shaky := unstable(estimates)).any():
+        names = ", ".join(labels.parameter(p, {}).lower() for p in np.array(PARAMETERS)[shaky])
+        notes.append(
+            f"Unstable standard error for: {names}. A few extreme replicates decide it, so another "
+            "seed can change it by more than its Monte Carlo error says. Report the interval "
+            "instead."
+        )
     if (passed := rule.passes(draws).mean()) < 0.5:
         notes.append(
             f"Only {passed:.0%} of the draws passed ({(draws.code != OK).mean():.0%} had no usable "
@@ -129,19 +163,16 @@ def _cautions(
             f"The original fit would itself fail the check: its sill is {fit.relative_bias:.3g} "
             f"times the sample variance, and tau is {rule.tau:g}. Raise tau or improve the fit."
         )
+    if attrs.get("score_refitted"):
+        notes.append(
+            "The fitted curve misjudges how much records differ, as a rule those at the same "
+            "location or close together. So that the replicates resemble the data, they come from "
+            "a curve fitted to all pairs (REML), and need not centre on the estimates."
+        )
     if not attrs["score_has_sill"]:
         notes.append(
-            "The variogram of the normal scores has no sill, so their phi was held at the last "
-            "bin's distance. Treat the standard errors as rough, and try a longer max_dist."
-        )
-    if attrs["repeat_nugget"]:
-        notes.append(
-            "Records at the same location differ by more than the fitted nugget allows, so they "
-            "were given a larger nugget of their own. The fitted nugget is probably too small."
-        )
-    if attrs["compat"] == "none" and not 2 / 3 < attrs["residual_variance"] < 1.5:
-        notes.append(
-            f"The decorrelated scores have variance {attrs['residual_variance']:.3g} instead of 1, "
-            "so the replicates do not resemble the data. Try other settings or another model."
+            "The variogram of the values' ranks does not level off, so the replicates were drawn "
+            "with a range as long as the bins reach. Treat the standard errors as rough, and look "
+            "for a trend across the region."
         )
     return notes

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from . import batches, checks, outcome
+from . import batches, checks, evidence, outcome
 from .display import canvas, labels, uncertainty
 from .display.summary import Summary
 from .drawing import Stream
@@ -21,6 +21,7 @@ from .filters import (
     Rule,
     kept_estimates,
     standard_errors,
+    unstable,
 )
 from .fitting import Fit
 from .methods import model_of
@@ -28,7 +29,8 @@ from .numerics import Floats
 from .numerics.least_squares import OK, STATUSES
 from .numerics.models import BASIC, PARAMETERS
 from .numerics.replicates import Draws
-from .result import Result, percentiles
+from .result import Result, central, labelled_bounds, percentiles
+from .tables import cautioned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -132,41 +134,64 @@ class Bootstrap(Result, kind="bootstrap"):
             table.to_numpy(), [("parameter", list(PARAMETERS)), ("other", list(PARAMETERS))]
         )
 
-    def interval(self, level: float = 0.95) -> xr.DataArray:
-        """Return percentile intervals.
+    def interval(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
+        """Return confidence intervals.
+
+        They are the replicates' percentiles, widened as far as the evidence for spatial structure
+        is weak. If none is shown, the partial sill and rsv reach down to 0, the nugget reaches up
+        to the sill, and the ranges are open.
 
         Parameters
         ----------
         level : float
             The confidence level.
+        plain : bool
+            If True, give the percentiles of the kept estimates as they are. They claim structure
+            in noise.
 
         Returns
         -------
         xarray.DataArray
             With dimensions ``parameter`` and ``bound`` (``lower``, ``upper``).
         """
-        return percentiles(self._kept(), level, ("parameter", list(PARAMETERS)))
+        names = ("parameter", list(PARAMETERS))
+        if plain:
+            return percentiles(self._kept(), level, names)
+        bounds = outcome.bounds(self._stream, self._rule(), self._used(), level)
+        return labelled_bounds(bounds, level, names)
 
-    def band(self, level: float = 0.95) -> xr.DataArray:
-        """Return a pointwise percentile band for the fitted curve.
+    def band(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
+        """Return a pointwise band for the fitted curve.
 
-        It is taken over the curves of the replicates whose sill was kept.
+        Like `interval`, it is widened as far as the evidence for spatial structure is weak. If
+        none is shown, it holds a flat line.
 
         Parameters
         ----------
         level : float
             The confidence level at each distance.
+        plain : bool
+            If True, give the percentiles over the curves of the replicates whose sill was kept.
 
         Returns
         -------
         xarray.DataArray
             With dimensions ``h`` (the distance) and ``bound`` (``lower``, ``upper``).
         """
-        theta = self._data["estimate"].values[self._data["kept"].values[:, SILL], :3]
+        used = self._used()
+        rows = self._data["kept"].values[:, SILL] if plain else self._rule().passes(used)
+        theta = used.estimate[rows, :3]
         model, h = model_of(self._data.attrs), self.fit._data["h"].values
         pieces = np.array_split(h, min(1 + len(theta) // 20_000, len(h)))  # bounds the memory
-        bands = [percentiles(model.gamma(part, theta), level, ("h", part)) for part in pieces]
-        return xr.concat(bands, "h")
+        lower, upper = np.hstack([central(model.gamma(part, theta), level) for part in pieces])
+        if not plain:
+            doubt = 1 - evidence.certainty(self.fit._structure, level)
+            flat = central(theta[:, :2].sum(axis=1), level)[1]
+            upper += doubt * np.maximum(flat - upper, 0)
+        return labelled_bounds(np.column_stack([lower, upper]), level, ("h", h))
+
+    def _used(self) -> Draws:
+        return self._draws[: self._data.sizes["replicate"]]
 
     def refilter(
         self, filter: Filter, *, n_jobs: int | None = None, progress: batches.Progress = True
@@ -209,7 +234,7 @@ class Bootstrap(Result, kind="bootstrap"):
     def _rerun(
         self, filter: Filter, size: int, n_jobs: int | None, progress: batches.Progress
     ) -> "Bootstrap":
-        setup = {key: self._data.attrs[key] for key in outcome.SETUP}
+        setup = {key: value for key, value in self._data.attrs.items() if key in outcome.SETUP}
         data, draws = outcome.complete(
             self._stream, self._draws, filter, size, setup, n_jobs, progress
         )
@@ -221,13 +246,37 @@ class Bootstrap(Result, kind="bootstrap"):
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return a table of estimates, standard errors and intervals at `level`."""
         errors = {"Standard error": self.se, "Monte Carlo error of SE": self.se_mc_error}
-        return self.fit._table(errors, self.interval(level))
+        table = self.fit._table(errors, self.interval(level))
+        marks = {
+            "unstable standard error": unstable(self._kept()),
+            "do not report the interval": np.full(len(table), self._stream.egocor),
+        }
+        remarks = {
+            label: "; ".join(mark for mark, rows in marks.items() if rows[i])
+            for i, label in enumerate(table.index)
+        }
+        cautions = filter(None, [self._problem(), self._verdict(), *self.notes])
+        return cautioned(table, list(dict.fromkeys(cautions)), remarks)
+
+    def _verdict(self) -> str:
+        return evidence.no_structure(self.fit._structure)
+
+    def _problem(self) -> str:
+        """Return what is wrong with a run that an early release saved."""
+        attrs, again = self._data.attrs, "Repeat the bootstrap from the data."
+        if "score_refitted" in attrs or self._stream.egocor:
+            return ""
+        if not 2 / 3 < attrs["residual_variance"] < 1.5 or self._stream.broken(self._draws):
+            return f"Do not report this table: its replicates do not resemble the data. {again}"
+        if self.fit.variogram._evidence is None:
+            return f"These intervals were saved without a test for spatial structure. {again}"
+        return ""
 
     def _sensitivity(self) -> tuple[pd.DataFrame, float]:
         """Return the standard errors that other thresholds give, and the chosen threshold."""
         ((name, chosen),) = vars(self.filter).items()
         grid = np.geomspace(1.05, 5, 24) if name == "tau" else np.linspace(0.7, 1, 16)
-        used, errors = self._draws[: self._data.sizes["replicate"]], {}
+        used, errors = self._used(), {}
         for threshold in np.union1d(grid, chosen):
             rule = replace(self._rule(), **{name: threshold})
             if (size := rule.available(used)) > 1:
@@ -269,7 +318,8 @@ class Bootstrap(Result, kind="bootstrap"):
         names = [labels.parameter(name, {}) for name in BASIC]
         correlation = pd.DataFrame(self.correlation.values[:3, :3].round(2), names, names)
         tables = {"Parameters": self.to_frame(), "Correlations": correlation}
-        return Summary(f"Bootstrap of the semi-variogram of {attrs['name']}", facts, tables)
+        title = f"Bootstrap of the semi-variogram of {attrs['name']}"
+        return Summary(title, facts, tables, self._problem(), self._verdict())
 
 
 def bootstrap(
@@ -329,9 +379,8 @@ def bootstrap(
     checks.instance(fit, Fit, "vs.fit(vario)")
     checks.choice("compat", compat, [None, "egocor"])
     if fit.status != "ok":
-        raise ValueError(
-            f"This fit cannot be bootstrapped: its status is {fit.status}. {fit._advice()}"
-        )
+        why = f"{evidence.no_structure(fit._structure)} {fit._advice()}".strip()
+        raise ValueError(f"This fit cannot be bootstrapped: its status is {fit.status}. {why}")
     if fit._data.attrs["n_points"] < 10:
         raise ValueError("Too few points to resample: a bootstrap needs at least 10.")
     factor = checks.factor(factor, fit._data.attrs["n_points"], dense_up_to=DENSE_UP_TO)

@@ -13,6 +13,7 @@ from . import checks
 from .display import canvas, html
 from .display.summary import Summary
 from .numerics import Floats
+from .tables import remarked
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,7 +78,10 @@ class Result(ABC):
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
-        """Return the result as a table with readable headings and units."""
+        """Return the result as a table with readable headings and units.
+
+        Its cautions go with it into ``to_csv``, ``to_excel`` and the like.
+        """
 
     @abstractmethod
     def _describe(self) -> Summary: ...
@@ -118,7 +122,10 @@ class Result(ABC):
         return html.render(self._summary(), canvas.png(self.figure()))
 
     def _summary(self) -> Summary:
-        return replace(self._describe(), notes=self.notes)
+        summary = self._describe()
+        tables = {caption: remarked(table) for caption, table in summary.tables.items()}
+        notes = [note for note in self.notes if note != summary.verdict]
+        return replace(summary, tables=tables, notes=notes)
 
     def __repr__(self) -> str:
         """Describe the result in plain text."""

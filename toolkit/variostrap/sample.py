@@ -14,8 +14,9 @@ from .display import canvas, figures, labels
 from .display.summary import Summary
 from .locations import Located, locate, planar
 from .notes import announce
-from .numerics import Floats, distances
+from .numerics import Floats, distances, structure
 from .result import Result
+from .tables import cautioned
 
 _STATISTICS = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum", "Mean"]
 
@@ -114,10 +115,16 @@ class Sample(Result, kind="sample"):
 
     @classmethod
     def _of(
-        cls, located: Located, values: Floats, name: str, value_unit: str, frame: pd.DataFrame
+        cls,
+        located: Located,
+        values: Floats,
+        name: str,
+        value_unit: str,
+        frame: pd.DataFrame,
+        outcome: Floats | None = None,
     ) -> Self:
         located.notes[:0] = frame.attrs.get(columns.NOTES, ())
-        return cls._wrap(_dataset(located, values, name, value_unit))
+        return cls._wrap(_dataset(located, values, name, value_unit, outcome))
 
     @property
     def coords(self) -> Floats:
@@ -143,6 +150,10 @@ class Sample(Result, kind="sample"):
         return distances.describe(self.coords)
 
     @cached_property
+    def _evidence(self) -> structure.Evidence:
+        return structure.weigh_evidence(self.coords, self.values)
+
+    @cached_property
     def _likelihoods(self) -> dict[Any, Any]:
         """The REML fits of this sample so far, by their settings."""
         return {}
@@ -162,9 +173,8 @@ class Sample(Result, kind="sample"):
         attrs = self._data.attrs
         statistics = [*np.quantile(self.values, [0, 0.25, 0.5, 0.75, 1]), self.values.mean()]
         name = labels.with_unit(attrs["name"], attrs["value_unit"])
-        return pd.DataFrame(
-            [pd.Series(statistics, _STATISTICS, name=name), self.distance_summary()]
-        )
+        rows = [pd.Series(statistics, _STATISTICS, name=name), self.distance_summary()]
+        return cautioned(pd.DataFrame(rows), self.notes)
 
     def _panels(self) -> dict[str, canvas.Panel]:
         bars = (self._distances.edges, self._distances.shares, self._data.attrs["unit"])
@@ -192,7 +202,10 @@ def _as_array(name: str, data: ArrayLike) -> np.ndarray[Any, Any]:
         raise ValueError(f"The rows of {name} differ in length. Give a regular array.") from None
 
 
-def _dataset(where: Located, values: Floats, name: str, value_unit: str) -> xr.Dataset:
+def _dataset(
+    where: Located, values: Floats, name: str, value_unit: str, outcome: Floats | None = None
+) -> xr.Dataset:
+    """Drop incomplete rows. If the values are residuals, cautions are about their `outcome`."""
     coords, unit, crs, notes = where
     located = ~np.isnan(coords).any(axis=1)
     kept = located & ~np.isnan(values)
@@ -219,7 +232,7 @@ def _dataset(where: Located, values: Floats, name: str, value_unit: str) -> xr.D
             f"Dropped {dropped:,} of {len(values):,} rows: {(~located).sum():,} with a missing "
             f"coordinate and {(located & ~kept).sum():,} with a missing value."
         )
-    notes += _thin_ice(coords[kept], values[kept])
+    notes += _thin_ice(coords[kept], values[kept], (values if outcome is None else outcome)[kept])
     return xr.Dataset(
         {
             "coords": (("point", "axis"), coords[kept]),
@@ -240,16 +253,18 @@ def _dataset(where: Located, values: Floats, name: str, value_unit: str) -> xr.D
     )
 
 
-def _thin_ice(coords: Floats, values: Floats) -> list[str]:
+def _thin_ice(coords: Floats, values: Floats, outcome: Floats) -> list[str]:
     notes, n = [], len(values)
-    counts = np.unique(values, return_counts=True)[1]
-    if len(counts) < min(10, n) or counts.max() > max(n / 3, 1):
+    counts = np.unique(outcome, return_counts=True)[1]
+    if discrete := len(counts) < min(10, n) or counts.max() > max(n / 3, 1):
         notes.append(
             f"There are few distinct values ({len(counts):,}; the commonest makes up "
             f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its standard "
             "errors may mislead."
         )
-    if (copies := n - len(np.unique(np.column_stack([coords, values]), axis=0))) > 0.05 * n:
+    copies = n - len(np.unique(np.column_stack([coords, values]), axis=0))
+    # Neighbours are bound to share a yes or a no. That shows copying only if all of them do.
+    if copies > 0.05 * n and (not discrete or copies == n - len(np.unique(coords, axis=0))):
         notes.append(
             f"{copies:,} rows repeat another row's location and value. If they are copies, such as "
             "one site's value for each of its people, keep one row each: copies bias the results."

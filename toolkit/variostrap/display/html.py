@@ -58,7 +58,7 @@ def render(summary: Summary, png: bytes | None = None) -> str:
     )
     parts = [f'<div style="font-weight:600;font-size:1.1em">{text(summary.title)}</div>']
     parts += [f"<div>{''.join(facts)}</div>"]
-    parts += [callout(summary.problem, severe=True)] if summary.problem else []
+    parts += [callout(line, severe=True) for line in (summary.verdict, summary.problem) if line]
     parts += map(callout, summary.notes[:3])
     if more := summary.notes[3:]:
         parts.append(_folded(f"{len(more)} more notes", "".join(map(callout, more))))

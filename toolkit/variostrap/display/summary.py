@@ -24,6 +24,7 @@ class Summary:
     facts: Mapping[str, str]
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     problem: str = ""
+    verdict: str = ""
     notes: Sequence[str] = ()
 
     def written_tables(self) -> dict[str, pd.DataFrame]:
@@ -38,8 +39,7 @@ class Summary:
     def text(self) -> str:
         """Write the summary for a terminal."""
         lines = [self.title]
-        if self.problem:
-            lines.append(textwrap.fill(self.problem, 90))
+        lines += [textwrap.fill(line, 90) for line in (self.verdict, self.problem) if line]
         lines += [f"  {name}: {value}" for name, value in self.facts.items()]
         for caption, table in self.written_tables().items():
             lines += ["", caption, table.to_string()]

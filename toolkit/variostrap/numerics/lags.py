@@ -23,7 +23,7 @@ def spatial_order(coords: Floats, values: Floats) -> Array:
     return order[np.lexsort((shuffle, coords[order, 1], coords[order, 0]))]
 
 
-def thin(coords: Floats, size: int) -> Floats:
+def thin(coords: Array, size: int) -> Array:
     """Return at most `size` of the points, always the same ones."""
     if len(coords) <= size:
         return coords

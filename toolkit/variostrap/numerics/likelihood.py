@@ -21,6 +21,7 @@ from .models import Model
 from .neighbours import Neighbours
 from .profiles import Surface
 
+EXACT_UP_TO = 2000  # points
 _LOG_RATIOS = np.arange(-12, 16.1, 0.5)  # of partial sill to nugget; the ends stand for zero
 _PLAUSIBLE = 9  # deviance above the best, within which the table must be accurate
 

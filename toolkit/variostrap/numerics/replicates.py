@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from . import Array, Floats
 from .covariance import DenseFactor
 from .fitters import Fitter, Weighted
-from .lags import Lags, spatial_order
-from .least_squares import NO_SILL
+from .lags import Lags, spatial_order, thin
+from .least_squares import NO_SILL, Solution
+from .likelihood import EXACT_UP_TO, Likelihood
 from .neighbours import VecchiaFactor
 from .scores import BackTransform, normal_scores
 from .threads import single_blas_thread
@@ -69,8 +72,8 @@ class Resampler:
         The model of the normal scores.
     score_has_sill : bool
         False if phi had to be held at the last bin's distance to give that model a sill.
-    repeat_nugget : float
-        If positive, the larger nugget given to records that share a location.
+    refitted : bool
+        True if that model had to be fitted by REML, because the bins' would not decorrelate them.
     """
 
     def __init__(
@@ -86,8 +89,14 @@ class Resampler:
     ) -> None:
         self._fixed = dict(fixed)
         self._variance = values.var(ddof=1)
-        scores = normal_scores(values, share_ties=not egocor)
-        self._back = BackTransform(scores, values - values.mean())
+        centred = values - values.mean()
+        self._back: Callable[[Floats], Floats]
+        if len(np.unique(values)) < 10 and not egocor:
+            # So few values cannot be made normal, and clamping to their range loses variance.
+            scores, self._back = centred / centred.std(), partial(np.multiply, centred.std())
+        else:
+            scores = normal_scores(values, share_ties=not egocor)
+            self._back = BackTransform(scores, centred)
         # Without a nugget the residuals are far from Gaussian, and then the order of the
         # factorization matters. EgoCor's is that of the rows.
         order = np.arange(len(values)) if egocor else spatial_order(lags.coords, values)
@@ -97,40 +106,50 @@ class Resampler:
         self.quick = len(values) <= 3000 and isinstance(fitter, Weighted)
         with single_blas_thread():
             self._variogram = lags.batch_variogram()
-            self._fit_scores(scores, longest)
-            nugget, partial_sill, phi = self.score_theta
-            self.repeat_nugget = 0.0
-            diagonal = np.full(len(scores), 1e-15 if egocor else max(nugget, 1e-10))
-            if not egocor:
-                self._allow_for_repeats(coords, scores, diagonal)
-            kind = DenseFactor if dense else VecchiaFactor
-            self.factor = kind(coords, fitter.model, partial_sill, phi, diagonal)
-            self.residuals = self.factor.decorrelate(scores)
+            ratio = scores.var(ddof=1) / self._variance
+            held = {name: v * (1 if name == "phi" else ratio) for name, v in fixed.items()}
+            rows = scores[None, :] if fitter.on_values else self._variogram(scores[:, None])
+            whiten = partial(self._whiten, coords, scores, longest, egocor, dense)
+            whiten(partial(fitter, rows), held)
+            self.refitted = not egocor and not self._resembles(coords, scores)
+            if self.refitted:
+                reml = Likelihood(coords, scores, fitter.model, dense=len(scores) <= EXACT_UP_TO)
+                whiten(lambda held: reml.surface(scores[None, :], held, refine=True).solve(), {})
+                self.residuals /= self.residuals.std()  # copied rows have residuals of zero
 
-    def _fit_scores(self, scores: Floats, longest: float) -> None:
-        scale = {"phi": 1.0}
-        ratio = scores.var(ddof=1) / self._variance
-        fixed = {name: value * scale.get(name, ratio) for name, value in self._fixed.items()}
-        rows = scores[None, :] if self._fitter.on_values else self._variogram(scores[:, None])
-        solution = self._fitter(rows, fixed)
+    def _whiten(
+        self,
+        coords: Floats,
+        scores: Floats,
+        longest: float,
+        egocor: bool,
+        dense: bool,
+        fit: Callable[[Mapping[str, float]], Solution],
+        fixed: Mapping[str, float],
+    ) -> None:
+        """Fit a model to the scores, and decorrelate them with it."""
+        solution = fit(fixed)
         self.score_has_sill = bool(solution.code[0] != NO_SILL)
         if not self.score_has_sill:
-            solution = self._fitter(rows, fixed | {"phi": longest})
-        self.score_theta = solution.theta[0]
+            solution = fit({**fixed, "phi": longest})
+        nugget, partial_sill, phi = self.score_theta = solution.theta[0]
+        diagonal = np.full(len(scores), 1e-15 if egocor else max(nugget, 1e-10))
+        kind = DenseFactor if dense else VecchiaFactor
+        self.factor = kind(coords, self._fitter.model, partial_sill, phi, diagonal)
+        self.residuals = self.factor.decorrelate(scores)
 
-    def _allow_for_repeats(self, coords: Floats, scores: Floats, diagonal: Floats) -> None:
-        """Raise the nugget of repeated locations if their own differences rule it out.
+    def _resembles(self, coords: Floats, scores: Floats) -> bool:
+        """Return whether recorrelated scores will vary about as much as the real ones.
 
-        Different values at one place are impossible without a nugget. They would turn into
-        enormous residuals, which resampling would then spread over the whole map.
+        Bins can give a nugget that the closest pairs rule out. Their differences then become huge
+        residuals, which resampling would spread over the whole map.
         """
-        place = np.cumsum(np.r_[False, (np.diff(coords, axis=0) != 0).any(axis=1)])
-        counts = np.bincount(place)
-        deviations = scores - (np.bincount(place, scores) / counts)[place]
-        within = deviations @ deviations / max(len(scores) - len(counts), 1)
-        if within > 10 * diagonal[0]:
-            self.repeat_nugget = float(within)
-            diagonal[counts[place] > 1] = within
+        spread = self.residuals.var()
+        mean_gamma = self._fitter.model.gamma(pdist(thin(coords, 200)), self.score_theta).mean()
+        inflation = spread * mean_gamma / scores.var(ddof=1)
+        chance = 1 + max(0.15, 3 * np.sqrt(2 / len(scores)))
+        both_off = min(inflation, spread) > chance or max(inflation, spread) < 1 / chance
+        return bool(1 / 1.5 < inflation < 1.5 and not both_off)
 
     def values(self, seed: int, batch: int) -> Floats:
         """Return one batch of bootstrap samples, less the data's mean: steps 5 to 7."""

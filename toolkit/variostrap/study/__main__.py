@@ -41,6 +41,9 @@ def main() -> None:
     for name in ("runs", "n-bins", "n-replicates", "rng"):
         parser.add_argument(f"--{name}", type=int)
     parser.add_argument("--method", nargs="+")
+    parser.add_argument(
+        "--default-bins", action="store_true", help="in place of --max-dist-factor and --n-bins"
+    )
     parser.add_argument("--model")
     parser.add_argument("--smoothness", type=float)
     parser.add_argument("--outcome")
@@ -49,6 +52,8 @@ def main() -> None:
     parser.add_argument("--compact", action="store_true", default=False, help=compact.__doc__)
     options = vars(parser.parse_args())
     output, shrink = options.pop("output"), options.pop("compact")
+    if options.pop("default_bins", False):
+        options = {"max_dist_factor": None, "n_bins": None} | options
     if "truth" in options:
         options["truth"] = dict(
             zip(("nugget", "partial_sill", "phi"), options["truth"], strict=True)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks
+from .. import checks, outcome
 from ..drawing import Stream
 from ..empirical import variogram
 from ..filters import CheckFilter, Filter, Rule, kept_estimates, standard_errors
@@ -16,16 +16,10 @@ from ..numerics import Floats
 from ..numerics.fields import simulate
 from ..numerics.models import PARAMETERS
 from ..resampling import DENSE_UP_TO
-from ..result import central
 from ..sample import Sample
+from .layouts import DENSITIES as DENSITIES  # copies of a released tutorial import it from here
+from .layouts import LAYOUTS, place
 
-SIDE = 10_000
-# The side of a grid, and the (column, row) of the cells that share the points equally.
-DENSITIES = {
-    "low": (1, [(0, 0)]),
-    "middle": (2, [(0, 1), (1, 0)]),
-    "high": (3, [(2, 2), (0, 1), (1, 1), (2, 0)]),
-}
 OUTCOMES = {"gaussian": 0.0, "lognormal": 0.6}  # the standard deviation of the logarithm
 LEVEL = 0.95
 
@@ -53,7 +47,7 @@ class Design:
     theta: tuple[float, ...]
     model: dict[str, Any]
     outcome: str
-    n_bins: int
+    n_bins: int | None
     n_replicates: int
     methods: tuple[str, ...]
     algorithms: tuple[str, ...]
@@ -65,6 +59,11 @@ class Design:
     def truth(self) -> Floats:
         """The true value of every parameter."""
         return model_of(self.model).derive(np.array(self.theta))
+
+    @property
+    def reach(self) -> float:
+        """The true practical range; without structure, where a correlation would fall to 5%."""
+        return float(self.truth[-1] or self.theta[2] * model_of(self.model).reach(0.95))
 
     @property
     def procedures(self) -> list[Procedure]:
@@ -91,8 +90,7 @@ class Design:
         if self.locations is not None:
             coords = self.locations[rng.permutation(len(self.locations))[:n]]
         else:
-            grid, cells = DENSITIES[density]
-            coords = (np.array(cells)[np.arange(n) % len(cells)] + rng.random((n, 2))) * SIDE / grid
+            coords = place(density, n, rng)
         # Simulating in order of x is much faster. The rows then go back to their random order.
         order, values = np.argsort(coords[:, 0], kind="stable"), np.empty(n)
         model, theta = model_of(self.model), np.array(self.theta)
@@ -101,16 +99,17 @@ class Design:
 
     def run(self, n: int, density: str, factor: float, number: int) -> dict[str, Any]:
         """Simulate and analyse one sample. The outcome depends on nothing but the arguments."""
-        key = (n, [*DENSITIES, "own"].index(density), round(factor * 1e6), number)
+        key = (n, LAYOUTS.index(density), 0 if np.isnan(factor) else round(factor * 1e6), number)
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
         estimate = np.full((len(self.methods), len(PARAMETERS)), np.nan)
         status = ["failed"] * len(self.methods)
         found: dict[str, list[Floats]] = {}  # by method; each procedure's se, lower and upper
+        max_dist = None if np.isnan(factor) else factor * self.reach
         with quiet():
             sample, seed = self.sample(n, density, rng), int(rng.integers(2**63))
             for index, method in enumerate(self.methods):
                 try:
-                    vario = variogram(sample, max_dist=factor * self.truth[-1], n_bins=self.n_bins)
+                    vario = variogram(sample, max_dist=max_dist, n_bins=self.n_bins)
                     fitted = fit(vario, method=method, **self.model)
                 except ValueError:  # a sparse design can leave too few bins
                     continue
@@ -131,6 +130,7 @@ class Design:
             "status": np.array(status, dtype="U13"),
             "se": se.astype(np.float32),
             "covered": (lower <= self.truth) & (self.truth <= upper),
+            "claimed": lower[:, PARAMETERS.index("rsv")] > 0,
             "width": (upper - lower).astype(np.float32),
         }
 
@@ -145,9 +145,11 @@ class Design:
         if interrupted:
             raise KeyboardInterrupt
         summaries = np.full((len(rules), 3, len(PARAMETERS)), np.nan)
+        if stream.broken(draws):
+            return list(summaries)
         for summary, rule in zip(summaries, rules, strict=True):
             if rule.available(draws[: stream.cap(rule.needed(size))]) >= size:
-                kept = kept_estimates(draws.estimate, rule.select(draws, size))
-                summary[0] = standard_errors(kept)
-                summary[1:] = central(kept, LEVEL)
+                kept = rule.select(draws, size)
+                summary[0] = standard_errors(kept_estimates(draws.estimate, kept))
+                summary[1:] = outcome.bounds(stream, rule, draws[: len(kept)], LEVEL).T
         return list(summaries)

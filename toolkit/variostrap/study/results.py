@@ -26,13 +26,14 @@ class Study(Result, kind="study"):
     """The outcome of every run of a simulation study, made by `run`.
 
     By ``n``, ``density``, ``max_dist_factor`` and ``run``, its `dataset` holds ``estimate``,
-    ``status`` and ``converged`` for each ``fit_method``; and ``se``, ``covered`` and ``width``
-    for each ``procedure``.
+    ``status`` and ``converged`` for each ``fit_method``; and ``se``, ``covered``, ``width`` and
+    ``claimed`` for each ``procedure``.
     """
 
     def _groups(self, by: list[str]) -> Iterator[tuple[tuple[Any, ...], xr.Dataset]]:
-        for levels in product(*(self._data[name].values.tolist() for name in by)):
-            yield levels, self._data.sel({name: [v] for name, v in zip(by, levels, strict=True)})
+        for at in product(*(range(self._data.sizes[name]) for name in by)):
+            group = self._data.isel({name: [i] for name, i in zip(by, at, strict=True)})
+            yield tuple(group[name].item() for name in by), group
 
     def convergence(self, by: str | Iterable[str] = "n") -> pd.DataFrame:
         """Return the shares of fits that converged by the paper's rule, and that were usable.
@@ -78,7 +79,8 @@ class Study(Result, kind="study"):
             Indexed by fit_method, algorithm, filter, `by` and parameter. ``true_se`` is the
             standard deviation of the estimates. ``mean_se``, ``sd_se``, ``bias`` and ``mse``
             describe the estimated standard errors. ``answered`` is the share of runs that gave an
-            interval; the others count against ``coverage``.
+            interval; the others count against ``coverage``. ``claimed`` is the share whose
+            interval for rsv excludes 0.
         """
         keys = [
             checks.choice("by", k, [*SCENARIO, "threshold"])
@@ -96,10 +98,11 @@ class Study(Result, kind="study"):
             counted = {"converged": data["converged"], "usable": data["status"] == "ok"}.get(runs)
             mask = np.ones(data["status"].shape, bool) if counted is None else counted.values
             arrays = [data[name].values[mask] for name in ("estimate", "se", "covered", "width")]
+            claimed = data["claimed"].values[mask].ravel() if "claimed" in data else np.empty(0)
             for i, parameter in enumerate(data["parameter"].values.tolist()):
                 row = dict(zip([*names, *scenario], [*kind, *levels], strict=True))
                 found = _measure(data["truth"].values[i], *(array[..., i] for array in arrays))
-                rows.append(row | {"parameter": parameter} | found)
+                rows.append(row | {"parameter": parameter} | found | {"claimed": _mean(claimed)[0]})
         index = ["fit_method", "algorithm", "filter", *keys, "parameter"]
         return pd.DataFrame(rows).rename(columns={"fitted_by": "fit_method"}).set_index(index)
 
@@ -130,7 +133,10 @@ class Study(Result, kind="study"):
 
     def _describe(self) -> Summary:
         data, attrs = self._data, self._data.attrs
-        facts = {name: ", ".join(map(str, data[name].values)) for name in SCENARIO} | {
+        levels = {name: ", ".join(map(str, data[name].values)) for name in SCENARIO}
+        facts = {
+            name: "default bins" if text == "nan" else text for name, text in levels.items()
+        } | {
             "Runs": f"{data.sizes['run']:,} a scenario",
             "Truth": ", ".join(labels.number(v) for v in data["truth"].values[:3]),
             "Model": labels.model(attrs),

@@ -18,7 +18,8 @@ from ..numerics import Floats
 from ..numerics.models import BASIC, MODELS, PARAMETERS
 from ..sample import Sample
 from .checkpoint import Checkpoint
-from .design import DENSITIES, LEVEL, OUTCOMES, Design, Procedure
+from .design import LEVEL, OUTCOMES, Design, Procedure
+from .layouts import DENSITIES, LAYOUTS
 from .results import SCENARIO, Study
 
 _PAPER_TRUTH = {"nugget": 60, "partial_sill": 40, "phi": 200}
@@ -28,7 +29,7 @@ def run(
     *,
     n: int | Iterable[int] | None = None,
     density: str | Iterable[str] | None = None,
-    max_dist_factor: float | Iterable[float] = (1.1, 1.5, 2.0),
+    max_dist_factor: float | Iterable[float] | None = (1.1, 1.5, 2.0),
     runs: int = 100,
     locations: Sample | ArrayLike | None = None,
     truth: Mapping[str, float] | None = None,
@@ -36,7 +37,7 @@ def run(
     smoothness: float | None = None,
     method: str | Iterable[str] = "wls",
     outcome: str = "gaussian",
-    n_bins: int = 10,
+    n_bins: int | None = 10,
     n_replicates: int = 1000,
     tau: float | Iterable[float] = (1.1, 1.2, 1.5, 2.0, 2.5, 3.0),
     alpha: float | Iterable[float] = (0.75, 0.8, 0.85, 0.9, 0.95, 1.0),
@@ -55,17 +56,19 @@ def run(
     ----------
     n : int or list of int, optional
         Sample sizes: by default 500, 1000 and 2000, or all of `locations`.
-    density : {"low", "middle", "high"} or a list of them, optional
-        The paper's layouts on a square of side 10,000. By default all three.
-    max_dist_factor : float or list of float
-        max_dist as a multiple of the true practical range.
+    density : {"low", "middle", "high", "towns", "infill"} or a list of them, optional
+        By default the first three, which are the paper's layouts on a square of side 10,000. The
+        others are clustered addresses, and a soil grid with finer plots.
+    max_dist_factor : float, list of float or None
+        max_dist as a multiple of the true practical range, or None for the default of `variogram`.
     runs : int
         Samples for each scenario. The paper has 3,000.
     locations : Sample or array_like of shape (points, 2), optional
         Your own locations, in place of `density`. A smaller `n` takes a random subset in each run.
         They are not stored in the result.
     truth : dict, optional
-        The true ``nugget``, ``partial_sill`` and ``phi``. By default 60, 40 and 200.
+        The true ``nugget``, ``partial_sill`` and ``phi``. By default 60, 40 and 200. A partial
+        sill of 0 gives pure noise.
     model, smoothness
         The true model, which is also the one fitted. As for `fit`.
     method : {"wls", "gls", "reml"} or a list of them
@@ -74,7 +77,7 @@ def run(
     outcome : {"gaussian", "lognormal"}
         The log-normal field has skewness 2.3, and exactly the variogram in `truth`.
     n_bins, n_replicates : int
-        As for `variogram` and `bootstrap`.
+        As for `variogram` and `bootstrap`. ``n_bins=None`` is the default of `variogram`.
     tau, alpha : float or list of float
         The thresholds of the two filters, all applied to one set of draws. One may be empty.
     algorithm : {"default", "egocor"} or a list of them
@@ -103,10 +106,15 @@ def run(
     factors = checks.several("max_dist_factor", max_dist_factor)
     axes: dict[str, Any] = {
         "n": [checks.whole("n", size, 10, most) for size in checks.several("n", n)],
-        "density": [checks.choice("density", d, DENSITIES) for d in densities]
+        "density": [
+            checks.choice("density", d, [name for name in LAYOUTS if name != "own"])
+            for d in densities
+        ]
         if own is None
         else ["own"],
-        "max_dist_factor": [checks.number("max_dist_factor", f, most=1000) for f in factors],
+        "max_dist_factor": [np.nan]
+        if max_dist_factor is None
+        else [checks.number("max_dist_factor", f, most=1000) for f in factors],
         "run": range(checks.whole("runs", runs, 2, limits.STUDY_RUNS)),
     }
     filters: list[Filter] = [
@@ -124,7 +132,7 @@ def run(
             theta=_true_parameters(truth),
             model=shape,
             outcome=checks.choice("outcome", outcome, OUTCOMES),
-            n_bins=checks.whole("n_bins", n_bins, 3, limits.BINS),
+            n_bins=None if n_bins is None else checks.whole("n_bins", n_bins, 3, limits.BINS),
             n_replicates=checks.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
             methods=tuple(methods),
             algorithms=tuple(checks.choice("algorithm", a, ["default", "egocor"]) for a in names),
@@ -138,6 +146,7 @@ def run(
             | axes
             | {
                 "run": len(axes["run"]),
+                "max_dist_factor": None if max_dist_factor is None else axes["max_dist_factor"],
                 "filters": list(map(repr, filters)),
                 "locations": None if own is None else hashlib.sha256(own.tobytes()).hexdigest(),
             }
@@ -160,17 +169,19 @@ def _true_parameters(truth: Mapping[str, float] | None) -> tuple[float, ...]:
     if not isinstance(truth, Mapping | None) or (truth is not None and set(truth) != set(BASIC)):
         raise ValueError(f"truth must be a dict with the keys of {_PAPER_TRUTH}, not {truth!r}.")
     values = truth or _PAPER_TRUTH
-    return tuple(checks.number(f"The true {k}", values[k], zero=k == "nugget") for k in BASIC)
+    theta = tuple(checks.number(f"The true {k}", values[k], zero=k != "phi") for k in BASIC)
+    checks.number("The true nugget plus partial_sill", theta[0] + theta[1])
+    return theta
 
 
 def _check_size(design: Design, axes: Mapping[str, Any]) -> None:
-    if design.truth[-1] == 0:
+    if design.theta[1] and not design.truth[-1] and not np.isnan(axes["max_dist_factor"][0]):
         raise ValueError(
             "With a partial sill of 5% of the sill or less, the practical range is 0, and so would "
-            "max_dist be. Raise the true partial_sill."
+            "max_dist be. Raise the true partial_sill, or pass max_dist_factor=None."
         )
     if "gls" in design.methods:
-        check_gls_size(max(axes["n"]), design.n_bins)
+        check_gls_size(max(axes["n"]), design.n_bins or 30)
     runs = math.prod(map(len, axes.values()))
     if runs * max(len(design.procedures), 24) > 24 * limits.STUDY_RUNS:
         raise ValueError(
@@ -203,7 +214,8 @@ def _collect(
         done[number] = True
 
     for number, outcome in store:
-        record(number, outcome)
+        if "claimed" in outcome:  # or else it has an early release's intervals, and is run again
+            record(number, outcome)
     todo = np.flatnonzero(~done).tolist()
     tasks = [(design, *(a[i] for a, i in zip(axes.values(), place(k), strict=True))) for k in todo]
     numbers = iter(todo)
@@ -230,6 +242,7 @@ def _assemble(
         "truth": ("parameter", design.truth),
         "estimate": ((*runs, "fit_method", "parameter"), arrays["estimate"]),
         "status": ((*runs, "fit_method"), arrays["status"]),
+        "claimed": ((*runs, "procedure"), arrays["claimed"]),
         "converged": ((*runs, "fit_method"), ((estimate > 0) & (estimate < bounds)).all(axis=-1)),
     } | {
         name: ((*runs, "procedure", "parameter"), arrays[name])
@@ -244,7 +257,7 @@ def _assemble(
     }
     attrs = design.model | {
         "outcome": design.outcome,
-        "n_bins": design.n_bins,
+        "n_bins": design.n_bins or "default",
         "n_replicates": design.n_replicates,
         "level": LEVEL,
         "seed": design.seed,
