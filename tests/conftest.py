@@ -8,6 +8,11 @@ os.environ["VARIOSTRAP_OFFLINE"] = "1"  # also for the notebooks that tests star
 from support import shared
 
 
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not os.environ.get("VARIOSTRAP_TEST_ALL"):
+        pytest.skip("slow; VARIOSTRAP_TEST_ALL=1 runs it, as .ci/run does")
+
+
 @pytest.fixture(scope="session")
 def birth():
     return vs.read(shared("data/birth.csv"), x="x", y="y", value="birthweight")

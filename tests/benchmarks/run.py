@@ -96,7 +96,7 @@ def stages_of(fit):
             21,
             lambda: bootstrap(fit),
             lambda: blas.dtrmm(1, lapack.dpotrf(matrix, lower=True)[0], block, lower=True),
-            lambda: type(boot._stream)(fit, 1, compat="none", factor="dense").resampler,
+            lambda: type(boot._stream)(fit, boot._stream.drawing).resampler,
             lambda: [resampler._fitter(part, {}) for part in np.array_split(gamma, 2)],
             *each_batch.values(),
         )

@@ -5,17 +5,18 @@ Read a sample, estimate its variogram, fit a model, and bootstrap the fit.
 
 from . import datasets, study
 from ._version import __version__
-from .comparison import Comparison, compare
-from .covariates import adjust
-from .empirical import Variogram, variogram
-from .filters import CheckFilter, QuantileFilter
-from .fitting import Fit, Status, fit
+from .base.notes import VariostrapWarning
+from .empirical.permutation import PermutationTest, permutation_test
+from .empirical.variogram import Variogram, variogram
+from .fitting.comparison import Comparison, compare
+from .fitting.fit import Fit, fit
+from .fitting.settings import Status
 from .io.reading import read, read_table
 from .io.storage import load, save
-from .notes import VariostrapWarning
-from .permutation import PermutationTest, permutation_test
-from .resampling import Bootstrap, bootstrap
-from .sample import Sample
+from .resampling.bootstrap import Bootstrap, bootstrap
+from .resampling.filters import CheckFilter, QuantileFilter
+from .sample.covariates import adjust
+from .sample.sample import Sample
 from .widgets import explore
 
 __all__ = [

@@ -5,12 +5,11 @@ import os
 import numpy as np
 import pandas as pd
 
-from . import checks, columns, limits
-from .atomic import PathLike
+from .base import PathLike, checks, limits
 from .io.reading import read_table
+from .numerics import MODELS
 from .numerics.fields import simulate
-from .numerics.models import MODELS
-from .sample import Sample
+from .sample import Sample, columns
 
 _BIRTH_URL = (
     "https://raw.githubusercontent.com/cran/EgoCor/"
@@ -43,10 +42,6 @@ def simulated_field(
         The side of the square, in metres.
     rng : int or numpy.random.Generator
         The seed.
-
-    Returns
-    -------
-    Sample
     """
     n = checks.whole("n", n, 3, limits.DENSE_POINTS)
     theta = [

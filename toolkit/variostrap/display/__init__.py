@@ -1,1 +1,3 @@
 """Datasets in; text, HTML and figures out."""
+
+from .summary import Summary

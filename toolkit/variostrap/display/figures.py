@@ -1,21 +1,19 @@
 """Plots of samples, variograms and fits. Each draws on one axes; `style` goes to its main mark."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from . import labels
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from . import canvas, labels
+from .labels import number
 
 GREY = "0.5"
 _MAPPED_POINTS = 10_000
 
 
-def label(ax: "Axes", x: str = "", y: str = "", title: str = "") -> None:
+def label(ax: "canvas.Axes", x: str = "", y: str = "", title: str = "") -> None:
     """Label the axes with plain text: a dollar sign in a user's name is no formula."""
     for write, text in ((ax.set_xlabel, x), (ax.set_ylabel, y), (ax.set_title, title)):
         if text:
@@ -35,7 +33,7 @@ def _tick(value: float, _: object = None) -> str:
     return f"{value:,.10g}" if value == 0 or 1e-4 <= abs(value) < 1e8 else f"{value:.3g}"
 
 
-def log_axis(ax: "Axes", which: str) -> None:
+def log_axis(ax: "canvas.Axes", which: str) -> None:
     """Make an axis logarithmic with a few plain labels. Call it after plotting."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
@@ -48,14 +46,14 @@ def log_axis(ax: "Axes", which: str) -> None:
     axis.set_major_formatter(_tick)
 
 
-def legend(ax: "Axes", **options: Any) -> None:
+def legend(ax: "canvas.Axes", **options: Any) -> None:
     """Add a small legend."""
     box = ax.legend(**{"fontsize": 7.5, "framealpha": 0.75, "edgecolor": "none"} | options)
     for text in box.get_texts():
         text.set(parse_math=False, usetex=False)
 
 
-def sample_map(data: xr.Dataset, ax: "Axes", **style: Any) -> None:
+def sample_map(data: xr.Dataset, ax: "canvas.Axes", **style: Any) -> None:
     """Map the points, coloured by value, with a cross where the value is missing."""
     coords, values = data["coords"].values, data["value"].values
     step = -(-len(values) // _MAPPED_POINTS)
@@ -65,9 +63,8 @@ def sample_map(data: xr.Dataset, ax: "Axes", **style: Any) -> None:
         defaults |= {"c": values[::step], "vmin": low, "vmax": high}
     points = ax.scatter(*coords[::step].T, **defaults | style)
     if "c" in defaults:
-        ax.figure.colorbar(points, ax=ax, pad=0.02, fraction=0.1, aspect=30).ax.tick_params(
-            labelsize=8
-        )
+        bar = ax.figure.colorbar(points, ax=ax, pad=0.02, fraction=0.1, aspect=30)
+        bar.ax.tick_params(labelsize=8)
     if len(missing := data["missing_coords"].values):
         name = f"value missing ({len(missing):,})"
         ax.plot(*missing[:: -(-len(missing) // 2000)].T, "x", color="C3", ms=4, label=name)
@@ -79,13 +76,13 @@ def sample_map(data: xr.Dataset, ax: "Axes", **style: Any) -> None:
     label(ax, labels.with_unit("x", attrs["unit"]), labels.with_unit("y", attrs["unit"]), title)
 
 
-def distance_histogram(edges: Any, shares: Any, unit: str, ax: "Axes", **style: Any) -> None:
+def distance_histogram(edges: Any, shares: Any, unit: str, ax: "canvas.Axes", **style: Any) -> None:
     """Plot the distribution of the distances between points."""
     ax.stairs(100 * shares, edges, **styled(style, fill=True))
     label(ax, labels.with_unit("Distance", unit), "Share of pairs (%)", "Distances between points")
 
 
-def variogram(data: xr.Dataset, ax: "Axes", *, counts: bool = True, **style: Any) -> None:
+def variogram(data: xr.Dataset, ax: "canvas.Axes", *, counts: bool = True, **style: Any) -> None:
     """Plot the bins, sized and labelled by their pair counts, and the sample variance."""
     h, gamma, pairs = (data[name].values for name in ("distance", "gamma", "n_pairs"))
     h, gamma, pairs = h[pairs > 0], gamma[pairs > 0], pairs[pairs > 0]
@@ -103,12 +100,11 @@ def variogram(data: xr.Dataset, ax: "Axes", *, counts: bool = True, **style: Any
         legend(ax, loc="lower right")
 
 
-def _label_variogram(ax: "Axes", attrs: Mapping[Any, Any]) -> None:
-    gamma = labels.with_unit("Semi-variance", labels.squared_unit(attrs))
-    label(ax, labels.with_unit("Distance", attrs["unit"]), gamma)
+def _label_variogram(ax: "canvas.Axes", attrs: Mapping[Any, Any]) -> None:
+    label(ax, labels.with_unit("Distance", attrs["unit"]), labels.semi_variance(attrs))
 
 
-def fit(data: xr.Dataset, ax: "Axes", *, detail: bool = True, **style: Any) -> None:
+def fit(data: xr.Dataset, ax: "canvas.Axes", *, detail: bool = True, **style: Any) -> None:
     """Plot a model over its bins; in `detail`, with its nugget, sill and practical range."""
     status = data.attrs["status"]
     defaults = {"color": "C1", "ls": "-" if status == "ok" else "--", "label": data.attrs["model"]}
@@ -120,11 +116,9 @@ def fit(data: xr.Dataset, ax: "Axes", *, detail: bool = True, **style: Any) -> N
     elif detail:
         nugget, _, _, sill, _, reach = data["estimate"].values
         marks = styled({}, color=line.get_color(), lw=0.9)
-        ax.plot(
-            0, nugget, "D", ms=5, clip_on=False, label=f"nugget {labels.number(nugget)}", **marks
-        )
-        ax.axhline(sill, ls="--", label=f"sill {labels.number(sill)}", **marks)
-        name = f"practical range {labels.length(reach, data.attrs)}"
+        ax.plot(0, nugget, "D", ms=5, clip_on=False, label=f"nugget {number(nugget)}", **marks)
+        ax.axhline(sill, ls="--", label=f"sill {number(sill)}", **marks)
+        name = f"practical range {labels.length(reach, data.unit)}"
         ax.axvline(reach, ymax=0.93, ls="-.", label=name, **marks)
         ax.set_ylim(0, np.clip(1.12 * sill, ax.get_ylim()[1], 2 * ax.get_ylim()[1]))
     if detail:
@@ -135,10 +129,10 @@ def _cell(data: xr.Dataset, i: int, j: int) -> tuple[xr.Dataset, str]:
     cell = data.isel(max_dist=i, n_bins=j)
     max_dist, n_bins = cell["max_dist"].item(), cell["n_bins"].item()
     cell = cell.assign_attrs(max_dist=max_dist, status=cell["status"].item())
-    return cell, f"{labels.length(max_dist, data.attrs)}, {n_bins} bins"
+    return cell, f"{labels.length(max_dist, data.unit)}, {n_bins} bins"
 
 
-def comparison_cell(data: xr.Dataset, i: int, j: int, ax: "Axes") -> None:
+def comparison_cell(data: xr.Dataset, i: int, j: int, ax: "canvas.Axes") -> None:
     """Plot one fit of a comparison, on the scale that all of them share."""
     cell, title = _cell(data, i, j)
     if cell.attrs["status"] == "failed":
@@ -150,7 +144,7 @@ def comparison_cell(data: xr.Dataset, i: int, j: int, ax: "Axes") -> None:
     label(ax, title=title)
 
 
-def comparison_curves(data: xr.Dataset, ax: "Axes", **style: Any) -> None:
+def comparison_curves(data: xr.Dataset, ax: "canvas.Axes", **style: Any) -> None:
     """Plot the curves of a comparison together. Those of unusable fits are dashed."""
     for i, j in np.argwhere(data["status"].values != "failed"):
         cell, name = _cell(data, i, j)

@@ -34,15 +34,20 @@ def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
 
 
-def length(value: float, attrs: Mapping[Any, Any]) -> str:
+def length(value: float, unit: str) -> str:
     """Write a distance with its unit."""
-    return f"{number(value)} {attrs.get('unit', '')}".strip()
+    return f"{number(value)} {unit}".strip()
 
 
 def squared_unit(attrs: Mapping[Any, Any]) -> str:
     """Return the unit of a variance."""
     unit = attrs.get("value_unit", "")
     return "" if not unit else f"{unit}²" if unit.isalpha() else f"({unit})²"
+
+
+def semi_variance(attrs: Mapping[Any, Any]) -> str:
+    """Write the heading of semi-variances, with their unit."""
+    return with_unit("Semi-variance", squared_unit(attrs))
 
 
 def parameter(name: str, attrs: Mapping[Any, Any]) -> str:
@@ -56,13 +61,3 @@ def model(attrs: Mapping[Any, Any]) -> str:
     """Write a model's name, with its smoothness if it has one."""
     smoothness = f", smoothness {attrs['smoothness']:g}" if "smoothness" in attrs else ""
     return f"{attrs['model']}{smoothness}"
-
-
-def fitting(attrs: Mapping[Any, Any]) -> dict[str, str]:
-    """Describe the model and the method of a fit."""
-    method = attrs["method"]
-    if attrs.get("weights", "distance") != "distance":
-        method += f", weights {attrs['weights']}"
-    if attrs.get("likelihood_factor") == "vecchia":
-        method += ", from nearest neighbours"
-    return {"Model": model(attrs), "Method": method}

@@ -1,14 +1,11 @@
 """Plots of a simulation study, with a row for each procedure."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from . import figures
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from . import canvas, figures
 
 
 def _columns(table: pd.DataFrame, heading: str) -> pd.DataFrame:
@@ -16,7 +13,7 @@ def _columns(table: pd.DataFrame, heading: str) -> pd.DataFrame:
     return chosen.rename(columns=lambda name: name.removeprefix(f"{heading}, "))
 
 
-def _dots(table: pd.DataFrame, target: float, ax: "Axes", style: dict[str, Any]) -> None:
+def _dots(table: pd.DataFrame, target: float, ax: "canvas.Axes", style: dict[str, Any]) -> None:
     rows = np.arange(len(table))
     for (name, values), marker in zip(table.items(), "os^", strict=True):
         ax.plot(values, rows, **figures.styled(style, marker=marker, ls="", ms=4, label=name))
@@ -25,14 +22,14 @@ def _dots(table: pd.DataFrame, target: float, ax: "Axes", style: dict[str, Any])
     figures.legend(ax, loc="upper center", ncols=3, columnspacing=0.5, handletextpad=0)
 
 
-def coverage(table: pd.DataFrame, level: float, ax: "Axes", **style: Any) -> None:
+def coverage(table: pd.DataFrame, level: float, ax: "canvas.Axes", **style: Any) -> None:
     """Plot how often the intervals hold the truth."""
     _dots(100 * _columns(table, "Coverage"), 100 * level, ax, style)
     figures.label(ax, "Coverage (%)", title=f"{level:.0%} intervals, converged runs")
     ax.set_yticks(range(len(table)), table.index)
 
 
-def standard_errors(table: pd.DataFrame, ax: "Axes", **style: Any) -> None:
+def standard_errors(table: pd.DataFrame, ax: "canvas.Axes", **style: Any) -> None:
     """Plot the mean standard error as a multiple of the true one."""
     ratios = _columns(table, "Mean SE") / _columns(table, "True SE")
     _dots(ratios.where(np.isfinite(ratios) & (ratios > 0)), 1, ax, style)

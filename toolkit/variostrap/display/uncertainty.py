@@ -1,40 +1,26 @@
 """Plots of a bootstrap and of a permutation test."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from . import figures, labels
+from . import canvas, figures, labels
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_REASONS = {
-    "ok": "kept",
-    "sill_too_large": "sill too large",
-    "trimmed": "partly trimmed",
-    "no_sill": "no sill",
-    "no_structure": "no structure",
-    "short_range": "range too short",
-    "not_converged": "not converged",
-}
+_REASONS = {"ok": "kept", "trimmed": "partly trimmed", "short_range": "range too short"}
 
 
-def band(fit: xr.Dataset, bounds: xr.DataArray, ax: "Axes", **style: Any) -> None:
+def band(fit: xr.Dataset, bounds: xr.DataArray, ax: "canvas.Axes", **style: Any) -> None:
     """Plot a fit inside its bootstrap band."""
     figures.fit(fit, ax, detail=False, **style)
-    lower, upper = bounds.values.T
-    colour = style.get("color", "C1")
-    ax.fill_between(
-        bounds["h"].values, lower, upper, color=colour, alpha=0.2, lw=0, label="95% band"
-    )
+    (lower, upper), colour = bounds.values.T, style.get("color", "C1")
+    ax.fill_between(bounds.h.values, lower, upper, color=colour, alpha=0.2, lw=0, label="95% band")
     ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * upper.max()))
     figures.legend(ax, loc="lower right")
 
 
-def envelope(vario: xr.Dataset, bounds: xr.DataArray, ax: "Axes", **style: Any) -> None:
+def envelope(vario: xr.Dataset, bounds: xr.DataArray, ax: "canvas.Axes", **style: Any) -> None:
     """Plot a variogram over the envelope of its shuffled versions."""
     name = "95% of shuffled samples"
     ax.fill_between(
@@ -44,7 +30,9 @@ def envelope(vario: xr.Dataset, bounds: xr.DataArray, ax: "Axes", **style: Any) 
     ax.set_ylim(0, max(ax.get_ylim()[1], 1.1 * float(bounds.max())))
 
 
-def distribution(data: xr.Dataset, name: str, original: float, ax: "Axes", **style: Any) -> None:
+def distribution(
+    data: xr.Dataset, name: str, original: float, ax: "canvas.Axes", **style: Any
+) -> None:
     """Plot one parameter's kept and rejected estimates.
 
     Ranges get a logarithmic axis. For the others, the far tail is gathered in the last bar.
@@ -76,19 +64,20 @@ def distribution(data: xr.Dataset, name: str, original: float, ax: "Axes", **sty
     figures.legend(ax, loc="upper left" if total.argmax() > 20 else "upper right", handlelength=1)
 
 
-def reasons(data: xr.Dataset, ax: "Axes", **style: Any) -> None:
+def reasons(data: xr.Dataset, ax: "canvas.Axes", **style: Any) -> None:
     """Plot how many draws were kept, and why the others were not."""
     counts = pd.Series(data["status"].values).value_counts()
     colours = ["C0" if status == "ok" else "C3" for status in counts.index]
     ax.barh(range(len(counts)), counts, **figures.styled(style, color=colours, height=0.4))
     for row, (status, count) in enumerate(counts.items()):
-        name = "kept whole" if status == "ok" and "trimmed" in counts else _REASONS[str(status)]
+        name = _REASONS.get(str(status), str(status).replace("_", " "))
+        name += " whole" * (status == "ok" and "trimmed" in counts)
         ax.text(0, row - 0.25, f" {name}: {count:,}", fontsize=8.5)
     ax.set(yticks=[], ylim=(max(len(counts), 3) - 0.5, -0.7))
     figures.label(ax, "Draws", title="What became of the draws")
 
 
-def sensitivity(errors: pd.DataFrame, chosen: float, ax: "Axes", **style: Any) -> None:
+def sensitivity(errors: pd.DataFrame, chosen: float, ax: "canvas.Axes", **style: Any) -> None:
     """Plot standard errors by threshold, as multiples of those at the `chosen` one."""
     ratios = (errors / errors.loc[chosen]).dropna(axis=1, how="all")
     for name, ratio in ratios.where(ratios > 0).items():

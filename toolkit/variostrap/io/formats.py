@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..columns import fold, listed
+from ..sample.columns import fold, listed
 from . import grids
 
 Tables = Mapping[str, Callable[[], pd.DataFrame]]  # each is read when it is asked for

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import BLANKS, NOTES, Ambiguous, fold, is_number, no_column, parse
+from ..sample.columns import BLANKS, NOTES, Ambiguous, fold, is_number, no_column, parse
 
 Row = tuple[int, list[Any]]  # the line number and the cells
 

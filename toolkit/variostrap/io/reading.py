@@ -2,13 +2,12 @@
 
 from collections.abc import Hashable, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from .. import checks, columns, limits
-from ..atomic import PathLike
-from ..notes import announce
-from ..sample import Sample
+from ..base import PathLike, announce, checks, limits
+from ..sample import Sample, columns
 from . import formats
 from .text import read_text
 
@@ -38,24 +37,11 @@ def read(
         As for `Sample.from_frame`. A GeoPackage or shapefile needs `value` alone.
     table, decimal, encoding
         As for `read_table`.
-
-    Returns
-    -------
-    Sample
     """
     wanted = [name for name in (value, x, y, lon, lat) if name is not None]
     frame = _read(path, wanted, table, decimal, encoding)
-    return Sample.from_frame(
-        frame,
-        value=value,
-        x=x,
-        y=y,
-        lon=lon,
-        lat=lat,
-        missing=missing,
-        unit=unit,
-        value_unit=value_unit,
-    )
+    where: dict[str, Any] = {"x": x, "y": y, "lon": lon, "lat": lat, "unit": unit}
+    return Sample.from_frame(frame, value=value, missing=missing, value_unit=value_unit, **where)
 
 
 def read_table(

@@ -4,6 +4,7 @@ The file's root is the result's own dataset. Each result that it was made from i
 after its kind, and so is anything else that the result keeps.
 """
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,24 +12,12 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from ..atomic import PathLike, replacing
-from ..result import Result
+from ..base import PathLike, Result, chain_of, data_of, replacing
+from ..base.result import KINDS, extras_of, restore
 
 FORMAT = 1
 # Refusing these keeps a slip from replacing the file that the data came from.
-_DATA_SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".xls",
-    ".xlsx",
-    ".dta",
-    ".sav",
-    ".rda",
-    ".rds",
-    ".gpkg",
-    ".shp",
-)
+_DATA_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|dta|sav|rda|rds|gpkg|shp)", re.IGNORECASE)
 
 
 def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
@@ -50,23 +39,21 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
         raise ValueError(f"save takes a result and then a path, not a {type(result).__name__}.")
     if not isinstance(include_data, bool | np.bool_):
         raise ValueError(f"include_data must be True or False, not {include_data!r}.")
-    if Path(path).suffix.lower() in _DATA_SUFFIXES:
+    if _DATA_FILE.fullmatch(Path(path).suffix):
         raise ValueError(
             f"save writes NetCDF, so name the file with .nc instead of {Path(path).suffix}. "
             "For a table, use result.to_frame().to_csv(path)."
         )
-    chain: list[Result] = [result]
-    while (source := chain[-1]._source) is not None:
-        chain.append(source)
-    groups = {link._kind: link._data.copy() for link in chain}
-    if not include_data and "sample" in groups:
-        if len(chain) == 1:
+    chain = chain_of(result)
+    groups = {kind: data_of(link).copy() for kind, link in chain.items()}
+    if not include_data and groups.pop("sample", None) is not None:
+        if not groups:
             raise ValueError("A sample is nothing but its data. Save a variogram or a fit instead.")
-        del groups["sample"]
-        groups[chain[-2]._kind].attrs["notes"] = "\n".join(chain[-2].notes)
+        last = list(groups)[-1]
+        groups[last].attrs["notes"] = "\n".join(chain[last].notes)
     kinds = " ".join(groups)
-    root = groups.pop(result._kind)
-    groups |= result._extras()
+    root = groups.pop(next(iter(chain)))
+    groups |= extras_of(result)
     root.attrs |= {
         "variostrap_format": FORMAT,
         "variostrap_version": __version__,
@@ -114,20 +101,16 @@ def load(path: PathLike) -> Any:
         raise ValueError(foreign)
     stamp = {key: root.attrs.pop(key) for key in list(root.attrs) if key.startswith("variostrap_")}
     kinds = str(stamp.get("variostrap_kinds", "")).split()
-    if stamp["variostrap_format"] != FORMAT or not set(kinds) <= Result._kinds.keys():
+    if stamp["variostrap_format"] != FORMAT or not set(kinds) <= KINDS.keys():
         raise ValueError(
             f"{file.name} was saved by a newer variostrap ({stamp.get('variostrap_version')}), in "
             f"format {stamp['variostrap_format']}. This one reads format {FORMAT}. Upgrade it."
         )
     try:
         groups = {name: _group(file, name) for name in stamp["variostrap_groups"].split()}
-        groups[kinds[0]] = root
-        result = None
-        for kind in reversed(kinds):
-            result = Result._kinds[kind]._restore(groups[kind], result, groups)
+        return restore(kinds, groups | {kinds[0]: root})
     except (KeyError, IndexError) as error:
         raise _damaged(file) from error
-    return result
 
 
 def _group(file: Path, name: str | None) -> xr.Dataset:

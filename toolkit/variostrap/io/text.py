@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..columns import NOTES, fold, is_number
+from ..sample.columns import NOTES, fold, is_number
 from . import grids
 
 _MARKS = {
@@ -96,12 +96,9 @@ def _split(lines: Sequence[str], separator: str, *, check: bool) -> list[grids.R
     try:
         for cells in reader:
             # A stray quote swallows the rows that follow into one field.
-            if check and reader.line_num > start:
+            if check and reader.line_num > start and separator != " ":
                 least = max(len(rows[-1][1]) - 1, 2) if rows else 2
-                if (
-                    any("\n" in c and c.count(separator) >= least for c in cells)
-                    and separator != " "
-                ):
+                if any("\n" in c and c.count(separator) >= least for c in cells):
                     raise csv.Error
             rows.append((start, cells))
             start = reader.line_num + 1

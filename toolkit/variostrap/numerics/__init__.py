@@ -1,9 +1,10 @@
 """Arrays in, arrays out. Nothing here knows about labels, files or displays."""
 
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
-Array = NDArray[Any]
-Floats = NDArray[np.float64]
+from .arrays import Array, Floats
+from .fitters import Fitter
+from .lags import Lags, spatial_order
+from .least_squares import OK, STATUSES, Solution
+from .models import BASIC, MODELS, PARAMETERS, Model
+from .replicates import BATCH, Draws
+from .structure import Evidence
+from .threads import single_blas_thread

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
-from . import Floats
+from .arrays import Floats
 from .models import Model
 
 _PANEL = 64  # rows

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 from scipy.spatial.distance import cdist, pdist
 
-from . import Array, Floats
+from .arrays import Array, Floats
 
 EXACT_POINTS = 4000
 _CHUNKS, _CHUNK = 16, 500_000

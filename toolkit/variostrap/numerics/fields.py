@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from . import Floats
+from .arrays import Floats
 from .covariance import DenseFactor
 from .models import Model
 from .threads import single_blas_thread

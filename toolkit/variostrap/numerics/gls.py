@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from . import Floats
+from .arrays import Floats
 from .lags import Lags
 from .models import Model
 
@@ -22,8 +22,8 @@ class BinCovariance:
 
     def __init__(self, lags: Lags, model: Model) -> None:
         self._coords, self._model, self._longest = lags.coords, model, lags.max_dist
-        pairs, k = lags.adjacency()
-        rows, j = pairs.nonzero()
+        pairs = lags.adjacency()
+        (rows, j), k = pairs.nonzero(), pairs.shape[0] // pairs.shape[1]
         (i, bins), n = np.divmod(rows, k), len(lags.coords)
         weight = 0.5 / np.bincount(bins)[bins]
         first, second = np.r_[i, j, i, j], np.r_[i, j, j, i]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from . import Array, Floats
+from .arrays import Array, Floats
 
 _SEARCH_BLOCK = 2048  # points; two blocks make at most four million pairs
 # Rows of a batch that stay in the processor's cache between two passes. Smaller blocks are no
@@ -53,9 +53,9 @@ class Lags:
         """Return the same bins for the points in another order."""
         return replace(self, coords=self.coords[order])
 
-    def batch_variogram(self) -> "BatchMatheron | BatchCressie":
-        """Return the estimator for many sets of values at these points."""
-        return BatchCressie(self) if self.robust else BatchMatheron(self)
+    def batch_variogram(self, pairs: sparse.csr_array) -> "BatchMatheron | BatchCressie":
+        """Return the estimator for many sets of values, given the `adjacency`."""
+        return BatchCressie(pairs) if self.robust else BatchMatheron(pairs)
 
     def pairs(self) -> Iterator[tuple[Array, Array, Floats, Array]]:
         """Yield (first point, second point, distance, bin) in chunks of bounded size."""
@@ -98,24 +98,15 @@ class Lags:
         gamma = _cressie(sums[used], counts) if self.robust else sums[used] / (2 * counts)
         return used, distances[used] / counts, gamma, counts
 
-    def _all_pairs(self) -> Array:
-        chunks = [np.array([i, j, bins], dtype=np.int32) for i, j, _, bins in self.pairs()]
-        return np.concatenate(chunks, axis=1)
+    def adjacency(self) -> sparse.csr_array:
+        """Return all pairs as one matrix.
 
-    def closeness(self) -> sparse.csr_array:
-        """Return a matrix with, at each pair, the bin width over its bin's midpoint."""
-        i, j, bins = self._all_pairs()
-        return sparse.csr_array((1 / (bins + 0.5), (i, j)), (len(self.coords),) * 2)
-
-    def adjacency(self) -> tuple[sparse.csr_array, int]:
-        """Return all pairs as one matrix, and the number k of bins that hold any.
-
-        A pair (i, j) in the b-th of those bins is a one in row ``i * k + b`` and column j.
+        If k bins hold pairs, a pair (i, j) in the b-th is a one in row ``i * k + b``, column j.
         """
-        i, j, bins = self._all_pairs()
+        i, j, bins = np.hstack([np.array([i, j, b], np.int32) for i, j, _, b in self.pairs()])
         renumbered = np.cumsum(np.bincount(bins) > 0, dtype=np.int32) - 1
         n, k = len(self.coords), int(renumbered[-1]) + 1
-        return sparse.csr_array((np.ones(len(i)), (i * k + renumbered[bins], j)), (n * k, n)), k
+        return sparse.csr_array((np.ones(len(i)), (i * k + renumbered[bins], j)), (n * k, n))
 
 
 class BatchMatheron:
@@ -125,9 +116,9 @@ class BatchMatheron:
     which takes one multiplication a pair and forms no differences.
     """
 
-    def __init__(self, lags: Lags) -> None:
-        pairs, k = lags.adjacency()
-        n, lengths = len(lags.coords), np.diff(pairs.indptr)
+    def __init__(self, pairs: sparse.csr_array) -> None:
+        n, lengths = pairs.shape[1], np.diff(pairs.indptr)
+        k = len(lengths) // n
         bins = np.repeat(np.tile(np.arange(k, dtype=np.int32), n), lengths)
         degree = lengths + np.bincount(pairs.indices * k + bins, minlength=n * k)
         self._degree = degree.reshape(n, k).T.astype(float)
@@ -151,8 +142,8 @@ class BatchMatheron:
 class BatchCressie:
     """The Cressie-Hawkins estimator for many sets of values at the same points."""
 
-    def __init__(self, lags: Lags) -> None:
-        pairs, k = lags.adjacency()
+    def __init__(self, pairs: sparse.csr_array) -> None:
+        k = pairs.shape[0] // pairs.shape[1]
         self._pairs = [pairs[b::k].nonzero() for b in range(k)]
         self._counts = np.array([len(i) for i, _ in self._pairs])
 

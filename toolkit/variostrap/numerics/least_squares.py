@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import Array, Floats
+from .arrays import Array, Floats
 from .models import BASIC, Model
 
 STATUSES = ("ok", "no_structure", "no_sill", "short_range", "not_converged")

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
-from . import Array, Floats
+from .arrays import Array, Floats
 from .covariance import correlation
 from .least_squares import Solution
 from .models import Model

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.special import logit
 
-from . import Array, Floats
+from .arrays import Array, Floats
 
 BASIC = ("nugget", "partial_sill", "phi")
 PARAMETERS = (*BASIC, "sill", "rsv", "practical_range")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from . import Floats
+from .arrays import Floats
 from .covariance import correlation
 from .models import Model
 
@@ -70,12 +70,7 @@ class VecchiaFactor:
     """A sparse stand-in for `DenseFactor`: ``y = weights @ y + sd * x``."""
 
     def __init__(
-        self,
-        coords: Floats,
-        model: Model,
-        partial_sill: float,
-        phi: float,
-        nugget: Floats,
+        self, coords: Floats, model: Model, partial_sill: float, phi: float, nugget: Floats
     ) -> None:
         neighbours = Neighbours(coords)
         index = neighbours.index

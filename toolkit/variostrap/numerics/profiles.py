@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri, expit
 
-from . import Floats
+from .arrays import Floats
 from .least_squares import NO_SILL, NO_STRUCTURE, OK, SHORT_RANGE, Solution
 from .models import BASIC, Model
 

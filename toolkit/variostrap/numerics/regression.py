@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from . import Array, Floats
+from .arrays import Array, Floats
 
 
 def dependent_columns(design: Floats) -> list[int]:

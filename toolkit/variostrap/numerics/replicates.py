@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from . import Array, Floats
+from .arrays import Array, Floats
 from .covariance import DenseFactor
 from .fitters import Fitter, Weighted
 from .lags import Lags, spatial_order, thin
@@ -105,38 +105,28 @@ class Resampler:
         self.size = _LIKELIHOOD_BATCH if fitter.on_values else BATCH
         self.quick = len(values) <= 3000 and isinstance(fitter, Weighted)
         with single_blas_thread():
-            self._variogram = lags.batch_variogram()
+            self._variogram = lags.batch_variogram(lags.adjacency())
             ratio = scores.var(ddof=1) / self._variance
             held = {name: v * (1 if name == "phi" else ratio) for name, v in fixed.items()}
             rows = scores[None, :] if fitter.on_values else self._variogram(scores[:, None])
-            whiten = partial(self._whiten, coords, scores, longest, egocor, dense)
+
+            def whiten(fit: Callable[..., Solution], fixed: Mapping[str, float]) -> None:
+                solution = fit(fixed)
+                self.score_has_sill = bool(solution.code[0] != NO_SILL)
+                if not self.score_has_sill:
+                    solution = fit({**fixed, "phi": longest})
+                nugget, partial_sill, phi = self.score_theta = solution.theta[0]
+                diagonal = np.full(len(scores), 1e-15 if egocor else max(nugget, 1e-10))
+                kind = DenseFactor if dense else VecchiaFactor
+                self.factor = kind(coords, fitter.model, partial_sill, phi, diagonal)
+                self.residuals = self.factor.decorrelate(scores)
+
             whiten(partial(fitter, rows), held)
             self.refitted = not egocor and not self._resembles(coords, scores)
             if self.refitted:
                 reml = Likelihood(coords, scores, fitter.model, dense=len(scores) <= EXACT_UP_TO)
                 whiten(lambda held: reml.surface(scores[None, :], held, refine=True).solve(), {})
                 self.residuals /= self.residuals.std()  # copied rows have residuals of zero
-
-    def _whiten(
-        self,
-        coords: Floats,
-        scores: Floats,
-        longest: float,
-        egocor: bool,
-        dense: bool,
-        fit: Callable[[Mapping[str, float]], Solution],
-        fixed: Mapping[str, float],
-    ) -> None:
-        """Fit a model to the scores, and decorrelate them with it."""
-        solution = fit(fixed)
-        self.score_has_sill = bool(solution.code[0] != NO_SILL)
-        if not self.score_has_sill:
-            solution = fit({**fixed, "phi": longest})
-        nugget, partial_sill, phi = self.score_theta = solution.theta[0]
-        diagonal = np.full(len(scores), 1e-15 if egocor else max(nugget, 1e-10))
-        kind = DenseFactor if dense else VecchiaFactor
-        self.factor = kind(coords, self._fitter.model, partial_sill, phi, diagonal)
-        self.residuals = self.factor.decorrelate(scores)
 
     def _resembles(self, coords: Floats, scores: Floats) -> bool:
         """Return whether recorrelated scores will vary about as much as the real ones.

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from . import Floats
+from .arrays import Floats
 
 _CACHE_ROWS = 1024
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 from scipy.special import ndtri
 
-from . import Array, Floats
+from .arrays import Array, Floats
 from .lags import Lags, count_pairs, spatial_order, thin
 from .scores import normal_scores
 
@@ -36,7 +36,8 @@ def weigh_evidence(coords: Floats, values: Floats) -> Evidence:
     while count_pairs(coords[order], radius) > _TESTED_PAIRS:
         order = order[np.sort(thin(np.arange(len(order)), len(order) * 2 // 3))]
     coords, values = coords[order], values[order]
-    i, j, distance = _pairs(coords, radius)
+    chunks = zip(*Lags(coords, radius, 1, robust=False).pairs(), strict=True)
+    i, j, distance, _ = map(np.concatenate, chunks)
     ranked = np.sort(distance)
     close = distance <= ranked[:_CLOSEST][-1] + 1e-9 * radius
     return Evidence(
@@ -141,8 +142,3 @@ def _distances(coords: Floats) -> Floats:
     if not distances.any():
         distances = pdist(thin(np.unique(coords, axis=0), 2000))
     return distances[distances > 0]
-
-
-def _pairs(coords: Floats, radius: float) -> tuple[Array, Array, Floats]:
-    i, j, distance, _ = zip(*Lags(coords, radius, 1, robust=False).pairs(), strict=True)
-    return np.concatenate(i), np.concatenate(j), np.concatenate(distance)

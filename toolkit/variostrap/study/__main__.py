@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..base import build
 from ..io.storage import save
+from ..numerics import BASIC
 from . import Study, run
 
 
@@ -15,7 +17,7 @@ def compact(study: Study) -> Study:
     for name, bits in (("se", 7), ("width", 5)):
         fraction, exponent = np.frexp(data[name].values)
         data[name].values = np.ldexp(np.round(fraction * 2**bits), exponent - bits)
-    return Study._wrap(data)
+    return build(Study, data)
 
 
 def main() -> None:
@@ -26,38 +28,27 @@ def main() -> None:
         "the same command resumes it. help(variostrap.study.run) explains the options.",
         argument_default=argparse.SUPPRESS,
     )
-    parser.add_argument(
-        "output", type=Path, help="the result file; its checkpoint is put beside it"
-    )
-    for name, kind in (
-        ("n", int),
-        ("density", str),
-        ("max-dist-factor", float),
-        ("algorithm", str),
-    ):
-        parser.add_argument(f"--{name}", type=kind, nargs="+")
-    for name in ("tau", "alpha"):
-        parser.add_argument(f"--{name}", type=float, nargs="*")
+    add = parser.add_argument
+    add("output", type=Path, help="the result file; its checkpoint is put beside it")
+    for name, kind in {"n": int, "max-dist-factor": float, "tau": float, "alpha": float}.items():
+        add(f"--{name}", type=kind, nargs="*")
+    for name in ("density", "algorithm", "method"):
+        add(f"--{name}", nargs="+")
     for name in ("runs", "n-bins", "n-replicates", "rng"):
-        parser.add_argument(f"--{name}", type=int)
-    parser.add_argument("--method", nargs="+")
-    parser.add_argument(
-        "--default-bins", action="store_true", help="in place of --max-dist-factor and --n-bins"
-    )
-    parser.add_argument("--model")
-    parser.add_argument("--smoothness", type=float)
-    parser.add_argument("--outcome")
-    parser.add_argument("--truth", type=float, nargs=3, metavar=("NUGGET", "PARTIAL_SILL", "PHI"))
-    parser.add_argument("--n-jobs", type=int, default=-1, help="cores to use; by default all")
-    parser.add_argument("--compact", action="store_true", default=False, help=compact.__doc__)
+        add(f"--{name}", type=int)
+    add("--default-bins", action="store_true", help="in place of --max-dist-factor and --n-bins")
+    add("--model")
+    add("--smoothness", type=float)
+    add("--outcome")
+    add("--truth", type=float, nargs=3, metavar=("NUGGET", "PARTIAL_SILL", "PHI"))
+    add("--n-jobs", type=int, default=-1, help="cores to use; by default all")
+    add("--compact", action="store_true", default=False, help=compact.__doc__)
     options = vars(parser.parse_args())
     output, shrink = options.pop("output"), options.pop("compact")
     if options.pop("default_bins", False):
         options = {"max_dist_factor": None, "n_bins": None} | options
     if "truth" in options:
-        options["truth"] = dict(
-            zip(("nugget", "partial_sill", "phi"), options["truth"], strict=True)
-        )
+        options["truth"] = dict(zip(BASIC, options["truth"], strict=True))
     checkpoint = output.with_name(f"{output.name}.checkpoint")
     try:
         study = run(**options, checkpoint=checkpoint)

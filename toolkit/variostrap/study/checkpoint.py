@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import PathLike
+from ..base import PathLike
 
 _APPLICATION_ID = 0x76737431  # "vst1": marks the file as ours, in its first format
 

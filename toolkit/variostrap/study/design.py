@@ -1,21 +1,19 @@
 """What a study simulates, and one run of it."""
 
 from dataclasses import dataclass
+from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import checks, outcome
-from ..drawing import Stream
-from ..empirical import variogram
-from ..filters import CheckFilter, Filter, Rule, kept_estimates, standard_errors
-from ..fitting import Fit, fit
-from ..methods import model_of
-from ..notes import quiet
-from ..numerics import Floats
+from ..base import checks, quiet
+from ..empirical.variogram import variogram
+from ..fitting import METHODS, Fit, Settings
+from ..fitting.fit import fit
+from ..numerics import PARAMETERS, Floats
 from ..numerics.fields import simulate
-from ..numerics.models import PARAMETERS
-from ..resampling import DENSE_UP_TO
+from ..resampling import DENSE_UP_TO, KINDS, Drawing, Filter, Rule, Selection, Stream
 from ..sample import Sample
 from .layouts import DENSITIES as DENSITIES  # copies of a released tutorial import it from here
 from .layouts import LAYOUTS, place
@@ -34,7 +32,7 @@ class Procedure(NamedTuple):
 
     def __str__(self) -> str:
         """Return its label in a study's dataset."""
-        if self.method != "wls":
+        if self.filter == "none":
             return self.method
         name = "tau" if self.filter == "check" else "alpha"
         return f"{self.algorithm} {name}={self.threshold:g}"
@@ -45,7 +43,7 @@ class Design:
     """The settings that all runs of a study share."""
 
     theta: tuple[float, ...]
-    model: dict[str, Any]
+    model: Settings
     outcome: str
     n_bins: int | None
     n_replicates: int
@@ -56,34 +54,31 @@ class Design:
     locations: Floats | None
 
     @property
+    def named_model(self) -> dict[str, Any]:
+        """The options of `fit` that name the model."""
+        return {k: v for k, v in self.model.attrs().items() if k in ("model", "smoothness")}
+
+    @property
     def truth(self) -> Floats:
         """The true value of every parameter."""
-        return model_of(self.model).derive(np.array(self.theta))
+        return self.model.shape.derive(np.array(self.theta))
 
     @property
     def reach(self) -> float:
         """The true practical range; without structure, where a correlation would fall to 5%."""
-        return float(self.truth[-1] or self.theta[2] * model_of(self.model).reach(0.95))
+        return float(self.truth[-1] or self.theta[2] * self.model.shape.reach(0.95))
 
     @property
     def procedures(self) -> list[Procedure]:
         """The procedures, in the order in which `run` reports on them."""
-        bootstraps = [
-            Procedure(
-                "wls",
-                algorithm,
-                "check" if isinstance(f, CheckFilter) else "quantile",
-                *vars(f).values(),
-            )
-            for algorithm in self.algorithms
-            for f in self.filters
-        ]
-        kinds = {
-            "wls": bootstraps,
-            "gls": [Procedure("gls", "wald", "none", np.nan)],
-            "reml": [Procedure("reml", "profile", "none", np.nan)],
-        }
-        return [procedure for method in self.methods for procedure in kinds[method]]
+        found = []
+        for method in self.methods:
+            if kind := METHODS[method].interval_kind:
+                found.append(Procedure(method, kind, "none", np.nan))
+            else:
+                for algorithm, f in product(self.algorithms, self.filters):
+                    found.append(Procedure(method, algorithm, KINDS[type(f)], *vars(f).values()))
+        return found
 
     def sample(self, n: int, density: str, rng: np.random.Generator) -> Sample:
         """Simulate one sample."""
@@ -93,7 +88,7 @@ class Design:
             coords = place(density, n, rng)
         # Simulating in order of x is much faster. The rows then go back to their random order.
         order, values = np.argsort(coords[:, 0], kind="stable"), np.empty(n)
-        model, theta = model_of(self.model), np.array(self.theta)
+        model, theta = self.model.shape, np.array(self.theta)
         values[order] = simulate(coords[order], model, theta, rng, OUTCOMES[self.outcome])
         return Sample(coords, values)
 
@@ -103,28 +98,24 @@ class Design:
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
         estimate = np.full((len(self.methods), len(PARAMETERS)), np.nan)
         status = ["failed"] * len(self.methods)
-        found: dict[str, list[Floats]] = {}  # by method; each procedure's se, lower and upper
+        methods = np.array([procedure.method for procedure in self.procedures])
+        found = np.full((len(methods), 3, len(PARAMETERS)), np.nan)  # se, lower and upper
         max_dist = None if np.isnan(factor) else factor * self.reach
         with quiet():
             sample, seed = self.sample(n, density, rng), int(rng.integers(2**63))
+            bins = cache(lambda: variogram(sample, max_dist=max_dist, n_bins=self.n_bins))
             for index, method in enumerate(self.methods):
                 try:
-                    vario = variogram(sample, max_dist=max_dist, n_bins=self.n_bins)
-                    fitted = fit(vario, method=method, **self.model)
+                    fitted = fit(bins(), method=method, **self.named_model)
                 except ValueError:  # a sparse design can leave too few bins
                     continue
                 estimate[index], status[index] = fitted.params.values, fitted.status.value
-                if method == "wls":
-                    found[method] = [
-                        x for name in self.algorithms for x in self._bootstrap(fitted, name, seed)
-                    ]
+                if METHODS[method].interval_kind:
+                    found[methods == method] = [fitted.se.values, *fitted.interval(LEVEL).values.T]
                 else:
-                    found[method] = [np.array([fitted.se.values, *fitted.interval(LEVEL).values.T])]
-        methods = np.array([procedure.method for procedure in self.procedures])
-        summaries = np.full((len(methods), 3, len(PARAMETERS)), np.nan)
-        for method, rows in found.items():
-            summaries[methods == method] = np.reshape(rows, (-1, 3, len(PARAMETERS)))
-        se, lower, upper = summaries.transpose(1, 0, 2)
+                    parts = [self._bootstrap(fitted, name, seed) for name in self.algorithms]
+                    found[methods == method] = np.concatenate(parts)
+        se, lower, upper = found.transpose(1, 0, 2)
         return {
             "estimate": estimate,
             "status": np.array(status, dtype="U13"),
@@ -134,22 +125,17 @@ class Design:
             "width": (upper - lower).astype(np.float32),
         }
 
-    def _bootstrap(self, fitted: Fit, algorithm: str, seed: int) -> list[Floats]:
+    def _bootstrap(self, fitted: Fit, algorithm: str, seed: int) -> Floats:
         """Apply every filter to one set of draws. Unlike `bootstrap`, accept an unusable fit."""
         factor = checks.factor("auto", len(fitted.variogram.sample), dense_up_to=DENSE_UP_TO)
-        stream, size = Stream(fitted, seed, compat=algorithm, factor=factor), self.n_replicates
+        stream, size = Stream(fitted, Drawing(seed, algorithm, factor)), self.n_replicates
         rules = [Rule.of(filter, stream.variance) for filter in self.filters]
-        draws, interrupted = stream.extend(
-            stream.empty(), rules, size, n_jobs=1, report=lambda *_: None
-        )
+        draws, interrupted = stream.extend(stream.empty(), rules, size, 1, lambda *_: None)
         if interrupted:
             raise KeyboardInterrupt
-        summaries = np.full((len(rules), 3, len(PARAMETERS)), np.nan)
-        if stream.broken(draws):
-            return list(summaries)
-        for summary, rule in zip(summaries, rules, strict=True):
-            if rule.available(draws[: stream.cap(rule.needed(size))]) >= size:
-                kept = rule.select(draws, size)
-                summary[0] = standard_errors(kept_estimates(draws.estimate, kept))
-                summary[1:] = outcome.bounds(stream, rule, draws[: len(kept)], LEVEL).T
-        return list(summaries)
+        found, sound = np.full((len(rules), 3, len(PARAMETERS)), np.nan), not stream.broken(draws)
+        for row, rule in zip(found, rules, strict=True):
+            if sound and rule.available(draws[: stream.cap(rule.needed(size))]) >= size:
+                chosen = Selection(stream, rule, draws, size)
+                row[:] = [chosen.se, *chosen.bounds(LEVEL).T]
+        return found

@@ -1,23 +1,17 @@
 """A study's result, and the measures of performance computed from it."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import checks
-from ..display import canvas, labels, performance
-from ..display.summary import Summary
-from ..numerics import Array, Floats
-from ..numerics.models import BASIC
-from ..result import Result
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from ..base import Result, checks
+from ..display import Summary, canvas, labels, performance
+from ..numerics import BASIC, Array, Floats
 
 SCENARIO = ("n", "density", "max_dist_factor")
 
@@ -42,15 +36,8 @@ class Study(Result, kind="study"):
         ----------
         by : str or list of str
             Any of ``"n"``, ``"density"`` and ``"max_dist_factor"``. The others are pooled.
-
-        Returns
-        -------
-        pandas.DataFrame
         """
-        keys = [
-            "fit_method",
-            *(checks.choice("by", k, SCENARIO) for k in checks.several("by", by, least=0)),
-        ]
+        keys = ["fit_method", *checks.choices("by", by, SCENARIO, least=0)]
         rows = []
         for levels, data in self._groups(keys):
             rate, error = _mean(data["converged"].values.ravel())
@@ -82,10 +69,7 @@ class Study(Result, kind="study"):
             interval; the others count against ``coverage``. ``claimed`` is the share whose
             interval for rsv excludes 0.
         """
-        keys = [
-            checks.choice("by", k, [*SCENARIO, "threshold"])
-            for k in checks.several("by", by, least=0)
-        ]
+        keys = checks.choices("by", by, [*SCENARIO, "threshold"], least=0)
         checks.choice("runs", runs, ["converged", "usable", "all"])
         scenario = [key for key in keys if key != "threshold"]
         names = ["fitted_by", "algorithm", "filter", *(["threshold"] * ("threshold" in keys))]
@@ -111,31 +95,31 @@ class Study(Result, kind="study"):
         table = self.measures(runs=runs)
         headings = {"true_se": "True SE", "mean_se": "Mean SE", "coverage": "Coverage"}
         columns = {
-            f"{heading}, {name.replace('_', ' ')}": table[measure]
-            .xs(name, level="parameter")
-            .values
+            f"{heading}, {name.replace('_', ' ')}": table.xs(name, level=-1)[measure].values
             for measure, heading in headings.items()
             for name in BASIC
         }
         return pd.DataFrame(columns, index=self._data["procedure"].values)
 
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        return self.to_frame()
+
     def _panels(self) -> dict[str, canvas.Panel]:
-        table = self.to_frame()
         return {
-            "coverage": partial(performance.coverage, table, self._data.attrs["level"]),
-            "se": partial(performance.standard_errors, table),
+            "coverage": partial(performance.coverage, self._table, self._data.attrs["level"]),
+            "se": partial(performance.standard_errors, self._table),
         }
 
-    def figure(self) -> "Figure":
+    def figure(self) -> "canvas.Figure":
         """Return the figure of the notebook display, for example to ``savefig`` it."""
         height = 1.4 + 0.17 * min(self._data.sizes["procedure"], 60)
         return canvas.arrange(list(self._panels().values()), 2, (4.4, height), margin=1.45)
 
     def _describe(self) -> Summary:
         data, attrs = self._data, self._data.attrs
-        levels = {name: ", ".join(map(str, data[name].values)) for name in SCENARIO}
         facts = {
-            name: "default bins" if text == "nan" else text for name, text in levels.items()
+            k: ", ".join(map(str, data[k].values)).replace("nan", "default bins") for k in SCENARIO
         } | {
             "Runs": f"{data.sizes['run']:,} a scenario",
             "Truth": ", ".join(labels.number(v) for v in data["truth"].values[:3]),
@@ -146,7 +130,7 @@ class Study(Result, kind="study"):
         }
         tables = {
             "Convergence": self.convergence(),
-            "Over converged runs": self.to_frame(),
+            "Over converged runs": self._table,
             "Over all runs": self.to_frame("all"),
         }
         return Summary("Simulation study", facts, tables)

@@ -10,13 +10,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .. import batches, checks, limits
-from ..atomic import PathLike
-from ..filters import CheckFilter, Filter, QuantileFilter
-from ..methods import METHODS, check_gls_size, check_settings
-from ..numerics import Floats
-from ..numerics.models import BASIC, MODELS, PARAMETERS
-from ..sample import Sample
+from ..base import PathLike, batches, build, checks, limits
+from ..fitting import METHODS, Settings, checked
+from ..numerics import BASIC, MODELS, PARAMETERS, Floats
+from ..resampling import CheckFilter, Filter, QuantileFilter
+from ..sample import Description, Sample
 from .checkpoint import Checkpoint
 from .design import LEVEL, OUTCOMES, Design, Procedure
 from .layouts import DENSITIES, LAYOUTS
@@ -33,9 +31,9 @@ def run(
     runs: int = 100,
     locations: Sample | ArrayLike | None = None,
     truth: Mapping[str, float] | None = None,
-    model: str = "exponential",
+    model: str = Settings.model,
     smoothness: float | None = None,
-    method: str | Iterable[str] = "wls",
+    method: str | Iterable[str] = Settings.method,
     outcome: str = "gaussian",
     n_bins: int | None = 10,
     n_replicates: int = 1000,
@@ -87,10 +85,6 @@ def run(
     checkpoint : str or path, optional
         A file for the finished runs. The same call then resumes a study that was stopped.
 
-    Returns
-    -------
-    Study
-
     Examples
     --------
     >>> import variostrap as vs
@@ -102,19 +96,14 @@ def run(
     most = limits.DENSE_POINTS if own is None else min(len(own), limits.DENSE_POINTS)
     if n is None:
         n = (500, 1000, 2000) if own is None else len(own)
-    densities = checks.several("density", DENSITIES if density is None else density)
-    factors = checks.several("max_dist_factor", max_dist_factor)
+    named = [name for name in LAYOUTS if name != "own"]
+    layouts = checks.choices("density", DENSITIES if density is None else density, named)
+    factors = [] if max_dist_factor is None else checks.several("max_dist_factor", max_dist_factor)
+    factors = [checks.number("max_dist_factor", f, most=1000) for f in factors]
     axes: dict[str, Any] = {
         "n": [checks.whole("n", size, 10, most) for size in checks.several("n", n)],
-        "density": [
-            checks.choice("density", d, [name for name in LAYOUTS if name != "own"])
-            for d in densities
-        ]
-        if own is None
-        else ["own"],
-        "max_dist_factor": [np.nan]
-        if max_dist_factor is None
-        else [checks.number("max_dist_factor", f, most=1000) for f in factors],
+        "density": layouts if own is None else ["own"],
+        "max_dist_factor": factors or [np.nan],
         "run": range(checks.whole("runs", runs, 2, limits.STUDY_RUNS)),
     }
     filters: list[Filter] = [
@@ -122,39 +111,31 @@ def run(
         *map(QuantileFilter, checks.several("alpha", alpha, least=0)),
     ]
     checks.several("tau together with alpha", filters)
-    names = checks.several("algorithm", algorithm)
-    methods = [checks.choice("method", m, METHODS) for m in checks.several("method", method)]
     checks.choice("model", model, [name for name in MODELS if MODELS[name].structured])
-    settings = check_settings(0, model=model, smoothness=smoothness)
-    shape = {key: value for key, value in settings.items() if key in ("model", "smoothness")}
     with closing(Checkpoint(checkpoint)) as store:
         design = Design(
             theta=_true_parameters(truth),
-            model=shape,
+            model=checked(0, model=model, smoothness=smoothness),
             outcome=checks.choice("outcome", outcome, OUTCOMES),
             n_bins=None if n_bins is None else checks.whole("n_bins", n_bins, 3, limits.BINS),
             n_replicates=checks.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
-            methods=tuple(methods),
-            algorithms=tuple(checks.choice("algorithm", a, ["default", "egocor"]) for a in names),
+            methods=tuple(checks.choices("method", method, METHODS)),
+            algorithms=tuple(checks.choices("algorithm", algorithm, ["default", "egocor"])),
             filters=tuple(filters),
             seed=checks.seed(store.settings.get("seed") if rng is None else rng),
             locations=own,
         )
         _check_size(design, axes)
-        store.claim(
-            vars(design)
-            | axes
-            | {
-                "run": len(axes["run"]),
-                "max_dist_factor": None if max_dist_factor is None else axes["max_dist_factor"],
-                "filters": list(map(repr, filters)),
-                "locations": None if own is None else hashlib.sha256(own.tobytes()).hexdigest(),
-            }
-        )
+        plain: dict[str, Any] = {
+            "run": len(axes["run"]),
+            "max_dist_factor": factors,
+            "model": design.named_model,
+        }
+        plain["locations"] = None if own is None else hashlib.sha256(own.tobytes()).hexdigest()
+        store.claim(vars(design) | axes | plain | {"filters": list(map(repr, filters))})
         arrays = _collect(design, axes, store, n_jobs, progress)
-    return _assemble(
-        design, axes, arrays, locations._data.attrs["unit"] if isinstance(locations, Sample) else ""
-    )
+    unit = Description.of(locations).unit if isinstance(locations, Sample) else ""
+    return _assemble(design, axes, arrays, unit)
 
 
 def _own_locations(locations: Sample | ArrayLike, density: object) -> Floats:
@@ -180,8 +161,8 @@ def _check_size(design: Design, axes: Mapping[str, Any]) -> None:
             "With a partial sill of 5% of the sill or less, the practical range is 0, and so would "
             "max_dist be. Raise the true partial_sill, or pass max_dist_factor=None."
         )
-    if "gls" in design.methods:
-        check_gls_size(max(axes["n"]), design.n_bins or 30)
+    for method in design.methods:
+        checked(max(axes["n"]), design.n_bins or 30, method=method)
     runs = math.prod(map(len, axes.values()))
     if runs * max(len(design.procedures), 24) > 24 * limits.STUDY_RUNS:
         raise ValueError(
@@ -234,28 +215,20 @@ def _collect(
 def _assemble(
     design: Design, axes: Mapping[str, Any], arrays: Mapping[str, Any], unit: str
 ) -> Study:
-    runs = (*SCENARIO, "run")
     estimate = arrays["estimate"][..., :3]
     # The paper's rule of 0 to 1000 for all three, scaled to this truth.
     bounds = np.array([10 * design.truth[3], 10 * design.truth[3], 5 * design.truth[2]])
-    data = {
-        "truth": ("parameter", design.truth),
-        "estimate": ((*runs, "fit_method", "parameter"), arrays["estimate"]),
-        "status": ((*runs, "fit_method"), arrays["status"]),
-        "claimed": ((*runs, "procedure"), arrays["claimed"]),
-        "converged": ((*runs, "fit_method"), ((estimate > 0) & (estimate < bounds)).all(axis=-1)),
-    } | {
-        name: ((*runs, "procedure", "parameter"), arrays[name])
-        for name in ("se", "covered", "width")
-    }
+    arrays = {**arrays, "converged": ((estimate > 0) & (estimate < bounds)).all(axis=-1)}
+    data: dict[str, Any] = {"truth": ("parameter", design.truth)}
+    for name, array in arrays.items():
+        kind = "fit_method" if name in ("estimate", "status", "converged") else "procedure"
+        data[name] = ((*SCENARIO, "run", kind, "parameter")[: array.ndim], array)
     parts = dict(zip(Procedure._fields, zip(*design.procedures, strict=True), strict=True))
     parts["fitted_by"] = parts.pop("method")
-    coords = {name: list(values) for name, values in axes.items()} | {
-        "fit_method": list(design.methods),
-        "parameter": list(PARAMETERS),
-        "procedure": list(map(str, design.procedures)),
-    }
-    attrs = design.model | {
+    coords = {"fit_method": design.methods, "parameter": PARAMETERS, **axes}
+    coords = {name: list(values) for name, values in coords.items()}
+    coords["procedure"] = list(map(str, design.procedures))
+    attrs = design.named_model | {
         "outcome": design.outcome,
         "n_bins": design.n_bins or "default",
         "n_replicates": design.n_replicates,
@@ -264,4 +237,4 @@ def _assemble(
         "unit": unit,
     }
     described = {name: ("procedure", list(values)) for name, values in parts.items()}
-    return Study._wrap(xr.Dataset(data, {**coords, **described}, attrs))
+    return build(Study, xr.Dataset(data, {**coords, **described}, attrs))

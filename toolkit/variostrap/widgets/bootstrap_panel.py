@@ -6,11 +6,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import ipywidgets as w
 
-from .. import checks
-from ..filters import CheckFilter, Filter, QuantileFilter
+from ..base import checks, data_of, quiet
 from ..fitting import Fit
-from ..notes import quiet
-from ..resampling import Bootstrap, bootstrap
+from ..resampling import KINDS, Bootstrap, CheckFilter, Filter, QuantileFilter, rerun
+from ..resampling.bootstrap import bootstrap
 from .view import View
 
 
@@ -27,24 +26,14 @@ class BootstrapPanel(w.VBox):
         # Each change is a new request, and only the latest may show its outcome.
         self._request, self._lock, self._cancelled = 0, threading.RLock(), threading.Event()
 
-        attrs = start._data.attrs if start else {}
-        tau, alpha = attrs.get("tau", 3.0), attrs.get("alpha", 0.9)
-        narrow = {"layout": {"width": "200px"}}
-        self.filter = w.Dropdown(
-            options=["check", "quantile"],
-            value=attrs.get("filter", "check"),
-            description="filter",
-            **narrow,
-        )
-        self.tau = w.FloatSlider(
-            tau, min=min(1, tau), max=max(5, tau), step=0.05, description="tau"
-        )
-        self.alpha = w.FloatSlider(
-            alpha, min=min(0.5, alpha), max=1, step=0.01, description="alpha"
-        )
-        self.size = w.IntText(
-            attrs.get("n_replicates", 1000), step=100, description="replicates", **narrow
-        )
+        attrs = data_of(start).attrs if start else {}
+        tau, alpha = attrs.get("tau", CheckFilter.tau), attrs.get("alpha", 0.9)
+        kind, size = attrs.get("filter", "check"), attrs.get("n_replicates", 1000)
+        narrow, slider = {"layout": {"width": "200px"}}, w.FloatSlider
+        self.filter = w.Dropdown(options=KINDS.values(), value=kind, description="filter", **narrow)
+        self.tau = slider(tau, min=min(1, tau), max=max(5, tau), step=0.05, description="tau")
+        self.alpha = slider(alpha, min=min(0.5, alpha), max=1, step=0.01, description="alpha")
+        self.size = w.IntText(size, step=100, description="replicates", **narrow)
         self.seed = w.IntText(checks.seed(None) % 10_000, description="seed", **narrow)
         self.run = w.Button(description="Bootstrap", button_style="primary")
         self.cancel = w.Button(description="Cancel", disabled=True)
@@ -127,7 +116,7 @@ class BootstrapPanel(w.VBox):
                 if (earlier := self._draws) is None:
                     outcome = bootstrap(fit, size, filter=filter, rng=seed, progress=report)
                 else:
-                    outcome = earlier._rerun(filter, size, None, report)
+                    outcome = rerun(earlier, filter, size, None, report)
         except (Exception, KeyboardInterrupt) as error:
             outcome = error
         with self._lock:

@@ -1,6 +1,6 @@
 """The panel that `explore` opens."""
 
-from typing import Any
+from typing import Any, cast
 
 import ipywidgets as w
 
@@ -56,14 +56,9 @@ class Explorer(w.VBox):
             return self._fits.code if self._fits and self._fits.fit else ""
         filter = f"vs.{boot.filter!r}"
         if self._fits:
-            return call(
-                "vs.bootstrap",
-                self._fits.code,
-                boot.n_replicates,
-                f"filter={filter}",
-                rng=boot.seed,
-            )
-        resized = boot.n_replicates != self._start._data.attrs["n_replicates"]
+            arguments = (self._fits.code, boot.n_replicates, f"filter={filter}")
+            return call("vs.bootstrap", *arguments, rng=boot.seed)
+        resized = boot.n_replicates != cast(Bootstrap, self._start).n_replicates
         return "boot" + f".extend({boot.n_replicates})" * resized + f".refilter({filter})"
 
     def _write_code(self) -> None:

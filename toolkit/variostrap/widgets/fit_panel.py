@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import ipywidgets as w
 
+from ..base import data_of, quiet
+from ..base.result import summary_of
 from ..display import canvas, html, labels
-from ..empirical import Variogram, variogram
-from ..fitting import Fit, fit
-from ..methods import METHODS
-from ..notes import quiet
-from ..numerics.models import MODELS
+from ..empirical import Binning, Variogram
+from ..empirical.variogram import variogram
+from ..fitting import METHODS, Fit, Settings, stated
+from ..fitting.fit import fit
+from ..numerics import MODELS
 from ..sample import Sample
 from .view import View, close_all
 
@@ -25,8 +28,10 @@ class FitPanel(w.VBox):
         with quiet():
             vario = variogram(start) if isinstance(start, Sample) else start
         vario = vario.variogram if isinstance(vario, Fit) else vario
-        self._sample, self._estimator = vario.sample, vario._data.attrs["estimator"]
-        self._options = start._options() if isinstance(start, Fit) else {}
+        self._sample, self._estimator = vario.sample, Binning.of(vario).estimator
+        self._options = (
+            stated(Settings.of(start), len(vario.sample)) if isinstance(start, Fit) else {}
+        )
         self._on_fit, self._restoring = on_fit, False
         self.fit: Fit | None = None
         self.pins: dict[w.Widget, Fit] = {}
@@ -34,29 +39,18 @@ class FitPanel(w.VBox):
         top = 3 * vario.max_dist
         digits = 2 - math.floor(math.log10(top))
         max_dist = round(vario.max_dist, digits) if isinstance(start, Sample) else vario.max_dist
-        wide = {"layout": {"width": "min(440px, 98%)"}}
-        self.max_dist = w.FloatSlider(
-            max_dist,
-            min=10.0**-digits,
-            max=round(top, digits),
-            step=10.0**-digits,
-            readout_format=f".{max(digits, 0)}f",
-            description="max_dist",
-            **wide,
-        )
-        self.n_bins = w.IntSlider(
-            vario.n_bins, min=1, max=max(40, vario.n_bins), description="n_bins", **wide
-        )
-        narrow = {"layout": {"width": "220px"}}
-        chosen = {"model": "exponential", "method": "wls", "smoothness": 1} | self._options
-        self.model = w.Dropdown(
-            options=list(MODELS), value=chosen["model"], description="model", **narrow
-        )
+        wide, narrow = {"layout": {"width": "min(440px, 98%)"}}, {"layout": {"width": "220px"}}
+        step, readout = 10.0**-digits, f".{max(digits, 0)}f"
+        scale = {"min": step, "max": round(top, digits), "step": step, "readout_format": readout}
+        self.max_dist = w.FloatSlider(max_dist, description="max_dist", **scale, **wide)
+        bins, chosen = vario.n_bins, replace(Settings(smoothness=1), **self._options)
+        self.n_bins = w.IntSlider(bins, min=1, max=max(40, bins), description="n_bins", **wide)
         self.smoothness = w.FloatText(
-            chosen["smoothness"], step=0.5, description="smoothness", **narrow
+            chosen.smoothness, step=0.5, description="smoothness", **narrow
         )
-        self.method = w.Dropdown(
-            options=METHODS, value=chosen["method"], description="method", **narrow
+        self.model, self.method = (
+            w.Dropdown(options=list(options), value=vars(chosen)[name], description=name, **narrow)
+            for name, options in (("model", MODELS), ("method", METHODS))
         )
         self._controls = [self.max_dist, self.n_bins, self.model, self.smoothness, self.method]
         self.pin = w.Button(description="Pin this fit", icon="thumb-tack")
@@ -71,11 +65,12 @@ class FitPanel(w.VBox):
         """Fit with the controls' current values."""
         if self._restoring:
             return
-        self.fit, method = None, self.method.value
+        self.fit, method = None, METHODS[self.method.value]
         self.smoothness.layout.display = None if self.model.value == "matern" else "none"
-        self.max_dist.continuous_update = self.n_bins.continuous_update = method != "gls"
+        follows_bins = method.instant or not method.uses_bins
+        self.max_dist.continuous_update = self.n_bins.continuous_update = follows_bins
         bins_only = change and change["owner"] in (self.max_dist, self.n_bins)
-        if method == "gls" or (method == "reml" and not bins_only):  # these take seconds
+        if not (follows_bins if bins_only else method.instant):  # this takes seconds
             self._on_fit(None)
             self.view.say("Fitting…")
         try:
@@ -96,10 +91,10 @@ class FitPanel(w.VBox):
     def _fitting(self) -> dict[str, Any]:
         """Return the options of `fit`: the controls', and those of the start that still apply."""
         model, method = self.model.value, self.method.value
-        options = {"model": model} if model != "exponential" else {}
+        options = {"model": model} if model != Settings.model else {}
         options |= {"smoothness": self.smoothness.value} if model == "matern" else {}
-        options |= {"method": method} if method != "wls" else {}
-        carried = ("fixed", {"wls": "weights", "reml": "factor"}.get(method))
+        options |= {"method": method} if method != Settings.method else {}
+        carried = ("fixed", METHODS[method].option)
         return options | {name: value for name, value in self._options.items() if name in carried}
 
     @property
@@ -109,12 +104,12 @@ class FitPanel(w.VBox):
 
     def _add_pin(self, _: object) -> None:
         if self.fit is None or any(
-            pin._data.identical(self.fit._data) for pin in self.pins.values()
+            data_of(pin).identical(data_of(self.fit)) for pin in self.pins.values()
         ):
             return
         pinned, values = self.fit, {control: control.value for control in self._controls}
         png = canvas.png(canvas.arrange([lambda ax: pinned.plot(ax, detail=False)], 1, (2.9, 2.1)))
-        facts = pinned._facts()
+        facts = summary_of(pinned).facts
         lines = [", ".join(f"{name} {facts[name]}" for name in ("max_dist", "n_bins"))]
         lines.append(f"{facts['Model']}, {facts['Method']}")
         numbers = [*pinned.params.values[:3], pinned.relative_bias]

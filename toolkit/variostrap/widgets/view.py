@@ -2,9 +2,9 @@
 
 import ipywidgets as w
 
+from ..base.result import Result, panels_of, summary_of
 from ..display import canvas, html
 from ..resampling import Bootstrap
-from ..result import Result
 
 
 class View(w.VBox):
@@ -18,11 +18,11 @@ class View(w.VBox):
     def show(self, result: Result) -> None:
         """Show a result."""
         if isinstance(result, Bootstrap):  # its full figure takes too long to follow a slider
-            panels = result._panels()
+            panels = panels_of(result)
             figure = canvas.arrange([panels["band"], panels["phi"]], 2, (3.6, 2.5))
         else:
             figure = result.figure()
-        png, text = canvas.png(figure, small=False), html.render(result._summary())
+        png, text = canvas.png(figure, small=False), html.render(summary_of(result))
         self.image.value, self.text.value = png, text
         self.image.layout.width, self.image.layout.display = f"{html.image_width(png)}px", None
 

@@ -1,0 +1,166 @@
+import json
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import variostrap as vs
+from support import ROOT
+
+MAKERS = {
+    "sample": lambda boot: vs.Sample(
+        [[0, 0], [1, 0], [0, 2], [3, 3]], [1, 2, 4, None], name="体重"
+    ),
+    "variogram": lambda boot: boot.fit.variogram,
+    "fit": lambda boot: vs.fit(boot.fit.variogram, fixed={"nugget": 0}),
+    "comparison": lambda boot: vs.compare(boot.fit.variogram.sample, max_dist=[1, 600], n_bins=8),
+    "bootstrap": lambda boot: boot,
+    "egocor": lambda boot: vs.bootstrap(
+        boot.fit, 50, filter=vs.QuantileFilter(0.8), compat="egocor"
+    ),
+}
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "résultat.nc"
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+@pytest.mark.parametrize("include_data", [True, False])
+def test_round_trip(boot, path, kind, include_data):
+    result = MAKERS[kind](boot)
+    if kind == "sample" and not include_data:
+        with pytest.raises(ValueError, match="nothing but its data"):
+            vs.save(result, path, include_data=False)
+        return
+    vs.save(result, path, include_data=include_data)
+    loaded = vs.load(path)
+    assert type(loaded) is type(result)
+    assert repr(loaded) == repr(result)
+    xr.testing.assert_identical(loaded.dataset, result.dataset)
+    pd.testing.assert_frame_equal(loaded.to_frame(), result.to_frame())
+    vs.save(loaded, path)
+    assert repr(vs.load(path)) == repr(result)
+
+
+def test_plain_xarray_opens_it(boot, path):
+    vs.save(boot, path)
+    data = xr.load_dataset(path)
+    xr.testing.assert_equal(data, boot.dataset)
+    assert (data.variostrap_format, data.seed, data.tau, data.max_dist) == (1, 1, 3, 700)
+
+
+def test_a_loaded_bootstrap_can_be_refiltered_and_extended(boot, path):
+    vs.save(boot, path)
+    filter = vs.QuantileFilter(0.7)
+    fresh = vs.bootstrap(boot.fit, 500, filter=filter, rng=1)
+    xr.testing.assert_identical(vs.load(path).refilter(filter).extend(500).dataset, fresh.dataset)
+
+
+def test_without_data_no_location_or_value_is_written(sample, path):
+    lon, lat = (sample.coords / 1e5 + [8.123, 52.456]).T
+    frame = pd.DataFrame({"lon": lon, "lat": lat, "z": sample.values})
+    frame.loc[0, "z"] = np.nan
+    private = vs.Sample.from_frame(frame, lon="lon", lat="lat", value="z")
+    boot = vs.bootstrap(vs.fit(vs.variogram(private, max_dist=700, n_bins=10)), 100, rng=1)
+    vs.save(boot, path, include_data=False)
+    secrets = np.r_[private.coords.ravel(), private.values, lon, lat]
+    for data in xr.open_groups(path).values():
+        assert "aeqd" not in str(data.attrs)
+        assert not any(
+            np.isin(v.values, secrets).any() for v in data.variables.values() if v.dtype.kind == "f"
+        )
+        data.close()
+    loaded = vs.load(path)
+    assert loaded.notes == boot.notes != ()
+    np.testing.assert_array_equal(
+        loaded.refilter(vs.CheckFilter(4)).se, boot.refilter(vs.CheckFilter(4)).se
+    )
+    with pytest.raises(ValueError, match="include_data=False"):
+        loaded.extend(1000)
+
+
+def test_a_failed_save_leaves_the_old_file_whole(boot, path, monkeypatch):
+    vs.save(boot.fit, path)
+    before, write = path.read_bytes(), xr.Dataset.to_netcdf
+
+    def fill_the_disk(data, *args, **options):
+        write(data, *args, **options)
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", fill_the_disk)
+    with pytest.raises(OSError, match="No space"):
+        vs.save(boot, path)
+    assert path.read_bytes() == before
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_damaged_foreign_and_newer_files(boot, path):
+    vs.save(boot, path)
+    whole = path.read_bytes()
+    with h5py.File(path, "r+") as file:
+        at = file["estimate"].id.get_chunk_info(0).byte_offset + 100
+        file.attrs["variostrap_format"] = 2
+    with pytest.raises(ValueError, match=r"newer variostrap.*Upgrade"):
+        vs.load(path)
+    for content in (
+        b"",
+        whole[:3],
+        whole[:5000],
+        whole[:-1],
+        whole[:at] + b"zzzz" + whole[at + 4 :],
+    ):
+        path.unlink()
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match="truncated or damaged"):
+            vs.load(path)
+    for engine in ("scipy", "h5netcdf"):
+        path.unlink()
+        xr.Dataset({"a": ("b", [1.0])}).to_netcdf(path, engine=engine)
+        with pytest.raises(ValueError, match=r"not written by vs\.save"):
+            vs.load(path)
+
+
+def test_format_1_still_opens_and_continues():
+    """The file holds bootstrap(fit, 50, rng=7) for 150 simulated points."""
+    old = vs.load(ROOT / "tests/fixtures/bootstrap-format-1.nc")
+    assert (old.n_replicates, old.seed, len(old.fit.variogram.sample)) == (50, 7, 150)
+    np.testing.assert_allclose(old.se[:3], [18.23084, 20.43623, 42.91094], rtol=1e-5)
+    fresh = vs.bootstrap(old.fit, 200, rng=7)
+    np.testing.assert_allclose(old.extend(200).se, fresh.se, rtol=1e-5)
+
+
+TABLES = json.loads((ROOT / "tests/fixtures/format-1-tables.json").read_text())
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_every_kind_of_format_1_opens_whole(kind, path):
+    """Commit 0ae09b1 wrote these files, and the tables that it showed for them."""
+    file = ROOT / f"tests/fixtures/{kind}-format-1.nc"
+    old = vs.load(file)
+    xr.testing.assert_equal(old.dataset, xr.load_dataset(file))
+    table = old.to_frame()
+    if hasattr(old, "interval"):
+        table[["95% lower", "95% upper"]] = old.interval(plain=True).values
+    for column, expected in TABLES[kind].items():
+        np.testing.assert_allclose(table[column], expected, rtol=1e-6)
+    assert "<img" in old._repr_html_()
+    vs.save(old, path)
+    assert repr(vs.load(path)) == repr(old)
+
+
+def test_an_old_broken_run_is_marked_and_never_mixed_with_new_replicates():
+    old = vs.load(ROOT / "tests/fixtures/broken-format-1.nc")
+    assert "Do not report this table" in old.to_frame().to_csv()
+    fresh = vs.bootstrap(old.fit, 300, filter=old.filter, rng=old.seed)
+    xr.testing.assert_identical(old.extend(300).dataset, fresh.dataset)
+    assert "Do not report" not in repr(fresh)
+
+
+def test_an_old_run_is_tested_for_structure_if_it_has_its_data():
+    assert "structure: shown" in repr(vs.load(ROOT / "tests/fixtures/bootstrap-format-1.nc"))
+    bare = vs.load(ROOT / "tests/fixtures/without-data-format-1.nc")
+    assert "saved without a test for spatial structure" in bare.to_frame().to_csv()

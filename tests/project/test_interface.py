@@ -1,0 +1,50 @@
+"""The public names and signatures. Those in released.json are promised for good."""
+
+import inspect
+import json
+from pathlib import Path
+
+import variostrap as vs
+
+# What has been added since the release. Anything else that is public is a leak.
+ADDED = set()
+
+
+def parameters(function):
+    return [
+        f"{p.name} {p.kind.name} {'required' if p.default is p.empty else repr(p.default)}"
+        for p in inspect.signature(function).parameters.values()
+    ]
+
+
+def surface():
+    """Return every public name, with its parameters if it takes any."""
+    found = {name: getattr(vs, name) for name in vs.__all__}
+    found |= {f"study.{name}": getattr(vs.study, name) for name in vs.study.__all__}
+    for name in ("fetch_birth", "simulated_field", "simulated_survey"):
+        found[f"datasets.{name}"] = getattr(vs.datasets, name)
+    for name, kind in list(found.items()):
+        for base in getattr(kind, "__mro__", ()):
+            if base.__module__.startswith("variostrap"):
+                found |= {f"{name}.{m}": getattr(kind, m) for m in vars(base) if m[0] != "_"}
+    made_by_hand = (vs.Sample, vs.CheckFilter, vs.QuantileFilter)
+    return {
+        name: parameters(value) if inspect.isroutine(value) or value in made_by_hand else []
+        for name, value in sorted(found.items())
+    }
+
+
+RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
+
+
+def test_released_calls_still_work():
+    now = surface()
+    for name, then in RELEASED.items():
+        assert [p for p in now[name] if p in then] == then, name
+        for new in set(now[name]) - set(then):
+            assert "KEYWORD_ONLY" in new, f"{name}: {new}"
+            assert not new.endswith("required"), f"{name}: {new}"
+
+
+def test_nothing_becomes_public_by_accident():
+    assert surface().keys() - RELEASED.keys() == ADDED

@@ -1,0 +1,41 @@
+import json
+import re
+
+import pytest
+
+from notebook_runner import NOTEBOOKS, ROOT, execute
+from support import shared
+
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def outputs(notebook):
+    return json.dumps([cell.get("outputs") for cell in notebook["cells"]])
+
+
+@each_notebook
+@pytest.mark.slow
+def test_runs_offline_and_draws(path, tmp_path, monkeypatch):
+    monkeypatch.delenv("VARIOSTRAP_BIRTH", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    shown = outputs(execute(path))
+    assert "image/png" in shown
+    assert set(re.findall(r"\w+Warning", shown)) <= {"VariostrapWarning"}
+    if "case-study" in path.name and "not the paper's data" in shown:
+        assert ", published" not in shown
+
+
+@pytest.mark.slow
+def test_case_study_on_the_public_data(monkeypatch):
+    monkeypatch.setenv("VARIOSTRAP_BIRTH", str(shared("data/birth.rda")))
+    shown = outputs(execute(ROOT / "notebooks/3-case-study.ipynb"))
+    assert "not the paper's data" not in shown
+    assert re.search(r"nugget +88230.5 +8822\d", shown)
+
+
+@each_notebook
+def test_stored_outputs_suit_a_static_viewer(path):
+    text = path.read_text(encoding="utf-8")
+    assert "image/png" in outputs(json.loads(text))
+    assert len(text) < 400_000
+    assert not re.search(r"widget-view|\"/(tmp|home|root)/|\"stderr\"", text)

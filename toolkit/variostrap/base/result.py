@@ -1,0 +1,206 @@
+"""What all results share: a read-only dataset, the result it came from, and a display.
+
+A result's public members are promised to users. The rest of the package goes through the functions
+below the class, which are not.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import wraps
+from typing import Any, ClassVar, Self, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..display import Summary, canvas, html
+from ..numerics import Floats
+from . import checks
+from .tables import remarked
+
+R = TypeVar("R", bound="Result")
+T = TypeVar("T")
+_OWN = ("notes", "crs")  # a projection's centre is a location, so it stays with the data
+KINDS: dict[str, type["Result"]] = {}
+
+
+class Result(ABC):
+    """An immutable result, backed by an xarray dataset."""
+
+    _data: xr.Dataset
+    _source: "Result | None"
+    _kind: ClassVar[str]  # its name in saved files
+
+    def __init_subclass__(cls, kind: str = "") -> None:
+        """Register a kind of result, so that `load` can rebuild it."""
+        if kind:
+            cls._kind, KINDS[kind] = kind, cls
+
+    def _extras(self) -> dict[str, xr.Dataset]:
+        """Return what must be saved besides the dataset, by group name."""
+        return {}
+
+    @classmethod
+    def _restore(
+        cls, data: xr.Dataset, source: "Result | None", groups: Mapping[str, xr.Dataset]
+    ) -> Self:
+        return build(cls, data, source)
+
+    def _hold(self, data: xr.Dataset, source: "Result | None") -> None:
+        for name in data.variables.keys() - data.indexes.keys():
+            data.variables[name].values.flags.writeable = False
+        vars(self).update(_data=data, _source=source)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """Refuse: a changed result would no longer be what its settings produce."""
+        raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
+
+    @property
+    def dataset(self) -> xr.Dataset:
+        """The numbers behind this result, with its settings in ``attrs``."""
+        return self._data.copy(deep=True)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Cautions about this result and about those it was made from."""
+        earlier = () if self._source is None else self._source.notes
+        return (*earlier, *self._data.attrs.get("notes", "").splitlines())
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """Return the result as a table with readable headings and units.
+
+        Its cautions go with it into ``to_csv``, ``to_excel`` and the like.
+        """
+
+    @abstractmethod
+    def _describe(self) -> Summary: ...
+
+    @abstractmethod
+    def _panels(self) -> dict[str, canvas.Panel]:
+        """Return the kinds of plot, the default first."""
+
+    def plot(
+        self, ax: "canvas.Axes | None" = None, *, kind: str | None = None, **style: Any
+    ) -> "canvas.Axes":
+        """Draw one plot with matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on the current axes.
+        kind : str, optional
+            Which plot. A sample has ``"map"`` and ``"distances"``. A bootstrap has ``"band"``,
+            ``"reasons"``, ``"sensitivity"`` and the name of each parameter.
+        **style
+            Options for the main mark, such as ``color`` or ``label``.
+        """
+        panels = self._panels()
+        draw = panels[checks.choice("kind", kind or next(iter(panels)), panels)]
+        ax = canvas.current_axes() if ax is None else ax
+        draw(ax, **style)
+        return ax
+
+    def figure(self) -> "canvas.Figure":
+        """Return the figure of the notebook display, for example to ``savefig`` it."""
+        panels = list(self._panels().values())
+        if len(panels) > 2:
+            return canvas.arrange(panels[:6], 3, (3.1, 2.5))
+        return canvas.arrange(panels, 2, (4.4, 3.2) if len(panels) > 1 else (6.4, 3.3))
+
+    def _repr_html_(self) -> str:
+        return html.render(summary_of(self), canvas.png(self.figure()))
+
+    def __repr__(self) -> str:
+        """Describe the result in plain text."""
+        return summary_of(self).text()
+
+
+@dataclass(frozen=True)
+class Record:
+    """Settings or findings, typed. They are attributes only in a dataset, and are inherited."""
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        """Read the record from a result. A field that an early release lacks keeps its default."""
+        attrs = data_of(result).attrs
+        return cls(
+            **{field.name: attrs[field.name] for field in fields(cls) if field.name in attrs}
+        )
+
+    def attrs(self) -> dict[str, Any]:
+        """Return the attributes to store. NetCDF has neither None nor truth values."""
+        found = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {k: int(v) if isinstance(v, bool) else v for k, v in found.items() if v is not None}
+
+
+def build(kind: type[R], data: xr.Dataset, source: Result | None = None, **private: Any) -> R:
+    """Make a result of a dataset, which becomes read-only."""
+    result = object.__new__(kind)
+    result._hold(data, source)
+    vars(result).update(private)
+    return result
+
+
+def data_of(result: Result) -> xr.Dataset:
+    """Return the dataset itself, where `Result.dataset` gives users a copy."""
+    return result._data
+
+
+def chain_of(result: Result) -> dict[str, Result]:
+    """Return a result and those it was made from, by kind. A saved one may lack its sample."""
+    return {result._kind: result} | ({} if result._source is None else chain_of(result._source))
+
+
+def inherited(result: Result) -> dict[str, Any]:
+    """Return the attributes that a result made from this one records too."""
+    return {str(key): value for key, value in result._data.attrs.items() if key not in _OWN}
+
+
+def panels_of(result: Result) -> dict[str, canvas.Panel]:
+    """Return the kinds of plot, the default first."""
+    return result._panels()
+
+
+def summary_of(result: Result) -> Summary:
+    """Return what the display says."""
+    summary = result._describe()
+    tables = {caption: remarked(table) for caption, table in summary.tables.items()}
+    return replace(summary, tables=tables, notes=[n for n in result.notes if n != summary.verdict])
+
+
+def extras_of(result: Result) -> dict[str, xr.Dataset]:
+    """Return what must be saved besides the datasets of its chain, by group name."""
+    return result._extras()
+
+
+def restore(kinds: list[str], groups: Mapping[str, xr.Dataset]) -> Result:
+    """Rebuild a chain of results from their saved groups."""
+    source = restore(kinds[1:], groups) if kinds[1:] else None
+    return KINDS[kinds[0]]._restore(groups[kinds[0]], source, groups)
+
+
+def remembered(work: Callable[..., T]) -> Callable[..., T]:
+    """Keep what ``work(result, *arguments)`` returns, for as long as that result lives."""
+    known: WeakKeyDictionary[Result, dict[Hashable, T]] = WeakKeyDictionary()
+
+    @wraps(work)
+    def recall(result: Result, *arguments: Hashable) -> T:
+        if arguments not in (answers := known.setdefault(result, {})):
+            answers[arguments] = work(result, *arguments)
+        return answers[arguments]
+
+    return recall
+
+
+def labelled_bounds(bounds: Floats, level: float, dimension: tuple[str, Any]) -> xr.DataArray:
+    """Label lower and upper bounds by `dimension` (a name and its labels) and ``bound``."""
+    return xr.DataArray(bounds, [dimension, ("bound", ["lower", "upper"])], attrs={"level": level})
+
+
+def central(values: Floats, level: float) -> Floats:
+    """Return the ends of the central `level` of each column, with shape (columns, 2)."""
+    tail = (1 - checks.level(level)) / 2
+    return np.quantile(values, [tail, 1 - tail], axis=0).T

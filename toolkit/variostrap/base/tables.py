@@ -1,0 +1,71 @@
+"""Tables of numbers whose cautions go with them when they are shown or exported."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import Any
+
+import pandas as pd
+
+from ..display import html
+
+
+def cautioned(
+    frame: pd.DataFrame, cautions: Sequence[str], remarks: Mapping[str, str] | None = None
+) -> pd.DataFrame:
+    """Attach cautions about the whole table, and remarks on rows by their labels."""
+    cautions = list(dict.fromkeys(filter(None, cautions)))
+    if not cautions and not any((remarks or {}).values()):
+        return frame
+    table = Table(frame)
+    table.attrs = {"cautions": tuple(cautions), "remarks": dict(remarks or {})}
+    return table
+
+
+def remarked(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a plain table, with its remarks as a column if it has any."""
+    plain = pd.DataFrame(table.copy())
+    plain.attrs = {}
+    remarks = [table.attrs.get("remarks", {}).get(label, "") for label in table.index]
+    return plain.assign(Remark=remarks) if any(remarks) else plain
+
+
+def _exporting(write: Callable[..., Any]) -> Callable[..., Any]:
+    @wraps(write)
+    def export(self: pd.DataFrame, *args: Any, **options: Any) -> Any:
+        table = remarked(self)
+        if cautions := self.attrs.get("cautions"):
+            cells = [" ".join(cautions), *[""] * len(table)]
+            table["Cautions on the whole table"] = cells[: len(table)]
+        if pd.api.types.is_list_like(options.get("header")):  # new names for the numbers alone
+            options["header"] = [*options["header"], *table.columns[self.shape[1] :]]
+        return write(table, *args, **options)
+
+    return export
+
+
+class Table(pd.DataFrame):
+    """A DataFrame that adds columns of text on its way out.
+
+    Columns of text in the table itself would break arithmetic on it.
+    """
+
+    @property
+    def _constructor(self) -> type["Table"]:
+        return Table
+
+    to_clipboard = _exporting(pd.DataFrame.to_clipboard)
+    to_csv = _exporting(pd.DataFrame.to_csv)
+    to_excel = _exporting(pd.DataFrame.to_excel)
+    to_html = _exporting(pd.DataFrame.to_html)
+    to_latex = _exporting(pd.DataFrame.to_latex)
+    to_markdown = _exporting(pd.DataFrame.to_markdown)
+    to_string = _exporting(pd.DataFrame.to_string)
+
+    def _repr_html_(self) -> str:
+        cautions = map(html.callout, self.attrs.get("cautions", ()))
+        return "".join([remarked(self)._repr_html_() or "", *cautions])
+
+    def __repr__(self) -> str:
+        """Write the table, and its cautions below it."""
+        cautions = [f"Note: {caution}" for caution in self.attrs.get("cautions", ())]
+        return "\n".join([repr(remarked(self)), *cautions])

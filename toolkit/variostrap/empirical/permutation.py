@@ -1,0 +1,116 @@
+"""Is there any spatial structure at all: a permutation test."""
+
+from functools import partial
+from typing import cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from ..base import batches, checks, limits
+from ..base.result import Result, build, central, data_of, inherited, labelled_bounds
+from ..display import Summary, canvas, labels, uncertainty
+from ..numerics import BATCH, single_blas_thread, spatial_order
+from .variogram import Variogram, bin_facts, held_lags
+
+
+class PermutationTest(Result, kind="permutation_test"):
+    """The outcome of `permutation_test`. Its `dataset` holds ``gamma(permutation, lag)``."""
+
+    @property
+    def variogram(self) -> Variogram:
+        """The variogram that was tested."""
+        return cast(Variogram, self._source)
+
+    @property
+    def p_value(self) -> float:
+        """The chance of neighbours this alike, or more so, if location did not matter."""
+        return float(self._data.attrs["p_value"])
+
+    def envelope(self, level: float = 0.95) -> xr.DataArray:
+        """Return the range in which `level` of the shuffled variograms lie, bin by bin.
+
+        Parameters
+        ----------
+        level : float
+            The share. Among many bins, one outside the envelope is no surprise.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions ``lag`` and ``bound`` (``lower``, ``upper``).
+        """
+        bounds = central(self._data["gamma"].values, level)
+        return labelled_bounds(bounds, level, ("lag", self._data["lag"].values))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the bins with their 95% envelope."""
+        ends = zip(("Envelope, lower", "Envelope, upper"), self.envelope().values.T, strict=True)
+        return self.variogram.to_frame().assign(**dict(ends))
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        return {"envelope": partial(uncertainty.envelope, data_of(self.variogram), self.envelope())}
+
+    def _describe(self) -> Summary:
+        attrs = self._data.attrs
+        p_value = labels.number(self.p_value, 3)
+        title = f"Permutation test for spatial structure in {attrs['name']}: p = {p_value}"
+        facts = {"Permutations": f"{self._data.sizes['permutation']:,}", "Seed": str(attrs["seed"])}
+        return Summary(title, bin_facts(self) | facts, {"Bins": self.to_frame()})
+
+
+def permutation_test(
+    vario: Variogram,
+    n_permutations: int = 999,
+    *,
+    rng: checks.Seed = None,
+    progress: batches.Progress = True,
+) -> PermutationTest:
+    """Test whether near points are more alike than chance would make them.
+
+    The values are shuffled among the locations. The statistic is Moran's: the sum of the products
+    of centred values over the variogram's pairs, each divided by its bin's midpoint. It finds weak
+    structure more often than the semi-variances would. The one-sided p-value is
+    ``(1 + shuffles with a statistic as high) / (1 + shuffles)``.
+
+    Parameters
+    ----------
+    vario : Variogram
+        The variogram. Choose its settings before you see the p-value.
+    n_permutations : int
+        The number of shuffles.
+    rng, progress
+        As for `bootstrap`.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> vario = vs.variogram(vs.datasets.simulated_field(), max_dist=600)
+    >>> vs.permutation_test(vario, rng=1).p_value
+    0.001
+    """
+    checks.instance(vario, Variogram, "vs.variogram(sample)")
+    data, sample, seed = data_of(vario), vario.sample, checks.seed(rng)
+    most = limits.most_replicates(data.sizes["lag"])
+    size = checks.whole("n_permutations", n_permutations, 19, most)
+    order = spatial_order(sample.coords, sample.values)
+    lags = held_lags(vario).reordered(order)
+    analyse = lags.batch_variogram(pairs := lags.adjacency())
+    closeness = sparse.kron(sparse.eye(len(order)), [1 / (data["lag"].values + 0.5)], "csr") @ pairs
+    values, generator = sample.values[order] - sample.values.mean(), np.random.default_rng(seed)
+    slack = 1e-10 * (values @ values)  # ties count, despite rounding
+    observed = values @ (closeness @ values) - slack
+    gamma, as_high = np.empty((size, data.sizes["lag"])), 0
+    with batches.reporting(progress, "Permutations") as report, single_blas_thread():
+        for start in range(0, size, BATCH):
+            count = min(BATCH, size - start)
+            shuffled = generator.permuted(np.tile(values, (count, 1)), axis=1).T.copy()
+            gamma[start : start + count] = analyse(shuffled)
+            as_high += int(np.sum((shuffled * (closeness @ shuffled)).sum(axis=0) >= observed))
+            report(start + count, size)
+    attrs = inherited(vario) | {"seed": seed, "p_value": (1 + as_high) / (1 + size)}
+    result = xr.Dataset(
+        {"gamma": (("permutation", "lag"), gamma)}, {"lag": data["lag"].values}, attrs
+    )
+    return build(PermutationTest, result, vario)

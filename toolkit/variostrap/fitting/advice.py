@@ -1,0 +1,153 @@
+"""Why a fit to the bins failed or is doubtful, and what to do. Each claim is checked first."""
+
+import numpy as np
+from scipy.special import chdtr
+
+from ..base import Result, chain_of, data_of
+from ..display import labels
+from ..empirical import Binning, evidence
+from ..numerics import Evidence, Floats
+from ..sample import Description
+from .settings import Quality, Settings, Status
+
+_REML = 'method="reml", which needs no bins'
+
+
+def structure(fit: Result) -> Evidence | None:
+    """Return the test of no structure, unless the model has none to doubt."""
+    return evidence.of(fit) if Settings.of(fit).shape.structured else None
+
+
+def widened(fit: Result, bounds: Floats, level: float) -> Floats:
+    """Widen bounds on a fit's parameters as far as the evidence for structure is weak."""
+    certainty = evidence.certainty(structure(fit), level)
+    return evidence.widened(bounds, certainty, Settings.of(fit).fixed)
+
+
+def why_unusable(fit: Result) -> str:
+    """Explain a status other than ``ok``."""
+    status, test = Quality.of(fit).status, evidence.of(fit)
+    if status == "not_converged":
+        return f"{Status(status).message} Try other bins, or the default method and weights."
+    if dominant := _one_bin(fit):
+        return f"The fitted curve has no sill or range to report. {dominant}"
+    if not evidence.certainty(test):
+        return (
+            "The bins differ by little more than chance, so there is no range to estimate. To see "
+            'how much structure could have been missed, fit with method="reml".'
+        )
+    if status == "no_sill" and _still_rising(fit):
+        return (
+            "The variogram is still rising at the longest distance, so the sill and the range "
+            f"cannot be estimated. {_look_further(fit)}"
+        )
+    if status == "no_sill":
+        return (
+            "The best curve never levels off, but the last bins show no clear rise: they are too "
+            f"irregular to place the sill. Try fewer bins, or {_REML}."
+        )
+    finer = test is None or data_of(fit)["distance"].values[0] > 1.5 * test.closest_distance
+    remedy = f"Try a shorter max_dist, more bins, or {_REML}." if finer else f"Try {_REML}."
+    if status == "short_range":
+        return (
+            "The curve reaches its sill before the second bin, so the nugget and the range cannot "
+            f"be told apart. {remedy}"
+        )
+    return f"The best curve through these bins is flat, so they show no structure. {remedy}"
+
+
+def doubts(fit: Result) -> list[str]:
+    """Return cautions about the nugget and the sill of a usable fit."""
+    settings, reach = Settings.of(fit), data_of(fit)["estimate"].values[5]
+    notes = []
+    if settings.shape.structured:
+        found = [_contradicted(fit)]
+        found += [] if "nugget" in settings.fixed else [_one_bin(fit), _extrapolated(fit)]
+        notes += [note for note in found if note][:1]  # all three say: distrust the nugget
+    if reach > 1.5 * Binning.of(fit).max_dist:
+        notes.append(
+            f"The practical range ({labels.length(reach, data_of(fit).unit)}) lies far beyond "
+            f"max_dist, so the sill is an extrapolation. {_look_further(fit)}"
+        )
+    return notes
+
+
+def not_gaussian(values: Floats) -> list[str]:
+    """Return a caution if the values are far from Gaussian."""
+    z, n = (values - values.mean()) / values.std(), len(values)
+    skewness, kurtosis = (z**3).mean(), (z**4).mean() - 3
+    if abs(skewness) < max(0.75, (96 / n) ** 0.5) and abs(kurtosis) < max(1.5, (384 / n) ** 0.5):
+        return []
+    return [
+        f"The values are far from Gaussian (skewness {skewness:.1f}, excess kurtosis "
+        f"{kurtosis:.1f}), so this fit's own standard errors and intervals may be too narrow. "
+        "Transform the values, for example with a logarithm, or bootstrap the fit."
+    ]
+
+
+def _contradicted(fit: Result) -> str:
+    if (test := evidence.of(fit)) is None:
+        return ""
+    pairs, distance, gamma = test.closest_pairs, test.closest_distance, test.closest_gamma
+    settings, variance = Settings.of(fit), Description.of(fit).sample_variance
+    expected = settings.shape.gamma(np.array([distance]), data_of(fit)["estimate"].values[:3])[0]
+    ratio = gamma / max(expected, 1e-9 * variance)
+    negligible = abs(gamma - expected) < 0.05 * variance
+    if negligible or 1 / 1.5 < ratio < 1.5 or 0.001 < chdtr(pairs, pairs * ratio) < 0.999:
+        return ""
+    remedy = "Leave the nugget free" if "nugget" in settings.fixed else f"Use {_REML}"
+    apart = "at the same location" if not distance else f"about {_rough(distance, fit)} apart"
+    return (
+        f"The closest pairs contradict the nugget. The {pairs:,} pairs {apart} have a "
+        f"semi-variance of {labels.number(gamma, 3)}, where the curve has "
+        f"{labels.number(expected, 3)}. The nugget is probably too "
+        f"{'small, and the structured share too large' if ratio > 1 else 'large'}. {remedy}."
+    )
+
+
+def _one_bin(fit: Result) -> str:
+    distance, pairs = data_of(fit)["distance"].values, data_of(fit)["n_pairs"].values
+    if Settings.of(fit).weights != "distance" or pairs[0] >= 200 or not distance[0]:
+        return ""
+    weights = pairs / distance**2
+    if (share := weights[0] / weights.sum()) < 0.75 or len(pairs) < 5:
+        return ""
+    return (
+        f"The nugget rests on one bin. The first, with {pairs[0]:,} pairs about "
+        f"{_rough(distance[0], fit)} apart, outweighs all the others: it has {share:.0%} of the "
+        f"weight. Widen it, with fewer bins or a longer max_dist, or use {_REML}."
+    )
+
+
+def _extrapolated(fit: Result) -> str:
+    nugget, _, _, sill, _, _ = data_of(fit)["estimate"].values
+    if (unseen := (data_of(fit)["fitted"].values[0] - nugget) / sill) < 0.3:
+        return ""
+    return (
+        f"The nugget is an extrapolation. The curve falls by {unseen:.0%} of the sill below the "
+        f"first bin, at {_rough(data_of(fit)['distance'].values[0], fit)}, where no bin shows it. "
+        f"For the nugget and the structured share, rely on the intervals, or use {_REML}."
+    )
+
+
+def _still_rising(fit: Result) -> bool:
+    """Return whether the last third of the bins lies clearly above the middle third."""
+    thirds = np.array_split(np.arange(data_of(fit).sizes["lag"])[::-1], 3)[:2]
+    gamma, pairs = data_of(fit)["gamma"].values, data_of(fit)["n_pairs"].values
+    if not len(thirds[1]):
+        return False
+    last, middle = (np.average(gamma[part], weights=pairs[part]) for part in thirds)
+    return bool(last > middle * (1 + np.sqrt(sum(2 / pairs[part].sum() for part in thirds))))
+
+
+def _look_further(fit: Result) -> str:
+    trend = "remove a trend across the region first, with vs.adjust"
+    sample = chain_of(fit).get("sample")
+    across = np.inf if sample is None else np.hypot(*np.ptp(data_of(sample)["coords"].values, 0))
+    if Binning.of(fit).max_dist > across / 2:
+        return f"The bins already reach halfway across the region, so {trend}."
+    return f"Try a longer max_dist, or {trend}."
+
+
+def _rough(distance: float, fit: Result) -> str:
+    return labels.length(float(f"{distance:.2g}"), Description.of(fit).unit)

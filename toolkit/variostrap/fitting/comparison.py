@@ -1,0 +1,154 @@
+"""Fits over a grid of max_dist and n_bins."""
+
+from collections.abc import Iterable
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..base import PathLike, announce, cautioned, checks, limits, quiet, remarked, replacing
+from ..base.result import Result, build, data_of, inherited, summary_of
+from ..display import Summary, canvas, figures, labels, pdf
+from ..empirical import evidence
+from ..empirical.variogram import variogram
+from ..numerics import PARAMETERS
+from ..sample import Description, Sample
+from .fit import fit
+from .options import checked
+from .settings import Settings
+
+
+class Comparison(Result, kind="comparison"):
+    """Fits for every combination of max_dist and n_bins, made by `compare`.
+
+    Its `dataset` holds ``estimate(max_dist, n_bins, parameter)``, and each fit's ``status``,
+    ``loss``, ``relative_bias``, bins and curve.
+    """
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table with a row for each fit."""
+        data = self._data
+        table = {
+            labels.parameter(name, data.attrs): data["estimate"].sel(parameter=name).to_series()
+            for name in PARAMETERS
+        }
+        table["Relative bias"] = data["relative_bias"].to_series()
+        table["Status"] = data["status"].to_series()
+        names = [labels.with_unit("max_dist", Description.of(self).unit), "n_bins"]
+        return cautioned(pd.DataFrame(table).rename_axis(names), self.notes)
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        return {"curves": partial(figures.comparison_curves, self._data)}
+
+    def _cells(self) -> list[canvas.Panel]:
+        cells = np.ndindex(self._data["status"].shape)
+        return [partial(figures.comparison_cell, self._data, *cell) for cell in cells]
+
+    def figure(self) -> "canvas.Figure":
+        """Return small plots of the first 24 fits. `to_pdf` has all of them."""
+        counts = self._data.sizes["n_bins"]
+        return canvas.arrange(self._cells()[:24], counts if 2 < counts <= 4 else 4, (2.5, 2.1))
+
+    def to_pdf(self, path: PathLike) -> None:
+        """Write the table and a plot of each fit to the PDF file `path`."""
+        with replacing(path) as temporary:
+            pdf.write_pdf(temporary, summary_of(self), remarked(self.to_frame()), self._cells())
+
+    def _describe(self) -> Summary:
+        about = Description.of(self)
+        facts = {
+            "Points": f"{about.n_points:,}",
+            "Estimator": self._data.estimator,
+            **Settings.of(self).facts(),
+            "Sample variance": labels.number(about.sample_variance),
+        }
+        return Summary(f"Comparison of fits to {about.name}", facts, {"Fits": self.to_frame()})
+
+
+def compare(
+    sample: Sample,
+    *,
+    max_dist: float | Iterable[float] | None = None,
+    n_bins: int | Iterable[int] | None = None,
+    estimator: str = "matheron",
+    **options: Any,
+) -> Comparison:
+    """Fit a model for every combination of `max_dist` and `n_bins`.
+
+    Parameters
+    ----------
+    sample : Sample
+        The points and their values.
+    max_dist, n_bins : number or list of numbers, optional
+        The values to try. If one is left out, the default of `variogram` is used.
+    estimator : str
+        As for `variogram`.
+    **options
+        Any options of `fit`.
+
+    Returns
+    -------
+    Comparison
+        A combination that cannot be fitted has the status ``"failed"``, and a note says why.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> sample = vs.datasets.simulated_field(rng=1)
+    >>> vs.compare(sample, max_dist=[600, 800], n_bins=[10, 13]).dataset["estimate"].shape
+    (2, 2, 6)
+    """
+    checks.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
+    settings = checked(len(sample), **options)
+    with quiet():
+        if max_dist is None:
+            default = variogram(sample)
+            max_dist, n_bins = default.max_dist, default.n_bins if n_bins is None else n_bins
+        distances = [checks.number("max_dist", d) for d in checks.several("max_dist", max_dist)]
+        if n_bins is None:
+            n_bins = variogram(sample, max_dist=max(distances)).n_bins
+    counts = [checks.whole("n_bins", k, 1, limits.BINS) for k in checks.several("n_bins", n_bins)]
+    shape = (len(distances), len(counts))
+    if shape[0] * shape[1] > limits.COMPARED_FITS:
+        raise ValueError(
+            f"{shape[0]} x {shape[1]} fits are more than the limit of {limits.COMPARED_FITS}. "
+            "Give fewer values of max_dist or n_bins."
+        )
+
+    grid = ("max_dist", "n_bins")
+    inner = {"estimate": "parameter", "distance": "lag", "gamma": "lag", "n_pairs": "lag"}
+    inner |= {"h": "step", "curve": "step"}
+    sizes = {"parameter": len(PARAMETERS), "lag": max(counts), "step": 201}
+    arrays = {name: np.full((*shape, sizes[dim]), np.nan) for name, dim in inner.items()}
+    arrays |= {name: np.full(shape, np.nan) for name in ("loss", "relative_bias")}
+    status = np.full(shape, "failed", dtype="U13")
+    verdict = evidence.no_structure(
+        evidence.of(sample)
+    )  # the same for every fit, so it is said once
+    notes, failures = [verdict] if verdict else [], []
+    for (i, distance), (j, count) in product(enumerate(distances), enumerate(counts)):
+        where = f"max_dist={distance:g}, n_bins={count}"
+        try:
+            with quiet():
+                vario = variogram(sample, max_dist=distance, n_bins=count, estimator=estimator)
+                one = fit(vario, **options)
+        except ValueError as error:
+            failures.append(f"{where}: {error}")
+            continue
+        for name in inner:
+            arrays[name][i, j, : data_of(one)[name].size] = data_of(one)[name].values
+        arrays["loss"][i, j], arrays["relative_bias"][i, j] = one.loss, one.relative_bias
+        status[i, j] = one.status.value
+        notes += [f"{where}: {note}" for note in one.notes[len(sample.notes) :] if note != verdict]
+    if len(failures) == status.size:
+        raise ValueError(f"No combination could be fitted. {failures[0]}")
+
+    data = {n: ((*grid, inner[n]) if n in inner else grid, array) for n, array in arrays.items()}
+    attrs = inherited(sample) | settings.attrs() | {"estimator": estimator}
+    # Trying poor settings is the point of a comparison: their cautions are shown, not raised.
+    attrs["notes"] = "\n".join([*announce(failures).splitlines(), *notes])
+    coords = {"max_dist": distances, "n_bins": counts, "parameter": list(PARAMETERS)}
+    return build(Comparison, xr.Dataset({**data, "status": (grid, status)}, coords, attrs), sample)

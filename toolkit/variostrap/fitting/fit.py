@@ -1,0 +1,238 @@
+"""Fit a model to an empirical semi-variogram."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..base import Result, announce, build, cautioned, checks, data_of, inherited, labelled_bounds
+from ..display import Summary, canvas, figures, labels
+from ..empirical import Variogram, bin_facts
+from ..numerics import PARAMETERS, STATUSES
+from ..sample import Description
+from .method import Method
+from .options import METHODS, checked
+from .settings import Quality, Settings, Status
+
+
+class _NoErrors(AttributeError, ValueError):
+    """A missing attribute to `hasattr`, and bad input like any other to everyone else."""
+
+
+class Fit(Result, kind="fit"):
+    """A fitted semi-variogram model, made by `fit`.
+
+    Its `dataset` adds ``estimate(parameter)``, ``fitted(lag)`` and ``curve(h)`` to the
+    variogram's.
+    """
+
+    @property
+    def variogram(self) -> Variogram:
+        """The empirical variogram."""
+        return cast(Variogram, self._source)
+
+    @property
+    def params(self) -> xr.DataArray:
+        """The estimates by ``parameter``. Those that the data do not determine are NaN."""
+        return self._data["estimate"].copy()
+
+    @property
+    def status(self) -> Status:
+        """``"ok"``, or why the fit cannot be used; ``status.message`` explains it."""
+        return Status(Quality.of(self).status)
+
+    @property
+    def loss(self) -> float:
+        """What was minimized: the weighted sum of squares, or -2 log restricted likelihood."""
+        return Quality.of(self).loss
+
+    @property
+    def relative_bias(self) -> float:
+        """The model's sill divided by the sample variance. Near 1 is good."""
+        return Quality.of(self).relative_bias
+
+    @property
+    def se(self) -> xr.DataArray:
+        """The standard errors of a GLS or REML fit, by ``parameter``."""
+        self._with_own_errors()
+        return self._data["se"].copy()
+
+    def interval(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
+        """Return a REML fit's profile-likelihood intervals, or a GLS fit's Wald intervals.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        plain : bool
+            If True, give the textbook interval. By default a GLS interval is widened where the
+            evidence for structure is weak, like a bootstrap's.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions ``parameter`` and ``bound`` (``lower``, ``upper``). A profile
+            interval that the data cannot close has an infinite bound.
+        """
+        bounds = self._with_own_errors().intervals(self, checks.level(level), plain=plain)
+        return labelled_bounds(bounds, level, ("parameter", list(PARAMETERS)))
+
+    def _with_own_errors(self) -> Method:
+        if not (method := method_of(self)).interval_kind:
+            raise _NoErrors(
+                "A WLS fit has no standard errors or intervals of its own. "
+                'Use vs.bootstrap(fit), or fit with method="reml".'
+            )
+        return method
+
+    def range_in(self, library: str) -> float:
+        """Return the range parameter that gives this curve in another library.
+
+        Parameters
+        ----------
+        library : {"gstat", "gstools", "scikit-gstat"}
+            For gstat's ``range``, GSTools' ``len_scale``, or scikit-gstat's effective range.
+        """
+        model = Settings.of(self).shape
+        factors = {"gstat": 1, "gstools": model.gstools, "scikit-gstat": model.scikit_gstat}
+        return float(self.params.values[2] * factors[checks.choice("library", library, factors)])
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a table of the estimates; for GLS and REML, with intervals at `level`."""
+        own = method_of(self).interval_kind
+        errors = ({"Standard error": self.se}, self.interval(level)) if own else ({}, None)
+        return cautioned(parameter_table(self, *errors), [self._problem(), *self.notes])
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        return {"fit": partial(figures.fit, self._data)}
+
+    def _problem(self) -> str:
+        usable = self.status == "ok"
+        return "" if usable else f"This fit cannot be used. {method_of(self).why_unusable(self)}"
+
+    def _describe(self) -> Summary:
+        about, method = Description.of(self), method_of(self)
+        facts = bin_facts(self) | Settings.of(self).facts()
+        facts |= {
+            "Status": str(self.status),
+            "Sample variance": labels.number(about.sample_variance),
+            "Relative bias": labels.number(self.relative_bias),
+            "Loss": labels.number(self.loss),
+        } | method.facts(self)
+        title, tables = f"Fitted semi-variogram of {about.name}", {"Parameters": self.to_frame()}
+        return Summary(title, facts, tables, self._problem(), method.verdict(self))
+
+
+def method_of(fit: Fit) -> Method:
+    """Return the method that made a fit."""
+    return METHODS[Settings.of(fit).method]
+
+
+def parameter_table(
+    fit: Fit, errors: Mapping[str, xr.DataArray], interval: xr.DataArray | None
+) -> pd.DataFrame:
+    """Return a fit's estimates beside columns of `errors` and an `interval`."""
+    table = {name: array.values for name, array in {"Estimate": fit.params, **errors}.items()}
+    if interval is not None:
+        for bound in ("lower", "upper"):
+            table[f"{100 * interval.level:g}% {bound}"] = interval.sel(bound=bound).values
+    attrs, fixed = data_of(fit).attrs, Settings.of(fit).fixed
+    index = [labels.parameter(name, attrs) + ", fixed" * (name in fixed) for name in PARAMETERS]
+    return pd.DataFrame(table, index)
+
+
+def fit(
+    vario: Variogram,
+    *,
+    model: str = Settings.model,
+    method: str = Settings.method,
+    fixed: Mapping[str, float] | None = None,
+    smoothness: float | None = None,
+    weights: str | None = Settings.weights,
+    factor: str | None = Settings.factor,
+) -> Fit:
+    """Fit a model to an empirical semi-variogram. No starting values are needed.
+
+    Each model is ``nugget + partial_sill * f(h / phi)``, in gstat's parameterization:
+
+    =============== ===========================================================
+    ``exponential`` ``f(u) = 1 - exp(-u)``
+    ``spherical``   ``f(u) = 1.5 * u - 0.5 * u**3`` up to u = 1, and then 1
+    ``gaussian``    ``f(u) = 1 - exp(-u**2)``
+    ``matern``      ``f(u) = 1 - 2**(1 - nu) / Gamma(nu) * u**nu * K_nu(u)``
+    ``nugget``      ``f(u) = 0``: no spatial structure, to compare against
+    =============== ===========================================================
+
+    Parameters
+    ----------
+    vario : Variogram
+        The empirical variogram.
+    model : str
+        One of the models above.
+    method : {"wls", "gls", "reml"}
+        Weighted least squares, as in Dyck and Sauzet (arXiv:2202.05752). Generalized least
+        squares with the Gaussian covariance of the bins (Pardo-Igúzquiza and Dowd, 2001). Or
+        restricted maximum likelihood, which uses all points and needs the bins for plots only.
+        The last two come with their own `Fit.se` and `Fit.interval`.
+    fixed : dict, optional
+        Values for any of ``nugget``, ``partial_sill`` and ``phi`` that are not to be estimated.
+    smoothness : float, optional
+        The Matérn model's nu, from 0.2 to 10. By default 1, which is Whittle's model.
+    weights : {"distance", "pairs", "cressie", "equal"}
+        For WLS, a bin of N pairs gets ``N / h**2``, ``N``, ``N / model(h)**2`` or 1. These are
+        gstat's fit.method 7, 1, 2 and 6.
+    factor : {"auto", "dense", "vecchia"}
+        For REML, the exact likelihood or one from 30 nearest neighbours. ``"auto"`` is exact up
+        to 2,000 points.
+
+    Returns
+    -------
+    Fit
+        Look at its `status` before you use its `params`.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> vario = vs.variogram(vs.datasets.simulated_field(rng=1), max_dist=600, n_bins=10)
+    >>> print(vs.fit(vario).status)
+    ok
+    """
+    data = data_of(checks.instance(vario, Variogram, "vs.variogram(sample)"))
+    about = Description.of(vario)
+    options = {"fixed": fixed, "smoothness": smoothness, "weights": weights, "factor": factor}
+    settings = checked(about.n_points, data.sizes["lag"], model=model, method=method, **options)
+    solution, added, notes = METHODS[method].estimate(vario, settings)
+    shape, theta = settings.shape, solution.theta[0]
+    estimate = shape.derive(solution.estimates(settings.fixed))[0]
+    bias = float(estimate[3] / about.sample_variance)
+    quality = Quality(STATUSES[solution.code[0]], float(solution.loss[0]), bias)
+    attrs = inherited(vario) | settings.attrs() | added.attrs | quality.attrs()
+    h = np.linspace(0, vario.max_dist, 201)
+    variables = {
+        **data.data_vars,
+        "estimate": ("parameter", estimate),
+        "fitted": ("lag", shape.gamma(data["distance"].values, theta)),
+        "curve": ("h", shape.gamma(h, theta)),
+        **added.data_vars,
+    }
+    if "se" in added:
+        variables["se"] = ("parameter", np.where(np.isnan(estimate), np.nan, added["se"].values))
+    coords = {"lag": data["lag"].values, "parameter": list(PARAMETERS), "h": h}
+    result = build(Fit, xr.Dataset(variables, coords, attrs), vario)
+    data_of(result).attrs["notes"] = announce(_cautions(result, notes))
+    return result
+
+
+def _cautions(fit: Fit, own: tuple[str, ...]) -> list[str]:
+    method, usable = method_of(fit), fit.status == "ok"
+    notes = [*filter(None, [method.verdict(fit)]), *own, *(method.doubts(fit) if usable else ())]
+    if usable and not 1 / 1.5 <= fit.relative_bias <= 1.5:
+        notes.append(
+            f"The model's sill is {fit.relative_bias:.2g} times the sample variance; the two "
+            f"should be close. Try another {'max_dist' if method.uses_bins else 'model'}, and look "
+            "for a trend or for outliers."
+        )
+    return notes

@@ -1,0 +1,61 @@
+"""Generalized least squares: the bins with their Gaussian covariance."""
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from ..base import Result, data_of, limits
+from ..empirical import Binning, Variogram, held_lags
+from ..numerics import OK, Floats, Lags, single_blas_thread, spatial_order
+from ..numerics.fitters import Fitter, Generalized, wald_intervals
+from ..numerics.gls import BinCovariance
+from . import advice
+from .method import Estimate
+from .settings import Settings
+from .wls import WLS, weighted
+
+
+class GLS(WLS):
+    """Iterated from the weighted fit, with linearized standard errors."""
+
+    option, interval_kind, instant = "", "wald", False
+
+    def check(self, settings: Settings, points: int, bins: int) -> Settings:
+        if points > limits.GLS_POINTS or bins > limits.GLS_BINS:
+            raise ValueError(
+                f"GLS is limited to {limits.GLS_POINTS:,} points and {limits.GLS_BINS} bins. "
+                'Use fewer, or method="reml".'
+            )
+        return settings
+
+    def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
+        notes = [*super().estimate(vario, settings).notes]
+        if Binning.of(vario).estimator != "matheron":
+            raise ValueError(
+                'GLS knows the covariance of Matheron\'s estimator only. Use method="wls".'
+            )
+        sample, gamma = vario.sample, data_of(vario)["gamma"].values[None, :]
+        lags = held_lags(vario).reordered(spatial_order(sample.coords, sample.values))
+        with single_blas_thread():
+            covariance = BinCovariance(lags, settings.shape)
+            fitter = Generalized(weighted(vario, settings), covariance, tabulate=False)
+            solution, se = fitter(gamma, settings.fixed), np.full(6, np.nan)
+            if solution.code[0] == OK:
+                se = fitter.standard_errors(solution.theta[0], settings.fixed)
+        if se[4] > 0.5:
+            notes.append(
+                f"The standard error of rsv is {se[4]:.2g}, so these bins cannot split the sill "
+                'into its parts, and the intervals mean little. Try more bins, or method="reml".'
+            )
+        notes += advice.not_gaussian(sample.values)
+        return Estimate(solution, xr.Dataset({"se": ("parameter", se)}), tuple(notes))
+
+    def intervals(self, fit: Result, level: float, *, plain: bool) -> Floats:
+        data = data_of(fit)
+        bounds = wald_intervals(data["estimate"].values, data["se"].values, ndtri((1 + level) / 2))
+        return bounds if plain else advice.widened(fit, bounds, level)
+
+    def replicate_fitter(self, fit: Result, lags: Lags, values: Floats) -> Fitter:
+        settings = Settings.of(fit)
+        covariance = BinCovariance(lags, settings.shape)
+        return Generalized(weighted(fit, settings), covariance, tabulate=True)

@@ -1,0 +1,78 @@
+"""How a fit was asked for, and how it came out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Self
+
+from ..base import Record, Result, data_of
+from ..display import labels
+from ..numerics.models import BASIC, MODELS, Model, matern
+
+
+@dataclass(frozen=True)
+class Settings(Record):
+    """The options of `fit` with their defaults. Once checked, those that do not apply are None."""
+
+    model: str = "exponential"
+    method: str = "wls"
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    smoothness: float | None = None
+    weights: str | None = "distance"
+    factor: str | None = "auto"
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        """Read the settings from a result."""
+        attrs = data_of(result).attrs
+        fixed = {name: float(attrs[f"fixed_{name}"]) for name in BASIC if f"fixed_{name}" in attrs}
+        rest = map(attrs.get, ("smoothness", "weights", "likelihood_factor"))
+        return cls(attrs["model"], attrs["method"], fixed, *rest)
+
+    def attrs(self) -> dict[str, Any]:
+        """Return the attributes to store. A bootstrap has a ``factor`` of its own."""
+        attrs = {k.replace("factor", "likelihood_factor"): v for k, v in super().attrs().items()}
+        fixed = attrs.pop("fixed")
+        return attrs | {f"fixed_{name}": value for name, value in fixed.items()}
+
+    @property
+    def shape(self) -> Model:
+        """The model itself."""
+        return matern(self.smoothness) if self.smoothness else MODELS[self.model]
+
+    def facts(self) -> dict[str, str]:
+        """Describe the model and the method."""
+        method = self.method
+        method += f", weights {self.weights}" * (self.weights not in (None, Settings.weights))
+        method += ", from nearest neighbours" * (self.factor == "vecchia")
+        return {"Model": labels.model(self.attrs()), "Method": method}
+
+
+@dataclass(frozen=True)
+class Quality(Record):
+    """How well a fit went."""
+
+    status: str
+    loss: float
+    relative_bias: float
+
+
+class Status(StrEnum):
+    """Whether a fit can be used, and if not, why."""
+
+    OK = "ok"
+    NO_STRUCTURE = "no_structure"
+    NO_SILL = "no_sill"
+    SHORT_RANGE = "short_range"
+    NOT_CONVERGED = "not_converged"
+
+    @property
+    def message(self) -> str:
+        """The status in plain words. The fit's display adds the cause, and what to try."""
+        return {
+            "ok": "The model levels off.",
+            "no_structure": "The best model is flat, so it has no range.",
+            "no_sill": "The best model does not level off, so it has no sill and no range.",
+            "short_range": "The model levels off too soon to tell the nugget and the range apart.",
+            "not_converged": "The fit and its weights keep changing each other.",
+        }[self]

@@ -1,0 +1,85 @@
+"""Draw until a filter has enough replicates, and assemble a bootstrap's dataset."""
+
+from dataclasses import astuple
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..base import announce, batches, checks, data_of, inherited, limits
+from ..numerics import PARAMETERS, Draws
+from .cautions import cautions
+from .filters import KINDS, Filter, Rule
+from .selection import Selection
+from .stream import Stream, Whitening
+
+
+def complete(
+    stream: Stream,
+    draws: Draws,
+    whitening: Whitening | None,
+    filter: Filter,
+    size: int,
+    n_jobs: int | None,
+    progress: batches.Progress,
+) -> tuple[xr.Dataset, Draws]:
+    """Draw what `filter` needs to keep `size` estimates. Return the dataset, and all draws.
+
+    `whitening` is that of the earlier `draws`, so that refiltering needs no factorization.
+    """
+    size = checks.whole("n_replicates (B)", size, 2, limits.REPLICATES)
+    rule = Rule.of(filter, stream.variance)
+    with batches.reporting(progress, "Replicates") as report:
+        more = partial(stream.extend, rules=[rule], size=size, n_jobs=n_jobs, report=report)
+        known, (draws, interrupted) = len(draws), more(draws)
+        if whitening and len(draws) > known:
+            then, now = (np.hstack(astuple(w)[:3]) for w in (whitening, stream.whitening()))
+            if not np.allclose(now, then, 1e-5):
+                # Another release drew those from another model, and the two must not be mixed.
+                whitening, (draws, interrupted) = None, more(stream.empty())
+    if cause := stream.broken(draws):
+        raise ValueError(cause)
+    notes, cap = [], stream.cap(rule.needed(size))
+    available = rule.available(draws[:cap])
+    if available < size and not interrupted:
+        raise ValueError(_why_capped(rule, draws[:cap], size))
+    if available < size:
+        if available < 2:
+            raise KeyboardInterrupt
+        notes.append(
+            f"Interrupted: this result rests on {available:,} of the {size:,} replicates asked "
+            f"for. Call .extend({size}) to finish the run."
+        )
+        size = available
+
+    chosen, whitening = Selection(stream, rule, draws, size), whitening or stream.whitening()
+    kept, used = chosen.kept, chosen.draws
+    attrs = inherited(stream.fit) | whitening.attrs() | vars(filter) | stream.drawing.attrs()
+    del attrs["status"]  # the fit's; it would be mistaken for the variable
+    attrs |= {"filter": KINDS[type(filter)], "n_replicates": size}
+    attrs["notes"] = announce(notes + cautions(chosen, whitening))
+    data = {
+        "estimate": (("replicate", "parameter"), used.estimate),
+        "kept": (("replicate", "parameter"), kept),
+        "status": ("replicate", rule.reasons(used, ~kept.all(axis=1))),
+        "gamma": (("replicate", "lag"), used.gamma),
+        "variance": ("replicate", used.variance),
+    }
+    coords = {
+        "replicate": np.arange(len(used)),
+        "parameter": list(PARAMETERS),
+        "lag": data_of(stream.fit)["lag"].values,
+        "distance": data_of(stream.fit)["distance"].variable,
+    }
+    return xr.Dataset(data, coords, attrs), draws
+
+
+def _why_capped(rule: Rule, draws: Draws, size: int) -> str:
+    counts = pd.Series(rule.reasons(draws)).value_counts().drop("ok", errors="ignore")
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
+    remedy = "Raise tau" if counts.index[0] == "sill_too_large" else "Try other max_dist and n_bins"
+    return (
+        f"Stopped at the cap of {len(draws):,} draws: only {rule.passes(draws).sum():,} passed, "
+        f"and {rule.needed(size):,} are needed. Rejected: {reasons}. {remedy}."
+    )

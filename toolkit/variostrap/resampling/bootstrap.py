@@ -1,0 +1,329 @@
+"""The filtered generalized bootstrap and its result."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Self, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..base import Result, batches, build, cautioned, central, checks, data_of, labelled_bounds
+from ..display import Summary, canvas, labels, uncertainty
+from ..empirical import bin_facts, evidence
+from ..fitting import Fit, Settings, advice, method_of, parameter_table
+from ..numerics import BASIC, OK, PARAMETERS, STATUSES, Draws
+from ..sample import Description
+from .assembly import complete
+from .cautions import outdated
+from .filters import KINDS, SILL, CheckFilter, Filter, QuantileFilter, Rule
+from .selection import Selection
+from .stream import DENSE_UP_TO, Drawing, Stream, Whitening
+
+_SPARE = dict(estimate=("draw", "quantity"), code="draw", gamma=("draw", "bin"), variance="draw")
+_AXIS = ("parameter", list(PARAMETERS))
+
+
+class Bootstrap(Result, kind="bootstrap"):
+    """Bootstrap replicates of a fit, made by `bootstrap`.
+
+    Its `dataset` holds every draw, rejected ones too: ``estimate(replicate, parameter)``,
+    ``kept(replicate, parameter)``, ``status(replicate)``, ``gamma(replicate, lag)`` and
+    ``variance(replicate)``.
+    """
+
+    _draws: Draws  # the dataset's draws, followed by any that are left over
+
+    def _extras(self) -> dict[str, xr.Dataset]:
+        spare = self._draws[self._data.sizes["replicate"] :]
+        data = {name: (dims, getattr(spare, name)) for name, dims in _SPARE.items()}
+        return {"spare": xr.Dataset(data)} if len(spare) else {}
+
+    @classmethod
+    def _restore(
+        cls, data: xr.Dataset, source: Result | None, groups: Mapping[str, xr.Dataset]
+    ) -> Self:
+        code = np.full(data.sizes["replicate"], OK, dtype=np.int8)
+        for index, status in enumerate(STATUSES):
+            code[data["status"].values == status] = index
+        parts = [Draws(data.estimate.values, code, data.gamma.values, data["variance"].values)]
+        if "spare" in groups:
+            parts.append(Draws(**{str(k): array.values for k, array in groups["spare"].items()}))
+        return build(cls, data, source, _draws=Draws.join(parts))
+
+    @cached_property
+    def _stream(self) -> Stream:
+        return Stream(self.fit, Drawing.of(self))
+
+    @property
+    def fit(self) -> Fit:
+        """The original fit."""
+        return cast(Fit, self._source)
+
+    @property
+    def filter(self) -> Filter:
+        """The filter."""
+        attrs = self._data.attrs
+        return CheckFilter(attrs["tau"]) if "tau" in attrs else QuantileFilter(attrs["alpha"])
+
+    @property
+    def n_replicates(self) -> int:
+        """The number of estimates kept for each parameter: the paper's B."""
+        return int(self._data.attrs["n_replicates"])
+
+    @property
+    def seed(self) -> int:
+        """The seed. Pass it as ``rng`` to get the same replicates again."""
+        return Drawing.of(self).seed
+
+    @property
+    def acceptance_rate(self) -> float:
+        """The estimates kept, as a share of the replicates drawn."""
+        return self.n_replicates / self._data.sizes["replicate"]
+
+    @cached_property
+    def _chosen(self) -> Selection:
+        rule = Rule.of(self.filter, self._stream.variance)
+        return Selection(self._stream, rule, self._draws, self.n_replicates)
+
+    @property
+    def se(self) -> xr.DataArray:
+        """The standard errors by ``parameter``: standard deviations of the kept estimates."""
+        return xr.DataArray(self._chosen.se.copy(), [_AXIS], name="se")
+
+    @property
+    def se_mc_error(self) -> xr.DataArray:
+        """How much each standard error would vary from seed to seed, as a standard deviation."""
+        return xr.DataArray(self._chosen.mc_error(), [_AXIS], name="se_mc_error")
+
+    @property
+    def correlation(self) -> xr.DataArray:
+        """Correlations (``parameter``, ``other``), over the replicates kept for both."""
+        table = pd.DataFrame(self._data["estimate"].where(self._data["kept"]).values).corr()
+        return xr.DataArray(table.to_numpy(), [_AXIS, ("other", _AXIS[1])])
+
+    def interval(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
+        """Return confidence intervals.
+
+        They are the replicates' percentiles, widened as far as the evidence for spatial structure
+        is weak. If none is shown, the partial sill and rsv reach down to 0, the nugget reaches up
+        to the sill, and the ranges are open.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        plain : bool
+            If True, give the percentiles of the kept estimates as they are. They claim structure
+            in noise.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions ``parameter`` and ``bound`` (``lower``, ``upper``).
+        """
+        bounds = central(self._chosen.estimates, level) if plain else self._chosen.bounds(level)
+        return labelled_bounds(bounds, level, _AXIS)
+
+    def band(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
+        """Return a pointwise band for the fitted curve.
+
+        Like `interval`, it is widened as far as the evidence for spatial structure is weak. If
+        none is shown, it holds a flat line.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level at each distance.
+        plain : bool
+            If True, give the percentiles over the curves of the replicates whose sill was kept.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions ``h`` (the distance) and ``bound`` (``lower``, ``upper``).
+        """
+        chosen = self._chosen
+        theta = (chosen.draws.estimate[chosen.kept[:, SILL]] if plain else chosen.untrimmed)[:, :3]
+        model, h = Settings.of(self).shape, data_of(self.fit)["h"].values
+        pieces = np.array_split(h, min(1 + len(theta) // 20_000, len(h)))  # bounds the memory
+        band = np.vstack([central(model.gamma(part, theta), level) for part in pieces])
+        if not plain:
+            doubt = 1 - evidence.certainty(advice.structure(self.fit), level)
+            band[:, 1] += doubt * np.maximum(central(theta[:, :2].sum(1), level)[1] - band[:, 1], 0)
+        return labelled_bounds(band, level, ("h", h))
+
+    def refilter(
+        self, filter: Filter, *, n_jobs: int | None = None, progress: batches.Progress = True
+    ) -> "Bootstrap":
+        """Apply another filter to the same draws, adding more only if it needs them.
+
+        Parameters
+        ----------
+        filter : CheckFilter or QuantileFilter
+            The new filter.
+        n_jobs, progress
+            As for `bootstrap`.
+
+        Returns
+        -------
+        Bootstrap
+            What a fresh run with this filter and the same seed gives.
+        """
+        return rerun(self, filter, self.n_replicates, n_jobs, progress)
+
+    def extend(
+        self, n_replicates: int, *, n_jobs: int | None = None, progress: batches.Progress = True
+    ) -> "Bootstrap":
+        """Continue the run until `n_replicates` estimates are kept in all.
+
+        Parameters
+        ----------
+        n_replicates : int
+            The new total.
+        n_jobs, progress
+            As for `bootstrap`.
+
+        Returns
+        -------
+        Bootstrap
+            What a fresh run of that size with the same seed gives.
+        """
+        return rerun(self, self.filter, n_replicates, n_jobs, progress)
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a table of estimates, standard errors and intervals at `level`."""
+        errors = {"Standard error": self.se, "Monte Carlo error of SE": self.se_mc_error}
+        table = parameter_table(self.fit, errors, self.interval(level))
+        shaky = np.where(self._chosen.unstable(), "unstable standard error", "")
+        barred = "; do not report the interval" * self._stream.egocor
+        remarks = {
+            row: f"{a}{barred}".lstrip("; ") for row, a in zip(table.index, shaky, strict=True)
+        }
+        return cautioned(table, [*self._alerts(), *self.notes], remarks)
+
+    def _alerts(self) -> tuple[str, str]:
+        problem = outdated(self._stream, Whitening.of(self), self._draws)
+        return problem, evidence.no_structure(advice.structure(self.fit))
+
+    def _sensitivity(self) -> tuple[pd.DataFrame, float]:
+        """Return the standard errors that other thresholds give, and the chosen threshold."""
+        ((name, chosen),) = vars(self.filter).items()
+        grid = np.geomspace(1.05, 5, 24) if name == "tau" else np.linspace(0.7, 1, 16)
+        used, errors = self._chosen.draws, {}
+        for threshold in np.union1d(grid, chosen):
+            rule = replace(self._chosen.rule, **{name: threshold})
+            if (size := rule.available(used)) > 1:
+                errors[threshold] = Selection(self._stream, rule, used, size).se[:3]
+        return pd.DataFrame(errors, BASIC).T.rename_axis(name), chosen
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        data, fit = self._data, data_of(self.fit)
+        overviews: dict[str, canvas.Panel] = {
+            "band": lambda ax, **style: uncertainty.band(fit, self.band(), ax, **style),
+            "reasons": partial(uncertainty.reasons, data),
+            "sensitivity": lambda ax, **style: uncertainty.sensitivity(
+                *self._sensitivity(), ax, **style
+            ),
+        }
+        return overviews | {
+            name: partial(uncertainty.distribution, data, name, estimate)
+            for name, estimate in zip(PARAMETERS, fit["estimate"].values, strict=True)
+        }
+
+    def _describe(self) -> Summary:
+        ((threshold, value),) = vars(self.filter).items()
+        facts = bin_facts(self) | Settings.of(self).facts()
+        facts |= {
+            "Spatial structure": evidence.verdict(evidence.of(self)),
+            "Filter": f"{KINDS[type(self.filter)]}, {threshold} = {value:g}",
+            "Kept": f"{self.n_replicates:,} of {self._data.sizes['replicate']:,} draws "
+            f"({self.acceptance_rate:.0%})",
+            "Seed": str(self.seed),
+        }
+        if self._stream.drawing.factor == "vecchia":
+            facts["Factor"] = "nearest neighbours (Vecchia)"
+        if self._stream.egocor:
+            facts["Algorithm"] = "EgoCor's (no nugget in the covariance)"
+        names = [labels.parameter(name, {}) for name in BASIC]
+        correlation = pd.DataFrame(self.correlation.values[:3, :3].round(2), names, names)
+        tables = {"Parameters": self.to_frame(), "Correlations": correlation}
+        title = f"Bootstrap of the semi-variogram of {Description.of(self).name}"
+        return Summary(title, facts, tables, *self._alerts())
+
+
+def bootstrap(
+    fit: Fit,
+    n_replicates: int = 1000,
+    *,
+    filter: Filter = CheckFilter(),  # noqa: B008  (it is immutable)
+    compat: str | None = None,
+    factor: str = "auto",
+    rng: checks.Seed = None,
+    n_jobs: int | None = None,
+    progress: batches.Progress = True,
+) -> Bootstrap:
+    """Estimate a fit's uncertainty with the filtered generalized bootstrap.
+
+    The values become normal scores y, which are decorrelated as ``x = inv(L) @ y``, where L is
+    the Cholesky factor of their fitted covariance. Each replicate resamples x, recorrelates it,
+    transforms it back, and repeats the original fit. These are steps 0 to 11 of Dyck and Sauzet
+    (arXiv:2202.05752). Replicates with an unusable fit are replaced by further draws, up to 20
+    draws for each replicate needed (and at least 2,000).
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit whose status is ``"ok"``.
+    n_replicates : int
+        The number of estimates to keep: the paper's B.
+    filter : CheckFilter or QuantileFilter
+        Which replicates to keep.
+    compat : {None, "egocor"}
+        ``"egocor"`` follows the R package that produced the paper's tables, which leaves the
+        nugget out of the covariance. Use it to reproduce such results, not for new ones.
+    factor : {"auto", "dense", "vecchia"}
+        The exact Cholesky factor, or a sparse one from 30 nearest neighbours. ``"auto"`` is exact
+        up to 3,000 points. The choice is recorded in the result.
+    rng : int or numpy.random.Generator, optional
+        The seed. Without one, a seed is chosen and recorded.
+    n_jobs : int, optional
+        The number of cores, or -1 for all. The default follows `joblib.parallel_config`, and
+        is otherwise one. It has no effect on the replicates.
+    progress : bool or callable
+        Whether a long run shows a bar; or a function called with (done, total).
+
+    Returns
+    -------
+    Bootstrap
+        After a keyboard interrupt, it holds the replicates that were finished, and says so.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> vario = vs.variogram(vs.datasets.simulated_field(rng=1), max_dist=600, n_bins=10)
+    >>> boot = vs.bootstrap(vs.fit(vario), 200, rng=1)
+    >>> boot.interval(0.95).dims
+    ('parameter', 'bound')
+    """
+    checks.instance(fit, Fit, "vs.fit(vario)")
+    checks.choice("compat", compat, [None, "egocor"])
+    if fit.status != "ok":
+        why = f"{method_of(fit).verdict(fit)} {method_of(fit).why_unusable(fit)}".strip()
+        raise ValueError(f"This fit cannot be bootstrapped: its status is {fit.status}. {why}")
+    if (points := Description.of(fit).n_points) < 10:
+        raise ValueError("Too few points to resample: a bootstrap needs at least 10.")
+    factor = checks.factor(factor, points, dense_up_to=DENSE_UP_TO)
+    stream = Stream(fit, Drawing(checks.seed(rng), compat or "none", factor))
+    data, draws = complete(stream, stream.empty(), None, filter, n_replicates, n_jobs, progress)
+    return build(Bootstrap, data, fit, _stream=stream, _draws=draws)
+
+
+def rerun(
+    boot: Bootstrap, filter: Filter, size: int, n_jobs: int | None, progress: batches.Progress
+) -> Bootstrap:
+    """Change a bootstrap's filter and its size at once."""
+    stream, draws = boot._stream, boot._draws  # noqa: SLF001  (its own module)
+    data, draws = complete(stream, draws, Whitening.of(boot), filter, size, n_jobs, progress)
+    return build(Bootstrap, data, boot.fit, _stream=stream, _draws=draws)

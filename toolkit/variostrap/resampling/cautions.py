@@ -1,0 +1,85 @@
+"""What a reader of a bootstrap must be told."""
+
+import numpy as np
+
+from ..base import central
+from ..display import labels
+from ..empirical import evidence
+from ..numerics import OK, PARAMETERS, Draws
+from .filters import SILL
+from .selection import Selection
+from .stream import Stream, Whitening
+
+
+def outdated(stream: Stream, whitening: Whitening, draws: Draws) -> str:
+    """Return what is wrong with a run that an early release saved."""
+    again = "Repeat the bootstrap from the data."
+    if whitening.score_refitted is not None or stream.egocor:
+        return ""
+    if not 2 / 3 < whitening.residual_variance < 1.5 or stream.broken(draws):
+        return f"Do not report this table: its replicates do not resemble the data. {again}"
+    untested = f"These intervals were saved without a test for spatial structure. {again}"
+    return untested if evidence.of(stream.fit) is None else ""
+
+
+def cautions(chosen: Selection, whitening: Whitening) -> list[str]:
+    """Return the cautions on a run."""
+    notes, stream, rule, draws, fit = (
+        [],
+        chosen.stream,
+        chosen.rule,
+        chosen.draws,
+        chosen.stream.fit,
+    )
+    if stream.egocor:
+        notes.append(
+            'Do not report these intervals. compat="egocor" is for reproducing published standard '
+            "errors, and its intervals seldom hold the true value. Leave it out for new results."
+        )
+    elif rule.alpha < 1:
+        notes.append(
+            "The quantile filter drops the largest estimates, so intervals from those that it "
+            "keeps (plain=True) are too narrow: do not report them. The intervals in the table "
+            "use the dropped ones too."
+        )
+    if len(chosen.estimates) < 100:
+        notes.append(
+            "Fewer than 100 replicates give rough errors and intervals that are too narrow."
+        )
+    elif not stream.egocor and fit.relative_bias <= rule.tau:
+        lower, upper = central(chosen.untrimmed[:, SILL], 0.98)
+        if not lower <= fit.params.values[SILL] <= upper:
+            notes.append(
+                "Hardly any replicate has a sill like the fitted one, so the curve suits these "
+                'data poorly. Look for outliers and copied rows, and compare with method="reml".'
+            )
+    if (shaky := chosen.unstable()).any():
+        names = ", ".join(labels.parameter(p, {}).lower() for p in np.array(PARAMETERS)[shaky])
+        notes.append(
+            f"Unstable standard error for: {names}. A few extreme replicates decide it, so another "
+            "seed can change it by more than its Monte Carlo error says. Report the interval "
+            "instead."
+        )
+    if (passed := rule.passes(draws).mean()) < 0.5:
+        notes.append(
+            f"Only {passed:.0%} of the draws passed ({(draws.code != OK).mean():.0%} had no usable "
+            "fit). The standard errors describe that minority, and may understate the uncertainty."
+        )
+    if fit.relative_bias > rule.tau:
+        notes.append(
+            f"The original fit would itself fail the check: its sill is {fit.relative_bias:.3g} "
+            f"times the sample variance, and tau is {rule.tau:g}. Raise tau or improve the fit."
+        )
+    if whitening.score_refitted:
+        notes.append(
+            "The fitted curve misjudges how much records differ, as a rule those at the same "
+            "location or close together. So that the replicates resemble the data, they come from "
+            "a curve fitted to all pairs (REML), and need not centre on the estimates."
+        )
+    if not whitening.score_has_sill:
+        notes.append(
+            "The variogram of the values' ranks does not level off, so the replicates were drawn "
+            "with a range as long as the bins reach. Treat the standard errors as rough, and look "
+            "for a trend across the region."
+        )
+    return notes

@@ -1,0 +1,3 @@
+"""From the columns of a table to values at points."""
+
+from .sample import Description, Sample

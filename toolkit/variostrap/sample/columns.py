@@ -1,0 +1,168 @@
+"""Find a table's columns and turn them into numbers, without dropping any text unseen."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..numerics import Floats
+
+Missing = float | str | Iterable[float | str] | Mapping[str, Any] | None
+
+NOTES = "variostrap_notes"  # the key in a table's attrs for cautions from reading it
+BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null"})
+
+
+class Ambiguous(str):
+    """A cell that is a number only once its decimal mark is known."""
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}([{grouping} '’])\d{{3}}(?:\1\d{{3}})*)"
+    body = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{body}|inf|infinity)", re.ASCII)
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+
+
+def fold(text: Any) -> str:
+    """Return the form in which texts are compared: blind to case, spacing and Unicode form."""
+    text = str(text)
+    if not text.isascii():
+        # Superscripts would become ordinary digits, and 10² would be read as 102.
+        text = re.sub("([⁰¹²³⁴-⁹])", r"^\1", text)
+        text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\ufeff", "")
+    return " ".join(text.casefold().split())
+
+
+def parse(text: str, decimal: str) -> float | None:
+    """Return folded text as a number, NaN if it is blank, or None if it is neither."""
+    if text in BLANKS:
+        return np.nan
+    return float(text.translate(_TO_PLAIN[decimal])) if _NUMBER[decimal].fullmatch(text) else None
+
+
+def is_number(cell: Any) -> bool:
+    """Return whether a cell is a number, with either decimal mark."""
+    text = fold(cell)
+    return text not in BLANKS and any(parse(text, mark) is not None for mark in ".,")
+
+
+def find(frame: pd.DataFrame, name: Hashable) -> pd.Series:
+    """Return the column `name`, ignoring case and stray spaces unless they tell columns apart."""
+    if not isinstance(name, Hashable):
+        raise ValueError(f"Give a column's name in quotes, not a {type(name).__name__}.")
+    labels = list(frame.columns)
+    matches = [i for i, label in enumerate(labels) if label == name]
+    matches = matches or [i for i, label in enumerate(labels) if fold(label) == fold(name)]
+    if len(matches) > 1:
+        places = " and ".join(str(i + 1) for i in matches)
+        raise ValueError(f"The name {name!r} fits columns {places}. Give them different names.")
+    if not matches:
+        raise ValueError(no_column(name, labels))
+    return frame.iloc[:, matches[0]]
+
+
+def listed(labels: Iterable[Hashable]) -> str:
+    """List column names for a message."""
+    return ", ".join(repr(label)[:80] for label in list(labels)[:200])
+
+
+def no_column(name: Hashable, labels: Iterable[Hashable]) -> str:
+    """Say that a column does not exist, and which do."""
+    return f"There is no column {name!r}. The columns are: {listed(labels)}."
+
+
+def place(column: pd.Series, position: int) -> str:
+    """Say where a cell is. Tables read from files are indexed by their line or row."""
+    kind = "line" if column.index.name == "line" else "row"
+    return f"Column {column.name!r}, {kind} {column.index[position]}"
+
+
+def without_codes(column: pd.Series, missing: Missing) -> pd.Series:
+    """Blank the cells that hold one of the declared `missing` codes."""
+    if isinstance(missing, Mapping):
+        missing = {fold(key): codes for key, codes in missing.items()}.get(fold(column.name))
+    if missing is None:
+        return column
+    codes = {fold(code) for code in _as_list(missing)}
+    if pd.api.types.is_numeric_dtype(column):
+        values, hit = column.to_numpy(float, na_value=np.nan), np.zeros(len(column), dtype=bool)
+    else:
+        cells = [fold(cell) for cell in column]
+        values = np.array([parse(cell, ".") for cell in cells], dtype=float)
+        hit = np.array([cell in codes for cell in cells], dtype=bool)
+    for value in (parse(code, "," if parse(code, ".") is None else ".") for code in codes):
+        if value is not None:
+            # A code such as 1e31 or -99.9 may have been stored in single precision.
+            single = float(np.float32(value)) if abs(value) < 3.4e38 else value
+            hit |= np.isin(values, [value, single])
+    return column.astype(object).mask(hit).infer_objects() if hit.any() else column
+
+
+def _as_list(codes: Any) -> list[Any]:
+    return list(codes) if np.iterable(codes) and not isinstance(codes, str) else [codes]
+
+
+def to_numbers(column: pd.Series) -> Floats:
+    """Return a column as floats, with NaN for blanks. Anything else in it is an error."""
+    if column.dtype.kind in "biuf":
+        return column.to_numpy(float, na_value=np.nan)
+    values = np.full(len(column), np.nan)
+    for position, (cell, blank) in enumerate(zip(column, column.isna(), strict=True)):
+        if blank:
+            continue
+        text = fold(int(cell) if isinstance(cell, bool) else cell)
+        value = parse(text, ".")
+        if isinstance(cell, Ambiguous) or ("," in text and re.fullmatch(r"[\d,. +-]+", text)):
+            raise ValueError(
+                f"{place(column, position)}: it is unclear whether {cell!r} holds a decimal mark "
+                'or a thousands separator. Read the file with decimal="." or decimal=",", and '
+                "write all numbers in the column that way."
+            )
+        if value is None:
+            raise ValueError(
+                f"{place(column, position)}: {str(cell)[:60]!r} is not a number. Correct it, or "
+                "if it stands for a missing value, declare it with missing=."
+            )
+        values[position] = value
+    return values
+
+
+def measured(column: pd.Series, missing: Missing, notes: list[str]) -> Floats:
+    """Return a column as finite numbers or NaN, adding a note on any likely missing code."""
+    values = to_numbers(without_codes(column, missing))
+    # Losses hold fourth powers, which must not overflow.
+    for position in np.flatnonzero(np.abs(values) > 1e50)[:1]:
+        kind = "infinite" if np.isinf(values[position]) else "too large to compute with"
+        raise ValueError(
+            f"{place(column, position)}: {values[position]} is {kind}. Correct it, or declare it "
+            "with missing=."
+        )
+    for code in _likely_codes(values[~np.isnan(values)]):
+        rows = np.flatnonzero(values == code)
+        notes.append(
+            f"{place(column, rows[0])}: {code:.7g} stands out like a code for a missing value "
+            f"({len(rows):,} in all), but was used as a number. If it is one, pass "
+            f"missing={code:.7g}."
+        )
+    return values
+
+
+def _likely_codes(values: Floats) -> list[float]:
+    """Return the customary missing codes that lie well outside the other values."""
+    nines = [sign * (10.0**digits - 1) for digits in range(2, 10) for sign in (-1, 1)]
+    customary = [*nines, -9, -88, -888, -8888, 9998, -9998, -99.9, -999.9, -999.25, -32768]
+    suspect = np.isin(values.round(3), customary) | (np.abs(values) >= 1e20)
+    suspects = np.unique(values[suspect])
+    rest = values[~suspect]
+    if not len(rest) or len(suspects) > 20:
+        return []
+    low, high = rest.min(), rest.max()
+    margin = (high - low) / 2
+    return [c for c in suspects if c < low - margin or c > high + margin or c < 0 <= low]

@@ -1,0 +1,163 @@
+"""Remove the effect of covariates before looking at spatial structure."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import build, checks
+from ..numerics import Array, Floats
+from ..numerics.regression import dependent_columns, studentize
+from . import columns, formulas
+from .locations import locate
+from .sample import Sample, to_dataset
+
+
+def adjust(
+    frame: pd.DataFrame,
+    model: Any,
+    *,
+    x: Hashable = None,
+    y: Hashable = None,
+    lon: Hashable = None,
+    lat: Hashable = None,
+    missing: columns.Missing = None,
+    unit: str = "",
+) -> Sample:
+    """Return the externally studentized residuals of a regression as a sample.
+
+    Each residual is divided by its standard error as estimated without that row, like R's
+    ``rstudent``. The regression is not repeated in a bootstrap.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        The table, for example from `read_table`.
+    model : str or fitted statsmodels model
+        A formula such as ``"birthweight ~ bmi + C(income)"``, with backticks around names that
+        hold spaces. Arithmetic goes inside ``I()``, and is run as Python code. Or the result of
+        fitting an OLS, WLS or MixedLM model to `frame`; a mixed model's residuals are those left
+        after its random effects.
+    x, y, lon, lat, missing, unit
+        As for `Sample.from_frame`.
+
+    Returns
+    -------
+    Sample
+        Rows that lack a variable of the model count as missing values.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> survey = vs.datasets.simulated_survey()
+    >>> len(vs.adjust(survey, "birthweight ~ datediff + bmi", x="x", y="y"))
+    1500
+    """
+    checks.instance(frame, pd.DataFrame, "vs.read_table")
+    located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
+    blocks = None
+    if isinstance(model, str):
+        rows, name, outcome, design = formulas.evaluate(frame, model, missing, located.notes)
+    else:
+        rows, name, outcome, design, blocks = _from_statsmodels(
+            frame, model, missing, located.notes
+        )
+    n, terms = design.shape
+    if n < terms + 3:
+        raise ValueError(
+            f"Too few rows: {n} are complete, and a model with {terms} coefficients needs at least "
+            f"{terms + 3}. Use fewer covariates. A column of text gives one for each of its values."
+        )
+    matrix = design.to_numpy(float)
+    if dependent := dependent_columns(matrix):
+        raise ValueError(
+            f"The design is rank-deficient: {', '.join(map(str, design.columns[dependent]))} "
+            "is constant or follows from the terms before it. Remove it from the model. "
+            "(Powers of large numbers, such as coordinates, need centring first.)"
+        )
+    values, observed = np.full((2, len(frame)), np.nan)
+    observed[rows] = outcome if isinstance(model, str) else model.model.endog
+    values[rows] = studentize(outcome, matrix, blocks)
+    if exact := int(np.isnan(values[rows]).sum()):
+        if exact == n:
+            raise ValueError(
+                f"The model explains {name!r} exactly. Remove the covariate that does."
+            )
+        located.notes.append(
+            f"{exact} rows have no residual, because each has a coefficient to itself (such as a "
+            "category with one member). Merge rare categories to keep them."
+        )
+    return build(
+        Sample, to_dataset(located, values, f"{name} (studentized residuals)", "", observed)
+    )
+
+
+def _from_statsmodels(
+    frame: pd.DataFrame, result: Any, missing: columns.Missing, notes: list[str]
+) -> tuple[Array, str, Floats, pd.DataFrame, Iterator[tuple[Array, Floats]] | None]:
+    model: Any = getattr(result, "model", None)
+    kind = type(model).__name__
+    if kind not in ("OLS", "WLS", "MixedLM"):
+        raise ValueError(
+            "model must be a formula, or what .fit() returns for a statsmodels OLS, WLS or MixedLM "
+            f"model, not a {type(result).__name__}."
+        )
+    rows = _align(frame, model, missing, notes)
+    if kind == "MixedLM":
+        design = pd.DataFrame(model.exog, columns=model.exog_names)
+        return rows, model.endog_names, model.endog, design, _group_covariances(result)
+    design = pd.DataFrame(model.wexog, columns=model.exog_names)
+    return rows, model.endog_names, model.wendog, design, None
+
+
+def _align(frame: pd.DataFrame, model: Any, missing: columns.Missing, notes: list[str]) -> Array:
+    """Return the positions in `frame` of the rows that the model used, having checked them."""
+    labels, mismatch = (
+        model.data.row_labels,
+        ValueError(
+            "The model's rows cannot be matched with the table's. Give the table a unique index, "
+            "fit the model to it, and pass it here unchanged."
+        ),
+    )
+    if labels is not None and frame.index.is_unique:
+        rows = frame.index.get_indexer(labels)
+    elif len(model.endog) == len(frame) and (labels is None or frame.index.equals(labels)):
+        rows = np.arange(len(frame))
+    else:
+        raise mismatch
+    if (rows < 0).any():
+        raise mismatch
+    # Equal labels prove nothing after a table was sorted and renumbered, so compare the values.
+    used = dict(zip(model.exog_names, model.exog.T, strict=True)) | {model.endog_names: model.endog}
+    if isinstance(source := getattr(model.data, "frame", None), pd.DataFrame):
+        source = source.loc[labels] if source.index.is_unique else source
+        numeric = source.select_dtypes("number")
+        named = formulas.variables(str(model.formula))[1] if len(source) == len(rows) else []
+        used |= {name: numeric[name].to_numpy(float) for name in named if name in numeric}
+    for name in [name for name in used if labels is not None and name in frame]:
+        column = frame[name].iloc[rows]
+        if not np.allclose(columns.to_numbers(column), used[name], atol=0, equal_nan=True):
+            raise mismatch
+        if np.isnan(columns.measured(column, missing, notes)).sum() > column.isna().sum():
+            raise ValueError(
+                f"The model was fitted to rows in which {name!r} holds a missing code. Replace the "
+                "codes by NaN and fit it again, or pass a formula."
+            )
+    return rows
+
+
+def _group_covariances(result: Any) -> Iterator[tuple[Array, Floats]]:
+    """Yield each group's rows and their covariance under a fitted mixed model."""
+    model = result.model
+    for index, group in enumerate(model.group_labels):
+        rows = np.asarray(model.row_indices[group])
+        covariance = result.scale * np.eye(len(rows))
+        if model.k_re:
+            effects = model.exog_re_li[index]
+            covariance += effects @ np.asarray(result.cov_re) @ effects.T
+        for variance, matrices in zip(result.vcomp, model.exog_vc.mats, strict=True):
+            covariance += variance * np.asarray(
+                matrices[index] @ matrices[index].T + 0 * covariance
+            )
+        yield rows, covariance

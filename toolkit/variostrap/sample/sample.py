@@ -1,0 +1,257 @@
+"""Values measured at points."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..base import Record, Result, announce, build, cautioned, checks, limits
+from ..display import Summary, canvas, figures, labels
+from ..numerics import Floats, distances
+from . import columns
+from .locations import Located, locate, planar
+
+_STATISTICS = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum", "Mean"]
+
+
+@dataclass(frozen=True)
+class Description(Record):
+    """What is known of a sample even without its data."""
+
+    name: str
+    unit: str
+    value_unit: str
+    n_points: int
+    n_dropped: int
+    sample_variance: float
+
+
+class Sample(Result, kind="sample"):
+    """Values measured at points in the plane.
+
+    Rows with a missing coordinate or value are dropped, counted and reported. Repeated
+    locations are kept.
+
+    Parameters
+    ----------
+    coords : array_like of shape (n, 2)
+        The x and y of each point, both in the same unit of length.
+    values : array_like of shape (n,)
+        The value at each point.
+    name : str, optional
+        What was measured.
+    unit, value_unit : str, optional
+        The units of the coordinates and of the values, for tables and axes.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> len(vs.Sample([[0, 0], [0, 50], [50, 0]], [3.1, 2.7, 3.4], unit="m"))
+    3
+    """
+
+    def __init__(
+        self,
+        coords: ArrayLike,
+        values: ArrayLike,
+        *,
+        name: str = "value",
+        unit: str = "",
+        value_unit: str = "",
+    ) -> None:
+        coords, values = _as_array("coords", coords), _as_array("values", values)
+        if coords.ndim != 2 or coords.shape[1] != 2:
+            raise ValueError(
+                f"coords must have shape (n, 2), one row of x and y a point, not {coords.shape}."
+            )
+        if values.ndim != 1:
+            raise ValueError(f"values must have shape (n,), not {values.shape}.")
+        if len(coords) != len(values):
+            raise ValueError(
+                f"The lengths differ: {len(coords):,} coordinates but {len(values):,} values. "
+                "Give one value for each point."
+            )
+        notes: list[str] = []
+        axes = [pd.Series(axis, name=label) for axis, label in zip(coords.T, "xy", strict=True)]
+        points = np.column_stack([columns.measured(axis, None, notes) for axis in axes])
+        numbers = columns.measured(pd.Series(values, name=name), None, notes)
+        self._hold(to_dataset(planar(points, unit, notes), numbers, str(name), value_unit), None)
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame,
+        *,
+        value: Hashable,
+        x: Hashable = None,
+        y: Hashable = None,
+        lon: Hashable = None,
+        lat: Hashable = None,
+        missing: columns.Missing = None,
+        unit: str = "",
+        value_unit: str = "",
+    ) -> Self:
+        """Make a sample from the columns of a table.
+
+        Parameters
+        ----------
+        frame : pandas.DataFrame or geopandas.GeoDataFrame
+            One row for each record. A GeoDataFrame of points needs no coordinate columns.
+        value : str
+            The column of measured values. Letter case and stray spaces in names do not matter.
+        x, y : str, optional
+            The columns of planar coordinates.
+        lon, lat : str, optional
+            Or the columns of longitude and latitude in degrees. Distances are then in metres.
+        missing : number, str, list or dict, optional
+            Codes that stand for a missing value, such as -999. A dict gives them by column.
+        unit, value_unit : str, optional
+            The units of x and y and of the values, for tables and axes.
+        """
+        checks.instance(frame, pd.DataFrame, "vs.read_table, or pass a file to vs.read")
+        located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
+        column = columns.find(frame, value)
+        values = columns.measured(column, missing, located.notes)
+        return build(cls, to_dataset(located, values, str(column.name), value_unit))
+
+    @property
+    def coords(self) -> Floats:
+        """The coordinates, with shape (n, 2)."""
+        return self._data["coords"].values
+
+    @property
+    def values(self) -> Floats:
+        """The values, with shape (n,)."""
+        return self._data["value"].values
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of rows dropped for a missing coordinate or value."""
+        return Description.of(self).n_dropped
+
+    def __len__(self) -> int:
+        """Return the number of points."""
+        return len(self.values)
+
+    @cached_property
+    def _distances(self) -> distances.Distances:
+        return distances.describe(self.coords)
+
+    def distance_summary(self) -> pd.Series:
+        """Return the extremes, quartiles and mean of the distances between all pairs of points.
+
+        Above 4,000 points, the quartiles and the mean come from eight million random pairs.
+        """
+        name = labels.with_unit("Distance between points", Description.of(self).unit)
+        if len(self) > distances.EXACT_POINTS:
+            name += ", from random pairs"
+        return pd.Series(self._distances.statistics, _STATISTICS, name=name)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table that describes the values and the distances between points."""
+        about = Description.of(self)
+        statistics = [*np.quantile(self.values, [0, 0.25, 0.5, 0.75, 1]), self.values.mean()]
+        name = labels.with_unit(about.name, about.value_unit)
+        rows = [pd.Series(statistics, _STATISTICS, name=name), self.distance_summary()]
+        return cautioned(pd.DataFrame(rows), self.notes)
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        bars = (self._distances.edges, self._distances.shares, Description.of(self).unit)
+        return {
+            "map": partial(figures.sample_map, self._data),
+            "distances": partial(figures.distance_histogram, *bars),
+        }
+
+    def _describe(self) -> Summary:
+        about = Description.of(self)
+        facts = {
+            "Points": f"{len(self):,}",
+            "Rows dropped": f"{self.n_dropped:,}",
+            "Repeated locations": f"{len(self) - len(np.unique(self.coords, axis=0)):,}",
+            "Variance": labels.number(about.sample_variance),
+        }
+        return Summary(f"Sample of {about.name}", facts, {"Summary": self.to_frame()})
+
+
+def _as_array(name: str, data: ArrayLike) -> np.ndarray[Any, Any]:
+    if np.ma.isMaskedArray(data):
+        return np.where(np.ma.getmaskarray(data), np.nan, np.ma.getdata(data))
+    try:
+        return np.asarray(data)
+    except ValueError:
+        raise ValueError(f"The rows of {name} differ in length. Give a regular array.") from None
+
+
+def to_dataset(
+    where: Located, values: Floats, name: str, value_unit: str, outcome: Floats | None = None
+) -> xr.Dataset:
+    """Drop incomplete rows. If the values are residuals, cautions are about their `outcome`."""
+    coords, unit, crs, notes = where
+    located = ~np.isnan(coords).any(axis=1)
+    kept = located & ~np.isnan(values)
+    n, dropped = int(kept.sum()), int((~kept).sum())
+    if n < 3:
+        raise ValueError(
+            f"Too few points: {n} of {len(values):,} rows have both coordinates and a value. "
+            "A variogram needs at least 3, and a useful one 100 or more."
+        )
+    if n > limits.POINTS:
+        raise ValueError(
+            f"{n:,} points are more than the limit of {limits.POINTS:,}. "
+            "Analyse a region at a time, or a random subset."
+        )
+    if np.ptp(values[kept]) < 1e-50:
+        raise ValueError(
+            f"The values of {name!r} are constant ({values[kept][0]:g}), so there is no variation "
+            "to describe. Check that this is the right column."
+        )
+    if not np.ptp(coords[kept], axis=0).any():
+        raise ValueError("All points share one location. Check the coordinate columns.")
+    if dropped:
+        notes.append(
+            f"Dropped {dropped:,} of {len(values):,} rows: {(~located).sum():,} with a missing "
+            f"coordinate and {(located & ~kept).sum():,} with a missing value."
+        )
+    notes += _thin_ice(coords[kept], values[kept], (values if outcome is None else outcome)[kept])
+    variance = float(np.sort(values[kept]).var(ddof=1))
+    about = Description(name, unit, str(value_unit or ""), n, dropped, variance)
+    return xr.Dataset(
+        {
+            "coords": (("point", "axis"), coords[kept]),
+            "value": ("point", values[kept]),
+            "missing_coords": (("missing_point", "axis"), coords[located & ~kept]),
+        },
+        {"point": np.flatnonzero(kept), "axis": ["x", "y"]},
+        about.attrs() | {"crs": crs, "notes": announce(notes)},
+    )
+
+
+def _thin_ice(coords: Floats, values: Floats, outcome: Floats) -> list[str]:
+    notes, n = [], len(values)
+    counts = np.unique(outcome, return_counts=True)[1]
+    if discrete := len(counts) < min(10, n) or counts.max() > max(n / 3, 1):
+        notes.append(
+            f"There are few distinct values ({len(counts):,}; the commonest makes up "
+            f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its standard "
+            "errors may mislead."
+        )
+    copies = n - len(np.unique(np.column_stack([coords, values]), axis=0))
+    # Neighbours are bound to share a yes or a no. That shows copying only if all of them do.
+    if copies > 0.05 * n and (not discrete or copies == n - len(np.unique(coords, axis=0))):
+        notes.append(
+            f"{copies:,} rows repeat another row's location and value. If they are copies, such as "
+            "one site's value for each of its people, keep one row each: copies bias the results."
+        )
+    from_centre = np.hypot(*(coords - np.median(coords, axis=0)).T)
+    remote = from_centre > 30 * np.quantile(from_centre, 0.9)
+    if remote.any() and from_centre[~remote].any():
+        notes.append(
+            f"{remote.sum():,} points lie very far from all the rest. Check them on the map: a "
+            "failed geocode is often recorded as (0, 0)."
+        )
+    return notes
