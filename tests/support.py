@@ -36,9 +36,11 @@ def has_r_package(package):
 
 
 def run_r(package, code, sample):
-    """Run R with the sample as `d` (x, y, z), and return the data frame it leaves in `out`."""
+    """Run R with the sample or table as `d` (x, y, z), and return the data frame `out`."""
     require(has_r_package(package), f"needs R with the package {package}")
-    table = pd.DataFrame({"x": sample.coords[:, 0], "y": sample.coords[:, 1], "z": sample.values})
+    table = sample
+    if isinstance(sample, vs.Sample):
+        table = pd.DataFrame(sample.coords, columns=["x", "y"]).assign(z=sample.values)
     script = (
         f"suppressMessages(library({package})); d <- read.csv(file('stdin')); "
         f"invisible(capture.output({{{code}}})); write.csv(out, row.names = FALSE)"

@@ -52,7 +52,9 @@ def test_agrees_with_nlme(kind, model, structure):
     np.testing.assert_allclose(fit.params.sel(parameter=names), expected[names], rtol=2e-3)
     assert (fit.loss, fit.dataset.aic) == pytest.approx((expected.loss, expected.aic), abs=3e-3)
     if model != "spherical":
-        np.testing.assert_allclose(fit.se[[2, 3]], expected[["se_phi", "se_sill"]], rtol=0.02)
+        np.testing.assert_allclose(
+            fit.dataset.plain_se[[2, 3]], expected[["se_phi", "se_sill"]], rtol=0.02
+        )
 
 
 WITH_VALUE = {  # (nugget, partial sill, phi) from the parameter's value g and two free numbers
@@ -70,7 +72,7 @@ def test_bounds_lie_where_the_profile_likelihood_says(name):
     sample = layout("repeated", n=200)
     fit = reml(sample)
     assert fit.loss == pytest.approx(deviance(sample, *fit.params.values[:3]), abs=1e-4)
-    for bound in fit.interval(0.9).sel(parameter=name).values:
+    for bound in fit.interval(0.9, plain=True).sel(parameter=name).values:
         best = minimize(
             lambda x, g=bound: deviance(sample, *WITH_VALUE[name](g, *np.exp(x))),
             np.log([40, 90]),
@@ -110,8 +112,10 @@ def test_fixed_parameters(fixed):
 
 def test_the_nugget_model_gives_the_sample_variance(sample):
     fit, variance = reml(sample, model="nugget"), sample.values.var(ddof=1)
-    np.testing.assert_allclose([fit.params[0], fit.se[0]], [variance, variance * (2 / 399) ** 0.5])
-    ratios = variance / fit.interval().values[0]
+    np.testing.assert_allclose(
+        [fit.params[0], fit.dataset.plain_se[0]], [variance, variance * (2 / 399) ** 0.5]
+    )
+    ratios = variance / fit.interval(plain=True).values[0]
     np.testing.assert_allclose(399 * (ratios - 1 - np.log(ratios)), chi2.ppf(0.95, 1), rtol=1e-3)
     assert fit.dataset.aic > reml(sample).dataset.aic
 
@@ -132,7 +136,7 @@ def test_intervals_that_the_data_cannot_close_are_infinite(sample):
 def test_nearest_neighbours_come_close_to_the_exact_fit(kind):
     exact, sparse = (reml(layout(kind), factor=factor) for factor in ("dense", "vecchia"))
     assert (np.abs(sparse.params - exact.params) < 0.2 * exact.se).all()
-    np.testing.assert_allclose(sparse.se, exact.se, rtol=0.1)
+    np.testing.assert_allclose(sparse.dataset.plain_se, exact.dataset.plain_se, rtol=0.1)
 
 
 @pytest.mark.parametrize(

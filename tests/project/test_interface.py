@@ -7,7 +7,7 @@ from pathlib import Path
 import variostrap as vs
 
 # What has been added since the release. Anything else that is public is a leak.
-ADDED = set()
+ADDED = {"Fit.band", "Fit.coefficients"}
 
 
 def parameters(function):

@@ -24,10 +24,15 @@ def quiet() -> Iterator[None]:
         _quiet.reset(token)
 
 
+def is_quiet() -> bool:
+    """Return whether this step is part of a larger one, which does the talking."""
+    return _quiet.get()
+
+
 def announce(notes: Iterable[str]) -> str:
     """Warn about each note at the user's own line, and return them as one text to store."""
     lines = [" ".join(note.split()) for note in notes]
-    if lines and not _quiet.get():
+    if lines and not is_quiet():
         package = os.path.dirname(os.path.dirname(__file__)) + os.sep
         frame, depth = inspect.currentframe(), 1
         while frame is not None and frame.f_code.co_filename.startswith(package):

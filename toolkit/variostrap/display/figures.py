@@ -104,15 +104,35 @@ def _label_variogram(ax: "canvas.Axes", attrs: Mapping[Any, Any]) -> None:
     label(ax, labels.with_unit("Distance", attrs["unit"]), labels.semi_variance(attrs))
 
 
-def fit(data: xr.Dataset, ax: "canvas.Axes", *, detail: bool = True, **style: Any) -> None:
+def fit(
+    data: xr.Dataset,
+    ax: "canvas.Axes",
+    *,
+    detail: bool = True,
+    band: xr.DataArray | None = None,
+    **style: Any,
+) -> None:
     """Plot a model over its bins; in `detail`, with its nugget, sill and practical range."""
     status = data.attrs["status"]
     defaults = {"color": "C1", "ls": "-" if status == "ok" else "--", "label": data.attrs["model"]}
     (line,) = ax.plot(data["h"].values, data["curve"].values, **styled(style, **defaults))
+    if "joint_gamma" in data:
+        first = styled({}, marker="+", ls="", color=GREY, label="after least squares alone")
+        ax.plot(data["distance"].values, data["gamma"].values, **first)
+        data = data.assign(gamma=data["joint_gamma"])
     variogram(data, ax, counts=detail, color=line.get_color() if style else "C0")
+    if band is not None:
+        shade = styled({}, color=line.get_color(), alpha=0.2, lw=0, label="95% band")
+        ax.fill_between(band["h"].values, *band.values.T, **shade)
+        ax.set_ylim(0, np.clip(1.1 * float(band.max()), ax.get_ylim()[1], 2 * ax.get_ylim()[1]))
     if status != "ok":
         place = (0.02, 1.02 if detail else 0.04)  # clear of the pair counts, or of a title
-        ax.text(*place, f"unusable: {status}", color="C3", transform=ax.transAxes)
+        ax.text(
+            *place,
+            f"{'unusable' if band is None else 'status'}: {status}",
+            color="C3",
+            transform=ax.transAxes,
+        )
     elif detail:
         nugget, _, _, sill, _, reach = data["estimate"].values
         marks = styled({}, color=line.get_color(), lw=0.9)

@@ -50,7 +50,7 @@ def image_width(png: bytes) -> int:
 
 
 def render(summary: Summary, png: bytes | None = None) -> str:
-    """Return a summary, with a figure if there is one. Tables after the first are folded away."""
+    """Return a summary, with a figure if there is one. Lesser tables are folded away."""
     facts = (
         f'<span style="display:inline-block;margin-right:1.2em"><span style="opacity:.7">'
         f"{text(name)}</span> {text(value)}</span> "
@@ -63,7 +63,7 @@ def render(summary: Summary, png: bytes | None = None) -> str:
     if more := summary.notes[3:]:
         parts.append(_folded(f"{len(more)} more notes", "".join(map(callout, more))))
     for index, (caption, table) in enumerate(summary.written_tables().items()):
-        parts.append(_folded(caption, _table(table), is_open=index == 0))
+        parts.append(_folded(caption, _table(table), is_open=index < summary.open_tables))
     if png:
         parts.append(
             f'<img alt="Figure: {escape(summary.title)}" width="{image_width(png)}" '

@@ -26,6 +26,7 @@ class Summary:
     problem: str = ""
     verdict: str = ""
     notes: Sequence[str] = ()
+    open_tables: int = 1
 
     def written_tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables as text, cut to a length that suits a display."""

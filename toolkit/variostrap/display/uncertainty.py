@@ -13,10 +13,7 @@ _REASONS = {"ok": "kept", "trimmed": "partly trimmed", "short_range": "range too
 
 def band(fit: xr.Dataset, bounds: xr.DataArray, ax: "canvas.Axes", **style: Any) -> None:
     """Plot a fit inside its bootstrap band."""
-    figures.fit(fit, ax, detail=False, **style)
-    (lower, upper), colour = bounds.values.T, style.get("color", "C1")
-    ax.fill_between(bounds.h.values, lower, upper, color=colour, alpha=0.2, lw=0, label="95% band")
-    ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * upper.max()))
+    figures.fit(fit, ax, detail=False, band=bounds, **style)
     figures.legend(ax, loc="lower right")
 
 

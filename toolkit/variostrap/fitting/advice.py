@@ -4,10 +4,12 @@ import numpy as np
 from scipy.special import chdtr
 
 from ..base import Result, chain_of, data_of
+from ..base.result import remembered
 from ..display import labels
 from ..empirical import Binning, evidence
-from ..numerics import Evidence, Floats
-from ..sample import Description
+from ..numerics import Evidence, Floats, spatial_order
+from ..numerics.regression import absorbed
+from ..sample import Description, Sample, regression_of
 from .settings import Quality, Settings, Status
 
 _REML = 'method="reml", which needs no bins'
@@ -69,20 +71,42 @@ def doubts(fit: Result) -> list[str]:
             f"The practical range ({labels.length(reach, data_of(fit).unit)}) lies far beyond "
             f"max_dist, so the sill is an extrapolation. {_look_further(fit)}"
         )
+    sample = chain_of(fit).get("sample")
+    if sample is not None and evidence.certainty(structure(fit)) and _patterned(sample):
+        notes.append(
+            "The covariates have a spatial pattern of their own, so the regression has taken part "
+            "of the spatial variation with it. A variogram of its residuals can give too short a "
+            'range and a wrong partial sill. Use method="reml", which estimates both together.'
+        )
     return notes
 
 
-def not_gaussian(values: Floats) -> list[str]:
+@remembered
+def _patterned(sample: Sample) -> bool:
+    """Judge by a range of a sixth of the region, since the fitted one is what is in doubt."""
+    if (regression := regression_of(sample)) is None:
+        return False
+    order, across = spatial_order(sample.coords, sample.values), np.hypot(*np.ptp(sample.coords, 0))
+    return absorbed(sample.coords[order], regression.design[order], across / 18) > 0.02
+
+
+def not_gaussian(values: Floats, *, allowed_for: bool = False) -> list[str]:
     """Return a caution if the values are far from Gaussian."""
     z, n = (values - values.mean()) / values.std(), len(values)
     skewness, kurtosis = (z**3).mean(), (z**4).mean() - 3
     if abs(skewness) < max(0.75, (96 / n) ** 0.5) and abs(kurtosis) < max(1.5, (384 / n) ** 0.5):
         return []
-    return [
-        f"The values are far from Gaussian (skewness {skewness:.1f}, excess kurtosis "
-        f"{kurtosis:.1f}), so this fit's own standard errors and intervals may be too narrow. "
-        "Transform the values, for example with a logarithm, or bootstrap the fit."
-    ]
+    hint = " If a logarithm makes them less skewed, it will sharpen the result." * bool(
+        skewness > 0.75 and len(np.unique(values)) > 9
+    )
+    effect = (
+        f"The standard errors and intervals allow for that.{hint}"
+        if allowed_for
+        else "This fit's own standard errors and intervals may be too narrow. Transform the "
+        'values, for example with a logarithm, or use method="reml".'
+    )
+    shape = f"skewness {skewness:.1f}, excess kurtosis {kurtosis:.1f}"
+    return [f"The values are far from Gaussian ({shape}). {effect}"]
 
 
 def _contradicted(fit: Result) -> str:

@@ -17,6 +17,7 @@ from ..empirical.variogram import variogram
 from ..numerics import PARAMETERS
 from ..sample import Description, Sample
 from .fit import fit
+from .method import Size
 from .options import checked
 from .settings import Settings
 
@@ -102,7 +103,7 @@ def compare(
     (2, 2, 6)
     """
     checks.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
-    settings = checked(len(sample), **options)
+    settings = checked(Size.of(sample), **options)
     with quiet():
         if max_dist is None:
             default = variogram(sample)

@@ -13,7 +13,8 @@ from ..display import Summary, canvas, figures, labels
 from ..empirical import Variogram, bin_facts
 from ..numerics import PARAMETERS, STATUSES
 from ..sample import Description
-from .method import Method
+from . import coefficients
+from .method import Method, Size
 from .options import METHODS, checked
 from .settings import Quality, Settings, Status
 
@@ -68,8 +69,8 @@ class Fit(Result, kind="fit"):
         level : float
             The confidence level.
         plain : bool
-            If True, give the textbook interval. By default a GLS interval is widened where the
-            evidence for structure is weak, like a bootstrap's.
+            If True, give the textbook interval. By default REML's allows for values that are not
+            Gaussian, and GLS's is widened where the evidence for structure is weak.
 
         Returns
         -------
@@ -79,6 +80,33 @@ class Fit(Result, kind="fit"):
         """
         bounds = self._with_own_errors().intervals(self, checks.level(level), plain=plain)
         return labelled_bounds(bounds, level, ("parameter", list(PARAMETERS)))
+
+    def band(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
+        """Return a REML fit's pointwise profile-likelihood band for the curve.
+
+        Parameters
+        ----------
+        level, plain
+            As for `interval`.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions ``h`` (the distance) and ``bound`` (``lower``, ``upper``).
+        """
+        bounds = method_of(self).band(self, checks.level(level), plain=plain)
+        return labelled_bounds(bounds, level, ("h", self._data["h"].values))
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """A REML fit's regression by term, in the outcome's unit, with 95% intervals.
+
+        The columns are ``estimate``, ``se``, ``lower``, ``upper`` and ``p_value``. All allow for
+        the spatial correlation.
+        """
+        if "coefficient" not in self._data:
+            raise _NoErrors('This fit has no coefficients. Fit the sample with method="reml".')
+        return coefficients.table(self._data)
 
     def _with_own_errors(self) -> Method:
         if not (method := method_of(self)).interval_kind:
@@ -107,11 +135,14 @@ class Fit(Result, kind="fit"):
         return cautioned(parameter_table(self, *errors), [self._problem(), *self.notes])
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        return {"fit": partial(figures.fit, self._data)}
+        band = None if method_of(self).uses_bins else self.band()
+        return {"fit": partial(figures.fit, self._data, band=band)}
 
     def _problem(self) -> str:
-        usable = self.status == "ok"
-        return "" if usable else f"This fit cannot be used. {method_of(self).why_unusable(self)}"
+        if self.status == "ok":
+            return ""
+        method = method_of(self)  # a likelihood's intervals stand even without an estimate
+        return "This fit cannot be used. " * method.uses_bins + method.why_unusable(self)
 
     def _describe(self) -> Summary:
         about, method = Description.of(self), method_of(self)
@@ -123,7 +154,9 @@ class Fit(Result, kind="fit"):
             "Loss": labels.number(self.loss),
         } | method.facts(self)
         title, tables = f"Fitted semi-variogram of {about.name}", {"Parameters": self.to_frame()}
-        return Summary(title, facts, tables, self._problem(), method.verdict(self))
+        if self._data.sizes.get("term", 1) > 1:
+            tables["Regression, allowing for spatial correlation"] = coefficients.shown(self._data)
+        return Summary(title, facts, tables, self._problem(), method.verdict(self), open_tables=2)
 
 
 def method_of(fit: Fit) -> Method:
@@ -175,8 +208,8 @@ def fit(
     method : {"wls", "gls", "reml"}
         Weighted least squares, as in Dyck and Sauzet (arXiv:2202.05752). Generalized least
         squares with the Gaussian covariance of the bins (Pardo-Igúzquiza and Dowd, 2001). Or
-        restricted maximum likelihood, which uses all points and needs the bins for plots only.
-        The last two come with their own `Fit.se` and `Fit.interval`.
+        restricted maximum likelihood, which uses all points and any covariates, and needs the
+        bins for plots only. The last two come with their own `Fit.se` and `Fit.interval`.
     fixed : dict, optional
         Values for any of ``nugget``, ``partial_sill`` and ``phi`` that are not to be estimated.
     smoothness : float, optional
@@ -185,8 +218,8 @@ def fit(
         For WLS, a bin of N pairs gets ``N / h**2``, ``N``, ``N / model(h)**2`` or 1. These are
         gstat's fit.method 7, 1, 2 and 6.
     factor : {"auto", "dense", "vecchia"}
-        For REML, the exact likelihood or one from 30 nearest neighbours. ``"auto"`` is exact up
-        to 2,000 points.
+        For REML, the exact likelihood, or one from blocks of neighbours that is corrected by exact
+        values. ``"auto"`` is exact up to 600 distinct locations.
 
     Returns
     -------
@@ -203,7 +236,7 @@ def fit(
     data = data_of(checks.instance(vario, Variogram, "vs.variogram(sample)"))
     about = Description.of(vario)
     options = {"fixed": fixed, "smoothness": smoothness, "weights": weights, "factor": factor}
-    settings = checked(about.n_points, data.sizes["lag"], model=model, method=method, **options)
+    settings = checked(Size.of(vario), model=model, method=method, **options)
     solution, added, notes = METHODS[method].estimate(vario, settings)
     shape, theta = settings.shape, solution.theta[0]
     estimate = shape.derive(solution.estimates(settings.fixed))[0]
@@ -218,8 +251,8 @@ def fit(
         "curve": ("h", shape.gamma(h, theta)),
         **added.data_vars,
     }
-    if "se" in added:
-        variables["se"] = ("parameter", np.where(np.isnan(estimate), np.nan, added["se"].values))
+    for name in [name for name in ("se", "plain_se") if name in added]:
+        variables[name] = ("parameter", np.where(np.isnan(estimate), np.nan, added[name].values))
     coords = {"lag": data["lag"].values, "parameter": list(PARAMETERS), "h": h}
     result = build(Fit, xr.Dataset(variables, coords, attrs), vario)
     data_of(result).attrs["notes"] = announce(_cautions(result, notes))
@@ -229,7 +262,14 @@ def fit(
 def _cautions(fit: Fit, own: tuple[str, ...]) -> list[str]:
     method, usable = method_of(fit), fit.status == "ok"
     notes = [*filter(None, [method.verdict(fit)]), *own, *(method.doubts(fit) if usable else ())]
-    if usable and not 1 / 1.5 <= fit.relative_bias <= 1.5:
+    suspect = usable and not 1 / 1.5 <= fit.relative_bias <= 1.5
+    if suspect and not method.uses_bins:
+        # Under a long range a sample varies less than the field, and its residuals less still.
+        about = Description.of(fit)
+        suspect = (
+            not about.residuals and not fit.interval()[3, 0] < about.sample_variance < fit.params[3]
+        )
+    if suspect:
         notes.append(
             f"The model's sill is {fit.relative_bias:.2g} times the sample variance; the two "
             f"should be close. Try another {'max_dist' if method.uses_bins else 'model'}, and look "

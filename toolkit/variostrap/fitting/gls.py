@@ -6,11 +6,11 @@ from scipy.special import ndtri
 
 from ..base import Result, data_of, limits
 from ..empirical import Binning, Variogram, held_lags
-from ..numerics import OK, Floats, Lags, single_blas_thread, spatial_order
+from ..numerics import OK, Array, Floats, Lags, single_blas_thread, spatial_order
 from ..numerics.fitters import Fitter, Generalized, wald_intervals
 from ..numerics.gls import BinCovariance
 from . import advice
-from .method import Estimate
+from .method import Estimate, Size
 from .settings import Settings
 from .wls import WLS, weighted
 
@@ -20,8 +20,8 @@ class GLS(WLS):
 
     option, interval_kind, instant = "", "wald", False
 
-    def check(self, settings: Settings, points: int, bins: int) -> Settings:
-        if points > limits.GLS_POINTS or bins > limits.GLS_BINS:
+    def check(self, settings: Settings, size: Size) -> Settings:
+        if size.points > limits.GLS_POINTS or size.bins > limits.GLS_BINS:
             raise ValueError(
                 f"GLS is limited to {limits.GLS_POINTS:,} points and {limits.GLS_BINS} bins. "
                 'Use fewer, or method="reml".'
@@ -55,7 +55,7 @@ class GLS(WLS):
         bounds = wald_intervals(data["estimate"].values, data["se"].values, ndtri((1 + level) / 2))
         return bounds if plain else advice.widened(fit, bounds, level)
 
-    def replicate_fitter(self, fit: Result, lags: Lags, values: Floats) -> Fitter:
+    def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
         settings = Settings.of(fit)
         covariance = BinCovariance(lags, settings.shape)
         return Generalized(weighted(fit, settings), covariance, tabulate=True)

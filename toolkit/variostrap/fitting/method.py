@@ -5,10 +5,26 @@ from typing import ClassVar, NamedTuple
 
 import xarray as xr
 
-from ..base import Result
+from ..base import Result, data_of
 from ..empirical import Variogram
-from ..numerics import Fitter, Floats, Lags, Solution
+from ..numerics import Array, Fitter, Floats, Lags, Solution
+from ..sample import Description
 from .settings import Settings
+
+
+class Size(NamedTuple):
+    """The size of a problem."""
+
+    points: int = 0
+    places: int = 0
+    bins: int = 0
+
+    @classmethod
+    def of(cls, result: Result) -> "Size":
+        """Return that of a sample, a variogram or a fit."""
+        about = Description.of(result)
+        bins = data_of(result).sizes.get("lag", 0)
+        return cls(about.n_points, about.n_places or about.n_points, bins)
 
 
 class Estimate(NamedTuple):
@@ -28,7 +44,7 @@ class Method(ABC):
     instant: ClassVar[bool] = False  # quick enough to follow a slider
 
     @abstractmethod
-    def check(self, settings: Settings, points: int, bins: int) -> Settings:
+    def check(self, settings: Settings, size: Size) -> Settings:
         """Refuse a problem that is too large, and return the settings with `option` resolved."""
 
     @abstractmethod
@@ -39,9 +55,13 @@ class Method(ABC):
         """Return bounds with shape (parameter, 2), if there is an `interval_kind`."""
         raise NotImplementedError
 
+    def band(self, fit: Result, level: float, *, plain: bool) -> Floats:
+        """Return bounds on the curve with shape (h, 2)."""
+        raise ValueError('Only a fit with method="reml" has a band. Use vs.bootstrap(fit).band().')
+
     @abstractmethod
-    def replicate_fitter(self, fit: Result, lags: Lags, values: Floats) -> Fitter:
-        """Return what repeats the fit on other values, for points in the order of `lags`."""
+    def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
+        """Return what repeats the fit on other values. `lags` has the points in this `order`."""
 
     @abstractmethod
     def why_unusable(self, fit: Result) -> str:
@@ -52,7 +72,7 @@ class Method(ABC):
         return []
 
     def verdict(self, fit: Result) -> str:
-        """Say that no spatial structure was shown, if that is so."""
+        """Say what the data leave open, such as whether there is any structure."""
         return ""
 
     def facts(self, fit: Result) -> dict[str, str]:

@@ -7,7 +7,7 @@ from typing import Any
 from ..base import checks
 from ..numerics import BASIC, MODELS
 from .gls import GLS
-from .method import Method
+from .method import Method, Size
 from .reml import REML
 from .settings import Settings
 from .wls import WLS
@@ -15,7 +15,7 @@ from .wls import WLS
 METHODS: dict[str, Method] = {"wls": WLS(), "gls": GLS(), "reml": REML()}
 
 
-def checked(points: int, bins: int = 0, /, **options: Any) -> Settings:
+def checked(size: Size, /, **options: Any) -> Settings:
     """Return the settings that these options of `fit` give for a problem of this size."""
     for name in options:
         checks.choice("An option of the fit", name, vars(Settings()))
@@ -41,10 +41,10 @@ def checked(points: int, bins: int = 0, /, **options: Any) -> Settings:
         checks.choice("A fixed parameter", name, BASIC if structured else BASIC[:1])
         zero = name == "nugget" and structured
         fixed[name] = checks.number(f"The fixed {name}", value, zero=zero)
-    return method.check(replace(given, fixed=fixed, smoothness=smoothness, **unused), points, bins)
+    return method.check(replace(given, fixed=fixed, smoothness=smoothness, **unused), size)
 
 
-def stated(settings: Settings, points: int) -> dict[str, Any]:
+def stated(settings: Settings, size: Size) -> dict[str, Any]:
     """Return the options that `fit` must be given to arrive at these settings."""
-    usual = vars(checked(points, method=settings.method)) | {"method": Settings.method}
+    usual = vars(checked(size, method=settings.method)) | {"method": Settings.method}
     return {name: value for name, value in vars(settings).items() if value != usual[name]}

@@ -44,7 +44,7 @@ class Settings(Record):
         """Describe the model and the method."""
         method = self.method
         method += f", weights {self.weights}" * (self.weights not in (None, Settings.weights))
-        method += ", from nearest neighbours" * (self.factor == "vecchia")
+        method += ", from blocks of neighbours" * (self.factor == "vecchia")
         return {"Model": labels.model(self.attrs()), "Method": method}
 
 

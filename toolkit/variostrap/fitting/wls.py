@@ -7,10 +7,10 @@ import xarray as xr
 
 from ..base import Result, checks, data_of
 from ..empirical import Binning, Variogram, evidence
-from ..numerics import BASIC, Floats, Lags
+from ..numerics import BASIC, Array, Lags
 from ..numerics.fitters import WEIGHTS, Fitter, Weighted
 from . import advice
-from .method import Estimate, Method
+from .method import Estimate, Method, Size
 from .settings import Settings
 
 
@@ -22,7 +22,7 @@ class WLS(Method):
     why_unusable = staticmethod(advice.why_unusable)
     doubts = staticmethod(advice.doubts)
 
-    def check(self, settings: Settings, points: int, bins: int) -> Settings:
+    def check(self, settings: Settings, size: Size) -> Settings:
         return replace(settings, weights=checks.choice("weights", settings.weights, WEIGHTS))
 
     def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
@@ -37,7 +37,7 @@ class WLS(Method):
         solution = weighted(vario, settings)(gamma[None, :], settings.fixed)
         return Estimate(solution, xr.Dataset(), (note,) * (len(gamma) == free))
 
-    def replicate_fitter(self, fit: Result, lags: Lags, values: Floats) -> Fitter:
+    def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
         return weighted(fit, Settings.of(fit))
 
     def verdict(self, fit: Result) -> str:

@@ -15,7 +15,7 @@ from .._version import __version__
 from ..base import PathLike, Result, chain_of, data_of, replacing
 from ..base.result import KINDS, extras_of, restore
 
-FORMAT = 1
+FORMAT = 2
 # Refusing these keeps a slip from replacing the file that the data came from.
 _DATA_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|dta|sav|rda|rds|gpkg|shp)", re.IGNORECASE)
 
@@ -32,7 +32,7 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
     path : str or path
         The file, usually ending in ``.nc``.
     include_data : bool
-        If False, no coordinates and no individual values are written. The loaded result shows
+        If False, no coordinates, values or covariates are written. The loaded result shows
         the same numbers, but cannot draw new replicates.
     """
     if not isinstance(result, Result):
@@ -101,10 +101,10 @@ def load(path: PathLike) -> Any:
         raise ValueError(foreign)
     stamp = {key: root.attrs.pop(key) for key in list(root.attrs) if key.startswith("variostrap_")}
     kinds = str(stamp.get("variostrap_kinds", "")).split()
-    if stamp["variostrap_format"] != FORMAT or not set(kinds) <= KINDS.keys():
+    if stamp["variostrap_format"] not in range(1, FORMAT + 1) or not set(kinds) <= KINDS.keys():
         raise ValueError(
             f"{file.name} was saved by a newer variostrap ({stamp.get('variostrap_version')}), in "
-            f"format {stamp['variostrap_format']}. This one reads format {FORMAT}. Upgrade it."
+            f"format {stamp['variostrap_format']}. This one reads up to {FORMAT}. Upgrade it."
         )
     try:
         groups = {name: _group(file, name) for name in stamp["variostrap_groups"].split()}

@@ -1,39 +1,44 @@
-"""Restricted maximum likelihood for a Gaussian field with an unknown constant mean.
+"""Restricted maximum likelihood for a Gaussian field whose mean is linear in covariates.
 
-Write the covariance as ``sill * V``, with ``V = (1 - rsv) I + rsv R(phi)``. One decomposition of
-R serves every rsv and every set of values. So the likelihood is tabulated, at one decomposition
-for each phi, and everything else is read from that table.
+One decomposition for each phi serves every rsv and every set of values. So the likelihood is
+tabulated, and everything else is read from that table. With many sites the table comes from small
+blocks, and is then corrected by a few exact values where the intervals end.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 from .arrays import Array, Floats
-from .covariance import correlation
+from .blocks import Sites, partition, spread_out
+from .densities import Density
 from .least_squares import Solution
 from .models import Model
-from .neighbours import Neighbours
 from .profiles import Surface
 
-EXACT_UP_TO = 2000  # points
+EXACT_UP_TO = 600  # sites
+_CHECKED_UP_TO = 3200  # sites; beyond, the checks come from wide blocks, or from knots
+# The sites in each block, and its neighbours.
+_BLOCKS, _WIDE_BLOCKS, _KNOTTED_BLOCKS = (48, 80), (192, 384), (128, 192)
+_KNOTS = 400
 _LOG_RATIOS = np.arange(-12, 16.1, 0.5)  # of partial sill to nugget; the ends stand for zero
 _PLAUSIBLE = 9  # deviance above the best, within which the table must be accurate
 
 
 class Likelihood:
-    """The REML fitter at one set of points: exact, or from nearest neighbours.
+    """The REML fitter at one set of points: exact if `dense` (by default, if few), or from blocks.
 
     Attributes
     ----------
     points : array
         The points that are used. If every repeated location also repeats its value, the copies
         are left out: they would make the likelihood infinite at a zero nugget.
+    basis, triangle : arrays
+        The QR decomposition of the design at those points, by default a constant.
     """
 
     on_values: ClassVar[bool] = True
@@ -42,58 +47,98 @@ class Likelihood:
         self,
         coords: Floats,
         values: Floats,
+        design: Floats | None,
         model: Model,
         *,
-        dense: bool,
+        dense: bool | None = None,
         log_phi: Floats | None = None,
     ) -> None:
-        places, first = np.unique(coords, axis=0, return_index=True)
-        copies = len(np.unique(np.column_stack([coords, values]), axis=0)) == len(places)
-        self.points: Array = np.sort(first) if copies else np.arange(len(coords))
-        self.has_repeats = len(self.points) > len(places)
-        self.model, self._coords = model, coords[self.points]
-        self._neighbours = None if dense else Neighbours(self._coords)
+        sites = Sites(coords)
+        copies = (values == values[sites.first][sites.index]).all()
+        self.points: Array = np.sort(sites.first) if copies else np.arange(len(coords))
+        sites = Sites(coords[self.points]) if len(self.points) < len(coords) else sites
+        design = np.ones((len(coords), 1)) if design is None else design
+        self.basis, self.triangle = np.linalg.qr(design[self.points])
+        self.model, self.has_repeats = model, len(self.points) > len(sites)
+        sizes = (
+            (len(sites), 0) if dense or (dense is None and len(sites) <= EXACT_UP_TO) else _BLOCKS
+        )
+        self.density = Density(sites, partition(sites.coords, *sizes), model)
         if log_phi is None:
             # From a field that is white noise to one whose variogram is straight across the map.
-            near = np.quantile(KDTree(places).query(places, 2)[0][:, 1], 0.01)
-            ends = np.log(
-                [near, np.hypot(*np.ptp(places, axis=0))] / model.reach(np.array([0.99, 0.03]))
-            )
-            log_phi = np.linspace(
-                ends[0], ends[1], 6 + int(np.ptp(ends) / (0.4 if model.rough else 1.6))
-            )
-        self._log_phi = log_phi
+            near = np.quantile(KDTree(sites.coords).query(sites.coords, 2)[0][:, 1], 0.01)
+            lengths = [near, np.hypot(*np.ptp(coords, axis=0))]
+            low, high = np.log(lengths / model.reach(np.array([0.99, 0.03])))
+            log_phi = np.linspace(low, high, 6 + int((high - low) / (0.4 if model.rough else 1.6)))
+        self._log_phi, self._checks = log_phi, dict[tuple[float, float], Floats]()
+        self._accurate: tuple[Density, Array] | None = None
+
+    def columns(self, values: Floats) -> Floats:
+        """Return the basis beside the least-squares residuals of values (batch, points)."""
+        used = values[:, self.points].T
+        return np.column_stack([self.basis, used - self.basis @ (self.basis.T @ used)])
 
     def __call__(self, values: Floats, fixed: Mapping[str, float]) -> Solution:
         """Fit values of shape (batch, points), at the phi that this fitter was given."""
-        return self.surface(values, fixed, refine=False).solve()
+        return self._tabulate(self.columns(values), fixed, lambda *_: None)([]).solve()
 
-    def surface(self, values: Floats, fixed: Mapping[str, float], *, refine: bool) -> Surface:
-        """Tabulate the likelihood. With `refine`, add phi until the first row is accurate."""
-        fixed, values = self.model.constrain(fixed), values[:, self.points]
-        columns = np.column_stack([np.ones(len(self.points)), (values.T - values.mean(axis=1))])
-        ratios = _LOG_RATIOS
+    def surface(
+        self,
+        values: Floats,
+        fixed: Mapping[str, float],
+        report: Callable[[int, int], object] = lambda *_: None,
+    ) -> Surface:
+        """Tabulate the likelihood of one set of values, accurately where it matters."""
+        columns = self.columns(values[None, :])
+        extended = self._tabulate(columns, fixed, report)
+        surface = extended([])
+        if len(surface.log_phi) > 1:
+            surface = self._refined(surface, extended)
+        if len(self.density.blocks) > 1 and self.model.structured:
+            surface = self._corrected(surface, columns)
+        return surface
+
+    def _tabulate(
+        self, columns: Floats, fixed: Mapping[str, float], report: Callable[[int, int], object]
+    ) -> Callable[[Sequence[float] | Floats], Surface]:
+        """Return a function that adds values of log phi to the table, and returns its surface."""
+        fixed, ratios, terms = self.model.constrain(fixed), _LOG_RATIOS, self.basis.shape[1]
+        if len(self.density.blocks) > 1:  # here the passes for each ratio would take half the time
+            ratios = ratios[(np.abs(ratios) < 3) | (ratios % 1 == 0)]
         if fixed.get("partial_sill") == 0:
             ratios = np.array([-np.inf])
         elif fixed.get("nugget") == 0:
             ratios = ratios[-1:]
         elif {"nugget", "partial_sill"} <= fixed.keys():
             ratios = np.log([fixed["partial_sill"] / fixed["nugget"]])
+        first = [np.log(fixed["phi"])] if "phi" in fixed else self._log_phi
         table: dict[float, tuple[Floats, Floats]] = {}
 
         def extended(nodes: Sequence[float] | Floats) -> Surface:
-            table.update(
-                {node: self._terms(np.exp(node), expit(ratios), columns) for node in nodes}
-            )
+            for node in {*first, *nodes} - table.keys():
+                sums = self.density.products(np.exp(node), expit(ratios), columns, terms)
+                table[node] = self._restricted(*sums)
+                report(len(table), max(len(first) + 12, len(table) + 4))  # refining comes last
             known = sorted(table)
             determinant, square = (np.stack([table[t][i] for t in known], axis=-2) for i in (0, 1))
-            return Surface(np.array(known), ratios, determinant, square, len(columns) - 1, fixed)
+            freedom = len(columns) - terms
+            return Surface(np.array(known), ratios, determinant, square, freedom, fixed)
 
-        if "phi" in fixed:
-            return extended([np.log(fixed["phi"])])
-        surface = extended(self._log_phi)
-        if not refine:
-            return surface
+        return extended
+
+    def _restricted(
+        self, logs: Floats | float, cross: Floats, squares: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return ``log|V| + log|X' inv(V) X|`` by rsv, and the log sum of squares by (row, rsv)."""
+        terms = self.basis.shape[1]
+        own, with_values = cross[..., :terms], cross[..., terms:]
+        explained = (with_values * np.linalg.solve(own, with_values)).sum(axis=1)
+        logs = logs + np.linalg.slogdet(own)[1] + 2 * np.linalg.slogdet(self.triangle)[1]
+        return logs, np.log(np.maximum(squares[:, terms:] - explained, 1e-300)).T
+
+    def _refined(self, surface: Surface, extended: Callable[[Floats], Surface]) -> Surface:
+        """Halve the plausible intervals of log phi until the splines predict their middles."""
+        ratios = surface.log_ratio
         doubtful = np.column_stack([surface.log_phi[:-1], surface.log_phi[1:]])
         for _ in range(5):
             lowest = surface.deviance(
@@ -123,49 +168,64 @@ class Likelihood:
             close[inside & (np.abs(close[:, None] - surface.log_phi).min(axis=1) > 0.02)]
         )
 
-    def _terms(self, phi: float, rsv: Floats, columns: Floats) -> tuple[Floats, Floats]:
-        """Return ``log|V| + log(1' inv(V) 1)`` by rsv, and the log sum of squares by (row, rsv)."""
-        sums = self._dense if self._neighbours is None else self._sparse
-        determinant, with_ones, squares = sums(phi, rsv, columns)
-        residual = squares[:, 1:] - with_ones[:, 1:] ** 2 / squares[:, :1]
-        return determinant + np.log(squares[:, 0]), np.log(np.maximum(residual, 1e-300)).T
+    def _corrected(self, rough: Surface, columns: Floats) -> Surface:
+        """Add to the table a smooth guess at its error, which is exact where it was checked."""
+        from scipy.interpolate import RBFInterpolator
 
-    def _dense(self, phi: float, rsv: Floats, columns: Floats) -> tuple[Floats, Floats, Floats]:
-        """Rotate R to a tridiagonal matrix, after which each rsv costs one pass over the points."""
-        n = len(columns)
-        matrix = np.zeros((n, n))
-        for start in range(0, n, 64):
-            distance = cdist(self._coords[start : start + 64], self._coords[start:])
-            matrix[start : start + 64, start:] = correlation(distance, self.model, phi)
-        packed, diagonal, beside, scales, _ = lapack.dsytrd(
-            matrix.T, lower=1, lwork=64 * n, overwrite_a=1
-        )
-        rotated = np.array(columns, order="F")
-        work = 64 * columns.shape[1] + 5000
-        rotated[1:] = lapack.dormqr("L", "T", packed[1:, :-1], scales, rotated[1:], work)[0]
-        determinant = np.empty(len(rsv))
-        with_ones, squares = np.empty((2, len(rsv), columns.shape[1]))
-        for i, share in enumerate(rsv):
-            pivots, factors, _ = lapack.dpttrf(1 - share + share * diagonal, share * beside)
-            band = np.array([np.ones(n), np.append(factors, 0)])
-            white = lapack.dtbtrs(band, rotated, uplo="L", diag="U")[0]
-            determinant[i], with_ones[i] = np.log(pivots).sum(), (white[:, 0] / pivots) @ white
-            squares[i] = (1 / pivots) @ np.square(white, out=white)
-        return determinant, with_ones, squares
+        t, v, surface, small = rough.log_phi, rough.log_ratio, rough, True
+        mesh = np.stack(np.meshgrid(t, v, indexing="ij"), axis=-1).reshape(-1, 2)
+        # Blocks lose nothing where there is no correlation.
+        edge = [(a, _LOG_RATIOS[0] - 1) for a in t[::3]]
+        edge += [(self._log_phi[0] - 1, b) for b in _LOG_RATIOS[::8]]
+        errors, checked = [np.zeros(2)] * len(edge), self._checks
+        for first in (True, *[False] * 5):
+            points, surprises = surface.extremes(self.model), []
+            apart = np.clip((0.2 if small else 0.05) * np.ptp(points, axis=0), 1e-6, 0.2)
+            for point in _triangle(points) if first else points:
+                if not any((np.abs(point - other) < apart).all() for other in checked):
+                    logs, gram = self._gram(point[0], point[1], columns)
+                    sums = self._restricted(logs, gram[None, :-1], gram.diagonal()[None])
+                    exact = np.array([x.item() for x in sums])
+                    surprises.append((exact - surface.entries(*point)) @ [1, rough.freedom])
+                    errors.append(exact - rough.entries(*point))
+                    checked[tuple(point)] = gram
+            smooth = RBFInterpolator([*edge, *checked], errors, kernel="multiquadric", epsilon=0.5)
+            logs, squares = smooth(mesh).T.reshape(2, len(t), len(v))
+            logs, squares = rough.log_determinant + logs, rough.log_square + squares
+            surface = replace(rough, log_determinant=logs, log_square=squares)
+            # A small error in a small region is nearly a plane, which three points pin down.
+            small = bool(abs(errors[len(edge)] @ [1, rough.freedom]) < max(2, rough.freedom / 1000))
+            if first and small and np.ptp(points, axis=0).max() < 2.5 and np.ptp(surprises) < 0.3:
+                break
+            if not first and np.abs(surprises).max(initial=0) < 0.25:
+                break
+        return surface
 
-    def _sparse(self, phi: float, rsv: Floats, columns: Floats) -> tuple[Floats, Floats, Floats]:
-        """Predict each point from its neighbours, whose eigenvectors serve every rsv."""
-        assert self._neighbours is not None
-        determinant, share = np.zeros(len(rsv)), rsv[:, None]
-        with_ones, squares = np.zeros((2, len(rsv), columns.shape[1]))
-        for rows, among, towards in self._neighbours.correlations(self.model, phi):
-            roots, vectors = np.linalg.eigh(among)
-            loading = share * (towards[:, None, :] @ vectors)
-            weights = loading / (1 - share + share * roots[:, None, :])
-            variance = np.maximum(1 - (weights * loading).sum(axis=2), 1 - rsv)
-            known = vectors.transpose(0, 2, 1) @ columns[self._neighbours.index[rows]]
-            errors = columns[rows, None, :] - weights @ known
-            determinant += np.log(variance).sum(axis=0)
-            with_ones += np.einsum("pr,prb->rb", errors[..., 0] / variance, errors)
-            squares += np.einsum("pr,prb->rb", 1 / variance, np.square(errors, out=errors))
-        return determinant, with_ones, squares
+    def regression(self, values: Floats, t: float, v: float) -> tuple[Floats, Floats]:
+        """Return the coefficients of the values behind `surface`, and their covariance per sill."""
+        close = (g for at, g in self._checks.items() if np.hypot(at[0] - t, at[1] - v) < 0.03)
+        if (gram := next(close, None)) is None:
+            gram = self._gram(t, v, self.columns(values[None, :]))[1]
+        back, covariance = np.linalg.inv(self.triangle), np.linalg.inv(gram[:-1, :-1])
+        on_basis = self.basis.T @ values[self.points] + covariance @ gram[:-1, -1]
+        return back @ on_basis, back @ covariance @ back.T
+
+    def _gram(self, t: float, v: float, columns: Floats) -> tuple[float, Floats]:
+        """Return ``log|V|`` and ``C' inv(V) C`` as accurately as a few points can afford."""
+        if self._accurate is None:  # the first point is the optimum; all must be treated alike
+            sites, knots, sizes = self.density.sites, 0, _WIDE_BLOCKS
+            if len(self.density.blocks) == 1 or len(sites) <= _CHECKED_UP_TO:
+                sizes = (len(sites), 0)
+            elif np.exp(t) * self.model.reach(0.95) > np.hypot(*np.ptp(sites.coords, axis=0)) / 25:
+                knots, sizes = _KNOTS, _KNOTTED_BLOCKS
+            density = Density(sites, partition(sites.coords, *sizes), self.model)
+            self._accurate = density, spread_out(sites.coords, knots)
+        density, chosen = self._accurate
+        return density.gram(np.exp(t), expit(v), columns, chosen)
+
+
+def _triangle(points: Floats) -> Floats:
+    """Return the first point, and the two others that span the largest triangle with it."""
+    t, v = (points - points[0]).T
+    area = np.abs(np.outer(t, v) - np.outer(v, t)) + 1e-6 * np.hypot(t - t[:, None], v - v[:, None])
+    return points[[0, *np.unravel_index(area.argmax(), area.shape)]]

@@ -1,7 +1,7 @@
 """Estimates, standard errors and profile intervals from a tabulated restricted likelihood."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -28,6 +28,7 @@ class Surface:
     log_square: Floats  # (batch, phi, ratio)
     freedom: int
     fixed: Mapping[str, float]
+    _regions: dict[tuple[float, float], Floats] = field(default_factory=dict, init=False)
 
     @cached_property
     def _splines(self) -> list[Callable[[Floats], Floats]]:
@@ -58,7 +59,7 @@ class Surface:
         return self._at(t, v)[0]
 
     @cached_property
-    def _optimum(self) -> tuple[Floats, Floats]:
+    def optimum(self) -> tuple[Floats, Floats]:
         """Find each row's lowest point on a mesh, then zoom in on it."""
         rows, axes = np.arange(len(self.log_square)), (self.log_phi, self.log_ratio)
         # Between the nodes, which lie closest where the surface is hardest.
@@ -87,7 +88,7 @@ class Surface:
 
     def solve(self) -> Solution:
         """Return each row's estimates, status and deviance."""
-        t, v = self._optimum
+        t, v = self.optimum
         ends = np.broadcast_to(self.log_ratio[[0, -1]], (len(t), 2))
         deviance, log_sill = (a[:, 0] for a in self._at(t[:, None], np.column_stack([v, ends])))
         theta = self._theta(t, v, log_sill[:, 0])
@@ -104,50 +105,86 @@ class Surface:
             theta[no_signal, 0] = self.fixed.get("nugget", np.exp(log_sill[no_signal, 1]))
         return Solution(theta, code, deviance[:, 0])
 
-    def intervals(self, model: Model, level: float) -> Floats:
-        """Return the first row's profile-likelihood bounds, with shape (parameter, 2).
+    def entries(self, t: float, v: float) -> Floats:
+        """Return the log determinant and the first row's log sum of squares at one point."""
+        left, right = self._splines[0](np.array([t]))[0], self._splines[1](np.array([v]))[0]
+        return np.array(
+            [left @ table @ right for table in (self.log_determinant, *self.log_square)]
+        )
 
-        A parameter's bounds are its extremes over the region whose deviance is within the
-        chi-square quantile of the best. Where that region runs off the table, they are open.
+    def _plausible(self, level: float, shape: float, scale: float) -> tuple[Floats, Floats, Floats]:
+        """Return t, v and parameters (2, points, 3) all over the first row's confidence region.
+
+        The deviance is divided by `shape`, and its rise with the sill alone by `scale`. Each point
+        has its lowest and its highest plausible sill.
         """
-        limit = self.solve().loss[0] + chdtri(1, 1 - level)
-        t, v, slack, log_sill = self._region(limit)
-        inside = slack >= 0
-        nodes = np.stack(np.broadcast_arrays(t[:, None], v, log_sill, slack), axis=-1)
-        points = [nodes[inside]]
-        for mesh in (nodes, nodes.transpose(1, 0, 2)):  # where the border crosses the mesh
-            crossed = mesh[:-1, :, 3] * mesh[1:, :, 3] < 0
-            a, b = mesh[:-1][crossed], mesh[1:][crossed]
-            with np.errstate(invalid="ignore"):  # a pure nugget's log ratio is infinite
-                points.append(a + np.nan_to_num(b - a) * a[:, 3:] / (a[:, 3:] - b[:, 3:]))
-        t_in, v_in, log_sill, slack = np.concatenate(points).T
+        if (level, shape) not in self._regions:
+            limit = self.solve().loss[0] + shape * chdtri(1, 1 - level)
+            t, v, slack, log_sill = self._region(limit)
+            nodes = np.stack(np.broadcast_arrays(t[:, None], v, log_sill, slack), axis=-1)
+            points = [nodes[slack >= 0]]
+            for mesh in (nodes, nodes.transpose(1, 0, 2)):  # where the border crosses the mesh
+                crossed = mesh[:-1, :, 3] * mesh[1:, :, 3] < 0
+                a, b = mesh[:-1][crossed], mesh[1:][crossed]
+                with np.errstate(invalid="ignore"):  # a pure nugget's log ratio is infinite
+                    points.append(a + np.nan_to_num(b - a) * a[:, 3:] / (a[:, 3:] - b[:, 3:]))
+            self._regions[level, shape] = np.concatenate(points).T
+        t, v, log_sill, slack = self._regions[level, shape]
         # What is left of the slack lets the sill move away from its best value.
         shifts = np.sinh(np.linspace(-2.5, 4.5, 4001))
         cost = np.sign(shifts) * np.sqrt(self.freedom * (shifts + np.expm1(-shifts)))
-        shift = np.interp(np.sqrt(np.abs(slack)) * [[-1], [1]], cost, shifts) * self._sill_is_free
-        values = model.derive(self._theta(t_in, v_in, log_sill + shift))
-        lower, upper = values.min(axis=(0, 1)), values.max(axis=(0, 1))
+        allowed = np.sqrt(np.abs(slack) * scale / shape) * [[-1], [1]]
+        shift = np.interp(allowed, cost, shifts) * self._sill_is_free
+        return t, v, self._theta(t, v, log_sill + shift)
 
-        free = {name for name in BASIC if name not in self.fixed}
-        if "phi" in free and t_in.min() <= self.log_phi[0]:
+    def extremes(self, model: Model) -> Floats:
+        """Return (t, v) of the optimum, then where the 95% bounds lie, with phi's first."""
+        t, v, theta = self._plausible(0.95, 1, 1)
+        low, high = model.derive(theta)[..., [2, 4, 0, 1, 3, 5]]
+        at = np.column_stack([low.argmin(axis=0), high.argmax(axis=0)]).ravel()
+        return np.vstack([np.concatenate(self.optimum), np.column_stack([t[at], v[at]])])
+
+    def intervals(self, model: Model, level: float, inflation: Floats | None = None) -> Floats:
+        """Return the first row's profile-likelihood bounds, with shape (parameter, 2).
+
+        A parameter's bounds are its extremes over the confidence region, which is widened by its
+        row of `inflation`. Where that region runs off the table, they are open.
+        """
+        if inflation is not None:
+            found = {row: self._bounds(model, level, *row) for row in set(map(tuple, inflation))}
+            return np.array([found[tuple(row)][i] for i, row in enumerate(inflation)])
+        return self._bounds(model, level, 1, 1)
+
+    def _bounds(self, model: Model, level: float, shape: float, scale: float) -> Floats:
+        t, v, theta = self._plausible(level, shape, scale)
+        low, high = model.derive(theta)
+        lower, upper = low.min(axis=0), high.max(axis=0)
+        free, split = set(BASIC) - self.fixed.keys(), len(self.log_ratio) > 1
+        if "phi" in free and t.min() <= self.log_phi[0]:
             lower[[2, 5]] = 0
-        if "phi" in free and t_in.max() >= self.log_phi[-1]:
+        if "phi" in free and t.max() >= self.log_phi[-1]:
             upper[[2, 5]] = np.inf
             if "partial_sill" in free:
                 upper[[1, 3, 4]] = np.inf, np.inf, 1
-        if len(v) > 1 and "partial_sill" in free and v_in.min() <= self.log_ratio[0]:
+        if split and "partial_sill" in free and v.min() <= self.log_ratio[0]:
             lower[[1, 4, 5]] = 0
-        if len(v) > 1 and "nugget" in free and v_in.max() >= self.log_ratio[-1]:
+        if split and "nugget" in free and v.max() >= self.log_ratio[-1]:
             lower[0], upper[4] = 0, 1
         return np.column_stack([lower, upper])
 
+    def band(self, model: Model, h: Floats, level: float, shape: float, scale: float) -> Floats:
+        """Return the extremes of the curve over the confidence region, with shape (h, 2)."""
+        low, high = self._plausible(level, shape, scale)[2]
+        ends = [(model.gamma(x, low).min(0), model.gamma(x, high).max(0)) for x in h[:, None]]
+        return np.array(ends)[..., 0]
+
     def _region(self, limit: float) -> tuple[Floats, Floats, Floats, Floats]:
         """Return a mesh fitted around the region, and the slack and log sill on it."""
-        axes, best = (self.log_phi, self.log_ratio), [x[0] for x in self._optimum]
+        axes, best = (self.log_phi, self.log_ratio), [x[0] for x in self.optimum]
         box = [(a[0], a[-1]) for a in axes]
-        for _ in range(4):
+        for size in (50, 50, 150):
             t, v = (
-                np.union1d(np.linspace(*ends, 300), x) if len(a) > 1 else a
+                np.union1d(np.linspace(*ends, size), x) if len(a) > 1 else a
                 for ends, x, a in zip(box, best, axes, strict=True)
             )
             deviance, log_sill = (a[0] for a in self._at(t, v))
@@ -156,7 +193,7 @@ class Surface:
             ):
                 if len(mesh) > 1:
                     low, high = mesh[near.min()], mesh[near.max()]
-                    margin = 0.15 * (high - low) + 0.01 * np.ptp(mesh)
+                    margin = 0.15 * (high - low) + 1.5 / size * np.ptp(mesh)
                     box[axis] = max(low - margin, axes[axis][0]), min(high + margin, axes[axis][-1])
         return t, v, limit - deviance, log_sill
 
@@ -167,7 +204,7 @@ class Surface:
         68% profile interval, which agrees with it elsewhere, stands in.
         """
         solution, step = self.solve(), 0.01 * np.array([-1, 0, 1])
-        t, v = (x[0] + step for x in self._optimum)
+        t, v = (x[0] + step for x in self.optimum)
         d, log_sill = (a[0] for a in self._at(t, v))
         mixed = (d[2, 2] - d[2, 0] - d[0, 2] + d[0, 0]) / 4
         curvature = np.array([[np.diff(d[:, 1], 2)[0], mixed], [mixed, np.diff(d[1], 2)[0]]])

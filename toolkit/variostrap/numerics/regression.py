@@ -1,10 +1,13 @@
-"""Externally studentized residuals of linear models."""
+"""Residuals of linear models."""
 
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.linalg import orth
+from scipy.spatial.distance import cdist
 
 from .arrays import Array, Floats
+from .lags import thin
 
 
 def dependent_columns(design: Floats) -> list[int]:
@@ -37,5 +40,46 @@ def studentize(
         residuals[rows], basis[rows] = root.T @ residuals[rows], root.T @ basis[rows]
     variance = precision - (basis**2).sum(axis=1)
     variance[variance < 1e-10 * precision] = np.nan
-    without_row = np.maximum(total - residuals**2 / variance, 1e-16 * total) / (n - terms - 1)
+    return _external(residuals, variance, total, n - terms)
+
+
+def independent_columns(design: Floats) -> Array:
+    """Return the columns that are left when each that follows from those before it is dropped."""
+    kept = np.arange(design.shape[1])
+    while dependent := dependent_columns(design[:, kept]):
+        kept = np.delete(kept, dependent)
+    return kept
+
+
+def absorbed(coords: Floats, design: Floats, phi: float) -> float:
+    """Return the share of an exponential field's variance that the covariates would take with them.
+
+    It is what they take beyond the share that covariates without any spatial pattern would.
+    """
+    rows = thin(np.arange(len(coords)), 1000)
+    varying = design[rows][:, np.ptp(design[rows], axis=0) > 0]
+    if not varying.size:
+        return 0
+    basis = orth((varying - varying.mean(axis=0)) / varying.std(axis=0))
+    correlation = np.exp(-cdist(coords[rows], coords[rows]) / phi)
+    return float(((basis * (correlation @ basis)).sum() - basis.shape[1]) / len(rows))
+
+
+class Refit:
+    """Repeat a least-squares regression on many sets of errors, of shape (points, batch)."""
+
+    def __init__(self, design: Floats, *, studentized: bool) -> None:
+        self.basis, self._studentized = np.linalg.qr(design)[0], studentized
+        self._variance = np.maximum(1 - (self.basis**2).sum(axis=1, keepdims=True), 1e-10)
+
+    def __call__(self, errors: Floats) -> Floats:
+        """Return the residuals, of the same kind as the data's."""
+        (n, terms), residuals = self.basis.shape, errors - self.basis @ (self.basis.T @ errors)
+        if not self._studentized:  # the errors are drawn from residuals, which were shrunk once
+            return residuals * np.sqrt(n / (n - terms))
+        return _external(residuals, self._variance, (residuals**2).sum(axis=0), n - terms)
+
+
+def _external(residuals: Floats, variance: Floats, total: Floats, freedom: int) -> Floats:
+    without_row = np.maximum(total - residuals**2 / variance, 1e-16 * total) / (freedom - 1)
     return residuals / np.sqrt(variance * without_row)

@@ -12,8 +12,9 @@ from .covariance import DenseFactor
 from .fitters import Fitter, Weighted
 from .lags import Lags, spatial_order, thin
 from .least_squares import NO_SILL, Solution
-from .likelihood import EXACT_UP_TO, Likelihood
+from .likelihood import Likelihood
 from .neighbours import VecchiaFactor
+from .regression import Refit
 from .scores import BackTransform, normal_scores
 from .threads import single_blas_thread
 
@@ -80,12 +81,14 @@ class Resampler:
         self,
         lags: Lags,
         values: Floats,
-        make_fitter: Callable[[Lags, Floats], Fitter],
+        make_fitter: Callable[[Lags, Array], Fitter],
         fixed: Mapping[str, float],
         *,
         longest: float,
         egocor: bool,
         dense: bool,
+        design: Floats | None,
+        studentized: bool,
     ) -> None:
         self._fixed = dict(fixed)
         self._variance = values.var(ddof=1)
@@ -101,7 +104,9 @@ class Resampler:
         # factorization matters. EgoCor's is that of the rows.
         order = np.arange(len(values)) if egocor else spatial_order(lags.coords, values)
         lags, coords, scores = lags.reordered(order), lags.coords[order], scores[order]
-        self._fitter = fitter = make_fitter(lags, values[order])
+        self._fitter = fitter = make_fitter(lags, order)
+        design = None if design is None or egocor else design[order]
+        self._refit = None if design is None else Refit(design, studentized=studentized)
         self.size = _LIKELIHOOD_BATCH if fitter.on_values else BATCH
         self.quick = len(values) <= 3000 and isinstance(fitter, Weighted)
         with single_blas_thread():
@@ -122,10 +127,11 @@ class Resampler:
                 self.residuals = self.factor.decorrelate(scores)
 
             whiten(partial(fitter, rows), held)
-            self.refitted = not egocor and not self._resembles(coords, scores)
+            by_reml = fitter.on_values and not fixed  # then there is nothing better to turn to
+            self.refitted = not (egocor or by_reml or self._resembles(coords, scores))
             if self.refitted:
-                reml = Likelihood(coords, scores, fitter.model, dense=len(scores) <= EXACT_UP_TO)
-                whiten(lambda held: reml.surface(scores[None, :], held, refine=True).solve(), {})
+                reml = partial(Likelihood, coords, scores, design, fitter.model)
+                whiten(lambda held: reml().surface(scores, held).solve(), {})
                 self.residuals /= self.residuals.std()  # copied rows have residuals of zero
 
     def _resembles(self, coords: Floats, scores: Floats) -> bool:
@@ -142,12 +148,13 @@ class Resampler:
         return bool(1 / 1.5 < inflation < 1.5 and not both_off)
 
     def values(self, seed: int, batch: int) -> Floats:
-        """Return one batch of bootstrap samples, less the data's mean: steps 5 to 7."""
+        """Return one batch of bootstrap samples, less their mean or regression: steps 5 to 7."""
         residuals = self.residuals
         noise = residuals.take(
             resample_indices(seed, batch, len(residuals), self.size), mode="clip"
         )
-        return self._back(self.factor.correlate(noise))
+        values = self._back(self.factor.correlate(noise))
+        return values if self._refit is None else self._refit(values)
 
     def draw(self, seed: int, batches: range) -> Draws:
         """Draw and analyse some batches. Fitting them together saves calls, and changes nothing."""

@@ -12,7 +12,7 @@ from ..empirical import held_lags
 from ..fitting import Fit, Settings, method_of
 from ..numerics import PARAMETERS, Floats, single_blas_thread
 from ..numerics.replicates import BATCH, Draws, Resampler
-from ..sample import Description
+from ..sample import Description, regression_of
 from .filters import Rule
 
 DENSE_UP_TO = 3000  # points
@@ -48,14 +48,17 @@ class Stream:
     @cached_property
     def resampler(self) -> Resampler:
         """The factorization and all else that batches share, made when first needed."""
+        sample = self.fit.variogram.sample
         return Resampler(
             held_lags(self.fit.variogram),
-            self.fit.variogram.sample.values,
+            sample.values,
             partial(method_of(self.fit).replicate_fitter, self.fit),
             Settings.of(self.fit).fixed,
             longest=data_of(self.fit)["distance"].values[-1],
             egocor=self.egocor,
             dense=self.drawing.factor == "dense",
+            design=(regression := regression_of(sample)) and regression.design,
+            studentized=Description.of(sample).residuals == "studentized",
         )
 
     def whitening(self) -> Whitening:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..base import build, checks
 from ..numerics import Array, Floats
-from ..numerics.regression import dependent_columns, studentize
+from ..numerics.regression import dependent_columns, independent_columns, studentize
 from . import columns, formulas
 from .locations import locate
 from .sample import Sample, to_dataset
@@ -24,11 +24,12 @@ def adjust(
     lat: Hashable = None,
     missing: columns.Missing = None,
     unit: str = "",
+    residuals: str = "studentized",
 ) -> Sample:
-    """Return the externally studentized residuals of a regression as a sample.
+    """Return the residuals of a regression as a sample.
 
-    Each residual is divided by its standard error as estimated without that row, like R's
-    ``rstudent``. The regression is not repeated in a bootstrap.
+    The sample keeps its covariates. REML estimates the regression and the variogram together, and
+    a bootstrap repeats the regression in each replicate.
 
     Parameters
     ----------
@@ -37,10 +38,13 @@ def adjust(
     model : str or fitted statsmodels model
         A formula such as ``"birthweight ~ bmi + C(income)"``, with backticks around names that
         hold spaces. Arithmetic goes inside ``I()``, and is run as Python code. Or the result of
-        fitting an OLS, WLS or MixedLM model to `frame`; a mixed model's residuals are those left
-        after its random effects.
+        fitting an OLS, WLS or MixedLM model to `frame`; a WLS model's residuals are weighted. A
+        mixed model's are those left after its random effects, and are treated as plain data.
     x, y, lon, lat, missing, unit
         As for `Sample.from_frame`.
+    residuals : {"studentized", "raw"}
+        Studentized residuals are divided by their standard error as estimated without that row,
+        like R's ``rstudent``, so their sill is near 1. Raw ones keep the outcome's unit.
 
     Returns
     -------
@@ -55,6 +59,7 @@ def adjust(
     1500
     """
     checks.instance(frame, pd.DataFrame, "vs.read_table")
+    checks.choice("residuals", residuals, ["studentized", "raw"])
     located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
     blocks = None
     if isinstance(model, str):
@@ -88,9 +93,24 @@ def adjust(
             f"{exact} rows have no residual, because each has a coefficient to itself (such as a "
             "category with one member). Merge rare categories to keep them."
         )
-    return build(
-        Sample, to_dataset(located, values, f"{name} (studentized residuals)", "", observed)
-    )
+    basis = np.linalg.qr(matrix)[0]
+    raw = outcome - basis @ (basis.T @ outcome) if blocks is None else np.asarray(model.resid)
+    if residuals == "raw":
+        values[rows] = np.where(np.isnan(values[rows]), np.nan, raw)
+    label = f"{name} ({'residuals' if residuals == 'raw' else 'studentized residuals'})"
+    data = to_dataset(located, values, label, "", observed).assign_attrs(residuals=residuals)
+    if blocks is None:
+        position = np.empty(len(frame), dtype=np.intp)
+        position[rows] = np.arange(n)
+        used = position[data["point"].values]
+        # A category goes with its last row, and must not stay as a column of zeros.
+        kept = independent_columns(matrix[used])
+        data = data.assign(outcome=("point", outcome[used]))
+        data["design"] = ("point", "term"), matrix[used][:, kept]
+        data["term"] = list(map(str, design.columns[kept]))
+        scale = 1.0 if residuals == "raw" else float(np.sqrt(raw @ raw / (n - terms)))
+        data.attrs["residual_scale"] = scale
+    return build(Sample, data)
 
 
 def _from_statsmodels(
@@ -105,8 +125,18 @@ def _from_statsmodels(
         )
     rows = _align(frame, model, missing, notes)
     if kind == "MixedLM":
+        notes.append(
+            "These are a mixed model's residuals after its random effects, which absorb any "
+            "spatial variation between its groups. REML and the bootstrap treat them as plain "
+            "data. To estimate the regression and the variogram together, pass a formula."
+        )
         design = pd.DataFrame(model.exog, columns=model.exog_names)
         return rows, model.endog_names, model.endog, design, _group_covariances(result)
+    if np.ptp(model.weights):
+        notes.append(
+            "The residuals are weighted: each is multiplied by the root of its weight. The nugget "
+            "and the partial sill are both those of a record with a weight of 1."
+        )
     design = pd.DataFrame(model.wexog, columns=model.exog_names)
     return rows, model.endog_names, model.wendog, design, None
 

@@ -3,14 +3,14 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..base import Record, Result, announce, build, cautioned, checks, limits
+from ..base import Record, Result, announce, build, cautioned, checks, data_of, limits
 from ..display import Summary, canvas, figures, labels
 from ..numerics import Floats, distances
 from . import columns
@@ -29,6 +29,17 @@ class Description(Record):
     n_points: int
     n_dropped: int
     sample_variance: float
+    n_places: int | None = None
+    residuals: str | None = None  # their kind, if the values are residuals
+
+
+class Regression(NamedTuple):
+    """What residuals came from. They are on the scale of the outcome divided by `scale`."""
+
+    outcome: Floats
+    design: Floats
+    terms: list[str]
+    scale: float
 
 
 class Sample(Result, kind="sample"):
@@ -178,6 +189,14 @@ class Sample(Result, kind="sample"):
         return Summary(f"Sample of {about.name}", facts, {"Summary": self.to_frame()})
 
 
+def regression_of(sample: Sample) -> Regression | None:
+    """Return the regression behind an adjusted sample. Early releases did not keep it."""
+    if "design" not in (data := data_of(sample)):
+        return None
+    terms = data["term"].values.tolist()
+    return Regression(data["outcome"].values, data["design"].values, terms, data.residual_scale)
+
+
 def _as_array(name: str, data: ArrayLike) -> np.ndarray[Any, Any]:
     if np.ma.isMaskedArray(data):
         return np.where(np.ma.getmaskarray(data), np.nan, np.ma.getdata(data))
@@ -219,7 +238,8 @@ def to_dataset(
         )
     notes += _thin_ice(coords[kept], values[kept], (values if outcome is None else outcome)[kept])
     variance = float(np.sort(values[kept]).var(ddof=1))
-    about = Description(name, unit, str(value_unit or ""), n, dropped, variance)
+    places = len(np.unique(coords[kept] @ [1, 1j]))
+    about = Description(name, unit, str(value_unit or ""), n, dropped, variance, places)
     return xr.Dataset(
         {
             "coords": (("point", "axis"), coords[kept]),
@@ -238,7 +258,7 @@ def _thin_ice(coords: Floats, values: Floats, outcome: Floats) -> list[str]:
         notes.append(
             f"There are few distinct values ({len(counts):,}; the commonest makes up "
             f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its standard "
-            "errors may mislead."
+            'errors may mislead. The intervals of method="reml" allow for it.'
         )
     copies = n - len(np.unique(np.column_stack([coords, values]), axis=0))
     # Neighbours are bound to share a yes or a no. That shows copying only if all of them do.

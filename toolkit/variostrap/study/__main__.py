@@ -14,6 +14,7 @@ from . import Study, run
 def compact(study: Study) -> Study:
     """Keep four parameters, and only as many digits of se and width as their averages need."""
     data = study.dataset.sel(parameter=["nugget", "partial_sill", "phi", "rsv"])
+    data = data.drop_vars(["plain_covered", "plain_width"])
     for name, bits in (("se", 7), ("width", 5)):
         fraction, exponent = np.frexp(data[name].values)
         data[name].values = np.ldexp(np.round(fraction * 2**bits), exponent - bits)
@@ -38,6 +39,7 @@ def main() -> None:
         add(f"--{name}", type=int)
     add("--default-bins", action="store_true", help="in place of --max-dist-factor and --n-bins")
     add("--model")
+    add("--fitted-model")
     add("--smoothness", type=float)
     add("--outcome")
     add("--truth", type=float, nargs=3, metavar=("NUGGET", "PARTIAL_SILL", "PHI"))

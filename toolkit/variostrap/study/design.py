@@ -7,18 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import checks, quiet
+from ..base import central, checks, quiet
 from ..empirical.variogram import variogram
 from ..fitting import METHODS, Fit, Settings
 from ..fitting.fit import fit
 from ..numerics import PARAMETERS, Floats
-from ..numerics.fields import simulate
+from ..numerics.fields import OUTCOMES
 from ..resampling import DENSE_UP_TO, KINDS, Drawing, Filter, Rule, Selection, Stream
 from ..sample import Sample
 from .layouts import DENSITIES as DENSITIES  # copies of a released tutorial import it from here
 from .layouts import LAYOUTS, place
 
-OUTCOMES = {"gaussian": 0.0, "lognormal": 0.6}  # the standard deviation of the logarithm
 LEVEL = 0.95
 
 
@@ -52,6 +51,7 @@ class Design:
     filters: tuple[Filter, ...]
     seed: int
     locations: Floats | None
+    fitted_model: str | None
 
     @property
     def named_model(self) -> dict[str, Any]:
@@ -89,7 +89,7 @@ class Design:
         # Simulating in order of x is much faster. The rows then go back to their random order.
         order, values = np.argsort(coords[:, 0], kind="stable"), np.empty(n)
         model, theta = self.model.shape, np.array(self.theta)
-        values[order] = simulate(coords[order], model, theta, rng, OUTCOMES[self.outcome])
+        values[order] = OUTCOMES[self.outcome](coords[order], model, theta, rng)
         return Sample(coords, values)
 
     def run(self, n: int, density: str, factor: float, number: int) -> dict[str, Any]:
@@ -99,28 +99,34 @@ class Design:
         estimate = np.full((len(self.methods), len(PARAMETERS)), np.nan)
         status = ["failed"] * len(self.methods)
         methods = np.array([procedure.method for procedure in self.procedures])
-        found = np.full((len(methods), 3, len(PARAMETERS)), np.nan)  # se, lower and upper
+        found = np.full((len(methods), 5, len(PARAMETERS)), np.nan)  # se, then two intervals
         max_dist = None if np.isnan(factor) else factor * self.reach
+        model: dict[str, Any] = (
+            {"model": self.fitted_model} if self.fitted_model else self.named_model
+        )
         with quiet():
             sample, seed = self.sample(n, density, rng), int(rng.integers(2**63))
             bins = cache(lambda: variogram(sample, max_dist=max_dist, n_bins=self.n_bins))
             for index, method in enumerate(self.methods):
                 try:
-                    fitted = fit(bins(), method=method, **self.named_model)
+                    fitted = fit(bins(), method=method, **model)
                 except ValueError:  # a sparse design can leave too few bins
                     continue
                 estimate[index], status[index] = fitted.params.values, fitted.status.value
                 if METHODS[method].interval_kind:
-                    found[methods == method] = [fitted.se.values, *fitted.interval(LEVEL).values.T]
+                    both = [fitted.interval(LEVEL, plain=p).values.T for p in (False, True)]
+                    found[methods == method] = np.vstack([fitted.se.values, *both])
                 else:
                     parts = [self._bootstrap(fitted, name, seed) for name in self.algorithms]
                     found[methods == method] = np.concatenate(parts)
-        se, lower, upper = found.transpose(1, 0, 2)
+        se, lower, upper, plain_lower, plain_upper = found.transpose(1, 0, 2)
         return {
             "estimate": estimate,
             "status": np.array(status, dtype="U13"),
             "se": se.astype(np.float32),
             "covered": (lower <= self.truth) & (self.truth <= upper),
+            "plain_covered": (plain_lower <= self.truth) & (self.truth <= plain_upper),
+            "plain_width": (plain_upper - plain_lower).astype(np.float32),
             "claimed": lower[:, PARAMETERS.index("rsv")] > 0,
             "width": (upper - lower).astype(np.float32),
         }
@@ -133,9 +139,9 @@ class Design:
         draws, interrupted = stream.extend(stream.empty(), rules, size, 1, lambda *_: None)
         if interrupted:
             raise KeyboardInterrupt
-        found, sound = np.full((len(rules), 3, len(PARAMETERS)), np.nan), not stream.broken(draws)
+        found, sound = np.full((len(rules), 5, len(PARAMETERS)), np.nan), not stream.broken(draws)
         for row, rule in zip(found, rules, strict=True):
             if sound and rule.available(draws[: stream.cap(rule.needed(size))]) >= size:
                 chosen = Selection(stream, rule, draws, size)
-                row[:] = [chosen.se, *chosen.bounds(LEVEL).T]
+                row[:] = [chosen.se, *chosen.bounds(LEVEL).T, *central(chosen.estimates, LEVEL).T]
         return found

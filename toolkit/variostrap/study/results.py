@@ -47,7 +47,7 @@ class Study(Result, kind="study"):
         return pd.DataFrame(rows, columns=columns).set_index(keys)
 
     def measures(
-        self, by: str | Iterable[str] = "threshold", *, runs: str = "converged"
+        self, by: str | Iterable[str] = "threshold", *, runs: str = "converged", plain: bool = False
     ) -> pd.DataFrame:
         """Return the performance of the standard errors and intervals.
 
@@ -59,6 +59,8 @@ class Study(Result, kind="study"):
         runs : {"converged", "usable", "all"}
             Which runs count: those that meet the paper's rule, those with the status ``"ok"``,
             or all.
+        plain : bool
+            If True, measure the textbook intervals. Not for a compact or an early study.
 
         Returns
         -------
@@ -71,6 +73,9 @@ class Study(Result, kind="study"):
         """
         keys = checks.choices("by", by, [*SCENARIO, "threshold"], least=0)
         checks.choice("runs", runs, ["converged", "usable", "all"])
+        if plain and "plain_width" not in self._data:
+            raise ValueError("This study was saved without its plain intervals. Run it again.")
+        held = ("estimate", "se", "plain_" * plain + "covered", "plain_" * plain + "width")
         scenario = [key for key in keys if key != "threshold"]
         names = ["fitted_by", "algorithm", "filter", *(["threshold"] * ("threshold" in keys))]
         described = pd.DataFrame({name: self._data[name].values for name in names})
@@ -81,7 +86,7 @@ class Study(Result, kind="study"):
             data = group.sel(fit_method=kind[0]).isel(procedure=members.index)
             counted = {"converged": data["converged"], "usable": data["status"] == "ok"}.get(runs)
             mask = np.ones(data["status"].shape, bool) if counted is None else counted.values
-            arrays = [data[name].values[mask] for name in ("estimate", "se", "covered", "width")]
+            arrays = [data[name].values[mask] for name in held]
             claimed = data["claimed"].values[mask].ravel() if "claimed" in data else np.empty(0)
             for i, parameter in enumerate(data["parameter"].values.tolist()):
                 row = dict(zip([*names, *scenario], [*kind, *levels], strict=True))
@@ -124,6 +129,7 @@ class Study(Result, kind="study"):
             "Runs": f"{data.sizes['run']:,} a scenario",
             "Truth": ", ".join(labels.number(v) for v in data["truth"].values[:3]),
             "Model": labels.model(attrs),
+            "Fitted": attrs.get("fitted_model", attrs["model"]),
             "Outcome": attrs["outcome"],
             "Replicates": f"{attrs['n_replicates']:,}",
             "Seed": str(attrs["seed"]),

@@ -11,12 +11,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..base import PathLike, batches, build, checks, limits
-from ..fitting import METHODS, Settings, checked
+from ..fitting import METHODS, Settings, Size, checked
 from ..numerics import BASIC, MODELS, PARAMETERS, Floats
+from ..numerics.fields import OUTCOMES
 from ..resampling import CheckFilter, Filter, QuantileFilter
 from ..sample import Description, Sample
 from .checkpoint import Checkpoint
-from .design import LEVEL, OUTCOMES, Design, Procedure
+from .design import LEVEL, Design, Procedure
 from .layouts import DENSITIES, LAYOUTS
 from .results import SCENARIO, Study
 
@@ -33,6 +34,7 @@ def run(
     truth: Mapping[str, float] | None = None,
     model: str = Settings.model,
     smoothness: float | None = None,
+    fitted_model: str | None = None,
     method: str | Iterable[str] = Settings.method,
     outcome: str = "gaussian",
     n_bins: int | None = 10,
@@ -68,12 +70,14 @@ def run(
         The true ``nugget``, ``partial_sill`` and ``phi``. By default 60, 40 and 200. A partial
         sill of 0 gives pure noise.
     model, smoothness
-        The true model, which is also the one fitted. As for `fit`.
+        The true model. As for `fit`.
+    fitted_model : str, optional
+        The model to fit, if it is not the true one.
     method : {"wls", "gls", "reml"} or a list of them
         The methods, all applied to the same samples. WLS is bootstrapped, and the other two give
         their own standard errors and intervals.
-    outcome : {"gaussian", "lognormal"}
-        The log-normal field has skewness 2.3, and exactly the variogram in `truth`.
+    outcome : {"gaussian", "lognormal", "heavy_tailed", "contaminated", "count", "binary"}
+        The distribution of the values. Each is scaled to have exactly the variogram in `truth`.
     n_bins, n_replicates : int
         As for `variogram` and `bootstrap`. ``n_bins=None`` is the default of `variogram`.
     tau, alpha : float or list of float
@@ -111,11 +115,11 @@ def run(
         *map(QuantileFilter, checks.several("alpha", alpha, least=0)),
     ]
     checks.several("tau together with alpha", filters)
-    checks.choice("model", model, [name for name in MODELS if MODELS[name].structured])
+    checks.choice("model", model, structured := [k for k in MODELS if MODELS[k].structured])
     with closing(Checkpoint(checkpoint)) as store:
         design = Design(
             theta=_true_parameters(truth),
-            model=checked(0, model=model, smoothness=smoothness),
+            model=checked(Size(), model=model, smoothness=smoothness),
             outcome=checks.choice("outcome", outcome, OUTCOMES),
             n_bins=None if n_bins is None else checks.whole("n_bins", n_bins, 3, limits.BINS),
             n_replicates=checks.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
@@ -124,6 +128,7 @@ def run(
             filters=tuple(filters),
             seed=checks.seed(store.settings.get("seed") if rng is None else rng),
             locations=own,
+            fitted_model=checks.choice("fitted_model", fitted_model, [None, *structured]),
         )
         _check_size(design, axes)
         plain: dict[str, Any] = {
@@ -161,8 +166,10 @@ def _check_size(design: Design, axes: Mapping[str, Any]) -> None:
             "With a partial sill of 5% of the sill or less, the practical range is 0, and so would "
             "max_dist be. Raise the true partial_sill, or pass max_dist_factor=None."
         )
+    if design.outcome in ("count", "binary") and design.truth[4] > 0.6:
+        raise ValueError(f"A {design.outcome} outcome is noisy in itself. Keep rsv at 0.6 or less.")
     for method in design.methods:
-        checked(max(axes["n"]), design.n_bins or 30, method=method)
+        checked(Size(max(axes["n"]), max(axes["n"]), design.n_bins or 30), method=method)
     runs = math.prod(map(len, axes.values()))
     if runs * max(len(design.procedures), 24) > 24 * limits.STUDY_RUNS:
         raise ValueError(
@@ -195,7 +202,9 @@ def _collect(
         done[number] = True
 
     for number, outcome in store:
-        if "claimed" in outcome:  # or else it has an early release's intervals, and is run again
+        if (
+            "plain_width" in outcome
+        ):  # or else it has an early release's intervals, and is run again
             record(number, outcome)
     todo = np.flatnonzero(~done).tolist()
     tasks = [(design, *(a[i] for a, i in zip(axes.values(), place(k), strict=True))) for k in todo]
@@ -229,6 +238,7 @@ def _assemble(
     coords = {name: list(values) for name, values in coords.items()}
     coords["procedure"] = list(map(str, design.procedures))
     attrs = design.named_model | {
+        "fitted_model": design.fitted_model or design.model.model,
         "outcome": design.outcome,
         "n_bins": design.n_bins or "default",
         "n_replicates": design.n_replicates,

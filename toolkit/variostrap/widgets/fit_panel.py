@@ -12,7 +12,7 @@ from ..base.result import summary_of
 from ..display import canvas, html, labels
 from ..empirical import Binning, Variogram
 from ..empirical.variogram import variogram
-from ..fitting import METHODS, Fit, Settings, stated
+from ..fitting import METHODS, Fit, Settings, Size, stated
 from ..fitting.fit import fit
 from ..numerics import MODELS
 from ..sample import Sample
@@ -29,9 +29,7 @@ class FitPanel(w.VBox):
             vario = variogram(start) if isinstance(start, Sample) else start
         vario = vario.variogram if isinstance(vario, Fit) else vario
         self._sample, self._estimator = vario.sample, Binning.of(vario).estimator
-        self._options = (
-            stated(Settings.of(start), len(vario.sample)) if isinstance(start, Fit) else {}
-        )
+        self._options = stated(Settings.of(start), Size.of(vario)) if isinstance(start, Fit) else {}
         self._on_fit, self._restoring = on_fit, False
         self.fit: Fit | None = None
         self.pins: dict[w.Widget, Fit] = {}

@@ -1,0 +1,53 @@
+"""The regression inside a REML fit, with errors that allow for the spatial correlation."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import stdtr, stdtrit
+
+from ..numerics import Floats
+from ..numerics.likelihood import Likelihood
+from ..numerics.sandwich import Sandwich
+from ..sample import Regression
+
+
+def estimate(
+    likelihood: Likelihood,
+    regression: Regression,
+    optimum: tuple[float, float],
+    theta: Floats,
+    sandwich: Sandwich,
+) -> xr.Dataset:
+    """Return the coefficients in the outcome's unit, and those of ordinary least squares."""
+    values, back = regression.outcome, np.linalg.inv(likelihood.triangle)
+    slopes, covariance = likelihood.regression(values, *optimum)
+    residuals = likelihood.columns(values[None, :])[:, -1]
+    most = float(len(residuals) - len(slopes))
+    found = {
+        "coefficient": slopes,
+        "coefficient_se": np.sqrt(theta[:2].sum() * covariance.diagonal()),
+        "ols_coefficient": back @ (likelihood.basis.T @ values[likelihood.points]),
+        "ols_se": np.sqrt(residuals @ residuals / most * (back**2).sum(axis=1)),
+    }
+    found = {name: array * regression.scale for name, array in found.items()}
+    # A smooth covariate's error hangs on a variogram that is itself uncertain.
+    found["coefficient_freedom"] = np.clip(sandwich.freedom(), 3 if theta[1] else most, most)
+    return xr.Dataset({name: ("term", x) for name, x in found.items()}, {"term": regression.terms})
+
+
+def table(data: xr.Dataset) -> pd.DataFrame:
+    """Return a fit's coefficients with their 95% intervals and two-sided p-values."""
+    value, se, freedom = (data[f"coefficient{end}"].values for end in ("", "_se", "_freedom"))
+    half = stdtrit(freedom, 0.975) * se
+    columns = {"estimate": value, "se": se, "lower": value - half, "upper": value + half}
+    columns["p_value"] = 2 * stdtr(freedom, -np.abs(value / se))
+    return pd.DataFrame(columns, pd.Index(data["term"].values, name="term"), copy=True)
+
+
+def shown(data: xr.Dataset) -> pd.DataFrame:
+    """Return the table of the display, with least squares beside it."""
+    found = table(data).rename_axis(None)
+    found.columns = ["Estimate", "Standard error", "95% lower", "95% upper", "p"]
+    found["p"] = [f"{p:.2g}" if p >= 0.001 else "< 0.001" for p in found["p"]]
+    ordinary = {"OLS estimate": data["ols_coefficient"], "OLS standard error": data["ols_se"]}
+    return found.assign(**{name: array.values for name, array in ordinary.items()})

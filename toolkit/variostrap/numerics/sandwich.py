@@ -1,0 +1,129 @@
+"""How far REML's uncertainty must be widened for values that are not Gaussian.
+
+The estimates hold, but the score varies more than the information H says. For a parameter with
+the gradient g, its variance grows by ``c = g' inv(H) J inv(H) g / g' inv(H) g``, where J is the
+score's real covariance. J is estimated twice, and the larger c counts: from each point's share of
+the score, which sees outliers, and from fields simulated with the data's histogram, which see a
+variance that follows the mean.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.special import expit, ndtr
+
+from .arrays import Floats
+from .likelihood import Likelihood
+from .marginals import latent_correlation
+from .models import PARAMETERS
+
+_FIELDS, _STEP = 120, 1e-4
+
+
+class Sandwich:
+    """The score at a fit, in the directions log sill, log phi and log(partial sill / nugget)."""
+
+    def __init__(
+        self, likelihood: Likelihood, values: Floats, t: float, v: float, fixed: Mapping[str, float]
+    ) -> None:
+        # At the ends of the table a parameter has no effect, and so no score.
+        v, terms = float(np.clip(v, -2.8, 8)), likelihood.basis.shape[1]
+        density, columns = likelihood.density, likelihood.columns(values[None, :])
+        ranked = np.sort(columns[:, -1])
+
+        def transform(z: Floats) -> Floats:
+            return ranked[np.minimum((ndtr(z) * len(ranked)).astype(np.intp), len(ranked) - 1)]
+
+        # Gaussian fields from the same noise show what the simulation gives by chance.
+        noise = np.random.RandomState(0).standard_normal((len(ranked), _FIELDS))
+        normal = density.simulate(np.exp(t), expit(v), noise)
+        # A long-range field's histogram is odd by chance, and that must not count as its law.
+        chance, own = (
+            _shape(normal - likelihood.basis @ (likelihood.basis.T @ normal)),
+            _shape(ranked),
+        )
+        real = normal
+        if (np.abs(own - chance.mean(axis=1)) > 3 * chance.std(axis=1)).any():
+            latent = min(float(latent_correlation(transform)(expit(v))), expit(8))
+            real = transform(density.simulate(np.exp(t), latent, noise))
+        columns = np.column_stack([columns, normal, real])
+        del noise, normal, real
+        points = [(t, v), (t + _STEP, v), (t, v + _STEP)]
+        totals, shares, variances = [], [], []
+        for number, (log_phi, log_ratio) in enumerate(points):
+            logs, white = density.whiten(np.exp(log_phi), expit(log_ratio), columns)
+            basis, white = white[:, :terms], white[:, terms:]
+            covariance = np.linalg.inv(basis.T @ basis)
+            if number == 0:
+                slopes = covariance @ (basis.T @ white)
+            white -= basis @ slopes
+            np.square(white, out=white)
+            if number == 0:
+                sills = white.mean(axis=0)
+                # A field's own sill is part of its score; the data's is fitted.
+                sills[1:] = sills[1:].reshape(2, -1).mean(axis=1).repeat(_FIELDS)
+                totals.append(-white.sum(axis=0) / sills)
+                shares.append(-white[:, :31] / sills[:31])
+            totals.append(logs.sum() + white.sum(axis=0) / sills)
+            shares.append(logs[:, None] + white[:, :31] / sills[:31])
+            back = np.linalg.inv(likelihood.triangle)
+            variances.append(np.log(np.einsum("ij,jk,ik->i", back, covariance, back)))
+        self._fields = _scores(totals)[:, 1:].reshape(3, 2, _FIELDS)
+        each = _scores(shares)
+        each -= each.mean(axis=1, keepdims=True)
+        self._own = each[..., 0]
+        information = np.einsum("aib,cib->ac", each[..., 1:], each[..., 1:]) / 30
+        of_terms = np.array(variances)
+        self._of_terms = np.vstack([np.ones(terms), (of_terms[1:] - of_terms[0]) / _STEP])
+        self._gradient = _gradient(likelihood, v)
+        held = [self._gradient[:, PARAMETERS.index(name)] for name in fixed]
+        free = null_space(np.nan_to_num(held)) if held else np.eye(3)
+        free = free if likelihood.model.structured else np.eye(3)[:, : int("nugget" not in fixed)]
+        self._scale_is_free = not (fixed.get("nugget") or fixed.get("partial_sill"))
+        self._scale_variance = 1 / information[0, 0]
+        self._inverse = free @ np.linalg.pinv(free.T @ information @ free, 1e-12) @ free.T
+
+    def inflation(self) -> tuple[Floats, Floats]:
+        """Return c by parameter, and its split (parameter, 2) for `Surface.intervals`.
+
+        Widening the whole region for the sill's sake would let it run off to endless ranges. So
+        the shape is widened no more than phi and rsv need, and the scale takes the rest.
+        """
+        direction = self._inverse @ self._gradient
+        gaussian = np.maximum((self._gradient * direction).sum(axis=0), 1e-300)
+        by_points = np.square(direction.T @ self._own).sum(axis=1) / gaussian
+        normal, real = np.einsum("ap,akb->kpb", direction, self._fields).var(axis=-1)
+        c = np.maximum(np.maximum(by_points, real / np.maximum(normal, 1e-300)), 1)
+        c = np.where(gaussian > 1e-14, c, 1)
+        of_scale = self._gradient[0] ** 2 * self._scale_variance * self._scale_is_free
+        splits = of_scale > 1e-9 * gaussian
+        shape = np.where(splits, np.minimum(c, c[[2, 4]].max()), c)
+        scale = shape + (c - shape) * gaussian / np.where(splits, of_scale, 1)
+        return c, np.column_stack([shape, scale])
+
+    def freedom(self) -> Floats:
+        """Return Satterthwaite's degrees of freedom for each coefficient's standard error."""
+        spread = (self._of_terms * (self._inverse @ self._of_terms)).sum(axis=0)
+        return 2 / np.maximum(spread, 1e-12)
+
+
+def _shape(values: Floats) -> Floats:
+    """Return the skewness and the kurtosis of each column."""
+    z = (values - values.mean(axis=0)) / values.std(axis=0)
+    square = z * z
+    return np.array([(square * z).mean(axis=0), (square * square).mean(axis=0)])
+
+
+def _scores(deviances: list[Floats]) -> Floats:
+    """Turn the deviance's derivative in log sill, and its values at three points, into scores."""
+    by_sill, centre, *moved = deviances
+    return -np.array([by_sill, *((x - centre) / _STEP for x in moved)]) / 2
+
+
+def _gradient(likelihood: Likelihood, v: float) -> Floats:
+    """Return the parameters' derivatives with shape (3, parameter), at a sill and a phi of 1."""
+    s, t, v = ([0, 0, v] + _STEP * np.vstack([np.zeros(3), np.eye(3)])).T
+    theta = np.exp([s, s, t]).T * np.column_stack([expit(-v), expit(v), np.ones(4)])
+    found = np.nan_to_num(likelihood.model.derive(theta))
+    return (found[1:] - found[0]) / _STEP
