@@ -26,6 +26,23 @@ def gstat_loop(vario, size):
     return run_r("gstat_loop.R", vario.sample, vario.max_dist, vario.n_bins, size)
 
 
+def gpboost_fit(sample):
+    """Fit with Vecchia's approximation from 30 neighbours, with standard errors, on one thread."""
+    import gpboost
+
+    start = time.perf_counter()
+    model = gpboost.GPModel(
+        gp_coords=np.array(sample.coords),
+        cov_function="exponential",
+        gp_approx="vecchia",
+        num_neighbors=30,
+        num_parallel_threads=1,
+    )
+    model.fit(y=np.array(sample.values), X=np.ones((len(sample), 1)))
+    model.get_cov_pars(std_err=True)
+    return time.perf_counter() - start
+
+
 def skgstat_loop(vario, size):
     """Reuse one Variogram object, and so its sparse distances and its bins."""
     import skgstat

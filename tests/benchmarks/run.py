@@ -18,6 +18,7 @@ import peers
 from scipy.linalg import blas, lapack
 
 import variostrap as vs
+from variostrap.base import quiet
 from variostrap.numerics.replicates import resample_indices
 from variostrap.numerics.threads import single_blas_thread
 
@@ -125,20 +126,36 @@ def cores():
         print(f"  at B = 200 the default takes {short[1] / short[0]:.2f} times n_jobs=1")
 
 
+def reml(fit):
+    """Return a REML fit with its intervals to time. A sample remembers its fits, so it is new."""
+    sample = fit.variogram.sample
+    vario = vs.variogram(vs.Sample(sample.coords, sample.values), max_dist=624, n_bins=10)
+    return lambda: vs.fit(vario, method="reml").interval()
+
+
 def likelihood():
-    vario = high_density(1000).variogram
+    for n, rounds in ((1000, 5), (2000, 5), (10_000, 2)):
+        fit = high_density(n)
+        theirs = partial(peers.gpboost_fit, fit.variogram.sample)
+        with single_blas_thread(), quiet():
+            ours, other = np.median([[seconds(reml(fit)), theirs()] for _ in range(rounds)], axis=0)
+        print(f"REML at n = {n:,}: {ours:.2f} s; GPBoost {other:.2f} s ({other / ours:.1f} times)")
 
-    def ours():
-        fresh = vs.Sample(vario.sample.coords, vario.sample.values)  # a sample remembers its fits
-        vs.fit(vs.variogram(fresh, max_dist=624), method="reml").interval()
 
-    before, nlme, after = seconds(ours), peers.run_r("nlme_fit.R", vario.sample), medians(2, ours)
-    taken = np.median([before, *after])
-    print(f"REML at n = 1,000: {taken:.2f} s with intervals")
-    print(f"  nlme {nlme:.0f} s ({nlme / taken:.0f} times)")
-    vario = high_density(2000).variogram
-    for method in ("gls", "reml"):
-        print(f"{method} at n = 2,000: {seconds(partial(vs.fit, vario, method=method)):.1f} s")
+def nlme():
+    fit = high_density(1000)
+    before, theirs = seconds(reml(fit)), peers.run_r("nlme_fit.R", fit.variogram.sample)
+    ours = np.median([before, seconds(reml(fit)), seconds(reml(fit))])
+    print(f"REML at n = 1,000: {ours:.2f} s; nlme {theirs:.0f} s ({theirs / ours:.0f} times)")
+    gls = seconds(partial(vs.fit, high_density(2000).variogram, method="gls"))
+    print(f"GLS at n = 2,000: {gls:.1f} s")
+
+
+def large_reml():
+    with quiet():
+        taken = seconds(reml(high_density(100_000)))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(f"REML at n = 100,000: {taken:.0f} s, and the process peaks at {peak:.0f} MB")
 
 
 def peak_megabytes(n, size):
@@ -164,7 +181,9 @@ SECTIONS = {
     "stages": stages,
     "cores": cores,
     "likelihood": likelihood,
+    "nlme": nlme,
     "explorer": explorer.main,
+    "large": large_reml,
 }
 
 if __name__ == "__main__":

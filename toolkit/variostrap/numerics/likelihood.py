@@ -7,6 +7,7 @@ blocks, and is then corrected by a few exact values where the intervals end.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import count
 from typing import ClassVar
 
 import numpy as np
@@ -60,9 +61,8 @@ class Likelihood:
         design = np.ones((len(coords), 1)) if design is None else design
         self.basis, self.triangle = np.linalg.qr(design[self.points])
         self.model, self.has_repeats = model, len(self.points) > len(sites)
-        sizes = (
-            (len(sites), 0) if dense or (dense is None and len(sites) <= EXACT_UP_TO) else _BLOCKS
-        )
+        exact = len(sites) <= EXACT_UP_TO if dense is None else dense
+        sizes = (len(sites), 0) if exact else _BLOCKS
         self.density = Density(sites, partition(sites.coords, *sizes), model)
         if log_phi is None:
             # From a field that is white noise to one whose variogram is straight across the map.
@@ -80,7 +80,7 @@ class Likelihood:
 
     def __call__(self, values: Floats, fixed: Mapping[str, float]) -> Solution:
         """Fit values of shape (batch, points), at the phi that this fitter was given."""
-        return self._tabulate(self.columns(values), fixed, lambda *_: None)([]).solve()
+        return self._tabulate(self.columns(values), fixed, lambda: None)([]).solve()
 
     def surface(
         self,
@@ -89,17 +89,21 @@ class Likelihood:
         report: Callable[[int, int], object] = lambda *_: None,
     ) -> Surface:
         """Tabulate the likelihood of one set of values, accurately where it matters."""
-        columns = self.columns(values[None, :])
-        extended = self._tabulate(columns, fixed, report)
+        columns, steps, total = self.columns(values[None, :]), count(1), len(self._log_phi) + 16
+
+        def step() -> None:  # how many it takes to refine and to check is not known beforehand
+            report(min(next(steps), total - 1), total)
+
+        extended = self._tabulate(columns, fixed, step)
         surface = extended([])
         if len(surface.log_phi) > 1:
             surface = self._refined(surface, extended)
         if len(self.density.blocks) > 1 and self.model.structured:
-            surface = self._corrected(surface, columns)
+            surface = self._corrected(surface, columns, step)
         return surface
 
     def _tabulate(
-        self, columns: Floats, fixed: Mapping[str, float], report: Callable[[int, int], object]
+        self, columns: Floats, fixed: Mapping[str, float], step: Callable[[], None]
     ) -> Callable[[Sequence[float] | Floats], Surface]:
         """Return a function that adds values of log phi to the table, and returns its surface."""
         fixed, ratios, terms = self.model.constrain(fixed), _LOG_RATIOS, self.basis.shape[1]
@@ -118,7 +122,7 @@ class Likelihood:
             for node in {*first, *nodes} - table.keys():
                 sums = self.density.products(np.exp(node), expit(ratios), columns, terms)
                 table[node] = self._restricted(*sums)
-                report(len(table), max(len(first) + 12, len(table) + 4))  # refining comes last
+                step()
             known = sorted(table)
             determinant, square = (np.stack([table[t][i] for t in known], axis=-2) for i in (0, 1))
             freedom = len(columns) - terms
@@ -168,7 +172,7 @@ class Likelihood:
             close[inside & (np.abs(close[:, None] - surface.log_phi).min(axis=1) > 0.02)]
         )
 
-    def _corrected(self, rough: Surface, columns: Floats) -> Surface:
+    def _corrected(self, rough: Surface, columns: Floats, step: Callable[[], None]) -> Surface:
         """Add to the table a smooth guess at its error, which is exact where it was checked."""
         from scipy.interpolate import RBFInterpolator
 
@@ -189,6 +193,7 @@ class Likelihood:
                     surprises.append((exact - surface.entries(*point)) @ [1, rough.freedom])
                     errors.append(exact - rough.entries(*point))
                     checked[tuple(point)] = gram
+                    step()
             smooth = RBFInterpolator([*edge, *checked], errors, kernel="multiquadric", epsilon=0.5)
             logs, squares = smooth(mesh).T.reshape(2, len(t), len(v))
             logs, squares = rough.log_determinant + logs, rough.log_square + squares

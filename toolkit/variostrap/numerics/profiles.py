@@ -152,7 +152,9 @@ class Surface:
         """
         if inflation is not None:
             found = {row: self._bounds(model, level, *row) for row in set(map(tuple, inflation))}
-            return np.array([found[tuple(row)][i] for i, row in enumerate(inflation)])
+            bounds = np.array([found[tuple(row)][i] for i, row in enumerate(inflation)])
+            bounds[:2, 1] = np.minimum(bounds[:2, 1], bounds[3, 1])  # no part exceeds the whole
+            return bounds
         return self._bounds(model, level, 1, 1)
 
     def _bounds(self, model: Model, level: float, shape: float, scale: float) -> Floats:
@@ -174,9 +176,10 @@ class Surface:
 
     def band(self, model: Model, h: Floats, level: float, shape: float, scale: float) -> Floats:
         """Return the extremes of the curve over the confidence region, with shape (h, 2)."""
-        low, high = self._plausible(level, shape, scale)[2]
-        ends = [(model.gamma(x, low).min(0), model.gamma(x, high).max(0)) for x in h[:, None]]
-        return np.array(ends)[..., 0]
+        nugget, partial_sill, phi = np.moveaxis(self._plausible(level, shape, scale)[2], -1, 0)
+        ranges, which = np.unique(phi[0], return_inverse=True)  # few, and a rise can be dear
+        curves = (nugget + partial_sill * rise[which] for rise in model.rise(h[:, None] / ranges))
+        return np.array([(low.min(), high.max()) for low, high in curves])
 
     def _region(self, limit: float) -> tuple[Floats, Floats, Floats, Floats]:
         """Return a mesh fitted around the region, and the slack and log sill on it."""

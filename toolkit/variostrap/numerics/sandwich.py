@@ -19,6 +19,7 @@ from .marginals import latent_correlation
 from .models import PARAMETERS
 
 _FIELDS, _STEP = 120, 1e-4
+_SHARED = 30  # of the Gaussian fields, whose points' shares of the score give the information
 
 
 class Sandwich:
@@ -28,54 +29,17 @@ class Sandwich:
         self, likelihood: Likelihood, values: Floats, t: float, v: float, fixed: Mapping[str, float]
     ) -> None:
         # At the ends of the table a parameter has no effect, and so no score.
-        v, terms = float(np.clip(v, -2.8, 8)), likelihood.basis.shape[1]
-        density, columns = likelihood.density, likelihood.columns(values[None, :])
-        ranked = np.sort(columns[:, -1])
-
-        def transform(z: Floats) -> Floats:
-            return ranked[np.minimum((ndtr(z) * len(ranked)).astype(np.intp), len(ranked) - 1)]
-
-        # Gaussian fields from the same noise show what the simulation gives by chance.
-        noise = np.random.RandomState(0).standard_normal((len(ranked), _FIELDS))
-        normal = density.simulate(np.exp(t), expit(v), noise)
-        # A long-range field's histogram is odd by chance, and that must not count as its law.
-        chance, own = (
-            _shape(normal - likelihood.basis @ (likelihood.basis.T @ normal)),
-            _shape(ranked),
+        v = float(np.clip(v, -2.8, 8))
+        totals, shares, variances = _nearby(
+            likelihood, _with_fields(likelihood, values, t, v), t, v
         )
-        real = normal
-        if (np.abs(own - chance.mean(axis=1)) > 3 * chance.std(axis=1)).any():
-            latent = min(float(latent_correlation(transform)(expit(v))), expit(8))
-            real = transform(density.simulate(np.exp(t), latent, noise))
-        columns = np.column_stack([columns, normal, real])
-        del noise, normal, real
-        points = [(t, v), (t + _STEP, v), (t, v + _STEP)]
-        totals, shares, variances = [], [], []
-        for number, (log_phi, log_ratio) in enumerate(points):
-            logs, white = density.whiten(np.exp(log_phi), expit(log_ratio), columns)
-            basis, white = white[:, :terms], white[:, terms:]
-            covariance = np.linalg.inv(basis.T @ basis)
-            if number == 0:
-                slopes = covariance @ (basis.T @ white)
-            white -= basis @ slopes
-            np.square(white, out=white)
-            if number == 0:
-                sills = white.mean(axis=0)
-                # A field's own sill is part of its score; the data's is fitted.
-                sills[1:] = sills[1:].reshape(2, -1).mean(axis=1).repeat(_FIELDS)
-                totals.append(-white.sum(axis=0) / sills)
-                shares.append(-white[:, :31] / sills[:31])
-            totals.append(logs.sum() + white.sum(axis=0) / sills)
-            shares.append(logs[:, None] + white[:, :31] / sills[:31])
-            back = np.linalg.inv(likelihood.triangle)
-            variances.append(np.log(np.einsum("ij,jk,ik->i", back, covariance, back)))
         self._fields = _scores(totals)[:, 1:].reshape(3, 2, _FIELDS)
         each = _scores(shares)
         each -= each.mean(axis=1, keepdims=True)
         self._own = each[..., 0]
-        information = np.einsum("aib,cib->ac", each[..., 1:], each[..., 1:]) / 30
-        of_terms = np.array(variances)
-        self._of_terms = np.vstack([np.ones(terms), (of_terms[1:] - of_terms[0]) / _STEP])
+        information = np.einsum("aib,cib->ac", each[..., 1:], each[..., 1:]) / _SHARED
+        centre, *moved = variances
+        self._of_terms = np.array([np.ones_like(centre), *((x - centre) / _STEP for x in moved)])
         self._gradient = _gradient(likelihood, v)
         held = [self._gradient[:, PARAMETERS.index(name)] for name in fixed]
         free = null_space(np.nan_to_num(held)) if held else np.eye(3)
@@ -106,6 +70,51 @@ class Sandwich:
         """Return Satterthwaite's degrees of freedom for each coefficient's standard error."""
         spread = (self._of_terms * (self._inverse @ self._of_terms)).sum(axis=0)
         return 2 / np.maximum(spread, 1e-12)
+
+
+def _with_fields(likelihood: Likelihood, values: Floats, t: float, v: float) -> Floats:
+    """Return the likelihood's columns, then Gaussian fields, then fields like the data.
+
+    Both kinds come from the same noise, so the first shows what the second gives by chance.
+    """
+    density, basis, columns = likelihood.density, likelihood.basis, likelihood.columns(values[None])
+    ranked = np.sort(columns[:, -1])
+
+    def transform(z: Floats) -> Floats:
+        return ranked[np.minimum((ndtr(z) * len(ranked)).astype(np.intp), len(ranked) - 1)]
+
+    noise = np.random.RandomState(0).standard_normal((len(ranked), _FIELDS))
+    real = normal = density.simulate(np.exp(t), expit(v), noise)
+    # A long-range field's histogram is odd by chance, and that must not count as its law.
+    chance = _shape(normal - basis @ (basis.T @ normal))
+    if (np.abs(_shape(ranked) - chance.mean(axis=1)) > 3 * chance.std(axis=1)).any():
+        latent = min(float(latent_correlation(transform)(expit(v))), expit(8))
+        real = transform(density.simulate(np.exp(t), latent, noise))
+    return np.column_stack([columns, normal, real])
+
+
+def _nearby(likelihood: Likelihood, columns: Floats, t: float, v: float) -> list[list[Floats]]:
+    """Return deviances, their shares by point, and the coefficients' log variances, near (t, v)."""
+    totals, shares, variances = [], [], []
+    terms, back = likelihood.basis.shape[1], np.linalg.inv(likelihood.triangle)
+    for number, (log_phi, log_ratio) in enumerate([(t, v), (t + _STEP, v), (t, v + _STEP)]):
+        logs, white = likelihood.density.whiten(np.exp(log_phi), expit(log_ratio), columns)
+        basis, white = white[:, :terms], white[:, terms:]
+        covariance = np.linalg.inv(basis.T @ basis)
+        if number == 0:
+            slopes = covariance @ (basis.T @ white)
+        white -= basis @ slopes
+        np.square(white, out=white)
+        if number == 0:
+            sills = white.mean(axis=0)
+            # A field's own sill is part of its score; the data's is fitted.
+            sills[1:] = sills[1:].reshape(2, -1).mean(axis=1).repeat(_FIELDS)
+            totals.append(-white.sum(axis=0) / sills)
+            shares.append(-white[:, : _SHARED + 1] / sills[: _SHARED + 1])
+        totals.append(logs.sum() + white.sum(axis=0) / sills)
+        shares.append(logs[:, None] + white[:, : _SHARED + 1] / sills[: _SHARED + 1])
+        variances.append(np.log((back @ covariance * back).sum(axis=1)))
+    return [totals, shares, variances]
 
 
 def _shape(values: Floats) -> Floats:
