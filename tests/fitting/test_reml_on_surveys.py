@@ -258,3 +258,11 @@ def test_every_outcome_has_the_true_variogram(outcome):
     here, again, there = np.reshape([OUTCOMES[outcome](*arguments) for _ in range(25)], (-1, 3)).T
     gammas = [np.mean((here - other) ** 2) / 2 for other in (again, there)]
     np.testing.assert_allclose([*gammas, here.var()], [60, 100 - 40 / np.e, 100], rtol=0.04)
+
+
+def test_a_rare_outcome_keeps_a_sensible_bound_on_its_nugget():
+    frame = vs.datasets.simulated_survey(1000)
+    frame["low"] = 1 * (frame.birthweight < frame.birthweight.quantile(0.03))
+    fit = reml(adjusted(frame, "low ~ bmi + datediff"))
+    assert 0.03 * 0.97 < fit.interval().values[0, 1] < 0.06
+    assert "logarithm" not in words(fit)

@@ -90,18 +90,23 @@ def _patterned(sample: Sample) -> bool:
     return absorbed(sample.coords[order], regression.design[order], across / 18) > 0.02
 
 
-def not_gaussian(values: Floats, *, allowed_for: bool = False) -> list[str]:
-    """Return a caution if the values are far from Gaussian."""
+def not_gaussian(values: Floats, outcome: Floats | None = None) -> list[str]:
+    """Return a caution if the values are far from Gaussian. REML also gives their `outcome`."""
     z, n = (values - values.mean()) / values.std(), len(values)
     skewness, kurtosis = (z**3).mean(), (z**4).mean() - 3
     if abs(skewness) < max(0.75, (96 / n) ** 0.5) and abs(kurtosis) < max(1.5, (384 / n) ** 0.5):
         return []
-    hint = " If a logarithm makes them less skewed, it will sharpen the result." * bool(
-        skewness > 0.75 and len(np.unique(values)) > 9
-    )
+    hint = ""
+    if (
+        outcome is not None
+        and skewness > 0.75
+        and outcome.min() > 0
+        and len(np.unique(outcome)) > 9
+    ):
+        hint = " A logarithm may make them less skewed, and so sharpen the result."
     effect = (
         f"The standard errors and intervals allow for that.{hint}"
-        if allowed_for
+        if outcome is not None
         else "This fit's own standard errors and intervals may be too narrow. Transform the "
         'values, for example with a logarithm, or use method="reml".'
     )

@@ -106,7 +106,7 @@ class Fit(Result, kind="fit"):
         """
         if "coefficient" not in self._data:
             raise _NoErrors('This fit has no coefficients. Fit the sample with method="reml".')
-        return coefficients.table(self._data)
+        return cautioned(coefficients.table(self._data), self.notes)
 
     def _with_own_errors(self) -> Method:
         if not (method := method_of(self)).interval_kind:

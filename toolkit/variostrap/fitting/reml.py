@@ -176,7 +176,7 @@ def _estimate(sample: Sample, model: Model, dense: bool, *held: tuple[str, float
     loss = solution.loss + 2 * surface.freedom * np.log(regression.scale)
     estimated = len(regression.terms) + 3 - len(surface.fixed)
     added.attrs = {"freedom": surface.freedom, "aic": float(loss[0] + 2 * estimated)}
-    notes = advice.not_gaussian(sample.values, allowed_for=True)
+    notes = advice.not_gaussian(sample.values, values)
     if copies := len(values) - len(likelihood.points):
         notes.append(f"REML left out {copies:,} rows that repeat another's location and value.")
     return Estimate(solution._replace(loss=loss), added, tuple(notes))

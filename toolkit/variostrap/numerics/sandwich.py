@@ -62,9 +62,11 @@ class Sandwich:
         c = np.where(gaussian > 1e-14, c, 1)
         of_scale = self._gradient[0] ** 2 * self._scale_variance * self._scale_is_free
         splits = of_scale > 1e-9 * gaussian
+        splits[0] = False  # an endless range leaves the nugget bounded
         shape = np.where(splits, np.minimum(c, c[[2, 4]].max()), c)
         scale = shape + (c - shape) * gaussian / np.where(splits, of_scale, 1)
-        return c, np.column_stack([shape, scale])
+        # No parameter knows less about the overall scale than the sill does.
+        return c, np.column_stack([shape, np.minimum(scale, np.maximum(scale[3], c[3]))])
 
     def freedom(self) -> Floats:
         """Return Satterthwaite's degrees of freedom for each coefficient's standard error."""
