@@ -152,6 +152,11 @@ def test_every_kind_of_format_1_opens_whole(kind, path):
     assert repr(vs.load(path)) == repr(old)
 
 
+def test_old_residuals_say_that_they_lack_their_covariates():
+    old = vs.load(ROOT / "tests/fixtures/adjusted-format-1.nc")
+    assert "without their covariates" in vs.fit(vs.variogram(old), method="reml").notes[-1]
+
+
 def test_an_old_broken_run_is_marked_and_never_mixed_with_new_replicates():
     old = vs.load(ROOT / "tests/fixtures/broken-format-1.nc")
     assert "Do not report this table" in old.to_frame().to_csv()

@@ -146,6 +146,9 @@ def test_cautions_go_with_every_export_and_the_table_stays_numeric(boot, tmp_pat
     for write in (table.to_csv, table.to_html, table.to_latex, table.to_string, table._repr_html_):
         assert note[:60] in write()
     assert table.to_csv(header=["a", "b"]).startswith(",a,b,Remark")
+    assert note[:60] in table.to_csv(columns=["Estimate"], header=["a"])
+    assert note[:60] in table.to_html(formatters=["{:.1f}".format] * 2, col_space=[9, 9])
+    assert "{lrrll}" in table.to_latex(column_format="lrr")
 
 
 def test_a_rare_outcome_keeps_its_warning_after_adjusting():

@@ -5,6 +5,7 @@ from functools import wraps
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_dict_like, is_list_like
 
 from ..display import html
 
@@ -32,12 +33,19 @@ def remarked(table: pd.DataFrame) -> pd.DataFrame:
 def _exporting(write: Callable[..., Any]) -> Callable[..., Any]:
     @wraps(write)
     def export(self: pd.DataFrame, *args: Any, **options: Any) -> Any:
-        table = remarked(self)
+        chosen = self if (columns := options.pop("columns", None)) is None else self[list(columns)]
+        table = remarked(chosen)
         if cautions := self.attrs.get("cautions"):
             cells = [" ".join(cautions), *[""] * len(table)]
             table["Cautions on the whole table"] = cells[: len(table)]
-        if pd.api.types.is_list_like(options.get("header")):  # new names for the numbers alone
-            options["header"] = [*options["header"], *table.columns[self.shape[1] :]]
+        # Options that have an entry for each column were written for the numbers alone.
+        added = list(table.columns[chosen.shape[1] :])
+        more = {"header": added, "formatters": [str] * len(added), "col_space": [0] * len(added)}
+        for name in more.keys() & options.keys():
+            if is_list_like(options[name]) and not is_dict_like(options[name]):
+                options[name] = [*options[name], *more[name]]
+        if options.get("column_format"):
+            options["column_format"] += "l" * len(added)
         return write(table, *args, **options)
 
     return export

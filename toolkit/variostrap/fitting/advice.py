@@ -86,27 +86,20 @@ def _patterned(sample: Sample) -> bool:
     """Judge by a range of a sixth of the region, since the fitted one is what is in doubt."""
     if (regression := regression_of(sample)) is None:
         return False
-    order, across = spatial_order(sample.coords, sample.values), np.hypot(*np.ptp(sample.coords, 0))
-    return absorbed(sample.coords[order], regression.design[order], across / 18) > 0.02
+    order, phi = spatial_order(sample.coords, sample.values), Description.of(sample).extent / 18
+    return absorbed(sample.coords[order], regression.design[order], phi) > 0.02
 
 
-def not_gaussian(values: Floats, outcome: Floats | None = None) -> list[str]:
-    """Return a caution if the values are far from Gaussian. REML also gives their `outcome`."""
+def not_gaussian(values: Floats, *, allowed_for: bool = False, loggable: bool = False) -> list[str]:
+    """Return a caution if the values are far from Gaussian."""
     z, n = (values - values.mean()) / values.std(), len(values)
     skewness, kurtosis = (z**3).mean(), (z**4).mean() - 3
     if abs(skewness) < max(0.75, (96 / n) ** 0.5) and abs(kurtosis) < max(1.5, (384 / n) ** 0.5):
         return []
-    hint = ""
-    if (
-        outcome is not None
-        and skewness > 0.75
-        and outcome.min() > 0
-        and len(np.unique(outcome)) > 9
-    ):
-        hint = " A logarithm may make them less skewed, and so sharpen the result."
+    hint = " A logarithm may make them less skewed, and so sharpen the result."
     effect = (
-        f"The standard errors and intervals allow for that.{hint}"
-        if outcome is not None
+        f"The variogram's intervals allow for that.{hint * bool(loggable and skewness > 0.75)}"
+        if allowed_for
         else "This fit's own standard errors and intervals may be too narrow. Transform the "
         'values, for example with a logarithm, or use method="reml".'
     )
@@ -171,9 +164,7 @@ def _still_rising(fit: Result) -> bool:
 
 def _look_further(fit: Result) -> str:
     trend = "remove a trend across the region first, with vs.adjust"
-    sample = chain_of(fit).get("sample")
-    across = np.inf if sample is None else np.hypot(*np.ptp(data_of(sample)["coords"].values, 0))
-    if Binning.of(fit).max_dist > across / 2:
+    if Binning.of(fit).max_dist > Description.of(fit).extent / 2:
         return f"The bins already reach halfway across the region, so {trend}."
     return f"Try a longer max_dist, or {trend}."
 

@@ -23,9 +23,12 @@ def estimate(
     slopes, covariance = likelihood.regression(values, *optimum)
     residuals = likelihood.columns(values[None, :])[:, -1]
     most = float(len(residuals) - len(slopes))
+    variance = theta[:2].sum() * covariance.diagonal()
+    if len(np.unique(values)) < min(30, len(values) / 5):  # a risk's or a count's follows its mean
+        variance = variance * np.maximum(sandwich.unequal, 1)
     found = {
         "coefficient": slopes,
-        "coefficient_se": np.sqrt(theta[:2].sum() * covariance.diagonal()),
+        "coefficient_se": np.sqrt(variance),
         "ols_coefficient": back @ (likelihood.basis.T @ values[likelihood.points]),
         "ols_se": np.sqrt(residuals @ residuals / most * (back**2).sum(axis=1)),
     }

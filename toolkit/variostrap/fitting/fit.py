@@ -105,7 +105,10 @@ class Fit(Result, kind="fit"):
         the spatial correlation.
         """
         if "coefficient" not in self._data:
-            raise _NoErrors('This fit has no coefficients. Fit the sample with method="reml".')
+            raise _NoErrors(
+                'Only a fit with method="reml" has coefficients, and not if it was saved in format '
+                "1. Fit the sample by REML."
+            )
         return cautioned(coefficients.table(self._data), self.notes)
 
     def _with_own_errors(self) -> Method:

@@ -82,12 +82,17 @@ class REML(Method):
             return ""
         _, _, phi, sill, rsv, reach = _intervals(fit, 0.95, False)
         lower, upper = (labels.length(end, Description.of(fit).unit) for end in phi)
-        if rsv[0] == 0:
-            limit = f"The structured share is at most {rsv[1]:.0%}." * bool(rsv[1] < 0.99)
+        test = advice.structure(fit)  # with a fixed parameter, rsv may be unable to reach 0
+        if rsv[0] == 0 or (test and test.structure_p > 0.05):
+            bounded = rsv[0] == 0 and rsv[1] < 0.99
             return (
-                "No spatial structure was shown: the data agree with a structured share of 0. Do "
-                "not report its estimate or the range as findings. "
-            ) + (limit or "A weak effect is not ruled out.")
+                "No spatial structure was shown: the records could be independent of each other. "
+                "Do not report the structured share or the range as findings. "
+            ) + (
+                f"That share is at most {rsv[1]:.0%}."
+                if bounded
+                else "A weak effect is not ruled out."
+            )
         if phi[0] == 0:
             return (
                 "Only records at or very near the same location are shown to be alike. The range "
@@ -176,9 +181,19 @@ def _estimate(sample: Sample, model: Model, dense: bool, *held: tuple[str, float
     loss = solution.loss + 2 * surface.freedom * np.log(regression.scale)
     estimated = len(regression.terms) + 3 - len(surface.fixed)
     added.attrs = {"freedom": surface.freedom, "aic": float(loss[0] + 2 * estimated)}
-    notes = advice.not_gaussian(sample.values, values)
+    about = Description.of(sample)
+    loggable = values.min() > 0 and len(np.unique(values)) > 9 and "log" not in about.name.lower()
+    notes = advice.not_gaussian(sample.values, allowed_for=True, loggable=loggable)
+    if about.name.endswith("(studentized residuals)") and not about.residuals:
+        notes.append(
+            "These residuals were saved without their covariates, so the range may come out too "
+            "short. To estimate both together, start again from vs.adjust."
+        )
     if copies := len(values) - len(likelihood.points):
-        notes.append(f"REML left out {copies:,} rows that repeat another's location and value.")
+        averaged = " Their covariates were averaged by location." * (len(regression.terms) > 1)
+        notes.append(
+            f"REML left out {copies:,} rows that repeat another's location and value.{averaged}"
+        )
     return Estimate(solution._replace(loss=loss), added, tuple(notes))
 
 
@@ -187,7 +202,7 @@ def _check(
 ) -> None:
     if len(likelihood.points) < (least := 9 + len(regression.terms)):
         raise ValueError(f"Too few points: REML needs at least {least} different records.")
-    if dependent := dependent_columns(regression.design[likelihood.points]):
+    if dependent := dependent_columns(likelihood.triangle):
         raise ValueError(
             "The outcome is the same for all records of a location, so REML keeps one of each. "
             f"Among those, {regression.terms[dependent[0]]} follows from the other covariates. "

@@ -37,7 +37,8 @@ class Likelihood:
     ----------
     points : array
         The points that are used. If every repeated location also repeats its value, the copies
-        are left out: they would make the likelihood infinite at a zero nugget.
+        are left out: they would make the likelihood infinite at a zero nugget. Covariates are
+        then averaged by location.
     basis, triangle : arrays
         The QR decomposition of the design at those points, by default a constant.
     """
@@ -57,8 +58,9 @@ class Likelihood:
         sites = Sites(coords)
         copies = (values == values[sites.first][sites.index]).all()
         self.points: Array = np.sort(sites.first) if copies else np.arange(len(coords))
-        sites = Sites(coords[self.points]) if len(self.points) < len(coords) else sites
         design = np.ones((len(coords), 1)) if design is None else design
+        if len(self.points) < len(coords):
+            design, sites = sites.spread(sites.sums(design)), Sites(coords[self.points])
         self.basis, self.triangle = np.linalg.qr(design[self.points])
         self.model, self.has_repeats = model, len(self.points) > len(sites)
         exact = len(sites) <= EXACT_UP_TO if dense is None else dense

@@ -68,16 +68,20 @@ def absorbed(coords: Floats, design: Floats, phi: float) -> float:
 class Refit:
     """Repeat a least-squares regression on many sets of errors, of shape (points, batch)."""
 
-    def __init__(self, design: Floats, *, studentized: bool) -> None:
+    def __init__(self, design: Floats, residuals: Floats, *, studentized: bool) -> None:
         self.basis, self._studentized = np.linalg.qr(design)[0], studentized
         self._variance = np.maximum(1 - (self.basis**2).sum(axis=1, keepdims=True), 1e-10)
+        # Raw errors are drawn from residuals that were shrunk once already.
+        self._scale = np.sqrt(len(design) / (len(design) - design.shape[1]))
+        if studentized:  # rows without a location had a say in the data's scale, but have none here
+            self._scale *= residuals.std() / self(residuals[:, None]).std()
 
     def __call__(self, errors: Floats) -> Floats:
         """Return the residuals, of the same kind as the data's."""
         (n, terms), residuals = self.basis.shape, errors - self.basis @ (self.basis.T @ errors)
-        if not self._studentized:  # the errors are drawn from residuals, which were shrunk once
-            return residuals * np.sqrt(n / (n - terms))
-        return _external(residuals, self._variance, (residuals**2).sum(axis=0), n - terms)
+        if self._studentized:
+            residuals = _external(residuals, self._variance, (residuals**2).sum(axis=0), n - terms)
+        return self._scale * residuals
 
 
 def _external(residuals: Floats, variance: Floats, total: Floats, freedom: int) -> Floats:

@@ -106,7 +106,9 @@ class Resampler:
         lags, coords, scores = lags.reordered(order), lags.coords[order], scores[order]
         self._fitter = fitter = make_fitter(lags, order)
         design = None if design is None or egocor else design[order]
-        self._refit = None if design is None else Refit(design, studentized=studentized)
+        self._refit = (
+            None if design is None else Refit(design, values[order], studentized=studentized)
+        )
         self.size = _LIKELIHOOD_BATCH if fitter.on_values else BATCH
         self.quick = len(values) <= 3000 and isinstance(fitter, Weighted)
         with single_blas_thread():

@@ -30,7 +30,7 @@ class Sandwich:
     ) -> None:
         # At the ends of the table a parameter has no effect, and so no score.
         v = float(np.clip(v, -2.8, 8))
-        totals, shares, variances = _nearby(
+        totals, shares, variances, self.unequal = _nearby(
             likelihood, _with_fields(likelihood, values, t, v), t, v
         )
         self._fields = _scores(totals)[:, 1:].reshape(3, 2, _FIELDS)
@@ -95,8 +95,13 @@ def _with_fields(likelihood: Likelihood, values: Floats, t: float, v: float) -> 
     return np.column_stack([columns, normal, real])
 
 
-def _nearby(likelihood: Likelihood, columns: Floats, t: float, v: float) -> list[list[Floats]]:
-    """Return deviances, their shares by point, and the coefficients' log variances, near (t, v)."""
+def _nearby(
+    likelihood: Likelihood, columns: Floats, t: float, v: float
+) -> tuple[list[Floats], list[Floats], list[Floats], Floats]:
+    """Return deviances, their shares by point, and the coefficients' log variances, near (t, v).
+
+    Last comes the factor on each coefficient's variance that allows for unequal variances.
+    """
     totals, shares, variances = [], [], []
     terms, back = likelihood.basis.shape[1], np.linalg.inv(likelihood.triangle)
     for number, (log_phi, log_ratio) in enumerate([(t, v), (t + _STEP, v), (t, v + _STEP)]):
@@ -109,6 +114,8 @@ def _nearby(likelihood: Likelihood, columns: Floats, t: float, v: float) -> list
         np.square(white, out=white)
         if number == 0:
             sills = white.mean(axis=0)
+            weights = basis @ covariance @ back.T  # of the whitened rows, in each coefficient
+            unequal = (white[:, 0] @ weights**2) / (sills[0] * (weights**2).sum(axis=0))
             # A field's own sill is part of its score; the data's is fitted.
             sills[1:] = sills[1:].reshape(2, -1).mean(axis=1).repeat(_FIELDS)
             totals.append(-white.sum(axis=0) / sills)
@@ -116,7 +123,7 @@ def _nearby(likelihood: Likelihood, columns: Floats, t: float, v: float) -> list
         totals.append(logs.sum() + white.sum(axis=0) / sills)
         shares.append(logs[:, None] + white[:, : _SHARED + 1] / sills[: _SHARED + 1])
         variances.append(np.log((back @ covariance * back).sum(axis=1)))
-    return [totals, shares, variances]
+    return totals, shares, variances, unequal
 
 
 def _shape(values: Floats) -> Floats:

@@ -98,19 +98,28 @@ def adjust(
     if residuals == "raw":
         values[rows] = np.where(np.isnan(values[rows]), np.nan, raw)
     label = f"{name} ({'residuals' if residuals == 'raw' else 'studentized residuals'})"
-    data = to_dataset(located, values, label, "", observed).assign_attrs(residuals=residuals)
-    if blocks is None:
-        position = np.empty(len(frame), dtype=np.intp)
-        position[rows] = np.arange(n)
-        used = position[data["point"].values]
-        # A category goes with its last row, and must not stay as a column of zeros.
-        kept = independent_columns(matrix[used])
-        data = data.assign(outcome=("point", outcome[used]))
-        data["design"] = ("point", "term"), matrix[used][:, kept]
-        data["term"] = list(map(str, design.columns[kept]))
-        scale = 1.0 if residuals == "raw" else float(np.sqrt(raw @ raw / (n - terms)))
-        data.attrs["residual_scale"] = scale
-    return build(Sample, data)
+    if blocks is not None:
+        return build(
+            Sample,
+            to_dataset(located, values, label, "", observed).assign_attrs(residuals=residuals),
+        )
+    used = np.flatnonzero(~np.isnan(values[rows] + located.coords[rows].sum(axis=1)))
+    used = used[np.argsort(rows[used])]
+    design = design.iloc[used]
+    if isinstance(model, str) and len(used) > 3 and dependent_columns(design.to_numpy(float)):
+        # A category has gone with its last row. If it was the reference, another must be.
+        design = formulas.evaluate(frame.iloc[rows[used]], model, missing, [])[3]
+    kept = independent_columns(design.to_numpy(float))
+    if len(lost := design.columns.delete(kept)):
+        located.notes.append(
+            f"Among the rows that are left, {', '.join(map(str, lost))} follows from the other "
+            "terms. REML leaves it out, and it becomes part of what the others are compared with."
+        )
+    data = to_dataset(located, values, label, "", observed).assign(outcome=("point", outcome[used]))
+    data["design"] = ("point", "term"), design.to_numpy(float)[:, kept]
+    data["term"] = list(map(str, design.columns[kept]))
+    scale = 1.0 if residuals == "raw" else float(np.sqrt(raw @ raw / (n - terms)))
+    return build(Sample, data.assign_attrs(residuals=residuals, residual_scale=scale))
 
 
 def _from_statsmodels(

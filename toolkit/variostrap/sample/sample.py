@@ -30,6 +30,7 @@ class Description(Record):
     n_dropped: int
     sample_variance: float
     n_places: int | None = None
+    extent: float = np.inf  # the diagonal of the region
     residuals: str | None = None  # their kind, if the values are residuals
 
 
@@ -239,7 +240,8 @@ def to_dataset(
     notes += _thin_ice(coords[kept], values[kept], (values if outcome is None else outcome)[kept])
     variance = float(np.sort(values[kept]).var(ddof=1))
     places = len(np.unique(coords[kept] @ [1, 1j]))
-    about = Description(name, unit, str(value_unit or ""), n, dropped, variance, places)
+    extent = float(np.hypot(*np.ptp(coords[kept], axis=0)))
+    about = Description(name, unit, str(value_unit or ""), n, dropped, variance, places, extent)
     return xr.Dataset(
         {
             "coords": (("point", "axis"), coords[kept]),
