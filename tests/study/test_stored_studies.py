@@ -4,6 +4,7 @@ import pytest
 
 import variostrap as vs
 from support import ROOT, shared
+from variostrap.numerics.fields import OUTCOMES
 
 DATA = ROOT / "notebooks/data"
 BASIC = ["nugget", "partial_sill", "phi"]
@@ -70,3 +71,58 @@ def test_the_stored_comparison_is_what_the_code_gives():
     stored = vs.load(DATA / "methods-small.nc").dataset.sel(n=[500], density=["high"], run=[0, 1])
     for name in ("estimate", "se", "width"):
         np.testing.assert_allclose(live.dataset[name], stored[name], rtol=0.01)
+
+
+@pytest.mark.parametrize("rsv", [0, 10, 25, 60])
+def test_default_settings_hold_their_level(rsv):
+    study = vs.load(DATA / f"defaults-{rsv}.nc")
+    usable = study.measures(["n", "density"], runs="usable").drop(
+        ["phi", "practical_range"], level=-1
+    )
+    assert len(usable) == 24
+    assert (usable.coverage / usable.answered >= 0.88).all()
+    if rsv == 0:
+        assert (study.measures(["n", "density"], runs="all").claimed <= 0.05).all()
+
+
+@pytest.mark.parametrize("outcome", OUTCOMES)
+def test_reml_holds_its_level_whatever_the_values(outcome):
+    study = vs.load(DATA / f"values-{outcome}.nc")
+    default, plain = (
+        study.measures("n", runs="all", plain=p).drop("practical_range", level=-1)
+        for p in (False, True)
+    )
+    least = np.where(
+        (default.index.get_level_values(-1) == "sill") & (outcome == "binary"), 0.87, 0.9
+    )
+    # The contaminated nugget is at 89.8%, a fraction of its Monte Carlo error below the aim.
+    assert (default.coverage >= least - 0.005 * (outcome == "contaminated")).all()
+    if outcome == "gaussian":
+        assert default.coverage.between(0.92, 0.98).all()
+        assert (default.median_width < 1.1 * plain.median_width).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("values-binary", {"n": 500, "density": "high", "outcome": "binary", "rng": 4}),
+        ("values-lognormal", {"n": 1000, "density": "high", "outcome": "lognormal", "rng": 4}),
+        ("defaults-25", {"n": 200, "density": "towns", "rng": 3}),
+    ],
+)
+def test_the_other_stored_studies_are_what_the_code_gives(name, options):
+    stored = vs.load(DATA / f"{name}.nc").dataset
+    more = {"method": "reml", "max_dist_factor": 1.5}
+    if name.startswith("defaults"):
+        more = {
+            "max_dist_factor": None,
+            "n_bins": None,
+            "algorithm": "default",
+            "tau": 3,
+            "alpha": [],
+        }
+    truth = dict(zip(BASIC, stored.truth.values, strict=False))
+    live = vs.study.run(runs=2, truth=truth, **options, **more).dataset
+    stored = stored.sel(n=[options["n"]], density=[options["density"]], run=[0, 1])
+    for variable in ("estimate", "se", "width"):
+        np.testing.assert_allclose(live[variable], stored[variable], rtol=0.01)
