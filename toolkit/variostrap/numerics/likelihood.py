@@ -60,7 +60,8 @@ class Likelihood:
         self.points: Array = np.sort(sites.first) if copies else np.arange(len(coords))
         design = np.ones((len(coords), 1)) if design is None else design
         if len(self.points) < len(coords):
-            design, sites = sites.spread(sites.sums(design)), Sites(coords[self.points])
+            one = design[sites.first][sites.index]  # so that what is constant stays so exactly
+            design, sites = one + sites.spread(sites.sums(design - one)), Sites(coords[self.points])
         self.basis, self.triangle = np.linalg.qr(design[self.points])
         self.model, self.has_repeats = model, len(self.points) > len(sites)
         exact = len(sites) <= EXACT_UP_TO if dense is None else dense
