@@ -50,7 +50,7 @@ def test_plain_xarray_opens_it(boot, path):
     vs.save(boot, path)
     data = xr.load_dataset(path)
     xr.testing.assert_equal(data, boot.dataset)
-    assert (data.variostrap_format, data.seed, data.tau, data.max_dist) == (2, 1, 3, 700)
+    assert (data.variostrap_format, data.seed, data.tau, data.max_dist) == (3, 1, 3, 700)
 
 
 def test_a_loaded_bootstrap_can_be_refiltered_and_extended(boot, path):
@@ -103,7 +103,7 @@ def test_damaged_foreign_and_newer_files(boot, path):
     whole = path.read_bytes()
     with h5py.File(path, "r+") as file:
         at = file["estimate"].id.get_chunk_info(0).byte_offset + 100
-        file.attrs["variostrap_format"] = 3
+        file.attrs["variostrap_format"] = 4
     with pytest.raises(ValueError, match=r"newer variostrap.*Upgrade"):
         vs.load(path)
     for content in (
@@ -133,19 +133,25 @@ def test_format_1_still_opens_and_continues():
     np.testing.assert_allclose(old.extend(200).se, fresh.se, rtol=1e-5)
 
 
-TABLES = json.loads((ROOT / "tests/fixtures/format-1-tables.json").read_text())
+TABLES = {
+    (kind, number): table
+    for number in (1, 2)
+    for kind, table in json.loads(
+        (ROOT / f"tests/fixtures/format-{number}-tables.json").read_text()
+    ).items()
+}
 
 
-@pytest.mark.parametrize("kind", TABLES)
-def test_every_kind_of_format_1_opens_whole(kind, path):
-    """Commit 0ae09b1 wrote these files, and the tables that it showed for them."""
-    file = ROOT / f"tests/fixtures/{kind}-format-1.nc"
+@pytest.mark.parametrize(("kind", "number"), TABLES)
+def test_every_kind_of_earlier_file_opens_whole(kind, number, path):
+    """Commits 0ae09b1 and 3a9bcba wrote these files, and the tables that they showed for them."""
+    file = ROOT / f"tests/fixtures/{kind}-format-{number}.nc"
     old = vs.load(file)
     xr.testing.assert_equal(old.dataset, xr.load_dataset(file))
     table = old.to_frame()
-    if hasattr(old, "interval"):
+    if hasattr(old, "interval") and number == 1:
         table[["95% lower", "95% upper"]] = old.interval(plain=True).values
-    for column, expected in TABLES[kind].items():
+    for column, expected in TABLES[kind, number].items():
         np.testing.assert_allclose(table[column], expected, rtol=2e-4 if kind == "reml" else 1e-6)
     assert "<img" in old._repr_html_()
     vs.save(old, path)

@@ -7,7 +7,13 @@ from pathlib import Path
 import variostrap as vs
 
 # What has been added since the release. Anything else that is public is a leak.
-ADDED = {"Fit.band", "Fit.coefficients"}
+ADDED = {"Fit.band", "Fit.coefficients", "Fit.anisotropy", "diagnose", "contrast"}
+ADDED |= {"Diagnosis.fit", "Contrast.interval"}
+ADDED |= {
+    f"{kind}{member}"
+    for kind in ("Diagnosis", "Contrast")
+    for member in ("", ".dataset", ".figure", ".notes", ".plot", ".to_frame")
+}
 
 
 def parameters(function):

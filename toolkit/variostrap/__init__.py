@@ -13,6 +13,8 @@ from .fitting.fit import Fit, fit
 from .fitting.settings import Status
 from .io.reading import read, read_table
 from .io.storage import load, save
+from .reporting.contrast import Contrast, contrast
+from .reporting.diagnosis import Diagnosis, diagnose
 from .resampling.bootstrap import Bootstrap, bootstrap
 from .resampling.filters import CheckFilter, QuantileFilter
 from .sample.covariates import adjust
@@ -23,6 +25,8 @@ __all__ = [
     "Bootstrap",
     "CheckFilter",
     "Comparison",
+    "Contrast",
+    "Diagnosis",
     "Fit",
     "PermutationTest",
     "QuantileFilter",
@@ -34,7 +38,9 @@ __all__ = [
     "adjust",
     "bootstrap",
     "compare",
+    "contrast",
     "datasets",
+    "diagnose",
     "explore",
     "fit",
     "load",

@@ -8,6 +8,7 @@ HELD_PAIRS = 50_000_000  # held in memory, to analyse many sets of values
 REPLICATES = 1_000_000
 STORED_VALUES = 100_000_000  # replicates times bins
 COMPARED_FITS = 400
+GROUPS = 30  # in a contrast
 STUDY_RUNS = 500_000  # over all scenarios
 DENSE_POINTS = 15_000
 GLS_POINTS = 5_000

@@ -42,6 +42,10 @@ class Result(ABC):
         """Return what must be saved besides the dataset, by group name."""
         return {}
 
+    def _anonymous(self) -> xr.Dataset:
+        """Return the dataset without anything that belongs to one record."""
+        return self._data
+
     @classmethod
     def _restore(
         cls, data: xr.Dataset, source: "Result | None", groups: Mapping[str, xr.Dataset]
@@ -169,6 +173,11 @@ def summary_of(result: Result) -> Summary:
     summary = result._describe()
     tables = {caption: remarked(table) for caption, table in summary.tables.items()}
     return replace(summary, tables=tables, notes=[n for n in result.notes if n != summary.verdict])
+
+
+def anonymous(result: Result) -> xr.Dataset:
+    """Return the dataset without anything that belongs to one record."""
+    return result._anonymous()
 
 
 def extras_of(result: Result) -> dict[str, xr.Dataset]:

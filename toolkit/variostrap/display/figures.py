@@ -116,11 +116,16 @@ def fit(
     status = data.attrs["status"]
     defaults = {"color": "C1", "ls": "-" if status == "ok" else "--", "label": data.attrs["model"]}
     (line,) = ax.plot(data["h"].values, data["curve"].values, **styled(style, **defaults))
+    if "major_distance" in data:  # the curve is that of the major axis
+        data = data.assign(distance=data["major_distance"])
+        data = data.isel(lag=data["distance"].values <= max(data.max_dist, data["distance"][0]))
     if "joint_gamma" in data:
         first = styled({}, marker="+", ls="", color=GREY, label="after least squares alone")
         ax.plot(data["distance"].values, data["gamma"].values, **first)
         data = data.assign(gamma=data["joint_gamma"])
     variogram(data, ax, counts=detail, color=line.get_color() if style else "C0")
+    if "major_distance" in data:
+        label(ax, labels.with_unit("Equivalent distance in the longest direction", data.unit))
     if band is not None:
         shade = styled({}, color=line.get_color(), alpha=0.2, lw=0, label="95% band")
         ax.fill_between(band["h"].values, *band.values.T, **shade)
@@ -145,29 +150,31 @@ def fit(
         legend(ax, loc="lower right", ncols=2)
 
 
-def _cell(data: xr.Dataset, i: int, j: int) -> tuple[xr.Dataset, str]:
-    cell = data.isel(max_dist=i, n_bins=j)
-    max_dist, n_bins = cell["max_dist"].item(), cell["n_bins"].item()
-    cell = cell.assign_attrs(max_dist=max_dist, status=cell["status"].item())
-    return cell, f"{labels.length(max_dist, data.unit)}, {n_bins} bins"
+def _cell(data: xr.Dataset, index: tuple[int, ...]) -> tuple[xr.Dataset, str]:
+    dims = data["status"].dims
+    cell = data.isel(dict(zip(dims, index, strict=True)))
+    cell = cell.assign_attrs({name: cell[name].item() for name in (*dims, "status")})
+    bins = f"{labels.length(cell.attrs['max_dist'], data.unit)}, {cell.attrs['n_bins']} bins"
+    names = [bins] * (len(dims) == 2 or data.sizes["max_dist"] * data.sizes["n_bins"] > 1)
+    return cell, ", ".join(names + [cell.attrs[name] for name in dims[2:]])
 
 
-def comparison_cell(data: xr.Dataset, i: int, j: int, ax: "canvas.Axes") -> None:
+def comparison_cell(data: xr.Dataset, index: tuple[int, ...], ax: "canvas.Axes") -> None:
     """Plot one fit of a comparison, on the scale that all of them share."""
-    cell, title = _cell(data, i, j)
+    cell, title = _cell(data, index)
     if cell.attrs["status"] == "failed":
         ax.text(0.5, 0.5, "failed", color="C3", ha="center", transform=ax.transAxes)
     else:
         fit(cell, ax, detail=False)
     top = max(float(data["gamma"].max()), data.attrs["sample_variance"])
     ax.set(xlim=(0, 1.03 * float(data["max_dist"].max())), ylim=(0, 1.18 * top))
-    label(ax, title=title)
+    label(ax, title=title if len(title) < 28 else title.replace("bins, ", "bins,\n"))
 
 
 def comparison_curves(data: xr.Dataset, ax: "canvas.Axes", **style: Any) -> None:
     """Plot the curves of a comparison together. Those of unusable fits are dashed."""
-    for i, j in np.argwhere(data["status"].values != "failed"):
-        cell, name = _cell(data, i, j)
+    for index in np.argwhere(data["status"].values != "failed"):
+        cell, name = _cell(data, tuple(index))
         defaults = {"ls": "-" if cell.attrs["status"] == "ok" else "--", "label": name}
         ax.plot(cell["h"].values, cell["curve"].values, **styled(style, **defaults))
     ax.set_ylim(bottom=0)

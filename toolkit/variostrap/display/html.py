@@ -7,7 +7,7 @@ from html import escape
 import pandas as pd
 
 from .canvas import DPI
-from .summary import Summary
+from .summary import Finding, Summary
 
 _RULE = "1px solid rgba(128,128,128,.45)"
 _CELL = "padding:2px 10px;background:none;white-space:nowrap"
@@ -24,6 +24,19 @@ def callout(message: str, *, severe: bool = False) -> str:
     return (
         f'<div role="{"alert" if severe else "note"}" style="border-left:4px solid rgb({colour});'
         f'background:rgba({colour},.14);padding:4px 10px;margin:4px 0">{text(message)}</div>'
+    )
+
+
+def finding(found: Finding) -> str:
+    """Return what one check found. A word, and not the colour alone, says whether it is flagged."""
+    colour, word = ("230,160,0", "flagged") if found.flagged else ("60,160,90", "passed")
+    code = f'<div>Try: <code style="user-select:all">{text(found.code)}</code></div>'
+    return (
+        f'<div style="border-left:4px solid rgb({colour});padding:3px 10px;margin:2px 0;'
+        f'background:rgba({colour},{0.14 * found.flagged});display:flex;gap:10px">'
+        f'<div style="flex:0 0 11em"><b>{text(found.name)}</b> <span '
+        f'style="opacity:.7">{word}</span>'
+        f"</div><div>{text(found.sentence)}{code * bool(found.code)}</div></div>"
     )
 
 
@@ -59,9 +72,12 @@ def render(summary: Summary, png: bytes | None = None) -> str:
     parts = [f'<div style="font-weight:600;font-size:1.1em">{text(summary.title)}</div>']
     parts += [f"<div>{''.join(facts)}</div>"]
     parts += [callout(line, severe=True) for line in (summary.verdict, summary.problem) if line]
-    parts += map(callout, summary.notes[:3])
-    if more := summary.notes[3:]:
-        parts.append(_folded(f"{len(more)} more notes", "".join(map(callout, more))))
+    parts += map(finding, summary.findings)
+    shown = 0 if summary.findings else 3  # the findings take up most of the notes
+    parts += map(callout, summary.notes[:shown])
+    if more := summary.notes[shown:]:
+        caption = f"{len(more)} more note{'s' * (len(more) > 1)}"
+        parts.append(_folded(caption, "".join(map(callout, more))))
     for index, (caption, table) in enumerate(summary.written_tables().items()):
         parts.append(_folded(caption, _table(table), is_open=index < summary.open_tables))
     if png:

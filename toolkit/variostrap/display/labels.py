@@ -29,6 +29,41 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{value:,.{digits}g}"
 
 
+def rounded(estimate: float, lower: float, upper: float, scale: float = 1) -> list[str]:
+    """Write an estimate and its bounds to two digits of their nearest distance.
+
+    A bound that is far out gets three digits of its own at most. An open one is ∞.
+    """
+    values = [float(x) * scale for x in (estimate, lower, upper)]
+    known = [x for x in values if math.isfinite(x)]
+    gap = (max(known) - min(known)) / 2 if known else 0
+    if math.isfinite(values[0]):
+        gap = min([abs(x - values[0]) for x in known if abs(x - values[0]) > gap / 20], default=0)
+    gap = gap or max(map(abs, known), default=0) / 10 or 1
+
+    def write(x: float) -> str:
+        if not math.isfinite(x):
+            return "n/a" if math.isnan(x) else "∞" if x > 0 else "-∞"
+        places = 1 - math.floor(
+            math.log10(gap if abs(x) < 20 * gap + abs(known[0]) else abs(x) / 10)
+        )
+        places = min(places, 0) if scale == 100 and gap > 2 else places  # whole percentages
+        return f"{round(x, places) + 0:,.{max(places, 0)}f}" if x else "0"
+
+    return list(map(write, values))
+
+
+def with_interval(estimate: float, lower: float, upper: float) -> str:
+    """Write an estimate with its interval, if it has one."""
+    middle, low, high = rounded(estimate, lower, upper)
+    return middle if math.isnan(lower) else f"{middle} ({low} to {high})"
+
+
+def p_value(value: float) -> str:
+    """Write a p-value."""
+    return "p ≤ 0.001" if value <= 0.001 else f"p = {value:.2g}"
+
+
 def with_unit(label: str, unit: str) -> str:
     """Append a unit, if it is known."""
     return f"{label} ({unit})" if unit else label

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -16,6 +17,15 @@ def written(table: pd.DataFrame) -> pd.DataFrame:
     return table.map(number).rename(index=number)
 
 
+class Finding(NamedTuple):
+    """What one check found, and the code to try next."""
+
+    name: str
+    flagged: bool
+    sentence: str
+    code: str = ""
+
+
 @dataclass(frozen=True)
 class Summary:
     """The content of a display. Every string in it is text, never markup."""
@@ -27,6 +37,7 @@ class Summary:
     verdict: str = ""
     notes: Sequence[str] = ()
     open_tables: int = 1
+    findings: Sequence[Finding] = ()
 
     def written_tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables as text, cut to a length that suits a display."""
@@ -42,6 +53,12 @@ class Summary:
         lines = [self.title]
         lines += [textwrap.fill(line, 90) for line in (self.verdict, self.problem) if line]
         lines += [f"  {name}: {value}" for name, value in self.facts.items()]
+        for name, flagged, sentence, code in self.findings:
+            said = f"{name}{' (flagged)' * flagged}: {sentence}"
+            lines += [
+                textwrap.fill(said, 90, subsequent_indent="  "),
+                *[f"  Try: {code}"] * bool(code),
+            ]
         for caption, table in self.written_tables().items():
             lines += ["", caption, table.to_string()]
         lines += [textwrap.fill(f"Note: {note}", 90, subsequent_indent="  ") for note in self.notes]

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..base.result import Result, chain_of, data_of, remembered
+from ..display import labels
 from ..numerics import Floats
 from ..numerics.structure import Evidence, weigh_evidence
 from ..sample import Sample
@@ -63,7 +64,8 @@ def verdict(evidence: Evidence | None) -> str:
     """Say in a few words whether structure was shown."""
     if evidence is None:
         return "not tested"
-    return f"{'shown' if certainty(evidence) else 'not shown'} ({_p_value(evidence)})"
+    p_value = labels.p_value(evidence.structure_p)
+    return f"{'shown' if certainty(evidence) else 'not shown'} ({p_value})"
 
 
 def no_structure(evidence: Evidence | None) -> str:
@@ -73,10 +75,7 @@ def no_structure(evidence: Evidence | None) -> str:
     needed = "; a 95% interval needs 0.025 or less" if evidence.structure_p <= 0.1 else ""
     return (
         "No spatial structure was shown: records close together are not clearly more alike than "
-        f"chance would make them (one-sided {_p_value(evidence)}{needed}). Do not report the "
-        "structured share or the range as findings. A weak effect is not ruled out."
+        f"chance would make them (one-sided {labels.p_value(evidence.structure_p)}{needed}). "
+        "Do not report the structured share or the range as findings. A weak effect is not ruled "
+        "out."
     )
-
-
-def _p_value(evidence: Evidence) -> str:
-    return "p ≤ 0.001" if evidence.structure_p <= 0.001 else f"p = {evidence.structure_p:.2g}"

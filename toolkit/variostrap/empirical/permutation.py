@@ -12,7 +12,7 @@ from ..base import batches, checks, limits
 from ..base.result import Result, build, central, data_of, inherited, labelled_bounds
 from ..display import Summary, canvas, labels, uncertainty
 from ..numerics import BATCH, single_blas_thread, spatial_order
-from .variogram import Variogram, bin_facts, held_lags
+from .variogram import Binning, Variogram, bin_facts, held_lags
 
 
 class PermutationTest(Result, kind="permutation_test"):
@@ -97,7 +97,9 @@ def permutation_test(
     order = spatial_order(sample.coords, sample.values)
     lags = held_lags(vario).reordered(order)
     analyse = lags.batch_variogram(pairs := lags.adjacency())
-    closeness = sparse.kron(sparse.eye(len(order)), [1 / (data["lag"].values + 0.5)], "csr") @ pairs
+    middles = Binning.of(vario).middles
+    weights = middles[0] / middles[data["lag"].values]
+    closeness = sparse.kron(sparse.eye(len(order)), [weights], "csr") @ pairs
     values, generator = sample.values[order] - sample.values.mean(), np.random.default_rng(seed)
     slack = 1e-10 * (values @ values)  # ties count, despite rounding
     observed = values @ (closeness @ values) - slack

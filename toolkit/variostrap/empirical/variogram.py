@@ -1,8 +1,11 @@
 """The empirical semi-variogram."""
 
-from dataclasses import dataclass
+import numbers
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
+from itertools import islice
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,7 +13,7 @@ import xarray as xr
 
 from ..base import Record, Result, announce, build, cautioned, checks, data_of, inherited, limits
 from ..display import Summary, canvas, figures, labels
-from ..numerics import Floats
+from ..numerics import Array, Floats
 from ..numerics.lags import Lags, count_pairs, spatial_order
 from ..numerics.structure import default_bins
 from ..sample import Description, Sample
@@ -21,16 +24,51 @@ _FEW_PAIRS = 30
 
 @dataclass(frozen=True)
 class Binning(Record):
-    """The options of `variogram`. `defaults` names those that it chose itself."""
+    """The options of `variogram`. `defaults` names those that it chose itself.
+
+    `edges` are the upper ends of bins that are not equal.
+    """
 
     max_dist: float
     n_bins: int
     estimator: str
     defaults: str
+    edges: Floats | None = None
+    direction: float | None = None
+    tolerance: float = 90
+
+    def attrs(self) -> dict[str, Any]:
+        """Return the attributes to store. A tolerance means nothing without a direction."""
+        return {k: v for k, v in super().attrs().items() if k != "tolerance" or self.sector}
+
+    @property
+    def sector(self) -> tuple[float, float] | None:
+        """The direction and its tolerance, unless all pairs count."""
+        return None if self.direction is None else (self.direction, self.tolerance)
+
+    @property
+    def ends(self) -> Array:
+        """The upper end of each bin."""
+        equal = self.max_dist / self.n_bins * np.arange(1, self.n_bins + 1)
+        return equal if self.edges is None else np.atleast_1d(self.edges)
+
+    @property
+    def middles(self) -> Floats:
+        """The middle of each bin. A bin of zero distances alone takes that of the next."""
+        middles = self.ends - np.diff(self.ends, prepend=0) / 2
+        return np.maximum(middles, middles[middles > 0][0])
+
+    def options(self) -> dict[str, Any]:
+        """Return the options of `variogram` that give these bins."""
+        options: dict[str, Any] = {"max_dist": self.max_dist, "n_bins": self.n_bins}
+        options = options if self.edges is None else {"edges": self.ends.tolist()}
+        options |= {} if self.estimator == "matheron" else {"estimator": self.estimator}
+        return options | dict(zip(("direction", "tolerance"), self.sector or (), strict=False))
 
     def lags(self, coords: Floats) -> Lags:
         """Return these bins at some points."""
-        return Lags(coords, self.max_dist, self.n_bins, self.estimator == "cressie")
+        edges, robust = None if self.edges is None else self.ends, self.estimator == "cressie"
+        return Lags(coords, self.max_dist, self.n_bins, robust, edges, self.sector)
 
 
 class Variogram(Result, kind="variogram"):
@@ -79,12 +117,18 @@ def bin_facts(result: Result) -> dict[str, str]:
     """Describe the bins behind a result."""
     bins, about = Binning.of(result), Description.of(result)
     mark = dict.fromkeys(bins.defaults.split(), " (default)")
-    return {
+    facts = {
         "Points": f"{about.n_points:,}",
         "max_dist": labels.length(bins.max_dist, about.unit) + mark.get("max_dist", ""),
         "n_bins": f"{bins.n_bins}{mark.get('n_bins', '')}",
         "Estimator": bins.estimator,
     }
+    if bins.edges is not None:
+        ends = [labels.number(end).replace(",", "") for end in bins.ends]
+        facts["Bins end at"] = ", ".join(ends if len(ends) < 13 else [*ends[:10], "…", ends[-1]])
+    if bins.sector:
+        facts["Direction"] = f"{bins.direction:g}° ± {bins.tolerance:g}°, clockwise from north"
+    return facts
 
 
 def held_lags(vario: Variogram) -> Lags:
@@ -99,6 +143,9 @@ def variogram(
     max_dist: float | None = None,
     n_bins: int | None = None,
     estimator: str = "matheron",
+    edges: Iterable[float] | None = None,
+    direction: float | None = None,
+    tolerance: float | None = None,
 ) -> Variogram:
     """Estimate the semi-variogram in bins of distance.
 
@@ -120,6 +167,15 @@ def variogram(
     estimator : {"matheron", "cressie"}
         Cressie and Hawkins's (1980) estimator resists outliers. For a bin of N pairs it is
         ``mean(sqrt(|z_i - z_j|))**4 / (2 * (0.457 + 0.494 / N))``.
+    edges : list of numbers, optional
+        Unequal bins, in place of `max_dist` and `n_bins`: gstat's ``boundaries``. A bin ends at
+        each, and the first starts at 0. An edge at 0 gives records that share a location a bin of
+        their own.
+    direction : float, optional
+        Use only the pairs that lie in this direction, in degrees clockwise from north (the y
+        axis), and those that share a location.
+    tolerance : float, optional
+        How many degrees a pair may depart from `direction`, by default 22.5.
 
     Examples
     --------
@@ -133,28 +189,43 @@ def variogram(
     defaults = [name for name, v in (("max_dist", max_dist), ("n_bins", n_bins)) if v is None]
     order = spatial_order(sample.coords, sample.values)
     coords, values = sample.coords[order], sample.values[order]
-    if max_dist is None:
+    ends, sector = None, _checked_sector(direction, tolerance)
+    if edges is not None:
+        if len(defaults) < 2:
+            raise ValueError("edges takes the place of max_dist and n_bins. Leave those out.")
+        ends, defaults = _checked_edges(edges), []
+        max_dist, n_bins = ends[-1], len(ends)
+    elif max_dist is None:
         max_dist, suited = _default_bins(sample)
         n_bins = suited if n_bins is None else n_bins
     max_dist = checks.number("max_dist", max_dist)
-    if len(coords) ** 2 / 2 > limits.PAIRS:
-        _check_pairs(count_pairs(coords, max_dist), limits.PAIRS)
+    check_reach(sample, max_dist)
     if n_bins is None:
         n_bins = int(np.clip(round(0.7 * np.cbrt(count_pairs(coords, max_dist))), 6, 30))
-    n_bins = checks.whole("n_bins", n_bins, 1, limits.BINS)
+    if sector and "n_bins" in defaults:  # a sector holds a share of the pairs
+        n_bins = max(round(n_bins * np.sqrt(sector[1] / 90)), 6)
+    n_bins = checks.whole("n_bins", n_bins, 1, limits.BINS + (ends is not None))
 
-    binning = Binning(max_dist, n_bins, estimator, " ".join(defaults))
+    binning = Binning(max_dist, n_bins, estimator, " ".join(defaults), ends, *sector or ())
     lag, distance, gamma, counts = binning.lags(coords).variogram(values)
+    if ends is not None and ends[0] == 0 and 0 not in lag:
+        binning, lag = replace(binning, n_bins=n_bins - 1, edges=ends[1:]), lag - 1
     if not distance.any():
+        if sector and count_pairs(np.unique(coords, axis=0), max_dist):
+            raise ValueError(
+                f"No pairs within max_dist={max_dist:g} lie in the direction {sector[0]:g}° ± "
+                f"{sector[1]:g}°. Try another direction, a wider tolerance or a longer max_dist."
+            )
         raise ValueError(
             f"No pairs of distinct locations lie within max_dist={max_dist:g}. Check its unit, "
             f"and try about {labels.number(_default_bins(sample)[0], 2)}."
         )
     notes = []
     if counts[:2].min() < _FEW_PAIRS:
+        remedy = "Use fewer bins or a longer max_dist" if ends is None else "Drop the first edges"
         notes.append(
             f"The first bins hold very few pairs ({', '.join(map(str, counts[:2]))}), yet they "
-            f"decide the nugget. Use fewer bins or a longer max_dist, to get {_FEW_PAIRS} or more."
+            f"decide the nugget. {remedy}, to get {_FEW_PAIRS} or more."
         )
     attrs = inherited(sample) | binning.attrs() | evidence.weigh(sample)._asdict()
     attrs["notes"] = announce(notes)
@@ -162,9 +233,38 @@ def variogram(
     return build(Variogram, xr.Dataset(data, {"lag": lag}, attrs), sample)
 
 
+def _checked_edges(edges: Any) -> Floats:
+    given = [] if isinstance(edges, str) or not np.iterable(edges) else islice(edges, 1001)
+    ends = np.array([checks.number("Each of the edges", edge, zero=True) for edge in given])
+    if not 1 <= np.count_nonzero(ends) <= limits.BINS or (np.diff(ends) <= 0).any():
+        raise ValueError(
+            "edges must be a list of increasing distances, such as [0, 50, 100, 200], for 1 to "
+            f"{limits.BINS} bins."
+        )
+    return ends
+
+
+def _checked_sector(direction: Any, tolerance: Any) -> tuple[float, float] | None:
+    if direction is None:
+        if tolerance is not None:
+            raise ValueError("tolerance needs a direction, such as direction=45.")
+        return None
+    if isinstance(direction, numbers.Real) and -360 <= float(direction) < 0:
+        direction = float(direction) + 360
+    direction = checks.number("direction, in degrees from north,", direction, zero=True, most=360)
+    tolerance = checks.number("tolerance", 22.5 if tolerance is None else tolerance, most=90)
+    return None if tolerance == 90 else (direction, tolerance)
+
+
 def _default_bins(sample: Sample) -> tuple[float, int]:
     clear = evidence.weigh(sample).structure_p <= 0.01
     return default_bins(sample.coords, sample.values, structured=clear)
+
+
+def check_reach(sample: Sample, max_dist: float) -> None:
+    """Refuse a distance within which there are too many pairs."""
+    if len(sample) ** 2 / 2 > limits.PAIRS:
+        _check_pairs(count_pairs(sample.coords, max_dist), limits.PAIRS)
 
 
 def _check_pairs(count: int, limit: int) -> None:

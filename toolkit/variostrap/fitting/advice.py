@@ -1,5 +1,7 @@
 """Why a fit to the bins failed or is doubtful, and what to do. Each claim is checked first."""
 
+import re
+
 import numpy as np
 from scipy.special import chdtr
 
@@ -24,6 +26,16 @@ def widened(fit: Result, bounds: Floats, level: float) -> Floats:
     """Widen bounds on a fit's parameters as far as the evidence for structure is weak."""
     certainty = evidence.certainty(structure(fit), level)
     return evidence.widened(bounds, certainty, Settings.of(fit).fixed)
+
+
+def all_directions(bins: Result, what: str) -> None:
+    """Refuse one direction's bins for a step that takes all directions to be alike."""
+    if Binning.of(bins).sector:
+        raise ValueError(
+            f"{what} assumes that all directions are alike, so it would be wrong for the variogram "
+            "of one direction. For the direction and the ranges, with intervals, use "
+            'vs.fit(vario, method="reml", anisotropic=True).'
+        )
 
 
 def why_unusable(fit: Result) -> str:
@@ -88,6 +100,13 @@ def _patterned(sample: Sample) -> bool:
         return False
     order, phi = spatial_order(sample.coords, sample.values), Description.of(sample).extent / 18
     return absorbed(sample.coords[order], regression.design[order], phi) > 0.02
+
+
+def is_logarithm(result: Result) -> bool:
+    """Return whether the values' name says that they are logarithms already."""
+    return bool(
+        re.search(r"(?<![a-z])(log(?![iy])|ln(?![a-z]))", Description.of(result).name.lower())
+    )
 
 
 def not_gaussian(values: Floats, *, allowed_for: bool = False, loggable: bool = False) -> list[str]:

@@ -10,6 +10,8 @@ from ..numerics.likelihood import Likelihood
 from ..numerics.sandwich import Sandwich
 from ..sample import Regression
 
+COLUMNS = ["estimate", "se", "lower", "upper", "p_value"]
+
 
 def estimate(
     likelihood: Likelihood,
@@ -42,15 +44,19 @@ def table(data: xr.Dataset) -> pd.DataFrame:
     """Return a fit's coefficients with their 95% intervals and two-sided p-values."""
     value, se, freedom = (data[f"coefficient{end}"].values for end in ("", "_se", "_freedom"))
     half = stdtrit(freedom, 0.975) * se
-    columns = {"estimate": value, "se": se, "lower": value - half, "upper": value + half}
-    columns["p_value"] = 2 * stdtr(freedom, -np.abs(value / se))
-    return pd.DataFrame(columns, pd.Index(data["term"].values, name="term"), copy=True)
+    found = [value, se, value - half, value + half, 2 * stdtr(freedom, -np.abs(value / se))]
+    return pd.DataFrame(np.transpose(found), pd.Index(data["term"].values, name="term"), COLUMNS)
+
+
+def headed(found: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of `COLUMNS` as it is shown."""
+    found = found.assign(p_value=["< 0.001" if p < 0.001 else f"{p:.2g}" for p in found.p_value])
+    headings = ["Estimate", "Standard error", "95% lower", "95% upper", "p"]
+    return found.set_axis(headings, axis=1).rename_axis(None)
 
 
 def shown(data: xr.Dataset) -> pd.DataFrame:
     """Return the table of the display, with least squares beside it."""
-    found = table(data).rename_axis(None)
-    found.columns = ["Estimate", "Standard error", "95% lower", "95% upper", "p"]
-    found["p"] = [f"{p:.2g}" if p >= 0.001 else "< 0.001" for p in found["p"]]
+    found = headed(table(data))
     ordinary = {"OLS estimate": data["ols_coefficient"], "OLS standard error": data["ols_se"]}
     return found.assign(**{name: array.values for name, array in ordinary.items()})

@@ -1,7 +1,7 @@
-"""Fits over a grid of max_dist and n_bins."""
+"""Fits over a grid of max_dist, n_bins, models and methods."""
 
 from collections.abc import Iterable
-from functools import partial
+from functools import lru_cache, partial
 from itertools import product
 from typing import Any
 
@@ -13,12 +13,12 @@ from ..base import PathLike, announce, cautioned, checks, limits, quiet, remarke
 from ..base.result import Result, build, data_of, inherited, summary_of
 from ..display import Summary, canvas, figures, labels, pdf
 from ..empirical import evidence
-from ..empirical.variogram import variogram
-from ..numerics import PARAMETERS
+from ..empirical.variogram import check_reach, variogram
+from ..numerics import MODELS, PARAMETERS
 from ..sample import Description, Sample
 from .fit import fit
 from .method import Size
-from .options import checked
+from .options import METHODS, checked
 from .settings import Settings
 
 
@@ -26,7 +26,8 @@ class Comparison(Result, kind="comparison"):
     """Fits for every combination of max_dist and n_bins, made by `compare`.
 
     Its `dataset` holds ``estimate(max_dist, n_bins, parameter)``, and each fit's ``status``,
-    ``loss``, ``relative_bias``, bins and curve.
+    ``loss``, ``relative_bias``, bins and curve. A list of models or of methods adds the dimension
+    ``model`` or ``method``, and REML's ``aic``.
     """
 
     def to_frame(self) -> pd.DataFrame:
@@ -37,8 +38,10 @@ class Comparison(Result, kind="comparison"):
             for name in PARAMETERS
         }
         table["Relative bias"] = data["relative_bias"].to_series()
+        if "aic" in data and data["aic"].notnull().any():
+            table["AIC above the best"] = (data["aic"] - data["aic"].min()).round(1).to_series()
         table["Status"] = data["status"].to_series()
-        names = [labels.with_unit("max_dist", Description.of(self).unit), "n_bins"]
+        names = [labels.with_unit("max_dist", Description.of(self).unit), *data["status"].dims[1:]]
         return cautioned(pd.DataFrame(table).rename_axis(names), self.notes)
 
     def _panels(self) -> dict[str, canvas.Panel]:
@@ -46,11 +49,11 @@ class Comparison(Result, kind="comparison"):
 
     def _cells(self) -> list[canvas.Panel]:
         cells = np.ndindex(self._data["status"].shape)
-        return [partial(figures.comparison_cell, self._data, *cell) for cell in cells]
+        return [partial(figures.comparison_cell, self._data, cell) for cell in cells]
 
     def figure(self) -> "canvas.Figure":
         """Return small plots of the first 24 fits. `to_pdf` has all of them."""
-        counts = self._data.sizes["n_bins"]
+        counts = self._data["status"].shape[-1]
         return canvas.arrange(self._cells()[:24], counts if 2 < counts <= 4 else 4, (2.5, 2.1))
 
     def to_pdf(self, path: PathLike) -> None:
@@ -60,10 +63,11 @@ class Comparison(Result, kind="comparison"):
 
     def _describe(self) -> Summary:
         about = Description.of(self)
+        data = self._data
         facts = {
             "Points": f"{about.n_points:,}",
-            "Estimator": self._data.estimator,
-            **Settings.of(self).facts(),
+            "Estimator": data.estimator,
+            **{k: v for k, v in Settings.of(self).facts().items() if k.lower() not in data.dims},
             "Sample variance": labels.number(about.sample_variance),
         }
         return Summary(f"Comparison of fits to {about.name}", facts, {"Fits": self.to_frame()})
@@ -77,7 +81,7 @@ def compare(
     estimator: str = "matheron",
     **options: Any,
 ) -> Comparison:
-    """Fit a model for every combination of `max_dist` and `n_bins`.
+    """Fit a model for every combination of `max_dist`, `n_bins`, `model` and `method`.
 
     Parameters
     ----------
@@ -88,7 +92,8 @@ def compare(
     estimator : str
         As for `variogram`.
     **options
-        Any options of `fit`.
+        Any options of `fit`. `model` and `method` may be lists. An option that belongs to one of
+        them, such as `smoothness`, then goes to that one alone.
 
     Returns
     -------
@@ -103,7 +108,14 @@ def compare(
     (2, 2, 6)
     """
     checks.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
-    settings = checked(Size.of(sample), **options)
+    checks.choice("estimator", estimator, ["matheron", "cressie"])
+    lists = {
+        name: checks.choices(name, options.pop(name), known)
+        for name, known in (("model", MODELS), ("method", METHODS))
+        if np.iterable(options.get(name)) and not isinstance(options[name], str)
+    }
+    variants = _variants(options, lists)
+    settings = [checked(Size.of(sample), **variant) for variant in variants]
     with quiet():
         if max_dist is None:
             default = variogram(sample)
@@ -112,44 +124,65 @@ def compare(
         if n_bins is None:
             n_bins = variogram(sample, max_dist=max(distances)).n_bins
     counts = [checks.whole("n_bins", k, 1, limits.BINS) for k in checks.several("n_bins", n_bins)]
-    shape = (len(distances), len(counts))
-    if shape[0] * shape[1] > limits.COMPARED_FITS:
+    coords: dict[str, list[Any]] = {"max_dist": distances, "n_bins": counts, **lists}
+    grid, shape = tuple(coords), tuple(map(len, coords.values()))
+    if np.prod(shape) > limits.COMPARED_FITS:
         raise ValueError(
-            f"{shape[0]} x {shape[1]} fits are more than the limit of {limits.COMPARED_FITS}. "
-            "Give fewer values of max_dist or n_bins."
+            f"{' x '.join(map(str, shape))} fits are more than the limit of "
+            f"{limits.COMPARED_FITS}. Give fewer values of max_dist or n_bins."
         )
+    check_reach(sample, max(distances))
 
-    grid = ("max_dist", "n_bins")
     inner = {"estimate": "parameter", "distance": "lag", "gamma": "lag", "n_pairs": "lag"}
     inner |= {"h": "step", "curve": "step"}
     sizes = {"parameter": len(PARAMETERS), "lag": max(counts), "step": 201}
     arrays = {name: np.full((*shape, sizes[dim]), np.nan) for name, dim in inner.items()}
     arrays |= {name: np.full(shape, np.nan) for name in ("loss", "relative_bias")}
     status = np.full(shape, "failed", dtype="U13")
-    verdict = evidence.no_structure(
-        evidence.of(sample)
-    )  # the same for every fit, so it is said once
+    arrays |= {"aic": np.full(shape, np.nan)} if lists else {}
+    verdict = evidence.no_structure(evidence.of(sample))  # the same for every fit, so said once
     notes, failures = [verdict] if verdict else [], []
-    for (i, distance), (j, count) in product(enumerate(distances), enumerate(counts)):
-        where = f"max_dist={distance:g}, n_bins={count}"
+    bins = lru_cache(1)(partial(variogram, sample, estimator=estimator))
+    cells = zip(np.ndindex(shape), product(distances, counts, variants), strict=True)
+    for cell, (distance, count, variant) in cells:
+        where = ", ".join(
+            [f"max_dist={distance:g}, n_bins={count}", *map(variant.__getitem__, lists)]
+        )
         try:
             with quiet():
-                vario = variogram(sample, max_dist=distance, n_bins=count, estimator=estimator)
-                one = fit(vario, **options)
+                one = fit(bins(max_dist=distance, n_bins=count), **variant)
         except ValueError as error:
             failures.append(f"{where}: {error}")
             continue
         for name in inner:
-            arrays[name][i, j, : data_of(one)[name].size] = data_of(one)[name].values
-        arrays["loss"][i, j], arrays["relative_bias"][i, j] = one.loss, one.relative_bias
-        status[i, j] = one.status.value
+            arrays[name][cell][: data_of(one)[name].size] = data_of(one)[name].values
+        for name in arrays.keys() - inner.keys():
+            arrays[name][cell] = data_of(one).attrs.get(name, np.nan)
+        status[cell] = one.status.value
         notes += [f"{where}: {note}" for note in one.notes[len(sample.notes) :] if note != verdict]
     if len(failures) == status.size:
         raise ValueError(f"No combination could be fitted. {failures[0]}")
 
     data = {n: ((*grid, inner[n]) if n in inner else grid, array) for n, array in arrays.items()}
-    attrs = inherited(sample) | settings.attrs() | {"estimator": estimator}
+    attrs = inherited(sample) | {k: v for one in settings[::-1] for k, v in one.attrs().items()}
+    attrs = {k: v for k, v in attrs.items() if k not in lists} | {"estimator": estimator}
     # Trying poor settings is the point of a comparison: their cautions are shown, not raised.
     attrs["notes"] = "\n".join([*announce(failures).splitlines(), *notes])
-    coords = {"max_dist": distances, "n_bins": counts, "parameter": list(PARAMETERS)}
-    return build(Comparison, xr.Dataset({**data, "status": (grid, status)}, coords, attrs), sample)
+    result = xr.Dataset({**data, "status": (grid, status)}, coords, attrs)
+    return build(Comparison, result.assign_coords(parameter=list(PARAMETERS)), sample)
+
+
+def _variants(options: dict[str, Any], lists: dict[str, list[str]]) -> list[dict[str, Any]]:
+    """Return the options for each model and method, less those that belong to another."""
+    owners = {"smoothness": ("model", "matern")}
+    owners |= {k: ("method", name) for name, method in METHODS.items() for k in method.options}
+    variants = []
+    for values in product(*lists.values()):
+        chosen = dict(zip(lists, values, strict=True))
+        others = [
+            k
+            for k, (axis, owner) in owners.items()
+            if owner in lists.get(axis, ()) and chosen[axis] != owner
+        ]
+        variants.append({k: v for k, v in options.items() if k not in others} | chosen)
+    return variants

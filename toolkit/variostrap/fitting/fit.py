@@ -13,7 +13,7 @@ from ..display import Summary, canvas, figures, labels
 from ..empirical import Variogram, bin_facts
 from ..numerics import PARAMETERS, STATUSES
 from ..sample import Description
-from . import coefficients
+from . import coefficients, directions
 from .method import Method, Size
 from .options import METHODS, checked
 from .settings import Quality, Settings, Status
@@ -111,6 +111,18 @@ class Fit(Result, kind="fit"):
             )
         return cautioned(coefficients.table(self._data), self.notes)
 
+    @property
+    def anisotropy(self) -> pd.DataFrame:
+        """The ``angle`` and the ``ratio`` of an anisotropic fit, with columns as `coefficients`.
+
+        The angle is the direction of the longest range, in degrees clockwise from north. Its
+        interval may reach past 0 or 180, and runs from 0 to 180 if the angle is unknown. The ratio
+        is the shortest range over the longest. The p-value tests whether all directions are alike.
+        """
+        if "anisotropy" not in self._data:
+            raise _NoErrors('This fit has no direction. Fit with method="reml", anisotropic=True.')
+        return cautioned(directions.table(self), self.notes)
+
     def _with_own_errors(self) -> Method:
         if not (method := method_of(self)).interval_kind:
             raise _NoErrors(
@@ -157,9 +169,8 @@ class Fit(Result, kind="fit"):
             "Loss": labels.number(self.loss),
         } | method.facts(self)
         title, tables = f"Fitted semi-variogram of {about.name}", {"Parameters": self.to_frame()}
-        if self._data.sizes.get("term", 1) > 1:
-            tables["Regression, allowing for spatial correlation"] = coefficients.shown(self._data)
-        return Summary(title, facts, tables, self._problem(), method.verdict(self), open_tables=2)
+        tables |= method.tables(self)
+        return Summary(title, facts, tables, self._problem(), method.verdict(self), open_tables=3)
 
 
 def method_of(fit: Fit) -> Method:
@@ -189,6 +200,7 @@ def fit(
     smoothness: float | None = None,
     weights: str | None = Settings.weights,
     factor: str | None = Settings.factor,
+    anisotropic: bool = False,
 ) -> Fit:
     """Fit a model to an empirical semi-variogram. No starting values are needed.
 
@@ -223,6 +235,9 @@ def fit(
     factor : {"auto", "dense", "vecchia"}
         For REML, the exact likelihood, or one from blocks of neighbours that is corrected by exact
         values. ``"auto"`` is exact up to 600 distinct locations.
+    anisotropic : bool
+        For REML, let the range depend on the direction, as the radius of an ellipse does. phi and
+        the practical range are then the longest, and `Fit.anisotropy` has the angle and the ratio.
 
     Returns
     -------
@@ -239,7 +254,9 @@ def fit(
     data = data_of(checks.instance(vario, Variogram, "vs.variogram(sample)"))
     about = Description.of(vario)
     options = {"fixed": fixed, "smoothness": smoothness, "weights": weights, "factor": factor}
-    settings = checked(Size.of(vario), model=model, method=method, **options)
+    settings = checked(
+        Size.of(vario), model=model, method=method, anisotropic=anisotropic, **options
+    )
     solution, added, notes = METHODS[method].estimate(vario, settings)
     shape, theta = settings.shape, solution.theta[0]
     estimate = shape.derive(solution.estimates(settings.fixed))[0]
@@ -250,7 +267,7 @@ def fit(
     variables = {
         **data.data_vars,
         "estimate": ("parameter", estimate),
-        "fitted": ("lag", shape.gamma(data["distance"].values, theta)),
+        "fitted": ("lag", shape.gamma(added.get("major_distance", data["distance"]).values, theta)),
         "curve": ("h", shape.gamma(h, theta)),
         **added.data_vars,
     }

@@ -12,13 +12,13 @@ from ..numerics.gls import BinCovariance
 from . import advice
 from .method import Estimate, Size
 from .settings import Settings
-from .wls import WLS, weighted
+from .wls import WLS, enough_bins, weighted
 
 
 class GLS(WLS):
     """Iterated from the weighted fit, with linearized standard errors."""
 
-    option, interval_kind, instant = "", "wald", False
+    options, interval_kind, instant = (), "wald", False
 
     def check(self, settings: Settings, size: Size) -> Settings:
         if size.points > limits.GLS_POINTS or size.bins > limits.GLS_BINS:
@@ -29,7 +29,8 @@ class GLS(WLS):
         return settings
 
     def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
-        notes = [*super().estimate(vario, settings).notes]
+        notes = [*enough_bins(vario, settings)]
+        advice.all_directions(vario, "GLS")
         if Binning.of(vario).estimator != "matheron":
             raise ValueError(
                 'GLS knows the covariance of Matheron\'s estimator only. Use method="wls".'

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
+import pandas as pd
 import xarray as xr
 
 from ..base import Result, data_of
@@ -38,14 +39,14 @@ class Estimate(NamedTuple):
 class Method(ABC):
     """One way to fit. Where a function takes `fit`, that is a `Fit` by this method."""
 
-    option: ClassVar[str] = ""  # the option of `fit` that only this method takes
+    options: ClassVar[tuple[str, ...]] = ()  # those of `fit` that only this method takes
     interval_kind: ClassVar[str] = ""  # empty if its uncertainty needs a bootstrap
     uses_bins: ClassVar[bool] = True
     instant: ClassVar[bool] = False  # quick enough to follow a slider
 
     @abstractmethod
     def check(self, settings: Settings, size: Size) -> Settings:
-        """Refuse a problem that is too large, and return the settings with `option` resolved."""
+        """Refuse a problem that is too large, and return the settings with `options` resolved."""
 
     @abstractmethod
     def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
@@ -74,6 +75,10 @@ class Method(ABC):
     def verdict(self, fit: Result) -> str:
         """Say what the data leave open, such as whether there is any structure."""
         return ""
+
+    def tables(self, fit: Result) -> dict[str, pd.DataFrame]:
+        """Return the tables that the display shows for this method alone."""
+        return {}
 
     def facts(self, fit: Result) -> dict[str, str]:
         """Return what the display shows for this method alone."""

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..base import checks
 from ..numerics import BASIC, MODELS
 from .gls import GLS
@@ -22,11 +24,13 @@ def checked(size: Size, /, **options: Any) -> Settings:
     given, unused = Settings(**options), dict[str, Any]()
     structured = MODELS[checks.choice("model", given.model, MODELS)].structured
     method = METHODS[checks.choice("method", given.method, METHODS)]
+    if not isinstance(given.anisotropic, bool | np.bool_):
+        raise ValueError(f"anisotropic must be True or False, not {given.anisotropic!r}.")
     for name, other in METHODS.items():
-        if other.option not in ("", method.option):
-            if getattr(given, other.option) != getattr(Settings, other.option):
-                raise ValueError(f'{other.option} applies to method="{name}" only. Leave it out.')
-            unused[other.option] = None
+        for option in () if other is method else other.options:
+            if getattr(given, option) != (default := getattr(Settings, option)):
+                raise ValueError(f'{option} applies to method="{name}" only. Leave it out.')
+            unused[option] = default and None
     smoothness = given.smoothness
     if given.model == "matern":
         smoothness = checks.number("smoothness", 1 if smoothness is None else smoothness, most=10)

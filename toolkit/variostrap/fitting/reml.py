@@ -4,21 +4,18 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 from scipy.special import chdtri
 
-from ..base import Result, batches, chain_of, checks, data_of, limits
-from ..base.notes import is_quiet
+from ..base import Result, chain_of, checks, data_of, limits
 from ..base.result import remembered
 from ..display import labels
 from ..empirical import Binning, Variogram
-from ..numerics import Array, Fitter, Floats, Lags, Model, single_blas_thread, spatial_order
+from ..numerics import Array, Fitter, Floats, Lags, single_blas_thread, spatial_order
 from ..numerics.likelihood import EXACT_UP_TO, Likelihood
 from ..numerics.profiles import Surface
-from ..numerics.regression import dependent_columns
-from ..numerics.sandwich import Sandwich
-from ..sample import Description, Regression, Sample, regression_of
-from . import advice, coefficients
+from ..sample import Description, Sample, regression_of
+from . import advice, coefficients, directions, estimation
 from .method import Estimate, Method, Size
 from .settings import Quality, Settings
 
@@ -32,24 +29,36 @@ _WHY = {
 class REML(Method):
     """The likelihood is tabulated once, and stays with the fit for its intervals."""
 
-    option, interval_kind, uses_bins = "factor", "profile", False
+    options, interval_kind, uses_bins = ("factor", "anisotropic"), "profile", False
 
     def check(self, settings: Settings, size: Size) -> Settings:
+        if settings.anisotropic and "phi" in settings.shape.constrain(settings.fixed):
+            raise ValueError(
+                "anisotropic=True estimates the range in each direction, so phi must be free and "
+                'the model other than "nugget".'
+            )
         factor = checks.factor(settings.factor, size.places, dense_up_to=EXACT_UP_TO)
-        return replace(settings, factor=factor)
+        return replace(settings, factor=factor, anisotropic=bool(settings.anisotropic))
 
     def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
+        if not settings.anisotropic:
+            advice.all_directions(vario, "REML without anisotropic=True")
+        sample, options = vario.sample, (settings.factor == "dense", settings.anisotropic)
         with single_blas_thread():
-            dense = settings.factor == "dense"
-            found = _estimate(vario.sample, settings.shape, dense, *settings.fixed.items())
-        if regression_of(sample := vario.sample) is None:
-            return found
-        # The curve describes the joint fit's residuals, which can differ much from the sample's.
-        order = spatial_order(sample.coords, sample.values)
-        outcome, design, _, scale = _regression(sample, order)
-        residuals = outcome - design @ found.added["coefficient"].values / scale
-        gamma = Binning.of(vario).lags(sample.coords[order]).variogram(residuals)[2]
-        return found._replace(added=found.added.assign(joint_gamma=("lag", gamma)))
+            found = estimation.estimate(sample, settings.shape, *options, *settings.fixed.items())
+        order, added = spatial_order(sample.coords, sample.values), found.added
+        if regression_of(sample):
+            # The curve describes the joint fit's residuals, which can be unlike the sample's.
+            outcome, design, _, scale = estimation.regression(sample, order)
+            residuals = outcome - design @ added["coefficient"].values / scale
+            gamma = Binning.of(vario).lags(sample.coords[order]).variogram(residuals)[2]
+            added = added.assign(joint_gamma=("lag", gamma))
+        if settings.anisotropic:
+            factors = directions.lengthening(vario, added, sample.coords[order])
+            added = added.assign(
+                major_distance=("lag", data_of(vario)["distance"].values * factors)
+            )
+        return found._replace(added=added)
 
     def intervals(self, fit: Result, level: float, *, plain: bool) -> Floats:
         return _intervals(fit, level, plain).copy()
@@ -68,7 +77,7 @@ class REML(Method):
                 f"A bootstrap of REML is limited to {limits.REML_BOOTSTRAP_POINTS:,} points. "
                 "Use the fit's own se and interval()."
             )
-        outcome, design, *_ = _regression(cast(Sample, chain_of(fit)["sample"]), order)
+        outcome, design, *_ = estimation.regression(cast(Sample, chain_of(fit)["sample"]), order)
         settings, nodes = Settings.of(fit), data_of(fit)["log_phi"].values
         dense = settings.factor == "dense"
         return Likelihood(lags.coords, outcome, design, settings.shape, dense=dense, log_phi=nodes)
@@ -106,6 +115,16 @@ class REML(Method):
             f"is at least {lower}{also * bool(reach[0])}. Report that bound, not the estimate."
         ) + " The partial sill and the sill have no upper bound either." * bool(sill[1] == np.inf)
 
+    def tables(self, fit: Result) -> dict[str, pd.DataFrame]:
+        tables = {}
+        if Settings.of(fit).anisotropic:
+            tables["Anisotropy (the ranges above are the longest)"] = directions.shown(fit)
+        if data_of(fit).sizes.get("term", 1) > 1:
+            tables["Regression, allowing for spatial correlation"] = coefficients.shown(
+                data_of(fit)
+            )
+        return tables
+
     def facts(self, fit: Result) -> dict[str, str]:
         data = data_of(fit)
         scope = " (comparable only with the same covariates)" * bool(Description.of(fit).residuals)
@@ -141,81 +160,12 @@ def _inflation(fit: Result, level: float, plain: bool) -> Floats:
 
 @remembered
 def _intervals(fit: Result, level: float, plain: bool) -> Floats:
-    return _surface(fit).intervals(Settings.of(fit).shape, level, _inflation(fit, level, plain))
-
-
-def _regression(sample: Sample, order: Array) -> Regression:
-    """Return what is fitted, in this order. Without covariates, the design is a constant."""
-    constant = Regression(sample.values, np.ones((len(order), 1)), ["Intercept"], 1.0)
-    found = regression_of(sample) or constant
-    return found._replace(
-        outcome=found.outcome[order] / found.scale, design=np.ascontiguousarray(found.design[order])
-    )
-
-
-@remembered  # the bins play no part, so moving them need not cost a refit
-def _estimate(sample: Sample, model: Model, dense: bool, *held: tuple[str, float]) -> Estimate:
-    order, fixed = spatial_order(sample.coords, sample.values), dict(held)
-    regression = _regression(sample, order)
-    values = regression.outcome
-    likelihood = Likelihood(sample.coords[order], values, regression.design, model, dense=dense)
-    _check(likelihood, regression, fixed, Description.of(sample).sample_variance)
-    with batches.reporting(not is_quiet(), "Likelihood") as report:
-        surface = likelihood.surface(values, fixed, report)
-        solution, mesh = surface.solve(), ("log_phi", "log_ratio")
-        t, v = (float(x[0]) for x in surface.optimum)
-        sandwich = Sandwich(likelihood, values, t, v, fixed)
-    growth, inflation = sandwich.inflation()
-    se = surface.standard_errors(model)
-    added = xr.Dataset(
-        {
-            "se": ("parameter", se * np.sqrt(growth)),
-            "plain_se": ("parameter", se),
-            "inflation": (("parameter", "part"), inflation),
-            "log_determinant": (mesh, surface.log_determinant),
-            "log_square": (mesh, surface.log_square[0]),
-        },
-        {"log_phi": surface.log_phi, "log_ratio": surface.log_ratio},
-    ).merge(coefficients.estimate(likelihood, regression, (t, v), solution.theta[0], sandwich))
-    # The deviance is the outcome's own, whatever the scale of the residuals.
-    loss = solution.loss + 2 * surface.freedom * np.log(regression.scale)
-    estimated = len(regression.terms) + 3 - len(surface.fixed)
-    added.attrs = {"freedom": surface.freedom, "aic": float(loss[0] + 2 * estimated)}
-    about = Description.of(sample)
-    loggable = values.min() > 0 and len(np.unique(values)) > 9 and "log" not in about.name.lower()
-    notes = advice.not_gaussian(sample.values, allowed_for=True, loggable=loggable)
-    if about.name.endswith("(studentized residuals)") and not about.residuals:
-        notes.append(
-            "These residuals were saved without their covariates, so the range may come out too "
-            "short. To estimate both together, start again from vs.adjust."
-        )
-    if copies := len(values) - len(likelihood.points):
-        averaged = " Their covariates were averaged by location." * (len(regression.terms) > 1)
-        notes.append(
-            f"REML left out {copies:,} rows that repeat another's location and value.{averaged}"
-        )
-    return Estimate(solution._replace(loss=loss), added, tuple(notes))
-
-
-def _check(
-    likelihood: Likelihood, regression: Regression, fixed: dict[str, float], variance: float
-) -> None:
-    if len(likelihood.points) < (least := 9 + len(regression.terms)):
-        raise ValueError(f"Too few points: REML needs at least {least} different records.")
-    if dependent := dependent_columns(likelihood.triangle):
-        raise ValueError(
-            "The outcome is the same for all records of a location, so REML keeps one of each. "
-            f"Among those, {regression.terms[dependent[0]]} follows from the other covariates. "
-            "Give each location one row."
-        )
-    if fixed.get("nugget") == 0 and likelihood.has_repeats:
-        raise ValueError(
-            "Records at the same location differ, which a zero nugget makes impossible. "
-            "Leave the nugget free."
-        )
-    for name in fixed.keys() - {"phi"}:
-        if 0 < fixed[name] < 1e-4 * variance:
-            raise ValueError(
-                f"The fixed {name} is under a ten-thousandth of the sample variance, too small for "
-                "REML. Check its unit. A nugget can be fixed at exactly 0."
-            )
+    surface, inflation = _surface(fit), _inflation(fit, level, plain)
+    bounds = surface.intervals(Settings.of(fit).shape, level, inflation)
+    if not plain and Settings.of(fit).anisotropic and bounds[4, 0] == 0 and not surface.fixed:
+        # A search over directions leaves no structure at the region's very border, where the
+        # nugget has no room to vary. It must have that of independent values.
+        flat = surface.log_square[0, 0, 0] - np.log(surface.freedom)
+        room = np.sqrt(2 * inflation[3, 1] * chdtri(1, 1 - level) / surface.freedom)
+        bounds[[0, 3], 1] = np.maximum(bounds[[0, 3], 1], np.exp(flat + room))
+    return bounds

@@ -20,19 +20,31 @@ class Settings(Record):
     smoothness: float | None = None
     weights: str | None = "distance"
     factor: str | None = "auto"
+    anisotropic: bool = False
 
     @classmethod
     def of(cls, result: Result) -> Self:
         """Read the settings from a result."""
         attrs = data_of(result).attrs
         fixed = {name: float(attrs[f"fixed_{name}"]) for name in BASIC if f"fixed_{name}" in attrs}
-        rest = map(attrs.get, ("smoothness", "weights", "likelihood_factor"))
-        return cls(attrs["model"], attrs["method"], fixed, *rest)
+        model, method = attrs.get("model", ""), attrs.get("method", "")  # a comparison has several
+        smoothness, weights, factor = map(attrs.get, ("smoothness", "weights", "likelihood_factor"))
+        return cls(
+            model,
+            method,
+            fixed,
+            smoothness,
+            weights,
+            factor,
+            "anisotropic" in attrs,
+        )
 
     def attrs(self) -> dict[str, Any]:
         """Return the attributes to store. A bootstrap has a ``factor`` of its own."""
         attrs = {k.replace("factor", "likelihood_factor"): v for k, v in super().attrs().items()}
         fixed = attrs.pop("fixed")
+        if not self.anisotropic:
+            del attrs["anisotropic"]
         return attrs | {f"fixed_{name}": value for name, value in fixed.items()}
 
     @property
@@ -45,7 +57,10 @@ class Settings(Record):
         method = self.method
         method += f", weights {self.weights}" * (self.weights not in (None, Settings.weights))
         method += ", from blocks of neighbours" * (self.factor == "vecchia")
-        return {"Model": labels.model(self.attrs()), "Method": method}
+        return {
+            "Model": labels.model(self.attrs()) + ", anisotropic" * self.anisotropic,
+            "Method": method,
+        }
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from .settings import Settings
 class WLS(Method):
     """A curve through the bins, each with a weight."""
 
-    option = "weights"
+    options: ClassVar[tuple[str, ...]] = ("weights",)
     instant: ClassVar[bool] = True
     why_unusable = staticmethod(advice.why_unusable)
     doubts = staticmethod(advice.doubts)
@@ -26,16 +26,9 @@ class WLS(Method):
         return replace(settings, weights=checks.choice("weights", settings.weights, WEIGHTS))
 
     def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
-        gamma = data_of(vario)["gamma"].values
-        free = len(BASIC) - len(settings.shape.constrain(settings.fixed))
-        if len(gamma) < free:
-            raise ValueError(
-                f"Too few bins: {len(gamma)} hold pairs, but {free} parameters are to be "
-                "estimated. Raise n_bins or max_dist, or fix a parameter."
-            )
-        note = "There are no more bins than parameters, so nothing tests the fit. Raise n_bins."
-        solution = weighted(vario, settings)(gamma[None, :], settings.fixed)
-        return Estimate(solution, xr.Dataset(), (note,) * (len(gamma) == free))
+        notes = enough_bins(vario, settings)
+        solution = weighted(vario, settings)(data_of(vario)["gamma"].values[None], settings.fixed)
+        return Estimate(solution, xr.Dataset(), notes)
 
     def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
         return weighted(fit, Settings.of(fit))
@@ -47,9 +40,23 @@ class WLS(Method):
         return {"Spatial structure": evidence.verdict(evidence.of(fit))}
 
 
+def enough_bins(vario: Variogram, settings: Settings) -> tuple[str, ...]:
+    """Refuse fewer bins than parameters, and return a caution if there are just as many."""
+    bins, places = data_of(vario).sizes["lag"], Size.of(vario).places
+    free = len(BASIC) - len(settings.shape.constrain(settings.fixed))
+    more = "Raise n_bins or max_dist" if Binning.of(vario).edges is None else "Give more edges"
+    more = more if places > 3 else f"With only {places} locations, collect more"
+    if bins < free:
+        raise ValueError(
+            f"Too few bins: {bins} hold pairs, but {free} parameters are to be estimated. {more}, "
+            "or fix a parameter."
+        )
+    note = f"There are no more bins than parameters, so nothing tests the fit. {more}."
+    return (note,) * (bins == free)
+
+
 def weighted(bins: Result, settings: Settings) -> Weighted:
     """Return the fitter for the bins of a variogram or a fit."""
-    data, binning = data_of(bins), Binning.of(bins)
-    distance, counts = data["distance"].values, data["n_pairs"].values
-    width = binning.max_dist / binning.n_bins
+    distance, counts = (data_of(bins)[name].values for name in ("distance", "n_pairs"))
+    width = 2 * Binning.of(bins).middles[0]
     return Weighted(settings.shape, distance, counts, width, settings.weights or "distance")

@@ -13,9 +13,9 @@ import xarray as xr
 
 from .._version import __version__
 from ..base import PathLike, Result, chain_of, data_of, replacing
-from ..base.result import KINDS, extras_of, restore
+from ..base.result import KINDS, anonymous, extras_of, restore
 
-FORMAT = 2
+FORMAT = 3
 # Refusing these keeps a slip from replacing the file that the data came from.
 _DATA_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|dta|sav|rda|rds|gpkg|shp)", re.IGNORECASE)
 
@@ -45,7 +45,8 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
             "For a table, use result.to_frame().to_csv(path)."
         )
     chain = chain_of(result)
-    groups = {kind: data_of(link).copy() for kind, link in chain.items()}
+    part = data_of if include_data else anonymous
+    groups = {kind: part(link).copy() for kind, link in chain.items()}
     if not include_data and groups.pop("sample", None) is not None:
         if not groups:
             raise ValueError("A sample is nothing but its data. Save a variogram or a fit instead.")

@@ -98,6 +98,15 @@ def spread_out(coords: Floats, count: int) -> Array:
     return chosen
 
 
+def patches(coords: Floats, size: int) -> Array:
+    """Return about `size` of the points, as patches all over the map, which keep close pairs."""
+    if len(coords) <= size:
+        return np.arange(len(coords))
+    tiles = _tiles(np.arange(len(coords)), coords, 20)
+    chosen = np.linspace(0, len(tiles) - 1, len(tiles) * size // len(coords)).round().astype(int)
+    return np.sort(np.concatenate([tiles[k] for k in chosen]))
+
+
 def _tiles(sites: Array, coords: Floats, size: int) -> list[Array]:
     """Cut across the longer side until no piece has more than `size` sites."""
     if (pieces := -(-len(sites) // size)) == 1:

@@ -4,10 +4,12 @@ The covariance is ``sill * V``, with ``V = (1 - rsv) I + rsv R(phi)``. Of some c
 likelihood needs ``log|V|`` and the products ``C' inv(V) C``.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
@@ -19,15 +21,25 @@ from .models import Model
 
 @dataclass(frozen=True)
 class Density:
-    """A model at some sites. It is exact if there is one block."""
+    """A model at some sites. It is exact if there is one block.
+
+    The model holds for the coordinates multiplied by `stretch`, a matrix of shape (2, 2).
+    """
 
     sites: Sites
     blocks: Sequence[Block]
     model: Model
+    stretch: Array | None = None
+
+    @cached_property
+    def coords(self) -> Floats:
+        """Where the sites are, for the model."""
+        coords = self.sites.coords
+        return coords if self.stretch is None else (coords - coords[0]) @ self.stretch
 
     def _correlation(self, members: Array, phi: float) -> Floats:
         """Return R for the sites' sums, in LAPACK's order. Only the lower triangle is certain."""
-        coords, n = self.sites.coords[members], len(members)
+        coords, n = self.coords[members], len(members)
         matrix, step = np.zeros((n, n)), 256 if n <= 256 else 32  # pieces that stay in the cache
         for start in range(0, n, step):
             distance = cdist(coords[start : start + step], coords[start:])
@@ -109,12 +121,12 @@ class Density:
         sums, within, k = self.sites.sums(columns), self.sites.contrasts(columns), len(knots)
         determinant, gram = len(within) * np.log1p(-rsv), np.zeros((k + sums.shape[1],) * 2)
         gram[k:, k:] = within.T @ within / (1 - rsv)
-        at = self.sites.coords[knots]
+        at = self.coords[knots]
         root = np.linalg.cholesky(correlation(cdist(at, at), self.model, phi) + 1e-6 * np.eye(k))
         for members, known in self.blocks:
             matrix, both = self._covariance(members, phi, rsv), sums[members]
             if k:
-                loads = correlation(cdist(self.sites.coords[members], at), self.model, phi)
+                loads = correlation(cdist(self.coords[members], at), self.model, phi)
                 loads *= np.sqrt(rsv) * self.sites.roots[members, None]
                 loads = blas.dtrsm(1, root, loads.T, lower=1, overwrite_b=1)
                 matrix = blas.dsyrk(-1, loads, 1, matrix, trans=1, lower=1, overwrite_c=1)
@@ -126,6 +138,22 @@ class Density:
         inner = gram[:k, :k] + np.eye(k)
         explained = gram[k:, :k] @ np.linalg.solve(inner, gram[:k, k:])
         return determinant + np.linalg.slogdet(inner)[1], gram[k:, k:] - explained
+
+    def precision(self, phi: float, rsv: float) -> tuple[Callable[[Floats], Floats], Floats]:
+        """Return a function that multiplies a column by inv(V), and the diagonal of inv(V)."""
+        sites, parts = self.sites, []
+        for members, known, factor in self._factors(phi, rsv):
+            rows = np.tril(lapack.dtrtri(factor, lower=1)[0])[known:]
+            layout = np.tile(members, len(rows)), len(members) * np.arange(len(rows) + 1)
+            parts.append(sparse.csr_array((rows.ravel(), *layout), (len(rows), len(sites))))
+        root, share = sparse.vstack(parts, "csr"), 1 / sites.counts
+
+        def multiply(column: Floats) -> Floats:
+            sums = sites.sums(column)
+            return sites.spread(root.T @ (root @ sums) - sums / (1 - rsv)) + column / (1 - rsv)
+
+        diagonal = root.power(2).sum(axis=0) * share + (1 - share) / (1 - rsv)
+        return multiply, diagonal[sites.index]
 
     def simulate(self, phi: float, rsv: float, noise: Floats) -> Floats:
         """Turn independent normal columns into fields with the covariance V."""

@@ -1,5 +1,6 @@
 """The pair search, gstat's distance bins, and the empirical variogram on them."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,7 @@ _SEARCH_BLOCK = 2048  # points; two blocks make at most four million pairs
 # Rows of a batch that stay in the processor's cache between two passes. Smaller blocks are no
 # faster, and make threads queue for the interpreter lock.
 _CACHE_ROWS = 4096
+_PI = 3.14159265359  # gstat's, whose last digit decides a pair that lies on a sector's border
 
 
 def spatial_order(coords: Floats, values: Floats) -> Array:
@@ -39,15 +41,19 @@ def count_pairs(coords: Floats, max_dist: float) -> int:
 
 @dataclass(frozen=True)
 class Lags:
-    """Equal bins (lower, upper] up to `max_dist`, with zero distances in the first.
+    """Bins (lower, upper] up to `max_dist`, with zero distances in the first.
 
-    If `robust`, the estimator is that of Cressie and Hawkins, and otherwise Matheron's.
+    They are equal unless their upper `edges` are given. If `robust`, the estimator is that of
+    Cressie and Hawkins, and otherwise Matheron's. A `sector` is a direction, in degrees clockwise
+    from north, and how far a pair may depart from it.
     """
 
     coords: Floats
     max_dist: float
     n_bins: int
     robust: bool
+    edges: Floats | None = None
+    sector: tuple[float, float] | None = None
 
     def reordered(self, order: Array) -> "Lags":
         """Return the same bins for the points in another order."""
@@ -67,8 +73,16 @@ class Lags:
             dx, dy = x[i] - x[j], y[i] - y[j]
             distance = np.sqrt(dx * dx + dy * dy)
             distance[distance <= slack] = 0
-            bins = np.maximum(np.ceil((distance - slack) / width) - 1, 0).astype(np.intp)
+            if self.edges is None:
+                bins = np.maximum(np.ceil((distance - slack) / width) - 1, 0).astype(np.intp)
+            else:
+                bins = np.searchsorted(self.edges, distance - slack)
             inside = bins < self.n_bins
+            if self.sector is not None:
+                angle, tolerance = (degrees * _PI / 180 for degrees in self.sector)
+                along = np.abs(dx * math.sin(angle) + dy * math.cos(angle))
+                cosine = np.divide(along, distance, np.ones(len(i)), where=distance > 0)
+                inside &= cosine >= math.cos(tolerance)
             if not inside.all():
                 i, j, distance, bins = i[inside], j[inside], distance[inside], bins[inside]
             yield i, j, distance, bins

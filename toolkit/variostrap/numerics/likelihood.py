@@ -83,7 +83,7 @@ class Likelihood:
 
     def __call__(self, values: Floats, fixed: Mapping[str, float]) -> Solution:
         """Fit values of shape (batch, points), at the phi that this fitter was given."""
-        return self._tabulate(self.columns(values), fixed, lambda: None)([]).solve()
+        return self.rough(values, fixed).solve()
 
     def surface(
         self,
@@ -109,29 +109,83 @@ class Likelihood:
         self, columns: Floats, fixed: Mapping[str, float], step: Callable[[], None]
     ) -> Callable[[Sequence[float] | Floats], Surface]:
         """Return a function that adds values of log phi to the table, and returns its surface."""
-        fixed, ratios, terms = self.model.constrain(fixed), _LOG_RATIOS, self.basis.shape[1]
-        if len(self.density.blocks) > 1:  # here the passes for each ratio would take half the time
-            ratios = ratios[(np.abs(ratios) < 3) | (ratios % 1 == 0)]
-        if fixed.get("partial_sill") == 0:
-            ratios = np.array([-np.inf])
-        elif fixed.get("nugget") == 0:
-            ratios = ratios[-1:]
-        elif {"nugget", "partial_sill"} <= fixed.keys():
-            ratios = np.log([fixed["partial_sill"] / fixed["nugget"]])
+        fixed = self.model.constrain(fixed)
+        ratios, freedom = self._ratios(fixed), len(columns) - self.basis.shape[1]
         first = [np.log(fixed["phi"])] if "phi" in fixed else self._log_phi
         table: dict[float, tuple[Floats, Floats]] = {}
 
         def extended(nodes: Sequence[float] | Floats) -> Surface:
             for node in {*first, *nodes} - table.keys():
-                sums = self.density.products(np.exp(node), expit(ratios), columns, terms)
-                table[node] = self._restricted(*sums)
+                table[node] = self.entries(self.density, columns, node, ratios)
                 step()
             known = sorted(table)
             determinant, square = (np.stack([table[t][i] for t in known], axis=-2) for i in (0, 1))
-            freedom = len(columns) - terms
             return Surface(np.array(known), ratios, determinant, square, freedom, fixed)
 
         return extended
+
+    def _ratios(self, fixed: Mapping[str, float]) -> Floats:
+        if fixed.get("partial_sill") == 0:
+            return np.array([-np.inf])
+        if fixed.get("nugget") == 0:
+            return _LOG_RATIOS[-1:]
+        if {"nugget", "partial_sill"} <= fixed.keys():
+            return np.log([fixed["partial_sill"] / fixed["nugget"]])
+        if len(self.density.blocks) > 1:  # here the passes for each ratio would take half the time
+            return _LOG_RATIOS[(np.abs(_LOG_RATIOS) < 3) | (_LOG_RATIOS % 1 == 0)]
+        return _LOG_RATIOS
+
+    def entries(
+        self, density: Density, columns: Floats, t: float, ratios: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return one row of the table, for this `density` or a variant of it."""
+        terms = self.basis.shape[1]
+        return self._restricted(*density.products(np.exp(t), expit(ratios), columns, terms))
+
+    def deviance(
+        self, density: Density, columns: Floats, fixed: Mapping[str, float], t: float, v: float
+    ) -> float:
+        """Return the deviance at one point, which costs a quarter of a row of the table."""
+        logs, gram = density.gram(np.exp(t), expit(v), columns, np.empty(0, np.intp))
+        total, square = self._restricted(logs, gram[None, :-1], gram.diagonal()[None])
+        at, freedom = np.array([[t], [v]]), len(columns) - self.basis.shape[1]
+        found = (
+            Surface(at[0], at[1], total[None], square[None], freedom, fixed).deviance(*at).item()
+        )
+        return found if np.isfinite(found) else 1e12
+
+    def gram(self, t: float, v: float, columns: Floats) -> Floats:
+        """Return ``C' inv(V) C``, from the table's own blocks."""
+        return self.density.gram(np.exp(t), expit(v), columns, np.empty(0, np.intp))[1]
+
+    def descend(
+        self,
+        deviance: Callable[..., float],
+        starts: Sequence[Sequence[float]],
+        fixed: Mapping[str, float],
+        limits: Sequence[tuple[float, float]] = (),
+    ) -> tuple[Floats, float]:
+        """Minimize ``deviance(t, v, *more)`` from the best of `starts`, within the table's span.
+
+        This gives an estimate without intervals. `limits` bounds the further arguments.
+        """
+        from scipy.optimize import minimize
+
+        box = np.array([self._log_phi[[0, -1]], self._ratios(fixed)[[0, -1]], *limits])
+        start = min(np.clip(starts, *box.T), key=lambda point: deviance(*point))
+        zero, scale = deviance(*start), 4 * np.sqrt(len(self.points))  # steps start out near 1
+        found = minimize(
+            lambda point: (deviance(*point) - zero) / scale,
+            start,
+            method="L-BFGS-B",
+            bounds=box,
+            options={"eps": 1e-5, "ftol": (2e-4 if limits else 0.02) / scale, "maxiter": 60},
+        )
+        return found.x, zero + found.fun * scale
+
+    def rough(self, values: Floats, fixed: Mapping[str, float]) -> Surface:
+        """Return the table of values (batch, points), at the phi that this fitter was given."""
+        return self._tabulate(self.columns(values), fixed, lambda: None)([])
 
     def _restricted(
         self, logs: Floats | float, cross: Floats, squares: Floats

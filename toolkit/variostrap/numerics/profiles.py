@@ -32,12 +32,7 @@ class Surface:
 
     @cached_property
     def _splines(self) -> list[Callable[[Floats], Floats]]:
-        from scipy.interpolate import make_interp_spline
-
-        return [
-            make_interp_spline(nodes, np.eye(len(nodes)), 5) if len(nodes) > 1 else _constant
-            for nodes in (self.log_phi, self.log_ratio)
-        ]
+        return [spline(self.log_phi), spline(self.log_ratio)]
 
     @property
     def _sill_is_free(self) -> bool:
@@ -46,13 +41,16 @@ class Surface:
     def _at(self, t: Floats, v: Floats) -> tuple[Floats, Floats]:
         """Return deviance and log sill on the mesh t by v, which may differ from row to row."""
         left, right = self._splines[0](t), np.swapaxes(self._splines[1](v), -1, -2)
-        log_square = left @ self.log_square @ right
+        return self.evaluate(left @ self.log_determinant @ right, left @ self.log_square @ right, v)
+
+    def evaluate(self, determinant: Floats, log_square: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """Return deviance and log sill for entries like the table's, whose last axis is `v`."""
         log_sill = log_square - np.log(self.freedom)
         if not self._sill_is_free:
             name, sign = ("nugget", -1) if self.fixed.get("nugget") else ("partial_sill", 1)
             log_sill = np.log(self.fixed[name] / expit(sign * v))[..., None, :] + 0 * log_square
         deviance = self.freedom * (log_sill + np.log(2 * np.pi)) + np.exp(log_square - log_sill)
-        return deviance + left @ self.log_determinant @ right, log_sill
+        return deviance + determinant, log_sill
 
     def deviance(self, t: Floats, v: Floats) -> Floats:
         """Return the deviance with shape (batch, t, v)."""
@@ -223,5 +221,10 @@ class Surface:
         return np.sqrt(variance + with_sill**2 * 2 / self.freedom)
 
 
-def _constant(x: Floats) -> Floats:
-    return np.ones((*x.shape, 1))
+def spline(nodes: Floats) -> Callable[[Floats], Floats]:
+    """Return the function that gives each node's weight in an interpolation, along a last axis."""
+    from scipy.interpolate import make_interp_spline
+
+    if len(nodes) == 1:
+        return lambda x: np.ones((*x.shape, 1))
+    return make_interp_spline(nodes, np.eye(len(nodes)), min(len(nodes) - 1, 5))

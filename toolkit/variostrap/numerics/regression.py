@@ -10,11 +10,11 @@ from .arrays import Array, Floats
 from .lags import thin
 
 
-def dependent_columns(design: Floats) -> list[int]:
+def dependent_columns(design: Floats, tolerance: float = 1e-12) -> list[int]:
     """Return the first column that is a combination of those before it, if there is one."""
     lengths = np.linalg.norm(design, axis=0)
     remainder = np.abs(np.diag(np.linalg.qr(design, mode="r")))
-    return [int(index) for index in np.flatnonzero(remainder <= 1e-12 * lengths)[:1]]
+    return [int(index) for index in np.flatnonzero(remainder <= tolerance * lengths)[:1]]
 
 
 def studentize(
@@ -43,10 +43,10 @@ def studentize(
     return _external(residuals, variance, total, n - terms)
 
 
-def independent_columns(design: Floats) -> Array:
+def independent_columns(design: Floats, tolerance: float = 1e-12) -> Array:
     """Return the columns that are left when each that follows from those before it is dropped."""
     kept = np.arange(design.shape[1])
-    while dependent := dependent_columns(design[:, kept]):
+    while dependent := dependent_columns(design[:, kept], tolerance):
         kept = np.delete(kept, dependent)
     return kept
 

@@ -7,39 +7,52 @@ the score, which sees outliers, and from fields simulated with the data's histog
 variance that follows the mean.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.linalg import null_space
 from scipy.special import expit, ndtr
 
 from .arrays import Floats
+from .densities import Density
 from .likelihood import Likelihood
 from .marginals import latent_correlation
 from .models import PARAMETERS
 
-_FIELDS, _STEP = 120, 1e-4
+_FIELDS, STEP = 120, 1e-4
 _SHARED = 30  # of the Gaussian fields, whose points' shares of the score give the information
 
 
 class Sandwich:
-    """The score at a fit, in the directions log sill, log phi and log(partial sill / nugget)."""
+    """The score at a fit, in the directions log sill, log phi and log(partial sill / nugget).
+
+    `others` are densities that lie one `STEP` away in further directions, and `of_others` is the
+    mean c of those.
+    """
 
     def __init__(
-        self, likelihood: Likelihood, values: Floats, t: float, v: float, fixed: Mapping[str, float]
+        self,
+        likelihood: Likelihood,
+        values: Floats,
+        t: float,
+        v: float,
+        fixed: Mapping[str, float],
+        others: Sequence[Density] = (),
     ) -> None:
         # At the ends of the table a parameter has no effect, and so no score.
-        v = float(np.clip(v, -2.8, 8))
-        totals, shares, variances, self.unequal = _nearby(
-            likelihood, _with_fields(likelihood, values, t, v), t, v
-        )
-        self._fields = _scores(totals)[:, 1:].reshape(3, 2, _FIELDS)
-        each = _scores(shares)
-        each -= each.mean(axis=1, keepdims=True)
+        v, columns = float(np.clip(v, -2.8, 8)), likelihood.columns(values[None])
+        noise = np.random.RandomState(0).standard_normal((len(columns), _FIELDS))
+        columns = np.column_stack([columns, *fields_like(likelihood, columns[:, -1], t, v, noise)])
+        totals, each, of_terms, self.unequal = scores(likelihood, columns, t, v, others, kinds=2)
+        fields = totals[:, 1:].reshape(-1, 2, _FIELDS)
+        self.of_others = 1.0
+        if others:
+            by_points, (normal, real) = each[3:].var(axis=1).sum(0), fields[3:].var(-1).sum(0)
+            pairs = (by_points[0], by_points[1:].mean()), (real, normal)
+            self.of_others = max(1.0, *(top / max(bottom, 1e-300) for top, bottom in pairs))
+        each, self._fields, self._of_terms = each[:3], fields[:3], of_terms
         self._own = each[..., 0]
-        information = np.einsum("aib,cib->ac", each[..., 1:], each[..., 1:]) / _SHARED
-        centre, *moved = variances
-        self._of_terms = np.array([np.ones_like(centre), *((x - centre) / _STEP for x in moved)])
+        information = expected_information(each)
         self._gradient = _gradient(likelihood, v)
         held = [self._gradient[:, PARAMETERS.index(name)] for name in fixed]
         free = null_space(np.nan_to_num(held)) if held else np.eye(3)
@@ -74,38 +87,45 @@ class Sandwich:
         return 2 / np.maximum(spread, 1e-12)
 
 
-def _with_fields(likelihood: Likelihood, values: Floats, t: float, v: float) -> Floats:
-    """Return the likelihood's columns, then Gaussian fields, then fields like the data.
+def fields_like(
+    likelihood: Likelihood, residuals: Floats, t: float, v: float, noise: Floats
+) -> tuple[Floats, Floats]:
+    """Return Gaussian fields, and fields with the residuals' histogram if that is not Gaussian.
 
     Both kinds come from the same noise, so the first shows what the second gives by chance.
     """
-    density, basis, columns = likelihood.density, likelihood.basis, likelihood.columns(values[None])
-    ranked = np.sort(columns[:, -1])
+    density, basis, ranked = likelihood.density, likelihood.basis, np.sort(residuals)
 
     def transform(z: Floats) -> Floats:
         return ranked[np.minimum((ndtr(z) * len(ranked)).astype(np.intp), len(ranked) - 1)]
 
-    noise = np.random.RandomState(0).standard_normal((len(ranked), _FIELDS))
     real = normal = density.simulate(np.exp(t), expit(v), noise)
     # A long-range field's histogram is odd by chance, and that must not count as its law.
     chance = _shape(normal - basis @ (basis.T @ normal))
     if (np.abs(_shape(ranked) - chance.mean(axis=1)) > 3 * chance.std(axis=1)).any():
         latent = min(float(latent_correlation(transform)(expit(v))), expit(8))
         real = transform(density.simulate(np.exp(t), latent, noise))
-    return np.column_stack([columns, normal, real])
+    return normal, real
 
 
-def _nearby(
-    likelihood: Likelihood, columns: Floats, t: float, v: float
-) -> tuple[list[Floats], list[Floats], list[Floats], Floats]:
-    """Return deviances, their shares by point, and the coefficients' log variances, near (t, v).
+def scores(
+    likelihood: Likelihood,
+    columns: Floats,
+    t: float,
+    v: float,
+    others: Sequence[Density],
+    kinds: int = 1,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the scores of the data and of some `kinds` of fields, which follow it in `columns`.
 
-    Last comes the factor on each coefficient's variance that allows for unequal variances.
+    Then come each point's share of the first scores, the gradients of the coefficients' log
+    variances, and the factor on each such variance that allows for unequal variances.
     """
-    totals, shares, variances = [], [], []
+    totals, shares, variances, own = [], [], [], likelihood.density
     terms, back = likelihood.basis.shape[1], np.linalg.inv(likelihood.triangle)
-    for number, (log_phi, log_ratio) in enumerate([(t, v), (t + _STEP, v), (t, v + _STEP)]):
-        logs, white = likelihood.density.whiten(np.exp(log_phi), expit(log_ratio), columns)
+    nearby = [(own, t, v), (own, t + STEP, v), (own, t, v + STEP), *((d, t, v) for d in others)]
+    for number, (density, log_phi, log_ratio) in enumerate(nearby):
+        logs, white = density.whiten(np.exp(log_phi), expit(log_ratio), columns)
         basis, white = white[:, :terms], white[:, terms:]
         covariance = np.linalg.inv(basis.T @ basis)
         if number == 0:
@@ -117,13 +137,21 @@ def _nearby(
             weights = basis @ covariance @ back.T  # of the whitened rows, in each coefficient
             unequal = (white[:, 0] @ weights**2) / (sills[0] * (weights**2).sum(axis=0))
             # A field's own sill is part of its score; the data's is fitted.
-            sills[1:] = sills[1:].reshape(2, -1).mean(axis=1).repeat(_FIELDS)
+            sills[1:] = sills[1:].reshape(kinds, -1).mean(axis=1).repeat(len(sills[1:]) // kinds)
             totals.append(-white.sum(axis=0) / sills)
             shares.append(-white[:, : _SHARED + 1] / sills[: _SHARED + 1])
         totals.append(logs.sum() + white.sum(axis=0) / sills)
         shares.append(logs[:, None] + white[:, : _SHARED + 1] / sills[: _SHARED + 1])
         variances.append(np.log((back @ covariance * back).sum(axis=1)))
-    return totals, shares, variances, unequal
+    centre, *moved = variances[:3]
+    of_terms = np.array([np.ones_like(centre), *((x - centre) / STEP for x in moved)])
+    each = _derivatives(shares)
+    return _derivatives(totals), each - each.mean(axis=1, keepdims=True), of_terms, unequal
+
+
+def expected_information(each: Floats) -> Floats:
+    """Return the information, from each point's share of the simulated fields' scores."""
+    return np.einsum("aib,cib->ac", each[..., 1:], each[..., 1:]) / _SHARED
 
 
 def _shape(values: Floats) -> Floats:
@@ -133,15 +161,15 @@ def _shape(values: Floats) -> Floats:
     return np.array([(square * z).mean(axis=0), (square * square).mean(axis=0)])
 
 
-def _scores(deviances: list[Floats]) -> Floats:
-    """Turn the deviance's derivative in log sill, and its values at three points, into scores."""
+def _derivatives(deviances: list[Floats]) -> Floats:
+    """Turn the deviance's derivative in log sill, and its values at nearby points, into scores."""
     by_sill, centre, *moved = deviances
-    return -np.array([by_sill, *((x - centre) / _STEP for x in moved)]) / 2
+    return -np.array([by_sill, *((x - centre) / STEP for x in moved)]) / 2
 
 
 def _gradient(likelihood: Likelihood, v: float) -> Floats:
     """Return the parameters' derivatives with shape (3, parameter), at a sill and a phi of 1."""
-    s, t, v = ([0, 0, v] + _STEP * np.vstack([np.zeros(3), np.eye(3)])).T
+    s, t, v = ([0, 0, v] + STEP * np.vstack([np.zeros(3), np.eye(3)])).T
     theta = np.exp([s, s, t]).T * np.column_stack([expit(-v), expit(v), np.ones(4)])
     found = np.nan_to_num(likelihood.model.derive(theta))
-    return (found[1:] - found[0]) / _STEP
+    return (found[1:] - found[0]) / STEP

@@ -309,6 +309,12 @@ def bootstrap(
     """
     checks.instance(fit, Fit, "vs.fit(vario)")
     checks.choice("compat", compat, [None, "egocor"])
+    if Settings.of(fit).anisotropic:
+        raise ValueError(
+            "A bootstrap does not repeat the search for a direction, so its intervals would be too "
+            "narrow. Use the fit's own interval() and anisotropy."
+        )
+    advice.all_directions(fit, "A bootstrap")
     if fit.status != "ok":
         why = f"{method_of(fit).verdict(fit)} {method_of(fit).why_unusable(fit)}".strip()
         raise ValueError(f"This fit cannot be bootstrapped: its status is {fit.status}. {why}")

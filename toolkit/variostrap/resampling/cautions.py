@@ -24,13 +24,8 @@ def outdated(stream: Stream, whitening: Whitening, draws: Draws) -> str:
 
 def cautions(chosen: Selection, whitening: Whitening) -> list[str]:
     """Return the cautions on a run."""
-    notes, stream, rule, draws, fit = (
-        [],
-        chosen.stream,
-        chosen.rule,
-        chosen.draws,
-        chosen.stream.fit,
-    )
+    stream, rule, draws = chosen.stream, chosen.rule, chosen.draws
+    notes, fit = [], stream.fit
     if stream.egocor:
         notes.append(
             'Do not report these intervals. compat="egocor" is for reproducing published standard '

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import build, checks
+from ..base import build, checks, data_of, quiet
 from ..numerics import Array, Floats
 from ..numerics.regression import dependent_columns, independent_columns, studentize
 from . import columns, formulas
-from .locations import locate
-from .sample import Sample, to_dataset
+from .locations import Located, locate
+from .sample import Description, Sample, to_dataset
 
 
 def adjust(
@@ -119,7 +119,26 @@ def adjust(
     data["design"] = ("point", "term"), design.to_numpy(float)[:, kept]
     data["term"] = list(map(str, design.columns[kept]))
     scale = 1.0 if residuals == "raw" else float(np.sqrt(raw @ raw / (n - terms)))
+    data.attrs |= {"formula": model} if isinstance(model, str) else {}
     return build(Sample, data.assign_attrs(residuals=residuals, residual_scale=scale))
+
+
+def without(sample: Sample, points: Array) -> Sample:
+    """Return the sample that the table would give without some of its points."""
+    data, about = data_of(sample).drop_isel(point=points), Description.of(sample)
+    values, extra = data["value"].values, {}
+    if "design" in data:
+        data = data.isel(term=independent_columns(data["design"].values))
+        outcome, design = data["outcome"].values, data["design"].values
+        values, scale = outcome - design @ np.linalg.lstsq(design, outcome, rcond=None)[0], 1.0
+        if about.residuals == "studentized":
+            scale = float(np.sqrt(values @ values / (len(design) - design.shape[1])))
+            values = np.nan_to_num(studentize(outcome, design))
+        extra = {"residual_scale": scale}
+    with quiet():
+        where = Located(data["coords"].values, about.unit, data.crs, [])
+        attrs = data.attrs | to_dataset(where, values, about.name, about.value_unit).attrs | extra
+    return build(Sample, data.assign(value=("point", values)).assign_attrs(attrs))
 
 
 def _from_statsmodels(

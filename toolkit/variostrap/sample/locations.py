@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ class Located(NamedTuple):
     unit: str
     crs: str
     notes: list[str]
+    rows: pd.Index | None = None  # the table's own labels
+    origin: Mapping[str, Any] = MappingProxyType({})  # its columns, for the code that is suggested
 
 
 def locate(
@@ -34,6 +37,23 @@ def locate(
     missing: columns.Missing,
 ) -> Located:
     """Return the coordinates of every row of a table."""
+    found, named = (
+        _coordinates(frame, x, y, lon, lat, unit, missing),
+        dict(x=x, y=y, lon=lon, lat=lat),
+    )
+    origin = {f"{axis}_column": str(name) for axis, name in named.items() if name is not None}
+    return found._replace(rows=frame.index, origin=origin or {"from_geometry": 1})
+
+
+def _coordinates(
+    frame: pd.DataFrame,
+    x: Hashable,
+    y: Hashable,
+    lon: Hashable,
+    lat: Hashable,
+    unit: str,
+    missing: columns.Missing,
+) -> Located:
     for name in missing if isinstance(missing, Mapping) else ():
         columns.find(frame, name)
     notes = list(frame.attrs.get(columns.NOTES, ()))
@@ -112,6 +132,16 @@ def _from_geometry(frame: Any, unit: str, notes: list[str]) -> Located:
             "projected anew, to metres around their centre."
         )
     return _in_metres(degrees, pair, unit, notes)
+
+
+def in_common(first: Floats, crs: str, second: Floats, other_crs: str) -> tuple[Floats, Floats]:
+    """Return two samples' coordinates in one system. Each may have been projected on its own."""
+    if not crs or not other_crs or crs == other_crs:
+        return first, second
+    import pyproj
+
+    moved = pyproj.Transformer.from_crs(other_crs, crs, always_xy=True).transform(*second.T)
+    return first, np.nan_to_num(np.column_stack(moved), posinf=1e12, neginf=-1e12)
 
 
 def _check_unit(given: str, actual: str) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..base import Record, Result, announce, build, cautioned, checks, data_of, limits
 from ..display import Summary, canvas, figures, labels
-from ..numerics import Floats, distances
+from ..numerics import Array, Floats, distances
 from . import columns
 from .locations import Located, locate, planar
 
@@ -198,6 +198,13 @@ def regression_of(sample: Sample) -> Regression | None:
     return Regression(data["outcome"].values, data["design"].values, terms, data.residual_scale)
 
 
+def row_names(sample: Sample, points: Array) -> list[str]:
+    """Say where some of a sample's points stand in the user's table, as in "line 12"."""
+    data = data_of(sample)
+    rows = data.get("row", data["point"])
+    return [f"{rows.attrs.get('kind', 'row')} {name}" for name in rows.values[points]]
+
+
 def _as_array(name: str, data: ArrayLike) -> np.ndarray[Any, Any]:
     if np.ma.isMaskedArray(data):
         return np.where(np.ma.getmaskarray(data), np.nan, np.ma.getdata(data))
@@ -211,7 +218,7 @@ def to_dataset(
     where: Located, values: Floats, name: str, value_unit: str, outcome: Floats | None = None
 ) -> xr.Dataset:
     """Drop incomplete rows. If the values are residuals, cautions are about their `outcome`."""
-    coords, unit, crs, notes = where
+    coords, unit, crs, notes, rows, origin = where
     located = ~np.isnan(coords).any(axis=1)
     kept = located & ~np.isnan(values)
     n, dropped = int(kept.sum()), int((~kept).sum())
@@ -242,15 +249,21 @@ def to_dataset(
     places = len(np.unique(coords[kept] @ [1, 1j]))
     extent = float(np.hypot(*np.ptp(coords[kept], axis=0)))
     about = Description(name, unit, str(value_unit or ""), n, dropped, variance, places, extent)
-    return xr.Dataset(
+    data = xr.Dataset(
         {
             "coords": (("point", "axis"), coords[kept]),
             "value": ("point", values[kept]),
             "missing_coords": (("missing_point", "axis"), coords[located & ~kept]),
         },
         {"point": np.flatnonzero(kept), "axis": ["x", "y"]},
-        about.attrs() | {"crs": crs, "notes": announce(notes)},
+        about.attrs() | dict(origin) | {"crs": crs, "notes": announce(notes)},
     )
+    if rows is not None and not rows.equals(pd.RangeIndex(len(rows))):
+        names = (
+            rows[kept].to_numpy(np.int64) if rows.dtype.kind == "i" else list(map(str, rows[kept]))
+        )
+        data["row"] = "point", names, {"kind": "line" if rows.name == "line" else "row"}
+    return data
 
 
 def _thin_ice(coords: Floats, values: Floats, outcome: Floats) -> list[str]:

@@ -92,7 +92,7 @@ class FitPanel(w.VBox):
         options = {"model": model} if model != Settings.model else {}
         options |= {"smoothness": self.smoothness.value} if model == "matern" else {}
         options |= {"method": method} if method != Settings.method else {}
-        carried = ("fixed", METHODS[method].option)
+        carried = ("fixed", *METHODS[method].options)
         return options | {name: value for name, value in self._options.items() if name in carried}
 
     @property

@@ -1,0 +1,113 @@
+"""Measure the checks, the anisotropic fit and contrasts, for docs/checks.md.
+
+PYTHONPATH=tests python tests/benchmarks/assumptions.py {diagnose,anisotropy,contrast} [runs] [case]
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import variostrap as vs
+from scenarios import draw
+from variostrap.reporting.examination import CHECKS, Examination
+
+SKEWED, TOWNS = {"values": "skewed"}, {"layout": "towns"}
+
+
+def reml(sample, **options):
+    return vs.fit(vs.variogram(sample), method="reml", **options)
+
+
+def diagnose(seed, case):
+    """Share of runs flagged. The ranking of the models flags nothing, and is left out."""
+    examination = Examination(vs.fit(vs.variogram(draw(seed, **case))), seed)
+    return {check: getattr(examination, check)().flagged for check in CHECKS}
+
+
+def anisotropy(seed, case):
+    """Coverage, and the mean widths of the angle's and the ratio's intervals."""
+    fit, rsv = reml(draw(seed, phi=250, **case), anisotropic=True), case.get("rsv", 0.7)
+    (first, last), (low, high) = fit.anisotropy[["lower", "upper"]].to_numpy()
+    truth = np.array([1 - rsv, rsv, 250, 1, rsv, 250 * np.log(max(rsv / 0.05, 1))])
+    bounds = fit.interval()
+    held = ((bounds[:, 0] <= truth) & (truth <= bounds[:, 1])).to_series()
+    return (held.to_dict() if "values" not in case else {}) | {
+        "angle": (30 - first) % 180 <= last - first,
+        "ratio": low <= case["ratio"] <= high,
+        "unknown": last - first == 180,
+        "angle width": last - first,
+        "ratio width": high - low,
+    }
+
+
+def contrast(seed, case):
+    """Share of intervals that hold 0, of pairs answered, and the mean width for rsv."""
+    case = dict(case)
+    shares, resample = case.pop("rsv"), case.pop("bootstrap", False)
+    samples = [draw([seed, k], rsv=rsv, east=9000 * k, **case) for k, rsv in enumerate(shares)]
+    try:
+        results = [
+            vs.bootstrap(vs.fit(vs.variogram(s)), 500, rng=seed) if resample else reml(s)
+            for s in samples
+        ]
+    except ValueError:
+        return {"answered": 0}
+    low, high = vs.contrast(dict(zip("ab", results, strict=True))).interval()[0].T
+    held = ((low <= 0) & (high >= 0)).to_series().to_dict()
+    return held | {"answered": 1, "rsv width": float((high - low)[4])}
+
+
+CASES = {
+    diagnose: {
+        "correct": {},
+        "correct, towns": TOWNS,
+        "correct, shared sites": {"layout": "sites"},
+        "correct, long range": {"phi": 500},
+        "skewed": SKEWED,
+        "very skewed, towns": TOWNS | {"values": "very skewed"},
+        "counts": {"values": "counts"},
+        "binary": {"values": "binary"},
+        "noise": {"rsv": 0},
+        "drift": {"drift": 3},
+        "ratio 0.3": {"ratio": 0.3, "phi": 250},
+        "smooth": {"shape": "gaussian", "rsv": 0.9},
+        "wave": {"shape": "wave", "phi": 60},
+        "outlier": {"outliers": 1},
+    },
+    anisotropy: {
+        "ratio 0.4": {"ratio": 0.4},
+        "ratio 0.4, towns": TOWNS | {"ratio": 0.4},
+        "ratio 0.4, skewed": SKEWED | {"ratio": 0.4},
+        "isotropic": {"ratio": 1},
+        "noise": {"ratio": 1, "rsv": 0},
+    },
+    contrast: {
+        "equal": {"rsv": (0.5, 0.5)},
+        "equal, weak": {"rsv": (0.2, 0.2)},
+        "equal, noise": {"rsv": (0, 0)},
+        "equal, skewed, towns": SKEWED | TOWNS | {"rsv": (0.5, 0.5)},
+        "equal, bootstraps": {"rsv": (0.5, 0.5), "bootstrap": True},
+        "0.2 and 0.5": {"rsv": (0.2, 0.5)},
+        "0.2 and 0.5, n = 2,000": {"rsv": (0.2, 0.5), "n": 2000},
+        "0.2 and 0.5, bootstraps": {"rsv": (0.2, 0.5), "bootstrap": True},
+    },
+}
+
+
+def quietly(measure, seed, case):
+    with warnings.catch_warnings(action="ignore", category=vs.VariostrapWarning):
+        return dict(measure(seed, case))
+
+
+if __name__ == "__main__":
+    which, runs, pattern = [*sys.argv[1:], *["", 200, ""][len(sys.argv) - 1 :]]
+    (measure,) = (function for function in CASES if function.__name__ == which)
+    print(measure.__doc__)
+    for name, case in CASES[measure].items():
+        if pattern in name:
+            rows = Parallel(-1)(delayed(quietly)(measure, seed, case) for seed in range(int(runs)))
+            means = pd.DataFrame(rows).astype(float).mean()
+            print(f"{name}:", ", ".join(f"{k} {v:.3f}" for k, v in means.items()), flush=True)

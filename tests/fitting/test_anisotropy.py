@@ -1,0 +1,117 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+from scipy.special import expit, logit
+
+import variostrap as vs
+from scenarios import along_axes, draw
+from support import shared
+
+
+def anisotropic(sample, **options):
+    return vs.fit(vs.variogram(sample), method="reml", anisotropic=True, **options)
+
+
+def deviance(coords, values, design, log_phi, log_ratio, angle, ratio):
+    """The restricted deviance from its definition, with the sill profiled out."""
+    mapped, rsv, n = along_axes(coords, angle, ratio), expit(log_ratio), len(values)
+    matrix = rsv * np.exp(-cdist(mapped, mapped) / np.exp(log_phi)) + (1 - rsv) * np.eye(n)
+    root = np.linalg.cholesky(matrix)
+    last = np.abs(np.linalg.qr(np.linalg.solve(root, np.c_[design, values]), "r").diagonal())
+    freedom = n - design.shape[1]
+    logs = 2 * np.log(root.diagonal()).sum() + 2 * np.log(last[:-1]).sum()
+    return logs + freedom * (1 + np.log(2 * np.pi * last[-1] ** 2 / freedom))
+
+
+def estimates(fit):
+    return np.array([np.log(fit.params[2]), logit(fit.params[4]), *fit.anisotropy.estimate])
+
+
+@pytest.fixture(scope="module")
+def stretched():
+    return anisotropic(draw(4, 250, ratio=0.3, phi=400, angle=170, rsv=0.8))
+
+
+def test_moss_as_in_spmodel():
+    table = vs.read_table(shared("data/moss.rda"))
+    points = np.array([getattr(p, "coords", [p])[0] for p in table["geometry"]])
+    table = pd.DataFrame(table.drop(columns="geometry")).assign(x=points[:, 0], y=points[:, 1])
+    fit = anisotropic(vs.adjust(table, "log_Zn ~ log_dist2road", x="x", y="y", residuals="raw"))
+    np.testing.assert_allclose(fit.params[:3], [0.06812, 0.3561, 8732], rtol=0.03)
+    np.testing.assert_allclose(fit.anisotropy.estimate, [130.5, 0.475], rtol=0.03)
+    expected = [[9.54798, 0.22291], [-0.54601, 0.01855]]
+    np.testing.assert_allclose(fit.coefficients[["estimate", "se"]], expected, rtol=0.03)
+    assert fit.loss == pytest.approx(361.989, abs=0.02)
+
+
+def test_bounds_are_where_the_exact_profile_says(stretched):
+    sample, best = stretched.variogram.sample, estimates(stretched)
+    data = sample.coords, sample.values, np.ones((len(sample), 1))
+    assert deviance(*data, *best) == pytest.approx(stretched.loss, abs=0.01)
+    plain, table = stretched.interval(plain=True).values, stretched.anisotropy
+    bounds = [np.log(plain[2]), logit(plain[4]), *table[["lower", "upper"]].to_numpy()]
+    for held, pair in enumerate(bounds):
+        for bound in pair[np.isfinite(pair)]:
+            found = minimize(
+                lambda free, held=held, bound=bound: deviance(*data, *np.insert(free, held, bound)),
+                np.delete(best, held),
+                method="Nelder-Mead",
+                options={"fatol": 0.01, "xatol": 1},
+            )
+            assert found.fun - stretched.loss == pytest.approx(3.84, abs=0.6), (held, bound)
+
+
+def test_an_angle_near_north_has_one_interval(stretched):
+    angle = stretched.anisotropy.loc["angle"]
+    assert angle.lower < angle.estimate < angle.upper < angle.lower + 45
+    assert (170 - angle.lower) % 180 < angle.upper - angle.lower
+
+
+def test_turning_and_rescaling_the_map_changes_nothing_else(stretched):
+    sample = stretched.variogram.sample
+    turned = anisotropic(vs.Sample(sample.coords @ [[0, -1e-3], [1e-3, 0]] + 5e3, sample.values))
+    expected = estimates(stretched) + np.array([np.log(1e-3), 0, 90, 0])
+    expected[2] %= 180
+    np.testing.assert_allclose(estimates(turned), expected, rtol=0.01, atol=0.01)
+
+
+@pytest.mark.parametrize("rsv", [0, 0.7])
+def test_without_a_direction_the_angle_is_unknown(rsv):
+    fit = anisotropic(draw(1, 200, rsv=rsv))
+    assert fit.anisotropy[["lower", "upper"]].loc["angle"].tolist() == [0, 180]
+    assert fit.anisotropy.upper["ratio"] == 1
+    assert any("angle is unknown" in note for note in fit.notes)
+    assert fit.interval()[0, 0] < 1 - rsv < fit.interval()[0, 1]
+
+
+@pytest.mark.slow
+def test_ten_to_one_from_blocks():
+    fit = anisotropic(draw(2, 900, ratio=0.1, phi=400))
+    assert (fit.anisotropy.lower < [30, 0.1]).all()
+    assert (fit.anisotropy.upper > [30, 0.1]).all()
+    sample = fit.variogram.sample
+    exact = deviance(sample.coords, sample.values, np.ones((900, 1)), *estimates(fit))
+    assert exact == pytest.approx(fit.loss, abs=0.1)
+
+
+def test_saved_without_data(stretched, tmp_path):
+    vs.save(stretched, tmp_path / "f.nc", include_data=False)
+    again = vs.load(tmp_path / "f.nc")
+    assert repr(again) == repr(stretched)
+    assert "<img" in again._repr_html_()
+
+
+def test_refusals(stretched, vario, fit):
+    line = vs.Sample(np.arange(50.0)[:, None] * [3, 4], np.random.default_rng(0).normal(size=50))
+    for action, cause in [
+        (lambda: vs.bootstrap(stretched), "too narrow"),
+        (lambda: vs.fit(vario, anisotropic=True), 'method="reml" only'),
+        (lambda: vs.fit(vario, method="reml", anisotropic="yes"), "True or False"),
+        (lambda: anisotropic(vario.sample, fixed={"phi": 100}), "phi must be free"),
+        (lambda: anisotropic(line), "one line"),
+        (lambda: fit.anisotropy, "no direction"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            action()

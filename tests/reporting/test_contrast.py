@@ -1,0 +1,100 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import variostrap as vs
+from scenarios import draw
+
+
+def reml(sample, **options):
+    return vs.fit(vs.variogram(sample), method="reml", **options)
+
+
+@pytest.fixture(scope="module")
+def groups():
+    return {"a": reml(draw(1, 250, rsv=0.9)), "b": reml(draw(2, 250, rsv=0.6, east=9000))}
+
+
+def test_differences_are_first_minus_second(groups):
+    a, b = groups.values()
+    found = vs.contrast(groups)
+    bounds = found.interval(0.9)
+    assert bounds.dims == ("pair", "parameter", "bound")
+    np.testing.assert_allclose(found.dataset["difference"][0], a.params - b.params)
+    np.testing.assert_allclose(vs.contrast({"b": b, "a": a}).interval(0.9), -bounds[..., ::-1])
+    # The sill's intervals are nearly symmetric at a low level, where errors add as squares.
+    width = found.interval(0.3).sel(parameter="sill").diff("bound").item()
+    assert width == pytest.approx(2 * 0.3853 * np.hypot(a.se.values[3], b.se.values[3]), rel=0.1)
+
+
+def test_open_bounds_stay_open(groups):
+    noise = reml(draw(3, 200, rsv=0, east=-9000))
+    lower, upper = vs.contrast({"a": groups["a"], "noise": noise}).interval()[0].values.T
+    assert lower[2] == -np.inf
+    assert upper[2] < np.inf
+    assert not np.isnan([lower, upper]).any()
+
+
+def test_shared_locations_are_only_shown_side_by_side(groups):
+    coords = groups["a"].variogram.sample.coords
+    later = reml(vs.Sample(coords[:150], draw(4, 150).values, unit="m"))
+    found = vs.contrast({2019: groups["a"], 2020: later, "b": groups["b"]})
+    assert found.interval().isnull().all(["parameter", "bound"]).values.tolist() == [1, 0, 0]
+    assert "2019 - 2020: they share 150 locations" in found.notes[0]
+
+
+def test_degrees_are_compared_on_the_globe():
+    """Each sample is projected around its own centre, so equal coordinates prove nothing."""
+    sample = draw(1, 120)
+    table = pd.DataFrame(sample.coords / 1e5 + [8, 0], columns=["lon", "lat"]).assign(
+        z=sample.values
+    )
+    tables = {
+        "all": table,
+        "part": table[table.lon < 8.012],
+        "far": table.assign(lon=table.lon + 3),
+    }
+    fits = {
+        k: reml(vs.Sample.from_frame(t, lon="lon", lat="lat", value="z")) for k, t in tables.items()
+    }
+    assert vs.contrast(fits).dataset["independent"].values.tolist() == [False, True, True]
+
+
+@pytest.mark.parametrize(
+    ("about", "options", "refused"),
+    [
+        ({"unit": "km"}, {}, ["phi", "practical_range"]),
+        ({"unit": "m", "value_unit": "kg"}, {}, ["nugget", "partial_sill", "sill"]),
+        ({"unit": "m", "name": "log(value)"}, {}, ["nugget", "partial_sill", "sill"]),
+        ({"unit": "m"}, {"model": "gaussian"}, ["phi"]),
+    ],
+)
+def test_what_is_not_comparable_is_not_subtracted(groups, about, options, refused):
+    sample = groups["b"].variogram.sample
+    other = reml(vs.Sample(sample.coords, sample.values, **about), **options)
+    found = vs.contrast({"a": groups["a"], "b": other})
+    for array in (found.interval()[0, :, 0], found.dataset["difference"][0]):
+        assert array["parameter"].values[array.isnull()].tolist() == refused
+    assert found.notes[0].startswith("No difference in")
+
+
+def test_bootstraps_save_and_labels_stay_text(groups, tmp_path):
+    boot = vs.bootstrap(vs.fit(groups["b"].variogram), 150, rng=1)
+    found = vs.contrast({"<i>$x$ é": groups["a"], "_b/c": boot})
+    vs.save(found, tmp_path / "c.nc")
+    again = vs.load(tmp_path / "c.nc")
+    xr.testing.assert_identical(again.interval(0.8), found.interval(0.8))
+    assert "<i>" not in again._repr_html_()
+    assert again.to_frame().shape == (18, 3)
+
+
+def test_refusals(groups, fit):
+    for results, cause in [
+        (list(groups.values()), "labelled"),
+        ({"a": groups["a"]}, "2 to"),
+        ({"a": groups["a"], "b": fit}, 'b: .*method="reml"'),
+        ({1: groups["a"], "1": groups["b"]}, "same label"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            vs.contrast(results)

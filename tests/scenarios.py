@@ -1,0 +1,57 @@
+"""Seeded samples with one known fault or none, simulated without the package."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+import variostrap as vs
+
+CORRELATIONS = {
+    "exponential": lambda u: np.exp(-u),
+    "gaussian": lambda u: np.exp(-(u**2)),
+    "wave": lambda u: np.sinc(u / np.pi),
+}
+VALUES = {
+    "gaussian": lambda z, rng: z,
+    "skewed": lambda z, rng: np.exp(0.6 * z),
+    "very skewed": lambda z, rng: np.exp(z),
+    "counts": lambda z, rng: rng.poisson(2 * np.exp(0.6 * z)).astype(float),
+    "binary": lambda z, rng: (z > 0.84).astype(float),
+}
+
+
+def places(layout, n, rng):
+    """Points in a square of 2,000: evenly, in twelve towns, or at sites of five records each."""
+    if layout == "towns":
+        return rng.uniform(0, 2000, (12, 2))[rng.integers(12, size=n)] + rng.normal(0, 80, (n, 2))
+    copies = 5 if layout == "sites" else 1
+    return rng.uniform(0, 2000, (n // copies, 2)).repeat(copies, axis=0)
+
+
+def along_axes(coords, angle, ratio):
+    east, north = np.sin(np.radians(angle)), np.cos(np.radians(angle))
+    return np.column_stack([coords @ [east, north], coords @ [north, -east] / ratio])
+
+
+def draw(
+    seed,
+    n=500,
+    *,
+    layout="even",
+    values="gaussian",
+    shape="exponential",
+    rsv=0.7,
+    phi=150,
+    angle=30,
+    ratio=1,
+    drift=0,
+    outliers=0,
+    east=0,
+):
+    """`drift` is the rise across the square, and `outliers` are shifted by 8, in standard units."""
+    rng = np.random.default_rng(seed)
+    coords = places(layout, n, rng)
+    mapped = along_axes(coords, angle, ratio)
+    covariance = rsv * CORRELATIONS[shape](cdist(mapped, mapped) / phi) + (1 - rsv) * np.eye(n)
+    z = np.linalg.cholesky(covariance) @ rng.standard_normal(n) + drift * coords[:, 0] / 2000
+    z[:outliers] += 8
+    return vs.Sample(coords + np.array([east, 0]), VALUES[values](z, rng), unit="m")

@@ -1,0 +1,22 @@
+"""Write calls that a user can paste."""
+
+from typing import Any
+
+
+def call(function: str, *arguments: str, **options: Any) -> str:
+    """Write a call. The `arguments` are code already, and the `options` are values."""
+    written = [*arguments, *(f"{name}={literal(value)}" for name, value in options.items())]
+    return f"{function}({', '.join(written)})"
+
+
+def literal(value: Any) -> str:
+    """Write a value, with text in double quotes where that is safe, and whole numbers as such."""
+    if isinstance(value, str) and value.isprintable() and not {'"', "\\"} & set(value):
+        return f'"{value}"'
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(literal, value))}]"
+    if isinstance(value, float):
+        return repr(int(value) if value.is_integer() and abs(value) < 1e15 else float(value))
+    return repr(value)

@@ -1,0 +1,63 @@
+"""The anisotropy of a REML fit: its table, and what is said about it."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..base import Result, data_of
+from ..display import labels
+from ..empirical import Binning
+from ..numerics import Floats, anisotropy
+from .coefficients import COLUMNS, headed
+
+ROWS = ["angle", "ratio"]
+
+
+def stored(table: Floats) -> xr.Dataset:
+    """Return the table as it is kept in a fit's dataset."""
+    return xr.Dataset(
+        {"anisotropy": (("axes", "statistic"), table)}, {"axes": ROWS, "statistic": COLUMNS}
+    )
+
+
+def table(fit: Result) -> pd.DataFrame:
+    """Return the angle and the ratio, with their 95% intervals."""
+    return pd.DataFrame(data_of(fit)["anisotropy"].values, ROWS, COLUMNS, copy=True)
+
+
+def shown(fit: Result) -> pd.DataFrame:
+    """Return the table of the display."""
+    rows = ["Longest range's direction (° from north)", "Shortest range over longest"]
+    return headed(table(fit)).set_axis(rows)
+
+
+def matrix(data: xr.Dataset) -> Floats:
+    """Return the map on which a fit is isotropic, with distances as along its major axis."""
+    if "anisotropy" not in data:
+        return np.eye(2)
+    angle, ratio = np.nan_to_num(data["anisotropy"].values[:, 0], nan=1)
+    return anisotropy.stretch(anisotropy.from_axes(angle, ratio)) / np.sqrt(ratio)
+
+
+def lengthening(bins: Result, data: xr.Dataset, coords: Floats) -> Floats:
+    """Return for each bin its pairs' mean distance on the map of `matrix`, over their real one."""
+    stretched, lags = coords @ matrix(data), Binning.of(bins).lags(coords)
+    sums = np.zeros((2, lags.n_bins))
+    for i, j, distance, lag in lags.pairs():
+        lengths = np.hypot(*(stretched[i] - stretched[j]).T), distance
+        sums += [np.bincount(lag, length, lags.n_bins) for length in lengths]
+    top, bottom = sums[:, data_of(bins)["lag"].values]
+    return np.divide(top, bottom, np.ones(len(top)), where=bottom > 0)
+
+
+def notes(found: Floats) -> list[str]:
+    """Return what the table leaves open."""
+    (_, _, first, last, p_value), (_, _, least, _, _) = found
+    if last - first < 180:
+        return []
+    bound = f" The ratio is at least {least:.2g}." * bool(least)
+    why = f"No preferred direction was shown ({labels.p_value(p_value)})"
+    return [
+        f"{why if p_value > 0.05 else 'The data allow any direction'}, so the angle is unknown: do "
+        f"not report it.{bound} Without anisotropic=True the model is simpler."
+    ]

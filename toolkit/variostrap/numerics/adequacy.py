@@ -1,0 +1,133 @@
+"""Tests of a fitted field: for a drift, a preferred direction, and a wrong shape.
+
+They work on normal scores, so that skewed values raise no alarm, and compare the data with fields
+simulated from a REML fit to those scores. What refitting would absorb is taken out by regressing
+each statistic on the likelihood's scores, as in Neyman's C(alpha) test.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import pdist
+from scipy.special import expit, fdtrc
+
+from .anisotropy import nudged
+from .arrays import Floats
+from .lags import Lags, thin
+from .likelihood import Likelihood
+from .models import Model
+from .regression import independent_columns
+from .sandwich import STEP, expected_information, fields_like, scores
+from .scores import normal_scores
+
+FIELDS = 399
+
+
+class Adequacy(NamedTuple):
+    """The p-values. That of the trend is NaN if the covariates hold the coordinates already."""
+
+    trend: float
+    direction: float
+    shape: float
+    optimum: Floats  # of the scores
+
+
+def optimum(
+    likelihood: Likelihood, values: Floats, starts: Floats | None = None
+) -> tuple[Floats, float]:
+    """Return (log phi, log ratio) and the deviance of a quick fit.
+
+    Without `starts`, a coarse table gives one.
+    """
+    columns, held = likelihood.columns(values[None]), likelihood.model.constrain({})
+
+    def deviance(t: float, v: float) -> float:
+        return likelihood.deviance(likelihood.density, columns, held, t, v)
+
+    if not likelihood.model.structured:
+        return np.array([0, -np.inf]), deviance(0, -np.inf)
+    if starts is None:
+        starts = np.column_stack(likelihood.rough(values[None], {}).optimum)
+    return likelihood.descend(deviance, starts.tolist(), held)
+
+
+def examine(
+    coords: Floats,
+    residuals: Floats,
+    design: Floats,
+    model: Model,
+    rng: np.random.Generator,
+) -> Adequacy:
+    """Test a model's assumptions. A drift is allowed for, so that it alarms one test only."""
+    values, centred = normal_scores(residuals), coords - coords.mean(axis=0)
+    axes, spread = np.linalg.svd(centred, full_matrices=False)[:2]
+    wider = np.column_stack([design, axes[:, spread > 1e-6 * spread[0]]])
+    wider = wider[:, independent_columns(wider, 1e-7)]
+    likelihood = Likelihood(coords, values, wider, model)
+    (t, v), _ = optimum(likelihood, values)
+    v, columns = float(np.clip(v, -2.8, 8)), likelihood.columns(values[None])
+
+    noise = rng.standard_normal((len(columns), FIELDS))
+    both = np.column_stack([columns, fields_like(likelihood, columns[:, -1], t, v, noise)[1]])
+    terms, basis = likelihood.basis.shape[1], likelihood.basis
+    both[:, terms:] /= np.sqrt(_mean_square(likelihood, both, t, v))  # the sill is fitted to each
+    rougher = replace(model, rise=lambda u: model.rise(u ** (1 - STEP)))
+    others = [*nudged(likelihood.density, STEP), replace(likelihood.density, model=rougher)]
+    found, each, of_terms, _ = scores(likelihood, both, t, v, others)
+    fitted, stretch, smoothness = found[1:3], found[3:5], found[5:]
+
+    rest = both[:, terms:] - basis @ (basis.T @ both[:, terms:])
+    bins = _log_bins(coords[likelihood.points], rest)
+    either = np.minimum(_p_values(bins, fitted), _p_values(smoothness, fitted))
+
+    # The drift's error hangs on a variogram that is itself uncertain: Satterthwaite's correction.
+    gram = likelihood.gram(t, v, columns)
+    root, drift = np.linalg.cholesky(gram), slice(design.shape[1], terms)
+    trend = np.nan
+    if count := terms - design.shape[1]:
+        left = len(columns) - terms
+        wald = root[-1, drift] + root[drift, drift].T @ (basis.T @ values[likelihood.points])[drift]
+        covariance = np.linalg.pinv(expected_information(each[:3]), 1e-12)
+        varying = (of_terms[:, drift] * (covariance @ of_terms[:, drift])).sum(axis=0)
+        freedom = np.clip(2 / max(varying.mean(), 1e-12), 3, left)
+        trend = fdtrc(count, freedom, wald @ wald / count / (root[-1, -1] ** 2 / left))
+    return Adequacy(
+        float(trend),
+        _p_values(stretch, fitted)[0],
+        float(np.mean(either <= either[0])),
+        np.array([t, v]),
+    )
+
+
+def _mean_square(likelihood: Likelihood, columns: Floats, t: float, v: float) -> Floats:
+    terms = likelihood.basis.shape[1]
+    white = likelihood.density.whiten(np.exp(t), expit(v), columns)[1]
+    basis, white = np.linalg.qr(white[:, :terms])[0], white[:, terms:]
+    return np.maximum(np.square(white - basis @ (basis.T @ white)).mean(axis=0), 1e-300)
+
+
+def _log_bins(coords: Floats, values: Floats) -> Floats:
+    """Return log semi-variances (bin, column), in bins that each hold twice the pairs before."""
+    distances, n = pdist(thin(coords, 1000)), len(coords)
+    shares = np.geomspace(min(0.5 / n, 0.01), min(0.25, 200 / n), 9)
+    edges = np.unique(np.quantile(distances[distances > 0], shares, method="higher"))
+    lags = Lags(coords, edges[-1], len(edges), False, edges)
+    gamma = lags.batch_variogram(lags.adjacency())(np.ascontiguousarray(values)).T
+    return np.log(gamma + 0.01 * gamma.mean())
+
+
+def _p_values(statistics: Floats, fitted: Floats) -> Floats:
+    """Return each column's rank, as a share, by how far out its statistics lie given `fitted`."""
+    given = np.column_stack([np.ones(fitted.shape[1]), fitted.T])
+    rest = statistics.T - given @ np.linalg.lstsq(given, statistics.T, rcond=None)[0]
+    directions, sizes, _ = np.linalg.svd(rest, full_matrices=False)
+    distance = np.square(directions[:, sizes > 1e-5 * sizes[0]]).sum(axis=1)
+    return (distance >= distance[:, None]).mean(axis=1)
+
+
+def envelope_test(gamma: Floats, simulated: Floats) -> float:
+    """Return the share of simulated variograms whose farthest bin lies as far out as the data's."""
+    logs = np.log(np.vstack([gamma, simulated]) + 0.01 * simulated.mean())
+    farthest = (np.abs(logs - logs.mean(axis=0)) / (logs.std(axis=0) + 1e-9)).max(axis=1)
+    return float(np.mean(farthest >= farthest[0]))

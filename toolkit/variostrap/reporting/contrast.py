@@ -1,0 +1,265 @@
+"""Compare groups: towns, sites or years."""
+
+from collections.abc import Hashable, Mapping
+from functools import partial
+from itertools import combinations
+from typing import Self, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..base import Result, announce, build, cautioned, chain_of, checks, data_of, limits
+from ..base.result import anonymous, extras_of, restore
+from ..display import Summary, canvas, groups, labels
+from ..empirical import evidence
+from ..fitting import Fit, Settings
+from ..numerics import PARAMETERS, Floats
+from ..resampling import Bootstrap
+from ..sample import Description
+from .comparable import dependence, refusals
+
+Member = Fit | Bootstrap
+_BOUND = {"bound": ["lower", "upper"]}
+
+
+class Contrast(Result, kind="contrast"):
+    """Groups side by side, and their differences, made by `contrast`.
+
+    Its `dataset` holds ``estimate(group, parameter)``, ``difference(pair, parameter)`` and
+    ``independent(pair)``.
+    """
+
+    _members: list[Member]
+
+    def _extras(self) -> dict[str, xr.Dataset]:
+        saved = {}
+        for index, member in enumerate(self._members):
+            test = evidence.of(member)  # an early release's result works it out from its sample
+            links = {k: anonymous(v) for k, v in chain_of(member).items() if k != "sample"}
+            for kind, data in (links | extras_of(member)).items():
+                saved[f"group{index}_{kind}"] = data.assign_attrs(test._asdict() if test else {})
+        return saved
+
+    @classmethod
+    def _restore(
+        cls, data: xr.Dataset, source: Result | None, groups: Mapping[str, xr.Dataset]
+    ) -> Self:
+        members = []
+        for index in range(data.sizes["group"]):
+            start = f"group{index}_"
+            own = {k.removeprefix(start): v for k, v in groups.items() if k.startswith(start)}
+            members.append(
+                restore(["bootstrap"] * ("bootstrap" in own) + ["fit", "variogram"], own)
+            )
+        return build(cls, data, _members=members)
+
+    def _own(self, level: float) -> Floats:
+        """Return each group's bounds, with shape (group, parameter, 2)."""
+        return np.array([member.interval(level).values for member in self._members])
+
+    def interval(self, level: float = 0.95) -> xr.DataArray:
+        """Return intervals for the differences, first group minus second.
+
+        Each side combines how far the two groups' own intervals reach from their estimates (Zou
+        and Donner's method), so a skewed interval stays skewed and an open bound stays open.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level of each interval.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions ``pair``, ``parameter`` and ``bound``. It is NaN for groups that are not
+            independent, and for parameters that are not comparable; `notes` says why.
+        """
+        data, own = self._data, self._own(checks.level(level))
+        i, j = np.triu_indices(len(own), 1)
+        reach = np.abs(own - data["estimate"].values[..., None])
+        bounds = data["difference"].values[..., None] + [-1, 1] * np.hypot(
+            reach[i], reach[j, :, ::-1]
+        )
+        # Without an estimate there is no distance from it, and only the extremes remain.
+        bounds = np.where(
+            np.isnan(data["difference"].values)[..., None], own[i] - own[j, :, ::-1], bounds
+        )
+        bounds[:, 4] = np.clip(bounds[:, 4], -1, 1)
+        bounds[~(data["comparable"] & data["independent"]).values] = np.nan
+        coords = {"pair": data["pair"].values, "parameter": list(PARAMETERS), **_BOUND}
+        return xr.DataArray(bounds, coords, list(coords), attrs={"level": level})
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each group's estimates and then the differences, with intervals at `level`."""
+        return cautioned(pd.concat(self._tables(level)), self.notes)
+
+    def _tables(self, level: float) -> list[pd.DataFrame]:
+        data, tables = self._data, []
+        headings = ["Estimate", *(f"{100 * level:g}% {end}" for end in _BOUND["bound"])]
+        attrs = [data_of(member).attrs for member in self._members]
+        for found, bounds, owners in (
+            (data["estimate"], self._own(level), attrs),
+            (
+                data["difference"],
+                self.interval(level).values,
+                [a for a, _ in combinations(attrs, 2)],
+            ),
+        ):
+            rows = [
+                (labels.parameter(name, owner), str(label))
+                for name in PARAMETERS
+                for label, owner in zip(found[found.dims[0]].values, owners, strict=True)
+            ]
+            numbers = np.dstack([found.values, bounds]).transpose(1, 0, 2).reshape(-1, 3)
+            index = pd.MultiIndex.from_tuples(rows, names=["Parameter", "Group"])
+            tables.append(pd.DataFrame(numbers, index, headings))
+        return tables
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        names, own, between = self._data["group"].values, self._own(0.95), self.interval().values
+        fits = [data_of(chain_of(member)["fit"]) for member in self._members]
+        panels: dict[str, canvas.Panel] = {"curves": partial(groups.curves, names, fits)}
+        for k in (4, 5, 0, 1, 3, 2):
+            values = self._data["estimate"].values[:, k]
+            panels[PARAMETERS[k]] = partial(
+                groups.forest, self._headings()[k], names, values, own[:, k]
+            )
+            if k == 4:
+                pairs, gaps = self._data["pair"].values, self._data["difference"].values[:, k]
+                heading = "Difference in structured share"
+                panels["differences"] = partial(
+                    groups.forest, heading, pairs, gaps, between[:, k], zero=True
+                )
+        return panels
+
+    def _describe(self) -> Summary:
+        facts = {}
+        for name, member in zip(self._data["group"].values, self._members, strict=True):
+            kind = "bootstrap" if isinstance(member, Bootstrap) else "REML"
+            model = Settings.of(member).facts()["Model"]
+            about = Description.of(member)
+            units = [f"in {unit}" for unit in (about.value_unit, about.unit) if unit]
+            facts[str(name)] = ", ".join([f"{about.n_points:,} points", *units, model, kind])
+        own, between = (
+            self._compact(self._data[name], bounds)
+            for name, bounds in (
+                ("estimate", self._own(0.95)),
+                ("difference", self.interval().values),
+            )
+        )
+        tables = {"Estimates, with 95% intervals": own}
+        if independent := self._data["independent"].values.any():
+            tables["Differences, first minus second"] = between
+        headline = self._headline() if independent else "side by side"
+        title = f"Contrast of {len(facts)} groups: {headline}"
+        return Summary(title, facts, tables, open_tables=2)
+
+    def _compact(self, found: xr.DataArray, bounds: Floats) -> pd.DataFrame:
+        cells = np.vectorize(labels.with_interval)(found.values, bounds[..., 0], bounds[..., 1])
+        return pd.DataFrame(cells.T, self._headings(), found[found.dims[0]].values)
+
+    def _headings(self) -> list[str]:
+        """Return the parameters' names, with their unit where all groups have the same."""
+        attrs, alike = data_of(self._members[0]).attrs, self._data["comparable"].all("pair").values
+        return [
+            labels.parameter(p, attrs if same else {})
+            for p, same in zip(PARAMETERS, alike, strict=True)
+        ]
+
+    def _headline(self) -> str:
+        lower, upper = np.moveaxis(self.interval().values, -1, 0)
+        differs = np.array(PARAMETERS)[((lower > 0) | (upper < 0)).any(axis=0)]
+        names = ", ".join(labels.parameter(name, {}).lower() for name in differs)
+        return f"a difference is shown in {names}" if names else "no difference is shown"
+
+
+def contrast(results: Mapping[Hashable, Member]) -> Contrast:
+    """Compare the variograms of separate groups.
+
+    Parameters
+    ----------
+    results : dict
+        A REML fit or a bootstrap for each group, by its label.
+
+    Returns
+    -------
+    Contrast
+        Groups that share records or locations are shown side by side, without intervals for their
+        differences. What is not comparable, such as phi of two models, is not subtracted.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> samples = {town: vs.datasets.simulated_field(200, size=1000, rng=town) for town in (1, 2)}
+    >>> fits = {town: vs.fit(vs.variogram(s), method="reml") for town, s in samples.items()}
+    >>> vs.contrast(fits).interval().dims
+    ('pair', 'parameter', 'bound')
+    """
+    names, members = _checked(results)
+    fits = [cast(Fit, chain_of(member)["fit"]) for member in members]
+    estimate = np.array([fit.params.values for fit in fits])
+    pairs, independent, comparable = [], [], []
+    said: dict[tuple[str, str], list[str]] = {}
+    for (a, first), (b, second) in combinations(zip(names, members, strict=True), 2):
+        pairs.append(f"{a} - {b}")
+        dependent, why = dependence(first, second)
+        refused = refusals(first, second)
+        independent.append(not dependent)
+        comparable.append([not any(name in barred for barred, _ in refused) for name in PARAMETERS])
+        reasons = [("No intervals for" if dependent else "Take care with", why)] * bool(why)
+        for barred, why in refused:
+            what = ", ".join(labels.parameter(name, {}).lower() for name in barred)
+            reasons.append((f"No difference in {what} is computed for", why))
+        one, other = (Description.of(member).name for member in (first, second))
+        if one != other and comparable[-1][0] and not Description.of(first).value_unit:
+            reasons.append(("Take care with", f"{one} and {other} must have the same unit"))
+        for reason in reasons:
+            said.setdefault(reason, []).append(pairs[-1])
+    notes = [
+        f"{start} {'all pairs' if len(which) == len(pairs) > 1 else ', '.join(which)}: {why}."
+        for (start, why), which in said.items()
+    ]
+    if len(pairs) > 1:
+        notes.append(
+            f"Among {len(pairs)} pairs, some intervals will miss 0 by chance. For a 95% chance "
+            f"that all of a parameter's hold, use interval({1 - 0.05 / len(pairs):.6g})."
+        )
+    earlier = [
+        f"{a}: {note}" for a, member in zip(names, members, strict=True) for note in member.notes
+    ]
+    i, j = np.triu_indices(len(names), 1)
+    data = {
+        "estimate": (("group", "parameter"), estimate),
+        "difference": (
+            ("pair", "parameter"),
+            np.where(comparable, estimate[i] - estimate[j], np.nan),
+        ),
+        "comparable": (("pair", "parameter"), comparable),
+        "independent": ("pair", independent),
+    }
+    coords = {"group": names, "pair": pairs, "parameter": list(PARAMETERS)}
+    attrs = {"notes": "\n".join([*announce(notes).splitlines(), *earlier])}
+    return build(Contrast, xr.Dataset(data, coords, attrs), _members=members)
+
+
+def _checked(results: Mapping[Hashable, Member]) -> tuple[list[str], list[Member]]:
+    if not isinstance(results, Mapping) or not 2 <= len(results) <= limits.GROUPS:
+        raise ValueError(
+            f"contrast takes 2 to {limits.GROUPS} labelled results, as in "
+            f'{{"north": a, "south": b}}.'
+        )
+    names = [" ".join(str(label).split()) for label in results]
+    if len(set(names)) < len(names):
+        raise ValueError("Two groups have the same label. Give each its own.")
+    for name, member in zip(names, results.values(), strict=True):
+        if isinstance(member, Bootstrap) and data_of(member).attrs.get("compat") == "egocor":
+            raise ValueError(f'{name}: the intervals of compat="egocor" do not hold. Leave it out.')
+        if not isinstance(member, Bootstrap) and not (
+            isinstance(member, Fit) and Settings.of(member).method == "reml"
+        ):
+            raise ValueError(
+                f'{name}: a contrast needs vs.fit(vario, method="reml") or vs.bootstrap(fit), '
+                "whose intervals hold their level."
+            )
+    return names, list(results.values())

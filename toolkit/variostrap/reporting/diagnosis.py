@@ -1,0 +1,129 @@
+"""Check the assumptions behind a fit."""
+
+from functools import partial
+from typing import cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..base import Result, batches, build, chain_of, checks, data_of, inherited
+from ..display import Summary, assumptions, canvas, labels
+from ..display.summary import Finding
+from ..fitting import Fit, Settings
+from ..numerics import PARAMETERS, single_blas_thread
+from ..sample import Description, Sample
+from ..sample.sample import row_names
+from .examination import CHECKS, LEVEL, Examination
+from .verdicts import verdict
+
+
+class Diagnosis(Result, kind="diagnosis"):
+    """Six checks of a fit, made by `diagnose`.
+
+    Its `dataset` holds ``flagged(check)`` and ``p_value(check)``, the numbers behind each plot,
+    ``row(outlier)`` with positions in the table, and ``estimate_without(parameter)``.
+    """
+
+    @property
+    def fit(self) -> Fit:
+        """The fit that was checked."""
+        return cast(Fit, self._source)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table with a row for each check."""
+        found = findings(self)
+        table = {
+            "Flagged": [finding.flagged for finding in found],
+            "p": self._data["p_value"].values,
+            "Verdict": [finding.sentence for finding in found],
+            "Try next": [finding.code for finding in found],
+        }
+        return pd.DataFrame(table, pd.Index(CHECKS, name="Check"), copy=True)
+
+    def _anonymous(self) -> xr.Dataset:
+        return self._data.drop_dims(["outlier", "rank"], errors="ignore")
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        return {check: partial(assumptions.draw, check, self._data) for check in CHECKS}
+
+    def _describe(self) -> Summary:
+        data, about, tables = self._data, Description.of(self), {}
+        facts = {"Points": f"{about.n_points:,}", **Settings.of(self).facts()}
+        facts |= {"Flagged at": f"p ≤ {LEVEL:g}", "Seed": str(data.seed)}
+        if data.n_tested < 0.9 * about.n_points:
+            facts["Trend, direction and shape tested on"] = f"{data.n_tested:,} records"
+        if data.n_outliers:
+            tables["Estimates with and without the records that stand out"] = with_and_without(data)
+        if data.n_outliers and "row" in data:
+            sample = cast(Sample, chain_of(self)["sample"])
+            points = data_of(sample).indexes["point"].get_indexer(data["row"].values)
+            values = data_of(sample).get("outcome", data_of(sample)["value"]).values[points]
+            columns = {"Value": values, "Standard errors from expected": data["deviation"].round(1)}
+            columns["Position, for iloc"] = list(map(str, data["row"].values))
+            tables["The records that stand out"] = pd.DataFrame(columns, row_names(sample, points))
+        count = int(data["flagged"].sum())
+        title = f"Checks of the fit to {about.name}: {count or 'none'} of {len(CHECKS)} flagged"
+        return Summary(title, facts, tables, findings=findings(self), open_tables=2)
+
+
+def findings(diagnosis: Diagnosis) -> list[Finding]:
+    """Return what each check found."""
+    data = data_of(diagnosis)
+    return [
+        Finding(check.capitalize(), bool(flagged), *verdict(check, data, diagnosis.fit))
+        for check, flagged in zip(CHECKS, data["flagged"].values, strict=True)
+    ]
+
+
+def with_and_without(data: xr.Dataset) -> pd.DataFrame:
+    """Return the estimates from all records, beside those without the outliers."""
+    status = "" if data.status_without == "ok" else f" ({data.status_without})"
+    columns = {"All records": data["estimate"], f"Without them{status}": data["estimate_without"]}
+    return pd.DataFrame(columns, [labels.parameter(name, data.attrs) for name in PARAMETERS])
+
+
+def diagnose(fit: Fit, *, rng: checks.Seed = None, progress: batches.Progress = True) -> Diagnosis:
+    """Check what a fit and its intervals assume.
+
+    ================ ==================================================================
+    ``structure``    Is there any? It is flagged if none is shown.
+    ``trend``        Do the values drift across the region, more than correlation explains?
+    ``direction``    Does the range depend on the direction?
+    ``shape``        Does the model suit the bins, and which of the models fits best?
+    ``distribution`` Are the decorrelated residuals Gaussian, and would a logarithm help?
+    ``influence``    Do a few records that stand out from their neighbours move the estimates?
+    ================ ==================================================================
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit by any method, usable or not.
+    rng, progress
+        As for `bootstrap`.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> fit = vs.fit(vs.variogram(vs.datasets.simulated_field(300, size=1500, rng=1)))
+    >>> bool(vs.diagnose(fit, rng=1).dataset["flagged"].sel(check="trend"))
+    False
+    """
+    checks.instance(fit, Fit, "vs.fit(vario); a bootstrap's is boot.fit")
+    seed, parts = checks.seed(rng), list[xr.Dataset]()
+    with batches.reporting(progress, "Checks") as report, single_blas_thread():
+        examination = Examination(fit, seed)
+        for check in CHECKS:
+            report(len(parts) + 1, len(CHECKS) + 1)
+            parts.append(getattr(examination, check)())
+        ranking = examination.ranking()
+    decided = {
+        name: ("check", np.array([part.attrs.pop(name) for part in parts]))
+        for name in ("flagged", "p_value")
+    }
+    attrs = inherited(fit) | {k: v for part in parts for k, v in part.attrs.items()}
+    data = xr.Dataset(
+        decided | {"aic_gap": ranking}, {"check": list(CHECKS), "parameter": list(PARAMETERS)}
+    )
+    data = xr.merge([data, *parts], compat="override", join="exact", combine_attrs="drop")
+    return build(Diagnosis, data.assign_attrs(attrs, seed=seed), fit)

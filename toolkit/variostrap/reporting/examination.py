@@ -1,0 +1,235 @@
+"""Run the six checks on a fit, and gather their numbers in one dataset."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from scipy.special import logit, ndtri
+
+from ..base import central, data_of, quiet
+from ..empirical import Binning, evidence
+from ..empirical.variogram import variogram
+from ..fitting import Fit, Settings, Size, advice, directions, estimation, method_of, stated
+from ..fitting.fit import fit as fit_to
+from ..numerics import MODELS, Array, Floats, Model, adequacy, outliers, spatial_order
+from ..numerics.blocks import Sites, patches
+from ..numerics.likelihood import Likelihood
+from ..numerics.regression import independent_columns
+from ..numerics.sandwich import fields_like
+from ..numerics.scores import normal_scores
+from ..sample import Description
+from ..sample.covariates import without
+
+CHECKS = ("structure", "trend", "direction", "shape", "distribution", "influence")
+LEVEL = 0.03  # of each test; six at 5% would flag a fifth of all sound analyses
+_MOST = 2500  # records in the tests that simulate
+_GROUP = 5  # records behind any number that is shown without the data
+
+
+class Examination:
+    """A fit's data, as the checks share them. Each check returns its part of the dataset."""
+
+    def __init__(self, fit: Fit, seed: int) -> None:
+        self.fit, self.settings, self.rng = fit, Settings.of(fit), np.random.default_rng(seed)
+        self.sample = sample = fit.variogram.sample
+        self.order = order = spatial_order(sample.coords, sample.values)
+        self.coords, self.residuals = sample.coords[order], sample.values[order]
+        self.mapped = (self.coords - self.coords[0]) @ directions.matrix(data_of(fit))
+        self.outcome, self.design, _, self.scale = estimation.regression(sample, order)
+        self.discrete = len(np.unique(self.outcome)) < 10
+        self.model = (
+            self.settings.shape if self.settings.shape.structured else MODELS["exponential"]
+        )
+        self.whole = self._likelihood(self.model, np.arange(len(order)))
+        if min(len(self.whole.points) - self.design.shape[1], 2 * len(Sites(self.coords))) < 20:
+            raise ValueError(
+                "Too few points to check: it takes 20 records at 10 locations or more."
+            )
+        self.part = self.whole.points[patches(self.coords[self.whole.points], _MOST)]
+        self.own = self.whole
+        if len(self.part) < len(order):
+            self.part = self.part[self._likelihood(self.model, self.part).points]
+            self.own = self._likelihood(self.model, self.part)
+        self.optimum, self.deviance = adequacy.optimum(self.own, self.outcome[self.part])
+
+    def _design(self, rows: Array) -> Floats:
+        return self.design[rows][:, independent_columns(self.design[rows])]
+
+    def _likelihood(self, model: Model, rows: Array) -> Likelihood:
+        return Likelihood(self.mapped[rows], self.outcome[rows], self._design(rows), model)
+
+    def _starts(self, model: Model) -> Floats:
+        """Return points near the values' and the scores' optimum, for a model of the same reach."""
+        shift = np.log(self.model.reach(0.8) / model.reach(0.8))
+        steps = shift + np.linspace(-0.8, 0.8, 7 if model.rough else 3)
+        first, (t, v) = self.optimum + np.array([shift, 0]), self.tests.optimum
+        return np.array([first, *((t + step, np.clip(v, -2, 2)) for step in steps)])
+
+    @cached_property
+    def tests(self) -> adequacy.Adequacy:
+        """The tests of trend, direction and shape."""
+        rows = self.part
+        values = self.outcome if self.discrete else self.residuals
+        return adequacy.examine(
+            self.mapped[rows], values[rows], self._design(rows), self.model, self.rng
+        )
+
+    def structure(self) -> xr.Dataset:
+        """Compare the closest pairs with shuffled values."""
+        test, rows = evidence.of(self.fit) or evidence.weigh(self.sample), self.part
+        values = self.residuals[rows] - self.residuals[rows].mean()
+        shuffled = self.rng.permuted(np.tile(values, (99, 1)), axis=1)
+        bins = self._bins("shuffled", np.vstack([values, shuffled]).T.copy())
+        said = method_of(self.fit).verdict(self.fit).startswith("No spatial structure")
+        fault = said if self.settings.shape.structured else bool(evidence.certainty(test))
+        return bins.assign_attrs(p_value=max(test.structure_p, 0.001), flagged=fault)
+
+    def _bins(self, name: str, columns: Floats) -> xr.Dataset:
+        """Return the first column's bins, and the envelope of the others'."""
+        lags = Binning.of(self.fit).lags(self.coords[self.part])
+        if not len(distance := lags.variogram(columns[:, 0])[1]):  # in these patches, that is
+            lags = replace(lags, max_dist=Description.of(self.fit).extent, edges=None, sector=None)
+            distance = lags.variogram(columns[:, 0])[1]
+        gamma = lags.batch_variogram(lags.adjacency())(columns - columns.mean(axis=0))
+        data = {"bin_distance": ("bin", distance), f"{name}_gamma": ("bin", gamma[0])}
+        envelope = {name: (("bin", "bound"), central(gamma[1:], 0.95))}
+        attrs = {"p_value": adequacy.envelope_test(gamma[0], gamma[1:])}
+        return xr.Dataset({**data, **envelope}, attrs=attrs)
+
+    def trend(self) -> xr.Dataset:
+        """Average the values in strips along the direction in which they rise."""
+        centred = self.coords - self.coords.mean(axis=0)
+        slope = np.linalg.lstsq(centred, self.residuals - self.residuals.mean(), rcond=1e-6)[0]
+        along = centred @ slope / (np.hypot(*slope) or 1)
+        strips = np.array_split(np.argsort(along), min(20, len(along) // _GROUP))
+        means = np.array([(along[rows].mean(), self.residuals[rows].mean()) for rows in strips])
+        attrs = {
+            "trend_angle": np.degrees(np.arctan2(*slope)) % 360,
+            "trend_slope": np.hypot(*slope),
+        }
+        data = {"strip_position": ("strip", means[:, 0]), "strip_mean": ("strip", means[:, 1])}
+        return xr.Dataset(data, attrs=attrs | _decided(self.tests.trend))
+
+    def direction(self) -> xr.Dataset:
+        """Compute the variograms of four directions."""
+        bins, angles = Binning.of(self.fit), [0, 45, 90, 135]
+        found = np.full((2, len(angles), 7), np.nan)
+        for k, angle in enumerate(angles):
+            sector = Binning(bins.max_dist, 7, bins.estimator, "", None, angle, 22.5)
+            lag, *both, pairs = sector.lags(self.coords[self.part]).variogram(
+                self.residuals[self.part]
+            )
+            found[:, k, lag] = np.where(pairs >= 10, both, np.nan)
+        names, dims = ("sector_distance", "sector_gamma"), ("sector", "sector_lag")
+        data = {name: (dims, array) for name, array in zip(names, found, strict=True)}
+        length, breadth = np.linalg.svd(self.coords - self.coords.mean(axis=0), compute_uv=False)
+        testable = breadth > 1e-3 * length and not self.settings.anisotropic
+        return xr.Dataset(
+            data, {"sector": angles}, _decided(self.tests.direction if testable else np.nan)
+        )
+
+    def shape(self) -> xr.Dataset:
+        """Simulate the fitted curve's bins."""
+        data, values = data_of(self.fit), self.outcome[self.part]
+        nugget, partial_sill, phi = data["estimate"].values[:3]
+        t, v = self.optimum
+        residuals = self.own.columns(values[None])[:, -1]
+        sill = self.own.gram(t, v, residuals[:, None]).item() / len(residuals)
+        if np.isfinite(nugget + partial_sill + (phi if partial_sill else 0)):
+            sill = nugget + partial_sill
+            t, v = np.log(phi) if partial_sill else t, np.clip(logit(partial_sill / sill), -12, 12)
+        noise = self.rng.standard_normal((len(residuals), 199))
+        normal, fields = fields_like(self.own, residuals, t, v, noise)
+        basis = self.own.basis
+        fields, normal = (x - basis @ (basis.T @ x) for x in (fields, normal))
+        fields *= np.sqrt(sill * normal.var() / fields.var())
+        bins = self._bins("simulated", np.column_stack([residuals, fields]))
+        # A curve that was fitted freely must be of the wrong family to miss; a held one need not.
+        held = bool(self.settings.fixed) or not self.settings.shape.structured
+        p_value = min(2 * bins.p_value, 2 * self.tests.shape, 1) if held else self.tests.shape
+        return bins.assign_attrs(_decided(p_value))
+
+    def ranking(self) -> xr.DataArray:
+        """Return how far each model's AIC lies above the best. Extreme values would decide it."""
+        skewness, kurtosis, _ = outliers.normality(self.white)
+        values, known = self.outcome[self.part], {self.model: self.deviance}
+        if (abs(skewness) > 0.5 or kurtosis > 1) and not self.discrete:
+            values, known = normal_scores(self.residuals[self.part]), {}
+        aic = []
+        for model in MODELS.values():
+            if model not in known:
+                likelihood = self._likelihood(model, self.part)
+                known[model] = adequacy.optimum(likelihood, values, self._starts(model))[1]
+            aic.append(known[model] + 4 * model.structured)
+        return xr.DataArray(np.subtract(aic, min(aic)), {"candidate": list(MODELS)})
+
+    @cached_property
+    def white(self) -> Floats:
+        """The decorrelated residuals, sorted."""
+        return np.sort(outliers.decorrelated(self.whole, self.outcome, *self.optimum))
+
+    def distribution(self) -> xr.Dataset:
+        """Compare the decorrelated residuals with Gaussian ones, also after a logarithm."""
+        white = self.white
+        skewness, kurtosis, p_value = outliers.normality(white)
+        attrs = {"skewness": skewness, "kurtosis": kurtosis, "discrete": int(self.discrete)}
+        if p_value <= LEVEL and (shift := self._shift()) is not None:
+            logs = np.log(self.outcome[self.part] * self.scale + shift)
+            at, deviance = adequacy.optimum(self.own, logs, self._starts(self.model))
+            freedom = len(logs) - self.own.basis.shape[1]
+            gain = self.deviance - deviance - 2 * freedom * (logs.mean() - np.log(self.scale))
+            after = outliers.normality(outliers.decorrelated(self.own, logs, *at))
+            if gain > 4 and np.hypot(2 * after[0], after[1]) < np.hypot(2 * skewness, kurtosis):
+                attrs |= {"log_shift": shift, "log_skewness": after[0], "log_kurtosis": after[1]}
+        quantiles = np.array([ndtri((np.arange(len(white)) + 0.5) / len(white)), white])
+        starts = np.arange(0, len(white) - _GROUP + 1, _GROUP)
+        means = np.add.reduceat(quantiles, starts, axis=1) / np.diff(starts, append=len(white))
+        data = {
+            "qq": (("qq_axis", "rank"), quantiles),
+            "qq_means": (("qq_axis", "rank_group"), means),
+        }
+        noticeable = (
+            abs(skewness) > 0.2 or abs(kurtosis) > 0.4
+        )  # among many, a trifle is significant
+        return xr.Dataset(data, attrs=attrs | _decided(p_value, noticeable))
+
+    def _shift(self) -> float | None:
+        """Return what must be added to take logarithms, if those make sense."""
+        values = self.outcome * self.scale
+        if self.discrete or values.min() < 0 or advice.is_logarithm(self.fit):
+            return None
+        return float(f"{values[values > 0].min():.1g}") * (values.min() == 0)
+
+    def influence(self) -> xr.Dataset:
+        """Find the records that their neighbours cannot predict, and refit without them."""
+        t, v = self.optimum
+        points, sizes, p_value = outliers.outlying(self.whole, self.outcome, t, v, LEVEL)
+        if self.discrete:  # a rare answer is no outlier
+            points, sizes, p_value = points[:0], sizes[:0], np.nan
+        points, before = self.order[points], data_of(self.fit)["estimate"].values
+        after, status = before, str(self.fit.status)
+        if len(points):
+            options = stated(self.settings, Size.of(self.fit))
+            try:
+                with quiet():
+                    rest = variogram(without(self.sample, points), **Binning.of(self.fit).options())
+                    refit = fit_to(rest, **options)
+                after, status = refit.params.values, str(refit.status)
+            except ValueError:
+                after, status = before * np.nan, "failed"
+        moved = ~np.isclose(
+            after, before, 0.05, [0.01 * np.nan_to_num(before[3])] * 2 + [0] * 4, True
+        )
+        data = {
+            "row": ("outlier", data_of(self.sample)["point"].values[points]),
+            "deviation": ("outlier", sizes),
+            "estimate": ("parameter", before),
+            "estimate_without": ("parameter", after),
+        }
+        attrs = {"n_outliers": len(points), "status_without": status, "n_tested": len(self.part)}
+        return xr.Dataset(data, attrs=attrs | _decided(p_value, moved.any()))
+
+
+def _decided(p_value: float, matters: bool | np.bool_ = True) -> dict[str, float]:
+    return {"p_value": float(p_value), "flagged": bool(p_value <= LEVEL and matters)}

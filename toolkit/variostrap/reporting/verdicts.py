@@ -1,0 +1,199 @@
+"""What each check found, in one sentence, and the line of code to try next."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..base import data_of
+from ..display import labels
+from ..display.code import call, literal
+from ..fitting import Fit, Settings, Size, stated
+from ..sample import Description
+
+_COMPASS = [
+    "north",
+    "north-east",
+    "east",
+    "south-east",
+    "south",
+    "south-west",
+    "west",
+    "north-west",
+]
+
+
+class Verdict(NamedTuple):
+    """A sentence, and code that takes the fit to be ``fit`` and the user's table ``table``."""
+
+    sentence: str
+    code: str = ""
+
+
+def verdict(check: str, data: xr.Dataset, fit: Fit) -> Verdict:
+    """Put one check of a diagnosis's dataset into words."""
+    p_value, flagged = (data[name].sel(check=check).item() for name in ("p_value", "flagged"))
+    words = "" if np.isnan(p_value) else labels.p_value(p_value)
+    return _WRITERS[check](data, fit, flagged, words)
+
+
+def _refit(fit: Fit, drop: tuple[str, ...] = (), **changes: Any) -> str:
+    options = stated(Settings.of(fit), Size.of(fit)) | changes
+    drop += ("weights",) * (options.get("method") == "reml")
+    return call("vs.fit", "fit.variogram", **{k: v for k, v in options.items() if k not in drop})
+
+
+def _adjusted(fit: Fit, outcome: str = "{}", *, drift: bool = False) -> str:
+    """Write the call that makes the sample anew, with its formula changed."""
+    attrs, about = data_of(fit).attrs, Description.of(fit)
+    place = {k: attrs[f"{k}_column"] for k in ("x", "y", "lon", "lat") if f"{k}_column" in attrs}
+    if "formula" in attrs:
+        left, right = (side.strip() for side in attrs["formula"].split("~", 1))
+    else:
+        left, right = _ticked(re.sub(r" \((studentized )?residuals\)$", "", about.name)), "1"
+        right = "your + covariates" if about.residuals else right
+    if drift:
+        axes = map(_ticked, place.values()) if place else ["x", "y"]
+        right = " + ".join([right, *axes]).removeprefix("1 + ")
+    options = place or ({} if attrs.get("from_geometry") else {"x": "x", "y": "y"})
+    options |= {"unit": about.unit} if about.unit and "x" in options else {}
+    options |= {} if about.residuals == "studentized" else {"residuals": "raw"}
+    table = "table"
+    if drift and attrs.get("from_geometry"):
+        table = "table.assign(x=table.geometry.x, y=table.geometry.y)"
+    sample_call = call("vs.adjust", table, literal(f"{outcome.format(left)} ~ {right}"), **options)
+    return call("vs.fit", f"vs.variogram({sample_call})", method="reml")
+
+
+def _ticked(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
+
+
+def _structure(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
+    shown = Verdict(f"Records close together are more alike than chance would make them ({p}).")
+    absent = f"No spatial structure was shown ({p})"
+    if not Settings.of(fit).shape.structured:
+        missed = f"There is spatial structure ({p}), which the nugget model leaves out."
+        return Verdict(missed, _refit(fit, ("model",))) if flagged else Verdict(f"{absent}.")
+    if not flagged:
+        return shown
+    if Settings.of(fit).method == "reml":
+        return Verdict(
+            f"{absent}, so do not report the range; rsv's upper bound is what is known.",
+            "fit.interval()",
+        )
+    sentence = f"{absent}, so do not report the range; REML says how much could have been missed."
+    return Verdict(sentence, _reml(fit))
+
+
+def _trend(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
+    if not p:
+        return Verdict("The covariates already allow for a drift across the region.")
+    if not flagged:
+        return Verdict(
+            f"No drift across the region was shown, beyond what correlation makes ({p})."
+        )
+    towards = _COMPASS[round(data.trend_angle / 45) % 8]
+    return Verdict(
+        f"The values rise towards the {towards} by more than correlation explains ({p}), which "
+        "inflates the sill and the range.",
+        _adjusted(fit, drift=True),
+    )
+
+
+def _direction(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
+    if Settings.of(fit).anisotropic:
+        return Verdict("The model already lets the range depend on the direction.")
+    if not p:
+        return Verdict("The points lie on one line, so directions cannot be compared.")
+    if not flagged:
+        return Verdict(f"No preferred direction was shown ({p}).")
+    drop = ("fixed",) * ("phi" in Settings.of(fit).fixed)
+    return Verdict(
+        f"Records stay alike over longer distances in one direction than in another ({p}), so one "
+        "range does not describe them.",
+        _refit(
+            fit,
+            drop + ("model",) * (not Settings.of(fit).shape.structured),
+            method="reml",
+            anisotropic=True,
+        ),
+    )
+
+
+def _shape(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
+    gaps, settings = data["aic_gap"].to_series(), Settings.of(fit)
+    best, own = gaps.idxmin(), settings.model
+    lead = gaps[own] if settings.smoothness in (None, 1) else 0
+    ranking = f"of the five models, the {best} fits best"
+    if best != own and lead:
+        ranking += f", by {lead:.0f} in AIC" if lead >= 4 else ", by too little to matter"
+    if not flagged:
+        return Verdict(f"The {own} model suits the bins ({p}), and {ranking}.")
+    wrong = f"The bins depart from the {own} curve by more than chance ({p})"
+    if lead >= 4:
+        return Verdict(f"{wrong}, and {ranking}.", _refit(fit, ("smoothness",), model=best))
+    if settings.fixed:
+        return Verdict(f"{wrong}, perhaps because of what is fixed.", _refit(fit, ("fixed",)))
+    return Verdict(
+        f"{wrong}, but no other model fits clearly better, so see how much the answer depends on "
+        "it.",
+        call("vs.compare", "fit.variogram.sample", model=list(gaps.index[:4]), method="reml"),
+    )
+
+
+def _distribution(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
+    if not flagged:
+        return Verdict(
+            f"The decorrelated residuals are close to Gaussian ({p}), so no logarithm is needed."
+        )
+    shape = f"skewness {data.skewness:.1f}, excess kurtosis {data.kurtosis:.1f}, {p}"
+    if (shift := data.attrs.get("log_shift")) is not None:
+        return Verdict(
+            f"The residuals are not Gaussian ({shape}), and a logarithm would help: it leaves "
+            f"{round(data.log_skewness, 1) + 0:.1f} and {round(data.log_kurtosis, 1) + 0:.1f}.",
+            _adjusted(fit, f"log({{}} + {shift:g})" if shift else "log({})"),
+        )
+    what = "The values take few levels" if data.discrete else "The residuals are not Gaussian"
+    sentence = f"{what} ({shape}); a logarithm would not help, but REML's intervals allow for it."
+    if Settings.of(fit).method == "reml":
+        return Verdict(sentence, "fit.interval()")
+    return Verdict(sentence, _reml(fit))
+
+
+def _reml(fit: Fit) -> str:
+    directional = {"anisotropic": True} if "direction" in data_of(fit).attrs else {}
+    return _refit(fit, (), method="reml", **directional)
+
+
+def _influence(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
+    if not p:
+        return Verdict("The values take so few levels that none of them is an outlier.")
+    if not (count := data.n_outliers):
+        return Verdict(f"No record stands out from its neighbours ({p}).")
+    found = (
+        "One record stands out from its" if count == 1 else f"{count} records stand out from their"
+    )
+    found, them = f"{found} neighbours ({p})", "it" if count == 1 else "them"
+    if not flagged:
+        return Verdict(f"{found}, but no estimate moves by 5% without {them}.")
+    before, after = (data[name].values[4] for name in ("estimate", "estimate_without"))
+    effect = "the sill or the range changes"
+    if abs(after - before) >= 0.01:
+        effect = f"the structured share goes from {before:.0%} to {after:.0%}"
+    advice = f"check {them} for errors"
+    if "log_shift" in data.attrs and count > 2:
+        advice = "try the logarithm first"
+    code = f"table.iloc[{data['row'].values.tolist()}]" if "row" in data else ""
+    return Verdict(f"{found}, and without {them} {effect}, so {advice}.", code)
+
+
+_WRITERS = {
+    "structure": _structure,
+    "trend": _trend,
+    "direction": _direction,
+    "shape": _shape,
+    "distribution": _distribution,
+    "influence": _influence,
+}
