@@ -72,6 +72,7 @@ CASES = {
         "binary": {"values": "binary"},
         "noise": {"rsv": 0},
         "drift": {"drift": 3},
+        "steep drift": {"drift": 30},
         "ratio 0.3": {"ratio": 0.3, "phi": 250},
         "smooth": {"shape": "gaussian", "rsv": 0.9},
         "wave": {"shape": "wave", "phi": 60},

@@ -66,7 +66,8 @@ def test_degrees_are_compared_on_the_globe():
     [
         ({"unit": "km"}, {}, ["phi", "practical_range"]),
         ({"unit": "m", "value_unit": "kg"}, {}, ["nugget", "partial_sill", "sill"]),
-        ({"unit": "m", "name": "log(value)"}, {}, ["nugget", "partial_sill", "sill"]),
+        ({"unit": "m", "name": "logValue"}, {}, ["nugget", "partial_sill", "sill"]),
+        ({"unit": "m"}, {"fixed": {"nugget": 0}}, ["nugget", "rsv"]),
         ({"unit": "m"}, {"model": "gaussian"}, ["phi"]),
     ],
 )

@@ -116,3 +116,20 @@ def test_fifty_thousand_points_with_one_slip():
     found = vs.diagnose(vs.fit(vs.variogram(vs.Sample(coords, values))), rng=1).dataset
     assert found["row"].values.tolist() == [41_234]
     assert found["flagged"].sel(check=["structure", "influence"]).values.tolist() == [False, True]
+
+
+def test_the_suggested_code_keeps_the_missing_codes_and_the_model():
+    table = as_table(draw(3, 200, drift=5))
+    table.loc[:9, "z"] = -99
+    sample = vs.Sample.from_frame(table, x="east m", y="north", value="z", missing={"z": -99})
+    found = vs.diagnose(vs.fit(vs.variogram(sample), model="gaussian"), rng=1)
+    mended = eval(found.to_frame().loc["trend", "Try next"], {"vs": vs, "table": table})
+    assert (mended.dataset.n_points, mended.dataset.model) == (190, "gaussian")
+
+
+def test_a_slip_among_scores_is_found():
+    table = as_table(draw(3, 200))
+    table["z"] = table.z.round().clip(-2, 2) + 3
+    assert not checked(table).dataset.n_outliers
+    table.loc[7, "z"] = 44
+    assert checked(table).dataset["row"].values.tolist() == [7]

@@ -3,9 +3,10 @@ import numpy as np
 import pandas as pd
 import pyproj
 import pytest
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist, pdist
 
 import variostrap as vs
+from support import field
 
 GEOD = pyproj.Geod(ellps="WGS84")
 DEGREES = {"lon": "lon", "lat": "lat", "value": "z"}
@@ -51,13 +52,87 @@ def test_geodataframes_follow_their_crs(crs, unit, metres):
         vs.Sample.from_frame(table, value="z")
 
 
-def test_large_extents_warn_and_then_are_refused():
-    with pytest.warns(vs.VariostrapWarning, match="too long"):
-        vs.Sample.from_frame(region(10, 50, side=2.5e6), **DEGREES)
-    frame = region(110, 50)
-    frame.loc[7, ["lon", "lat"]] = 0
-    with pytest.raises(ValueError, match=r"too far for one flat map.*row 7"):
-        vs.Sample.from_frame(frame, **DEGREES)
+def chords(frame):
+    to_space = pyproj.Transformer.from_crs(4326, 4978, always_xy=True)
+    return np.column_stack(to_space.transform(frame.lon, frame.lat, 0 * frame.lon))
+
+
+def as_points(frame, crs):
+    geometry = geopandas.points_from_xy(frame.lon, frame.lat)
+    return geopandas.GeoDataFrame(frame, geometry=geometry, crs=4326).to_crs(crs)
+
+
+@pytest.mark.parametrize("side", [3e6, 9e6, 2.5e7])
+def test_across_a_continent_distances_are_chords(side):
+    frame = region(100, 40, side=side, n=200)
+    sample, exact = vs.Sample.from_frame(frame, unit="km", **DEGREES), pdist(chords(frame)) / 1000
+    summary = sample.distance_summary()
+    np.testing.assert_allclose(
+        summary[["Minimum", "Maximum", "Mean"]], [exact.min(), exact.max(), exact.mean()]
+    )
+    bins = vs.variogram(sample, edges=[1000]).dataset
+    near = geodesics(frame)[exact <= 1000] / 1000
+    assert bins.n_pairs == len(near)
+    assert bins.distance == pytest.approx(near.mean(), rel=0.002)
+
+
+def test_every_step_works_on_the_globe(tmp_path):
+    frame = region(20, 0, side=7e6, n=250)
+    space = chords(frame) / 1000
+    frame["z"] = field(space, np.random.default_rng(1), phi=700)
+    vario = vs.variogram(vs.Sample.from_frame(frame, unit="km", **DEGREES))
+    reml = vs.fit(vario, method="reml")
+    nugget, partial_sill, phi = reml.params.values[:3]
+    matrix = partial_sill * np.exp(-cdist(space, space) / phi) + nugget * np.eye(250)
+    weights = np.linalg.solve(matrix, np.ones(250))
+    assert reml.coefficients.estimate.item() == pytest.approx(weights @ frame.z / weights.sum())
+    assert vs.fit(vario, method="reml", factor="vecchia").loss == pytest.approx(reml.loss, abs=0.05)
+    boots = [vs.bootstrap(vs.fit(vario), 200, factor=f, rng=1) for f in ("dense", "vecchia")]
+    np.testing.assert_allclose(boots[0].se[0], boots[1].se[0], rtol=0.25)
+    assert not vs.diagnose(reml, rng=1).dataset["flagged"][:3].any()
+    assert vs.fit(vario, method="reml", anisotropic=True).loss < reml.loss
+    vs.save(reml, tmp_path / "f.nc")
+    assert vs.fit(vs.load(tmp_path / "f.nc").variogram, method="reml").loss == reml.loss
+
+
+@pytest.mark.parametrize(
+    ("centre", "crs", "anew"),
+    [
+        ((20, 0.5), 3857, True),
+        ((10.5, 47.2), 31251, False),
+        ((2, 47), 27572, False),
+        ((9, 50), 32632, False),
+    ],
+)
+def test_distortion_is_measured_and_not_assumed(centre, crs, anew):
+    frame = region(*centre, side=40_000)
+    sample = vs.Sample.from_frame(as_points(frame, crs), value="z", unit="km")
+    np.testing.assert_allclose(pdist(sample.coords), geodesics(frame) / 1000, rtol=0.001)
+    assert any("distorts" in note for note in sample.notes) == anew
+
+
+def test_a_third_coordinate_is_used_or_named():
+    frame = region(8, 52, side=20_000)
+    geocentric = geopandas.GeoDataFrame(
+        frame, geometry=geopandas.points_from_xy(*chords(frame).T), crs=4978
+    )
+    sample = vs.Sample.from_frame(geocentric, value="z")
+    np.testing.assert_allclose(pdist(sample.coords), geodesics(frame), rtol=1e-5)
+    assert not sample.notes
+    for depth, said in ((0 * frame.z, False), (frame.z, True)):
+        points = geopandas.points_from_xy(frame.lon, frame.lat, depth, crs=4326)
+        notes = vs.Sample.from_frame(
+            geopandas.GeoDataFrame(frame, geometry=points), value="z"
+        ).notes
+        assert any("ends up in the nugget" in note for note in notes) == said
+
+
+def test_a_transect_needs_one_coordinate():
+    frame = pd.DataFrame({"along": [0, 10, 20, 30], "z": [1, 2, 4, 7]})
+    sample = vs.Sample.from_frame(frame, x="along", value="z")
+    assert "along one line" in sample.notes[0]
+    for one in (sample, vs.Sample(frame.along, frame.z)):
+        assert vs.variogram(one, edges=[10]).dataset.gamma == (1 + 4 + 9) / 6
 
 
 def test_wrong_coordinate_options():
@@ -67,8 +142,8 @@ def test_wrong_coordinate_options():
     for options in ({}, {"x": "lon", "lat": "lat"}):
         with pytest.raises(ValueError, match="Name the coordinates"):
             vs.Sample.from_frame(frame, value="z", **options)
-    with pytest.raises(ValueError, match="Leave out unit"):
-        vs.Sample.from_frame(frame, unit="km", **DEGREES)
+    with pytest.raises(ValueError, match="leave out unit"):
+        vs.Sample.from_frame(frame, unit="degrees", **DEGREES)
 
 
 def test_degrees_given_as_x_and_y_draw_a_warning():

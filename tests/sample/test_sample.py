@@ -38,7 +38,7 @@ def test_frame_and_csv_give_the_same_sample(sample, tmp_path):
         (COORDS, [1, 2, np.inf, 4, 5], "row 2: inf is infinite"),
         ([*COORDS[:4], [0, -np.inf]], range(5), "infinite"),
         (COORDS, [1, 2, 3], "5 coordinates but 3 values"),
-        ([1, 2, 3], [1, 2, 3], r"shape \(n, 2\)"),
+        (np.eye(3), [1, 2, 3], r"shape \(n, 2\)"),
         ([[1, 2], [3]], [1, 2], "differ in length"),
         ([[5, 5]] * 4, range(4), "one location"),
         (COORDS, [1, 2, "three", 4, 5], "'three' is not a number"),

@@ -181,3 +181,13 @@ def test_another_file_is_not_taken_for_a_checkpoint(tmp_path):
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         vs.study.run(**SMALL | options)
+
+
+@pytest.mark.parametrize("wrong", [{"n_replicates": 1_000_000, "alpha": 0.5}, {"n": 5}])
+def test_a_refused_study_leaves_no_checkpoint(tmp_path, wrong):
+    options = {"n": 100, "density": "high", "max_dist_factor": 2, "runs": 2, "n_replicates": 20}
+    options |= {"checkpoint": tmp_path / "c", "rng": 1}
+    with pytest.raises(ValueError, match=r"limit|whole number"):
+        vs.study.run(**options | wrong)
+    assert not (tmp_path / "c").exists()
+    assert vs.study.run(**options).dataset.sizes["run"] == 2

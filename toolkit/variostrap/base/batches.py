@@ -2,12 +2,14 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 
 T = TypeVar("T")
 Progress = bool | Callable[[int, int], object]
@@ -36,8 +38,7 @@ def run(
             yield delayed(work)(*task)
 
     for attempt in range(1, _ATTEMPTS + 1):
-        parallel = Parallel(n_jobs=n_jobs, prefer=prefer, batch_size=1, return_as="generator")
-        results = parallel(pending())
+        results = _results(pending(), n_jobs, prefer)
         try:
             for result in results:
                 received += 1
@@ -51,6 +52,16 @@ def run(
             with warnings.catch_warnings(action="ignore"):  # joblib remarks on unused results
                 results.close()
             raise
+
+
+def _results(calls: Iterator[Any], n_jobs: int | None, prefer: str) -> Generator[Any, None, None]:
+    if get_active_backend(prefer=prefer)[0].supports_return_generator:
+        yield from Parallel(n_jobs, prefer=prefer, batch_size=1, return_as="generator")(calls)
+        return
+    # Such a backend, as "multiprocessing" is, hands back whole lists only. So it gets short ones.
+    with Parallel(n_jobs, prefer=prefer, batch_size=1) as parallel:
+        while wave := list(islice(calls, 2 * effective_n_jobs(n_jobs))):
+            yield from parallel(wave)
 
 
 @contextmanager

@@ -1,6 +1,9 @@
 """Limits on the size of a problem. Each is checked before the memory is allocated."""
 
-FILE_BYTES = 300_000_000
+FILE_BYTES = 300_000_000  # also once it is unpacked
+ROWS = 2_000_000  # of a table in a file
+CELLS = 30_000_000  # of such a table, or of a regression's design
+R_OBJECTS = 5_000_000  # in an R file; each text and each point counts
 POINTS = 250_000
 BINS = 500
 PAIRS = 1_000_000_000  # streamed through a variogram in chunks
@@ -14,6 +17,33 @@ DENSE_POINTS = 15_000
 GLS_POINTS = 5_000
 GLS_BINS = 50
 REML_BOOTSTRAP_POINTS = 50_000
+
+
+def check_table(rows: int, columns: int = 1) -> None:
+    """Refuse a table that is too large to read."""
+    if rows > ROWS or rows * columns > CELLS:
+        raise ValueError(
+            f"It has more than the limit of {ROWS:,} rows or {CELLS:,} cells. Export only the rows "
+            f"and columns that you need: a sample can have {POINTS:,} points."
+        )
+
+
+def check_points(count: int) -> None:
+    """Refuse a sample that is too large."""
+    if count > POINTS:
+        raise ValueError(
+            f"There are more points than the limit of {POINTS:,}. Analyse a region at a time, or a "
+            "random subset."
+        )
+
+
+def check_bytes(size: int) -> None:
+    """Refuse a file that is too large."""
+    if size > FILE_BYTES:
+        raise ValueError(
+            f"Its content is larger than the limit of {FILE_BYTES // 10**6} MB. Export only the "
+            "rows and columns that you need."
+        )
 
 
 def most_replicates(bins: int) -> int:

@@ -22,7 +22,7 @@ from .tables import remarked
 
 R = TypeVar("R", bound="Result")
 T = TypeVar("T")
-_OWN = ("notes", "crs")  # a projection's centre is a location, so it stays with the data
+_OWN = ("notes", "crs", "crs_matrix")  # a map's centre is a location, so it stays with the data
 KINDS: dict[str, type["Result"]] = {}
 
 
@@ -60,6 +60,15 @@ class Result(ABC):
     def __setattr__(self, name: str, value: Any) -> None:
         """Refuse: a changed result would no longer be what its settings produce."""
         raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        """Refuse, as for any other change."""
+        self.__setattr__(name, None)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Make a copy read-only too. Copied and unpickled arrays start out writeable."""
+        vars(self).update(state)
+        self._hold(self._data, self._source)
 
     @property
     def dataset(self) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """Tables of numbers whose cautions go with them when they are shown or exported."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any
@@ -9,16 +10,17 @@ from pandas.api.types import is_dict_like, is_list_like
 
 from ..display import html
 
+_FORMULA = r"^(?=\s*[=+@-]|[\t\r])", "'"  # what a spreadsheet would run, and what stops it
+
 
 def cautioned(
     frame: pd.DataFrame, cautions: Sequence[str], remarks: Mapping[str, str] | None = None
 ) -> pd.DataFrame:
     """Attach cautions about the whole table, and remarks on rows by their labels."""
     cautions = list(dict.fromkeys(filter(None, cautions)))
-    if not cautions and not any((remarks or {}).values()):
-        return frame
     table = Table(frame)
-    table.attrs = {"cautions": tuple(cautions), "remarks": dict(remarks or {})}
+    if cautions or any((remarks or {}).values()):
+        table.attrs = {"cautions": tuple(cautions), "remarks": dict(remarks or {})}
     return table
 
 
@@ -30,7 +32,19 @@ def remarked(table: pd.DataFrame) -> pd.DataFrame:
     return plain.assign(Remark=remarks) if any(remarks) else plain
 
 
-def _exporting(write: Callable[..., Any]) -> Callable[..., Any]:
+def _as_text(table: pd.DataFrame, pattern: str, replacement: str) -> pd.DataFrame:
+    """Disarm every text in a table: its cells, its labels, and their names."""
+
+    def safe(cell: Any) -> Any:
+        return re.sub(pattern, replacement, cell) if isinstance(cell, str) else cell
+
+    table = table.rename(index=safe, columns=safe).rename_axis(index=safe, columns=safe)
+    for k in [k for k, dtype in enumerate(table.dtypes) if dtype.kind == "O"]:
+        table.isetitem(k, table.iloc[:, k].astype(object).map(safe))
+    return table
+
+
+def _exporting(write: Callable[..., Any], *disarm: str, **defaults: Any) -> Callable[..., Any]:
     @wraps(write)
     def export(self: pd.DataFrame, *args: Any, **options: Any) -> Any:
         chosen = self if (columns := options.pop("columns", None)) is None else self[list(columns)]
@@ -46,13 +60,13 @@ def _exporting(write: Callable[..., Any]) -> Callable[..., Any]:
                 options[name] = [*options[name], *more[name]]
         if options.get("column_format"):
             options["column_format"] += "l" * len(added)
-        return write(table, *args, **options)
+        return write(_as_text(table, *disarm) if disarm else table, *args, **defaults | options)
 
     return export
 
 
 class Table(pd.DataFrame):
-    """A DataFrame that adds columns of text on its way out.
+    """A DataFrame that adds columns of text on its way out, and lets no text run as a formula.
 
     Columns of text in the table itself would break arithmetic on it.
     """
@@ -61,12 +75,12 @@ class Table(pd.DataFrame):
     def _constructor(self) -> type["Table"]:
         return Table
 
-    to_clipboard = _exporting(pd.DataFrame.to_clipboard)
-    to_csv = _exporting(pd.DataFrame.to_csv)
-    to_excel = _exporting(pd.DataFrame.to_excel)
+    to_clipboard = _exporting(pd.DataFrame.to_clipboard, *_FORMULA)
+    to_csv = _exporting(pd.DataFrame.to_csv, *_FORMULA)
+    to_excel = _exporting(pd.DataFrame.to_excel, "^=", "'=")
     to_html = _exporting(pd.DataFrame.to_html)
-    to_latex = _exporting(pd.DataFrame.to_latex)
-    to_markdown = _exporting(pd.DataFrame.to_markdown)
+    to_latex = _exporting(pd.DataFrame.to_latex, escape=True)
+    to_markdown = _exporting(pd.DataFrame.to_markdown, r"[<|\[$`*\\]", r"\\\g<0>")
     to_string = _exporting(pd.DataFrame.to_string)
 
     def _repr_html_(self) -> str:

@@ -1,6 +1,9 @@
 """Write calls that a user can paste."""
 
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 
 def call(function: str, *arguments: str, **options: Any) -> str:
@@ -13,10 +16,12 @@ def literal(value: Any) -> str:
     """Write a value, with text in double quotes where that is safe, and whole numbers as such."""
     if isinstance(value, str) and value.isprintable() and not {'"', "\\"} & set(value):
         return f'"{value}"'
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         return "{" + ", ".join(f"{literal(k)}: {literal(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list):
+    if np.iterable(value) and not isinstance(value, str):
         return f"[{', '.join(map(literal, value))}]"
+    if isinstance(value, np.generic):
+        return literal(value.item())
     if isinstance(value, float):
         return repr(int(value) if value.is_integer() and abs(value) < 1e15 else float(value))
     return repr(value)

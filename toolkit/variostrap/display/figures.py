@@ -118,7 +118,7 @@ def fit(
     (line,) = ax.plot(data["h"].values, data["curve"].values, **styled(style, **defaults))
     if "major_distance" in data:  # the curve is that of the major axis
         data = data.assign(distance=data["major_distance"])
-        data = data.isel(lag=data["distance"].values <= max(data.max_dist, data["distance"][0]))
+        data = data.assign_attrs(max_dist=float(data["h"][-1]))
     if "joint_gamma" in data:
         first = styled({}, marker="+", ls="", color=GREY, label="after least squares alone")
         ax.plot(data["distance"].values, data["gamma"].values, **first)

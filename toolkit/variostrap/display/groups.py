@@ -25,7 +25,10 @@ def curves(names: Any, fits: Sequence[xr.Dataset], ax: "canvas.Axes", **style: A
         ax.plot(h, gamma, "o", ms=2, alpha=0.5, color=lines[-1].get_color())
         top = max(top, gamma.values.max(), np.nanmax(fit["curve"].values, initial=0))
     rows = -(-len(fits) // 2)
-    ax.set(xlim=(0, max(fit.max_dist for fit in fits)), ylim=(0, top * (1.1 + 0.15 * min(rows, 5))))
+    ax.set(
+        xlim=(0, max(float(fit["h"][-1]) for fit in fits)),
+        ylim=(0, top * (1.1 + 0.15 * min(rows, 5))),
+    )
     attrs = fits[0].attrs if alike else {"unit": ""}
     figures.label(ax, labels.with_unit("Distance", attrs["unit"]), labels.semi_variance(attrs))
     entries = [

@@ -14,7 +14,7 @@ from ..base.result import Result, chain_of, data_of, remembered
 from ..display import labels
 from ..numerics import Floats
 from ..numerics.structure import Evidence, weigh_evidence
-from ..sample import Sample
+from ..sample import Sample, points_of
 
 # The test statistic, in standard deviations, from which percentiles hold their level.
 _OVERWHELMING = 12
@@ -23,7 +23,7 @@ _OVERWHELMING = 12
 @remembered
 def weigh(sample: Sample) -> Evidence:
     """Test a sample for structure."""
-    return weigh_evidence(sample.coords, sample.values)
+    return weigh_evidence(points_of(sample), sample.values)
 
 
 def of(result: Result) -> Evidence | None:

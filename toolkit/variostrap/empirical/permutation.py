@@ -12,6 +12,7 @@ from ..base import batches, checks, limits
 from ..base.result import Result, build, central, data_of, inherited, labelled_bounds
 from ..display import Summary, canvas, labels, uncertainty
 from ..numerics import BATCH, single_blas_thread, spatial_order
+from ..sample import points_of
 from .variogram import Binning, Variogram, bin_facts, held_lags
 
 
@@ -94,7 +95,7 @@ def permutation_test(
     data, sample, seed = data_of(vario), vario.sample, checks.seed(rng)
     most = limits.most_replicates(data.sizes["lag"])
     size = checks.whole("n_permutations", n_permutations, 19, most)
-    order = spatial_order(sample.coords, sample.values)
+    order = spatial_order(points_of(sample), sample.values)
     lags = held_lags(vario).reordered(order)
     analyse = lags.batch_variogram(pairs := lags.adjacency())
     middles = Binning.of(vario).middles

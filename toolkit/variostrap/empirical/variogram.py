@@ -16,7 +16,7 @@ from ..display import Summary, canvas, figures, labels
 from ..numerics import Array, Floats
 from ..numerics.lags import Lags, count_pairs, spatial_order
 from ..numerics.structure import default_bins
-from ..sample import Description, Sample
+from ..sample import Description, Sample, points_of
 from . import evidence
 
 _FEW_PAIRS = 30
@@ -134,7 +134,7 @@ def bin_facts(result: Result) -> dict[str, str]:
 def held_lags(vario: Variogram) -> Lags:
     """Return the bins for work that keeps all their pairs in memory."""
     _check_pairs(int(data_of(vario)["n_pairs"].values.sum()), limits.HELD_PAIRS)
-    return Binning.of(vario).lags(vario.sample.coords)
+    return Binning.of(vario).lags(points_of(vario.sample))
 
 
 def variogram(
@@ -187,8 +187,8 @@ def variogram(
     checks.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
     checks.choice("estimator", estimator, ["matheron", "cressie"])
     defaults = [name for name, v in (("max_dist", max_dist), ("n_bins", n_bins)) if v is None]
-    order = spatial_order(sample.coords, sample.values)
-    coords, values = sample.coords[order], sample.values[order]
+    order = spatial_order(points_of(sample), sample.values)
+    coords, values = points_of(sample)[order], sample.values[order]
     ends, sector = None, _checked_sector(direction, tolerance)
     if edges is not None:
         if len(defaults) < 2:
@@ -258,13 +258,13 @@ def _checked_sector(direction: Any, tolerance: Any) -> tuple[float, float] | Non
 
 def _default_bins(sample: Sample) -> tuple[float, int]:
     clear = evidence.weigh(sample).structure_p <= 0.01
-    return default_bins(sample.coords, sample.values, structured=clear)
+    return default_bins(points_of(sample), sample.values, structured=clear)
 
 
 def check_reach(sample: Sample, max_dist: float) -> None:
     """Refuse a distance within which there are too many pairs."""
     if len(sample) ** 2 / 2 > limits.PAIRS:
-        _check_pairs(count_pairs(sample.coords, max_dist), limits.PAIRS)
+        _check_pairs(count_pairs(points_of(sample), max_dist), limits.PAIRS)
 
 
 def _check_pairs(count: int, limit: int) -> None:

@@ -11,7 +11,7 @@ from ..display import labels
 from ..empirical import Binning, evidence
 from ..numerics import Evidence, Floats, spatial_order
 from ..numerics.regression import absorbed
-from ..sample import Description, Sample, regression_of
+from ..sample import Description, Sample, points_of, regression_of
 from .settings import Quality, Settings, Status
 
 _REML = 'method="reml", which needs no bins'
@@ -98,8 +98,8 @@ def _patterned(sample: Sample) -> bool:
     """Judge by a range of a sixth of the region, since the fitted one is what is in doubt."""
     if (regression := regression_of(sample)) is None:
         return False
-    order, phi = spatial_order(sample.coords, sample.values), Description.of(sample).extent / 18
-    return absorbed(sample.coords[order], regression.design[order], phi) > 0.02
+    order, phi = spatial_order(points_of(sample), sample.values), Description.of(sample).extent / 18
+    return absorbed(points_of(sample)[order], regression.design[order], phi) > 0.02
 
 
 def is_logarithm(result: Result) -> bool:

@@ -70,6 +70,9 @@ class Comparison(Result, kind="comparison"):
             **{k: v for k, v in Settings.of(self).facts().items() if k.lower() not in data.dims},
             "Sample variance": labels.number(about.sample_variance),
         }
+        if "anisotropic" in data.attrs:
+            facts["Model"] = facts.get("Model", "").removesuffix(", anisotropic") or "several"
+            facts["Anisotropic"] = "the REML fits"
         return Summary(f"Comparison of fits to {about.name}", facts, {"Fits": self.to_frame()})
 
 
@@ -115,7 +118,14 @@ def compare(
         if np.iterable(options.get(name)) and not isinstance(options[name], str)
     }
     variants = _variants(options, lists)
-    settings = [checked(Size.of(sample), **variant) for variant in variants]
+    settings, refusals = [], []
+    for variant in variants:  # one that is refused fails in its cells, unless all are
+        try:
+            settings.append(checked(Size.of(sample), **variant))
+        except ValueError as error:
+            refusals.append(error)
+    if not settings:
+        raise refusals[0]
     with quiet():
         if max_dist is None:
             default = variogram(sample)

@@ -8,6 +8,7 @@ from ..base import Result, data_of
 from ..display import labels
 from ..empirical import Binning
 from ..numerics import Floats, anisotropy
+from ..numerics.densities import stretched
 from .coefficients import COLUMNS, headed
 
 ROWS = ["angle", "ratio"]
@@ -31,20 +32,22 @@ def shown(fit: Result) -> pd.DataFrame:
     return headed(table(fit)).set_axis(rows)
 
 
-def matrix(data: xr.Dataset) -> Floats:
-    """Return the map on which a fit is isotropic, with distances as along its major axis."""
+def mapped(data: xr.Dataset, coords: Floats) -> Floats:
+    """Return the points on the map where a fit is isotropic, at the scale of its major axis."""
     if "anisotropy" not in data:
-        return np.eye(2)
+        return coords
     angle, ratio = np.nan_to_num(data["anisotropy"].values[:, 0], nan=1)
-    return anisotropy.stretch(anisotropy.from_axes(angle, ratio)) / np.sqrt(ratio)
+    return stretched(coords, anisotropy.stretch(anisotropy.from_axes(angle, ratio))) / np.sqrt(
+        ratio
+    )
 
 
 def lengthening(bins: Result, data: xr.Dataset, coords: Floats) -> Floats:
-    """Return for each bin its pairs' mean distance on the map of `matrix`, over their real one."""
-    stretched, lags = coords @ matrix(data), Binning.of(bins).lags(coords)
+    """Return for each bin its pairs' mean distance once they are `mapped`, over their real one."""
+    moved, lags = mapped(data, coords), Binning.of(bins).lags(coords)
     sums = np.zeros((2, lags.n_bins))
     for i, j, distance, lag in lags.pairs():
-        lengths = np.hypot(*(stretched[i] - stretched[j]).T), distance
+        lengths = np.linalg.norm(moved[i] - moved[j], axis=1), distance
         sums += [np.bincount(lag, length, lags.n_bins) for length in lengths]
     top, bottom = sums[:, data_of(bins)["lag"].values]
     return np.divide(top, bottom, np.ones(len(top)), where=bottom > 0)

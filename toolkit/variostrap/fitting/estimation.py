@@ -10,11 +10,12 @@ from ..base.notes import is_quiet
 from ..base.result import remembered
 from ..empirical import evidence
 from ..numerics import Array, Floats, Model, anisotropy, spatial_order
+from ..numerics.densities import stretched
 from ..numerics.least_squares import NO_STRUCTURE
 from ..numerics.likelihood import Likelihood
 from ..numerics.regression import dependent_columns
 from ..numerics.sandwich import STEP, Sandwich
-from ..sample import Description, Regression, Sample, regression_of
+from ..sample import Description, Regression, Sample, points_of, regression_of
 from . import advice, coefficients, directions
 from .method import Estimate
 
@@ -33,17 +34,17 @@ def estimate(
     sample: Sample, model: Model, dense: bool, anisotropic: bool, *held: tuple[str, float]
 ) -> Estimate:
     """Tabulate the likelihood, and read the estimates and their errors from it."""
-    order, fixed = spatial_order(sample.coords, sample.values), dict(held)
-    linear, coords = regression(sample, order), sample.coords[order]
+    order, fixed = spatial_order(points_of(sample), sample.values), dict(held)
+    linear, coords = regression(sample, order), points_of(sample)[order]
     values, mesh = linear.outcome, ("log_phi", "log_ratio")
 
     def likelihood_on(matrix: Floats) -> Likelihood:
-        return Likelihood((coords - coords[0]) @ matrix, values, linear.design, model, dense=dense)
+        return Likelihood(stretched(coords, matrix), values, linear.design, model, dense=dense)
 
     likelihood = Likelihood(coords, values, linear.design, model, dense=dense)
     _check(likelihood, linear, fixed, Description.of(sample).sample_variance)
     if anisotropic:
-        _check_breadth(coords)
+        _check_breadth(coords[:, :2])
         best, gain = anisotropy.search(likelihood_on, values, fixed)
         likelihood = likelihood_on(anisotropy.stretch(best))
     with batches.reporting(not is_quiet(), "Likelihood") as report:

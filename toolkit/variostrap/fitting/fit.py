@@ -263,11 +263,12 @@ def fit(
     bias = float(estimate[3] / about.sample_variance)
     quality = Quality(STATUSES[solution.code[0]], float(solution.loss[0]), bias)
     attrs = inherited(vario) | settings.attrs() | added.attrs | quality.attrs()
-    h = np.linspace(0, vario.max_dist, 201)
+    distance = added.get("major_distance", data["distance"]).values
+    h = np.linspace(0, max(vario.max_dist, distance.max()), 201)
     variables = {
         **data.data_vars,
         "estimate": ("parameter", estimate),
-        "fitted": ("lag", shape.gamma(added.get("major_distance", data["distance"]).values, theta)),
+        "fitted": ("lag", shape.gamma(distance, theta)),
         "curve": ("h", shape.gamma(h, theta)),
         **added.data_vars,
     }

@@ -9,6 +9,7 @@ from ..empirical import Binning, Variogram, held_lags
 from ..numerics import OK, Array, Floats, Lags, single_blas_thread, spatial_order
 from ..numerics.fitters import Fitter, Generalized, wald_intervals
 from ..numerics.gls import BinCovariance
+from ..sample import points_of
 from . import advice
 from .method import Estimate, Size
 from .settings import Settings
@@ -36,7 +37,7 @@ class GLS(WLS):
                 'GLS knows the covariance of Matheron\'s estimator only. Use method="wls".'
             )
         sample, gamma = vario.sample, data_of(vario)["gamma"].values[None, :]
-        lags = held_lags(vario).reordered(spatial_order(sample.coords, sample.values))
+        lags = held_lags(vario).reordered(spatial_order(points_of(sample), sample.values))
         with single_blas_thread():
             covariance = BinCovariance(lags, settings.shape)
             fitter = Generalized(weighted(vario, settings), covariance, tabulate=False)

@@ -14,7 +14,7 @@ from ..empirical import Binning, Variogram
 from ..numerics import Array, Fitter, Floats, Lags, single_blas_thread, spatial_order
 from ..numerics.likelihood import EXACT_UP_TO, Likelihood
 from ..numerics.profiles import Surface
-from ..sample import Description, Sample, regression_of
+from ..sample import Description, Sample, points_of, regression_of
 from . import advice, coefficients, directions, estimation
 from .method import Estimate, Method, Size
 from .settings import Quality, Settings
@@ -46,15 +46,15 @@ class REML(Method):
         sample, options = vario.sample, (settings.factor == "dense", settings.anisotropic)
         with single_blas_thread():
             found = estimation.estimate(sample, settings.shape, *options, *settings.fixed.items())
-        order, added = spatial_order(sample.coords, sample.values), found.added
+        order, added = spatial_order(points_of(sample), sample.values), found.added
         if regression_of(sample):
             # The curve describes the joint fit's residuals, which can be unlike the sample's.
             outcome, design, _, scale = estimation.regression(sample, order)
             residuals = outcome - design @ added["coefficient"].values / scale
-            gamma = Binning.of(vario).lags(sample.coords[order]).variogram(residuals)[2]
+            gamma = Binning.of(vario).lags(points_of(sample)[order]).variogram(residuals)[2]
             added = added.assign(joint_gamma=("lag", gamma))
         if settings.anisotropic:
-            factors = directions.lengthening(vario, added, sample.coords[order])
+            factors = directions.lengthening(vario, added, points_of(sample)[order])
             added = added.assign(
                 major_distance=("lag", data_of(vario)["distance"].values * factors)
             )

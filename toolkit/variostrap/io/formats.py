@@ -1,163 +1,128 @@
-"""Excel, Stata, SPSS, R and GIS files, each read by a library that knows the format."""
+"""Stata, SPSS, SAS, Parquet and GIS files, each read by a library that knows the format."""
 
-import importlib
-import warnings
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+import json
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import pandas as pd
 
-from ..sample.columns import fold, listed
-from . import grids
+from ..base import limits
+from ..sample.columns import as_column
+from ..sample.geometry import GEOMETRY, Position, positions
+from .tables import NoTable, Request, Tables, extra, numbered, reading
 
-Tables = Mapping[str, Callable[[], pd.DataFrame]]  # each is read when it is asked for
 
-
-def _extra(module: str, extra: str) -> ModuleType:
+def _with_dates_if_possible(read: Callable[[bool], Any]) -> Any:
+    """Read dates as the numbers that they are stored as, if one lies outside the calendar."""
     try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise ImportError(
-            f"This kind of file needs the extra variostrap[{extra}]. "
-            f"Run `pip install {module}` (in a notebook: `%pip install {module}`)."
-        ) from error
-
-
-@contextmanager
-def _reading(format: str) -> Iterator[None]:
-    """Turn a library's many ways of failing into one error. Its warnings concern metadata."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except (ImportError, MemoryError):
+        return read(True)
+    except MemoryError:
         raise
-    except Exception as error:
-        raise ValueError(
-            f"It cannot be read as {format}: it may be damaged, incomplete or protected by a "
-            f"password. Export it again, or as CSV. ({type(error).__name__}: {error})"
-        ) from error
+    except Exception:
+        return read(False)
 
 
-def _numbered(frame: pd.DataFrame) -> pd.DataFrame:
-    frame.index = pd.RangeIndex(1, len(frame) + 1, name="row")
-    frame.columns = [str(name) for name in frame.columns]
-    return frame
-
-
-def excel(path: Path, wanted: Sequence[Hashable], decimal: str | None) -> Tables:
-    """Return the sheets of a workbook. Error cells such as #DIV/0! stay text."""
-    with _reading("an Excel workbook"), path.open("rb") as file:
-        zipped = file.read(2) == b"PK"
-        file.seek(0)
-        sheets = _xlsx_cells(file) if zipped else _xls_cells(file)
-
-    def table(cells: list[list[Any]]) -> pd.DataFrame:
-        width = max(map(len, cells), default=0)
-        rows = [(i, row + [None] * (width - len(row))) for i, row in enumerate(cells, 1)]
-        return grids.to_frame(rows, wanted, decimal=decimal, usual_decimal=None, kind="row")
-
-    return {name: partial(table, cells) for name, cells in sheets.items()}
-
-
-def _xlsx_cells(file: Any) -> dict[str, list[list[Any]]]:
-    import openpyxl
-
-    sheets = {}
-    for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-        sheet.reset_dimensions()  # some programs record a wrong size, which would cut the table
-        sheets[sheet.title] = [list(row) for row in sheet.iter_rows(values_only=True)]
-    return sheets
-
-
-def _xls_cells(file: Any) -> dict[str, list[list[Any]]]:
-    import xlrd
-
-    book = xlrd.open_workbook(file_contents=file.read())
-
-    def value(cell: Any) -> Any:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            return xlrd.xldate_as_datetime(cell.value, book.datemode)
-        is_error = cell.ctype == xlrd.XL_CELL_ERROR
-        return xlrd.error_text_from_code[cell.value] if is_error else cell.value
-
-    return {s.name: [list(map(value, row)) for row in s.get_rows()] for s in book.sheets()}
-
-
-def stata(path: Path) -> Tables:
+def stata(path: Path, request: Request) -> Tables:
     """Return the table of a Stata file, with codes rather than value labels."""
-    with _reading("a Stata file"), path.open("rb") as file:
-        frame = pd.read_stata(file, convert_categoricals=False)
-    return {"data": partial(_numbered, frame)}
+
+    def read(dates: bool) -> pd.DataFrame:
+        with pd.read_stata(
+            path, convert_categoricals=False, convert_dates=dates, iterator=True
+        ) as file:
+            return file.read(limits.ROWS + 1)
+
+    with reading("a Stata file"):
+        frame = _with_dates_if_possible(read)
+    limits.check_table(*frame.shape)
+    return {"data": partial(numbered, frame)}
 
 
-def spss(path: Path) -> Tables:
-    """Return the table of an SPSS file. The missing codes that it declares are missing."""
-    with _reading("an SPSS file"):
-        frame = _extra("pyreadstat", "spss").read_sav(str(path))[0]
-    return {"data": partial(_numbered, frame)}
+def readstat(kind: str, path: Path, request: Request) -> Tables:
+    """Return the table of an SPSS or SAS file. The missing codes that it declares are missing."""
+    read = partial(getattr(extra("pyreadstat", "spss"), f"read_{kind}"), str(path))
+    if request.encoding and kind != "por":
+        read = partial(read, encoding=request.encoding)
+    with reading("an SPSS file" if kind in ("sav", "por") else "a SAS file"):
+        about = read(metadataonly=True)[1]
+        limits.check_table(about.number_rows or 0, about.number_columns)
+        most = {} if about.number_rows else {"row_limit": limits.ROWS + 1}
+        frame = _with_dates_if_possible(
+            lambda dates: read(disable_datetime_conversion=not dates, **most)
+        )[0]
+    limits.check_table(*frame.shape)
+    return {"data": partial(numbered, frame)}
 
 
-def r_data(path: Path) -> Tables:
-    """Return the data frames in an .rda or .rds file."""
-    import rdata
+def parquet(path: Path, request: Request) -> Tables:
+    """Return the table of a Parquet or GeoParquet file."""
+    library = extra("pyarrow.parquet", "parquet")
+    with reading("a Parquet file"), path.open("rb") as handle:
+        about = library.read_metadata(handle)
+        limits.check_table(about.num_rows, about.num_columns)
+        groups = [about.row_group(k) for k in range(about.num_row_groups)]
+        limits.check_bytes(sum(group.total_byte_size for group in groups))
+        values = sum(g.column(k).num_values for g in groups for k in range(g.num_columns))
+        limits.check_table(1, values)  # a cell can hold a list
+        if b"geo" in (about.metadata or {}):
+            frame = extra("geopandas", "geo").read_parquet(handle)
+        else:
+            # As a dictionary, a long text that is repeated in every row takes its room once.
+            texts = [
+                f.name
+                for f in about.schema.to_arrow_schema()
+                if str(f.type) in ("string", "large_string")
+            ]
+            frame = library.ParquetFile(handle, read_dictionary=texts).read().to_pandas()
+            frame = frame.reset_index() if any(frame.index.names) else frame
+            frame = frame.astype({name: object for name in texts if name in frame})
+    return {"data": partial(numbered, frame)}
 
-    with _reading("an R data file"):
-        content = rdata.conversion.convert(rdata.parser.parse_data(path.read_bytes()))
-    objects = content if isinstance(content, dict) else {"data": content}
-    frames = {
-        str(k): partial(_numbered, v) for k, v in objects.items() if isinstance(v, pd.DataFrame)
-    }
-    if not frames:
-        raise ValueError("It holds no data frame. In R, save as.data.frame() of your data.")
-    return frames
 
-
-def gis(path: Path) -> Tables:
+def gis(path: Path, request: Request) -> Tables:
     """Return the layers of a GeoPackage or shapefile."""
-    geopandas = _extra("geopandas", "geo")
+    geopandas, pyogrio = extra("geopandas", "geo"), extra("pyogrio", "geo")
     format = "a GeoPackage, or a shapefile with its .shx and .dbf beside it"
 
     def layer(name: str) -> pd.DataFrame:
-        with _reading(format):
-            return _numbered(geopandas.read_file(path, layer=name))
+        with reading(format):
+            about = pyogrio.read_info(path, layer=name)
+            limits.check_table(about["features"], len(about["fields"]))
+            return numbered(geopandas.read_file(path, layer=name, rows=limits.ROWS + 1))
 
-    with _reading(format):
+    with reading(format):
         return {name: partial(layer, name) for name in geopandas.list_layers(path)["name"]}
 
 
-def choose(tables: Tables, name: str | None, wanted: Sequence[Hashable]) -> pd.DataFrame:
-    """Return the table called `name`, or else the only one that can be meant."""
-    available = ", ".join(map(repr, tables))
-    if name is not None:
-        matches = [name] if name in tables else [key for key in tables if fold(key) == fold(name)]
-        if len(matches) != 1:
-            raise ValueError(f"There is no table {name!r}. The tables are: {available}.")
-        return tables[matches[0]]()
-    if len(tables) == 1:
-        return next(iter(tables.values()))()
-    fitting: dict[str, pd.DataFrame | None] = {}  # None: it has the columns, and a fault
-    problems = []
-    for key, read in tables.items():
+def geojson(path: Path, request: Request) -> Tables:
+    """Return the features of a GeoJSON file. GDAL would turn a true among numbers into a 1."""
+    raw = path.read_bytes()
+    limits.check_table(raw.count(b'"Feature"'))
+    limits.check_table(1, raw.count(b",") + raw.count(b"["))
+    if b'"Feature"' not in raw.replace(b"\0", b""):
+        raise NoTable("It is JSON but not GeoJSON features, and is not read. Export it as CSV.")
+    with reading("GeoJSON"):
+        text = raw.decode(request.encoding or json.detect_encoding(raw), "replace").lstrip("\ufeff")
         try:
-            frame = read()
-        except grids.NoTable as error:
-            problems.append(f"{key!r}: {error}")
-            continue
-        except ValueError as error:
-            problems.append(f"{key!r}: {error}")
-            fitting[key] = None
-            continue
-        if wanted and not set(map(fold, wanted)) <= set(map(fold, frame.columns)):
-            problems.append(f"{key!r} has the columns {listed(frame.columns)}.")
-        elif wanted or len(frame.select_dtypes("number").columns):
-            fitting[key] = frame
-    if len(fitting) > 1:
-        raise ValueError(f"It holds several tables: {available}. Choose one with table=.")
-    for frame in fitting.values():
-        if frame is not None:
-            return frame
-    raise ValueError(f"None of its tables has the data asked for. {' '.join(problems)}")
+            content = json.loads(text)
+        except json.JSONDecodeError:  # perhaps one feature on each line
+            lines = text.replace("\x1e", "").split("\n")
+            content = {"features": [json.loads(line) for line in lines if line.strip()]}
+        features = content.get("features", [content])
+        rows = [feature.get("properties") or {} for feature in features]
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        limits.check_table(len(rows), len(names))
+        frame = pd.DataFrame({name: as_column([row.get(name) for row in rows]) for name in names})
+        crs = ((content.get("crs") or {}).get("properties") or {}).get("name", "OGC:CRS84")
+        frame[GEOMETRY] = positions([_position(f.get("geometry"), crs) for f in features])
+    return {"data": partial(numbered, frame)}
+
+
+def _position(geometry: dict[str, Any] | None, crs: str) -> Position | None:
+    if not geometry:
+        return None
+    kind, coords = geometry["type"], geometry.get("coordinates")
+    if kind == "MultiPoint" and coords and len(coords) == 1:
+        kind, coords = "Point", coords[0]
+    return Position((coords or [])[:3] if kind == "Point" else [], crs, kind)

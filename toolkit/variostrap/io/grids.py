@@ -1,24 +1,36 @@
 """Turn rows of cells, from a text file or a spreadsheet, into a table."""
 
-from collections.abc import Callable, Hashable, Sequence
+import re
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cache
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..sample.columns import BLANKS, NOTES, Ambiguous, fold, is_number, no_column, parse
+from ..base import limits
+from ..numerics import Floats
+from ..sample.columns import (
+    BLANKS,
+    NOTES,
+    Ambiguous,
+    Unusable,
+    as_column,
+    fold,
+    is_number,
+    no_column,
+    parse,
+)
+from .tables import NoTable, Request
 
 Row = tuple[int, list[Any]]  # the line number and the cells
 
 _HEAD = 200  # rows searched for the header
 _OTHER = {".": ",", ",": ".", None: ","}
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
-
-
-class NoTable(ValueError):
-    """The rows hold no table, or not the one asked for."""
+_PLAIN = re.compile(r"(?:(?:-?\d+(?:\.\d+)?(?:e[+-]?\d+)?|NA)?\n)*+", re.ASCII)
+_NO_THOUSANDS = re.compile(r"\.(\d{1,2}|\d{4,})$|^-?(0|\d{4,})\.", re.MULTILINE)
 
 
 def filled(cell: Any) -> bool:
@@ -48,31 +60,34 @@ def _header_row(rows: Sequence[Row]) -> int:
 
 
 def to_frame(
-    rows: Sequence[Row],
-    wanted: Sequence[Hashable],
+    source: Iterable[Row],
+    request: Request,
     *,
-    decimal: str | None,
     usual_decimal: str | None,
     kind: str,
     padded: bool = True,
+    ragged: bool = False,
 ) -> pd.DataFrame:
     """Find the header, check the rows below it, and convert the numbers.
 
     Parameters
     ----------
-    rows : list of (line, cells)
-        The whole file or sheet.
-    wanted : list of str
-        The columns that will be used. Without any, all are converted.
-    decimal, usual_decimal : str or None
-        The decimal mark that the user declared; and the one to assume if the cells do not tell.
+    source : iterable of (line, cells)
+        The whole file or sheet. It is read no further than the limits.
+    request : Request
+        Without any wanted columns, all are converted.
+    usual_decimal : str or None
+        The decimal mark to assume if the cells do not tell.
     kind : {"line", "row"}
         What messages call a row.
     padded : bool
         Whether a short row is taken to end in empty cells. If not, it is an error.
+    ragged : bool
+        Whether rows leave out their last empty cells, as a sheet's do.
     """
-    rows = [row for row in rows if any(map(filled, row[1]))]
-    if not rows:
+    wanted, decimal = request.wanted, request.decimal
+    rest = (row for row in source if any(map(filled, row[1])))
+    if not (rows := list(islice(rest, 2 * _HEAD))):
         raise NoTable("It is empty. Export the data again.")
     position = named_row(rows, wanted)
     if position is None:
@@ -81,10 +96,14 @@ def to_frame(
         for name in wanted:
             if fold(name) not in map(fold, names):
                 raise NoTable(no_column(name, names))
-    header, body = rows[position][1], list(rows[position + 1 :])
+    header, body = rows[position][1], rows[position + 1 :]
+    body += _within_limits(rest, header, request)
     if not body:
         raise NoTable("It has no rows of data below the column names. Export the data again.")
-    notes = _check_widths(header, body, kind, padded)
+    if ragged:
+        header += [None] * (max(len(cells) for _, cells in body) - len(header))
+        limits.check_table(len(body), len(header))
+    notes = [] if ragged else _check_widths(header, body, kind, padded)
     if len(body) > 1 and _holds_units(body[0][1], body[1][1]):
         line, cells = body.pop(0)
         units = ", ".join(str(cell).strip() for cell in cells if filled(cell))[:80]
@@ -107,12 +126,24 @@ def to_frame(
         if filled(name) or any(map(filled, values)):
             names.append(" ".join(str(name).split()) if filled(name) else f"column {number}")
             convert = not used or fold(name) in used
-            series.append(pd.Series(_convert(values, decimal, file_decimal) if convert else values))
+            series.append(as_column(_convert(values, decimal, file_decimal) if convert else values))
     frame = pd.concat(series, axis=1, keys=range(len(names))).set_axis(names, axis=1)
     frame.index = pd.Index([line for line, _ in body], name=kind)
     _check_totals(frame, kind)
     frame.attrs[NOTES] = notes
     return frame
+
+
+def _within_limits(rows: Iterable[Row], header: list[Any], request: Request) -> Iterator[Row]:
+    """Pass rows on, until there are too many for a table, or complete ones for a sample."""
+    names, complete, width = set(map(fold, request.wanted)), 0, len(header)
+    used = [k for k, name in enumerate(header) if request.as_sample and fold(name) in names]
+    for count, row in enumerate(rows):
+        limits.check_table(count, width := max(width, len(row[1])))
+        if used and len(cells := row[1]) > used[-1]:
+            complete += all(cells[k] is not None and fold(cells[k]) not in BLANKS for k in used)
+            limits.check_points(complete)
+        yield row
 
 
 def _check_widths(header: list[Any], body: Sequence[Row], kind: str, padded: bool) -> list[str]:
@@ -141,6 +172,7 @@ def _holds_units(cells: list[Any], below: list[Any]) -> bool:
     over_numbers = [
         filled(cell)
         and fold(cell) not in BLANKS
+        and not isinstance(cell, Unusable | bool)
         and not any(map(str.isdigit, str(cell).strip()[:1]))
         for cell, other in zip(cells, below, strict=False)
         if is_number(other)
@@ -162,10 +194,24 @@ def _groups_thousands(cells: Sequence[Any], decimal: str | None) -> bool:
     return any(parse(text, other) is None and is_number(text) for text in texts)
 
 
+def _plain_numbers(cells: Sequence[Any]) -> Floats | None:
+    """Return a column of the usual kind, many times faster than cell by cell."""
+    if not all(type(cell) is str for cell in cells):
+        return None
+    text = "\n".join(cells) + "\n"
+    if text.count("\n") > len(cells) or not _PLAIN.fullmatch(text):
+        return None
+    if "." in text and not _NO_THOUSANDS.search(text):
+        return None
+    return np.array([np.nan if cell in ("", "NA") else float(cell) for cell in cells])
+
+
 def _convert(
     cells: Sequence[Any], declared: str | None, file_decimal: Callable[[], tuple[str | None, bool]]
-) -> list[Any]:
+) -> Any:
     """Convert the numbers in a column. Other cells stay text, to be refused if they are used."""
+    if declared != "," and (plain := _plain_numbers(cells)) is not None:
+        return plain
     decimal = declared or _decimal_of(cells)
     grouped = bool(declared) or _groups_thousands(cells, decimal)
     if not decimal and any(
@@ -175,7 +221,7 @@ def _convert(
     other = _OTHER[decimal]
     converted: list[Any] = []
     for cell in cells:
-        if not isinstance(cell, str):
+        if not isinstance(cell, str) or isinstance(cell, Unusable):
             converted.append(np.nan if cell is None else cell)
             continue
         text = fold(cell)

@@ -4,13 +4,16 @@ import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
 
 import pandas as pd
 
+from ..base import limits
 from ..sample.columns import NOTES, fold, is_number
 from . import grids
+from .tables import NoTable, Request
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -19,17 +22,20 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_FENCE = re.compile(r"```\w*\s*")  # around text that was pasted from a chat
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 gb18030 cp932 cp949 cp950 mac_roman cp850"
 _SEPARATORS = "\t;|, "  # a tie goes to the one that is less likely to occur inside a field
 
 
-def read_text(
-    path: Path, wanted: Sequence[Hashable], decimal: str | None, encoding: str | None
-) -> pd.DataFrame:
+def read_text(path: Path, request: Request) -> pd.DataFrame:
     """Read a text file whose encoding, separator and header are not known."""
-    text, guessed = _decode(path.read_bytes(), encoding, wanted)
-    lines = re.split(r"\r\n|\r|\n", text.rstrip("\x1a\0"))
-    lines = ["" if re.fullmatch(r"```\w*\s*", line) else line for line in lines]  # a code fence
+    wanted = request.wanted
+    text, guessed = _decode(path.read_bytes(), request.encoding, wanted)
+    text = text.rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").rstrip("\n")
+    limits.check_table(text.count("\n") - 1)
+    limits.check_table(1, max(map(text.count, _SEPARATORS[:-1])))
+    lines = text.split("\n")
+    lines = ["" if line[:3] == "```" and _FENCE.fullmatch(line) else line for line in lines]
     if rows := _geo_eas(lines, wanted):
         separator = " "
     else:
@@ -38,11 +44,11 @@ def read_text(
         else:
             separator = max(_SEPARATORS, key=lambda s: _merit(lines[:400], s, wanted))
         rows = _split(lines, separator, check=True)
-        _name_row_labels([row for row in rows if row[1]], lines)
+        rows = chain(head := list(islice(rows, 1000)), rows)
+        _name_row_labels([row for row in head if row[1]], lines)
     frame = grids.to_frame(
         rows,
-        wanted,
-        decimal=decimal,
+        request,
         usual_decimal="." if separator in ", " else None,
         kind="line",
         padded=separator != " ",
@@ -83,32 +89,32 @@ def _decode(raw: bytes, encoding: str | None, wanted: Sequence[Hashable]) -> tup
         )
         text, guessed = raw.decode(page, "replace"), True
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > 20:
-        raise ValueError("It is neither text nor a known format. Save the data as CSV.")
+        raise NoTable(
+            "It is neither text nor a format that variostrap reads. Save the data as CSV."
+        )
     return text, guessed
 
 
-def _split(lines: Sequence[str], separator: str, *, check: bool) -> list[grids.Row]:
+def _split(lines: Iterable[str], separator: str, *, check: bool) -> Iterator[grids.Row]:
     if separator == " ":
-        lines = [line.replace("\t", " ").strip() for line in lines]
+        lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    rows: list[grids.Row] = []
-    start = 1
+    start, width = 1, 0
     try:
         for cells in reader:
             # A stray quote swallows the rows that follow into one field.
             if check and reader.line_num > start and separator != " ":
-                least = max(len(rows[-1][1]) - 1, 2) if rows else 2
+                least = max(width - 1, 2)
                 if any("\n" in c and c.count(separator) >= least for c in cells):
                     raise csv.Error
-            rows.append((start, cells))
-            start = reader.line_num + 1
+            yield start, cells
+            start, width = reader.line_num + 1, len(cells)
     except csv.Error:
         if check:
             raise ValueError(
                 f'Line {start} opens a quotation mark (") that swallows the next lines. '
                 "Close or remove it."
             ) from None
-    return rows
 
 
 def _name_row_labels(rows: Sequence[grids.Row], lines: Sequence[str]) -> None:
@@ -121,25 +127,25 @@ def _name_row_labels(rows: Sequence[grids.Row], lines: Sequence[str]) -> None:
 
 def _merit(lines: Sequence[str], separator: str, wanted: Sequence[Hashable]) -> tuple[bool, int]:
     """Rate a separator by whether it reveals the wanted names, then by the rows it splits alike."""
-    rows = _split(lines, separator, check=False)
+    rows = list(_split(lines, separator, check=False))
     widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
     return grids.named_row(rows, wanted) is not None, max(widths.values(), default=0)
 
 
-def _geo_eas(lines: Sequence[str], wanted: Sequence[Hashable]) -> list[grids.Row]:
+def _geo_eas(lines: Sequence[str], wanted: Sequence[Hashable]) -> Iterator[grids.Row] | None:
     """Return the rows of a Geo-EAS file: a title, a count, that many names, then numbers."""
     count = re.fullmatch(r"\s*(\d{1,4})(\s+[\d.eE+-]+)*\s*", lines[1]) if len(lines) > 3 else None
     if not count or int(count[1]) < 2:
-        return []
+        return None
     end = 2 + int(count[1])
     names = [line.strip() for line in lines[2:end]]
     widths = {len(line.split()) for line in lines[:3]}
     if not all(names) or all(map(is_number, names[0].split())) or (count[2] and len(widths) == 1):
-        return []  # an ordinary table whose first record starts with a whole number
+        return None  # an ordinary table whose first record starts with a whole number
     # Names tend to be followed by a description, as in "V variable, concentration in ppm".
     for name in wanted:
         starts = [i for i, n in enumerate(names) if re.split("[ ,]", fold(n))[0] == fold(name)]
         if len(starts) == 1 and fold(name) not in map(fold, names):
             names[starts[0]] = str(name)
-    body = [(number, line.split()) for number, line in enumerate(lines[end:], end + 1)]
-    return [(3, names), *body]
+    body = ((number, line.split()) for number, line in enumerate(lines[end:], end + 1))
+    return chain([(3, names)], body)

@@ -47,9 +47,8 @@ def optimum(
 
     if not likelihood.model.structured:
         return np.array([0, -np.inf]), deviance(0, -np.inf)
-    if starts is None:
-        starts = np.column_stack(likelihood.rough(values[None], {}).optimum)
-    return likelihood.descend(deviance, starts.tolist(), held)
+    tried = likelihood.starts(values, {}) if starts is None else starts.tolist()
+    return likelihood.descend(deviance, tried, held)
 
 
 def examine(
@@ -60,10 +59,14 @@ def examine(
     rng: np.random.Generator,
 ) -> Adequacy:
     """Test a model's assumptions. A drift is allowed for, so that it alarms one test only."""
-    values, centred = normal_scores(residuals), coords - coords.mean(axis=0)
+    values, centred = normal_scores(residuals), (coords - coords.mean(axis=0))[:, :2]
     axes, spread = np.linalg.svd(centred, full_matrices=False)[:2]
-    wider = np.column_stack([design, axes[:, spread > 1e-6 * spread[0]]])
+    wider = np.column_stack([design, axes[:, spread >= 1e-3 * spread[0]]])
     wider = wider[:, independent_columns(wider, 1e-7)]
+    plane = wider @ np.linalg.lstsq(wider, residuals, rcond=None)[0]
+    if plane.var() > 0.3 * residuals.var() > 0 and len(np.unique(residuals)) > 9:
+        # Scores would bend so steep a drift, and the bend would pass for a long range.
+        values = normal_scores(residuals - plane) + plane / (residuals - plane).std()
     likelihood = Likelihood(coords, values, wider, model)
     (t, v), _ = optimum(likelihood, values)
     v, columns = float(np.clip(v, -2.8, 8)), likelihood.columns(values[None])
@@ -90,7 +93,9 @@ def examine(
         wald = root[-1, drift] + root[drift, drift].T @ (basis.T @ values[likelihood.points])[drift]
         covariance = np.linalg.pinv(expected_information(each[:3]), 1e-12)
         varying = (of_terms[:, drift] * (covariance @ of_terms[:, drift])).sum(axis=0)
-        freedom = np.clip(2 / max(varying.mean(), 1e-12), 3, left)
+        # A range that comes out too short overstates the freedom too. In simulations, two thirds of
+        # Satterthwaite's hold the level.
+        freedom = np.clip(2 / 3 * 2 / max(varying.mean(), 1e-12), 2.5, left)
         trend = fdtrc(count, freedom, wald @ wald / count / (root[-1, -1] ** 2 / left))
     return Adequacy(
         float(trend),

@@ -19,6 +19,9 @@ from .profiles import Surface, spline
 
 LONGEST = np.log(50)  # of s; a ratio that reaches it stands for zero
 _RAYS = 10
+# A search for the best direction exaggerates the ratio. Without this factor on the deviance, its
+# interval covers about 92% in simulations.
+_RATIO_ALLOWANCE = 1.15
 
 
 def stretch(a: Floats) -> Floats:
@@ -63,8 +66,7 @@ def search(
         density = replace(likelihood.density, stretch=matrix)
         return likelihood.deviance(density, columns, fixed, t, v)
 
-    start = np.concatenate(likelihood.rough(values[None], fixed).optimum)
-    (t, v), isotropic = likelihood.descend(deviance, [start.tolist()], fixed)
+    (t, v), isotropic = likelihood.descend(deviance, likelihood.starts(values, fixed), fixed)
     rings = [(0.5, 6), (0.2, 8), (0.08, 16)]  # the thinner, the more exactly it must be aimed
     tried = [from_axes(180 * k / count, ratio) for ratio, count in rings for k in range(count)]
     starts = [(t, v, 0, 0), *((t, np.clip(v, -2, 4), *a) for a in tried)]
@@ -88,6 +90,7 @@ class Profile(NamedTuple):
         """Return estimate, standard error, 95% bounds and p-value of the angle and the ratio."""
         p_value, (angle, ratio) = chdtrc(2, gain / inflation), to_axes(self.a[0, 0])
         near, wide = (self._bounds(inflation * limit) for limit in (1, chdtri(1, 0.05)))
+        wide[1] = self._bounds(inflation * _RATIO_ALLOWANCE * chdtri(1, 0.05))[1]
         # Isotropy is two conditions, so the region of one would exclude it three times too often.
         if p_value > 0.05:
             wide[0], wide[1, 1] = (0, 180), 1

@@ -21,8 +21,9 @@ class Sites:
         # Locations that differ by rounding alone are one site.
         cells = np.rint((coords - coords.min(axis=0)) * (1e10 / np.ptp(coords, axis=0).max()))
         _, first, self.index, self.counts = np.unique(
-            cells @ [1, 1j], return_index=True, return_inverse=True, return_counts=True
+            cells, axis=0, return_index=True, return_inverse=True, return_counts=True
         )
+        self.index = self.index.ravel()
         self.first, self.coords, self.roots = first, coords[first], np.sqrt(self.counts)
         entries = 1 / self.roots[self.index], (self.index, np.arange(len(coords)))
         self._summing = sparse.csr_array(entries)
@@ -69,7 +70,7 @@ def partition(coords: Floats, size: int, neighbours: int) -> list[Block]:
     order = random.permutation(n)
     # A trace of noise settles ties, as on a grid, in the same way whatever the units.
     unit = (coords - coords.min(axis=0)) / np.ptp(coords, axis=0).max()
-    unit += random.uniform(0, 1e-7, (n, 2))
+    unit += random.uniform(0, 1e-7, unit.shape)
     start = size + neighbours
     blocks, done = [Block(order[:start], 0)], np.zeros(n, dtype=bool)
     done[order[:start]] = True

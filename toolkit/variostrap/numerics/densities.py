@@ -35,7 +35,7 @@ class Density:
     def coords(self) -> Floats:
         """Where the sites are, for the model."""
         coords = self.sites.coords
-        return coords if self.stretch is None else (coords - coords[0]) @ self.stretch
+        return coords if self.stretch is None else stretched(coords, self.stretch)
 
     def _correlation(self, members: Array, phi: float) -> Floats:
         """Return R for the sites' sums, in LAPACK's order. Only the lower triangle is certain."""
@@ -164,6 +164,13 @@ class Density:
             both = np.concatenate([given, drawn[members[known:]]])
             sums[members[known:]] = np.tril(factor)[known:] @ both
         return self.sites.spread(sums - np.sqrt(1 - rsv) * drawn) + np.sqrt(1 - rsv) * noise
+
+
+def stretched(coords: Floats, matrix: Array) -> Floats:
+    """Return coordinates, from the first point, with east and north multiplied by a matrix."""
+    moved = coords - coords[0]
+    moved[:, :2] = moved[:, :2] @ matrix
+    return moved
 
 
 def _solved(factor: Floats, columns: Floats) -> Floats:

@@ -21,6 +21,11 @@ class Distances(NamedTuple):
     shares: Floats
 
 
+def diagonal(coords: Floats) -> float:
+    """Return the diagonal of the box around the points."""
+    return float(np.hypot.reduce(np.ptp(coords, axis=0)))
+
+
 def describe(coords: Floats) -> Distances:
     """Describe all pairs. Above `EXACT_POINTS`, all but the extremes come from random pairs."""
     if len(coords) <= EXACT_POINTS:
@@ -41,10 +46,13 @@ def _random_pairs(coords: Floats) -> Iterator[Floats]:
     for _ in range(_CHUNKS):
         first = rng.integers(n, size=_CHUNK)
         second = (first + rng.integers(1, n, size=_CHUNK)) % n
-        yield np.hypot(*(coords[first] - coords[second]).T)
+        yield np.linalg.norm(coords[first] - coords[second], axis=1)
 
 
 def _diameter(places: Floats) -> float:
-    if len(places) > 3:  # "QJ" copes with points on one line
+    if places.shape[1] == 3:  # on a globe every point is a corner, so take the outermost few
+        directions = np.random.default_rng(0).normal(size=(2000, 3))
+        places = places[np.unique([(places @ direction).argmax() for direction in directions])]
+    elif len(places) > 3:  # "QJ" copes with points on one line
         places = places[ConvexHull(places - places.mean(axis=0), qhull_options="QJ").vertices]
     return float(max(cdist(places[i : i + 64], places).max() for i in range(0, len(places), 64)))

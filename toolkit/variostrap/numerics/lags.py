@@ -68,10 +68,12 @@ class Lags:
         width = self.max_dist / self.n_bins
         # A pair on a bin's edge must not change sides with the rounding of its coordinates.
         slack = 1e-10 * width + 4 * np.spacing(np.abs(self.coords).max())
-        x, y = np.ascontiguousarray(self.coords.T)
+        x, y, *up = np.ascontiguousarray(self.coords.T)
         for i, j in self._search(self.max_dist + 2 * slack):
             dx, dy = x[i] - x[j], y[i] - y[j]
-            distance = np.sqrt(dx * dx + dy * dy)
+            distance = np.sqrt(
+                dx * dx + dy * dy + (up[0][i] - up[0][j]) ** 2 if up else dx * dx + dy * dy
+            )
             distance[distance <= slack] = 0
             if self.edges is None:
                 bins = np.maximum(np.ceil((distance - slack) / width) - 1, 0).astype(np.intp)
@@ -81,7 +83,8 @@ class Lags:
             if self.sector is not None:
                 angle, tolerance = (degrees * _PI / 180 for degrees in self.sector)
                 along = np.abs(dx * math.sin(angle) + dy * math.cos(angle))
-                cosine = np.divide(along, distance, np.ones(len(i)), where=distance > 0)
+                level = np.hypot(dx, dy) if up else distance
+                cosine = np.divide(along, level, np.ones(len(i)), where=distance * level > 0)
                 inside &= cosine >= math.cos(tolerance)
             if not inside.all():
                 i, j, distance, bins = i[inside], j[inside], distance[inside], bins[inside]

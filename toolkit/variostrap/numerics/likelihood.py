@@ -17,6 +17,7 @@ from scipy.special import expit
 from .arrays import Array, Floats
 from .blocks import Sites, partition, spread_out
 from .densities import Density
+from .distances import diagonal
 from .least_squares import Solution
 from .models import Model
 from .profiles import Surface
@@ -70,7 +71,7 @@ class Likelihood:
         if log_phi is None:
             # From a field that is white noise to one whose variogram is straight across the map.
             near = np.quantile(KDTree(sites.coords).query(sites.coords, 2)[0][:, 1], 0.01)
-            lengths = [near, np.hypot(*np.ptp(coords, axis=0))]
+            lengths = [near, diagonal(coords)]
             low, high = np.log(lengths / model.reach(np.array([0.99, 0.03])))
             log_phi = np.linspace(low, high, 6 + int((high - low) / (0.4 if model.rough else 1.6)))
         self._log_phi, self._checks = log_phi, dict[tuple[float, float], Floats]()
@@ -83,7 +84,7 @@ class Likelihood:
 
     def __call__(self, values: Floats, fixed: Mapping[str, float]) -> Solution:
         """Fit values of shape (batch, points), at the phi that this fitter was given."""
-        return self.rough(values, fixed).solve()
+        return self._tabulate(self.columns(values), fixed, lambda: None)([]).solve()
 
     def surface(
         self,
@@ -183,9 +184,13 @@ class Likelihood:
         )
         return found.x, zero + found.fun * scale
 
-    def rough(self, values: Floats, fixed: Mapping[str, float]) -> Surface:
-        """Return the table of values (batch, points), at the phi that this fitter was given."""
-        return self._tabulate(self.columns(values), fixed, lambda: None)([])
+    def starts(self, values: Floats, fixed: Mapping[str, float]) -> list[list[float]]:
+        """Return points to `descend` from. Between coarse nodes a spline can mislead."""
+        table = self._tabulate(self.columns(values[None]), fixed, lambda: None)([])
+        deviance = table.deviance(table.log_phi, table.log_ratio)[0]
+        best = deviance.min(axis=1).argsort()[:2]
+        nodes = [[table.log_phi[k], table.log_ratio[deviance[k].argmin()]] for k in best]
+        return [*nodes, np.mean(nodes, axis=0).tolist(), np.concatenate(table.optimum).tolist()]
 
     def _restricted(
         self, logs: Floats | float, cross: Floats, squares: Floats
@@ -278,7 +283,7 @@ class Likelihood:
             sites, knots, sizes = self.density.sites, 0, _WIDE_BLOCKS
             if len(self.density.blocks) == 1 or len(sites) <= _CHECKED_UP_TO:
                 sizes = (len(sites), 0)
-            elif np.exp(t) * self.model.reach(0.95) > np.hypot(*np.ptp(sites.coords, axis=0)) / 25:
+            elif np.exp(t) * self.model.reach(0.95) > diagonal(sites.coords) / 25:
                 knots, sizes = _KNOTS, _KNOTTED_BLOCKS
             density = Density(sites, partition(sites.coords, *sizes), self.model)
             self._accurate = density, spread_out(sites.coords, knots)

@@ -32,7 +32,7 @@ class Neighbours:
         self.coords, self.order = coords, random.permutation(n)
         # A trace of noise settles ties, as on a grid, in the same way whatever the units.
         unit = (coords - coords.min(axis=0)) / np.ptp(coords, axis=0).max()
-        points = unit[self.order] + random.uniform(0, 1e-8, (n, 2))
+        points = unit[self.order] + random.uniform(0, 1e-8, unit.shape)
         m = min(NEIGHBOURS, n - 1)
         self.index = np.full((n, m), -1)
         start = 1
@@ -50,20 +50,20 @@ class Neighbours:
 
     def correlations(self, model: Model, phi: float) -> Iterator[tuple[slice, Floats, Floats]]:
         """Yield points, the correlations among their neighbours, and those with the point."""
-        x, y = np.ascontiguousarray(self.coords.T)
+        axes = np.ascontiguousarray(self.coords.T)
         m = self.index.shape[1]
         first, second = np.triu_indices(m, 1)
         # Each correlation is computed once; `slot` spreads them over a symmetric matrix.
         slot = np.full((m, m), len(first))
         slot[first, second] = slot[second, first] = np.arange(len(first))
-        for start in range(0, len(x), 128):
+        for start in range(0, len(self.coords), 128):
             rows = slice(start, start + 128)
             index = self.index[rows]
-            dx, dy, real = x[index] - x[rows, None], y[index] - y[rows, None], index >= 0
-            squares = (dx[:, first] - dx[:, second]) ** 2 + (dy[:, first] - dy[:, second]) ** 2
+            gaps, real = [x[index] - x[rows, None] for x in axes], index >= 0
+            squares = sum((gap[:, first] - gap[:, second]) ** 2 for gap in gaps)
             among = np.ones((len(index), len(first) + 1))
             among[:, :-1] = correlation(np.sqrt(squares), model, phi) * real[:, second]
-            yield rows, among[:, slot], correlation(np.hypot(dx, dy), model, phi) * real
+            yield rows, among[:, slot], correlation(np.hypot.reduce(gaps), model, phi) * real
 
 
 class VecchiaFactor:

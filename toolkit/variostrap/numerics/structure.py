@@ -10,6 +10,7 @@ from scipy.spatial.distance import pdist
 from scipy.special import ndtri
 
 from .arrays import Array, Floats
+from .distances import diagonal
 from .lags import Lags, count_pairs, spatial_order, thin
 from .scores import normal_scores
 
@@ -99,7 +100,7 @@ def default_bins(coords: Floats, values: Floats, *, structured: bool) -> tuple[f
     # The bins must see beyond a village, and not so far that only the region's edges meet.
     apart, shares = _distances(coords), [min(0.05, 50 / n), 0.5, min(1, 2 * _DEFAULT_PAIRS / n**2)]
     least, median, most = np.quantile(apart, shares, method="higher")
-    longest = float(min(max(np.hypot(*np.ptp(places, axis=0)) / 3, median), most))
+    longest = float(min(max(diagonal(places) / 3, median), most))
     spacing = _close_distance(places)
     wanted = max(30 * spacing, least)
     if structured and wanted < longest:

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..base import Result, chain_of, data_of
-from ..fitting import Settings
-from ..numerics import Floats
+from ..fitting import Settings, advice
+from ..numerics import PARAMETERS, Floats
 from ..sample import Description
 from ..sample.columns import fold
-from ..sample.locations import in_common
+from ..sample.globe import in_system
 
 _VARIANCES, _LENGTHS = ("nugget", "partial_sill", "sill"), ("phi", "practical_range")
 
@@ -27,18 +27,29 @@ def refusals(first: Result, second: Result) -> list[tuple[tuple[str, ...], str]]
     elif a.value_unit != b.value_unit:
         units = f"{a.value_unit or 'none given'} and {b.value_unit or 'none given'}"
         found.append((_VARIANCES, f"the values have different units ({units}). Convert one"))
-    elif _functions(a.name) != _functions(b.name):
+    elif _scale(first) != _scale(second):
         found.append((_VARIANCES, f"{a.name} and {b.name} are on different scales"))
     one, other = Settings.of(first), Settings.of(second)
     if (one.model, one.smoothness) != (other.model, other.smoothness):
         found.append((("phi",), "it means something else in each model. Use the practical range"))
     if one.anisotropic != other.anisotropic:
         found.append((_LENGTHS, "only one of the fits is anisotropic. Fit both in the same way"))
+    if held := tuple(name for name in PARAMETERS if name in _held(one) | _held(other)):
+        found.append((held, "in one of the fits, that was fixed and not estimated"))
     return found
 
 
-def _functions(name: str) -> list[str]:
-    return re.findall(r"(?<![a-z])(log10|log2|log|sqrt)(?![a-z])", name.lower())
+def _held(settings: Settings) -> set[str]:
+    fixed = settings.shape.constrain(settings.fixed)
+    held = set(fixed) | ({"sill", "rsv"} if {"nugget", "partial_sill"} <= fixed.keys() else set())
+    held |= {"rsv"} if 0 in (fixed.get("nugget"), fixed.get("partial_sill")) else set()
+    return held | ({"practical_range"} if {"phi", "rsv"} <= held else set())
+
+
+def _scale(result: Result) -> tuple[bool, list[str]]:
+    """Return what the values' name says of their transformation."""
+    name = Description.of(result).name.lower()
+    return advice.is_logarithm(result), re.findall("log10|log2|sqrt", name)
 
 
 def _places(first: Result, second: Result) -> tuple[Floats, Floats] | None:
@@ -46,7 +57,7 @@ def _places(first: Result, second: Result) -> tuple[Floats, Floats] | None:
     if samples[0] is None or samples[1] is None:
         return None
     a, b = data_of(samples[0]), data_of(samples[1])
-    return in_common(a["coords"].values, a.crs, b["coords"].values, b.crs)
+    return a["coords"].values, in_system(b["coords"].values, b.attrs, a.attrs)
 
 
 def dependence(first: Result, second: Result) -> tuple[bool, str]:

@@ -120,7 +120,8 @@ class Contrast(Result, kind="contrast"):
         names, own, between = self._data["group"].values, self._own(0.95), self.interval().values
         fits = [data_of(chain_of(member)["fit"]) for member in self._members]
         panels: dict[str, canvas.Panel] = {"curves": partial(groups.curves, names, fits)}
-        for k in (4, 5, 0, 1, 3, 2):
+        shared = self._data["comparable"].all("pair").values  # the others have no common axis
+        for k in [k for k in (4, 5, 0, 1, 3, 2) if k == 4 or shared[k]]:
             values = self._data["estimate"].values[:, k]
             panels[PARAMETERS[k]] = partial(
                 groups.forest, self._headings()[k], names, values, own[:, k]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import Result, batches, build, chain_of, checks, data_of, inherited
+from ..base import Result, batches, build, cautioned, chain_of, checks, data_of, inherited
 from ..display import Summary, assumptions, canvas, labels
 from ..display.summary import Finding
 from ..fitting import Fit, Settings
@@ -39,10 +39,14 @@ class Diagnosis(Result, kind="diagnosis"):
             "Verdict": [finding.sentence for finding in found],
             "Try next": [finding.code for finding in found],
         }
-        return pd.DataFrame(table, pd.Index(CHECKS, name="Check"), copy=True)
+        return cautioned(pd.DataFrame(table, pd.Index(CHECKS, name="Check"), copy=True), self.notes)
 
     def _anonymous(self) -> xr.Dataset:
-        return self._data.drop_dims(["outlier", "rank"], errors="ignore")
+        data = self._data.drop_dims(["outlier", "rank"], errors="ignore")
+        if data.n_outliers:  # exact estimates with and without one record would give its value
+            rough = [float(f"{x:.2g}") for x in data["estimate_without"].values]
+            data = data.assign(estimate_without=("parameter", rough))
+        return data
 
     def _panels(self) -> dict[str, canvas.Panel]:
         return {check: partial(assumptions.draw, check, self._data) for check in CHECKS}
@@ -50,7 +54,7 @@ class Diagnosis(Result, kind="diagnosis"):
     def _describe(self) -> Summary:
         data, about, tables = self._data, Description.of(self), {}
         facts = {"Points": f"{about.n_points:,}", **Settings.of(self).facts()}
-        facts |= {"Flagged at": f"p ≤ {LEVEL:g}", "Seed": str(data.seed)}
+        facts |= {"A fault is flagged at": f"p ≤ {LEVEL:g}", "Seed": str(data.seed)}
         if data.n_tested < 0.9 * about.n_points:
             facts["Trend, direction and shape tested on"] = f"{data.n_tested:,} records"
         if data.n_outliers:
@@ -58,8 +62,10 @@ class Diagnosis(Result, kind="diagnosis"):
         if data.n_outliers and "row" in data:
             sample = cast(Sample, chain_of(self)["sample"])
             points = data_of(sample).indexes["point"].get_indexer(data["row"].values)
-            values = data_of(sample).get("outcome", data_of(sample)["value"]).values[points]
-            columns = {"Value": values, "Standard errors from expected": data["deviation"].round(1)}
+            own = "formula" in data.attrs  # or else the outcome may have been weighted
+            values = data_of(sample)["outcome" if own else "value"].values[points]
+            columns = {"Value" if own or not about.residuals else "Residual": values}
+            columns["Standard errors from expected"] = data["deviation"].values.round(1)
             columns["Position, for iloc"] = list(map(str, data["row"].values))
             tables["The records that stand out"] = pd.DataFrame(columns, row_names(sample, points))
         count = int(data["flagged"].sum())

@@ -18,7 +18,7 @@ from ..numerics.likelihood import Likelihood
 from ..numerics.regression import independent_columns
 from ..numerics.sandwich import fields_like
 from ..numerics.scores import normal_scores
-from ..sample import Description
+from ..sample import Description, points_of
 from ..sample.covariates import without
 
 CHECKS = ("structure", "trend", "direction", "shape", "distribution", "influence")
@@ -33,9 +33,12 @@ class Examination:
     def __init__(self, fit: Fit, seed: int) -> None:
         self.fit, self.settings, self.rng = fit, Settings.of(fit), np.random.default_rng(seed)
         self.sample = sample = fit.variogram.sample
-        self.order = order = spatial_order(sample.coords, sample.values)
-        self.coords, self.residuals = sample.coords[order], sample.values[order]
-        self.mapped = (self.coords - self.coords[0]) @ directions.matrix(data_of(fit))
+        self.order = order = spatial_order(points_of(sample), sample.values)
+        self.coords, self.residuals = points_of(sample)[order], sample.values[order]
+        self.mapped = directions.mapped(data_of(fit), self.coords)
+        self.centred = (self.coords - self.coords.mean(axis=0))[:, :2]
+        length, breadth = np.linalg.svd(self.centred, compute_uv=False)
+        self.on_line = breadth < 1e-3 * length
         self.outcome, self.design, _, self.scale = estimation.regression(sample, order)
         self.discrete = len(np.unique(self.outcome)) < 10
         self.model = (
@@ -99,7 +102,7 @@ class Examination:
 
     def trend(self) -> xr.Dataset:
         """Average the values in strips along the direction in which they rise."""
-        centred = self.coords - self.coords.mean(axis=0)
+        centred = self.centred
         slope = np.linalg.lstsq(centred, self.residuals - self.residuals.mean(), rcond=1e-6)[0]
         along = centred @ slope / (np.hypot(*slope) or 1)
         strips = np.array_split(np.argsort(along), min(20, len(along) // _GROUP))
@@ -107,6 +110,7 @@ class Examination:
         attrs = {
             "trend_angle": np.degrees(np.arctan2(*slope)) % 360,
             "trend_slope": np.hypot(*slope),
+            "trend_axes": "xy"[np.ptp(centred, axis=0).argmax()] if self.on_line else "xy",
         }
         data = {"strip_position": ("strip", means[:, 0]), "strip_mean": ("strip", means[:, 1])}
         return xr.Dataset(data, attrs=attrs | _decided(self.tests.trend))
@@ -123,8 +127,7 @@ class Examination:
             found[:, k, lag] = np.where(pairs >= 10, both, np.nan)
         names, dims = ("sector_distance", "sector_gamma"), ("sector", "sector_lag")
         data = {name: (dims, array) for name, array in zip(names, found, strict=True)}
-        length, breadth = np.linalg.svd(self.coords - self.coords.mean(axis=0), compute_uv=False)
-        testable = breadth > 1e-3 * length and not self.settings.anisotropic
+        testable = not (self.on_line or self.settings.anisotropic)
         return xr.Dataset(
             data, {"sector": angles}, _decided(self.tests.direction if testable else np.nan)
         )
@@ -143,7 +146,10 @@ class Examination:
         normal, fields = fields_like(self.own, residuals, t, v, noise)
         basis = self.own.basis
         fields, normal = (x - basis @ (basis.T @ x) for x in (fields, normal))
-        fields *= np.sqrt(sill * normal.var() / fields.var())
+        robust = Binning.of(self.fit).estimator == "cressie" and method_of(self.fit).uses_bins
+        power = 0.5 if robust else 2  # the sill is what the fit's own estimator sees of the spread
+        seen = [np.mean(np.abs(x - np.roll(x, len(x) // 2, 0)) ** power) for x in (normal, fields)]
+        fields *= np.sqrt(sill) * (seen[0] / seen[1]) ** (1 / power)
         bins = self._bins("simulated", np.column_stack([residuals, fields]))
         # A curve that was fitted freely must be of the wrong family to miss; a held one need not.
         held = bool(self.settings.fixed) or not self.settings.shape.structured
@@ -174,7 +180,8 @@ class Examination:
         white = self.white
         skewness, kurtosis, p_value = outliers.normality(white)
         attrs = {"skewness": skewness, "kurtosis": kurtosis, "discrete": int(self.discrete)}
-        if p_value <= LEVEL and (shift := self._shift()) is not None:
+        attrs["log_tried"] = int((shift := self._shift()) is not None)
+        if p_value <= LEVEL and shift is not None:
             logs = np.log(self.outcome[self.part] * self.scale + shift)
             at, deviance = adequacy.optimum(self.own, logs, self._starts(self.model))
             freedom = len(logs) - self.own.basis.shape[1]
@@ -205,8 +212,10 @@ class Examination:
         """Find the records that their neighbours cannot predict, and refit without them."""
         t, v = self.optimum
         points, sizes, p_value = outliers.outlying(self.whole, self.outcome, t, v, LEVEL)
-        if self.discrete:  # a rare answer is no outlier
-            points, sizes, p_value = points[:0], sizes[:0], np.nan
+        if self.discrete:  # a rare answer is no outlier, but one far off the scale is
+            low, high = np.quantile(np.delete(self.outcome, points), [0, 1])
+            far = np.abs(self.outcome[points] - (low + high) / 2) > 1.5 * (high - low or np.inf)
+            points, sizes, p_value = points[far], sizes[far], p_value if far.any() else np.nan
         points, before = self.order[points], data_of(self.fit)["estimate"].values
         after, status = before, str(self.fit.status)
         if len(points):

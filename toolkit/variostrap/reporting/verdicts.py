@@ -44,26 +44,26 @@ def _refit(fit: Fit, drop: tuple[str, ...] = (), **changes: Any) -> str:
     return call("vs.fit", "fit.variogram", **{k: v for k, v in options.items() if k not in drop})
 
 
-def _adjusted(fit: Fit, outcome: str = "{}", *, drift: bool = False) -> str:
-    """Write the call that makes the sample anew, with its formula changed."""
+def _adjusted(fit: Fit, outcome: str = "{}", axes: str = "") -> str:
+    """Write the calls that make the sample anew and fit it, with a drift along `axes`."""
     attrs, about = data_of(fit).attrs, Description.of(fit)
     place = {k: attrs[f"{k}_column"] for k in ("x", "y", "lon", "lat") if f"{k}_column" in attrs}
+    place = place or ({} if attrs.get("from_geometry") else {"x": "x", "y": "y"})
+    remark = ""
     if "formula" in attrs:
         left, right = (side.strip() for side in attrs["formula"].split("~", 1))
     else:
         left, right = _ticked(re.sub(r" \((studentized )?residuals\)$", "", about.name)), "1"
-        right = "your + covariates" if about.residuals else right
-    if drift:
-        axes = map(_ticked, place.values()) if place else ["x", "y"]
-        right = " + ".join([right, *axes]).removeprefix("1 + ")
-    options = place or ({} if attrs.get("from_geometry") else {"x": "x", "y": "y"})
-    options |= {"unit": about.unit} if about.unit and "x" in options else {}
+        remark = "  # and add your covariates to the formula" * bool(about.residuals)
+    drift = [_ticked(place[axis]) if axis in place else f"geometry.{axis}" for axis in axes]
+    formula = f"{outcome.format(left)} ~ " + " + ".join([right, *drift]).removeprefix("1 + ")
+    options = place | ({"unit": about.unit} if about.unit else {})
     options |= {} if about.residuals == "studentized" else {"residuals": "raw"}
-    table = "table"
-    if drift and attrs.get("from_geometry"):
-        table = "table.assign(x=table.geometry.x, y=table.geometry.y)"
-    sample_call = call("vs.adjust", table, literal(f"{outcome.format(left)} ~ {right}"), **options)
-    return call("vs.fit", f"vs.variogram({sample_call})", method="reml")
+    sample = call("vs.adjust", "table", literal(formula), **options)
+    if "missing_codes" in attrs:
+        sample = f"{sample[:-1]}, missing={attrs['missing_codes']})"
+    refit = _refit(fit, ("fixed",), method="reml")
+    return refit.replace("fit.variogram", f"vs.variogram({sample})", 1) + remark
 
 
 def _ticked(name: str) -> str:
@@ -79,6 +79,8 @@ def _structure(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
     if not flagged:
         return shown
     if Settings.of(fit).method == "reml":
+        if data["p_value"].sel(check="structure") <= 0.05:
+            absent = f"The likelihood does not bear out the test for structure ({p})"
         return Verdict(
             f"{absent}, so do not report the range; rsv's upper bound is what is known.",
             "fit.interval()",
@@ -98,7 +100,7 @@ def _trend(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
     return Verdict(
         f"The values rise towards the {towards} by more than correlation explains ({p}), which "
         "inflates the sill and the range.",
-        _adjusted(fit, drift=True),
+        _adjusted(fit, axes=data.trend_axes),
     )
 
 
@@ -156,7 +158,8 @@ def _distribution(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
             _adjusted(fit, f"log({{}} + {shift:g})" if shift else "log({})"),
         )
     what = "The values take few levels" if data.discrete else "The residuals are not Gaussian"
-    sentence = f"{what} ({shape}); a logarithm would not help, but REML's intervals allow for it."
+    log = "would not help" if data.log_tried else "does not apply to them"
+    sentence = f"{what} ({shape}); a logarithm {log}, but REML's intervals allow for it."
     if Settings.of(fit).method == "reml":
         return Verdict(sentence, "fit.interval()")
     return Verdict(sentence, _reml(fit))
@@ -169,7 +172,7 @@ def _reml(fit: Fit) -> str:
 
 def _influence(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
     if not p:
-        return Verdict("The values take so few levels that none of them is an outlier.")
+        return Verdict("The values take few levels, and none lies far beyond the others.")
     if not (count := data.n_outliers):
         return Verdict(f"No record stands out from its neighbours ({p}).")
     found = (
@@ -183,8 +186,10 @@ def _influence(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
     if abs(after - before) >= 0.01:
         effect = f"the structured share goes from {before:.0%} to {after:.0%}"
     advice = f"check {them} for errors"
-    if "log_shift" in data.attrs and count > 2:
+    if count > 2 and "log_shift" in data.attrs:
         advice = "try the logarithm first"
+    elif count > 5:
+        advice += ", though so many may just be a long tail"
     code = f"table.iloc[{data['row'].values.tolist()}]" if "row" in data else ""
     return Verdict(f"{found}, and without {them} {effect}, so {advice}.", code)
 

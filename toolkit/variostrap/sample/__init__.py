@@ -1,3 +1,3 @@
 """From the columns of a table to values at points."""
 
-from .sample import Description, Regression, Sample, regression_of
+from .sample import Description, Regression, Sample, points_of, regression_of

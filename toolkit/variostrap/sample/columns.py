@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,53 @@ NOTES = "variostrap_notes"  # the key in a table's attrs for cautions from readi
 BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null"})
 
 
-class Ambiguous(str):
+class Unusable(str):
+    """A cell that does no harm until its column is used."""
+
+    reason = "holds a list or another object, not one value. Make a column of plain values."
+
+
+class Ambiguous(Unusable):
     """A cell that is a number only once its decimal mark is known."""
+
+    reason = (
+        "may hold a decimal mark or a thousands separator, and it is unclear which. Read the file "
+        'with decimal="." or decimal=",", and write all numbers in the column that way.'
+    )
+
+
+class Uncalculated(Unusable):
+    """A formula of a workbook that some program wrote, and no spreadsheet has worked out."""
+
+    reason = (
+        "is a formula that has not been calculated yet. Open the workbook in Excel or LibreOffice, "
+        "recalculate it, and save it."
+    )
+
+
+def as_column(cells: Sequence[Any]) -> pd.Series:
+    """Return cells as a column. pandas' own type for text would drop what marks them `Unusable`."""
+    marked = not isinstance(cells, np.ndarray) and any(isinstance(c, Unusable) for c in cells)
+    return pd.Series(cells, dtype=object if marked else None)
+
+
+def check_usable(column: pd.Series, kind: type[Unusable] = Unusable) -> None:
+    """Refuse a column that holds a cell of this `kind`."""
+    for position, cell in enumerate(column if column.dtype == object else ()):
+        if isinstance(cell, kind):
+            raise ValueError(f"{place(column, position)}: {str(cell)[:60]!r} {cell.reason}")
+
+
+def truth_values(column: pd.Series) -> pd.Series | None:
+    """Return a column that holds nothing but TRUE, FALSE and blanks as such, and otherwise None."""
+    if column.dtype.kind != "O":
+        return column.astype("boolean") if column.dtype.kind == "b" else None
+    cells = []
+    for cell, blank in zip(column, column.isna(), strict=True):
+        if (text := "" if blank else fold(cell)) not in BLANKS and text not in ("true", "false"):
+            return None
+        cells.append(None if text in BLANKS else text == "true")
+    return pd.Series(cells, column.index, "boolean", column.name)
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -102,7 +147,13 @@ def without_codes(column: pd.Series, missing: Missing) -> pd.Series:
             # A code such as 1e31 or -99.9 may have been stored in single precision.
             single = float(np.float32(value)) if abs(value) < 3.4e38 else value
             hit |= np.isin(values, [value, single])
-    return column.astype(object).mask(hit).infer_objects() if hit.any() else column
+    if not hit.any():
+        return column
+    return (
+        as_column(column.astype(object).mask(hit).tolist())
+        .set_axis(column.index)
+        .rename(column.name)
+    )
 
 
 def _as_list(codes: Any) -> list[Any]:
@@ -113,18 +164,16 @@ def to_numbers(column: pd.Series) -> Floats:
     """Return a column as floats, with NaN for blanks. Anything else in it is an error."""
     if column.dtype.kind in "biuf":
         return column.to_numpy(float, na_value=np.nan)
+    check_usable(column)
+    if (truths := truth_values(column)) is not None:
+        return truths.to_numpy(float, na_value=np.nan)
     values = np.full(len(column), np.nan)
     for position, (cell, blank) in enumerate(zip(column, column.isna(), strict=True)):
         if blank:
             continue
-        text = fold(int(cell) if isinstance(cell, bool) else cell)
-        value = parse(text, ".")
-        if isinstance(cell, Ambiguous) or ("," in text and re.fullmatch(r"[\d,. +-]+", text)):
-            raise ValueError(
-                f"{place(column, position)}: it is unclear whether {cell!r} holds a decimal mark "
-                'or a thousands separator. Read the file with decimal="." or decimal=",", and '
-                "write all numbers in the column that way."
-            )
+        value = parse(text := fold(cell), ".")
+        if "," in text and re.fullmatch(r"[\d,. +-]+", text):
+            raise ValueError(f"{place(column, position)}: {cell!r} {Ambiguous.reason}")
         if value is None:
             raise ValueError(
                 f"{place(column, position)}: {str(cell)[:60]!r} is not a number. Correct it, or "

@@ -1,5 +1,6 @@
 """Remove the effect of covariates before looking at spatial structure."""
 
+import re
 from collections.abc import Hashable, Iterator
 from typing import Any
 
@@ -37,7 +38,7 @@ def adjust(
         The table, for example from `read_table`.
     model : str or fitted statsmodels model
         A formula such as ``"birthweight ~ bmi + C(income)"``, with backticks around names that
-        hold spaces. Arithmetic goes inside ``I()``, and is run as Python code. Or the result of
+        hold spaces. It is read as R would. What stands in a call is run as code. Or the result of
         fitting an OLS, WLS or MixedLM model to `frame`; a WLS model's residuals are weighted. A
         mixed model's are those left after its random effects, and are treated as plain data.
     x, y, lon, lat, missing, unit
@@ -63,6 +64,10 @@ def adjust(
     located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
     blocks = None
     if isinstance(model, str):
+        if re.search(r"geometry\.[xy]", model) and "geometry.x" not in frame:
+            frame = frame.assign(
+                **{"geometry.x": located.coords[:, 0], "geometry.y": located.coords[:, 1]}
+            )
         rows, name, outcome, design = formulas.evaluate(frame, model, missing, located.notes)
     else:
         rows, name, outcome, design, blocks = _from_statsmodels(
@@ -136,7 +141,8 @@ def without(sample: Sample, points: Array) -> Sample:
             values = np.nan_to_num(studentize(outcome, design))
         extra = {"residual_scale": scale}
     with quiet():
-        where = Located(data["coords"].values, about.unit, data.crs, [])
+        space = data["space"].values if "space" in data else None
+        where = Located(data["coords"].values, about.unit, data.crs, [], space=space)
         attrs = data.attrs | to_dataset(where, values, about.name, about.value_unit).attrs | extra
     return build(Sample, data.assign(value=("point", values)).assign_attrs(attrs))
 
@@ -191,7 +197,9 @@ def _align(frame: pd.DataFrame, model: Any, missing: columns.Missing, notes: lis
     if isinstance(source := getattr(model.data, "frame", None), pd.DataFrame):
         source = source.loc[labels] if source.index.is_unique else source
         numeric = source.select_dtypes("number")
-        named = formulas.variables(str(model.formula))[1] if len(source) == len(rows) else []
+        named = (
+            formulas.variables(str(model.formula), source)[1] if len(source) == len(rows) else []
+        )
         used |= {name: numeric[name].to_numpy(float) for name in named if name in numeric}
     for name in [name for name in used if labels is not None and name in frame]:
         column = frame[name].iloc[rows]

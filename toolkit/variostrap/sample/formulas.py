@@ -1,59 +1,146 @@
 """From a regression formula and a table to an outcome and a design matrix."""
 
+import math
 import re
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..base import limits
 from ..numerics import Array, Floats
-from . import columns
+from . import columns, expressions
+from .expressions import STRING, Misspelt
 
 # Quoted text is passed over. A bare name is a column unless it is called or is a keyword argument.
 _TOKEN = re.compile(
-    r"""`(?P<ticked>[^`]+)`|\bQ\(["'](?P<quoted>.+?)["']\)|"[^"]*"|'[^']*'"""
-    r"|(?<![\w.])(?P<bare>[^\W\d][\w.]*+)(?!\s*(?:\(|=(?!=)))"
+    rf"""`(?P<ticked>[^`]+)`|\bQ\(["'](?P<quoted>.+?)["']\)|{STRING}|%in%"""
+    r"|(?<![\w.])(?P<bare>(?:\.(?=[^\W\d])|[^\W\d])[\w.]*+)(?!\s*(?:\(|=(?!=)))"
 )
 _NOT_COLUMNS = re.compile(r"True|False|None|Treatment|Sum|(np|contr)\..+")
 
 
-def variables(text: str) -> tuple[str, list[str]]:
+def _like_r(name: Any) -> str:
+    """Return a name as R's read.csv spells it."""
+    name = re.sub(r"[^\w.]", ".", str(name))
+    return name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}"
+
+
+def variables(text: str, frame: pd.DataFrame) -> tuple[str, list[str]]:
     """Return a formula with stand-ins for its columns, and the columns' names.
 
     Any name then works, even one with a dot or one such as ``C`` that is also a function.
     """
     names: list[str] = []
+    present, dotted = set(map(columns.fold, frame.columns)), list(map(_like_r, frame.columns))
 
     def stand_in(match: re.Match[str]) -> str:
         name = match["ticked"] or match["quoted"] or match["bare"]
-        if not name or (match["bare"] and _NOT_COLUMNS.fullmatch(name)):
+        if not name:
             return match[0]
+        if match["bare"] and _NOT_COLUMNS.fullmatch(name) and name not in frame.columns:
+            return name
+        if columns.fold(name) not in present:
+            if name in expressions.CONSTANTS:
+                return expressions.CONSTANTS[name]
+            name = str(frame.columns[dotted.index(name)]) if dotted.count(name) == 1 else name
         if name not in names:
             names.append(name)
         return f"column_{names.index(name)}_"
 
-    return re.sub(r"\b(as\.)?factor\(", "C(", _TOKEN.sub(stand_in, text)), names
+    return _TOKEN.sub(stand_in, text), names
 
 
-def evaluate(
-    frame: pd.DataFrame, text: str, missing: columns.Missing, notes: list[str]
-) -> tuple[Array, str, Floats, pd.DataFrame]:
-    """Return the positions of the complete rows, the outcome's name and values, and the design."""
-    import formulaic
+def _calls(formula: str) -> Iterator[tuple[int, int]]:
+    """Yield where each outermost call, or expression in braces, starts and ends."""
+    start, depth = 0, 0
+    for token in re.finditer(rf"{STRING}|[\w.]+\s*\(|[(){{}}]", formula):
+        if token[0] in ")}" and depth:
+            if not (depth := depth - 1):
+                yield start, token.end()
+        elif token[0][-1] in "({" and (depth or token[0] != "("):
+            start, depth = start if depth else token.start(), depth + 1
 
-    formula, names = variables(text)
-    _check_operators(formula, text)
 
-    def readable(term: Any) -> str:
-        return re.sub(r"column_(\d+)_", lambda match: names[int(match[1])], str(term))
+def _split(formula: str) -> tuple[str, dict[str, str]]:
+    """Return a formula with a stand-in for each call and each column, and their code."""
+    factors: dict[str, str] = {}
 
-    data = {}
+    def stand_in(code: str) -> str:
+        code = f"I({code[1:-1]})" if code[0] == "{" else code
+        same = [
+            key
+            for key, known in factors.items()
+            if known.replace(" ", "") == code.replace(" ", "")
+            and (known == code or not re.search(STRING, code))
+        ]
+        factors.setdefault(key := same[0] if same else f"factor_{len(factors)}_", code)
+        return key
+
+    for start, end in reversed(list(_calls(formula))):
+        formula = formula[:start] + stand_in(formula[start:end]) + formula[end:]
+    return re.sub(r"column_\d+_", lambda match: stand_in(match[0]), formula), factors
+
+
+def _check_algebra(bare: str, text: str, others: str) -> None:
+    """Refuse what looks like arithmetic, but would be read as formula algebra and vanish."""
+    if "$" in bare:
+        raise Misspelt("$")
+    if bare.count("~") != 1 or re.search(r"\w\s+\w|^\s*~", bare):
+        raise ValueError(
+            f'{text!r} is not a formula such as "weight ~ age + bmi". Put backticks around names '
+            "that hold spaces."
+        )
+    if re.search(r"(?<![\w.])\.(?![\w.])", bare):
+        raise Misspelt(
+            "a dot, which would take in the coordinates too",
+            f"out those of these columns that are covariates: {others}",
+        )
+    if re.search(r"[<>=!&]|%[%/]", bare):
+        raise Misspelt("a condition or a remainder outside I()", "I(age > 40), or I(age % 2)")
+    if re.search(r"%in%[^+-]*\(", bare):
+        raise Misspelt("%in% before a bracket", "each interaction, as in a:b:c")
+    if "|" in bare:
+        raise ValueError(
+            "A formula cannot hold random effects. Fit a statsmodels MixedLM, and pass that."
+        )
+    left, _, right = bare.partition("~")
+    # A number has a meaning only as a power, or as the 0 or 1 that stands for the intercept.
+    outer = re.sub(r"(\^|\*\*)\s*\d+", "", right)
+    bracketed = any(
+        outer.count("(", 0, found.start()) > outer.count(")", 0, found.start())
+        for found in re.finditer(r"\b\d", outer)
+    )
+    scaled = bracketed or re.search(r"[*:/%]\s*[\d.]|(?<![\w.])[\d.]+\s*[*:/%]", outer)
+    if re.search(r"\w\s*(\^|\*\*)", bare) or re.search("[-+*/^:]", left) or scaled:
+        raise ValueError(
+            f"In {text!r}, arithmetic must be wrapped in I(), as in I(age**2) or I(after - before)."
+        )
+    if any(int(power) > 4 for power in re.findall(r"(?:\^|\*\*)\s*(\d+)", right)):
+        raise Misspelt("interactions above (...)^4", "those that are needed, as in a:b:c:d:e")
+
+
+def _table(
+    frame: pd.DataFrame, formula: str, names: list[str], missing: columns.Missing, notes: list[str]
+) -> pd.DataFrame:
+    """Return the complete rows of the columns, as numbers, truth values or categories."""
+    data: dict[str, Any] = {}
     for index, name in enumerate(names):
         key, column = f"column_{index}_", columns.without_codes(columns.find(frame, name), missing)
-        as_category = re.search(rf"\bC\(\s*{key}\s*[,)]", formula)
-        if key in formula.partition("~")[0] or (not as_category and _holds_numbers(column)):
+        as_category = re.search(rf"\b(C|factor)\(\s*{key}\s*[,)]", formula)
+        outcome = formula.partition("~")[0]
+        if not as_category or any(
+            not isinstance(c, columns.Ambiguous) for c in column if isinstance(c, columns.Unusable)
+        ):
+            columns.check_usable(column)
+        if (truths := columns.truth_values(column)) is not None:
+            data[key] = truths.array
+        elif (key in outcome and not re.search("[=!]=", outcome)) or (
+            not as_category and _holds_numbers(column)
+        ):
             data[key] = columns.measured(column, None, notes)
-        elif column.dtype.kind == "M":
+        elif column.dtype.kind in "Mm":
             raise ValueError(f"Column {name!r} holds dates. Turn them into a number of days first.")
         else:
             data[key] = column.mask([columns.fold(cell) in columns.BLANKS for cell in column]).array
@@ -62,49 +149,115 @@ def evaluate(
         raise ValueError(f"Too few rows: {len(table)} have all of {', '.join(names)}.")
     for key in table.select_dtypes("category"):
         table[key] = table[key].cat.remove_unused_categories()
+    return table.astype(dict.fromkeys(table.select_dtypes("boolean"), bool))
+
+
+def _is_category(found: Any) -> bool:
+    kind = getattr(getattr(found, "__formulaic_metadata__", None), "kind", None)
+    return "CATEGORICAL" in str(kind) or isinstance(getattr(found, "dtype", 0), pd.CategoricalDtype)
+
+
+def _check_margins(terms: Any, values: dict[str, Any], readable: Callable[[Any], str]) -> None:
+    """Refuse a model such as ``a:f + f:g``, in which R mistakes ``a:f`` for ``f`` and drops it."""
+    sets = [frozenset(f.expr for f in term.factors) for term in terms]
+    categories = {key for key, found in values.items() if _is_category(found)}
+    for index, term in enumerate(sets):
+        for margin in [term - {key} for key in term & categories if term - {key} not in sets]:
+            if margin and any(
+                margin < other and other - margin - categories for other in sets[:index]
+            ):
+                name = readable(":".join(sorted(margin)))
+                raise Misspelt(f"these interactions without {name}", f"+ {name} as well")
+
+
+def _check_size(
+    terms: Any, values: dict[str, Any], rows: int, readable: Callable[[Any], str]
+) -> None:
+    """Refuse a design that is too large, before it is made."""
+
+    def width(found: Any) -> int:
+        plain: Any = getattr(found, "__wrapped__", found)
+        if _is_category(found):
+            return max(pd.Series(plain).nunique() - 1, 1)
+        return len(plain) if isinstance(plain, dict) else math.prod(np.shape(plain)[1:])
+
+    widths = {key: width(found) for key, found in values.items()}
+    sizes = {str(term): math.prod(widths.get(f.expr, 1) for f in term.factors) for term in terms}
+    if (total := sum(sizes.values())) * rows > limits.CELLS:
+        largest = max(sizes, key=sizes.__getitem__)
+        raise ValueError(
+            f"The model has {total:,} coefficients, more than the limit of "
+            f"{limits.CELLS // rows:,} for {rows:,} rows. {readable(largest)} alone has "
+            f"{sizes[largest]:,}, one for each of its levels. Merge its categories, or leave it "
+            "out if it is an identifier."
+        )
+
+
+def evaluate(
+    frame: pd.DataFrame, text: str, missing: columns.Missing, notes: list[str]
+) -> tuple[Array, str, Floats, pd.DataFrame]:
+    """Return the positions of the complete rows, the outcome's name and values, and the design."""
+    import formulaic
+    from formulaic.transforms import TRANSFORMS
+
+    formula, names = variables(text, frame)
+    bare, factors = _split(formula)
+    _check_algebra(bare, text, columns.listed(frame.columns))
+
+    def readable(term: Any) -> str:
+        term = re.sub(r"factor_\d+_", lambda match: factors[match[0]], str(term))
+        return re.sub(r"column_(\d+)_", lambda match: names[int(match[1])], term)
+
+    try:
+        code = {key: expressions.translate(written) for key, written in factors.items()}
+    except SyntaxError as error:
+        raise _not_understood(text, error.msg) from None
+    table, (left, _, right) = _table(frame, formula, names, missing, notes), bare.partition("~")
+    rows, table = table.index.to_numpy(), table.reset_index(drop=True)
+    known = {**TRANSFORMS, **expressions.FUNCTIONS, **dict(table.items())}
     try:
         with np.errstate(all="ignore"):
-            sides = formulaic.model_matrix(
-                formula, table, context={"sqrt": np.sqrt}, na_action="ignore"
-            )
-        left, right = (pd.DataFrame(side).rename(columns=readable) for side in sides)
+            values = {key: eval(source, known) for key, source in code.items()}
+            outcome = np.asarray(values[left.strip("() \n\t")], dtype=float).reshape(len(table))
+            values = {
+                key: expressions.as_term(found) for key, found in values.items() if key in right
+            }
+            terms = formulaic.Formula(right.replace("%in%", ":"))
+    except (Misspelt, MemoryError):
+        raise
     except Exception as error:
-        reason = readable(error).splitlines()[0]
-        raise ValueError(
-            f"The formula {text!r} cannot be evaluated. Look for a typing error. ({reason})"
-        ) from None
-    if left.shape[1] != 1:
-        raise ValueError("The formula needs exactly one numeric outcome to the left of ~.")
-    both = pd.concat([left, right], axis=1)
-    for row, term in np.argwhere(~np.isfinite(both.to_numpy(float)))[:1]:
-        where = columns.place(pd.Series(0, frame.index, name=both.columns[term]), table.index[row])
+        raise _not_understood(text, readable(error)) from None
+    _check_margins(terms, values, readable)
+    _check_size(terms, values, len(table), readable)
+    try:
+        design = pd.DataFrame(
+            formulaic.model_matrix(terms, table, context=values, na_action="ignore")
+        )
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise _not_understood(text, readable(error)) from None
+    design, name = design.rename(columns=readable), readable(left.strip("() \n\t"))
+    if not design.shape[1]:
+        raise Misspelt("no term at all", "outcome ~ 1 for a constant mean")
+    both, headings = np.column_stack([outcome, design.to_numpy(float)]), [name, *design.columns]
+    for row, term in np.argwhere(~np.isfinite(both))[:1]:
+        where = columns.place(pd.Series(0, frame.index, name=headings[term]), rows[row])
         raise ValueError(f"{where}: the result is not a finite number. Check the transformation.")
-    return table.index.to_numpy(), left.columns[0], left.to_numpy(float)[:, 0], right
+    return rows, name, outcome, design
 
 
-def _check_operators(formula: str, text: str) -> None:
-    """Refuse what looks like arithmetic, but would be read as formula algebra and vanish."""
-    bare, calls = formula, 1
-    while calls:  # inside a call, operators are arithmetic; remove calls from the inside out
-        bare, calls = re.subn(r"[\w.]+\((?:[^()]|(?<![\w.])\([^()]*\))*\)|\{[^{}]*\}", "term", bare)
-    if bare.count("~") != 1 or re.search(r"\w\s+\w", bare):
-        raise ValueError(
-            f'{text!r} is not a formula such as "weight ~ age + bmi". Put backticks around names '
-            "that hold spaces."
-        )
-    if "|" in bare:
-        raise ValueError(
-            "A formula cannot hold random effects. Fit a statsmodels MixedLM, and pass that."
-        )
-    if re.search(r"\w\s*(\^|\*\*)", bare) or re.search("[-+*/]", bare.partition("~")[0]):
-        raise ValueError(
-            f"In {text!r}, arithmetic must be wrapped in I(), as in I(age**2) or I(after - before)."
-        )
+def _not_understood(text: str, reason: str) -> ValueError:
+    return ValueError(
+        f"The formula {text!r} cannot be evaluated ({reason.splitlines()[0][:200]}). It needs one "
+        "numeric outcome, and knows I, factor, poly, bs, scale, log, log10, sqrt, exp, abs, pmin, "
+        "pmax, ifelse and NumPy's functions, such as np.sin. Compute anything else as a column."
+    )
 
 
 def _holds_numbers(column: pd.Series) -> bool:
     """Tell numbers from categories, so that a typing error cannot make a number a category."""
-    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind == "M":
+    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "Mm":
         return False
     cells = [
         text

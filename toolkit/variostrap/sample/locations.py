@@ -1,4 +1,4 @@
-"""Planar coordinates from a table: from x and y, longitude and latitude, or a geometry."""
+"""Coordinates from a table: from x and y, longitude and latitude, or a geometry."""
 
 import re
 from collections.abc import Hashable, Mapping
@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..display.code import literal
 from ..numerics import Floats
-from . import columns
+from . import columns, geometry, globe
 
-_EARTH_RADIUS = 6_371_000
-_TOLERATED, _REFUSED = 0.005, 0.05  # relative errors of a distance
+_METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
+_SPELLINGS = {r"met(er|re)s?": "m", r"kilomet(er|re)s?": "km", r"miles?": "mi", r"f(oo|ee)t": "ft"}
 
 
 class Located(NamedTuple):
@@ -24,6 +25,7 @@ class Located(NamedTuple):
     notes: list[str]
     rows: pd.Index | None = None  # the table's own labels
     origin: Mapping[str, Any] = MappingProxyType({})  # its columns, for the code that is suggested
+    space: Floats | None = None  # in three dimensions, if no flat map keeps the distances
 
 
 def locate(
@@ -41,8 +43,12 @@ def locate(
         _coordinates(frame, x, y, lon, lat, unit, missing),
         dict(x=x, y=y, lon=lon, lat=lat),
     )
-    origin = {f"{axis}_column": str(name) for axis, name in named.items() if name is not None}
-    return found._replace(rows=frame.index, origin=origin or {"from_geometry": 1})
+    origin: dict[str, Any] = {
+        f"{axis}_column": str(name) for axis, name in named.items() if name is not None
+    }
+    origin = origin or {"from_geometry": 1}
+    origin |= {} if missing is None else {"missing_codes": literal(missing)}
+    return found._replace(rows=frame.index, origin={**found.origin, **origin})
 
 
 def _coordinates(
@@ -57,9 +63,22 @@ def _coordinates(
     for name in missing if isinstance(missing, Mapping) else ():
         columns.find(frame, name)
     notes = list(frame.attrs.get(columns.NOTES, ()))
+    if (x, y) == ("geometry.x", "geometry.y") and x not in frame:
+        if (own := geometry.find(frame)) is None:
+            raise ValueError(
+                f"The table has no geometry. The columns are: {columns.listed(frame)}."
+            )
+        return planar(geometry.points(own).coords[:, :2], unit, notes)
     given = [name is not None for name in (x, y, lon, lat)]
-    if not any(given) and getattr(frame, "active_geometry_name", None):
-        return _from_geometry(frame, unit, notes)
+    if not any(given) and (shapes := geometry.find(frame)) is not None:
+        return _from_geometry(geometry.points(shapes), unit, notes)
+    if given == [True, False, False, False]:
+        notes.append(
+            f"Only x was given, so the records are taken to lie along one line, at {x!r}. If they "
+            "do not, name y= too."
+        )
+        along = columns.measured(columns.find(frame, x), missing, notes)
+        return Located(np.column_stack([along, np.zeros(len(along))]), str(unit or ""), "", notes)
     if given not in ([True, True, False, False], [False, False, True, True]):
         raise ValueError(
             "Name the coordinates: either x= and y= for lengths such as metres, or lon= and lat= "
@@ -73,7 +92,7 @@ def _coordinates(
         return planar(coords, unit, notes, f"{x} {y}")
     if "lat" in columns.fold(lon) and "lon" in columns.fold(lat):
         notes.append(f"lon={lon!r} and lat={lat!r} look swapped, which would distort distances.")
-    return _in_metres(coords, pair, unit, notes)
+    return _from_degrees(coords, pair, unit, notes)
 
 
 def planar(coords: Floats, unit: str, notes: list[str], names: str = "") -> Located:
@@ -94,101 +113,86 @@ def planar(coords: Floats, unit: str, notes: list[str], names: str = "") -> Loca
     return Located(coords, str(unit or ""), "", notes)
 
 
-def _from_geometry(frame: Any, unit: str, notes: list[str]) -> Located:
-    points = frame.geometry
-    present = ~(points.isna() | points.is_empty).to_numpy()
-    single = points.geom_type.isin(["Point", "MultiPoint"]) & (points.count_geometries() == 1)
-    wrong = np.flatnonzero(present & ~single.to_numpy())
-    if len(wrong):
-        raise ValueError(
-            f"{columns.place(points, wrong[0])}: a {points.iloc[wrong[0]].geom_type} is not a "
-            "single point. Replace each shape by one point, such as its centroid."
+def _from_geometry(points: geometry.Points, unit: str, notes: list[str]) -> Located:
+    axes = [
+        pd.Series(axis, points.column.index, name=points.column.name) for axis in points.coords.T
+    ]
+    coords = np.column_stack([columns.measured(axis, None, notes) for axis in axes[:2]])
+    present, crs = ~np.isnan(coords).any(axis=1), globe.system(points.crs)
+    if crs is not None and crs.is_geocentric:
+        if np.isnan(points.coords[present]).any():
+            raise ValueError(
+                f"Geocentric points ({crs.name}) need X, Y and Z. Check the table's CRS."
+            )
+        return _from_degrees(globe.degrees(points.coords, crs), axes, unit, notes)
+    if len(depths := np.unique(axes[2].dropna())) > 1:
+        notes.append(
+            f"The points have a depth or height (from {depths[0] + 0:g} to {depths[-1] + 0:g}), "
+            "which is ignored: what differs with depth ends up in the nugget. Analyse one depth "
+            "at a time, or adjust for it."
         )
-    coords = np.full((len(frame), 2), np.nan)
-    coords[present] = points[present].get_coordinates().to_numpy()
-    pair = [pd.Series(axis, frame.index, name=points.name) for axis in coords.T]
-    coords = np.column_stack([columns.measured(axis, None, notes) for axis in pair])
-    crs = points.crs
-    if crs is None or not (crs.is_geographic or crs.is_projected):
+    if crs is None or not present.any() or not (crs.is_geographic or crs.is_projected):
         return planar(coords, unit, notes)
-
-    import pyproj
-
-    degrees = np.column_stack(
-        pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*coords.T)
-    )
-    if crs.is_projected and present.any():
+    if str(points.crs) == "OGC:CRS84" and np.nanmax(np.abs(coords)) > 360:
+        notes.append(
+            "GeoJSON should hold degrees, but this does not. Its x and y are taken as they are."
+        )
+        return planar(coords, unit, notes)
+    degrees = globe.degrees(coords, crs)
+    if crs.is_projected:
         if not np.isfinite(degrees[present]).all():
             raise ValueError(f"Some points lie outside {crs.name}. Check the table's CRS.")
-        factors = pyproj.Proj(crs).get_factors(*degrees[present].T)
-        error = np.abs(np.r_[factors.tissot_semimajor, factors.tissot_semiminor] - 1).max()
-        if error <= _TOLERATED:
-            name = crs.axis_info[0].unit_name
-            own = "m" if name in ("metre", "meter") else name
-            _check_unit(unit, own)
-            return Located(coords, own, crs.to_string(), notes)
+        if (error := globe.distortion(coords[present], crs)) <= globe.TOLERATED:
+            own = crs.axis_info[0]
+            name, metres = _unit(unit, own.unit_name, own.unit_conversion_factor)
+            scale = own.unit_conversion_factor / metres
+            origin = _times(scale * np.eye(2))
+            return Located(coords * scale, name, crs.to_string(), notes, origin=origin)
         notes.append(
-            f"{crs.name} distorts distances here by up to {error:.1%}, so the points were "
-            "projected anew, to metres around their centre."
+            f"{crs.name} distorts distances here by up to {error:.1%}, so they were measured anew, "
+            'from longitude and latitude. x="geometry.x", y="geometry.y" keeps its own.'
         )
-    return _in_metres(degrees, pair, unit, notes)
+    return _from_degrees(degrees, axes, unit, notes, coords if crs.is_projected else None)
 
 
-def in_common(first: Floats, crs: str, second: Floats, other_crs: str) -> tuple[Floats, Floats]:
-    """Return two samples' coordinates in one system. Each may have been projected on its own."""
-    if not crs or not other_crs or crs == other_crs:
-        return first, second
-    import pyproj
-
-    moved = pyproj.Transformer.from_crs(other_crs, crs, always_xy=True).transform(*second.T)
-    return first, np.nan_to_num(np.column_stack(moved), posinf=1e12, neginf=-1e12)
+def _times(matrix: Floats) -> dict[str, Any]:
+    """Record what the coordinates of the CRS were multiplied by, if anything."""
+    return {} if (matrix == np.eye(2)).all() else {"crs_matrix": matrix.ravel()}
 
 
-def _check_unit(given: str, actual: str) -> None:
-    if given and given != actual:
-        raise ValueError(f"These coordinates give distances in {actual}. Leave out unit={given!r}.")
+def _unit(given: str, own: str = "m", metres: float = 1) -> tuple[str, float]:
+    """Return the unit for distances and its length in metres: the one `given`, or else `own`."""
+    name = columns.fold(given or own)
+    name = next((short for text, short in _SPELLINGS.items() if re.fullmatch(text, name)), name)
+    if not given or given == own:
+        return "m" if name == "m" else own, metres
+    if name not in _METRES:
+        raise ValueError(
+            "These coordinates give distances in m, km, mi or ft. Choose one, or leave out "
+            f"unit={given!r}."
+        )
+    return name, _METRES[name]
 
 
-def _in_metres(degrees: Floats, pair: list[pd.Series], unit: str, notes: list[str]) -> Located:
-    """Project with the azimuthal equidistant projection around the points' centre."""
-    import pyproj
-
-    _check_unit(unit, "m")
+def _from_degrees(
+    degrees: Floats, pair: list[pd.Series], unit: str, notes: list[str], like: Floats | None = None
+) -> Located:
+    """Map the degrees. The y axis of the map that they came from, `like`, remains north."""
     for values, column, name, least, most in (
         (degrees[:, 0], pair[0], "longitude", -180, 360),
         (degrees[:, 1], pair[1], "latitude", -90, 90),
     ):
-        wrong = np.flatnonzero((values < least) | (values > most))
-        if len(wrong):
+        for row in np.flatnonzero((values < least) | (values > most))[:1]:
             raise ValueError(
-                f"{columns.place(column, wrong[0])}: {values[wrong[0]]:g} is not a {name} in "
+                f"{columns.place(column, row)}: {values[row]:g} is not a {name} in "
                 f"degrees ({least} to {most}). Check whether lon= and lat= are swapped, use x= "
                 "and y= for metres, or declare a missing code with missing=."
             )
-    rows = np.flatnonzero(~np.isnan(degrees).any(axis=1))
-    coords = np.full(degrees.shape, np.nan)
-    if not len(rows):
-        return Located(coords, "m", "", notes)
-    # Directions from the Earth's centre know no date line.
-    lon, lat = np.radians(degrees[rows]).T
-    vectors = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    a, b, c = vectors.min(axis=0) + vectors.max(axis=0)
-    centre = np.degrees([np.arctan2(b, a), np.arctan2(c, np.hypot(a, b))])
-    crs = f"+proj=aeqd +lon_0={centre[0]:.6f} +lat_0={centre[1]:.6f} +datum=WGS84 +units=m"
-    coords[rows] = np.column_stack(pyproj.Proj(crs)(*degrees[rows].T))
-    radius = np.hypot(*coords[rows].T).max()
-    angle = min(radius / _EARTH_RADIUS, 3)
-    error = 1 / np.sinc(angle / np.pi) - 1
-    spread = f"The points lie up to {radius / 1000:,.0f} km from their centre"
-    if error > _REFUSED:
-        farthest = rows[np.argmin(vectors @ np.median(vectors, axis=0))]
-        raise ValueError(
-            f"{spread}, too far for one flat map. Analyse one region at a time, or look for a "
-            f"wrong location. The most remote is at: {columns.place(pair[0], farthest)}."
-        )
-    if error > _TOLERATED:
-        notes.append(
-            f"{spread}, so distances near the edge may be {error:.1%} too long. "
-            "Consider analysing one region at a time."
-        )
-    return Located(coords, "m", crs, notes)
+    (unit, metres), known = _unit(unit), ~np.isnan(degrees).any(axis=1)
+    coords, space = np.full(degrees.shape, np.nan), np.full((len(degrees), 3), np.nan)
+    if not known.any():
+        return Located(coords, unit, "", notes)
+    crs, coords[known], space[known], flat = globe.mapped(degrees[known])
+    matrix = (np.eye(2) if like is None else globe.turn(coords[known], like[known])) / metres
+    space = np.column_stack([space[:, :2] @ matrix, space[:, 2] / metres])
+    return Located(coords @ matrix, unit, crs, notes, None, _times(matrix), None if flat else space)

@@ -52,7 +52,7 @@ class Sample(Result, kind="sample"):
     Parameters
     ----------
     coords : array_like of shape (n, 2)
-        The x and y of each point, both in the same unit of length.
+        The x and y of each point, both in the same unit of length. Along a transect, x alone.
     values : array_like of shape (n,)
         The value at each point.
     name : str, optional
@@ -77,6 +77,8 @@ class Sample(Result, kind="sample"):
         value_unit: str = "",
     ) -> None:
         coords, values = _as_array("coords", coords), _as_array("values", values)
+        if coords.shape in ((coords.size,), (coords.size, 1)):
+            coords = np.column_stack([coords, np.zeros(coords.size)])
         if coords.ndim != 2 or coords.shape[1] != 2:
             raise ValueError(
                 f"coords must have shape (n, 2), one row of x and y a point, not {coords.shape}."
@@ -113,13 +115,14 @@ class Sample(Result, kind="sample"):
         Parameters
         ----------
         frame : pandas.DataFrame or geopandas.GeoDataFrame
-            One row for each record. A GeoDataFrame of points needs no coordinate columns.
+            One row for each record. A table with a geometry of points needs no coordinate columns.
         value : str
             The column of measured values. Letter case and stray spaces in names do not matter.
         x, y : str, optional
-            The columns of planar coordinates.
+            The columns of planar coordinates. A transect needs `x` alone.
         lon, lat : str, optional
-            Or the columns of longitude and latitude in degrees. Distances are then in metres.
+            Or the columns of longitude and latitude in degrees. Distances are then in metres, or
+            with ``unit="km"`` in kilometres.
         missing : number, str, list or dict, optional
             Codes that stand for a missing value, such as -999. A dict gives them by column.
         unit, value_unit : str, optional
@@ -133,7 +136,7 @@ class Sample(Result, kind="sample"):
 
     @property
     def coords(self) -> Floats:
-        """The coordinates, with shape (n, 2)."""
+        """The coordinates on a flat map, with shape (n, 2)."""
         return self._data["coords"].values
 
     @property
@@ -152,7 +155,7 @@ class Sample(Result, kind="sample"):
 
     @cached_property
     def _distances(self) -> distances.Distances:
-        return distances.describe(self.coords)
+        return distances.describe(points_of(self))
 
     def distance_summary(self) -> pd.Series:
         """Return the extremes, quartiles and mean of the distances between all pairs of points.
@@ -187,7 +190,14 @@ class Sample(Result, kind="sample"):
             "Repeated locations": f"{len(self) - len(np.unique(self.coords, axis=0)):,}",
             "Variance": labels.number(about.sample_variance),
         }
+        if "space" in self._data:
+            facts["Distances"] = "straight lines through the globe"
         return Summary(f"Sample of {about.name}", facts, {"Summary": self.to_frame()})
+
+
+def points_of(sample: Sample) -> Floats:
+    """Return the coordinates between which distances are measured. Across a continent, three."""
+    return data_of(sample).get("space", data_of(sample)["coords"]).values
 
 
 def regression_of(sample: Sample) -> Regression | None:
@@ -218,7 +228,7 @@ def to_dataset(
     where: Located, values: Floats, name: str, value_unit: str, outcome: Floats | None = None
 ) -> xr.Dataset:
     """Drop incomplete rows. If the values are residuals, cautions are about their `outcome`."""
-    coords, unit, crs, notes, rows, origin = where
+    coords, unit, crs, notes, rows, origin, space = where
     located = ~np.isnan(coords).any(axis=1)
     kept = located & ~np.isnan(values)
     n, dropped = int(kept.sum()), int((~kept).sum())
@@ -227,11 +237,7 @@ def to_dataset(
             f"Too few points: {n} of {len(values):,} rows have both coordinates and a value. "
             "A variogram needs at least 3, and a useful one 100 or more."
         )
-    if n > limits.POINTS:
-        raise ValueError(
-            f"{n:,} points are more than the limit of {limits.POINTS:,}. "
-            "Analyse a region at a time, or a random subset."
-        )
+    limits.check_points(n)
     if np.ptp(values[kept]) < 1e-50:
         raise ValueError(
             f"The values of {name!r} are constant ({values[kept][0]:g}), so there is no variation "
@@ -247,7 +253,7 @@ def to_dataset(
     notes += _thin_ice(coords[kept], values[kept], (values if outcome is None else outcome)[kept])
     variance = float(np.sort(values[kept]).var(ddof=1))
     places = len(np.unique(coords[kept] @ [1, 1j]))
-    extent = float(np.hypot(*np.ptp(coords[kept], axis=0)))
+    extent = distances.diagonal((coords if space is None else space)[kept])
     about = Description(name, unit, str(value_unit or ""), n, dropped, variance, places, extent)
     data = xr.Dataset(
         {
@@ -258,6 +264,8 @@ def to_dataset(
         {"point": np.flatnonzero(kept), "axis": ["x", "y"]},
         about.attrs() | dict(origin) | {"crs": crs, "notes": announce(notes)},
     )
+    if space is not None:
+        data["space"], data.attrs["distances"] = (("point", "space_axis"), space[kept]), "chords"
     if rows is not None and not rows.equals(pd.RangeIndex(len(rows))):
         names = (
             rows[kept].to_numpy(np.int64) if rows.dtype.kind == "i" else list(map(str, rows[kept]))

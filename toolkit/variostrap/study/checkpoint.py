@@ -4,6 +4,7 @@ import io
 import json
 import sqlite3
 from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -50,8 +51,9 @@ class Checkpoint:
     def claim(self, settings: Mapping[str, Any]) -> None:
         """Record the settings, or refuse if the stored runs were made with others."""
         text, stored = json.dumps(settings), self.settings
-        if not stored:
+        if not self._db.execute("SELECT 1 FROM runs").fetchone():
             with self._db:
+                self._db.execute("DELETE FROM settings")
                 self._db.execute("INSERT INTO settings VALUES (?)", (text,))
         elif changes := [
             f"{name} was {stored.get(name)}, and is now {value}"
@@ -79,3 +81,17 @@ class Checkpoint:
     def close(self) -> None:
         """Close the file."""
         self._db.close()
+
+
+@contextmanager
+def opened(path: PathLike | None) -> Iterator[Checkpoint]:
+    """Yield a checkpoint. If the study is refused, a new one goes: it could never be finished."""
+    file = Path(path).expanduser() if path else None
+    is_new = file is not None and not file.exists()
+    try:
+        with closing(Checkpoint(path)) as store:
+            yield store
+    except ValueError:
+        if file and is_new:
+            file.unlink(missing_ok=True)
+        raise

@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Iterable, Mapping
-from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..numerics import BASIC, MODELS, PARAMETERS, Floats
 from ..numerics.fields import OUTCOMES
 from ..resampling import CheckFilter, Filter, QuantileFilter
 from ..sample import Description, Sample
-from .checkpoint import Checkpoint
+from .checkpoint import Checkpoint, opened
 from .design import LEVEL, Design, Procedure
 from .layouts import DENSITIES, LAYOUTS
 from .results import SCENARIO, Study
@@ -116,7 +115,7 @@ def run(
     ]
     checks.several("tau together with alpha", filters)
     checks.choice("model", model, structured := [k for k in MODELS if MODELS[k].structured])
-    with closing(Checkpoint(checkpoint)) as store:
+    with opened(checkpoint) as store:
         design = Design(
             theta=_true_parameters(truth),
             model=checked(Size(), model=model, smoothness=smoothness),

@@ -1,0 +1,98 @@
+"""Excel workbooks, cell by cell."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..sample.columns import NOTES, Uncalculated
+from . import grids
+from .tables import Request, Tables, reading
+
+_FORMAT = "an Excel workbook"
+_NEAR = 1000  # columns; cells further right move up, so that a stray one cannot widen its row
+_STALE = re.compile(
+    rb"""calcPr(?=[^>]*fullCalcOnLoad=["'](1|true)|[^>]*calcOnSave=["'](0|false))"""
+)
+
+
+def xlsx(path: Path, request: Request) -> Tables:
+    """Return the sheets of a workbook. Error cells such as #DIV/0! stay text."""
+    import openpyxl
+
+    content = path.read_bytes()  # so that no file stays open, and its name does not matter
+    with reading(_FORMAT):
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, keep_links=False)
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        main = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        stale = any(_STALE.search(archive.read(name)) for name in main)
+    return {s.title: partial(_table, _xlsx_rows(s, stale), request) for s in book.worksheets}
+
+
+def _xlsx_rows(sheet: Any, stale: bool) -> Iterator[grids.Row]:
+    """Yield the rows that hold anything. If the workbook is `stale`, no formula's value counts.
+
+    openpyxl's public reader gives a cell's formula or its value but never both, and fills in every
+    empty cell up to the last one that was ever coloured. Its parser does neither.
+    """
+    from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
+
+    class Parser(WorkSheetParser):
+        def parse_cell(self, element: Any) -> dict[str, Any]:
+            cell = super().parse_cell(element)
+            if (formula := element.find(FORMULA_TAG)) is not None:
+                known = element.findtext(VALUE_TAG) or element.get("t") in ("str", "inlineStr")
+                if stale or not known:
+                    cell["value"] = Uncalculated(f"={formula.text or '…'}")
+            return cell
+
+    book, far = sheet.parent, dict[int, int]()
+    dates = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
+    with sheet._get_source() as source:
+        rows = Parser(source, sheet._shared_strings, True, book.epoch, **dates).parse()
+        while True:
+            with reading(_FORMAT):
+                number, cells = next(rows, (0, None))
+            if cells is None:
+                return
+            values = {
+                k
+                if (k := cell["column"]) <= _NEAR
+                else far.setdefault(k, _NEAR + 1 + len(far)): cell["value"]
+                for cell in cells
+                if cell["value"] is not None
+            }
+            yield number, [values.get(k + 1) for k in range(max(values, default=0))]
+
+
+def xls(path: Path, request: Request) -> Tables:
+    """Return the sheets of a workbook in the format before 2007."""
+    import xlrd
+
+    with reading(_FORMAT):
+        book = xlrd.open_workbook(file_contents=path.read_bytes(), ragged_rows=True)
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < 2.9e6:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def rows(sheet: Any) -> Iterator[grids.Row]:
+        return ((i, list(map(value, row))) for i, row in enumerate(sheet.get_rows(), 1))
+
+    return {sheet.name: partial(_table, rows(sheet), request) for sheet in book.sheets()}
+
+
+def _table(rows: Iterator[grids.Row], request: Request) -> pd.DataFrame:
+    frame = grids.to_frame(rows, request, usual_decimal=None, kind="row", ragged=True)
+    for name, column in frame.items() if not request.wanted else ():
+        if any(isinstance(cell, Uncalculated) for cell in column):
+            frame.attrs[NOTES].append(f"Column {name!r} has a cell that {Uncalculated.reason}")
+    return frame

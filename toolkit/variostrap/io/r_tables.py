@@ -1,0 +1,163 @@
+"""R's data frames, matrices and sf, sp and geodata objects as tables."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import limits
+from ..sample.columns import Unusable, as_column, fold, no_column
+from ..sample.geometry import GEOMETRY, Position, positions
+from .tables import NoTable, Request, Tables, numbered, reading
+
+if TYPE_CHECKING:
+    from .r_files import Node
+
+Columns = Iterator[tuple[str, Any]]
+
+
+def r_data(path: Path, request: Request) -> Tables:
+    """Return the tables in an .rds or .RData file, also those that are in a list."""
+    from .r_files import parse
+
+    with reading("an R data file"):
+        objects = parse(path.read_bytes(), request.encoding)
+        found = {name: node for name, node in objects if _is_table(node)}
+        for name, node in objects if not found else ():
+            start = f"{name}$" * (len(objects) > 1)
+            found |= {start + key: item for key, item in node.items() if _is_table(item)}
+        if not found:
+            found = {name: node for name, node in objects if any(_column_names(node))}
+    if not found:
+        raise NoTable("It holds no data frame. In R, save as.data.frame() of your data.")
+    return {name: partial(_table, node, request) for name, node in found.items()}
+
+
+def _is_table(node: "Node") -> bool:
+    classes = node.texts("class")
+    spatial = any(kind.startswith("Spatial") for kind in classes) and node.get("data")
+    return bool(spatial or {"data.frame", "geodata"} & set(classes))
+
+
+def _column_names(matrix: "Node") -> list[str]:
+    """Return a name, or an empty text, for each column of a matrix."""
+    if len(shape := matrix.texts("dim")) != 2:
+        return []
+    limits.check_table(1, int(shape[1]) * 1000)
+    names = matrix.get("dimnames")
+    return (names and list(names.items()[1][1].values())) or [""] * int(shape[1])
+
+
+def _rows(frame: "Node") -> int:
+    if (names := frame.get("row.names")) is None:
+        return int((frame.texts("dim") or [len(frame)])[0])
+    compact = len(names) == 2 and np.ma.is_masked(names.values()[0])
+    return abs(int(names.values()[1])) if compact else len(names)
+
+
+def _table(node: "Node", request: Request) -> pd.DataFrame:
+    classes, parts = node.texts("class"), dict(node.items())
+    data = parts["coords"] if "geodata" in classes else node.get("data") or node
+    rows, names = _rows(data), data.texts("names")
+    if rows > limits.ROWS:  # what was not asked for does no harm
+        for name in [name for name in request.wanted if fold(name) not in map(fold, names)]:
+            raise NoTable(no_column(name, names))
+    limits.check_table(rows, len(names))
+    with reading("an R table"):
+        if "geodata" in classes:
+            columns = [*_coordinates(data, ""), *_columns("data", parts["data"], rows)]
+            columns += _columns("", parts["covariate"], rows) if "covariate" in parts else []
+        else:
+            columns = list(_columns("", data, rows))
+        if data is not node and "geodata" not in classes:
+            own = {name for name, _ in columns}
+            columns += [(name, cells) for name, cells in _sp_points(node, rows) if name not in own]
+    frame = pd.DataFrame({k: cells for k, (_, cells) in enumerate(columns)}, range(rows))
+    return numbered(frame.set_axis([name for name, _ in columns], axis=1))
+
+
+def _columns(name: str, node: "Node", rows: int) -> Columns:
+    """Yield the columns that an object makes. Those of a table within a table get dotted names."""
+    classes, start = node.texts("class"), f"{name}." * bool(name)
+    if "data.frame" in classes:
+        active = node.texts("sf_column")  # the first geometry is the one that is used
+        for key, item in sorted(
+            node.items(), key=lambda pair: "sfc" in pair[1].texts("class") and pair[0] not in active
+        ):
+            yield from _columns(start + key, item, rows)
+    elif "sfc" in classes:
+        crs = _sf_system(node.get("crs"))
+        yield name, positions([_sf_point(shape, crs) for _, shape in node.items()])
+    elif node.is_list or len(node) != rows * len(labels := _column_names(node) or [""]):
+        yield name, as_column([Unusable("<R object>")] * rows)
+    else:
+        values = node.values()
+        for k, label in enumerate(labels):
+            own = name if len(labels) == 1 and name else f"{start}{label or k + 1}"
+            yield own, _vector(node, classes, values[k * rows : (k + 1) * rows])
+
+
+def _vector(node: "Node", classes: list[str], values: Any) -> Any:
+    """Return a vector as pandas has it. Dates stay numbers, as they are in R's models."""
+    if isinstance(values, list):
+        codes = node.texts("na_values")
+        return pd.array([None if cell in codes else cell for cell in values], "string")
+    missing, values = np.ma.getmaskarray(values).copy(), np.ma.getdata(values)
+    if "factor" in classes:
+        levels = node.texts("levels")
+        cells = np.array([None, *levels], dtype=object)[np.where(missing, 0, values).astype(int)]
+        known = [level for level in dict.fromkeys(levels) if level is not None]
+        return pd.Categorical(cells, known, ordered="ordered" in classes)
+    if "integer64" in classes:
+        values = values.view(np.int64)
+        missing |= values == np.iinfo(np.int64).min
+    if len(span := node.texts("na_range")) == 2:
+        missing |= (span[0] <= values) & (values <= span[1])
+    missing |= np.isin(values, node.texts("na_values"))
+    if values.dtype.kind in "fc":
+        return np.where(missing, np.nan, values) if values.dtype.kind == "f" else values
+    return (pd.arrays.BooleanArray if values.dtype == bool else pd.arrays.IntegerArray)(
+        values, missing
+    )
+
+
+def _sf_system(crs: "Node | None") -> str:
+    known = {name: item.values() for name, item in crs.items()} if crs else {}
+    found = [known[key][0] for key in ("wkt", "proj4string", "input") if len(known.get(key, ()))]
+    return next((text for text in found if isinstance(text, str)), "")
+
+
+def _sf_point(shape: "Node", crs: str) -> Position | None:
+    axes, kind, _ = shape.texts("class")
+    if not len(shape):
+        return None
+    if kind == "POINT" or (kind == "MULTIPOINT" and len(shape) == len(axes)):
+        return Position(
+            np.ma.filled(shape.values().astype(float), np.nan)[: 2 + ("Z" in axes)], crs
+        )
+    return Position([], crs, kind.capitalize())
+
+
+def _coordinates(matrix: "Node", crs: str) -> Columns:
+    axes = list(_columns("", matrix, _rows(matrix)))[:3]
+    coords = np.column_stack(
+        [pd.Series(cells).to_numpy(float, na_value=np.nan) for _, cells in axes]
+    )
+    for (name, _), usual, cells in zip(axes, ("x", "y", "depth"), coords.T, strict=False):
+        yield usual if name.isdigit() else name, cells
+    yield GEOMETRY, positions([Position(point, crs) for point in coords])
+
+
+def _sp_points(node: "Node", rows: int) -> Columns:
+    system = node.get("proj4string")
+    crs = (
+        next(filter(None, system.texts("comment") + system.texts("projargs")), "") if system else ""
+    )
+    if (coords := node.get("coords")) and not coords.is_list:
+        yield from _coordinates(coords, crs)
+    else:
+        kind = node.texts("class")[0].removesuffix("DataFrame")
+        yield GEOMETRY, positions([Position([], crs, f"{kind} object")] * rows)

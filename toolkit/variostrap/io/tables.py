@@ -1,0 +1,100 @@
+"""What every reader shares: the request, a file's tables, and the choice among them."""
+
+import importlib
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from types import ModuleType
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..sample.columns import fold, listed
+
+Tables = Mapping[str, Callable[[], pd.DataFrame]]  # each is read when it is asked for
+
+
+class Request(NamedTuple):
+    """What the user asked for. With `as_sample`, each row that has the columns becomes a point."""
+
+    wanted: Sequence[Hashable] = ()
+    decimal: str | None = None
+    encoding: str | None = None
+    as_sample: bool = False
+
+
+class NoTable(ValueError):
+    """There is no table here, or not the one asked for."""
+
+
+def extra(module: str, name: str) -> ModuleType:
+    """Import a library that comes with the extra `name`."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        library = module.partition(".")[0]
+        raise ImportError(
+            f"This kind of file needs the extra variostrap[{name}]. "
+            f"Run `pip install {library}` (in a notebook: `%pip install {library}`)."
+        ) from error
+
+
+@contextmanager
+def reading(format: str) -> Iterator[None]:
+    """Turn a library's many ways of failing into one error. Its warnings concern metadata.
+
+    Whether the file or the library is at fault cannot be told, so neither is blamed.
+    """
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:
+        if "than the limit" in str(error):
+            raise
+        raise ValueError(
+            f"It cannot be read as {format}. If it opens in the program that wrote it, export the "
+            f"table from there as CSV. If not, it is incomplete. ({type(error).__name__}: {error})"
+        ) from error
+
+
+def numbered(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a table whose rows count from 1, as in the program that wrote them."""
+    frame.index = pd.RangeIndex(1, len(frame) + 1, name="row")
+    frame.columns = [str(name) for name in frame.columns]
+    return frame
+
+
+def choose(tables: Tables, name: str | None, wanted: Sequence[Hashable]) -> pd.DataFrame:
+    """Return the table called `name`, or else the only one that can be meant."""
+    available = ", ".join(map(repr, tables))
+    if name is not None:
+        matches = [name] if name in tables else [key for key in tables if fold(key) == fold(name)]
+        if len(matches) != 1:
+            raise ValueError(f"There is no table {name!r}. The tables are: {available}.")
+        return tables[matches[0]]()
+    if len(tables) == 1:
+        return next(iter(tables.values()))()
+    fitting: dict[str, pd.DataFrame | None] = {}  # None: it has the columns, and a fault
+    problems = []
+    for key, read in tables.items():
+        try:
+            frame = read()
+        except NoTable as error:
+            problems.append(f"{key!r}: {error}")
+            continue
+        except ValueError as error:
+            problems.append(f"{key!r}: {error}")
+            fitting[key] = None
+            continue
+        if wanted and not set(map(fold, wanted)) <= set(map(fold, frame.columns)):
+            problems.append(f"{key!r} has the columns {listed(frame.columns)}.")
+        elif wanted or len(frame.select_dtypes("number").columns):
+            fitting[key] = frame
+    if len(fitting) > 1:
+        raise ValueError(f"It holds several tables: {available}. Choose one with table=.")
+    for frame in fitting.values():
+        if frame is not None:
+            return frame
+    raise ValueError(f"None of its tables has the data asked for. {' '.join(problems)}")

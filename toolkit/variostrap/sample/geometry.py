@@ -1,0 +1,98 @@
+"""The points in a table's geometry: a GeoDataFrame's, or those read from R or GeoJSON."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ..numerics import Floats
+from . import columns
+
+GEOMETRY = "geometry"
+
+
+class Position(np.ndarray[Any, Any]):
+    """A point's x, y and perhaps z; or, by its `kind`, another shape.
+
+    It carries its own coordinate system, which so survives merging and selecting.
+    """
+
+    crs, kind = "", "Point"
+
+    def __new__(cls, coords: Any, crs: str, kind: str = "Point") -> Self:
+        """Make a cell of a geometry column."""
+        position = np.array(coords, dtype=float).view(cls)
+        position.crs, position.kind = crs, kind
+        return position
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Keep the coordinate system in a pickle."""
+        return Position, (self.tolist(), self.crs, self.kind)
+
+    def __array_finalize__(self, source: Any) -> None:
+        """Keep the coordinate system in a copy."""
+        self.crs, self.kind = getattr(source, "crs", ""), getattr(source, "kind", "Point")
+
+    @property
+    def x(self) -> float:
+        """The first coordinate."""
+        return float(self[0])
+
+    @property
+    def y(self) -> float:
+        """The second coordinate."""
+        return float(self[1])
+
+
+def positions(cells: Sequence[Position | None]) -> Any:
+    """Return a column of positions, which NumPy would otherwise stack."""
+    return np.fromiter(cells, object, len(cells))
+
+
+class Points(NamedTuple):
+    """x, y and z with NaN where they are missing, their system, and the column for messages."""
+
+    coords: Floats
+    crs: Any
+    column: pd.Series
+
+
+def find(frame: pd.DataFrame) -> pd.Series | None:
+    """Return a table's geometry, if it has one."""
+    if getattr(frame, "active_geometry_name", None):
+        return frame.geometry
+    for _, column in frame.items():
+        if column.dtype == object and any(isinstance(cell, Position) for cell in column):
+            return column
+    return None
+
+
+def points(column: pd.Series) -> Points:
+    """Return the points of a geometry, which must hold no other shapes."""
+    coords, shapes = np.full((len(column), 3), np.nan), np.full(len(column), "", dtype=object)
+    if column.dtype == object:
+        systems = set()
+        for row, cell in enumerate(column):
+            if isinstance(cell, Position):
+                coords[row, : len(cell)], shapes[row] = cell, cell.kind * (cell.kind != "Point")
+                systems.add(cell.crs)
+        if len(systems) > 1:
+            raise ValueError(
+                "The rows have different coordinate systems. Convert them to one first."
+            )
+        crs = systems.pop()
+    else:
+        present = ~(column.isna() | column.is_empty).to_numpy()
+        single = column.geom_type.isin(["Point", "MultiPoint"]) & (column.count_geometries() == 1)
+        crs, wrong = column.crs, present & ~single.to_numpy()
+        shapes[wrong] = column.geom_type.to_numpy()[wrong]
+        coords[present & ~wrong] = (
+            column[present & ~wrong].get_coordinates(include_z=True).to_numpy()
+        )
+    for row in np.flatnonzero(shapes != "")[:1]:
+        raise ValueError(
+            f"{columns.place(column, row)}: a {shapes[row]} is not a single point. Replace each "
+            "shape by one point, such as its centroid."
+        )
+    return Points(coords, crs, column)
