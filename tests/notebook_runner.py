@@ -1,6 +1,8 @@
 """Execute the notebooks. Run this file to refresh their stored outputs."""
 
+import shutil
 import sys
+from tempfile import TemporaryDirectory
 
 import nbformat
 from nbclient import NotebookClient
@@ -12,9 +14,15 @@ NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 def execute(path):
     notebook = nbformat.read(path, as_version=4)
-    where = {"metadata": {"path": path.parent}}
     options = {"record_timing": False, "store_widget_state": False, "timeout": 900}
-    return NotebookClient(notebook, resources=where, **options).execute()
+    with TemporaryDirectory() as folder:  # a notebook may write files
+        where = {"metadata": {"path": shutil.copytree(path.parent, f"{folder}/notebooks")}}
+        return NotebookClient(notebook, resources=where, **options).execute()
+
+
+def _lasts(output):
+    bar = set(output.get("data", ())) == {"text/plain", "application/vnd.jupyter.widget-view+json"}
+    return output.get("name") != "stderr" and not bar
 
 
 def tidy(notebook):
@@ -22,7 +30,7 @@ def tidy(notebook):
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:
         if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+            cell.outputs = [output for output in cell.outputs if _lasts(output)]
             for output in cell.outputs:
                 output.get("data", {}).pop("application/vnd.jupyter.widget-view+json", None)
     return notebook

@@ -8,10 +8,11 @@ import variostrap as vs
 
 # What has been added since the release. Anything else that is public is a leak.
 ADDED = {"Fit.band", "Fit.coefficients", "Fit.anisotropy", "diagnose", "contrast"}
-ADDED |= {"Diagnosis.fit", "Contrast.interval"}
+ADDED |= {"Diagnosis.fit", "Contrast.interval", "report"}
+ADDED |= {f"Report.{m}" for m in ("fit", "bootstrap", "diagnosis", "text", "to_html", "to_docx")}
 ADDED |= {
     f"{kind}{member}"
-    for kind in ("Diagnosis", "Contrast")
+    for kind in ("Diagnosis", "Contrast", "Report")
     for member in ("", ".dataset", ".figure", ".notes", ".plot", ".to_frame")
 }
 
@@ -46,6 +47,8 @@ RELEASED = json.loads(Path(__file__).with_name("released.json").read_text())
 def test_released_calls_still_work():
     now = surface()
     for name, then in RELEASED.items():
+        if name == "explore":  # its argument has become optional
+            then = [p.replace("required", "None") for p in then]
         assert [p for p in now[name] if p in then] == then, name
         for new in set(now[name]) - set(then):
             assert "KEYWORD_ONLY" in new, f"{name}: {new}"

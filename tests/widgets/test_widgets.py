@@ -1,3 +1,5 @@
+import re
+import sys
 import threading
 
 import ipywidgets
@@ -5,6 +7,7 @@ import pytest
 import xarray as xr
 
 import variostrap as vs
+from variostrap.numerics.likelihood import Likelihood
 from variostrap.numerics.replicates import Resampler
 
 
@@ -84,6 +87,7 @@ def test_pins(panel, fit):
     fits.max_dist.value, fits.n_bins.value = 900, 7
     fits.pin.click()
     assert [pin.variogram.max_dist for pin in panel.pinned] == [700, 900]
+    assert "Practical range: " in next(iter(fits.pins)).children[1].value
     buttons = [card.children[-1].children for card in fits.pins]
     buttons[0][0].click()
     xr.testing.assert_identical(panel.result.dataset, fit.dataset)
@@ -97,7 +101,7 @@ def test_cancel_keeps_the_finished_replicates(panel, fit, held_run):
     reached, go = held_run
     panel._boots.run.click()
     assert reached.wait(60)
-    panel._boots.cancel.click()
+    panel._boots.job.cancel.click()
     go.set()
     assert 256 < panel.result.n_replicates <= 512
     assert "Interrupted" in panel._boots.view.text.value
@@ -109,11 +113,10 @@ def test_cancel_keeps_the_finished_replicates(panel, fit, held_run):
 def test_a_run_for_old_settings_is_never_shown(panel, held_run):
     reached, go = held_run
     panel._boots.run.click()
-    job = panel._boots._job
     assert reached.wait(60)
     panel._fits.n_bins.value = 8
     go.set()
-    job.result()
+    panel._boots.job.wait()
     assert isinstance(panel.result, vs.Fit)
     assert panel._boots.view.text.value == ""
     panel._boots.run.click()
@@ -130,4 +133,65 @@ def test_model_and_method_are_controls():
         assert (panel.result.dataset.method, panel.result.dataset.smoothness) == (method, 1.5)
         assert ("95% lower" in fits.view.text.value) == (method != "wls")
         assert reproduces(panel, sample=sample)
-    assert "weights='pairs'" in panel.code
+    assert 'weights="pairs"' in panel.code
+
+
+def test_a_typed_distance_stays_and_the_slider_is_fine_where_it_matters(sample):
+    panel = vs.explore(vs.variogram(sample, max_dist=2800))
+    fits, places = panel._fits, []
+    for typed in (400, 853, 1000):
+        fits.max_dist.value = typed
+        assert panel.result.variogram.max_dist == typed
+        places.append(fits._slider.value)
+    assert places[2] - places[0] > 0.2 * fits._slider.max
+    fits._slider.value += 1
+    assert panel.result.variogram.max_dist == 1050
+
+
+def test_unequal_bins_and_directions_are_kept(sample):
+    vario = vs.variogram(sample, edges=[100, 200, 400, 800], direction=45)
+    panel = vs.explore(vario)
+    xr.testing.assert_identical(panel.result.dataset, vs.fit(vario).dataset)
+    assert reproduces(panel, sample=sample)
+
+
+def test_a_caution_appears_once(birth):
+    panel = vs.explore(birth)
+    panel._boots.run.click()
+    shown = "".join(part.view.text.value for part in (panel._fits, panel._boots) if panel.result)
+    assert shown.count("The closest pairs contradict") == 1
+    assert not re.search(r"\de-1\d", shown)
+
+
+def test_a_slow_fit_shows_its_progress_and_can_be_cancelled(monkeypatch):
+    reached, go, entries, calls = threading.Event(), threading.Event(), Likelihood.entries, []
+
+    def held(*arguments):
+        calls.append(1)
+        if len(calls) == 3:
+            reached.set()
+            assert go.wait(60)
+        return entries(*arguments)
+
+    monkeypatch.setattr(Likelihood, "entries", held)
+    panel = vs.explore(vs.datasets.simulated_field(150, size=1200, rng=5))
+    panel._fits.method.value = "reml"
+    assert reached.wait(60)
+    assert panel._fits.job.bar.value > 0
+    panel._fits.job.cancel.click()
+    go.set()
+    assert panel.result is None
+    assert (len(calls), "Cancelled" in panel._fits.view.text.value) == (3, True)
+
+
+@pytest.mark.parametrize("place", ["colab", "no threads"])
+def test_without_threads_it_runs_in_the_foreground(panel, monkeypatch, place):
+    def refuse(_):
+        assert place == "no threads"
+        raise RuntimeError("can't start new thread")
+
+    monkeypatch.setattr(threading.Thread, "start", refuse)
+    if place == "colab":
+        monkeypatch.setitem(sys.modules, "google.colab", sys)
+    panel._boots.run.click()
+    assert panel._boots.boot.n_replicates == 1000

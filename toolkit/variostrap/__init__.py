@@ -15,6 +15,7 @@ from .io.reading import read, read_table
 from .io.storage import load, save
 from .reporting.contrast import Contrast, contrast
 from .reporting.diagnosis import Diagnosis, diagnose
+from .reporting.report import Report, report
 from .resampling.bootstrap import Bootstrap, bootstrap
 from .resampling.filters import CheckFilter, QuantileFilter
 from .sample.covariates import adjust
@@ -30,6 +31,7 @@ __all__ = [
     "Fit",
     "PermutationTest",
     "QuantileFilter",
+    "Report",
     "Sample",
     "Status",
     "Variogram",
@@ -47,6 +49,7 @@ __all__ = [
     "permutation_test",
     "read",
     "read_table",
+    "report",
     "save",
     "study",
     "variogram",

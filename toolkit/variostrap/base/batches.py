@@ -5,15 +5,28 @@ import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from itertools import islice
+from contextvars import ContextVar
+from itertools import count, islice
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
+from .notes import is_quiet
+
 T = TypeVar("T")
 Progress = bool | Callable[[int, int], object]
 _ATTEMPTS = 4
+_watcher: ContextVar[Callable[[int, int], object] | None] = ContextVar("watcher", default=None)
+
+
+def cores(n_jobs: int | None) -> int | None:
+    """Return `n_jobs` if it is one that joblib takes."""
+    if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be a number of cores, or -1 for all of them, not {n_jobs!r}."
+        )
+    return n_jobs
 
 
 def run(
@@ -25,10 +38,7 @@ def run(
     prefer: str,
 ) -> None:
     """Hand ``work(*task)`` to `receive` in the tasks' order, until it returns True."""
-    if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
-        raise ValueError(
-            f"n_jobs must be a number of cores, or -1 for all of them, not {n_jobs!r}."
-        )
+    cores(n_jobs)
     received, finished = 0, False
 
     def pending() -> Iterator[Any]:
@@ -65,10 +75,20 @@ def _results(calls: Iterator[Any], n_jobs: int | None, prefer: str) -> Generator
 
 
 @contextmanager
+def watched(report: Callable[[int, int], object]) -> Iterator[None]:
+    """Send the progress of steps that have no function of their own for it to `report`."""
+    token = _watcher.set(report)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+@contextmanager
 def reporting(progress: Progress, label: str) -> Iterator[Callable[[int, int], object]]:
     """Yield a function of (done, total). With True, a bar appears once the run proves long."""
-    if callable(progress):
-        yield progress
+    if listener := progress if callable(progress) else _watcher.get():
+        yield listener
         return
     started = time.monotonic()
     bar: Any = None
@@ -87,3 +107,11 @@ def reporting(progress: Progress, label: str) -> Iterator[Callable[[int, int], o
     finally:
         if bar is not None:
             bar.close()
+
+
+@contextmanager
+def stepping(label: str, expected: int) -> Iterator[Callable[[], object]]:
+    """Yield a function to call after each step of a fit, of which about `expected` are to come."""
+    steps = count(1)
+    with reporting(not is_quiet(), label) as report:
+        yield lambda: report(min(next(steps), expected - 1), expected)

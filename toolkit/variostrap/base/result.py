@@ -5,7 +5,7 @@ below the class, which are not.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import wraps
 from typing import Any, ClassVar, Self, TypeVar
@@ -194,10 +194,29 @@ def extras_of(result: Result) -> dict[str, xr.Dataset]:
     return result._extras()
 
 
-def restore(kinds: list[str], groups: Mapping[str, xr.Dataset]) -> Result:
-    """Rebuild a chain of results from their saved groups."""
-    source = restore(kinds[1:], groups) if kinds[1:] else None
+def restore(
+    kinds: list[str], groups: Mapping[str, xr.Dataset], base: Result | None = None
+) -> Result:
+    """Rebuild a chain of results from their saved groups. The last was made from `base`."""
+    source = restore(kinds[1:], groups, base) if kinds[1:] else base
     return KINDS[kinds[0]]._restore(groups[kinds[0]], source, groups)
+
+
+def packed(
+    result: Result, prefix: str, without: Collection[str] = ("sample",)
+) -> dict[str, xr.Dataset]:
+    """Return the groups in which one result saves another that it holds."""
+    links = {
+        kind: link._anonymous() for kind, link in chain_of(result).items() if kind not in without
+    }
+    return {prefix + name: data for name, data in (links | result._extras()).items()}
+
+
+def unpacked(groups: Mapping[str, xr.Dataset], prefix: str, base: Result | None = None) -> Any:
+    """Return what was `packed`, or None if nothing was."""
+    own = {k.removeprefix(prefix): data for k, data in groups.items() if k.startswith(prefix)}
+    kinds = [kind for kind in own if kind in KINDS]
+    return restore(kinds, own, base) if kinds else None
 
 
 def remembered(work: Callable[..., T]) -> Callable[..., T]:

@@ -26,9 +26,9 @@ def _envelope(data: xr.Dataset, ax: "canvas.Axes", style: dict[str, Any], name: 
 
 
 def _as_variogram(data: xr.Dataset, ax: "canvas.Axes", top: float, **legend: Any) -> None:
-    ax.set(xlim=(0, None), ylim=(0, 1.3 * top))  # with room for the legend
+    ax.set(xlim=(0, None), ylim=(0, 1.08 * top))
     figures.label(ax, labels.with_unit("Distance", data.unit), labels.semi_variance(data.attrs))
-    figures.legend(ax, loc="upper center", borderaxespad=0, **legend)
+    figures.legend(ax, **legend)
 
 
 def _trend(data: xr.Dataset, ax: "canvas.Axes", style: dict[str, Any]) -> None:
@@ -47,7 +47,7 @@ def _direction(data: xr.Dataset, ax: "canvas.Axes", style: dict[str, Any]) -> No
         known = np.isfinite(values)
         ax.plot(h[known], values[known], **styled(style, marker=marker, ms=3, lw=1, label=name))
     top = np.nanmax(gamma.values, initial=data.sample_variance)
-    _as_variogram(data, ax, top, ncols=4, columnspacing=0.7, handlelength=1, handletextpad=0.3)
+    _as_variogram(data, ax, top, ncols=2)
 
 
 def _distribution(data: xr.Dataset, ax: "canvas.Axes", style: dict[str, Any]) -> None:

@@ -4,7 +4,7 @@ import io
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +33,7 @@ def arrange(
 
     columns = min(columns, len(panels))
     rows, (width, height) = -(-len(panels) // columns), size
-    figure = Figure((width * columns, height * rows))
+    figure, axes = Figure((width * columns, height * rows)), []
     for index, panel in enumerate(panels):
         row, column = divmod(index, columns)
         left, bottom = (column + margin / width) / columns, (rows - row - 1 + 0.5 / height) / rows
@@ -48,15 +48,59 @@ def arrange(
         panel(ax)
         for text in (ax.xaxis.label, ax.yaxis.label, ax.title):
             text.set_fontsize(9)
+        axes.append(ax)
+    for start in range(0, len(axes), columns):  # the axes of a row stay level with each other
+        room = max(_lift_legend(ax, width - margin) for ax in axes[start : start + columns])
+        for ax in axes[start : start + columns] if room else ():
+            box, left = ax.get_position(original=True), height - 0.8 - room
+            ax.set_position((box.x0, box.y0, box.width, left / height / rows))
+            ax.xaxis.set_label_coords(0.5, -0.27 / left)
+            ax.title.set_y(1 + room / left)
     return figure
 
 
-def png(figure: "Figure", *, small: bool = True) -> bytes:
+def _lift_legend(ax: "Axes", width: float) -> float:
+    """Move a legend above its axes, where it covers nothing. Return its height in inches."""
+    if (old := ax.get_legend()) is None:
+        return 0
+    names = [text.get_text() for text in old.get_texts()]
+    for rows in range(1, len(names) + 1):
+        widths = [
+            0.35 + 0.058 * max(map(len, names[k : k + rows])) for k in range(0, len(names), rows)
+        ]
+        if sum(widths) <= width:
+            break
+    spacing: dict[str, Any] = {
+        "columnspacing": 1,
+        "handlelength": 1.5,
+        "handletextpad": 0.4,
+        "labelspacing": 0.3,
+    }
+    spacing |= {
+        "loc": "lower left",
+        "bbox_to_anchor": (0, 1),
+        "borderaxespad": 0.1,
+        "borderpad": 0.2,
+    }
+    new = ax.legend(
+        list(filter(None, old.legend_handles)),
+        names,
+        ncols=len(widths),
+        fontsize=7.5,
+        frameon=False,
+        **spacing,
+    )
+    for text in new.get_texts():
+        text.set(parse_math=False, usetex=False)
+    return 0.14 * rows - (0 if ax.get_title() else 0.14)
+
+
+def png(figure: "Figure", *, small: bool = True, dpi: int = DPI) -> bytes:
     """Render a figure on its own background, which makes it legible on any notebook theme."""
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL import Image
 
-    figure.set_dpi(DPI)
+    figure.set_dpi(dpi)
     canvas = FigureCanvasAgg(figure)
     with _drawing, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the text beside it has the name
@@ -66,5 +110,5 @@ def png(figure: "Figure", *, small: bool = True) -> bytes:
     if small:  # a palette takes a moment, and makes saved notebooks much smaller
         image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(file, "png")
     else:
-        image.save(file, "png", compress_level=1)
+        image.save(file, "png", compress_level=1 if dpi == DPI else 6, dpi=(dpi, dpi))
     return file.getvalue()

@@ -68,7 +68,7 @@ def sample_map(data: xr.Dataset, ax: "canvas.Axes", **style: Any) -> None:
     if len(missing := data["missing_coords"].values):
         name = f"value missing ({len(missing):,})"
         ax.plot(*missing[:: -(-len(missing) // 2000)].T, "x", color="C3", ms=4, label=name)
-        legend(ax, loc="upper right")
+        legend(ax)
     ax.set_aspect("equal", adjustable="datalim")
     attrs = data.attrs
     title = labels.with_unit(attrs["name"], attrs["value_unit"])
@@ -87,17 +87,21 @@ def variogram(data: xr.Dataset, ax: "canvas.Axes", *, counts: bool = True, **sty
     h, gamma, pairs = (data[name].values for name in ("distance", "gamma", "n_pairs"))
     h, gamma, pairs = h[pairs > 0], gamma[pairs > 0], pairs[pairs > 0]
     sizes = (8 + 30 * pairs / pairs.max()) * (1 if counts else 0.4)
-    name = "bins (pair counts at the top)" if counts else "_bins"
+    name = "bins, with pair counts" if counts else "_bins"
     ax.scatter(h, gamma, **styled(style, s=sizes, zorder=3, label=name))
     along_top = styled({}, transform=ax.get_xaxis_transform(), ha="center", va="top", size=7)
-    for k in range(0, len(h) * counts, -(-len(h) // 13)):
-        ax.text(h[k], 0.99, f"{pairs[k]:,.0f}", color=GREY, **along_top)
+    per_letter = 0.062 * ax.figure.dpi / ax.bbox.width * data.attrs["max_dist"]
+    free = -np.inf  # the distance from which there is room for the next count
+    for place, count in zip(h, (f"{n:,.0f}" for n in pairs), strict=True) if counts else ():
+        if place - (half := per_letter * (len(count) + 1) / 2) >= free:
+            ax.text(place, 0.99, count, color=GREY, **along_top)
+            free = place + half
     variance = data.attrs["sample_variance"]
     ax.axhline(variance, color=GREY, ls=":", lw=1, label="sample variance")
     ax.set(xlim=(0, 1.03 * data.attrs["max_dist"]), ylim=(0, 1.18 * max(gamma.max(), variance)))
     _label_variogram(ax, data.attrs)
     if counts:
-        legend(ax, loc="lower right")
+        legend(ax)
 
 
 def _label_variogram(ax: "canvas.Axes", attrs: Mapping[Any, Any]) -> None:
@@ -109,10 +113,11 @@ def fit(
     ax: "canvas.Axes",
     *,
     detail: bool = True,
+    marks: bool = True,
     band: xr.DataArray | None = None,
     **style: Any,
 ) -> None:
-    """Plot a model over its bins; in `detail`, with its nugget, sill and practical range."""
+    """Plot a model over its bins; in `detail`, with pair counts and `marks` for the parameters."""
     status = data.attrs["status"]
     defaults = {"color": "C1", "ls": "-" if status == "ok" else "--", "label": data.attrs["model"]}
     (line,) = ax.plot(data["h"].values, data["curve"].values, **styled(style, **defaults))
@@ -120,7 +125,7 @@ def fit(
         data = data.assign(distance=data["major_distance"])
         data = data.assign_attrs(max_dist=float(data["h"][-1]))
     if "joint_gamma" in data:
-        first = styled({}, marker="+", ls="", color=GREY, label="after least squares alone")
+        first = styled({}, marker="+", ls="", color=GREY, label="residuals of OLS")
         ax.plot(data["distance"].values, data["gamma"].values, **first)
         data = data.assign(gamma=data["joint_gamma"])
     variogram(data, ax, counts=detail, color=line.get_color() if style else "C0")
@@ -138,16 +143,16 @@ def fit(
             color="C3",
             transform=ax.transAxes,
         )
-    elif detail:
-        nugget, _, _, sill, _, reach = data["estimate"].values
-        marks = styled({}, color=line.get_color(), lw=0.9)
-        ax.plot(0, nugget, "D", ms=5, clip_on=False, label=f"nugget {number(nugget)}", **marks)
-        ax.axhline(sill, ls="--", label=f"sill {number(sill)}", **marks)
+    elif detail and marks:
+        nugget, _, _, sill, _, reach = labels.tidy(data["estimate"].values, data.attrs)
+        lines = styled({}, color=line.get_color(), lw=0.9)
+        ax.plot(0, nugget, "D", ms=5, clip_on=False, label=f"nugget {number(nugget)}", **lines)
+        ax.axhline(sill, ls="--", label=f"sill {number(sill)}", **lines)
         name = f"practical range {labels.length(reach, data.unit)}"
-        ax.axvline(reach, ymax=0.93, ls="-.", label=name, **marks)
+        ax.axvline(reach, ymax=0.93, ls="-.", label=name, **lines)
         ax.set_ylim(0, np.clip(1.12 * sill, ax.get_ylim()[1], 2 * ax.get_ylim()[1]))
     if detail:
-        legend(ax, loc="lower right", ncols=2)
+        legend(ax, ncols=2)
 
 
 def _cell(data: xr.Dataset, index: tuple[int, ...]) -> tuple[xr.Dataset, str]:
@@ -180,4 +185,4 @@ def comparison_curves(data: xr.Dataset, ax: "canvas.Axes", **style: Any) -> None
     ax.set_ylim(bottom=0)
     _label_variogram(ax, data.attrs)
     if data["status"].size <= 16:
-        legend(ax, loc="lower right", ncols=2)
+        legend(ax, ncols=2)

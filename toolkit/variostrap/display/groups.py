@@ -24,10 +24,9 @@ def curves(names: Any, fits: Sequence[xr.Dataset], ax: "canvas.Axes", **style: A
         h, gamma = fit.get("major_distance", fit["distance"]), fit.get("joint_gamma", fit["gamma"])
         ax.plot(h, gamma, "o", ms=2, alpha=0.5, color=lines[-1].get_color())
         top = max(top, gamma.values.max(), np.nanmax(fit["curve"].values, initial=0))
-    rows = -(-len(fits) // 2)
     ax.set(
         xlim=(0, max(float(fit["h"][-1]) for fit in fits)),
-        ylim=(0, top * (1.1 + 0.15 * min(rows, 5))),
+        ylim=(0, 1.08 * top),
     )
     attrs = fits[0].attrs if alike else {"unit": ""}
     figures.label(ax, labels.with_unit("Distance", attrs["unit"]), labels.semi_variance(attrs))
@@ -35,15 +34,7 @@ def curves(names: Any, fits: Sequence[xr.Dataset], ax: "canvas.Axes", **style: A
         labels.with_unit(" " + _short(name, 14), "" if alike else ", ".join(filter(None, unit)))
         for name, unit in zip(names, units, strict=True)
     ]
-    figures.legend(
-        ax,
-        handles=lines[:10],
-        labels=entries[:10],
-        loc="upper left",
-        ncols=2,
-        handlelength=1,
-        borderaxespad=0,
-    )
+    figures.legend(ax, handles=lines[:10], labels=entries[:10])
 
 
 def forest(

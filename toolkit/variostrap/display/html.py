@@ -62,7 +62,7 @@ def image_width(png: bytes) -> int:
     return int.from_bytes(png[16:20]) * 96 // DPI
 
 
-def render(summary: Summary, png: bytes | None = None) -> str:
+def render(summary: Summary, png: bytes | None = None, *, tables_first: bool = False) -> str:
     """Return a summary, with a figure if there is one. Lesser tables are folded away."""
     facts = (
         f'<span style="display:inline-block;margin-right:1.2em"><span style="opacity:.7">'
@@ -76,10 +76,13 @@ def render(summary: Summary, png: bytes | None = None) -> str:
     shown = 0 if summary.findings else 3  # the findings take up most of the notes
     parts += map(callout, summary.notes[:shown])
     if more := summary.notes[shown:]:
-        caption = f"{len(more)} more note{'s' * (len(more) > 1)}"
+        caption = f"{len(more)} {'more ' * bool(shown)}note{'s' * (len(more) > 1)}"
         parts.append(_folded(caption, "".join(map(callout, more))))
     for index, (caption, table) in enumerate(summary.written_tables().items()):
-        parts.append(_folded(caption, _table(table), is_open=index < summary.open_tables))
+        if tables_first and not index:  # so that it stays in place while cautions come and go
+            parts.insert(0, _table(table).replace("2px 10px", "0 6px"))
+        else:
+            parts.append(_folded(caption, _table(table), is_open=index < summary.open_tables))
     if png:
         parts.append(
             f'<img alt="Figure: {escape(summary.title)}" width="{image_width(png)}" '

@@ -5,6 +5,8 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 _NAMES = {
     "nugget": "Nugget",
     "partial_sill": "Partial sill",
@@ -29,26 +31,34 @@ def number(value: Any, digits: int = 4) -> str:
     return f"{value:,.{digits}g}"
 
 
-def rounded(estimate: float, lower: float, upper: float, scale: float = 1) -> list[str]:
-    """Write an estimate and its bounds to two digits of their nearest distance.
+def tidy(values: Any, attrs: Mapping[Any, Any]) -> Any:
+    """Return values by parameter, along the last axis, with what is left of rounding as 0."""
+    variance = attrs.get("sample_variance", 0)
+    least = 1e-9 * np.array([variance, variance, 0, variance, 1, 0])
+    return np.where(np.abs(values) < least, 0, values)
 
-    A bound that is far out gets three digits of its own at most. An open one is ∞.
+
+def rounded(estimate: float, lower: float, upper: float, scale: float = 1) -> list[str]:
+    """Write an estimate and its bounds, to one or two digits of the distance to the nearer one.
+
+    A bound that is far out gets two digits of its own, and an open one is ∞. Only 0 becomes 0.
     """
     values = [float(x) * scale for x in (estimate, lower, upper)]
-    known = [x for x in values if math.isfinite(x)]
-    gap = (max(known) - min(known)) / 2 if known else 0
-    if math.isfinite(values[0]):
-        gap = min([abs(x - values[0]) for x in known if abs(x - values[0]) > gap / 20], default=0)
-    gap = gap or max(map(abs, known), default=0) / 10 or 1
+    known = [x for x in values if math.isfinite(x)] or [0]
+    half, centre = (max(known) - min(known)) / 2, known[0]
+    nearest = min([abs(x - centre) for x in known if x != centre], default=abs(centre) / 4)
+    gap = max(nearest, min(half / 20, abs(centre))) or 1
 
     def write(x: float) -> str:
-        if not math.isfinite(x):
-            return "n/a" if math.isnan(x) else "∞" if x > 0 else "-∞"
-        places = 1 - math.floor(
-            math.log10(gap if abs(x) < 20 * gap + abs(known[0]) else abs(x) / 10)
-        )
-        places = min(places, 0) if scale == 100 and gap > 2 else places  # whole percentages
-        return f"{round(x, places) + 0:,.{max(places, 0)}f}" if x else "0"
+        if not math.isfinite(x) or not x:
+            return "n/a" if math.isnan(x) else "0" if not x else "∞" if x > 0 else "-∞"
+        size = math.floor(math.log10(abs(x)))
+        places = 1 - (math.floor(math.log10(3 * gap)) if abs(x - centre) < 20 * gap else size)
+        places = 0 if scale == 100 and gap > 2 else places  # whole percentages
+        places = max(places, -size)
+        if not -9 < places < 8:
+            return f"{x:.{max(places + size, 1)}e}"
+        return f"{round(x, places):,.{max(places, 0)}f}"
 
     return list(map(write, values))
 

@@ -18,8 +18,10 @@ def _dots(table: pd.DataFrame, target: float, ax: "canvas.Axes", style: dict[str
     for (name, values), marker in zip(table.items(), "os^", strict=True):
         ax.plot(values, rows, **figures.styled(style, marker=marker, ls="", ms=4, label=name))
     ax.axvline(target, color=figures.GREY, ls=":", lw=1)
-    ax.set_ylim(len(table) - 0.5, -2.2)  # with room for the legend
-    figures.legend(ax, loc="upper center", ncols=3, columnspacing=0.5, handletextpad=0)
+    ax.set_ylim(len(table) - 0.5, -0.5)
+    figures.legend(
+        ax,
+    )
 
 
 def coverage(table: pd.DataFrame, level: float, ax: "canvas.Axes", **style: Any) -> None:

@@ -14,7 +14,7 @@ _REASONS = {"ok": "kept", "trimmed": "partly trimmed", "short_range": "range too
 def band(fit: xr.Dataset, bounds: xr.DataArray, ax: "canvas.Axes", **style: Any) -> None:
     """Plot a fit inside its bootstrap band."""
     figures.fit(fit, ax, detail=False, band=bounds, **style)
-    figures.legend(ax, loc="lower right")
+    figures.legend(ax)
 
 
 def envelope(vario: xr.Dataset, bounds: xr.DataArray, ax: "canvas.Axes", **style: Any) -> None:
@@ -58,7 +58,7 @@ def distribution(
         figures.log_axis(ax, "x")
     beyond = int((values > high).sum())
     figures.label(ax, title, "Replicates", f"last bar includes {beyond:,} beyond" if beyond else "")
-    figures.legend(ax, loc="upper left" if total.argmax() > 20 else "upper right", handlelength=1)
+    figures.legend(ax, handlelength=1)
 
 
 def reasons(data: xr.Dataset, ax: "canvas.Axes", **style: Any) -> None:
@@ -82,6 +82,6 @@ def sensitivity(errors: pd.DataFrame, chosen: float, ax: "canvas.Axes", **style:
     ax.axvline(chosen, color=figures.GREY, ls=":", lw=1)
     if len(ratios.columns):
         figures.log_axis(ax, "y")
-        figures.legend(ax, loc="lower right" if errors.index.name == "tau" else "upper left")
+        figures.legend(ax)
     title = "Other thresholds, same draws"
     figures.label(ax, str(errors.index.name), "Standard error, relative", title)

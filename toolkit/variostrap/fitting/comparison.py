@@ -33,8 +33,9 @@ class Comparison(Result, kind="comparison"):
     def to_frame(self) -> pd.DataFrame:
         """Return a table with a row for each fit."""
         data = self._data
+        estimate = data["estimate"].copy(data=labels.tidy(data["estimate"].values, data.attrs))
         table = {
-            labels.parameter(name, data.attrs): data["estimate"].sel(parameter=name).to_series()
+            labels.parameter(name, data.attrs): estimate.sel(parameter=name).to_series()
             for name in PARAMETERS
         }
         table["Relative bias"] = data["relative_bias"].to_series()

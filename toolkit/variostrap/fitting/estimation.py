@@ -1,7 +1,5 @@
 """Compute a sample's REML estimate, and all that its fit will keep."""
 
-from itertools import count
-
 import numpy as np
 import xarray as xr
 
@@ -45,7 +43,8 @@ def estimate(
     _check(likelihood, linear, fixed, Description.of(sample).sample_variance)
     if anisotropic:
         _check_breadth(coords[:, :2])
-        best, gain = anisotropy.search(likelihood_on, values, fixed)
+        with batches.stepping("Direction", 130) as step:
+            best, gain = anisotropy.search(likelihood_on, values, fixed, step)
         likelihood = likelihood_on(anisotropy.stretch(best))
     with batches.reporting(not is_quiet(), "Likelihood") as report:
         surface = likelihood.surface(values, fixed, report)
@@ -58,11 +57,9 @@ def estimate(
         [],
     )
     if anisotropic:
-        depth, steps = 7 * max(sandwich.of_others, inflation[:, 0].max()), count(1)
-        with batches.reporting(not is_quiet(), "Directions") as report:
-            surface, around = anisotropy.profile(
-                likelihood, values, surface, best, depth, lambda: report(min(next(steps), 24), 25)
-            )
+        depth = 7 * max(sandwich.of_others, inflation[:, 0].max())
+        with batches.stepping("Other directions", 25) as step:
+            surface, around = anisotropy.profile(likelihood, values, surface, best, depth, step)
         solution.theta[0, 2] *= np.exp(np.hypot(*best) / 2)
         # In noise, some direction always seems to have structure.
         shown = evidence.weigh(sample).structure_p <= 0.05 or gain > 25 * sandwich.of_others

@@ -161,12 +161,13 @@ class Fit(Result, kind="fit"):
 
     def _describe(self) -> Summary:
         about, method = Description.of(self), method_of(self)
+        exact = np.allclose(self._data["fitted"], self._data["gamma"], 1e-6, 0)
         facts = bin_facts(self) | Settings.of(self).facts()
         facts |= {
             "Status": str(self.status),
             "Sample variance": labels.number(about.sample_variance),
             "Relative bias": labels.number(self.relative_bias),
-            "Loss": labels.number(self.loss),
+            "Loss": labels.number(0 if exact else self.loss),
         } | method.facts(self)
         title, tables = f"Fitted semi-variogram of {about.name}", {"Parameters": self.to_frame()}
         tables |= method.tables(self)
@@ -187,6 +188,7 @@ def parameter_table(
         for bound in ("lower", "upper"):
             table[f"{100 * interval.level:g}% {bound}"] = interval.sel(bound=bound).values
     attrs, fixed = data_of(fit).attrs, Settings.of(fit).fixed
+    table = {name: labels.tidy(column, attrs) for name, column in table.items()}
     index = [labels.parameter(name, attrs) + ", fixed" * (name in fixed) for name in PARAMETERS]
     return pd.DataFrame(table, index)
 

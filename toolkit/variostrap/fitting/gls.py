@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from ..base import Result, data_of, limits
+from ..base import Result, batches, data_of, limits
 from ..empirical import Binning, Variogram, held_lags
 from ..numerics import OK, Array, Floats, Lags, single_blas_thread, spatial_order
 from ..numerics.fitters import Fitter, Generalized, wald_intervals
@@ -38,8 +38,8 @@ class GLS(WLS):
             )
         sample, gamma = vario.sample, data_of(vario)["gamma"].values[None, :]
         lags = held_lags(vario).reordered(spatial_order(points_of(sample), sample.values))
-        with single_blas_thread():
-            covariance = BinCovariance(lags, settings.shape)
+        with single_blas_thread(), batches.stepping("GLS", 2 + len(sample) // 14) as step:
+            covariance = BinCovariance(lags, settings.shape, step)
             fitter = Generalized(weighted(vario, settings), covariance, tabulate=False)
             solution, se = fitter(gamma, settings.fixed), np.full(6, np.nan)
             if solution.code[0] == OK:

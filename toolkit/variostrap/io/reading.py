@@ -86,4 +86,6 @@ def _read(path: PathLike, request: Request, table: str | None) -> pd.DataFrame:
         with TemporaryDirectory(prefix="variostrap-") as scratch:
             return choose(tables_in(file, request, Path(scratch)), table, request.wanted)
     except ValueError as error:
-        raise ValueError(f"{file.name}: {error}") from error.__cause__
+        named = ValueError(f"{file.name}: {error}")
+        vars(named).update(vars(error))
+        raise named from error.__cause__

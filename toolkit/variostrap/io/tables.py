@@ -93,7 +93,9 @@ def choose(tables: Tables, name: str | None, wanted: Sequence[Hashable]) -> pd.D
         elif wanted or len(frame.select_dtypes("number").columns):
             fitting[key] = frame
     if len(fitting) > 1:
-        raise ValueError(f"It holds several tables: {available}. Choose one with table=.")
+        several = ValueError(f"It holds several tables: {available}. Choose one with table=.")
+        vars(several)["tables"] = list(fitting)  # for a panel to offer
+        raise several
     for frame in fitting.values():
         if frame is not None:
             return frame

@@ -55,13 +55,17 @@ def _inside(a: Floats) -> Floats:
 
 
 def search(
-    likelihood_on: Callable[[Floats], Likelihood], values: Floats, fixed: Mapping[str, float]
+    likelihood_on: Callable[[Floats], Likelihood],
+    values: Floats,
+    fixed: Mapping[str, float],
+    step: Callable[[], object],
 ) -> tuple[Floats, float]:
     """Return the best stretch, and how much lower its deviance is than that of isotropy."""
     likelihood, made_for = likelihood_on(np.eye(2)), np.eye(2)
     columns = likelihood.columns(values[None])
 
     def deviance(t: float, v: float, *a: float) -> float:
+        step()
         matrix = np.linalg.solve(made_for, stretch(_inside(np.array(a or (0, 0)))))
         density = replace(likelihood.density, stretch=matrix)
         return likelihood.deviance(density, columns, fixed, t, v)

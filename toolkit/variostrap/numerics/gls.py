@@ -1,5 +1,6 @@
 """The covariance of Matheron's estimator for a Gaussian field."""
 
+from collections.abc import Callable
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -20,7 +21,8 @@ class BinCovariance:
     Each A is sparse. The trace is summed over tiles of points, so no product is ever held whole.
     """
 
-    def __init__(self, lags: Lags, model: Model) -> None:
+    def __init__(self, lags: Lags, model: Model, step: Callable[[], object] = tuple) -> None:
+        self._step = step  # called after each row of tiles
         self._coords, self._model, self._longest = lags.coords, model, lags.max_dist
         pairs = lags.adjacency()
         (rows, j), k = pairs.nonzero(), pairs.shape[0] // pairs.shape[1]
@@ -43,6 +45,8 @@ class BinCovariance:
             columns[-1][start : start + _TILE] += nugget * np.eye(distance.shape[1])
         k, total = self._bins, np.zeros((self._bins, self._bins))
         for a, b in combinations_with_replacement(range(len(columns)), 2):
+            if a == b:
+                self._step()
             left = (self._forms[a] @ columns[b]).reshape(-1, k, columns[b].shape[1])
             right = (self._forms[b] @ columns[a]).reshape(-1, k, columns[a].shape[1])
             traces = np.tensordot(left, right, ((0, 2), (2, 0)))

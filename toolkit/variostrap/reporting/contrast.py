@@ -1,16 +1,16 @@
 """Compare groups: towns, sites or years."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from itertools import combinations
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..base import Result, announce, build, cautioned, chain_of, checks, data_of, limits
-from ..base.result import anonymous, extras_of, restore
+from ..base.result import packed, unpacked
 from ..display import Summary, canvas, groups, labels
 from ..empirical import evidence
 from ..fitting import Fit, Settings
@@ -36,22 +36,15 @@ class Contrast(Result, kind="contrast"):
         saved = {}
         for index, member in enumerate(self._members):
             test = evidence.of(member)  # an early release's result works it out from its sample
-            links = {k: anonymous(v) for k, v in chain_of(member).items() if k != "sample"}
-            for kind, data in (links | extras_of(member)).items():
-                saved[f"group{index}_{kind}"] = data.assign_attrs(test._asdict() if test else {})
+            for name, data in packed(member, f"group{index}_").items():
+                saved[name] = data.assign_attrs(test._asdict() if test else {})
         return saved
 
     @classmethod
     def _restore(
         cls, data: xr.Dataset, source: Result | None, groups: Mapping[str, xr.Dataset]
     ) -> Self:
-        members = []
-        for index in range(data.sizes["group"]):
-            start = f"group{index}_"
-            own = {k.removeprefix(start): v for k, v in groups.items() if k.startswith(start)}
-            members.append(
-                restore(["bootstrap"] * ("bootstrap" in own) + ["fit", "variogram"], own)
-            )
+        members = [unpacked(groups, f"group{index}_") for index in range(data.sizes["group"])]
         return build(cls, data, _members=members)
 
     def _own(self, level: float) -> Floats:
@@ -175,7 +168,7 @@ class Contrast(Result, kind="contrast"):
         return f"a difference is shown in {names}" if names else "no difference is shown"
 
 
-def contrast(results: Mapping[Hashable, Member]) -> Contrast:
+def contrast(results: Mapping[Any, Member]) -> Contrast:
     """Compare the variograms of separate groups.
 
     Parameters
@@ -244,7 +237,7 @@ def contrast(results: Mapping[Hashable, Member]) -> Contrast:
     return build(Contrast, xr.Dataset(data, coords, attrs), _members=members)
 
 
-def _checked(results: Mapping[Hashable, Member]) -> tuple[list[str], list[Member]]:
+def _checked(results: Mapping[Any, Member]) -> tuple[list[str], list[Member]]:
     if not isinstance(results, Mapping) or not 2 <= len(results) <= limits.GROUPS:
         raise ValueError(
             f"contrast takes 2 to {limits.GROUPS} labelled results, as in "

@@ -32,7 +32,7 @@ class Diagnosis(Result, kind="diagnosis"):
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table with a row for each check."""
-        found = findings(self)
+        found = findings(self, self._data)
         table = {
             "Flagged": [finding.flagged for finding in found],
             "p": self._data["p_value"].values,
@@ -44,7 +44,10 @@ class Diagnosis(Result, kind="diagnosis"):
     def _anonymous(self) -> xr.Dataset:
         data = self._data.drop_dims(["outlier", "rank"], errors="ignore")
         if data.n_outliers:  # exact estimates with and without one record would give its value
-            rough = [float(f"{x:.2g}") for x in data["estimate_without"].values]
+            pairs = zip(data["estimate"].values, data["estimate_without"].values, strict=True)
+            rough = [
+                a * np.round(b / a, 2) if 0 < a < 2 * b else float(f"{b:.2g}") for a, b in pairs
+            ]
             data = data.assign(estimate_without=("parameter", rough))
         return data
 
@@ -70,12 +73,11 @@ class Diagnosis(Result, kind="diagnosis"):
             tables["The records that stand out"] = pd.DataFrame(columns, row_names(sample, points))
         count = int(data["flagged"].sum())
         title = f"Checks of the fit to {about.name}: {count or 'none'} of {len(CHECKS)} flagged"
-        return Summary(title, facts, tables, findings=findings(self), open_tables=2)
+        return Summary(title, facts, tables, findings=findings(self, data), open_tables=2)
 
 
-def findings(diagnosis: Diagnosis) -> list[Finding]:
-    """Return what each check found."""
-    data = data_of(diagnosis)
+def findings(diagnosis: Diagnosis, data: xr.Dataset) -> list[Finding]:
+    """Return what each check found, as far as `data`, all or part of its dataset, tells."""
     return [
         Finding(check.capitalize(), bool(flagged), *verdict(check, data, diagnosis.fit))
         for check, flagged in zip(CHECKS, data["flagged"].values, strict=True)

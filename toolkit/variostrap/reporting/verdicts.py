@@ -53,9 +53,9 @@ def _adjusted(fit: Fit, outcome: str = "{}", axes: str = "") -> str:
     if "formula" in attrs:
         left, right = (side.strip() for side in attrs["formula"].split("~", 1))
     else:
-        left, right = _ticked(re.sub(r" \((studentized )?residuals\)$", "", about.name)), "1"
+        left, right = ticked(re.sub(r" \((studentized )?residuals\)$", "", about.name)), "1"
         remark = "  # and add your covariates to the formula" * bool(about.residuals)
-    drift = [_ticked(place[axis]) if axis in place else f"geometry.{axis}" for axis in axes]
+    drift = [ticked(place[axis]) if axis in place else f"geometry.{axis}" for axis in axes]
     formula = f"{outcome.format(left)} ~ " + " + ".join([right, *drift]).removeprefix("1 + ")
     options = place | ({"unit": about.unit} if about.unit else {})
     options |= {} if about.residuals == "studentized" else {"residuals": "raw"}
@@ -66,8 +66,9 @@ def _adjusted(fit: Fit, outcome: str = "{}", axes: str = "") -> str:
     return refit.replace("fit.variogram", f"vs.variogram({sample})", 1) + remark
 
 
-def _ticked(name: str) -> str:
-    return name if name.isidentifier() else f"`{name}`"
+def ticked(name: str) -> str:
+    """Write a column's name for a formula. A backtick within it would let the rest run as code."""
+    return name if name.isidentifier() else "`" + name.replace("`", "'") + "`"
 
 
 def _structure(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:

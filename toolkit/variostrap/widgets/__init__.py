@@ -1,25 +1,23 @@
 """Interactive panels. ipywidgets is imported only when one is opened."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ..empirical import Variogram
 from ..fitting import Fit
 from ..resampling import Bootstrap
 from ..sample import Sample
 
-if TYPE_CHECKING:
-    from .explorer import Explorer
 
-
-def explore(start: Sample | Variogram | Fit | Bootstrap) -> "Explorer":
+def explore(start: Sample | Variogram | Fit | Bootstrap | None = None) -> Any:
     """Open a panel for choosing settings by eye.
 
+    From nothing: upload a file, pick its columns, explore, and download a report and its code.
     From a sample, variogram or fit: set the bins, model and method, pin candidates, and
     bootstrap the one you choose. From a bootstrap: change the filter, reusing the draws.
 
     Parameters
     ----------
-    start : Sample, Variogram, Fit or Bootstrap
+    start : Sample, Variogram, Fit or Bootstrap, optional
         Where to start.
 
     Returns
@@ -35,8 +33,11 @@ def explore(start: Sample | Variogram | Fit | Bootstrap) -> "Explorer":
     >>> type(panel.result).__name__
     'Fit'
     """
+    from .app import App
     from .explorer import Explorer
 
+    if start is None:
+        return App()
     if not isinstance(start, Sample | Variogram | Fit | Bootstrap):
         raise ValueError(
             f"explore takes a sample, variogram, fit or bootstrap, not a {type(start).__name__}. "

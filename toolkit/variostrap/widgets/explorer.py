@@ -1,42 +1,62 @@
 """The panel that `explore` opens."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, cast
 
 import ipywidgets as w
 
 from ..display import html
+from ..display.code import call
 from ..empirical import Variogram
 from ..fitting import Fit
 from ..resampling import Bootstrap
 from ..sample import Sample
 from .bootstrap_panel import BootstrapPanel
-from .fit_panel import FitPanel, call
+from .fit_panel import FitPanel
+from .job import Job
+from .parts import words
 
 
 class Explorer(w.VBox):
-    """Fit controls above bootstrap controls, and the code that reproduces what they show."""
+    """A fit beside its bootstrap, under their controls, and the code that reproduces them.
 
-    def __init__(self, start: Sample | Variogram | Fit | Bootstrap) -> None:
-        self._start, self._code = start, w.HTML()
+    `options` are those of the first fit to a sample. `on_change` hears of every change.
+    """
+
+    def __init__(
+        self,
+        start: Sample | Variogram | Fit | Bootstrap,
+        options: Mapping[str, Any] | None = None,
+        on_change: Callable[[], object] = tuple,
+    ) -> None:
+        self._start, self._code, self._on_change = start, words(), on_change
         self._fits: FitPanel | None = None
         if isinstance(start, Bootstrap):
             self._boots = BootstrapPanel(self._write_code, start)
+            super().__init__([self._boots.controls, self._boots.view, self._code])
             self._write_code()
-        else:
-            self._boots = BootstrapPanel(self._write_code)
-            self._fits = FitPanel(start, self._boots.reset)
-            self._fits.refit()
-        super().__init__(
-            [part for part in (self._fits, self._boots, self._code) if part is not None]
-        )
+            return
+        self._boots = boots = BootstrapPanel(self._write_code)
+        self._fits = fits = FitPanel(start, boots.reset, options or {})
+        columns = {"grid_template_columns": "repeat(auto-fit, minmax(min(430px, 100%), 1fr))"}
+        views = w.GridBox([fits.view, boots.view], layout={**columns, "grid_gap": "0 12px"})
+        super().__init__([fits.bins, fits.controls, boots.controls, views, self._code, fits.cards])
+        fits.refit()
+
+    def _jobs(self) -> list[Job]:
+        return [self._fits.job, self._boots.job] if self._fits else [self._boots.job]
+
+    def _wait(self) -> None:
+        for job in self._jobs():
+            job.wait()
 
     @property
     def result(self) -> Fit | Bootstrap | None:
         """The bootstrap on show, or else the fit; None if the settings give neither.
 
-        If a bootstrap is running, this waits for it.
+        If either is still running, this waits for it.
         """
-        self._boots.wait()
+        self._wait()
         return self._boots.boot or (self._fits.fit if self._fits else None)
 
     @property
@@ -47,7 +67,7 @@ class Explorer(w.VBox):
     @property
     def code(self) -> str:
         """The line of code that reproduces `result` from ``sample``, or from ``boot``."""
-        self._boots.wait()
+        self._wait()
         return self._line()
 
     def _line(self) -> str:
@@ -56,7 +76,7 @@ class Explorer(w.VBox):
             return self._fits.code if self._fits and self._fits.fit else ""
         filter = f"vs.{boot.filter!r}"
         if self._fits:
-            arguments = (self._fits.code, boot.n_replicates, f"filter={filter}")
+            arguments = (self._fits.code, str(boot.n_replicates), f"filter={filter}")
             return call("vs.bootstrap", *arguments, rng=boot.seed)
         resized = boot.n_replicates != cast(Bootstrap, self._start).n_replicates
         return "boot" + f".extend({boot.n_replicates})" * resized + f".refilter({filter})"
@@ -65,6 +85,7 @@ class Explorer(w.VBox):
         line = html.text(self._line())
         style = "white-space:pre-wrap;user-select:all"
         self._code.value = line and f'To reproduce: <code style="{style}">{line}</code>'
+        self._on_change()
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """Add a still of the result, for viewers that cannot run widgets."""
@@ -73,3 +94,19 @@ class Explorer(w.VBox):
             remark = "<p><em>Run this notebook to get the controls.</em></p>"
             bundle |= {"text/html": remark + result._repr_html_(), "text/plain": repr(result)}
         return bundle
+
+
+def settings_of(explorer: Explorer) -> dict[str, Any]:
+    """Return the options of `report` that an explorer's controls stand for."""
+    fits, boots = cast(FitPanel, explorer._fits), explorer._boots  # noqa: SLF001  (its own module)
+    options = fits.binning() | fits.fitting() | {"n_replicates": boots.size.value}
+    options.pop("method", None)
+    if options.get("model") == "nugget":  # a report weighs that against the others anyway
+        del options["model"]
+    return options | {"filter": boots.chosen(), "rng": boots.seed.value}
+
+
+def stop(explorer: Explorer) -> None:
+    """Give up whatever an explorer is still working on."""
+    for job in explorer._jobs():  # noqa: SLF001
+        job.drop()

@@ -1,61 +1,89 @@
 """Controls for the variogram and the fit, with pinned candidates."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import ipywidgets as w
 
 from ..base import data_of, quiet
-from ..base.result import summary_of
-from ..display import canvas, html, labels
+from ..display import labels
+from ..display.code import call
 from ..empirical import Binning, Variogram
 from ..empirical.variogram import variogram
 from ..fitting import METHODS, Fit, Settings, Size, stated
 from ..fitting.fit import fit
 from ..numerics import MODELS
-from ..sample import Sample
-from .view import View, close_all
+from ..sample import Description, Sample
+from . import pins
+from .job import Job
+from .parts import Distance, View, button, close_all, labelled, row, show_if
+
+_MODELS = {"matern": "Matérn", "nugget": "No structure"}
+_METHODS = {
+    "reml": "REML (advised)",
+    "wls": "Weighted least squares",
+    "gls": "Generalized least squares",
+}
+_QUICK = 5000  # points, up to which an instant method needs no thread
 
 
-class FitPanel(w.VBox):
+class FitPanel:
     """Refit whenever a control moves, and pass the fit (or None) to `on_fit`."""
 
     def __init__(
-        self, start: Sample | Variogram | Fit, on_fit: Callable[[Fit | None], None]
+        self,
+        start: Sample | Variogram | Fit,
+        on_fit: Callable[[Fit | None], None],
+        options: Mapping[str, Any],
     ) -> None:
         with quiet():
             vario = variogram(start) if isinstance(start, Sample) else start
         vario = vario.variogram if isinstance(vario, Fit) else vario
-        self._sample, self._estimator = vario.sample, Binning.of(vario).estimator
-        self._options = stated(Settings.of(start), Size.of(vario)) if isinstance(start, Fit) else {}
+        self._sample, self._binning = vario.sample, Binning.of(vario).options()
+        self._options = (
+            stated(Settings.of(start), Size.of(vario)) if isinstance(start, Fit) else options
+        )
         self._on_fit, self._restoring = on_fit, False
         self.fit: Fit | None = None
         self.pins: dict[w.Widget, Fit] = {}
 
-        top = 3 * vario.max_dist
-        digits = 2 - math.floor(math.log10(top))
-        max_dist = round(vario.max_dist, digits) if isinstance(start, Sample) else vario.max_dist
-        wide, narrow = {"layout": {"width": "min(440px, 98%)"}}, {"layout": {"width": "220px"}}
-        step, readout = 10.0**-digits, f".{max(digits, 0)}f"
-        scale = {"min": step, "max": round(top, digits), "step": step, "readout_format": readout}
-        self.max_dist = w.FloatSlider(max_dist, description="max_dist", **scale, **wide)
-        bins, chosen = vario.n_bins, replace(Settings(smoothness=1), **self._options)
-        self.n_bins = w.IntSlider(bins, min=1, max=max(40, bins), description="n_bins", **wide)
+        chosen, longest = replace(Settings(smoothness=1), **self._options), vario.max_dist
+        name = labels.with_unit("Longest distance", Description.of(vario).unit)
+        tip = (
+            "Pairs farther apart are left out. It should reach well into the level part (max_dist)"
+        )
+        distance = Distance(
+            float(f"{longest:.3g}") if isinstance(start, Sample) else longest,
+            labelled(name, tip, 225),
+        )
+        self.max_dist, self._slider = distance.box, distance.slider
+        tip = "How many groups the pairs are sorted into by distance. Each gives one dot (n_bins)"
+        self.n_bins = w.IntSlider(
+            vario.n_bins, min=1, max=max(40, vario.n_bins), **labelled("Bins", tip, 300)
+        )
+        tip = "The shape of the curve. With REML, the model with the lower AIC fits better"
+        models = {_MODELS.get(key, key.capitalize()): key for key in MODELS}
+        self.model = w.Dropdown(options=models, value=chosen.model, **labelled("Model", tip, 175))
+        tip = "How gently the curve starts: 0.5 is the exponential, and large is nearly Gaussian"
         self.smoothness = w.FloatText(
-            chosen.smoothness, step=0.5, description="smoothness", **narrow
+            chosen.smoothness, step=0.5, **labelled("Smoothness", tip, 150)
         )
-        self.model, self.method = (
-            w.Dropdown(options=list(options), value=vars(chosen)[name], description=name, **narrow)
-            for name, options in (("model", MODELS), ("method", METHODS))
+        tip = "REML uses every record and has its own intervals. The others fit the dots"
+        methods = {_METHODS.get(key, key): key for key in METHODS}
+        self.method = w.Dropdown(
+            options=methods, value=chosen.method, **labelled("Method", tip, 250)
         )
-        self._controls = [self.max_dist, self.n_bins, self.model, self.smoothness, self.method]
-        self.pin = w.Button(description="Pin this fit", icon="thumb-tack")
-        self.view, self._cards = View(), w.Box(layout={"flex_flow": "row wrap"})
-        controls = w.Box([*self._controls, self.pin], layout={"flex_flow": "row wrap"})
-        super().__init__([controls, self.view, self._cards])
-        for control in self._controls:
+        self.pin = button(
+            "Pin this fit", "Keep this fit on show below, to compare others with", 100
+        )
+        self.job, self.view, self.cards = Job(), View(), row([])
+        self.bins = row([distance, self.n_bins])
+        show_if(self.bins, "edges" not in self._binning)
+        self.controls = row([self.model, self.smoothness, self.method, self.pin, self.job])
+
+        self._inputs = [self.max_dist, self.n_bins, self.model, self.smoothness, self.method]
+        for control in self._inputs:
             control.observe(self.refit, "value")
         self.pin.on_click(self._add_pin)
 
@@ -63,30 +91,43 @@ class FitPanel(w.VBox):
         """Fit with the controls' current values."""
         if self._restoring:
             return
-        self.fit, method = None, METHODS[self.method.value]
-        self.smoothness.layout.display = None if self.model.value == "matern" else "none"
-        follows_bins = method.instant or not method.uses_bins
-        self.max_dist.continuous_update = self.n_bins.continuous_update = follows_bins
-        bins_only = change and change["owner"] in (self.max_dist, self.n_bins)
-        if not (follows_bins if bins_only else method.instant):  # this takes seconds
-            self._on_fit(None)
-            self.view.say("Fitting…")
+        method, bins, options = METHODS[self.method.value], self.binning(), self.fitting()
+        show_if(self.smoothness, self.model.value == "matern")
+        follows = (method.instant or not method.uses_bins) and len(self._sample) <= _QUICK
+        self._slider.continuous_update = self.n_bins.continuous_update = follows
+        # A likelihood is remembered, so once it is known, new bins cost it nothing.
+        known = self.fit is not None and change and change["owner"] in (self.max_dist, self.n_bins)
+        quick = bool(follows and (method.instant or known))
+        with self.job.lock:
+            self.job.drop()
+            self.fit = None
+            if not quick:
+                self.view.say("Fitting…")
+                self._announce()
+        self.job.submit(
+            lambda _: fit(variogram(self._sample, **bins), **options), self._publish, quick=quick
+        )
+
+    def _publish(self, outcome: Fit | BaseException) -> None:
         try:
-            with quiet():
-                current = fit(variogram(self._sample, **self._bins()), **self._fitting())
-            self.view.show(current)
-            self.fit = current
-        except Exception as error:  # a callback's traceback would vanish into the log
+            if isinstance(outcome, BaseException):
+                raise outcome
+            self.view.show(outcome)
+            self.fit = outcome
+        except (Exception, KeyboardInterrupt) as error:  # a traceback would vanish into the log
             self.view.fail(error)
-        finally:
-            self.pin.disabled = self.fit is None
-            self._on_fit(self.fit)
+        self._announce()
 
-    def _bins(self) -> dict[str, Any]:
-        robust = {} if self._estimator == "matheron" else {"estimator": self._estimator}
-        return {"max_dist": self.max_dist.value, "n_bins": self.n_bins.value, **robust}
+    def _announce(self) -> None:
+        self.pin.disabled = self.fit is None
+        self._on_fit(self.fit)
 
-    def _fitting(self) -> dict[str, Any]:
+    def binning(self) -> dict[str, Any]:
+        """Return the options of `variogram`."""
+        equal = {"max_dist": self.max_dist.value, "n_bins": self.n_bins.value}
+        return self._binning | ({} if "edges" in self._binning else equal)
+
+    def fitting(self) -> dict[str, Any]:
         """Return the options of `fit`: the controls', and those of the start that still apply."""
         model, method = self.model.value, self.method.value
         options = {"model": model} if model != Settings.model else {}
@@ -98,47 +139,26 @@ class FitPanel(w.VBox):
     @property
     def code(self) -> str:
         """The call that makes the current fit from ``sample``."""
-        return call("vs.fit", call("vs.variogram", "sample", **self._bins()), **self._fitting())
+        return call("vs.fit", call("vs.variogram", "sample", **self.binning()), **self.fitting())
 
     def _add_pin(self, _: object) -> None:
         if self.fit is None or any(
             data_of(pin).identical(data_of(self.fit)) for pin in self.pins.values()
         ):
             return
-        pinned, values = self.fit, {control: control.value for control in self._controls}
-        png = canvas.png(canvas.arrange([lambda ax: pinned.plot(ax, detail=False)], 1, (2.9, 2.1)))
-        facts = summary_of(pinned).facts
-        lines = [", ".join(f"{name} {facts[name]}" for name in ("max_dist", "n_bins"))]
-        lines.append(f"{facts['Model']}, {facts['Method']}")
-        numbers = [*pinned.params.values[:3], pinned.relative_bias]
-        names = ("nugget", "partial sill", "phi", "relative bias")
-        lines += [f"{name}: {labels.number(n)}" for name, n in zip(names, numbers, strict=True)]
-        use, remove = (
-            w.Button(description=d, layout={"width": "110px"}) for d in ("Use", "Remove")
-        )
-        text = w.HTML(f'<div style="line-height:1.4">{"<br>".join(map(html.text, lines))}</div>')
-        image = w.Image(value=png, width=html.image_width(png))
-        card = w.VBox([image, text, w.HBox([use, remove])], layout={"margin": "4px"})
+        values = {control: control.value for control in self._inputs}
 
-        def restore(_: object) -> None:
+        def restore() -> None:
             self._restoring = True
             for control, value in values.items():
                 control.value = value
             self._restoring = False
             self.refit()
 
-        def discard(_: object) -> None:
+        def discard(card: w.Widget) -> None:
             del self.pins[card]
-            self._cards.children = list(self.pins)
+            self.cards.children = list(self.pins)
             close_all(card)
 
-        use.on_click(restore)
-        remove.on_click(discard)
-        self.pins[card] = pinned
-        self._cards.children = list(self.pins)
-
-
-def call(function: str, *arguments: object, **options: object) -> str:
-    """Write a call. `arguments` are code already; `options` are values."""
-    written = [f"{name}={value!r}" for name, value in options.items()]
-    return f"{function}({', '.join([*map(str, arguments), *written])})"
+        self.pins[pins.card(self.fit, restore, discard)] = self.fit
+        self.cards.children = list(self.pins)

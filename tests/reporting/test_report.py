@@ -1,0 +1,139 @@
+import html
+import re
+import zipfile
+
+import docx
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import variostrap as vs
+from scenarios import draw
+from variostrap.display import labels
+
+NAME = "<b>w</b> & $x$ \x07"
+
+
+@pytest.fixture(scope="module")
+def made():
+    sample = draw(2, 250, east=7_654_000)
+    table = pd.DataFrame(sample.coords, columns=["x", "y"]).assign(**{NAME: sample.values + 5})
+    table.loc[123, NAME], table.loc[5, NAME] = 11.3125, np.nan
+    sample = vs.Sample.from_frame(table, x="x", y="y", value=NAME, unit="m")
+    return vs.report(sample, max_dist=700, n_bins=9, model="gaussian", n_replicates=200, rng=4)
+
+
+def texts(report, folder, **options):
+    report.to_html(folder / "r.html", **options)
+    report.to_docx(folder / "r.docx", **options)
+    page = re.sub(r"<style>.*?</style>|<[^>]*>", "", (folder / "r.html").read_text(), flags=re.S)
+    with zipfile.ZipFile(folder / "r.docx") as archive:
+        word = re.sub("<[^>]*>", "", archive.read("word/document.xml").decode())
+    return html.unescape(page), html.unescape(word)
+
+
+def test_its_parts_are_the_single_steps(made):
+    vario = vs.variogram(made.fit.variogram.sample, max_dist=700, n_bins=9)
+    reml = vs.fit(vario, model="gaussian", method="reml")
+    boot = vs.bootstrap(vs.fit(vario, model="gaussian"), 200, filter=vs.CheckFilter(1.5), rng=4)
+    for ours, single in [
+        (made.fit, reml),
+        (made.bootstrap, boot),
+        (made.diagnosis, vs.diagnose(reml, rng=4)),
+    ]:
+        xr.testing.assert_identical(ours.dataset, single.dataset)
+    rsv, (lower, upper) = reml.params.values[4], reml.interval().values[4]
+    assert f"about {rsv:.0%} (95% interval {lower:.0%} to {upper:.0%})" in made.text
+    assert made.to_frame().iloc[0, :3].tolist() == [round(100 * x) for x in (rsv, lower, upper)]
+    for fact in (
+        "249 records",
+        "excluding 1 ",
+        "Gaussian semi",
+        "9 equal bins up to 700 m",
+        "τ = 1.5",
+        "seed 4",
+        vs.__version__,
+    ):
+        assert fact in made.text
+        assert fact in made.to_frame().to_csv()
+    assert "Matheron G" in made.text
+    assert "Hawkins" not in made.text
+
+
+def test_exports_hold_the_cautions_and_no_record(made, tmp_path):
+    for text in texts(made, tmp_path):
+        assert "<b>w</b> & $x$" in text
+        assert all(note.split(". ", 1)[1] in text for note in made.notes)
+        assert "Dropped 1 of 250" in text
+        assert not re.search(r"11\.31|\b123\]|row 123|7,?65\d,?\d\d\d", text)
+    page = (tmp_path / "r.html").read_text()
+    assert not re.search(r'<script|<link|(src|href)="(?!data:)', page)
+    assert len(docx.Document(tmp_path / "r.docx").inline_shapes) == 2
+    for text in texts(made, tmp_path, include_data=True):
+        assert "row 123" in text
+        assert "11.31" in text
+
+
+@pytest.mark.parametrize("include_data", [True, False])
+def test_it_is_saved_whole(made, tmp_path, include_data):
+    vs.save(made, tmp_path / "r.nc", include_data=include_data)
+    again = vs.load(tmp_path / "r.nc")
+    assert repr(again) == repr(made)
+    assert ("row" in again.diagnosis.dataset) == include_data
+
+
+def test_noise_gets_a_plain_no():
+    report = vs.report(draw(3, 200, rsv=0), rng=1)
+    assert report.text.startswith("No spatial structure was shown in value")
+    assert report.to_frame().loc["Practical range (m)"].isna().all()
+
+
+def test_a_part_that_fails_is_named(tmp_path):
+    sample = draw(1, 150, layout="sites")
+    few_bins = vs.report(sample, n_bins=2, rng=1)
+    assert few_bins.bootstrap is None
+    assert "Least squares gave no result. Too few bins" in repr(few_bins)
+    assert "weighted least squares" not in few_bins.text
+    no_reml = vs.report(sample, fixed={"nugget": 0}, rng=1)
+    assert no_reml.fit is None
+    assert "REML could not be run. Records at the same location differ" in no_reml.text
+    tiny = vs.report(draw(1, 15), rng=1)
+    assert tiny.diagnosis is None
+    for report in (few_bins, no_reml, tiny):
+        vs.save(report, tmp_path / "r.nc")
+        assert vs.load(tmp_path / "r.nc").text == report.text
+
+
+def test_the_birth_data_disagree(birth):
+    text = vs.report(birth, max_dist=800, n_bins=13, rng=1).text
+    assert "least squares puts the share at 62% (REML: 23%)" in text
+    assert "Least squares depends on the bins" in text
+
+
+def test_refusals(made, sample, tmp_path):
+    for options, cause in [
+        ({"method": "gls"}, "both REML"),
+        ({"modle": "x"}, "option"),
+        ({"filter": 3}, "filter"),
+        ({"n_jobs": 0}, "n_jobs"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            vs.report(sample, **options)
+    with pytest.raises(ValueError, match=r"ends in \.docx"):
+        made.to_docx(tmp_path / "data.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("numbers", "written"),
+    [
+        ((176_074, 121_400, 240_300), "180,000 (120,000 to 240,000)"),
+        ((123.6, 0, 27_340), "120 (0 to 27,000)"),
+        ((0.2321, 0.0008, 0.468), "0.23 (0.0008 to 0.47)"),
+        ((-0.5471, -0.5838, -0.5104), "-0.55 (-0.58 to -0.51)"),
+        ((310.4, 95.2, np.inf), "310 (100 to ∞)"),
+        ((3.21e-12, 2.1e-12, 4.9e-12), "3.2e-12 (2.1e-12 to 4.9e-12)"),
+    ],
+)
+def test_rounding_follows_the_uncertainty(numbers, written):
+    assert labels.with_interval(*numbers) == written

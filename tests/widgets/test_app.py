@@ -1,0 +1,99 @@
+import base64
+import gc
+import re
+import tempfile
+import weakref
+from datetime import UTC, datetime
+
+import ipywidgets
+import numpy as np
+import pandas as pd
+import pytest
+
+import variostrap as vs
+
+
+def upload(app, path):
+    about = {"name": path.name, "type": "", "size": 0, "last_modified": datetime.now(UTC)}
+    app._upload.file.value = [about | {"content": memoryview(path.read_bytes())}]
+    app._upload.job.wait()
+    return app._choices
+
+
+def downloads(app):
+    app._write.click()
+    app._job.wait()
+    found = re.findall(r'download="report.(\w+)" href="[^,]*,([^"]*)"', app._answer.value)
+    assert found, app._answer.value
+    return {suffix: base64.b64decode(content) for suffix, content in found}
+
+
+@pytest.fixture
+def survey():
+    table = vs.datasets.simulated_survey(240).rename(columns={"birthweight": '<b>"w" $g$'})
+    table.loc[3, "bmi"] = -999
+    return table.assign(side=np.where(table.x > table.x.median(), "east", "it's west"))
+
+
+def test_the_downloaded_code_makes_the_downloaded_report(survey, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (scratch := tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    survey.to_csv(path := tmp_path / "my survey.csv", sep=";", decimal=",")
+    form = upload(app := vs.explore(), path)
+    assert not list(scratch.iterdir())
+    assert (form.east.value, form.north.value) == ("x", "y")
+    app._start.click()
+    assert "Choose the columns" in app._problem.value
+    form.value.value, form.logarithm.value, form.missing.value = survey.columns[2], True, "-999"
+    form.add.value, form.group.value = ("bmi", False), "side"
+    form.add.value = ("primiparous", True)
+    app._start.click()
+    assert (app.result.dataset.n_points, app.result.dataset.method) == (239, "reml")
+    files = downloads(app)
+    exec(files["py"].decode(), {})
+    assert (tmp_path / "report.html").read_bytes() == files["html"]
+    assert b"east - it" in files["html"]
+    assert b'<b>"w"' not in files["html"]
+
+    app._explorer._fits.n_bins.value += 1
+    assert not app._answer.value
+    form.level.label = "only east"
+    assert app.result is None
+    app._start.click()
+    assert app.result.dataset.n_points == ((survey.side == "east") & (survey.bmi > 0)).sum()
+
+    for widget in ipywidgets.widgets.widget._instances.values():
+        if getattr(widget, "description", ""):
+            assert widget.tooltip, widget.description
+    table = weakref.ref(form._table)
+    del form, widget
+    app._upload.forget.click()
+    gc.collect()
+    assert (table(), app._upload._content, app._upload.file.value) == (None, b"", ())
+
+
+def test_sheets_and_faults_are_settled_in_the_panel(survey, tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "two.xlsx") as book:
+        survey.to_excel(book, sheet_name="2019")
+        survey[:50].to_excel(book, sheet_name="2020")
+    app = vs.explore()
+    assert upload(app, path) is None
+    app._upload.sheet.value = "2020"
+    app._upload.job.wait()
+    assert "50 rows" in app._upload.status.value
+    assert 'table="2020"' in app._upload.code
+    (path := tmp_path / "paper.pdf").write_bytes(b"%PDF-1.7")
+    assert upload(app, path) is None
+    assert "paper.pdf: It is a PDF" in app._upload.status.value
+
+
+def test_a_columns_name_is_never_run(survey, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    name = "bmi` + I(open('made', 'w').write('')) + `bmi"
+    survey.assign(**{name: 1}).to_csv(path := tmp_path / "t.csv")
+    form = upload(app := vs.explore(), path)
+    form.value.value, form.add.value = "datediff", (name, False)
+    app._start.click()
+    assert "no column" in app._problem.value
+    assert not (tmp_path / "made").exists()

@@ -1,0 +1,141 @@
+"""Run every step of a report. One that fails leaves its reason, and the others go on."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import xarray as xr
+
+from ..base import batches, quiet
+from ..empirical import Binning, Variogram
+from ..empirical.variogram import variogram
+from ..fitting import METHODS, Fit, Size, checked, method_of
+from ..fitting.fit import fit
+from ..resampling import Bootstrap, CheckFilter, Filter
+from ..resampling.bootstrap import bootstrap
+from ..sample import Sample
+from .contrast import Contrast, contrast
+from .diagnosis import Diagnosis, diagnose
+
+T = TypeVar("T")
+
+
+@dataclass
+class Analysis:
+    """The results behind a report, and why any is missing."""
+
+    vario: Variogram
+    reml: Fit | None = None
+    wls: Fit | None = None
+    boot: Bootstrap | None = None
+    diagnosis: Diagnosis | None = None
+    groups: Contrast | None = None
+    other_bins: xr.Dataset = field(default_factory=xr.Dataset)
+    failures: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def main(self) -> Fit:
+        """The fit to report: REML's, if there is one."""
+        return cast(Fit, self.reml or self.wls)
+
+    @property
+    def with_intervals(self) -> Fit | Bootstrap | None:
+        """What gives that fit's intervals."""
+        return self.reml or self.boot
+
+    @property
+    def structured(self) -> bool:
+        """Whether spatial structure was shown."""
+        return not method_of(self.main).verdict(self.main).startswith("No spatial structure")
+
+
+def _for(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options of `fit`, less those that belong to another method."""
+    others = {name for key, other in METHODS.items() if key != method for name in other.options}
+    return {k: v for k, v in options.items() if k not in others} | {"method": method}
+
+
+def analyse(
+    sample: Sample,
+    bins: Mapping[str, Any],
+    options: Mapping[str, Any],
+    groups: Mapping[Any, Sample] | None,
+    filter: Filter | None,
+    resampling: Mapping[str, Any],
+    progress: batches.Progress,
+) -> Analysis:
+    """Return the analysis. Wrong options are refused before anything slow starts."""
+    for method in ("wls", "reml"):
+        checked(Size.of(sample), **_for(method, options))
+    done, total = 0, 100 + 15 * len(groups or ())
+
+    def attempt(part: str, weight: int, work: Callable[[], T]) -> T | None:
+        nonlocal done
+        try:
+            with batches.watched(lambda k, n: report(done + (weight - 1) * k // n, total)):
+                return work()
+        except ValueError as error:
+            found.failures[part] = " ".join(str(error).split())
+            return None
+        finally:
+            report(done := done + weight, total)
+
+    def each_group() -> Contrast:
+        fits = {}
+        for name, part in (groups or {}).items():
+            try:
+                fits[name] = fit(variogram(part), **_for("reml", options))
+            except ValueError as error:
+                found.failures[f"The group {name}"] = str(error)
+        return contrast(fits)
+
+    with quiet(), batches.reporting(progress, "Report") as report:
+        found = Analysis(variogram(sample, **bins))
+        found.reml = attempt("REML", 20, lambda: fit(found.vario, **_for("reml", options)))
+        wls = found.wls = attempt(
+            "Least squares", 1, lambda: fit(found.vario, **_for("wls", options))
+        )
+        if not (found.reml or wls):
+            raise ValueError(" ".join(f"{part}: {why}" for part, why in found.failures.items()))
+        if wls:
+            # The stricter check is the better one, as long as the fit itself passes it with ease.
+            chosen = filter or CheckFilter(1.5 if wls.relative_bias < 1.2 else 3)
+            found.boot = attempt("The bootstrap", 9, lambda: _resampled(wls, chosen, resampling))
+            grid = attempt("Other bins", 8, lambda: _other_bins(found.vario, _for("wls", options)))
+            found.other_bins = xr.Dataset() if grid is None else grid
+        seed = resampling["rng"]
+        found.diagnosis = attempt("The checks", 62, lambda: diagnose(found.main, rng=seed))
+        if groups:
+            found.groups = attempt("The comparison of groups", 15 * len(groups), each_group)
+    return found
+
+
+def _resampled(wls: Fit, filter: Filter, options: Mapping[str, Any]) -> Bootstrap:
+    boot = bootstrap(wls, filter=filter, **options)
+    if boot.n_replicates < options["n_replicates"]:  # it was interrupted, and so is the report
+        raise KeyboardInterrupt
+    return boot
+
+
+def _other_bins(vario: Variogram, options: Mapping[str, Any]) -> xr.Dataset:
+    """Return rsv and the practical range by least squares, with a third less and half more."""
+    bins, factors = Binning.of(vario), np.array([2 / 3, 1, 1.5])
+    distances, counts = (
+        bins.max_dist * factors,
+        np.unique(np.clip(bins.n_bins * factors, 4, 500).round()),
+    )
+    found = np.full((2, len(distances), len(counts)), np.nan)
+    for i, j in np.ndindex(found.shape[1:]):
+        try:
+            other = variogram(
+                vario.sample, max_dist=distances[i], n_bins=counts[j], estimator=bins.estimator
+            )
+            if (one := fit(other, **options)).status == "ok":
+                found[:, i, j] = one.params.values[4:]
+        except ValueError:
+            continue
+    grid = {"other_max_dist": distances, "other_n_bins": counts.astype(int)}
+    return xr.Dataset(
+        {"other_rsv": (list(grid), found[0]), "other_range": (list(grid), found[1])}, grid
+    )

@@ -1,0 +1,246 @@
+"""From a sample to a manuscript, in one call."""
+
+import json
+from collections.abc import Iterable, Mapping
+from itertools import takewhile
+from typing import Any, Self, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._version import __version__
+from ..base import (
+    PathLike,
+    Result,
+    announce,
+    batches,
+    build,
+    cautioned,
+    checks,
+    inherited,
+    limits,
+    replacing,
+)
+from ..base.result import packed, unpacked
+from ..display import Summary, canvas, document, journal, word
+from ..fitting import Fit
+from ..numerics import PARAMETERS
+from ..resampling import Bootstrap, Filter, Rule
+from ..sample import Sample
+from . import contents, manuscript
+from .analysis import Analysis, analyse
+from .diagnosis import Diagnosis
+
+_SHARED = ("variogram", "sample")
+
+
+class Report(Result, kind="report"):
+    """A whole analysis in words, a table and a figure, made by `report`.
+
+    Its `dataset` holds ``estimate(method, parameter)``, ``interval(method, parameter, bound)``,
+    and the least-squares results for other bins.
+    """
+
+    _analysis: Analysis
+
+    def _extras(self) -> dict[str, xr.Dataset]:
+        found = self._analysis
+        saved = packed(found.groups, "groups_") if found.groups else {}
+        for prefix, result in (("wls_", found.boot or found.wls), ("reml_", found.reml)):
+            saved |= packed(result, prefix, _SHARED) if result else {}
+        return saved
+
+    @classmethod
+    def _restore(
+        cls, data: xr.Dataset, source: Result | None, groups: Mapping[str, xr.Dataset]
+    ) -> Self:
+        diagnosis = source if isinstance(source, Diagnosis) else None
+        vario = cast(Fit, diagnosis.fit if diagnosis else source).variogram
+        wls, reml = (unpacked(groups, prefix, vario) for prefix in ("wls_", "reml_"))
+        wls, boot = (wls.fit, wls) if isinstance(wls, Bootstrap) else (wls, None)
+        parts = diagnosis, unpacked(groups, "groups_"), data, json.loads(data.failures)
+        return build(cls, data, source, _analysis=Analysis(vario, reml, wls, boot, *parts))
+
+    @property
+    def fit(self) -> Fit | None:
+        """The REML fit, or None if it failed."""
+        return self._analysis.reml
+
+    @property
+    def bootstrap(self) -> Bootstrap | None:
+        """The bootstrap of the least-squares fit, or None if there was no curve to resample."""
+        return self._analysis.boot
+
+    @property
+    def diagnosis(self) -> Diagnosis | None:
+        """The checks of `fit`, or None if there were too few records."""
+        return self._analysis.diagnosis
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The cautions of all parts."""
+        return tuple(f"{label} {note}" for label, note in contents.cautions(self._analysis))
+
+    @property
+    def text(self) -> str:
+        """The answer, the methods and results paragraphs, and the references, as plain text."""
+        sections = contents.prose(self._analysis, self._data.seed, self._data.version)
+        return document.plain([part for section in sections.values() for part in section])
+
+    def _parts(self, dpi: int | None, include_data: bool = False) -> list[document.Part]:
+        if not isinstance(include_data, bool | np.bool_):
+            raise ValueError(f"include_data must be True or False, not {include_data!r}.")
+        about = self._data.seed, self._data.version
+        return contents.parts(self._analysis, *about, include_data=include_data, dpi=dpi)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the table as numbers, rounded to their uncertainty. Exports add the methods."""
+        table = pd.concat(contents.rounded(self._analysis), axis=1)
+        table.columns = [" ".join(names) for names in table.columns]
+        spelling = {",": "", "∞": "inf", "n/a": "nan"}
+        methods = manuscript.methods(self._analysis, self._data.seed, self._data.version)
+        return cautioned(table.replace(spelling, regex=True).astype(float), [methods, *self.notes])
+
+    def to_html(self, path: PathLike, *, include_data: bool = False) -> None:
+        """Write the report as one web page that needs no other file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, ending in ``.html``.
+        include_data : bool
+            If True, add a map of the records, and the rows and values of those that stand out.
+        """
+        self._write(path, "html", include_data)
+
+    def to_docx(self, path: PathLike, *, include_data: bool = False) -> None:
+        """Write the report as a Word file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, ending in ``.docx``.
+        include_data : bool
+            As for `to_html`.
+        """
+        self._write(path, "docx", include_data)
+
+    def _write(self, path: PathLike, kind: str, include_data: bool) -> None:
+        if not str(path).lower().endswith((f".{kind}", f".{kind[:3]}")):  # it may be the data's
+            raise ValueError(f"Give the file a name that ends in .{kind}, not {str(path)!r}.")
+        with replacing(path) as temporary:
+            temporary.write_bytes(exported(self, include_data)[kind]())
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        return {"variogram": contents.panel(self._analysis)}
+
+    def figure(self) -> "canvas.Figure":
+        """Return the figure, 170 mm wide. ``savefig("figure.pdf")`` keeps it as vectors."""
+        return canvas.arrange(list(self._panels().values()), 1, journal.SIZE)
+
+    def _describe(self) -> Summary:
+        return Summary(contents.title(self._analysis), {}, {"Estimates": self.to_frame()})
+
+    def _repr_html_(self) -> str:
+        return document.fragment(self._parts(canvas.DPI))
+
+    def __repr__(self) -> str:
+        """Write the report without its figures."""
+        return document.plain(self._parts(None))
+
+
+def opening(result: Report) -> list[document.Part]:
+    """Return the answer and the table, which stand before the first heading."""
+    parts = result._parts(None)[2:]  # noqa: SLF001  (its own module)
+    return list(takewhile(lambda part: getattr(part, "role", "") != "heading", parts))
+
+
+def exported(result: Report, include_data: bool = False) -> dict[str, Any]:
+    """Return, by suffix, a function that gives the content of each kind of file."""
+    parts, title = result._parts(300, include_data), contents.title(result._analysis)  # noqa: SLF001
+    return {
+        "html": lambda: document.page(title, parts).encode("utf-8", "replace"),
+        "docx": lambda: word.docx_bytes(title, parts),
+    }
+
+
+def report(
+    sample: Sample,
+    *,
+    max_dist: float | None = None,
+    n_bins: int | None = None,
+    edges: Iterable[float] | None = None,
+    estimator: str = "matheron",
+    groups: Mapping[Any, Sample] | None = None,
+    n_replicates: int = 1000,
+    filter: Filter | None = None,
+    rng: checks.Seed = None,
+    n_jobs: int | None = None,
+    progress: batches.Progress = True,
+    **options: Any,
+) -> Report:
+    """Run the whole analysis, and write it up.
+
+    That is the variogram, REML, weighted least squares with its filtered bootstrap and with other
+    bins, and `diagnose`. If a part fails, the report says why and does without it.
+
+    Parameters
+    ----------
+    sample : Sample
+        The points and their values, perhaps from `adjust`.
+    max_dist, n_bins, edges, estimator
+        As for `variogram`.
+    groups : dict, optional
+        A sample for each group, by its label. The report then adds their `contrast`.
+    n_replicates, rng, n_jobs, progress
+        As for `bootstrap`.
+    filter : CheckFilter or QuantileFilter, optional
+        By default the check filter at tau = 1.5, or at 3 if the fitted sill is over 1.2 times the
+        sample variance.
+    **options
+        Options of `fit` other than `method`, such as `model` or `anisotropic`.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> report = vs.report(vs.datasets.simulated_field(300, size=1500, rng=1), rng=1)
+    >>> report.text[:26]
+    'There is spatial structure'
+    """
+    checks.instance(sample, Sample, "vs.read, vs.adjust or vs.Sample.from_frame")
+    if "method" in options or options.get("model") == "nugget":
+        raise ValueError(
+            "A report fits by both REML and WLS, and tests for structure itself. Leave out "
+            'method, and model="nugget".'
+        )
+    if groups is not None:
+        if not isinstance(groups, Mapping) or not 2 <= len(groups) <= limits.GROUPS:
+            raise ValueError(f"groups must be a dict of 2 to {limits.GROUPS} labelled samples.")
+        for part in groups.values():
+            checks.instance(part, Sample, "vs.adjust or vs.Sample.from_frame, for each group")
+    if filter is not None:
+        Rule.of(filter, None)
+    size, seed = checks.whole("n_replicates", n_replicates, 2, limits.REPLICATES), checks.seed(rng)
+    bins = {"max_dist": max_dist, "n_bins": n_bins, "edges": edges, "estimator": estimator}
+    resampling = {"n_replicates": size, "rng": seed, "n_jobs": batches.cores(n_jobs)}
+    found = analyse(sample, bins, options, groups, filter, resampling, progress)
+    if found.reml is None:
+        announce([f"REML could not be run. {found.failures['REML']}"])
+    return build(Report, _dataset(found, seed), found.diagnosis or found.main, _analysis=found)
+
+
+def _dataset(found: Analysis, seed: int) -> xr.Dataset:
+    estimate = [fit.params.values if fit else np.full(6, np.nan) for fit in (found.reml, found.wls)]
+    bounds = [
+        one.interval().values if one else np.full((6, 2), np.nan)
+        for one in (found.reml, found.boot)
+    ]
+    coords = {"method": ["reml", "wls"], "parameter": list(PARAMETERS), "bound": ["lower", "upper"]}
+    data = {"estimate": (list(coords)[:2], estimate), "interval": (list(coords), bounds)}
+    attrs = inherited(found.vario) | {
+        "seed": seed,
+        "version": __version__,
+        "failures": json.dumps(found.failures),
+    }
+    return xr.Dataset({**data, **found.other_bins.data_vars}, coords, attrs)

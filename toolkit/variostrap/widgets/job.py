@@ -1,0 +1,113 @@
+"""Slow work in the background, with its progress, the time left, and a way to cancel."""
+
+import contextvars
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import ipywidgets as w
+
+from ..base import batches, quiet
+
+Report = Callable[[int, int], None]
+
+
+def _threads_reach_the_page() -> bool:
+    """Return False in Pyodide, which has no threads, and in Colab, which drops their updates."""
+    return sys.platform != "emscripten" and "google.colab" not in sys.modules
+
+
+class Job(w.HBox):
+    """Runs one request at a time. Each new one replaces the last, whose outcome is never shown."""
+
+    def __init__(self) -> None:
+        self.bar, self.left = (
+            w.FloatProgress(max=1, tooltip="", layout={"width": "110px"}),
+            w.Label(tooltip=""),
+        )
+        self.cancel = w.Button(
+            description="Cancel", tooltip="Stop this step", layout={"width": "80px"}
+        )
+        super().__init__([self.bar, self.cancel, self.left], layout={"display": "none"})
+        self.lock, self._request = threading.RLock(), 0
+        self._cancelled = threading.Event()
+        self._thread: threading.Thread | None = None
+        self.cancel.on_click(lambda _: self._cancelled.set())
+
+    def drop(self) -> None:
+        """Give up what is running."""
+        with self.lock:
+            self._request += 1
+            self.layout.display = "none"
+
+    def wait(self) -> None:
+        """Return once the latest request has been answered."""
+        while (
+            (thread := self._thread)
+            and thread.is_alive()
+            and thread is not threading.current_thread()
+        ):
+            thread.join()
+
+    def submit(
+        self, work: Callable[[Report], Any], done: Callable[[Any], None], *, quick: bool = False
+    ) -> None:
+        """Call `done` with what `work` returns or raises. To cancel, its progress is interrupted.
+
+        Work that is `quick` is done at once, without a thread.
+        """
+        with self.lock:
+            self.drop()
+            request, earlier = self._request, self._thread
+            self._cancelled.clear()
+            if not quick:
+                self.bar.value, self.left.value, self.layout.display = 0, "", None
+
+        def run() -> None:
+            if earlier and not quick:
+                earlier.join()  # it stops at its next step
+            if request != self._request:
+                return
+            try:
+                with quiet(), batches.watched(report := self._reporter(request)):
+                    outcome = work(report)
+            except (Exception, KeyboardInterrupt) as error:  # in a thread, nobody would see it
+                outcome = error
+            with self.lock:
+                if request == self._request:
+                    self.layout.display = "none"
+                    done(outcome)
+
+        if not quick and _threads_reach_the_page():
+            # ipykernel 7.0 keeps in a context variable what a widget's messages need.
+            thread = threading.Thread(
+                target=contextvars.copy_context().run, args=[run], daemon=True
+            )
+            try:
+                self._thread = thread
+                return thread.start()
+            except RuntimeError:
+                self._thread = earlier
+        self.cancel.disabled = True  # no click would be heard until the work is over
+        run()
+        self.cancel.disabled = False
+
+    def _reporter(self, request: int) -> Report:
+        started = last = time.monotonic()
+        before = 0.0
+
+        def report(done: int, total: int) -> None:
+            nonlocal started, last, before
+            if request != self._request or self._cancelled.is_set():
+                raise KeyboardInterrupt
+            now, share = time.monotonic(), done / total
+            started = last if share < before else started  # the next stage has begun
+            if share and (now - last > 0.2 or not before or share < before):
+                seconds, last = (now - started) * (1 - share) / share, now
+                left = f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
+                self.bar.value, self.left.value = share, f"about {left} left" * (seconds >= 1)
+            before = share
+
+        return report

@@ -1,0 +1,110 @@
+"""From an uploaded file to a table. The file is on disk only while it is being read."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import ipywidgets as w
+import pandas as pd
+
+from ..display import html
+from ..display.code import call
+from ..display.summary import Summary
+from ..io.reading import read_table
+from ..sample import geometry
+from .job import Job
+from .parts import button, labelled, message, row, show_if, words
+
+
+class Upload(w.VBox):
+    """Pass each table that is read to `on_table`, and None when there is no longer one."""
+
+    def __init__(self, on_table: Callable[[pd.DataFrame | None], None]) -> None:
+        self._on_table, self._name, self._content, self._busy = on_table, "", b"", False
+        tip = "CSV, Excel, Stata, SPSS, SAS, R, GeoJSON, GeoPackage, or a shapefile in a zip"
+        self.file = w.FileUpload(
+            description="Choose a file",
+            tooltip=tip,
+            button_style="primary",
+            layout={"width": "160px"},
+        )
+        self.sheet = w.Dropdown(**labelled("Table", "The sheet, layer or R object to use", 260))
+        marks = {"as the file shows": "", "point: 1.5": ".", "comma: 1,5": ","}
+        tip = "Needed only if it is unclear whether 1.234 is about one or over a thousand"
+        self.decimal = w.Dropdown(options=marks, **labelled("Decimal mark", tip, 240))
+        self.forget = button("Forget the data", "Remove the file and all results from memory", 130)
+        self.job, self.status = Job(), words()
+        super().__init__(
+            [row([self.file, self.sheet, self.decimal, self.forget, self.job]), self.status]
+        )
+        self.file.observe(self._receive, "value")
+        self.sheet.observe(self._read, "value")
+        self.decimal.observe(self._read, "value")
+        self.forget.on_click(lambda _: self._hold("", b""))
+        self._hold("", b"")
+
+    def _receive(self, _: object) -> None:
+        if self.file.value:
+            name, content = self.file.value[0]["name"], bytes(self.file.value[0]["content"])
+            self.file.value = ()
+            self._hold(re.split(r"[/\\]", name)[-1] or "data", content)
+
+    def _hold(self, name: str, content: bytes) -> None:
+        self._name, self._content, self._busy = name, content, True
+        self.sheet.options, self.decimal.index, self._busy = (), 0, False
+        show_if(self.sheet, False)
+        show_if(self.decimal, name)
+        show_if(self.forget, name)
+        self._read()
+
+    def _options(self) -> dict[str, Any]:
+        chosen = {"table": self.sheet.value, "decimal": self.decimal.value}
+        return {name: value for name, value in chosen.items() if value}
+
+    @property
+    def code(self) -> str:
+        """The line that reads the file, if it lies beside the script."""
+        return "table = " + call("vs.read_table", repr(self._name), **self._options())
+
+    def _read(self, _: object = None) -> None:
+        if self._busy:
+            return
+        self.job.drop()
+        self._on_table(None)
+        self.status.value = ""
+        name, content, options = self._name, self._content, self._options()
+
+        def work(_: object) -> pd.DataFrame:
+            with TemporaryDirectory(prefix="variostrap-") as folder:
+                path = Path(folder, re.sub(r"[^\w. -]|^\.", "_", name[-60:]))
+                path.write_bytes(content)
+                return read_table(path, **options)
+
+        if name:
+            self.job.submit(work, self._publish)
+
+    def _publish(self, outcome: pd.DataFrame | BaseException) -> None:
+        if tables := isinstance(outcome, ValueError) and vars(outcome).get("tables"):
+            self._busy = True
+            self.sheet.options, self.sheet.value, self._busy = tables, None, False
+            show_if(self.sheet, True)
+            self.status.value = html.callout("The file holds several tables. Choose one.")
+        elif isinstance(outcome, BaseException):
+            self.status.value = html.callout(message(outcome), severe=True)
+        else:
+            try:
+                self._show(outcome)
+            except Exception as error:  # in a thread, nobody would see it
+                self._publish(error)
+
+    def _show(self, table: pd.DataFrame) -> None:
+        shapes = geometry.find(table)
+        first = table.drop(columns=[] if shapes is None else shapes.name).iloc[:3, :30]
+        first = first.astype(object).map(lambda cell: str(cell)[:40])
+        facts = {self._name: f"{len(table):,} rows, {table.shape[1]:,} columns"}
+        self.status.value = html.render(
+            Summary("", facts, {"The first rows": first}, open_tables=0)
+        )
+        self._on_table(table)
