@@ -31,6 +31,7 @@ def test_no_export_holds_a_formula(sample, name, tmp_path):
     for table in (
         named.to_frame(),
         named.to_frame().T,
+        named.to_frame()["Mean"],
         vs.contrast(fits | {"b": fits[name]}).to_frame(),
     ):
         table.to_csv(tmp_path / "t.csv")

@@ -5,6 +5,7 @@ PYTHONPATH=tests python tests/benchmarks/assumptions.py {diagnose,anisotropy,con
 
 import sys
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -44,20 +45,24 @@ def anisotropy(seed, case):
 
 
 def contrast(seed, case):
-    """Share of intervals that hold 0, of pairs answered, and the mean width for rsv."""
-    case = dict(case)
+    """Share of groups answered and of intervals that hold 0, and the mean width for rsv.
+
+    Each run contrasts ten groups, five with each share. Its pairs are those across the two sets.
+    """
+    case, results = dict(case), {}
     shares, resample = case.pop("rsv"), case.pop("bootstrap", False)
-    samples = [draw([seed, k], rsv=rsv, east=9000 * k, **case) for k, rsv in enumerate(shares)]
-    try:
-        results = [
-            vs.bootstrap(vs.fit(vs.variogram(s)), 500, rng=seed) if resample else reml(s)
-            for s in samples
-        ]
-    except ValueError:
-        return {"answered": 0}
-    low, high = vs.contrast(dict(zip("ab", results, strict=True))).interval()[0].T
-    held = ((low <= 0) & (high >= 0)).to_series().to_dict()
-    return held | {"answered": 1, "rsv width": float((high - low)[4])}
+    for k in range(10):
+        sample = draw([seed, k], rsv=shares[k // 5], east=9000 * k, **case)
+        with suppress(ValueError):
+            results[k] = (
+                vs.bootstrap(vs.fit(vs.variogram(sample)), 500, rng=seed)
+                if resample
+                else reml(sample)
+            )
+    across = [f"{i} - {j}" for i in results for j in results if i < 5 <= j]
+    low, high = vs.contrast(results).interval().sel(pair=across).transpose("bound", ...)
+    held = ((low <= 0) & (high >= 0)).mean("pair").to_series().to_dict()
+    return held | {"answered": len(results) / 10, "rsv width": float((high - low)[:, 4].mean())}
 
 
 CASES = {

@@ -99,6 +99,9 @@ long <- structure(list(k = 1:2e9), class = "data.frame", row.names = c(NA, -2e9L
 for (k in 1:1500) assign(paste0("v", k), k)
 save(list = setdiff(ls(), c("odd", "out")), file = "workspace.RData")
 out("sequence", 1:2e9); out("long", long)
+meta <- data.frame(k = 1); M <- as.matrix(d); save(meta, M, file = "beside.RData")
+out("attribute", structure(d, data = d[1:5, ]))
+out("typed", cbind(d, code = c("01", "02", "10", "10"), land = factor(c("NA", "E", "E", "A", "A"))))
 out("twice", cbind(d, z = 1))
 haven <- function(...) { d$z <- structure(d$z, class = "haven_labelled_spss", ...); d }
 out("values", haven(na_values = 0)); out("range", haven(na_range = c(-Inf, 0)))
@@ -140,6 +143,8 @@ def r_files(tmp_path_factory):
         "list.rds",
         "integer64.rds",
         "workspace.RData",
+        "beside.RData",
+        "attribute.rds",
     ],
 )
 def test_what_else_an_r_file_holds_does_no_harm(r_files, name):
@@ -159,6 +164,8 @@ def test_r_columns(r_files):
     np.testing.assert_allclose(table["scaled"], (TABLE.z - TABLE.z.mean()) / TABLE.z.std())
     with pytest.raises(ValueError, match=r"'list', row 1.*plain values"):
         vs.adjust(table, "z ~ list", x="x", y="y")
+    typed = vs.adjust(vs.read_table(r_files / "typed.rds"), "z ~ code + land", x="x", y="y")
+    assert (len(typed), typed.dataset.sizes["term"]) == (20, 5)
     for name in ("values.rds", "range.rds"):
         assert_reads(r_files / name, TABLE.z > 0)
     for name, cause in [("twice", "columns 3 and 4"), ("sequence", "no data frame")]:

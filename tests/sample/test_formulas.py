@@ -31,6 +31,8 @@ SAME = [
     'z ~ ifelse(a > 1, "hi", "lo")',
     "z ~ (a + b + k)^2 - a:b",
     "z ~ bs(a, df = 5)",
+    "z ~ gaps + bs(a, df = 5) + I(scale(b)^2) + poly(k, 2) + f",
+    "z ~ PI + sin(pi * a) + I(flag == F)",
 ]
 SPAN = [
     "z ~ f * g",
@@ -64,6 +66,8 @@ REFUSED = {
     "cbind(z, a) ~ b": "one outcome",
     "z ~ a:f + f:g": r"\+ f as well",
     "z ~ a + (b + 0)": "wrapped in I",
+    "z ~ ifelse(a > 3, gaps, 0)": "into a column",
+    "z ~ I((a > 1)^(b > 1))": "one but not both",
     "z ~ 2 * a": r"wrapped in I\(\)",
 }
 
@@ -76,6 +80,7 @@ def table(tmp_path_factory):
     )
     frame["k"], frame["f"] = rng.integers(1, 4, 90), rng.choice(["a", "B", "c"], 90)
     frame["g"], frame["flag"] = rng.choice(["u", "v"], 90), rng.choice(["TRUE", "FALSE"], 90)
+    frame["PI"], frame["gaps"] = rng.random(90), np.where(frame.a > 2.3, np.nan, rng.random(90))
     path = tmp_path_factory.mktemp("formulas") / "table.csv"
     frame.to_csv(path, index=False)
     return path, vs.read_table(path)
@@ -119,6 +124,7 @@ def test_a_refusal_gives_the_spelling(table, formula):
         ('C(f, contr.treatment("B"))', 3),
         ("C(k, levels=[3, 2, 1])", 3),
         ("cr(a, df=3, constraints='center')", 4),
+        ('C(flag, Treatment("TRUE")) + I(g > "u") + np.vander(a, 3)[:, :2]', 5),
         ("bs(a, knots=[1, 2])", 6),
         ("I(a > np.median(a)) + I(k % 2) + I(a // 2)", 4),
         ('I((f == "a") | (f == "c")) + {a * b} + center(b) + Q("body mass")', 5),

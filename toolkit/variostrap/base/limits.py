@@ -2,7 +2,8 @@
 
 FILE_BYTES = 300_000_000  # also once it is unpacked
 ROWS = 2_000_000  # of a table in a file
-CELLS = 30_000_000  # of such a table, or of a regression's design
+CELLS = 30_000_000  # of such a table
+DESIGN = 15_000_000  # a regression's rows times its coefficients
 R_OBJECTS = 5_000_000  # in an R file; each text and each point counts
 POINTS = 250_000
 BINS = 500

@@ -11,6 +11,7 @@ from pandas.api.types import is_dict_like, is_list_like
 from ..display import html
 
 _FORMULA = r"^(?=\s*[=+@-]|[\t\r])", "'"  # what a spreadsheet would run, and what stops it
+_IN_EXCEL = r"^(?=[=#])|[\x00-\x08\x0b-\x1f]", "'"  # a formula, an error, or what it cannot hold
 
 
 def cautioned(
@@ -65,6 +66,26 @@ def _exporting(write: Callable[..., Any], *disarm: str, **defaults: Any) -> Call
     return export
 
 
+class Column(pd.Series):
+    """A row or a column of a `Table`, which is exported as one."""
+
+    @property
+    def _constructor(self) -> type["Column"]:
+        return Column
+
+    @property
+    def _constructor_expanddim(self) -> type["Table"]:
+        return Table
+
+    def to_csv(self, *args: Any, **options: Any) -> Any:
+        """Write as `Table.to_csv` does, without its cautions."""
+        return _as_text(pd.DataFrame(self), *_FORMULA).to_csv(*args, **options)
+
+    def to_excel(self, *args: Any, **options: Any) -> Any:
+        """Write as `Table.to_excel` does, without its cautions."""
+        return _as_text(pd.DataFrame(self), *_IN_EXCEL).to_excel(*args, **options)
+
+
 class Table(pd.DataFrame):
     """A DataFrame that adds columns of text on its way out, and lets no text run as a formula.
 
@@ -75,9 +96,13 @@ class Table(pd.DataFrame):
     def _constructor(self) -> type["Table"]:
         return Table
 
+    @property
+    def _constructor_sliced(self) -> type["Column"]:
+        return Column
+
     to_clipboard = _exporting(pd.DataFrame.to_clipboard, *_FORMULA)
     to_csv = _exporting(pd.DataFrame.to_csv, *_FORMULA)
-    to_excel = _exporting(pd.DataFrame.to_excel, "^=", "'=")
+    to_excel = _exporting(pd.DataFrame.to_excel, *_IN_EXCEL)
     to_html = _exporting(pd.DataFrame.to_html)
     to_latex = _exporting(pd.DataFrame.to_latex, escape=True)
     to_markdown = _exporting(pd.DataFrame.to_markdown, r"[<|\[$`*\\]", r"\\\g<0>")

@@ -22,11 +22,10 @@ class Text(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A table of text under its caption. Its cells are numbers, or else sentences."""
+    """A table of text under its caption."""
 
     caption: Text
     cells: pd.DataFrame
-    numbers: bool = True
 
 
 class Picture(NamedTuple):
@@ -61,8 +60,8 @@ _STYLE = """
 .vs-report table th,.vs-report table td{padding:.25em .6em;text-align:left;vertical-align:top;
   font-weight:400}
 .vs-report table thead th{border-bottom:1px solid;font-weight:600;vertical-align:bottom}
-.vs-report .numbers td,.vs-report .numbers thead th+th{text-align:right}
-.vs-report .numbers td{white-space:nowrap}
+.vs-report table td,.vs-report table thead th+th{text-align:right}
+.vs-report table td{white-space:nowrap}
 """
 
 
@@ -85,7 +84,7 @@ def _html(part: Part) -> str:
         for name, *cells in part.cells.itertuples()
     )
     table = f"<thead><tr>{head}</tr></thead><tbody>{rows}</tbody>"
-    return f'<figure>{caption}<table class="{"numbers" * part.numbers}">{table}</table></figure>'
+    return f"<figure>{caption}<table>{table}</table></figure>"
 
 
 def fragment(parts: Sequence[Part]) -> str:

@@ -1,6 +1,7 @@
 """Plots of samples, variograms and fits. Each draws on one axes; `style` goes to its main mark."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,13 +21,19 @@ def label(ax: "canvas.Axes", x: str = "", y: str = "", title: str = "") -> None:
             write(text if len(text) <= 60 else text[:59] + "…", parse_math=False, usetex=False)
     for axis in (ax.xaxis, ax.yaxis):
         if axis.get_scale() == "linear":
-            axis.set_major_formatter(_tick)
+            axis.set_major_formatter(partial(_linear_tick, axis))
 
 
 def styled(style: Mapping[str, Any], **defaults: Any) -> dict[str, Any]:
     """Lay the user's options over the defaults, in one spelling: matplotlib refuses two."""
     spelling = {"c": "color", "linestyle": "ls", "linewidth": "lw"}
     return defaults | {spelling.get(key, key): value for key, value in style.items()}
+
+
+def _linear_tick(axis: Any, value: float, _: object = None) -> str:
+    """Write all of an axis's ticks with an exponent, if its longest would not fit the margin."""
+    huge = value and np.abs(axis.get_view_interval()).max() >= 1e7 and axis.axis_name == "y"
+    return f"{value:.4g}".replace("e+0", "e") if huge else _tick(value)
 
 
 def _tick(value: float, _: object = None) -> str:

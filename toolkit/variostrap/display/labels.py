@@ -46,15 +46,15 @@ def rounded(estimate: float, lower: float, upper: float, scale: float = 1) -> li
     values = [float(x) * scale for x in (estimate, lower, upper)]
     known = [x for x in values if math.isfinite(x)] or [0]
     half, centre = (max(known) - min(known)) / 2, known[0]
-    nearest = min([abs(x - centre) for x in known if x != centre], default=abs(centre) / 4)
-    gap = max(nearest, min(half / 20, abs(centre))) or 1
+    nearest = min([abs(x - centre) for x in known if x != centre], default=abs(centre) / 8)
+    gap = max(nearest, min(half / 20, abs(centre) / 4)) or 1
 
     def write(x: float) -> str:
         if not math.isfinite(x) or not x:
             return "n/a" if math.isnan(x) else "0" if not x else "∞" if x > 0 else "-∞"
         size = math.floor(math.log10(abs(x)))
         places = 1 - (math.floor(math.log10(3 * gap)) if abs(x - centre) < 20 * gap else size)
-        places = 0 if scale == 100 and gap > 2 else places  # whole percentages
+        places = 0 if scale == 100 and max(gap, half) > 2 else places  # whole percentages
         places = max(places, -size)
         if not -9 < places < 8:
             return f"{x:.{max(places + size, 1)}e}"
@@ -100,6 +100,16 @@ def parameter(name: str, attrs: Mapping[Any, Any]) -> str:
     distance = attrs.get("unit", "")
     unit = {"phi": distance, "practical_range": distance, "rsv": ""}.get(name, squared_unit(attrs))
     return with_unit(_NAMES[name], unit)
+
+
+def model_name(name: str) -> str:
+    """Write a model's name as in a sentence."""
+    return {"gaussian": "Gaussian", "matern": "Matérn"}.get(name, name)
+
+
+def counted(count: int, one: str, many: str) -> str:
+    """Write a count with the words that suit it, as in "1 row has" and "2 rows have"."""
+    return f"{count:,} {one if count == 1 else many}"
 
 
 def model(attrs: Mapping[Any, Any]) -> str:

@@ -101,7 +101,7 @@ def _table(document: Any, part: Table) -> None:
         for j, (cell, value) in enumerate(zip(row.cells, values, strict=True)):
             cell.width, paragraph = widths[j], cell.paragraphs[0]
             cell._tc.get_or_add_tcPr().append(_xml(f"<w:tcBorders>{rules}</w:tcBorders>"))
-            paragraph.style, paragraph.alignment = "Table Text", 2 if j and part.numbers else 0
+            paragraph.style, paragraph.alignment = "Table Text", 2 if j else 0
             paragraph.paragraph_format.keep_with_next = i < len(rows) - 1 < 20
             paragraph.add_run(_legal(value)).bold = i == 0
     document.add_paragraph(style="Table Text")

@@ -16,6 +16,9 @@ from .tables import Request, Tables, reading
 
 _FORMAT = "an Excel workbook"
 _NEAR = 1000  # columns; cells further right move up, so that a stray one cannot widen its row
+# Colouring a whole column leaves a million of these, which take a minute to parse.
+_EMPTY_CELL = re.compile(rb'<c r="[^>]*(?:/>|></c>)(?=<c r=|</row>)')
+_EMPTY_ROW = re.compile(rb'<row r="[^>]*(?:/>|></row>)(?=<row r=|</sheetData>)')
 _STALE = re.compile(
     rb"""calcPr(?=[^>]*fullCalcOnLoad=["'](1|true)|[^>]*calcOnSave=["'](0|false))"""
 )
@@ -53,7 +56,9 @@ def _xlsx_rows(sheet: Any, stale: bool) -> Iterator[grids.Row]:
 
     book, far = sheet.parent, dict[int, int]()
     dates = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
-    with sheet._get_source() as source:
+    with reading(_FORMAT), sheet._get_source() as file:
+        content = _EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", file.read()))
+    with io.BytesIO(content) as source:
         rows = Parser(source, sheet._shared_strings, True, book.epoch, **dates).parse()
         while True:
             with reading(_FORMAT):

@@ -137,11 +137,19 @@ def to_frame(
 def _within_limits(rows: Iterable[Row], header: list[Any], request: Request) -> Iterator[Row]:
     """Pass rows on, until there are too many for a table, or complete ones for a sample."""
     names, complete, width = set(map(fold, request.wanted)), 0, len(header)
-    used = [k for k, name in enumerate(header) if request.as_sample and fold(name) in names]
+    used = [k for k, name in enumerate(header) if fold(name) in names]
+
+    def known(cell: Any) -> bool:
+        if cell is None or (text := fold(cell)) in BLANKS:
+            return False
+        return not request.codes or request.codes.isdisjoint(
+            [text, parse(text, "."), parse(text, ",")]
+        )
+
     for count, row in enumerate(rows):
         limits.check_table(count, width := max(width, len(row[1])))
         if used and len(cells := row[1]) > used[-1]:
-            complete += all(cells[k] is not None and fold(cells[k]) not in BLANKS for k in used)
+            complete += all(known(cells[k]) for k in used)
             limits.check_points(complete)
         yield row
 

@@ -41,6 +41,7 @@ _NOT_READ = {
     rb".{4}Standard (Jet|ACE)": "an Access database",
     rb"7z\xbc\xaf|Rar!|.{257}ustar|\x28\xb5\x2f\xfd": "a 7z, rar, tar or zstd archive",
     rb"\x93NUMPY|\x80[\x02-\x05]": "a NumPy or pickle file",
+    rb"!table\s": "a MapInfo table",
     rb"fgb\x03": "a FlatGeobuf file",
     rb"(\xef\xbb\xbf)?\s*\[\s*[{\[]": "JSON but not GeoJSON",
     rb"(?i:(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|kml|gpx))": "XML, KML or HTML",
@@ -54,6 +55,7 @@ _IN_ZIP = {
     "Index/Document.iwa": "an Apple Numbers file",
     "doc.kml": "a KMZ file",
 }
+_ABOUT = re.compile(r"(^|/)(readme|licen[cs]e)[^/]*$|\.(pdf|md|xml|html?|docx?|png|jpe?g)$", re.I)
 _BESIDE = re.compile(r"\.(shx|dbf|prj|cpg|sbn|sbx|qix|qpj|qmd)")  # a shapefile's other parts
 
 
@@ -127,6 +129,8 @@ def _in_zip(path: Path, request: Request, scratch: Path, depth: int) -> Tables:
     names = [member.filename for member in members]
     for name in _IN_ZIP.keys() & names:
         raise _not_read(_IN_ZIP[name])
+    if any(name.endswith(".gdbtable") for name in names):
+        raise _not_read("an Esri File Geodatabase")
     if "[Content_Types].xml" in names:
         return excel.xlsx(path, request)
     if any(member.flag_bits & 1 for member in members):
@@ -144,10 +148,18 @@ def _in_zip(path: Path, request: Request, scratch: Path, depth: int) -> Tables:
                     _unpack(source, folder / f"data{_suffix(part)}", scratch)
         return tables_in(folder / f"data{_suffix(name)}", request, scratch, depth + 1)
 
-    def table(name: str) -> pd.DataFrame:
-        return choose(member(name), None, request.wanted)
+    def table(name: str, inner: str | None = None) -> pd.DataFrame:
+        try:
+            return choose(member(name), inner, request.wanted)
+        except ValueError as error:
+            if "tables" not in vars(error):
+                raise
+            raise ValueError(f'{error} Put its file first, as in "{name}/…".') from None
 
     files = [name for name in names if not _BESIDE.fullmatch(_suffix(name))]
+    files = [name for name in files if not _ABOUT.search(name)] or files
+    for name in [name for name in files if (request.table or "").startswith(f"{name}/")]:
+        return {str(request.table): partial(table, name, str(request.table)[len(name) + 1 :])}
     if not files:
         raise NoTable("It holds no data file. A shapefile needs its .shp part.")
     return member(files[0]) if len(files) == 1 else {name: partial(table, name) for name in files}

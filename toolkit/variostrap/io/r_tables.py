@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..base import limits
-from ..sample.columns import Unusable, as_column, fold, no_column
+from ..sample.columns import Unusable, as_column, fold, is_number, no_column
 from ..sample.geometry import GEOMETRY, Position, positions
 from .tables import NoTable, Request, Tables, numbered, reading
 
@@ -26,27 +26,33 @@ def r_data(path: Path, request: Request) -> Tables:
     with reading("an R data file"):
         objects = parse(path.read_bytes(), request.encoding)
         found = {name: node for name, node in objects if _is_table(node)}
-        for name, node in objects if not found else ():
-            start = f"{name}$" * (len(objects) > 1)
-            found |= {start + key: item for key, item in node.items() if _is_table(item)}
-        if not found:
-            found = {name: node for name, node in objects if any(_column_names(node))}
+        has = [set(map(fold, _data(node).texts("names"))) for node in found.values()]
+        if request.table or not any(set(map(fold, request.wanted)) <= names for names in has):
+            for name, node in [pair for pair in objects if pair[0] not in found]:
+                start = f"{name}$" * (len(objects) > 1)
+                found |= {start + key: item for key, item in node.items() if _is_table(item)}
+                found |= {name: node} if any(_column_names(node)) else {}
     if not found:
         raise NoTable("It holds no data frame. In R, save as.data.frame() of your data.")
     return {name: partial(_table, node, request) for name, node in found.items()}
 
 
 def _is_table(node: "Node") -> bool:
-    classes = node.texts("class")
-    spatial = any(kind.startswith("Spatial") for kind in classes) and node.get("data")
-    return bool(spatial or {"data.frame", "geodata"} & set(classes))
+    return _data(node) is not node or bool({"data.frame", "geodata"} & set(node.texts("class")))
+
+
+def _data(node: "Node") -> "Node":
+    """Return the data frame within an sp object, and any other object itself."""
+    spatial = any(kind.startswith("Spatial") for kind in node.texts("class"))
+    return (node.get("data") if spatial else None) or node
 
 
 def _column_names(matrix: "Node") -> list[str]:
     """Return a name, or an empty text, for each column of a matrix."""
     if len(shape := matrix.texts("dim")) != 2:
         return []
-    limits.check_table(1, int(shape[1]) * 1000)
+    if shape[1] > 30_000:
+        return []
     names = matrix.get("dimnames")
     return (names and list(names.items()[1][1].values())) or [""] * int(shape[1])
 
@@ -60,7 +66,7 @@ def _rows(frame: "Node") -> int:
 
 def _table(node: "Node", request: Request) -> pd.DataFrame:
     classes, parts = node.texts("class"), dict(node.items())
-    data = parts["coords"] if "geodata" in classes else node.get("data") or node
+    data = parts["coords"] if "geodata" in classes else _data(node)
     rows, names = _rows(data), data.texts("names")
     if rows > limits.ROWS:  # what was not asked for does no harm
         for name in [name for name in request.wanted if fold(name) not in map(fold, names)]:
@@ -104,7 +110,9 @@ def _vector(node: "Node", classes: list[str], values: Any) -> Any:
     """Return a vector as pandas has it. Dates stay numbers, as they are in R's models."""
     if isinstance(values, list):
         codes = node.texts("na_values")
-        return pd.array([None if cell in codes else cell for cell in values], "string")
+        texts = pd.array([None if cell in codes else cell for cell in values], "string")
+        # Codes such as "01" are categories in R, and would pass for numbers here.
+        return pd.Categorical(texts) if any(map(is_number, texts[:100])) else texts
     missing, values = np.ma.getmaskarray(values).copy(), np.ma.getdata(values)
     if "factor" in classes:
         levels = node.texts("levels")

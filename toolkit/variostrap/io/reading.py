@@ -40,7 +40,7 @@ def read(
         As for `read_table`.
     """
     wanted = [name for name in (value, x, y, lon, lat) if name is not None]
-    frame = _read(path, Request(wanted, decimal, encoding, as_sample=missing is None), table)
+    frame = _read(path, Request(wanted, decimal, encoding, table, columns.all_codes(missing)))
     where: dict[str, Any] = {"x": x, "y": y, "lon": lon, "lat": lat, "unit": unit}
     return Sample.from_frame(frame, value=value, missing=missing, value_unit=value_unit, **where)
 
@@ -70,12 +70,12 @@ def read_table(
     pandas.DataFrame
         Indexed by the file's line or row numbers, so that errors can point to them.
     """
-    frame = _read(path, Request([], decimal, encoding), table)
+    frame = _read(path, Request([], decimal, encoding, table))
     announce(frame.attrs.get(columns.NOTES, ()))
     return frame
 
 
-def _read(path: PathLike, request: Request, table: str | None) -> pd.DataFrame:
+def _read(path: PathLike, request: Request) -> pd.DataFrame:
     if isinstance(path, pd.DataFrame):
         raise ValueError("This is a table already. Pass it to vs.Sample.from_frame.")
     checks.choice("decimal", request.decimal, [None, ".", ","])
@@ -84,7 +84,7 @@ def _read(path: PathLike, request: Request, table: str | None) -> pd.DataFrame:
         raise FileNotFoundError(f"There is no file {file.absolute()}. Check its name and folder.")
     try:
         with TemporaryDirectory(prefix="variostrap-") as scratch:
-            return choose(tables_in(file, request, Path(scratch)), table, request.wanted)
+            return choose(tables_in(file, request, Path(scratch)), request.table, request.wanted)
     except ValueError as error:
         named = ValueError(f"{file.name}: {error}")
         vars(named).update(vars(error))

@@ -15,12 +15,13 @@ Tables = Mapping[str, Callable[[], pd.DataFrame]]  # each is read when it is ask
 
 
 class Request(NamedTuple):
-    """What the user asked for. With `as_sample`, each row that has the columns becomes a point."""
+    """What the user asked for. A sample's points are the rows with none of its `codes`."""
 
     wanted: Sequence[Hashable] = ()
     decimal: str | None = None
     encoding: str | None = None
-    as_sample: bool = False
+    table: str | None = None
+    codes: frozenset[str | float] = frozenset()
 
 
 class NoTable(ValueError):

@@ -10,13 +10,14 @@ import xarray as xr
 from ..base import batches, quiet
 from ..empirical import Binning, Variogram
 from ..empirical.variogram import variogram
-from ..fitting import METHODS, Fit, Size, checked, method_of
+from ..fitting import METHODS, Fit, Size, checked
 from ..fitting.fit import fit
 from ..resampling import Bootstrap, CheckFilter, Filter
 from ..resampling.bootstrap import bootstrap
 from ..sample import Sample
 from .contrast import Contrast, contrast
 from .diagnosis import Diagnosis, diagnose
+from .reportable import shows_structure
 
 T = TypeVar("T")
 
@@ -33,6 +34,7 @@ class Analysis:
     groups: Contrast | None = None
     other_bins: xr.Dataset = field(default_factory=xr.Dataset)
     failures: dict[str, str] = field(default_factory=dict)
+    subset: str = ""  # which of the table's records these are
 
     @property
     def main(self) -> Fit:
@@ -47,7 +49,7 @@ class Analysis:
     @property
     def structured(self) -> bool:
         """Whether spatial structure was shown."""
-        return not method_of(self.main).verdict(self.main).startswith("No spatial structure")
+        return shows_structure(self.main)
 
 
 def _for(method: str, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,16 +9,17 @@ from ..base.result import anonymous
 from ..display import labels
 from ..display.document import Text
 from ..empirical import evidence
-from ..fitting import Settings, method_of
+from ..fitting import Settings
 from ..numerics import PARAMETERS
 from ..sample import Description
+from . import reportable
 from .analysis import Analysis
 
 _FAULTS = {
     "trend": "the values drift across the region, which inflates the share and the distance",
     "direction": "the distance depends on the direction, so one number is only an average",
     "shape": "the model's curve does not suit the data, so the intervals may be too narrow",
-    "influence": "a few records that stand out move the estimates",
+    "influence": "the estimates hang on one or a few records that stand out",
 }
 
 
@@ -49,10 +50,7 @@ def listed(items: list[str]) -> str:
 
 def numbers(analysis: Analysis, name: str) -> tuple[float, float, float]:
     """Return the reported estimate and 95% bounds of a parameter."""
-    k, source = PARAMETERS.index(name), analysis.with_intervals
-    lower, upper = (np.nan, np.nan) if source is None else source.interval().values[k]
-    three = np.array([[analysis.main.params.values[k]], [lower], [upper]])
-    return tuple(labels.tidy(three, data_of(analysis.main).attrs)[:, k])
+    return tuple(reportable.numbers(analysis.main, analysis.with_intervals)[PARAMETERS.index(name)])
 
 
 def percent(share: float) -> str:
@@ -75,8 +73,8 @@ def share(analysis: Analysis) -> str:
             if np.isnan(value)
             else f"about {percent(value)} (without an interval)"
         )
-    if np.isnan(value) or numbers(analysis, "sill")[2] == np.inf:
-        return f"at least {low} (the lower end of the 95% interval)"
+    if np.isnan(value):
+        return f"at least {low} (95% interval {low} to {high})"
     if lower == upper:
         return f"{low} (as fixed)"
     return f"about {percent(value)} (95% interval {low} to {high})"
@@ -97,34 +95,41 @@ def reach(analysis: Analysis) -> str:
     return f"The likeness fades out at about {middle}{along} (95% interval {low} to {high})."
 
 
+def subject(analysis: Analysis) -> str:
+    """Say what was analysed: the outcome, in which records, and adjusted for what."""
+    adjusted = f", after adjusting for {covariates(analysis)}" * bool(covariates(analysis))
+    return outcome(analysis) + f" ({analysis.subset})" * bool(analysis.subset) + adjusted
+
+
+def tested(analysis: Analysis) -> str:
+    """Give the test's p-value, and why a small one may not be enough."""
+    if (test := evidence.of(analysis.vario)) is None:
+        return "not tested"
+    overruled = not analysis.structured and test.structure_p <= 0.05
+    return (
+        labels.p_value(test.structure_p)
+        + ", but the 95% interval for its share reaches 0" * overruled
+    )
+
+
 def lead(analysis: Analysis) -> str:
     """Return the answer: whether, how much, how far, and how sure."""
-    name, test = outcome(analysis), evidence.of(analysis.vario)
-    p = labels.p_value(test.structure_p) if test else "not tested"
-    adjusted = f", after adjusting for {covariates(analysis)}" * bool(covariates(analysis))
-    _, lower, upper = numbers(analysis, "rsv")
+    (value, lower, upper), test = numbers(analysis, "rsv"), evidence.of(analysis.vario)
     if not analysis.structured:
         limit = "Nor can the data rule it out, above all at very short or very long distances."
         if upper < 0.95:
             limit = f"Any there is makes up at most {percent(upper)} of the variance."
-        why = (
-            p
-            if not test or test.structure_p > 0.05
-            else f"{p}, but the 95% interval for its share reaches 0"
-        )
-        shown = f"No spatial structure was shown in {name}{adjusted} ({why})."
-        return f"{shown} {limit} There is no distance to report."
-    sure = (
-        "The share is known fairly precisely."
-        if upper - lower <= 0.25
-        else "The share is known only roughly."
+        shown = f"No spatial structure was shown in {subject(analysis)} ({tested(analysis)})."
+        return f"{shown} {limit} There is no share and no distance to report."
+    sure = " The share is known " + (
+        "fairly precisely." if upper - lower <= 0.25 else "only roughly."
     )
-    sure = sure if upper - lower <= 0.6 else "The data say little about how large the share is."
+    sure = sure if upper - lower <= 0.6 else " The data say little about how large the share is."
     firm = "There is" if not test or test.structure_p <= 0.01 else "There is moderate evidence of"
     return (
-        f"{firm} spatial structure in {name}{adjusted}: records close together are more alike than "
-        f"records far apart ({p}). Location accounts for {share(analysis)} of the variance. "
-        f"{reach(analysis)} {sure}"
+        f"{firm} spatial structure in {subject(analysis)}: records close together are more alike "
+        f"than records far apart ({tested(analysis)}). Location accounts for {share(analysis)} of "
+        f"the variance. {reach(analysis)}{sure * bool(value >= 0 and lower < upper)}"
     )
 
 
@@ -146,7 +151,7 @@ def disagreement(analysis: Analysis) -> str:
     reml, wls = analysis.reml, analysis.wls
     if reml is None or wls is None:
         return ""
-    if analysis.structured == method_of(wls).verdict(wls).startswith("No spatial"):
+    if analysis.structured != reportable.shows_structure(wls):
         return f"only {'REML' if analysis.structured else 'least squares'} shows structure"
     if not analysis.structured:
         return ""
@@ -154,11 +159,12 @@ def disagreement(analysis: Analysis) -> str:
         return "least squares finds no usable curve"
     (rsv, low, high), (far, least, most) = (numbers(analysis, k) for k in PARAMETERS[4:])
     own_rsv, own_far, found = *wls.params.values[4:], []
-    if abs(own_rsv - rsv) > 0.2 or (not low <= own_rsv <= high and not abs(own_rsv - rsv) < 0.1):
+    gap = abs(own_rsv - rsv) if rsv >= 0 else max(low - own_rsv, own_rsv - high)
+    if gap > 0.2 or (gap > 0.1 and not low <= own_rsv <= high):
         found.append(
             f"the share at {percent(own_rsv)}" + f" (REML: {percent(rsv)})" * bool(rsv >= 0)
         )
-    apart = not far / 2 < own_far < 2 * far and most < np.inf
+    apart = far > 0 and not far / 2 < own_far < 2 * far
     if (apart or not 0.8 * least <= own_far <= 1.25 * most) and not Settings.of(reml).anisotropic:
         found.append(f"the distance at {length(analysis, labels.number(float(f'{own_far:.2g}')))}")
     return f"least squares puts {listed(found)}" * bool(found)
@@ -197,7 +203,8 @@ def advice(analysis: Analysis) -> list[Text]:
         if differs := disagreement(analysis):
             words += f" The two methods disagree here: {differs}."
         elif analysis.wls is not None:
-            words += " Least squares, the method of Dyck and Sauzet, agrees with it."
+            agrees = "agrees with it" if analysis.structured else "shows no structure either"
+            words += f" Least squares, the method of Dyck and Sauzet, {agrees}."
         parts.append(Text(words, label="Report REML."))
     if depends:
         words = f"O{spread[1:]}."

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from functools import partial
 from itertools import combinations
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import Result, announce, build, cautioned, chain_of, checks, data_of, limits
+from ..base import Result, announce, build, cautioned, checks, data_of, limits
 from ..base.result import packed, unpacked
 from ..display import Summary, canvas, groups, labels
 from ..empirical import evidence
@@ -18,6 +18,7 @@ from ..numerics import PARAMETERS, Floats
 from ..resampling import Bootstrap
 from ..sample import Description
 from .comparable import dependence, refusals
+from .reportable import cells, numbers, written
 
 Member = Fit | Bootstrap
 _BOUND = {"bound": ["lower", "upper"]}
@@ -111,13 +112,17 @@ class Contrast(Result, kind="contrast"):
 
     def _panels(self) -> dict[str, canvas.Panel]:
         names, own, between = self._data["group"].values, self._own(0.95), self.interval().values
-        fits = [data_of(chain_of(member)["fit"]) for member in self._members]
+        fits = [data_of(_fit(member)) for member in self._members]
         panels: dict[str, canvas.Panel] = {"curves": partial(groups.curves, names, fits)}
         shared = self._data["comparable"].all("pair").values  # the others have no common axis
         for k in [k for k in (4, 5, 0, 1, 3, 2) if k == 4 or shared[k]]:
             values = self._data["estimate"].values[:, k]
             panels[PARAMETERS[k]] = partial(
-                groups.forest, self._headings()[k], names, values, own[:, k]
+                groups.forest,
+                labels.parameter(PARAMETERS[k], self._units()),
+                names,
+                values,
+                own[:, k],
             )
             if k == 4:
                 pairs, gaps = self._data["pair"].values, self._data["difference"].values[:, k]
@@ -135,37 +140,38 @@ class Contrast(Result, kind="contrast"):
             about = Description.of(member)
             units = [f"in {unit}" for unit in (about.value_unit, about.unit) if unit]
             facts[str(name)] = ", ".join([f"{about.n_points:,} points", *units, model, kind])
-        own, between = (
-            self._compact(self._data[name], bounds)
-            for name, bounds in (
-                ("estimate", self._own(0.95)),
-                ("difference", self.interval().values),
-            )
-        )
-        tables = {"Estimates, with 95% intervals": own}
-        if independent := self._data["independent"].values.any():
-            tables["Differences, first minus second"] = between
+        data, own = self._data, np.array([numbers(_fit(one), one) for one in self._members])
+        i, j = np.triu_indices(len(own), 1)
+        gaps = np.where(data["comparable"], own[i, :, 0] - own[j, :, 0], np.nan)
+        tables = {"Estimates, with 95% intervals": self._compact(own, data["group"].values)}
+        if independent := data["independent"].values.any():
+            between = np.dstack([gaps, self.interval().values])
+            tables["Differences, first minus second"] = self._compact(between, data["pair"].values)
         headline = self._headline() if independent else "side by side"
         title = f"Contrast of {len(facts)} groups: {headline}"
         return Summary(title, facts, tables, open_tables=2)
 
-    def _compact(self, found: xr.DataArray, bounds: Floats) -> pd.DataFrame:
-        cells = np.vectorize(labels.with_interval)(found.values, bounds[..., 0], bounds[..., 1])
-        return pd.DataFrame(cells.T, self._headings(), found[found.dims[0]].values)
+    def _compact(self, found: Floats, names: Any) -> pd.DataFrame:
+        columns = zip(names, found, strict=True)
+        return pd.DataFrame({name: cells(written(one, self._units())) for name, one in columns})
 
-    def _headings(self) -> list[str]:
-        """Return the parameters' names, with their unit where all groups have the same."""
-        attrs, alike = data_of(self._members[0]).attrs, self._data["comparable"].all("pair").values
-        return [
-            labels.parameter(p, attrs if same else {})
-            for p, same in zip(PARAMETERS, alike, strict=True)
-        ]
+    def _units(self) -> dict[str, str]:
+        """Return the units that all groups share."""
+        about = [data_of(member).attrs for member in self._members]
+        shared = [k for k in ("unit", "value_unit") if len({attrs[k] for attrs in about}) == 1]
+        return {name: about[0][name] for name in shared}
 
     def _headline(self) -> str:
         lower, upper = np.moveaxis(self.interval().values, -1, 0)
         differs = np.array(PARAMETERS)[((lower > 0) | (upper < 0)).any(axis=0)]
-        names = ", ".join(labels.parameter(name, {}).lower() for name in differs)
+        names = ", ".join(
+            labels.parameter(name, {}).lower().removesuffix(" rsv") for name in differs
+        )
         return f"a difference is shown in {names}" if names else "no difference is shown"
+
+
+def _fit(member: Member) -> Fit:
+    return member.fit if isinstance(member, Bootstrap) else member
 
 
 def contrast(results: Mapping[Any, Member]) -> Contrast:
@@ -191,7 +197,7 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
     ('pair', 'parameter', 'bound')
     """
     names, members = _checked(results)
-    fits = [cast(Fit, chain_of(member)["fit"]) for member in members]
+    fits = list(map(_fit, members))
     estimate = np.array([fit.params.values for fit in fits])
     pairs, independent, comparable = [], [], []
     said: dict[tuple[str, str], list[str]] = {}

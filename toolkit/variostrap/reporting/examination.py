@@ -20,6 +20,7 @@ from ..numerics.sandwich import fields_like
 from ..numerics.scores import normal_scores
 from ..sample import Description, points_of
 from ..sample.covariates import without
+from .reportable import shows_structure
 
 CHECKS = ("structure", "trend", "direction", "shape", "distribution", "influence")
 LEVEL = 0.03  # of each test; six at 5% would flag a fifth of all sound analyses
@@ -84,7 +85,7 @@ class Examination:
         values = self.residuals[rows] - self.residuals[rows].mean()
         shuffled = self.rng.permuted(np.tile(values, (99, 1)), axis=1)
         bins = self._bins("shuffled", np.vstack([values, shuffled]).T.copy())
-        said = method_of(self.fit).verdict(self.fit).startswith("No spatial structure")
+        said = not shows_structure(self.fit)
         fault = said if self.settings.shape.structured else bool(evidence.certainty(test))
         return bins.assign_attrs(p_value=max(test.structure_p, 0.001), flagged=fault)
 
@@ -187,7 +188,12 @@ class Examination:
             freedom = len(logs) - self.own.basis.shape[1]
             gain = self.deviance - deviance - 2 * freedom * (logs.mean() - np.log(self.scale))
             after = outliers.normality(outliers.decorrelated(self.own, logs, *at))
-            if gain > 4 and np.hypot(2 * after[0], after[1]) < np.hypot(2 * skewness, kurtosis):
+            # What one wild value does, a logarithm lessens but does not mend.
+            if (
+                gain > 4
+                and abs(after[0]) < abs(skewness) + 0.3
+                and np.hypot(2 * after[0], after[1]) < min(np.hypot(2 * skewness, kurtosis), 15)
+            ):
                 attrs |= {"log_shift": shift, "log_skewness": after[0], "log_kurtosis": after[1]}
         quantiles = np.array([ndtri((np.arange(len(white)) + 0.5) / len(white)), white])
         starts = np.arange(0, len(white) - _GROUP + 1, _GROUP)

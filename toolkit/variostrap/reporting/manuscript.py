@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..base import data_of
+from ..base.result import summary_of
 from ..display import labels
 from ..empirical import Binning, evidence
 from ..fitting import Settings
@@ -48,10 +49,10 @@ _CHECKS = {
 
 def model(settings: Settings) -> str:
     """Name the model, with its article."""
-    names = {"matern": f"Matérn (smoothness {settings.smoothness or 1:g})", "gaussian": "Gaussian"}
-    name = "geometrically anisotropic " * settings.anisotropic + names.get(
-        settings.model, settings.model
+    name = labels.model_name(settings.model) + f" (smoothness {settings.smoothness or 1:g})" * bool(
+        settings.smoothness
     )
+    name = "geometrically anisotropic " * settings.anisotropic + name
     held = listed([f"{k.replace('_', ' ')} fixed at {v:g}" for k, v in settings.fixed.items()])
     nugget = f"the {held}" if held else "a nugget"
     return f"{'an' if name[0] == 'e' else 'a'} {name} semi-variogram with {nugget}"
@@ -73,7 +74,11 @@ def methods(analysis: Analysis, seed: int, version: str) -> str:
     places = (
         f" at {about.n_places:,} locations" if about.n_places not in (None, about.n_points) else ""
     )
-    dropped = f", after excluding {about.n_dropped:,} with missing data" * bool(about.n_dropped)
+    why = "with missing data" + " or no residual" * any(
+        "no residual" in n for n in analysis.vario.notes
+    )
+    places += f" ({analysis.subset})" * bool(analysis.subset)
+    dropped = f", after excluding {about.n_dropped:,} {why}" * bool(about.n_dropped)
     said = [
         f"We analysed {answer.outcome(analysis)} in {about.n_points:,} records{places}{dropped}."
     ]
@@ -141,26 +146,21 @@ def methods(analysis: Analysis, seed: int, version: str) -> str:
 
 def results(analysis: Analysis) -> str:
     """Return the results paragraph."""
-    test, name = evidence.of(analysis.vario), answer.outcome(analysis)
-    p = f" (permutation test, {labels.p_value(test.structure_p)})" if test else ""
-    method, upper = "REML" if analysis.reml else "WLS", numbers(analysis, "rsv")[2]
+    about = f"{answer.subject(analysis)} (permutation test, {answer.tested(analysis)})"
+    method, (_, lower, upper) = "REML" if analysis.reml else "WLS", numbers(analysis, "rsv")
     if analysis.structured:
         said = [
-            f"There was evidence of spatial structure in {name}{p}.",
+            f"There was evidence of spatial structure in {about}.",
             f"By {method}, the structured share of the variance was "
             f"{answer.share(analysis).removeprefix('about ')}, and {_range(analysis)} (Table 1, "
             "Figure 1).",
         ]
     else:
-        bound = (
-            f"a structured share of up to {percent(upper)}"
-            if upper < 0.95
-            else "any structured share"
-        )
-        said = [f"No spatial structure was shown in {name}{p}."]
-        said += [f"The 95% interval by {method} allows {bound} (Table 1, Figure 1)."] * bool(
-            upper >= 0
-        )
+        said = [f"No spatial structure was shown in {about}."]
+        if lower < upper:
+            bound = f"a structured share of up to {percent(upper)}"
+            bound = bound if upper < 0.95 else "any structured share"
+            said.append(f"The 95% interval by {method} allows {bound} (Table 1, Figure 1).")
     if analysis.reml and Settings.of(analysis.reml).anisotropic and analysis.structured:
         angle, ratio = data_of(analysis.reml)["anisotropy"].values
         said.append(
@@ -171,16 +171,31 @@ def results(analysis: Analysis) -> str:
             f"{labels.with_interval(*ratio[[0, 2, 3]])}."
         )
     if differs := answer.disagreement(analysis):
-        said.append(f"The two methods disagreed: {differs.replace('least squares', 'WLS')}.")
+        said.append(f"The two methods disagreed: {_in_the_past(differs)}.")
     if (found := answer.by_bins(analysis))[0]:
         said.append(
             f"The WLS fit depended on the bins: {found[1].replace(' of max_dist and n_bins', '')}."
         )
+    if analysis.groups:
+        found_so = summary_of(analysis.groups).title.partition(": ")[2].replace(" is ", " was ")
+        found_so = found_so.replace("side by side", "no difference could be tested")
+        said.append(f"Between the {data_of(analysis.groups).sizes['group']} groups, {found_so}.")
     if analysis.diagnosis:
         flagged = data_of(analysis.diagnosis)["flagged"].to_series()
         raised = listed([words for check, words in _CHECKS.items() if flagged[check]])
         said.append(f"The checks indicated {raised or 'no departure from the assumptions'}.")
     return " ".join(said)
+
+
+def _in_the_past(words: str) -> str:
+    for now, then in {
+        "least squares": "WLS",
+        "puts": "put",
+        "finds": "found",
+        "shows": "showed",
+    }.items():
+        words = words.replace(now, then)
+    return words
 
 
 def _range(analysis: Analysis) -> str:

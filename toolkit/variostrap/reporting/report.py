@@ -30,6 +30,7 @@ from ..resampling import Bootstrap, Filter, Rule
 from ..sample import Sample
 from . import contents, manuscript
 from .analysis import Analysis, analyse
+from .cautions import cautions
 from .diagnosis import Diagnosis
 
 _SHARED = ("variogram", "sample")
@@ -59,7 +60,7 @@ class Report(Result, kind="report"):
         vario = cast(Fit, diagnosis.fit if diagnosis else source).variogram
         wls, reml = (unpacked(groups, prefix, vario) for prefix in ("wls_", "reml_"))
         wls, boot = (wls.fit, wls) if isinstance(wls, Bootstrap) else (wls, None)
-        parts = diagnosis, unpacked(groups, "groups_"), data, json.loads(data.failures)
+        parts = diagnosis, unpacked(groups, "groups_"), data, json.loads(data.failures), data.subset
         return build(cls, data, source, _analysis=Analysis(vario, reml, wls, boot, *parts))
 
     @property
@@ -80,7 +81,7 @@ class Report(Result, kind="report"):
     @property
     def notes(self) -> tuple[str, ...]:
         """The cautions of all parts."""
-        return tuple(f"{label} {note}" for label, note in contents.cautions(self._analysis))
+        return tuple(f"{one.label} {one.words}" for one in cautions(self._analysis))
 
     @property
     def text(self) -> str:
@@ -92,7 +93,7 @@ class Report(Result, kind="report"):
         if not isinstance(include_data, bool | np.bool_):
             raise ValueError(f"include_data must be True or False, not {include_data!r}.")
         about = self._data.seed, self._data.version
-        return contents.parts(self._analysis, *about, include_data=include_data, dpi=dpi)
+        return contents.Contents(self._analysis, *about, include_data=include_data, dpi=dpi).parts
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table as numbers, rounded to their uncertainty. Exports add the methods."""
@@ -173,6 +174,7 @@ def report(
     edges: Iterable[float] | None = None,
     estimator: str = "matheron",
     groups: Mapping[Any, Sample] | None = None,
+    subset: str = "",
     n_replicates: int = 1000,
     filter: Filter | None = None,
     rng: checks.Seed = None,
@@ -193,6 +195,8 @@ def report(
         As for `variogram`.
     groups : dict, optional
         A sample for each group, by its label. The report then adds their `contrast`.
+    subset : str, optional
+        Which of a table's records the sample holds, such as ``"town = Essen"``, for the text.
     n_replicates, rng, n_jobs, progress
         As for `bootstrap`.
     filter : CheckFilter or QuantileFilter, optional
@@ -225,6 +229,7 @@ def report(
     bins = {"max_dist": max_dist, "n_bins": n_bins, "edges": edges, "estimator": estimator}
     resampling = {"n_replicates": size, "rng": seed, "n_jobs": batches.cores(n_jobs)}
     found = analyse(sample, bins, options, groups, filter, resampling, progress)
+    found.subset = str(subset)
     if found.reml is None:
         announce([f"REML could not be run. {found.failures['REML']}"])
     return build(Report, _dataset(found, seed), found.diagnosis or found.main, _analysis=found)
@@ -241,6 +246,7 @@ def _dataset(found: Analysis, seed: int) -> xr.Dataset:
     attrs = inherited(found.vario) | {
         "seed": seed,
         "version": __version__,
+        "subset": found.subset,
         "failures": json.dumps(found.failures),
     }
     return xr.Dataset({**data, **found.other_bins.data_vars}, coords, attrs)

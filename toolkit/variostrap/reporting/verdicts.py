@@ -83,7 +83,7 @@ def _structure(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
         if data["p_value"].sel(check="structure") <= 0.05:
             absent = f"The likelihood does not bear out the test for structure ({p})"
         return Verdict(
-            f"{absent}, so do not report the range; rsv's upper bound is what is known.",
+            f"{absent}, so do not report the range; only the share's upper bound is known.",
             "fit.interval()",
         )
     sentence = f"{absent}, so do not report the range; REML says how much could have been missed."
@@ -129,14 +129,20 @@ def _shape(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
     gaps, settings = data["aic_gap"].to_series(), Settings.of(fit)
     best, own = gaps.idxmin(), settings.model
     lead = gaps[own] if settings.smoothness in (None, 1) else 0
-    ranking = f"of the five models, the {best} fits best"
+    ranking, name = (
+        f"of the five models, the {labels.model_name(best)} fits best",
+        labels.model_name(own),
+    )
     if best != own and lead:
         ranking += f", by {lead:.0f} in AIC" if lead >= 4 else ", by too little to matter"
+    better = _refit(fit, ("smoothness",), model=best)
+    if not flagged and lead >= 10:
+        return Verdict(f"No misfit of the {name} model was shown ({p}), but {ranking}.", better)
     if not flagged:
-        return Verdict(f"The {own} model suits the bins ({p}), and {ranking}.")
-    wrong = f"The bins depart from the {own} curve by more than chance ({p})"
+        return Verdict(f"The {name} model suits the bins ({p}), and {ranking}.")
+    wrong = f"The bins depart from the {name} curve by more than chance ({p})"
     if lead >= 4:
-        return Verdict(f"{wrong}, and {ranking}.", _refit(fit, ("smoothness",), model=best))
+        return Verdict(f"{wrong}, and {ranking}.", better)
     if settings.fixed:
         return Verdict(f"{wrong}, perhaps because of what is fixed.", _refit(fit, ("fixed",)))
     return Verdict(
@@ -161,6 +167,9 @@ def _distribution(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
     what = "The values take few levels" if data.discrete else "The residuals are not Gaussian"
     log = "would not help" if data.log_tried else "does not apply to them"
     sentence = f"{what} ({shape}); a logarithm {log}, but REML's intervals allow for it."
+    if 0 < data.n_outliers < 4 and data.kurtosis > 5:
+        sentence = f"{what} ({shape}), probably because of what the next check found."
+        return Verdict(sentence, _influence(data, fit, True, p).code or "fit.interval()")
     if Settings.of(fit).method == "reml":
         return Verdict(sentence, "fit.interval()")
     return Verdict(sentence, _reml(fit))

@@ -49,7 +49,7 @@ def complete(
             raise KeyboardInterrupt
         notes.append(
             f"Interrupted: this result rests on {available:,} of the {size:,} replicates asked "
-            f"for. Call .extend({size}) to finish the run."
+            f"for. To finish the run, call .extend({size}), or in the explorer press Bootstrap."
         )
         size = available
 

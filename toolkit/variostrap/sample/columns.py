@@ -156,6 +156,17 @@ def without_codes(column: pd.Series, missing: Missing) -> pd.Series:
     )
 
 
+def all_codes(missing: Missing) -> frozenset[str | float]:
+    """Return the missing codes of any column, folded and as numbers."""
+    groups = (
+        missing.values() if isinstance(missing, Mapping) else [] if missing is None else [missing]
+    )
+    texts = {fold(code) for codes in groups for code in _as_list(codes)}
+    return frozenset(
+        texts | {x for text in texts for mark in ".," if (x := parse(text, mark)) is not None}
+    )
+
+
 def _as_list(codes: Any) -> list[Any]:
     return list(codes) if np.iterable(codes) and not isinstance(codes, str) else [codes]
 

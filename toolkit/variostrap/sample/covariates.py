@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..base import build, checks, data_of, quiet
+from ..display import labels
 from ..numerics import Array, Floats
 from ..numerics.regression import dependent_columns, independent_columns, studentize
 from . import columns, formulas
@@ -95,8 +96,9 @@ def adjust(
                 f"The model explains {name!r} exactly. Remove the covariate that does."
             )
         located.notes.append(
-            f"{exact} rows have no residual, because each has a coefficient to itself (such as a "
-            "category with one member). Merge rare categories to keep them."
+            f"{labels.counted(exact, 'row has', 'rows have')} no residual, because each has a "
+            "coefficient to itself (such as a category with one member). Merge rare categories to "
+            "keep them."
         )
     basis = np.linalg.qr(matrix)[0]
     raw = outcome - basis @ (basis.T @ outcome) if blocks is None else np.asarray(model.resid)
@@ -177,16 +179,16 @@ def _from_statsmodels(
 
 def _align(frame: pd.DataFrame, model: Any, missing: columns.Missing, notes: list[str]) -> Array:
     """Return the positions in `frame` of the rows that the model used, having checked them."""
-    labels, mismatch = (
+    index, mismatch = (
         model.data.row_labels,
         ValueError(
             "The model's rows cannot be matched with the table's. Give the table a unique index, "
             "fit the model to it, and pass it here unchanged."
         ),
     )
-    if labels is not None and frame.index.is_unique:
-        rows = frame.index.get_indexer(labels)
-    elif len(model.endog) == len(frame) and (labels is None or frame.index.equals(labels)):
+    if index is not None and frame.index.is_unique:
+        rows = frame.index.get_indexer(index)
+    elif len(model.endog) == len(frame) and (index is None or frame.index.equals(index)):
         rows = np.arange(len(frame))
     else:
         raise mismatch
@@ -195,13 +197,13 @@ def _align(frame: pd.DataFrame, model: Any, missing: columns.Missing, notes: lis
     # Equal labels prove nothing after a table was sorted and renumbered, so compare the values.
     used = dict(zip(model.exog_names, model.exog.T, strict=True)) | {model.endog_names: model.endog}
     if isinstance(source := getattr(model.data, "frame", None), pd.DataFrame):
-        source = source.loc[labels] if source.index.is_unique else source
+        source = source.loc[index] if source.index.is_unique else source
         numeric = source.select_dtypes("number")
         named = (
             formulas.variables(str(model.formula), source)[1] if len(source) == len(rows) else []
         )
         used |= {name: numeric[name].to_numpy(float) for name in named if name in numeric}
-    for name in [name for name in used if labels is not None and name in frame]:
+    for name in [name for name in used if index is not None and name in frame]:
         column = frame[name].iloc[rows]
         if not np.allclose(columns.to_numbers(column), used[name], atol=0, equal_nan=True):
             raise mismatch

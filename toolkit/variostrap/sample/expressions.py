@@ -30,9 +30,9 @@ _SPELLINGS = {
     "cbind": "one outcome, such as I(cases / total)",
     "c": "a list such as [1, 2], in C(a, levels=[1, 2]) or bs(a, knots=[1, 2])",
     "s": "bs(a, df=5)",
-    "mean": "np.mean(a), which is over the complete rows",
-    "median": "np.median(a), which is over the complete rows",
-    "sd": "np.std(a, ddof=1), which is over the complete rows",
+    "mean": "np.mean(a)",
+    "median": "np.median(a)",
+    "sd": "np.std(a, ddof=1)",
 }
 
 
@@ -71,7 +71,9 @@ def _compare(name: str, left: Any, right: Any) -> Any:
             return _compare(name, *(one, numbers)[::swap])  # a factor whose labels are numbers
     ordered = any(getattr(getattr(x, "dtype", None), "ordered", False) for x in (left, right))
     if name not in ("eq", "ne") and _is_text(left) and not ordered:
-        raise Misspelt("an order among texts", '(a == "x") | (a == "y")')
+        texts = sorted({str(text) for side in (left, right) for text in np.atleast_1d(side)})
+        if texts != sorted(texts, key=str.casefold):  # R's order is not Python's here
+            raise Misspelt("an order among these texts", '(a == "x") | (a == "y")')
     if not ordered:
         left, right = (x.astype(object) if _is_text(x) and np.ndim(x) else x for x in (left, right))
     return getattr(operator, name)(left, right)
@@ -95,6 +97,16 @@ def _as_numeric(values: Any) -> Any:
     if _is_text(values):
         raise Misspelt("as.numeric() of categories", "a column of the numbers that are meant")
     return _number(values)
+
+
+def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+    if _is_text(yes) != _is_text(no) or "category" in [
+        str(getattr(x, "dtype", "")) for x in (yes, no)
+    ]:
+        raise Misspelt(
+            "ifelse() of a factor, or of a text and a number", "its result into a column"
+        )
+    return np.where(_truth(test), yes, no)
 
 
 def _log(values: Any, base: Any = None) -> Any:
@@ -122,7 +134,7 @@ FUNCTIONS: dict[str, Any] = {
     "pmin": partial(_elementwise, np.minimum, 2),
     "pmax": partial(_elementwise, np.maximum, 2),
     "log": _log,
-    "ifelse": lambda test, yes, no: np.where(_truth(test), yes, no),
+    "ifelse": _ifelse,
     "factor": factor,
     "as_factor": factor,
     "as_numeric": _as_numeric,
@@ -140,6 +152,8 @@ def _call(name: str, *arguments: ast.expr) -> ast.Call:
 
 class _AsInR(ast.NodeTransformer):
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
+        if isinstance(node.op, ast.Pow) and {type(node.left), type(node.right)} == {ast.Compare}:
+            raise Misspelt("^ between two conditions", "(a > 1) != (b > 1) for one but not both")
         left, right = (_call("_number", self.visit(side)) for side in (node.left, node.right))
         return ast.BinOp(left, node.op, right)
 

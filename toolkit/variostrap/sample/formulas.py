@@ -41,9 +41,12 @@ def variables(text: str, frame: pd.DataFrame) -> tuple[str, list[str]]:
             return match[0]
         if match["bare"] and _NOT_COLUMNS.fullmatch(name) and name not in frame.columns:
             return name
-        if columns.fold(name) not in present:
-            if name in expressions.CONSTANTS:
-                return expressions.CONSTANTS[name]
+        known = columns.fold(name) in present
+        # Case does not matter in a column's name, but pi is never PI, nor is == T ever t.
+        meant = not known or len(name) > 1 or text[: match.start()].rstrip().endswith("=")
+        if match["bare"] in expressions.CONSTANTS and name not in frame.columns and meant:
+            return expressions.CONSTANTS[name]
+        if not known:
             name = str(frame.columns[dotted.index(name)]) if dotted.count(name) == 1 else name
         if name not in names:
             names.append(name)
@@ -58,7 +61,8 @@ def _calls(formula: str) -> Iterator[tuple[int, int]]:
     for token in re.finditer(rf"{STRING}|[\w.]+\s*\(|[(){{}}]", formula):
         if token[0] in ")}" and depth:
             if not (depth := depth - 1):
-                yield start, token.end()
+                index = re.match(r"(\[[^\[\]]*\])*", formula[token.end() :])
+                yield start, token.end() + (index.end() if index else 0)
         elif token[0][-1] in "({" and (depth or token[0] != "("):
             start, depth = start if depth else token.start(), depth + 1
 
@@ -124,7 +128,7 @@ def _check_algebra(bare: str, text: str, others: str) -> None:
 def _table(
     frame: pd.DataFrame, formula: str, names: list[str], missing: columns.Missing, notes: list[str]
 ) -> pd.DataFrame:
-    """Return the complete rows of the columns, as numbers, truth values or categories."""
+    """Return the columns as numbers, truth values or categories."""
     data: dict[str, Any] = {}
     for index, name in enumerate(names):
         key, column = f"column_{index}_", columns.without_codes(columns.find(frame, name), missing)
@@ -134,7 +138,8 @@ def _table(
             not isinstance(c, columns.Ambiguous) for c in column if isinstance(c, columns.Unusable)
         ):
             columns.check_usable(column)
-        if (truths := columns.truth_values(column)) is not None:
+        by_label = re.search(rf"\bC\(\s*{key}\s*,", formula) and column.dtype.kind == "O"
+        if not by_label and (truths := columns.truth_values(column)) is not None:
             data[key] = truths.array
         elif (key in outcome and not re.search("[=!]=", outcome)) or (
             not as_category and _holds_numbers(column)
@@ -143,10 +148,56 @@ def _table(
         elif column.dtype.kind in "Mm":
             raise ValueError(f"Column {name!r} holds dates. Turn them into a number of days first.")
         else:
-            data[key] = column.mask([columns.fold(cell) in columns.BLANKS for cell in column]).array
-    table = pd.DataFrame(data).dropna()
-    if len(table) < 4:
-        raise ValueError(f"Too few rows: {len(table)} have all of {', '.join(names)}.")
+            # A column with missing values of its own kind may have a real "NA", as for Namibia.
+            typed = column.dtype == "category" or getattr(column.dtype, "na_value", 0) is pd.NA
+            blanks = {""} if typed else columns.BLANKS
+            data[key] = column.mask([columns.fold(cell) in blanks for cell in column]).array
+    if len((table := pd.DataFrame(data)).dropna()) < 4:
+        raise ValueError(f"Too few rows: {len(table.dropna())} have all of {', '.join(names)}.")
+    return table
+
+
+def _evaluated(code: str, table: pd.DataFrame, complete: pd.Index) -> Any:
+    """Return a factor at the complete rows.
+
+    As in R, what a function such as scale or bs takes from the data, it takes from all rows that
+    have the columns which it uses itself.
+    """
+    from formulaic.materializers import FactorValues
+    from formulaic.transforms import TRANSFORMS
+
+    own = table[list(dict.fromkeys(re.findall(r"column_\d+_", code)))]
+    if "ifelse(" in code and (own.isna().any(axis=1) & own.notna().any(axis=1)).any():
+        raise Misspelt("ifelse() of columns with missing values", "its result into a column first")
+
+    def at(rows: pd.Index) -> Any:
+        return eval(
+            code, {**TRANSFORMS, **expressions.FUNCTIONS, **dict(_plain(own.loc[rows]).items())}
+        )
+
+    found, rows = at(complete), own.dropna().index
+    plain = getattr(found, "__wrapped__", found)
+    if (
+        len(rows) == len(complete)
+        or "(" not in code
+        or _is_category(found)
+        or getattr(getattr(plain, "dtype", 0), "kind", "f") not in "bif"
+    ):
+        return found
+    found, kept = at(rows), rows.isin(complete)
+    plain = getattr(found, "__wrapped__", found)
+    part: Any = (
+        {k: np.asarray(v)[kept] for k, v in plain.items()}
+        if isinstance(plain, dict)
+        else np.asarray(plain)[kept]
+    )
+    about = getattr(found, "__formulaic_metadata__", None)
+    return part if about is None else FactorValues(part, metadata=about)
+
+
+def _plain(table: pd.DataFrame) -> pd.DataFrame:
+    """Return complete rows from 0, without what only served the others."""
+    table = table.reset_index(drop=True)
     for key in table.select_dtypes("category"):
         table[key] = table[key].cat.remove_unused_categories()
     return table.astype(dict.fromkeys(table.select_dtypes("boolean"), bool))
@@ -183,11 +234,11 @@ def _check_size(
 
     widths = {key: width(found) for key, found in values.items()}
     sizes = {str(term): math.prod(widths.get(f.expr, 1) for f in term.factors) for term in terms}
-    if (total := sum(sizes.values())) * rows > limits.CELLS:
+    if (total := sum(sizes.values())) * rows > limits.DESIGN:
         largest = max(sizes, key=sizes.__getitem__)
         raise ValueError(
             f"The model has {total:,} coefficients, more than the limit of "
-            f"{limits.CELLS // rows:,} for {rows:,} rows. {readable(largest)} alone has "
+            f"{limits.DESIGN // rows:,} for {rows:,} rows. {readable(largest)} alone has "
             f"{sizes[largest]:,}, one for each of its levels. Merge its categories, or leave it "
             "out if it is an identifier."
         )
@@ -198,7 +249,6 @@ def evaluate(
 ) -> tuple[Array, str, Floats, pd.DataFrame]:
     """Return the positions of the complete rows, the outcome's name and values, and the design."""
     import formulaic
-    from formulaic.transforms import TRANSFORMS
 
     formula, names = variables(text, frame)
     bare, factors = _split(formula)
@@ -213,12 +263,11 @@ def evaluate(
     except SyntaxError as error:
         raise _not_understood(text, error.msg) from None
     table, (left, _, right) = _table(frame, formula, names, missing, notes), bare.partition("~")
-    rows, table = table.index.to_numpy(), table.reset_index(drop=True)
-    known = {**TRANSFORMS, **expressions.FUNCTIONS, **dict(table.items())}
+    rows = table.dropna().index
     try:
         with np.errstate(all="ignore"):
-            values = {key: eval(source, known) for key, source in code.items()}
-            outcome = np.asarray(values[left.strip("() \n\t")], dtype=float).reshape(len(table))
+            values = {key: _evaluated(source, table, rows) for key, source in code.items()}
+            outcome = np.asarray(values[left.strip("() \n\t")], dtype=float).reshape(len(rows))
             values = {
                 key: expressions.as_term(found) for key, found in values.items() if key in right
             }
@@ -228,10 +277,12 @@ def evaluate(
     except Exception as error:
         raise _not_understood(text, readable(error)) from None
     _check_margins(terms, values, readable)
-    _check_size(terms, values, len(table), readable)
+    _check_size(terms, values, len(rows), readable)
     try:
         design = pd.DataFrame(
-            formulaic.model_matrix(terms, table, context=values, na_action="ignore")
+            formulaic.model_matrix(
+                terms, pd.DataFrame(index=range(len(rows))), context=values, na_action="ignore"
+            )
         )
     except MemoryError:
         raise
@@ -244,7 +295,7 @@ def evaluate(
     for row, term in np.argwhere(~np.isfinite(both))[:1]:
         where = columns.place(pd.Series(0, frame.index, name=headings[term]), rows[row])
         raise ValueError(f"{where}: the result is not a finite number. Check the transformation.")
-    return rows, name, outcome, design
+    return rows.to_numpy(), name, outcome, design
 
 
 def _not_understood(text: str, reason: str) -> ValueError:

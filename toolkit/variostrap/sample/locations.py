@@ -138,6 +138,12 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[str]) -> Loca
             "GeoJSON should hold degrees, but this does not. Its x and y are taken as they are."
         )
         return planar(coords, unit, notes)
+    low, high = np.nanmin(coords, axis=0), np.nanmax(coords, axis=0)
+    if str(points.crs) == "OGC:CRS84" and (np.abs(low) < 0.15 * high).all() and high.max() > 10:
+        notes.append(
+            "GeoJSON holds degrees, so these points span a continent. They start near (0, 0), as a "
+            'field plot\'s do. If they are lengths, pass x="geometry.x", y="geometry.y".'
+        )
     degrees = globe.degrees(coords, crs)
     if crs.is_projected:
         if not np.isfinite(degrees[present]).all():

@@ -294,7 +294,7 @@ def _thin_ice(coords: Floats, values: Floats, outcome: Floats) -> list[str]:
     remote = from_centre > 30 * np.quantile(from_centre, 0.9)
     if remote.any() and from_centre[~remote].any():
         notes.append(
-            f"{remote.sum():,} points lie very far from all the rest. Check them on the map: a "
-            "failed geocode is often recorded as (0, 0)."
+            f"{labels.counted(remote.sum(), 'point lies', 'points lie')} very far from all the "
+            "rest. Check them on the map: a failed geocode is often recorded as (0, 0)."
         )
     return notes

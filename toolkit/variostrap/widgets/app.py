@@ -14,7 +14,7 @@ from ..display.document import fragment
 from ..fitting import Fit
 from ..reporting.report import Report, exported, opening, report
 from ..resampling import Bootstrap
-from .choices import Choices
+from .choices import Choices, name_of
 from .explorer import Explorer, settings_of, stop
 from .job import Job
 from .parts import button, close_all, message, row, show_if, words
@@ -103,10 +103,15 @@ class App(w.VBox):
         """A script that makes the report from the file."""
         if not (self._choices and self._explorer):
             return ""
-        steps, options = self._choices.code(), settings_of(self._explorer)
+        steps, options = self._choices.code(), settings_of(self._explorer) | self._choices.subset()
         named = [f"filter=vs.{options.pop('filter')!r}", *["groups=groups"] * (len(steps) > 1)]
         lines = [f"# Made with variostrap {__version__}. Run it in the folder of the data."]
-        lines += ["import pandas as pd"] * ("pd.Timestamp(" in "".join(steps))
+        needed = {
+            "datetime.": "import datetime",
+            "Decimal(": "from decimal import Decimal",
+            "pd.T": "import pandas as pd",
+        }
+        lines += [line for use, line in needed.items() if use in "".join(steps)]
         lines += ["import variostrap as vs", "", self._upload.code, *steps]
         lines += [f"report = {call('vs.report', 'sample', *named, **options)}"]
         return "\n".join(
@@ -171,8 +176,10 @@ class App(w.VBox):
         self._reported = options = settings_of(self._explorer)
 
         def work(progress: Any) -> str:
-            made = report(sample, groups=choices.groups() or None, progress=progress, **options)
-            return _offer(made, code)
+            compared, left_out = choices.groups()
+            groups = {name_of(level): part for level, part in compared.items()} or None
+            made = report(sample, groups=groups, progress=progress, **options | choices.subset())
+            return "".join(map(html.callout, left_out)) + _offer(made, code)
 
         def publish(outcome: str | BaseException) -> None:
             self._answer.value = (

@@ -7,7 +7,7 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from ..base import limits
+from ..base import limits, quiet
 from ..display.code import call, literal
 from ..reporting.verdicts import ticked
 from ..sample import Sample, columns, geometry
@@ -83,6 +83,7 @@ class Choices(w.VBox):
                 self.kind.value, self.east.value, self.north.value = kind, found[0][0], found[1][0]
         self.add.observe(self._add, "value")
         self.group.observe(self._list_levels, "value")
+        self.missing.observe(self._list_levels, "value")
         for control in (
             self.kind,
             self.east,
@@ -90,7 +91,6 @@ class Choices(w.VBox):
             self.unit,
             self.value,
             self.logarithm,
-            self.missing,
             self.level,
         ):
             control.observe(self._changed, "value")
@@ -130,8 +130,11 @@ class Choices(w.VBox):
     def _list_levels(self, _: object = None) -> None:
         levels = self._levels()
         together = "all records" + ", and compare the groups" * (1 < len(levels) <= limits.GROUPS)
-        self.level.options = [(together, ()), *((f"only {_name(x)}", (x,)) for x in levels[:500])]
-        self.level.index = 0
+        chosen = (
+            self.level.value if self.level.value and self.level.value[0] in levels[:500] else ()
+        )
+        self.level.options = [(together, ()), *((f"only {name_of(x)}", (x,)) for x in levels[:500])]
+        self.level.value = chosen
         show_if(self.level, levels)
         self._changed()
 
@@ -174,15 +177,21 @@ class Choices(w.VBox):
         """Return the sample to explore."""
         return self._sample_of(*self.level.value)
 
-    def groups(self) -> dict[str, Sample]:
-        """Return the samples of the groups that are to be compared."""
-        found = {}
+    def groups(self) -> tuple[dict[Any, Sample], list[str]]:
+        """Return the samples to compare by their level, and why any group is left out."""
+        found, left_out = {}, []
         for level in self._compared():
             try:
-                found[_name(level)] = self._sample_of(level)
+                with quiet():
+                    found[level] = self._sample_of(level)
             except ValueError as error:
-                raise ValueError(f"The group {_name(level)} cannot be analysed. {error}") from None
-        return found
+                left_out.append(f"The group {name_of(level)} is not compared. {error}")
+        return found if len(found) > 1 else {}, left_out
+
+    def subset(self) -> dict[str, Any]:
+        """Return the option that tells a report which records it is about, unless it is all."""
+        chosen = self.level.value
+        return {"subset": f"{self.group.value} = {name_of(*chosen)}"} if chosen else {}
 
     def code(self) -> list[str]:
         """Return the lines that make ``sample``, and perhaps ``groups``, from ``table``."""
@@ -196,16 +205,17 @@ class Choices(w.VBox):
             return call(function, rows, *map(literal, formula), **options)
 
         lines = [f"sample = {making(_written(*self.level.value) if self.level.value else None)}"]
-        if levels := self._compared():
-            pairs = ", ".join(f"{literal(_name(x))}: {_written(x)}" for x in levels)
+        if levels := self.groups()[0]:
+            pairs = ", ".join(f"{literal(name_of(x))}: {_written(x)}" for x in levels)
             lines += [f"levels = {{{pairs}}}"]
             lines += [f"groups = {{name: {making('level')} for name, level in levels.items()}}"]
         return lines
 
 
-def _name(level: Any) -> str:
+def name_of(level: Any) -> str:
+    """Return a group's label."""
     return f"{level:.15g}" if isinstance(level, float) else str(level)
 
 
 def _written(level: Any) -> str:
-    return f"pd.Timestamp({str(level)!r})" if hasattr(level, "year") else literal(level)
+    return f"pd.Timestamp({str(level)!r})" if isinstance(level, pd.Timestamp) else literal(level)
