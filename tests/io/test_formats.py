@@ -48,17 +48,19 @@ def workbook(path, cells=(), edit=lambda name, xml: xml):
 
 
 def test_formulas_count_only_once_they_are_calculated(tmp_path):
-    def stored(value, stale):
+    def stored(value, stale, cells=None):
         def edit(name, xml):
             xml = xml if stale else xml.replace('fullCalcOnLoad="1"', "")
             return re.sub(r"</f><v ?/>|</f><v></v>", f"</f><v>{value}</v>", xml)
 
-        return workbook(tmp_path / "f.xlsx", {"C4": "=2*2"}, edit)
+        return workbook(tmp_path / "f.xlsx", cells or {"C4": "=2*2"}, edit)
 
     assert_reads(stored(4, stale=False))
     for value, stale in [(0, True), ("", True), ("", False)]:
         with pytest.raises(ValueError, match=r"'z', row 4.*not been calculated.*save it"):
             vs.read(stored(value, stale), **XYZ)
+    zeros = {f"C{row}": "=2*2" for row in (3, 4, 5)}
+    assert "All 3 formulas" in vs.read(stored(0, False, zeros), **XYZ).notes[0]
     path = workbook(tmp_path / "g.xlsx", {"D1": "w", **{f"D{k + 2}": "=A2" for k in K}})
     assert_reads(path)
     with pytest.raises(ValueError, match=r"'w', row 2.*not been calculated"):

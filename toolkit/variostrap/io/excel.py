@@ -34,11 +34,26 @@ def xlsx(path: Path, request: Request) -> Tables:
         archive = zipfile.ZipFile(io.BytesIO(content))
         main = [name for name in archive.namelist() if name.endswith("workbook.xml")]
         stale = any(_STALE.search(archive.read(name)) for name in main)
-    return {s.title: partial(_table, _xlsx_rows(s, stale), request) for s in book.worksheets}
+
+    def table(sheet: Any) -> pd.DataFrame:
+        results: list[Any] = []
+        frame = _table(_xlsx_rows(sheet, stale, results), request)
+        # LibreOffice keeps the zeros that a program stored, and saves them as if calculated.
+        if len(results) > 2 and set(results) == {0} and not stale:
+            frame.attrs[NOTES].append(
+                f"All {len(results):,} formulas of the sheet give 0, so they may never have been "
+                "calculated. Recalculate it (Ctrl+Alt+F9; in LibreOffice, Ctrl+Shift+F9), and "
+                "save it."
+            )
+        return frame
+
+    return {sheet.title: partial(table, sheet) for sheet in book.worksheets}
 
 
-def _xlsx_rows(sheet: Any, stale: bool) -> Iterator[grids.Row]:
-    """Yield the rows that hold anything. If the workbook is `stale`, no formula's value counts.
+def _xlsx_rows(sheet: Any, stale: bool, results: list[Any]) -> Iterator[grids.Row]:
+    """Yield the rows that hold anything, and add each formula's value to `results`.
+
+    If the workbook is `stale`, no such value counts.
 
     openpyxl's public reader gives a cell's formula or its value but never both, and fills in every
     empty cell up to the last one that was ever coloured. Its parser does neither.
@@ -50,6 +65,7 @@ def _xlsx_rows(sheet: Any, stale: bool) -> Iterator[grids.Row]:
             cell = super().parse_cell(element)
             if (formula := element.find(FORMULA_TAG)) is not None:
                 known = element.findtext(VALUE_TAG) or element.get("t") in ("str", "inlineStr")
+                results.append(cell["value"])
                 if stale or not known:
                     cell["value"] = Uncalculated(f"={formula.text or '…'}")
             return cell

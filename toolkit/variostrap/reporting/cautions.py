@@ -7,7 +7,10 @@ from ..fitting import method_of
 from .analysis import Analysis
 
 # What may mean that the data themselves are not what the user thinks.
-_GRAVE = "code for a miss|like degrees|look swapped|far from all|repeat another|Only x was|GeoJSON"
+_GRAVE = (
+    "code for a missing|like degrees|look swapped|far from all|repeat another|Only x was|GeoJSON|"
+    "been calculated"
+)
 _REWORDED = {
     r"This fit cannot be bootstrapped: its status is \w+\. ": "",
     r'(?:, or use|, or|,? and compare with) method="reml"(?:, which needs no bins)?': "",

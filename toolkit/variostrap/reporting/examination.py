@@ -23,7 +23,7 @@ from ..sample.covariates import without
 from .reportable import shows_structure
 
 CHECKS = ("structure", "trend", "direction", "shape", "distribution", "influence")
-LEVEL = 0.03  # of each test; six at 5% would flag a fifth of all sound analyses
+LEVEL = 0.03  # of each test; five at 5% would flag over a fifth of all sound fits
 _MOST = 2500  # records in the tests that simulate
 _GROUP = 5  # records behind any number that is shown without the data
 
@@ -85,8 +85,8 @@ class Examination:
         values = self.residuals[rows] - self.residuals[rows].mean()
         shuffled = self.rng.permuted(np.tile(values, (99, 1)), axis=1)
         bins = self._bins("shuffled", np.vstack([values, shuffled]).T.copy())
-        said = not shows_structure(self.fit)
-        fault = said if self.settings.shape.structured else bool(evidence.certainty(test))
+        structured = self.settings.shape.structured  # the nugget model's fault is the opposite one
+        fault = not shows_structure(self.fit) if structured else bool(evidence.certainty(test))
         return bins.assign_attrs(p_value=max(test.structure_p, 0.001), flagged=fault)
 
     def _bins(self, name: str, columns: Floats) -> xr.Dataset:
@@ -158,7 +158,7 @@ class Examination:
         return bins.assign_attrs(_decided(p_value))
 
     def ranking(self) -> xr.DataArray:
-        """Return how far each model's AIC lies above the best. Extreme values would decide it."""
+        """Return how far each model's AIC lies above the best. Wild values count by their rank."""
         skewness, kurtosis, _ = outliers.normality(self.white)
         values, known = self.outcome[self.part], {self.model: self.deviance}
         if (abs(skewness) > 0.5 or kurtosis > 1) and not self.discrete:
@@ -202,9 +202,8 @@ class Examination:
             "qq": (("qq_axis", "rank"), quantiles),
             "qq_means": (("qq_axis", "rank_group"), means),
         }
-        noticeable = (
-            abs(skewness) > 0.2 or abs(kurtosis) > 0.4
-        )  # among many, a trifle is significant
+        # Among very many records, a trifle is significant.
+        noticeable = abs(skewness) > 0.2 or abs(kurtosis) > 0.4
         return xr.Dataset(data, attrs=attrs | _decided(p_value, noticeable))
 
     def _shift(self) -> float | None:
@@ -233,9 +232,8 @@ class Examination:
                 after, status = refit.params.values, str(refit.status)
             except ValueError:
                 after, status = before * np.nan, "failed"
-        moved = ~np.isclose(
-            after, before, 0.05, [0.01 * np.nan_to_num(before[3])] * 2 + [0] * 4, True
-        )
+        slack = 0.01 * np.nan_to_num(before[3]) * np.array([1, 1, 0, 0, 0, 0])  # for a part near 0
+        moved = ~np.isclose(after, before, rtol=0.05, atol=slack, equal_nan=True)
         data = {
             "row": ("outlier", data_of(self.sample)["point"].values[points]),
             "deviation": ("outlier", sizes),

@@ -35,8 +35,8 @@ class Uncalculated(Unusable):
     """A formula of a workbook that some program wrote, and no spreadsheet has worked out."""
 
     reason = (
-        "is a formula that has not been calculated yet. Open the workbook in Excel or LibreOffice, "
-        "recalculate it, and save it."
+        "is a formula that has not been calculated yet. Open the workbook in Excel and save it. "
+        "In LibreOffice, press Ctrl+Shift+F9 before you save."
     )
 
 

@@ -11,7 +11,7 @@ from ..base import build, checks, data_of, quiet
 from ..display import labels
 from ..numerics import Array, Floats
 from ..numerics.regression import dependent_columns, independent_columns, studentize
-from . import columns, formulas
+from . import columns, designs, formulas
 from .locations import Located, locate
 from .sample import Description, Sample, to_dataset
 
@@ -69,7 +69,7 @@ def adjust(
             frame = frame.assign(
                 **{"geometry.x": located.coords[:, 0], "geometry.y": located.coords[:, 1]}
             )
-        rows, name, outcome, design = formulas.evaluate(frame, model, missing, located.notes)
+        rows, name, outcome, design = designs.evaluate(frame, model, missing, located.notes)
     else:
         rows, name, outcome, design, blocks = _from_statsmodels(
             frame, model, missing, located.notes
@@ -115,7 +115,7 @@ def adjust(
     design = design.iloc[used]
     if isinstance(model, str) and len(used) > 3 and dependent_columns(design.to_numpy(float)):
         # A category has gone with its last row. If it was the reference, another must be.
-        design = formulas.evaluate(frame.iloc[rows[used]], model, missing, [])[3]
+        design = designs.evaluate(frame.iloc[rows[used]], model, missing, [])[3]
     kept = independent_columns(design.to_numpy(float))
     if len(lost := design.columns.delete(kept)):
         located.notes.append(

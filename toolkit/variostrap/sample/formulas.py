@@ -1,15 +1,11 @@
-"""From a regression formula and a table to an outcome and a design matrix."""
+"""Take a regression formula apart: its columns, its calls, and the algebra of its terms."""
 
-import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..base import limits
-from ..numerics import Array, Floats
 from . import columns, expressions
 from .expressions import STRING, Misspelt
 
@@ -67,7 +63,7 @@ def _calls(formula: str) -> Iterator[tuple[int, int]]:
             start, depth = start if depth else token.start(), depth + 1
 
 
-def _split(formula: str) -> tuple[str, dict[str, str]]:
+def split(formula: str) -> tuple[str, dict[str, str]]:
     """Return a formula with a stand-in for each call and each column, and their code."""
     factors: dict[str, str] = {}
 
@@ -87,7 +83,7 @@ def _split(formula: str) -> tuple[str, dict[str, str]]:
     return re.sub(r"column_\d+_", lambda match: stand_in(match[0]), formula), factors
 
 
-def _check_algebra(bare: str, text: str, others: str) -> None:
+def check_algebra(bare: str, text: str, others: str) -> None:
     """Refuse what looks like arithmetic, but would be read as formula algebra and vanish."""
     if "$" in bare:
         raise Misspelt("$")
@@ -123,196 +119,3 @@ def _check_algebra(bare: str, text: str, others: str) -> None:
         )
     if any(int(power) > 4 for power in re.findall(r"(?:\^|\*\*)\s*(\d+)", right)):
         raise Misspelt("interactions above (...)^4", "those that are needed, as in a:b:c:d:e")
-
-
-def _table(
-    frame: pd.DataFrame, formula: str, names: list[str], missing: columns.Missing, notes: list[str]
-) -> pd.DataFrame:
-    """Return the columns as numbers, truth values or categories."""
-    data: dict[str, Any] = {}
-    for index, name in enumerate(names):
-        key, column = f"column_{index}_", columns.without_codes(columns.find(frame, name), missing)
-        as_category = re.search(rf"\b(C|factor)\(\s*{key}\s*[,)]", formula)
-        outcome = formula.partition("~")[0]
-        if not as_category or any(
-            not isinstance(c, columns.Ambiguous) for c in column if isinstance(c, columns.Unusable)
-        ):
-            columns.check_usable(column)
-        by_label = re.search(rf"\bC\(\s*{key}\s*,", formula) and column.dtype.kind == "O"
-        if not by_label and (truths := columns.truth_values(column)) is not None:
-            data[key] = truths.array
-        elif (key in outcome and not re.search("[=!]=", outcome)) or (
-            not as_category and _holds_numbers(column)
-        ):
-            data[key] = columns.measured(column, None, notes)
-        elif column.dtype.kind in "Mm":
-            raise ValueError(f"Column {name!r} holds dates. Turn them into a number of days first.")
-        else:
-            # A column with missing values of its own kind may have a real "NA", as for Namibia.
-            typed = column.dtype == "category" or getattr(column.dtype, "na_value", 0) is pd.NA
-            blanks = {""} if typed else columns.BLANKS
-            data[key] = column.mask([columns.fold(cell) in blanks for cell in column]).array
-    if len((table := pd.DataFrame(data)).dropna()) < 4:
-        raise ValueError(f"Too few rows: {len(table.dropna())} have all of {', '.join(names)}.")
-    return table
-
-
-def _evaluated(code: str, table: pd.DataFrame, complete: pd.Index) -> Any:
-    """Return a factor at the complete rows.
-
-    As in R, what a function such as scale or bs takes from the data, it takes from all rows that
-    have the columns which it uses itself.
-    """
-    from formulaic.materializers import FactorValues
-    from formulaic.transforms import TRANSFORMS
-
-    own = table[list(dict.fromkeys(re.findall(r"column_\d+_", code)))]
-    if "ifelse(" in code and (own.isna().any(axis=1) & own.notna().any(axis=1)).any():
-        raise Misspelt("ifelse() of columns with missing values", "its result into a column first")
-
-    def at(rows: pd.Index) -> Any:
-        return eval(
-            code, {**TRANSFORMS, **expressions.FUNCTIONS, **dict(_plain(own.loc[rows]).items())}
-        )
-
-    found, rows = at(complete), own.dropna().index
-    plain = getattr(found, "__wrapped__", found)
-    if (
-        len(rows) == len(complete)
-        or "(" not in code
-        or _is_category(found)
-        or getattr(getattr(plain, "dtype", 0), "kind", "f") not in "bif"
-    ):
-        return found
-    found, kept = at(rows), rows.isin(complete)
-    plain = getattr(found, "__wrapped__", found)
-    part: Any = (
-        {k: np.asarray(v)[kept] for k, v in plain.items()}
-        if isinstance(plain, dict)
-        else np.asarray(plain)[kept]
-    )
-    about = getattr(found, "__formulaic_metadata__", None)
-    return part if about is None else FactorValues(part, metadata=about)
-
-
-def _plain(table: pd.DataFrame) -> pd.DataFrame:
-    """Return complete rows from 0, without what only served the others."""
-    table = table.reset_index(drop=True)
-    for key in table.select_dtypes("category"):
-        table[key] = table[key].cat.remove_unused_categories()
-    return table.astype(dict.fromkeys(table.select_dtypes("boolean"), bool))
-
-
-def _is_category(found: Any) -> bool:
-    kind = getattr(getattr(found, "__formulaic_metadata__", None), "kind", None)
-    return "CATEGORICAL" in str(kind) or isinstance(getattr(found, "dtype", 0), pd.CategoricalDtype)
-
-
-def _check_margins(terms: Any, values: dict[str, Any], readable: Callable[[Any], str]) -> None:
-    """Refuse a model such as ``a:f + f:g``, in which R mistakes ``a:f`` for ``f`` and drops it."""
-    sets = [frozenset(f.expr for f in term.factors) for term in terms]
-    categories = {key for key, found in values.items() if _is_category(found)}
-    for index, term in enumerate(sets):
-        for margin in [term - {key} for key in term & categories if term - {key} not in sets]:
-            if margin and any(
-                margin < other and other - margin - categories for other in sets[:index]
-            ):
-                name = readable(":".join(sorted(margin)))
-                raise Misspelt(f"these interactions without {name}", f"+ {name} as well")
-
-
-def _check_size(
-    terms: Any, values: dict[str, Any], rows: int, readable: Callable[[Any], str]
-) -> None:
-    """Refuse a design that is too large, before it is made."""
-
-    def width(found: Any) -> int:
-        plain: Any = getattr(found, "__wrapped__", found)
-        if _is_category(found):
-            return max(pd.Series(plain).nunique() - 1, 1)
-        return len(plain) if isinstance(plain, dict) else math.prod(np.shape(plain)[1:])
-
-    widths = {key: width(found) for key, found in values.items()}
-    sizes = {str(term): math.prod(widths.get(f.expr, 1) for f in term.factors) for term in terms}
-    if (total := sum(sizes.values())) * rows > limits.DESIGN:
-        largest = max(sizes, key=sizes.__getitem__)
-        raise ValueError(
-            f"The model has {total:,} coefficients, more than the limit of "
-            f"{limits.DESIGN // rows:,} for {rows:,} rows. {readable(largest)} alone has "
-            f"{sizes[largest]:,}, one for each of its levels. Merge its categories, or leave it "
-            "out if it is an identifier."
-        )
-
-
-def evaluate(
-    frame: pd.DataFrame, text: str, missing: columns.Missing, notes: list[str]
-) -> tuple[Array, str, Floats, pd.DataFrame]:
-    """Return the positions of the complete rows, the outcome's name and values, and the design."""
-    import formulaic
-
-    formula, names = variables(text, frame)
-    bare, factors = _split(formula)
-    _check_algebra(bare, text, columns.listed(frame.columns))
-
-    def readable(term: Any) -> str:
-        term = re.sub(r"factor_\d+_", lambda match: factors[match[0]], str(term))
-        return re.sub(r"column_(\d+)_", lambda match: names[int(match[1])], term)
-
-    try:
-        code = {key: expressions.translate(written) for key, written in factors.items()}
-    except SyntaxError as error:
-        raise _not_understood(text, error.msg) from None
-    table, (left, _, right) = _table(frame, formula, names, missing, notes), bare.partition("~")
-    rows = table.dropna().index
-    try:
-        with np.errstate(all="ignore"):
-            values = {key: _evaluated(source, table, rows) for key, source in code.items()}
-            outcome = np.asarray(values[left.strip("() \n\t")], dtype=float).reshape(len(rows))
-            values = {
-                key: expressions.as_term(found) for key, found in values.items() if key in right
-            }
-            terms = formulaic.Formula(right.replace("%in%", ":"))
-    except (Misspelt, MemoryError):
-        raise
-    except Exception as error:
-        raise _not_understood(text, readable(error)) from None
-    _check_margins(terms, values, readable)
-    _check_size(terms, values, len(rows), readable)
-    try:
-        design = pd.DataFrame(
-            formulaic.model_matrix(
-                terms, pd.DataFrame(index=range(len(rows))), context=values, na_action="ignore"
-            )
-        )
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise _not_understood(text, readable(error)) from None
-    design, name = design.rename(columns=readable), readable(left.strip("() \n\t"))
-    if not design.shape[1]:
-        raise Misspelt("no term at all", "outcome ~ 1 for a constant mean")
-    both, headings = np.column_stack([outcome, design.to_numpy(float)]), [name, *design.columns]
-    for row, term in np.argwhere(~np.isfinite(both))[:1]:
-        where = columns.place(pd.Series(0, frame.index, name=headings[term]), rows[row])
-        raise ValueError(f"{where}: the result is not a finite number. Check the transformation.")
-    return rows.to_numpy(), name, outcome, design
-
-
-def _not_understood(text: str, reason: str) -> ValueError:
-    return ValueError(
-        f"The formula {text!r} cannot be evaluated ({reason.splitlines()[0][:200]}). It needs one "
-        "numeric outcome, and knows I, factor, poly, bs, scale, log, log10, sqrt, exp, abs, pmin, "
-        "pmax, ifelse and NumPy's functions, such as np.sin. Compute anything else as a column."
-    )
-
-
-def _holds_numbers(column: pd.Series) -> bool:
-    """Tell numbers from categories, so that a typing error cannot make a number a category."""
-    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "Mm":
-        return False
-    cells = [
-        text
-        for cell in column.dropna().head(1000)
-        if (text := columns.fold(cell)) not in columns.BLANKS
-    ]
-    return column.dtype.kind in "biuf" or sum(map(columns.is_number, cells)) > len(cells) / 2
