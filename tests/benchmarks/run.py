@@ -8,12 +8,14 @@ import os
 import platform
 import resource
 import sys
+import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
 import explorer
 import numpy as np
+import pandas as pd
 import peers
 from scipy.linalg import blas, lapack
 
@@ -175,7 +177,44 @@ def scale():
         print(f"n = {n:,}: {taken:.2f} s, {taken / times[0]:.1f} times n = 2,000")
 
 
+def writing_up():
+    def fresh(values=lambda z: z):  # a sample remembers its REML fit
+        return vs.Sample(field.coords, values(field.values))
+
+    field, once = vs.datasets.simulated_field(2000, size=6667), {"rng": 1, "progress": False}
+    wls, folder = vs.fit(vs.variogram(field)), tempfile.TemporaryDirectory()
+    steps = {
+        "REML": lambda: vs.fit(vs.variogram(fresh()), method="reml"),
+        "anisotropic REML": lambda: vs.fit(vs.variogram(fresh()), method="reml", anisotropic=True),
+        "diagnose": lambda: vs.diagnose(wls, **once),
+        "report": lambda: vs.report(fresh(), **once),
+        "report, skewed": lambda: vs.report(fresh(lambda z: np.exp(z / 12)), **once),
+        "report and Word file": lambda: vs.report(fresh(), **once).to_docx(f"{folder.name}/r.docx"),
+    }
+    times = medians(3, *steps.values())
+    for name, time_taken in zip(steps, times, strict=True):
+        print(f"n = 2,000, {name}: {time_taken:.1f} s, {time_taken / times[0]:.1f} REML fits")
+    large = high_density(50_000)
+    print(f"n = 50,000, diagnose: {seconds(lambda: vs.diagnose(large, **once)):.1f} s")
+
+
+def reading():
+    for separator, decimal in (",.", ";,"):
+        with tempfile.TemporaryDirectory() as folder:
+            paths = [f"{folder}/{n}.csv" for n in (20_000, 200_000)]
+            for path, n in zip(paths, (20_000, 200_000), strict=True):
+                table = pd.DataFrame(np.random.default_rng(0).uniform(0, 1e4, (n, 3)).round(2))
+                table.to_csv(path, sep=separator, decimal=decimal, header=["x", "y", "z"])
+            times = medians(3, *(partial(vs.read, p, x="x", y="y", value="z") for p in paths))
+        print(
+            f"CSV with {decimal!r}: {times[1]:.1f} s for 200,000 rows, {times[1] / times[0]:.1f} "
+            "times 20,000"
+        )
+
+
 SECTIONS = {
+    "report": writing_up,
+    "reading": reading,
     "scale": scale,  # first, since a new process starts from its parent's peak
     "peers": against_peers,
     "stages": stages,

@@ -59,6 +59,7 @@ def _adjusted(fit: Fit, outcome: str = "{}", axes: str = "") -> str:
     formula = f"{outcome.format(left)} ~ " + " + ".join([right, *drift]).removeprefix("1 + ")
     options = place | ({"unit": about.unit} if about.unit else {})
     options |= {} if about.residuals == "studentized" else {"residuals": "raw"}
+    options |= {"value_unit": about.value_unit} if about.value_unit and outcome == "{}" else {}
     sample = call("vs.adjust", "table", literal(formula), **options)
     if "missing_codes" in attrs:
         sample = f"{sample[:-1]}, missing={attrs['missing_codes']})"

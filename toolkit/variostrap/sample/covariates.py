@@ -27,6 +27,7 @@ def adjust(
     missing: columns.Missing = None,
     unit: str = "",
     residuals: str = "studentized",
+    value_unit: str = "",
 ) -> Sample:
     """Return the residuals of a regression as a sample.
 
@@ -47,6 +48,8 @@ def adjust(
     residuals : {"studentized", "raw"}
         Studentized residuals are divided by their standard error as estimated without that row,
         like R's ``rstudent``, so their sill is near 1. Raw ones keep the outcome's unit.
+    value_unit : str, optional
+        The unit of raw residuals, for tables and axes.
 
     Returns
     -------
@@ -66,9 +69,8 @@ def adjust(
     blocks = None
     if isinstance(model, str):
         if re.search(r"geometry\.[xy]", model) and "geometry.x" not in frame:
-            frame = frame.assign(
-                **{"geometry.x": located.coords[:, 0], "geometry.y": located.coords[:, 1]}
-            )
+            x_axis, y_axis = located.coords.T
+            frame = frame.assign(**{"geometry.x": x_axis, "geometry.y": y_axis})
         rows, name, outcome, design = designs.evaluate(frame, model, missing, located.notes)
     else:
         rows, name, outcome, design, blocks = _from_statsmodels(
@@ -105,29 +107,37 @@ def adjust(
     if residuals == "raw":
         values[rows] = np.where(np.isnan(values[rows]), np.nan, raw)
     label = f"{name} ({'residuals' if residuals == 'raw' else 'studentized residuals'})"
+    value_unit = value_unit if residuals == "raw" else ""
     if blocks is not None:
-        return build(
-            Sample,
-            to_dataset(located, values, label, "", observed).assign_attrs(residuals=residuals),
-        )
+        data = to_dataset(located, values, label, value_unit, observed)
+        return build(Sample, data.assign_attrs(residuals=residuals))
     used = np.flatnonzero(~np.isnan(values[rows] + located.coords[rows].sum(axis=1)))
     used = used[np.argsort(rows[used])]
     design = design.iloc[used]
-    if isinstance(model, str) and len(used) > 3 and dependent_columns(design.to_numpy(float)):
+    if isinstance(model, str) and 3 < len(used) < n and dependent_columns(design.to_numpy(float)):
         # A category has gone with its last row. If it was the reference, another must be.
         design = designs.evaluate(frame.iloc[rows[used]], model, missing, [])[3]
-    kept = independent_columns(design.to_numpy(float))
-    if len(lost := design.columns.delete(kept)):
-        located.notes.append(
-            f"Among the rows that are left, {', '.join(map(str, lost))} follows from the other "
-            "terms. REML leaves it out, and it becomes part of what the others are compared with."
-        )
-    data = to_dataset(located, values, label, "", observed).assign(outcome=("point", outcome[used]))
-    data["design"] = ("point", "term"), design.to_numpy(float)[:, kept]
-    data["term"] = list(map(str, design.columns[kept]))
+    design = _estimable(design, located.notes) if len(used) < n else design
+    data = to_dataset(located, values, label, value_unit, observed)
+    data["outcome"] = "point", outcome[used]
+    data["design"], data["term"] = (
+        (("point", "term"), design.to_numpy(float)),
+        list(map(str, design)),
+    )
     scale = 1.0 if residuals == "raw" else float(np.sqrt(raw @ raw / (n - terms)))
     data.attrs |= {"formula": model} if isinstance(model, str) else {}
     return build(Sample, data.assign_attrs(residuals=residuals, residual_scale=scale))
+
+
+def _estimable(design: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Return the terms that can still be told apart, now that some rows have gone."""
+    kept = independent_columns(design.to_numpy(float))
+    if len(lost := design.columns.delete(kept)):
+        notes.append(
+            f"Among the rows that are left, {', '.join(map(str, lost))} follows from the other "
+            "terms. REML leaves it out, and it becomes part of what the others are compared with."
+        )
+    return design.iloc[:, kept]
 
 
 def without(sample: Sample, points: Array) -> Sample:
