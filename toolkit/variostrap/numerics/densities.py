@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from .arrays import Array, Floats
 from .blocks import Block, Sites
@@ -40,10 +40,14 @@ class Density:
     def _correlation(self, members: Array, phi: float) -> Floats:
         """Return R for the sites' sums, in LAPACK's order. Only the lower triangle is certain."""
         coords, n = self.coords[members], len(members)
-        matrix, step = np.zeros((n, n)), 256 if n <= 256 else 32  # pieces that stay in the cache
-        for start in range(0, n, step):
-            distance = cdist(coords[start : start + step], coords[start:])
-            matrix[start : start + step, start:] = correlation(distance, self.model, phi)
+        if n <= 256:  # the model's curve is the dearest part, so each pair is evaluated once
+            matrix = squareform(correlation(pdist(coords), self.model, phi), checks=False)
+            matrix.ravel()[:: n + 1] = 1
+        else:
+            matrix = np.zeros((n, n))
+            for start in range(0, n, 32):  # pieces that stay in the cache
+                distance = cdist(coords[start : start + 32], coords[start:])
+                matrix[start : start + 32, start:] = correlation(distance, self.model, phi)
         if (roots := self.sites.roots[members]).max() > 1:
             matrix *= roots
             matrix *= roots[:, None]
@@ -96,7 +100,7 @@ class Density:
     def _covariance(self, members: Array, phi: float, rsv: float) -> Floats:
         matrix = self._correlation(members, phi)
         matrix *= rsv
-        matrix[np.diag_indices_from(matrix)] += 1 - rsv
+        matrix.flat[:: len(matrix) + 1] += 1 - rsv
         return matrix
 
     def _factors(self, phi: float, rsv: float) -> Iterator[tuple[Array, int, Floats]]:

@@ -7,6 +7,7 @@ blocks, and is then corrected by a few exact values where the intervals end.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import count
 from typing import ClassVar
 
@@ -172,6 +173,7 @@ class Likelihood:
         """
         from scipy.optimize import minimize
 
+        deviance = cache(deviance)  # the start is asked for three times
         box = np.array([self._log_phi[[0, -1]], self._ratios(fixed)[[0, -1]], *limits])
         start = min(np.clip(starts, *box.T), key=lambda point: deviance(*point))
         zero, scale = deviance(*start), 4 * np.sqrt(len(self.points))  # steps start out near 1

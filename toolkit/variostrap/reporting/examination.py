@@ -55,7 +55,16 @@ class Examination:
         if len(self.part) < len(order):
             self.part = self.part[self._likelihood(self.model, self.part).points]
             self.own = self._likelihood(self.model, self.part)
-        self.optimum, self.deviance = adequacy.optimum(self.own, self.outcome[self.part])
+        self.optimum, self.deviance = adequacy.optimum(
+            self.own, self.outcome[self.part], self._known()
+        )
+
+    def _known(self) -> Floats | None:
+        """Return the fit's own optimum, if it is that of the same likelihood."""
+        *_, phi, _, rsv, _ = self.fit.params.values
+        same = self.settings.method == "reml" and self.own is self.whole and not self.settings.fixed
+        usable = same and self.fit.status == "ok" and 0 < rsv < 1
+        return np.array([[np.log(phi), logit(rsv)]]) if usable else None
 
     def _design(self, rows: Array) -> Floats:
         return self.design[rows][:, independent_columns(self.design[rows])]
