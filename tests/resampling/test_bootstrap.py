@@ -62,9 +62,11 @@ def test_resampled_indices_are_uniform_and_differ_between_batches():
 def test_birth_standard_errors(birth):
     fit = fitted(birth, 800, 13)
     np.testing.assert_allclose(vs.bootstrap(fit, rng=1).se[:2], [60_000, 61_500], rtol=0.07)
-    egocor = vs.bootstrap(fit, compat="egocor", rng=1)
-    np.testing.assert_allclose(egocor.se[:3], [145_215, 338_533, 338], rtol=0.25)
-    assert egocor.dataset["variance"].mean() > 4 * birth.values.var()
+    # EgoCor's matrix is nearly singular here, so one seed's result depends on the processor.
+    runs = [vs.bootstrap(fit, compat="egocor", rng=seed) for seed in range(1, 8)]
+    middle = np.median([run.se[:3] for run in runs], axis=0)
+    np.testing.assert_allclose(middle, [145_215, 338_533, 338], rtol=0.25)
+    assert runs[0].dataset["variance"].mean() > 4 * birth.values.var()
 
 
 @pytest.mark.parametrize("kind", LAYOUTS)

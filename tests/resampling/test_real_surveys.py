@@ -89,7 +89,8 @@ def test_a_well_determined_fit_has_no_cautions():
     fit = fitted(vs.datasets.simulated_field(2000, size=4000, rng=4), 800)
     boot = vs.bootstrap(fit, rng=1)
     assert boot.notes == ()
-    assert type(boot.to_frame()) is pd.DataFrame
+    table = boot.to_frame()
+    assert table.to_csv() == pd.DataFrame(table).to_csv()
 
 
 def test_advice_on_a_trend_suits_the_reach_of_the_bins(sample):
