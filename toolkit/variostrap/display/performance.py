@@ -19,9 +19,7 @@ def _dots(table: pd.DataFrame, target: float, ax: "canvas.Axes", style: dict[str
         ax.plot(values, rows, **figures.styled(style, marker=marker, ls="", ms=4, label=name))
     ax.axvline(target, color=figures.GREY, ls=":", lw=1)
     ax.set_ylim(len(table) - 0.5, -0.5)
-    figures.legend(
-        ax,
-    )
+    figures.legend(ax)
 
 
 def coverage(table: pd.DataFrame, level: float, ax: "canvas.Axes", **style: Any) -> None:

@@ -9,6 +9,7 @@ from ..base.result import remembered
 from ..empirical import evidence
 from ..numerics import Array, Floats, Model, anisotropy, spatial_order
 from ..numerics.densities import stretched
+from ..numerics.distances import on_one_line
 from ..numerics.least_squares import NO_STRUCTURE
 from ..numerics.likelihood import Likelihood
 from ..numerics.regression import dependent_columns
@@ -42,7 +43,11 @@ def estimate(
     likelihood = Likelihood(coords, values, linear.design, model, dense=dense)
     _check(likelihood, linear, fixed, Description.of(sample).sample_variance)
     if anisotropic:
-        _check_breadth(coords[:, :2])
+        if on_one_line(coords):
+            raise ValueError(
+                "The points lie on one line, so they show one direction only. Leave out "
+                "anisotropic."
+            )
         with batches.stepping("Direction", 130) as step:
             best, gain = anisotropy.search(likelihood_on, values, fixed, step)
         likelihood = likelihood_on(anisotropy.stretch(best))
@@ -96,14 +101,6 @@ def estimate(
             f"REML left out {copies:,} rows that repeat another's location and value.{averaged}"
         )
     return Estimate(solution._replace(loss=loss), added, tuple(notes))
-
-
-def _check_breadth(coords: Floats) -> None:
-    length, breadth = np.linalg.svd(coords - coords.mean(axis=0), compute_uv=False)
-    if breadth < 1e-3 * length:
-        raise ValueError(
-            "The points lie on one line, so they show one direction only. Leave out anisotropic."
-        )
 
 
 def _check(

@@ -29,15 +29,7 @@ class Settings(Record):
         fixed = {name: float(attrs[f"fixed_{name}"]) for name in BASIC if f"fixed_{name}" in attrs}
         model, method = attrs.get("model", ""), attrs.get("method", "")  # a comparison has several
         smoothness, weights, factor = map(attrs.get, ("smoothness", "weights", "likelihood_factor"))
-        return cls(
-            model,
-            method,
-            fixed,
-            smoothness,
-            weights,
-            factor,
-            "anisotropic" in attrs,
-        )
+        return cls(model, method, fixed, smoothness, weights, factor, "anisotropic" in attrs)
 
     def attrs(self) -> dict[str, Any]:
         """Return the attributes to store. A bootstrap has a ``factor`` of its own."""

@@ -26,6 +26,13 @@ def diagonal(coords: Floats) -> float:
     return float(np.hypot.reduce(np.ptp(coords, axis=0)))
 
 
+def on_one_line(coords: Floats) -> bool:
+    """Return whether the points show one direction only, as seen from above."""
+    flat = coords[:, :2] - coords[:, :2].mean(axis=0)
+    length, breadth = np.linalg.svd(flat, compute_uv=False)
+    return bool(breadth < 1e-3 * length)
+
+
 def describe(coords: Floats) -> Distances:
     """Describe all pairs. Above `EXACT_POINTS`, all but the extremes come from random pairs."""
     if len(coords) <= EXACT_POINTS:

@@ -25,7 +25,7 @@ _FAULTS = {
 
 def outcome(analysis: Analysis) -> str:
     """Return the name of what was measured."""
-    return re.sub(r" \((studentized )?residuals\)$", "", Description.of(analysis.vario).name)
+    return Description.of(analysis.vario).outcome
 
 
 def covariates(analysis: Analysis) -> str:

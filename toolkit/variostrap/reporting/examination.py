@@ -14,6 +14,7 @@ from ..fitting import Fit, Settings, Size, advice, directions, estimation, metho
 from ..fitting.fit import fit as fit_to
 from ..numerics import MODELS, Array, Floats, Model, adequacy, outliers, spatial_order
 from ..numerics.blocks import Sites, patches
+from ..numerics.distances import on_one_line
 from ..numerics.likelihood import Likelihood
 from ..numerics.regression import independent_columns
 from ..numerics.sandwich import fields_like
@@ -38,8 +39,7 @@ class Examination:
         self.coords, self.residuals = points_of(sample)[order], sample.values[order]
         self.mapped = directions.mapped(data_of(fit), self.coords)
         self.centred = (self.coords - self.coords.mean(axis=0))[:, :2]
-        length, breadth = np.linalg.svd(self.centred, compute_uv=False)
-        self.on_line = breadth < 1e-3 * length
+        self.on_line = on_one_line(self.coords)
         self.outcome, self.design, _, self.scale = estimation.regression(sample, order)
         self.discrete = len(np.unique(self.outcome)) < 10
         self.model = (

@@ -1,6 +1,5 @@
 """What each check found, in one sentence, and the line of code to try next."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,7 +52,7 @@ def _adjusted(fit: Fit, outcome: str = "{}", axes: str = "") -> str:
     if "formula" in attrs:
         left, right = (side.strip() for side in attrs["formula"].split("~", 1))
     else:
-        left, right = ticked(re.sub(r" \((studentized )?residuals\)$", "", about.name)), "1"
+        left, right = ticked(about.outcome), "1"
         remark = "  # and add your covariates to the formula" * bool(about.residuals)
     drift = [ticked(place[axis]) if axis in place else f"geometry.{axis}" for axis in axes]
     formula = f"{outcome.format(left)} ~ " + " + ".join([right, *drift]).removeprefix("1 + ")

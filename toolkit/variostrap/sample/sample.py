@@ -1,5 +1,6 @@
 """Values measured at points."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -32,6 +33,11 @@ class Description(Record):
     n_places: int | None = None
     extent: float = np.inf  # the diagonal of the region
     residuals: str | None = None  # their kind, if the values are residuals
+
+    @property
+    def outcome(self) -> str:
+        """The name of what was measured, whether or not the values are its residuals."""
+        return re.sub(r" \((studentized )?residuals\)$", "", self.name)
 
 
 class Regression(NamedTuple):

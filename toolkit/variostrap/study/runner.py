@@ -201,9 +201,7 @@ def _collect(
         done[number] = True
 
     for number, outcome in store:
-        if (
-            "plain_width" in outcome
-        ):  # or else it has an early release's intervals, and is run again
+        if "plain_width" in outcome:  # an early release's run has other intervals, and is repeated
             record(number, outcome)
     todo = np.flatnonzero(~done).tolist()
     tasks = [(design, *(a[i] for a, i in zip(axes.values(), place(k), strict=True))) for k in todo]
