@@ -213,8 +213,6 @@ def reading():
 
 
 SECTIONS = {
-    "report": writing_up,
-    "reading": reading,
     "scale": scale,  # first, since a new process starts from its parent's peak
     "peers": against_peers,
     "stages": stages,
@@ -223,6 +221,8 @@ SECTIONS = {
     "nlme": nlme,
     "explorer": explorer.main,
     "large": large_reml,
+    "report": writing_up,
+    "reading": reading,
 }
 
 if __name__ == "__main__":
