@@ -111,3 +111,13 @@ def test_copied_rows_are_pointed_out_and_so_is_their_effect():
     with pytest.warns(vs.VariostrapWarning, match="misjudges how much records differ"):
         boot = vs.bootstrap(vs.fit(vs.variogram(copied, max_dist=600, n_bins=9)), 200, rng=1)
     assert boot.dataset["variance"].mean() == pytest.approx(copied.values.var(), rel=0.25)
+
+
+def test_locations_that_differ_by_rounding_alone_count_once():
+    rng = np.random.default_rng(0)
+    coords, values = rng.uniform(0, 5000, (100, 2)), rng.normal(size=100)
+    twins = np.nextafter(coords[:20], np.inf)
+    with pytest.warns(vs.VariostrapWarning, match="20 rows repeat another row's location"):
+        sample = vs.Sample(np.vstack([coords, twins]), np.r_[values, values[:20]], unit="m")
+    assert "Repeated locations: 20" in repr(sample)
+    assert "120 records at 100 locations" in vs.report(sample, rng=1, n_replicates=100).text

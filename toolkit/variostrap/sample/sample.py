@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..base import Record, Result, announce, build, cautioned, checks, data_of, limits
 from ..display import Summary, canvas, figures, labels
 from ..numerics import Array, Floats, distances
+from ..numerics.blocks import Sites
 from . import columns
 from .locations import Located, locate, planar
 
@@ -193,7 +194,7 @@ class Sample(Result, kind="sample"):
         facts = {
             "Points": f"{len(self):,}",
             "Rows dropped": f"{self.n_dropped:,}",
-            "Repeated locations": f"{len(self) - len(np.unique(self.coords, axis=0)):,}",
+            "Repeated locations": f"{len(self) - len(Sites(self.coords)):,}",
             "Variance": labels.number(about.sample_variance),
         }
         if "space" in self._data:
@@ -256,11 +257,11 @@ def to_dataset(
             f"Dropped {dropped:,} of {len(values):,} rows: {(~located).sum():,} with a missing "
             f"coordinate and {(located & ~kept).sum():,} with a missing value."
         )
-    notes += _thin_ice(coords[kept], values[kept], (values if outcome is None else outcome)[kept])
+    sites, observed = Sites(coords[kept]), values if outcome is None else outcome
+    notes += _thin_ice(coords[kept], sites, values[kept], observed[kept])
     variance = float(np.sort(values[kept]).var(ddof=1))
-    places = len(np.unique(coords[kept] @ [1, 1j]))
     extent = distances.diagonal((coords if space is None else space)[kept])
-    about = Description(name, unit, str(value_unit or ""), n, dropped, variance, places, extent)
+    about = Description(name, unit, str(value_unit or ""), n, dropped, variance, len(sites), extent)
     data = xr.Dataset(
         {
             "coords": (("point", "axis"), coords[kept]),
@@ -280,7 +281,7 @@ def to_dataset(
     return data
 
 
-def _thin_ice(coords: Floats, values: Floats, outcome: Floats) -> list[str]:
+def _thin_ice(coords: Floats, sites: Sites, values: Floats, outcome: Floats) -> list[str]:
     notes, n = [], len(values)
     counts = np.unique(outcome, return_counts=True)[1]
     if discrete := len(counts) < min(10, n) or counts.max() > max(n / 3, 1):
@@ -289,9 +290,9 @@ def _thin_ice(coords: Floats, values: Floats, outcome: Floats) -> list[str]:
             f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its standard "
             'errors may mislead. The intervals of method="reml" allow for it.'
         )
-    copies = n - len(np.unique(np.column_stack([coords, values]), axis=0))
+    copies = n - len(np.unique(np.column_stack([sites.index, values]), axis=0))
     # Neighbours are bound to share a yes or a no. That shows copying only if all of them do.
-    if copies > 0.05 * n and (not discrete or copies == n - len(np.unique(coords, axis=0))):
+    if copies > 0.05 * n and (not discrete or copies == n - len(sites)):
         notes.append(
             f"{copies:,} rows repeat another row's location and value. If they are copies, such as "
             "one site's value for each of its people, keep one row each: copies bias the results."
