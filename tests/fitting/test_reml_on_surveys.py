@@ -306,3 +306,14 @@ def test_a_villages_outcome_goes_with_its_mean_covariates():
 def test_a_fixed_nugget_does_not_make_structure_of_noise(sample):
     noise = vs.Sample(sample.coords[:200], np.random.default_rng(4).normal(size=200))
     assert "No spatial structure was shown" in words(reml(noise, fixed={"nugget": 0}))
+
+
+def test_cases_that_are_all_in_one_village_are_not_called_independent():
+    rng, village = np.random.default_rng(1), np.arange(150) % 10
+    coords = rng.uniform(0, 5000, (10, 2))[village] + rng.normal(0, 20, (150, 2))
+    with pytest.warns(vs.VariostrapWarning, match="few distinct values"):
+        report = vs.report(vs.Sample(coords, village == 0, unit="m"), rng=1, n_replicates=100)
+    assert report.fit.interval()[4, 0] == 0
+    assert "There is spatial structure, but the values are too far" in words(report.fit)
+    assert report.text.startswith("There is spatial structure")
+    assert "at least 0%" not in report.text

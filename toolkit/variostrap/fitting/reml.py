@@ -92,6 +92,12 @@ class REML(Method):
         _, _, phi, sill, rsv, reach = _intervals(fit, 0.95, False)
         lower, upper = (labels.length(end, Description.of(fit).unit) for end in phi)
         test = advice.structure(fit)  # with a fixed parameter, rsv may be unable to reach 0
+        beyond_doubt = test and test.structure_p <= 0.001  # the exact test's smallest
+        if rsv[0] == 0 and beyond_doubt and _intervals(fit, 0.95, True)[4, 0] > 0:
+            return (
+                "There is spatial structure, but the values are too far from Gaussian to put a "
+                "lower bound on its share. Report the intervals, not the estimates."
+            )
         if rsv[0] == 0 or (test and test.structure_p > 0.05):
             bounded = rsv[0] == 0 and rsv[1] < 0.99
             return (

@@ -74,7 +74,8 @@ def share(analysis: Analysis) -> str:
             else f"about {percent(value)} (without an interval)"
         )
     if np.isnan(value):
-        return f"at least {low} (95% interval {low} to {high})"
+        least = f"at least {low}" if lower else "an unknown share"
+        return f"{least} (95% interval {low} to {high})"
     if lower == upper:
         return f"{low} (as fixed)"
     return f"about {percent(value)} (95% interval {low} to {high})"
@@ -179,10 +180,15 @@ def by_bins(analysis: Analysis) -> tuple[bool, str]:
         return False, ""
     rsv, far = rsv[usable], far[usable]
     low, high = (labels.number(float(f"{x:.2g}")) for x in (far.min(), far.max()))
+    least, most = percent(rsv.min()), percent(rsv.max())
+    shares = (
+        f"stayed at {least} and its distance ran"
+        if least == most
+        else f"ran from {least} to {most} and its distance"
+    )
     failed = f", and {(~usable).sum()} gave no usable curve" * (not usable.all())
     return bool(np.ptp(rsv) > 0.2 or far.max() > 2 * far.min() or not usable.all()), (
-        f"over {usable.size} choices of max_dist and n_bins, its share ran from "
-        f"{percent(rsv.min())} to {percent(rsv.max())} and its distance from {low} to "
+        f"over {usable.size} choices of max_dist and n_bins, its share {shares} from {low} to "
         f"{length(analysis, high)}{failed}"
     )
 

@@ -149,11 +149,11 @@ def results(analysis: Analysis) -> str:
     about = f"{answer.subject(analysis)} (permutation test, {answer.tested(analysis)})"
     method, (_, lower, upper) = "REML" if analysis.reml else "WLS", numbers(analysis, "rsv")
     if analysis.structured:
+        share = answer.share(analysis).removeprefix("about ").replace("an unknown share", "unknown")
         said = [
             f"There was evidence of spatial structure in {about}.",
-            f"By {method}, the structured share of the variance was "
-            f"{answer.share(analysis).removeprefix('about ')}, and {_range(analysis)} (Table 1, "
-            "Figure 1).",
+            f"By {method}, the structured share of the variance was {share}, and "
+            f"{_range(analysis)} (Table 1, Figure 1).",
         ]
     else:
         said = [f"No spatial structure was shown in {about}."]
