@@ -155,3 +155,12 @@ def test_a_likely_missing_code_stands_beside_the_answer():
         r"like a code for a missing value.*declare it with missing=", text.split("\n\n")[1]
     )
     assert "999" not in text
+
+
+def test_a_logarithm_is_advised_where_skewness_leaves_the_share_open():
+    sample = draw(1, 250, rsv=0.4, values="very skewed", layout="towns")
+    logs = vs.Sample(sample.coords, np.log(sample.values), unit="m")
+    raw, logged = (vs.report(one, rng=1, n_replicates=100) for one in (sample, logs))
+    assert "A logarithm may give a sharper answer" in raw.text
+    assert "A logarithm may" not in logged.text
+    assert np.ptp(logged.fit.interval().values[4]) < np.ptp(raw.fit.interval().values[4])

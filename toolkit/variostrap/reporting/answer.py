@@ -201,6 +201,11 @@ def advice(analysis: Analysis) -> list[Text]:
             f"The checks found that {'; and that '.join(found)}. “Checks” below says what to try."
         )
         parts.append(Text(words, "caution", "Before you report this."))
+    _, lower, upper = numbers(analysis, "rsv")
+    skewed = analysis.diagnosis and "log_shift" in data_of(analysis.diagnosis).attrs
+    if skewed and upper - lower > 0.6:
+        words = "The values are skewed, which widens the intervals. “Checks” below has the code."
+        parts.append(Text(words, "caution", "A logarithm may give a sharper answer."))
     if analysis.reml is None:
         words = f"{analysis.failures['REML']} The numbers above are from least squares."
         parts.append(Text(words, "caution", "REML could not be run."))
