@@ -14,6 +14,7 @@ from scipy.special import expit, fdtrc
 
 from .anisotropy import nudged
 from .arrays import Floats
+from .distances import on_one_line
 from .lags import Lags, thin
 from .likelihood import Likelihood
 from .models import Model
@@ -60,8 +61,8 @@ def examine(
 ) -> Adequacy:
     """Test a model's assumptions. A drift is allowed for, so that it alarms one test only."""
     values, centred = normal_scores(residuals), (coords - coords.mean(axis=0))[:, :2]
-    axes, spread = np.linalg.svd(centred, full_matrices=False)[:2]
-    wider = np.column_stack([design, axes[:, spread >= 1e-3 * spread[0]]])
+    axes = np.linalg.svd(centred, full_matrices=False)[0]
+    wider = np.column_stack([design, axes[:, :1] if on_one_line(coords) else axes])
     wider = wider[:, independent_columns(wider, 1e-7)]
     plane = wider @ np.linalg.lstsq(wider, residuals, rcond=None)[0]
     if plane.var() > 0.3 * residuals.var() > 0 and len(np.unique(residuals)) > 9:

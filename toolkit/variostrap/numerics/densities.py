@@ -42,7 +42,7 @@ class Density:
         coords, n = self.coords[members], len(members)
         if n <= 256:  # the model's curve is the dearest part, so each pair is evaluated once
             matrix = squareform(correlation(pdist(coords), self.model, phi), checks=False)
-            matrix.ravel()[:: n + 1] = 1
+            np.fill_diagonal(matrix, 1)
         else:
             matrix = np.zeros((n, n))
             for start in range(0, n, 32):  # pieces that stay in the cache

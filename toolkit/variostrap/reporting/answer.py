@@ -15,6 +15,7 @@ from ..sample import Description
 from . import reportable
 from .analysis import Analysis
 
+_VAGUE = 0.6  # the width from which an interval says little about the share
 _FAULTS = {
     "trend": "the values drift across the region, which inflates the share and the distance",
     "direction": "the distance depends on the direction, so one number is only an average",
@@ -63,22 +64,19 @@ def length(analysis: Analysis, written: str) -> str:
     return f"{written} {Description.of(analysis.vario).unit or 'coordinate units'}"
 
 
-def share(analysis: Analysis) -> str:
-    """Say what share of the variance is structured."""
+def share(analysis: Analysis, *, formal: bool = False) -> str:
+    """Say what share of the variance is structured; if `formal`, to follow "the share was"."""
+    about, unknown = ("", "unknown") if formal else ("about ", "an unknown share")
     value, lower, upper = numbers(analysis, "rsv")
     low, high = percent(lower), percent(upper)
     if np.isnan(lower):
-        return (
-            "an unknown share"
-            if np.isnan(value)
-            else f"about {percent(value)} (without an interval)"
-        )
+        return unknown if np.isnan(value) else f"{about}{percent(value)} (without an interval)"
     if np.isnan(value):
-        least = f"at least {low}" if lower else "an unknown share"
+        least = f"at least {low}" if lower else unknown
         return f"{least} (95% interval {low} to {high})"
     if lower == upper:
         return f"{low} (as fixed)"
-    return f"about {percent(value)} (95% interval {low} to {high})"
+    return f"{about}{percent(value)} (95% interval {low} to {high})"
 
 
 def reach(analysis: Analysis) -> str:
@@ -125,7 +123,7 @@ def lead(analysis: Analysis) -> str:
     sure = " The share is known " + (
         "fairly precisely." if upper - lower <= 0.25 else "only roughly."
     )
-    sure = sure if upper - lower <= 0.6 else " The data say little about how large the share is."
+    sure = sure if upper - lower <= _VAGUE else " The data say little about how large the share is."
     firm = "There is" if not test or test.structure_p <= 0.01 else "There is moderate evidence of"
     return (
         f"{firm} spatial structure in {subject(analysis)}: records close together are more alike "
@@ -203,7 +201,7 @@ def advice(analysis: Analysis) -> list[Text]:
         parts.append(Text(words, "caution", "Before you report this."))
     _, lower, upper = numbers(analysis, "rsv")
     skewed = analysis.diagnosis and "log_shift" in data_of(analysis.diagnosis).attrs
-    if skewed and upper - lower > 0.6:
+    if skewed and upper - lower > _VAGUE:
         words = "The values are skewed, which widens the intervals. “Checks” below has the code."
         parts.append(Text(words, "caution", "A logarithm may give a sharper answer."))
     if analysis.reml is None:

@@ -13,7 +13,7 @@ from ..empirical.variogram import variogram
 from ..fitting import Fit, Settings, Size, advice, directions, estimation, method_of, stated
 from ..fitting.fit import fit as fit_to
 from ..numerics import MODELS, Array, Floats, Model, adequacy, outliers, spatial_order
-from ..numerics.blocks import Sites, patches
+from ..numerics.blocks import patches
 from ..numerics.distances import on_one_line
 from ..numerics.likelihood import Likelihood
 from ..numerics.regression import independent_columns
@@ -46,7 +46,8 @@ class Examination:
             self.settings.shape if self.settings.shape.structured else MODELS["exponential"]
         )
         self.whole = self._likelihood(self.model, np.arange(len(order)))
-        if min(len(self.whole.points) - self.design.shape[1], 2 * len(Sites(self.coords))) < 20:
+        places = len(self.whole.density.sites)
+        if min(len(self.whole.points) - self.design.shape[1], 2 * places) < 20:
             raise ValueError(
                 "Too few points to check: it takes 20 records at 10 locations or more."
             )

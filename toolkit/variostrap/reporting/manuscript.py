@@ -149,7 +149,7 @@ def results(analysis: Analysis) -> str:
     about = f"{answer.subject(analysis)} (permutation test, {answer.tested(analysis)})"
     method, (_, lower, upper) = "REML" if analysis.reml else "WLS", numbers(analysis, "rsv")
     if analysis.structured:
-        share = answer.share(analysis).removeprefix("about ").replace("an unknown share", "unknown")
+        share = answer.share(analysis, formal=True)
         said = [
             f"There was evidence of spatial structure in {about}.",
             f"By {method}, the structured share of the variance was {share}, and "
