@@ -22,6 +22,7 @@ def remote(fit, **options):
 
 @pytest.mark.parametrize("factor", ["dense", "vecchia"])
 def test_replicates_equal_the_local_ones_and_arrays_are_sent_once(client, fit, monkeypatch, factor):
+    client.amm.stop()  # or dask drops a copy whenever its timer finds a worker idle
     sent, scatter = [], Client.scatter
     monkeypatch.setattr(Client, "scatter", lambda c, d, **o: sent.append(d) or scatter(c, d, **o))
     local = vs.bootstrap(fit, 6000, rng=1, factor=factor)
