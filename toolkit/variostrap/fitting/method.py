@@ -72,6 +72,10 @@ class Method(ABC):
         """Return cautions about a usable fit."""
         return []
 
+    def shows_structure(self, fit: Result) -> bool:
+        """Return whether the fit's structure may be reported. If not, the `verdict` says why."""
+        return True
+
     def verdict(self, fit: Result) -> str:
         """Say what the data leave open, such as whether there is any structure."""
         return ""

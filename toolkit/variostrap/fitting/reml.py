@@ -86,19 +86,21 @@ class REML(Method):
         # The bins play no part in a likelihood, so advice about them would mislead.
         return f"{_WHY[Quality.of(fit).status]} Its intervals still show what the data allow."
 
+    def shows_structure(self, fit: Result) -> bool:
+        if not Settings.of(fit).shape.structured:
+            return True  # the model claims none, so there is nothing to withhold
+        test = advice.structure(fit)  # with a fixed parameter, rsv may be unable to reach 0
+        if _intervals(fit, 0.95, False)[4, 0] != 0:
+            return not (test and test.structure_p > 0.05)
+        beyond_doubt = test and test.structure_p <= 0.001  # the exact test's smallest
+        return bool(beyond_doubt and _intervals(fit, 0.95, True)[4, 0] > 0)
+
     def verdict(self, fit: Result) -> str:
         if not Settings.of(fit).shape.structured:
             return ""
         _, _, phi, sill, rsv, reach = _intervals(fit, 0.95, False)
         lower, upper = (labels.length(end, Description.of(fit).unit) for end in phi)
-        test = advice.structure(fit)  # with a fixed parameter, rsv may be unable to reach 0
-        beyond_doubt = test and test.structure_p <= 0.001  # the exact test's smallest
-        if rsv[0] == 0 and beyond_doubt and _intervals(fit, 0.95, True)[4, 0] > 0:
-            return (
-                "There is spatial structure, but the values are too far from Gaussian to put a "
-                "lower bound on its share. Report the intervals, not the estimates."
-            )
-        if rsv[0] == 0 or (test and test.structure_p > 0.05):
+        if not self.shows_structure(fit):
             bounded = rsv[0] == 0 and rsv[1] < 0.99
             return (
                 "No spatial structure was shown: the records could be independent of each other. "
@@ -107,6 +109,11 @@ class REML(Method):
                 f"That share is at most {rsv[1]:.0%}."
                 if bounded
                 else "A weak effect is not ruled out."
+            )
+        if rsv[0] == 0:
+            return (
+                "There is spatial structure, but the values are too far from Gaussian to put a "
+                "lower bound on its share. Report the intervals, not the estimates."
             )
         if phi[0] == 0:
             return (

@@ -33,6 +33,9 @@ class WLS(Method):
     def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
         return weighted(fit, Settings.of(fit))
 
+    def shows_structure(self, fit: Result) -> bool:
+        return evidence.certainty(advice.structure(fit)) > 0
+
     def verdict(self, fit: Result) -> str:
         return evidence.no_structure(advice.structure(fit))
 

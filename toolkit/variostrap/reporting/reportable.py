@@ -15,7 +15,7 @@ from ..resampling import Bootstrap
 
 def shows_structure(fit: Fit) -> bool:
     """Return whether a fit's display lets its structure stand."""
-    return not method_of(fit).verdict(fit).startswith("No spatial structure")
+    return method_of(fit).shows_structure(fit)
 
 
 def numbers(fit: Fit, source: Fit | Bootstrap | None) -> Floats:
