@@ -110,6 +110,17 @@ def test_any_column_name_works(survey, name):
     np.testing.assert_allclose(vs.adjust(renamed, formula, **XY).values, expected.values)
 
 
+@pytest.mark.parametrize("fitted", [False, True])
+def test_more_categories_than_rows_that_keep_a_residual(survey, fitted):
+    survey["house"] = [f"h{k}" for k in [*range(80), *np.repeat(range(80, 100), 2)]]
+    formula = "birthweight ~ house + bmi"
+    sample = vs.adjust(survey, smf.ols(formula, survey).fit() if fitted else formula, **XY)
+    expected = smf.ols(formula, survey.iloc[80:]).fit().get_influence()
+    np.testing.assert_allclose(sample.values, expected.resid_studentized_external)
+    assert sample.dataset.sizes["term"] == 21
+    assert "80 rows have no residual" in sample.notes[0] and max(map(len, sample.notes)) < 300
+
+
 def test_text_is_a_category_and_blank_text_is_missing(survey):
     survey["age"] = np.tile(["15-24", "25-34", "35+", ""], 30)
     expected = smf.ols("birthweight ~ age", survey[survey.age != ""]).fit().get_influence()

@@ -13,7 +13,8 @@ from .lags import thin
 def dependent_columns(design: Floats, tolerance: float = 1e-12) -> list[int]:
     """Return the first column that is a combination of those before it, if there is one."""
     lengths = np.linalg.norm(design, axis=0)
-    remainder = np.abs(np.diag(np.linalg.qr(design, mode="r")))
+    remainder = np.zeros_like(lengths)  # nothing remains of the columns beyond the count of rows
+    remainder[: min(design.shape)] = np.abs(np.diag(np.linalg.qr(design, mode="r")))
     return [int(index) for index in np.flatnonzero(remainder <= tolerance * lengths)[:1]]
 
 
@@ -45,7 +46,7 @@ def studentize(
 
 def independent_columns(design: Floats, tolerance: float = 1e-12) -> Array:
     """Return the columns that are left when each that follows from those before it is dropped."""
-    kept = np.arange(design.shape[1])
+    kept = np.flatnonzero(design.any(axis=0))  # empty categories would cost a factorization each
     while dependent := dependent_columns(design[:, kept], tolerance):
         kept = np.delete(kept, dependent)
     return kept

@@ -133,8 +133,10 @@ def _estimable(design: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """Return the terms that can still be told apart, now that some rows have gone."""
     kept = independent_columns(design.to_numpy(float))
     if len(lost := design.columns.delete(kept)):
+        named = ", ".join(map(str, lost[:5]))
+        named += f" and each of {len(lost) - 5:,} more" * (len(lost) > 5)
         notes.append(
-            f"Among the rows that are left, {', '.join(map(str, lost))} follows from the other "
+            f"Among the rows that are left, {named} follows from the other "
             "terms. REML leaves it out, and it becomes part of what the others are compared with."
         )
     return design.iloc[:, kept]
