@@ -50,7 +50,7 @@ def joint():
 def moss():
     table = vs.read_table(shared("data/moss.rda"))
     frame = pd.DataFrame(table[["log_Zn", "log_dist2road"]])
-    frame[["x", "y"]] = np.array([getattr(p, "coords", [p])[0] for p in table["geometry"]])
+    frame[["x", "y"]] = [(p.x, p.y) for p in table["geometry"]]
     return vs.variogram(adjusted(frame, "log_Zn ~ log_dist2road"))
 
 

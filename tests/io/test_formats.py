@@ -190,6 +190,24 @@ def test_spatial_objects_of_r(r_files):
     assert vs.adjust(merged, "z ~ geometry.x").dataset.crs == "EPSG:32632"
 
 
+@pytest.mark.parametrize("name", ["p.geojson", "p.gpkg", "sf.rds", "sp.rds"])
+def test_a_geometry_is_a_location_and_no_covariate(request, tmp_path, name):
+    if name.endswith("rds"):
+        tmp_path = request.getfixturevalue("r_files")
+    else:
+        points = geopandas.points_from_xy(TABLE.x, TABLE.y, crs=32632)
+        geopandas.GeoDataFrame(TABLE[["z"]], geometry=points).to_file(tmp_path / name)
+    twice = pd.concat([vs.read_table(tmp_path / name) for _ in range(2)])
+    twice = twice.rename(columns={"geom": "geometry"})
+    once = vs.Sample.from_frame(twice.drop_duplicates("geometry"), value="z")
+    np.testing.assert_allclose(once.coords, TABLE[["x", "y"]])
+    assert twice.groupby("geometry").size().tolist() == [2] * 20
+    assert "POINT (500030" in twice.to_csv()
+    for formula in ("z ~ geometry", "z ~ factor(geometry)"):
+        with pytest.raises(ValueError, match=r"write geometry\.x \+ geometry\.y"):
+            vs.adjust(twice, formula)
+
+
 def test_gis_files(tmp_path):
     points = geopandas.points_from_xy(TABLE.x, TABLE.y, crs=32632)
     table = geopandas.GeoDataFrame(TABLE[["z"]], geometry=points)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..base import limits
 from ..sample.columns import as_column
-from ..sample.geometry import GEOMETRY, Position, positions
+from ..sample.geometry import GEOMETRY, Position
 from .tables import NoTable, Request, Tables, extra, numbered, reading
 
 
@@ -115,7 +115,7 @@ def geojson(path: Path, request: Request) -> Tables:
         limits.check_table(len(rows), len(names))
         frame = pd.DataFrame({name: as_column([row.get(name) for row in rows]) for name in names})
         crs = ((content.get("crs") or {}).get("properties") or {}).get("name", "OGC:CRS84")
-        frame[GEOMETRY] = positions([_position(f.get("geometry"), crs) for f in features])
+        frame[GEOMETRY] = [_position(f.get("geometry"), crs) for f in features]
     return {"data": partial(numbered, frame)}
 
 
@@ -125,4 +125,4 @@ def _position(geometry: dict[str, Any] | None, crs: str) -> Position | None:
     kind, coords = geometry["type"], geometry.get("coordinates")
     if kind == "MultiPoint" and coords and len(coords) == 1:
         kind, coords = "Point", coords[0]
-    return Position((coords or [])[:3] if kind == "Point" else [], crs, kind)
+    return Position.at((coords or [])[:3], crs) if kind == "Point" else Position((), crs, kind)

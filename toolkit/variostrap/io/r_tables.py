@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..base import limits
 from ..sample.columns import Unusable, as_column, fold, is_number, no_column
-from ..sample.geometry import GEOMETRY, Position, positions
+from ..sample.geometry import GEOMETRY, Position
 from .tables import NoTable, Request, Tables, numbered, reading
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def _columns(name: str, node: "Node", rows: int) -> Columns:
             yield from _columns(start + key, item, rows)
     elif "sfc" in classes:
         crs = _sf_system(node.get("crs"))
-        yield name, positions([_sf_point(shape, crs) for _, shape in node.items()])
+        yield name, [_sf_point(shape, crs) for _, shape in node.items()]
     elif node.is_list or len(node) != rows * len(labels := _column_names(node) or [""]):
         yield name, as_column([Unusable("<R object>")] * rows)
     else:
@@ -143,10 +143,10 @@ def _sf_point(shape: "Node", crs: str) -> Position | None:
     if not len(shape):
         return None
     if kind == "POINT" or (kind == "MULTIPOINT" and len(shape) == len(axes)):
-        return Position(
+        return Position.at(
             np.ma.filled(shape.values().astype(float), np.nan)[: 2 + ("Z" in axes)], crs
         )
-    return Position([], crs, kind.capitalize())
+    return Position((), crs, kind.capitalize())
 
 
 def _coordinates(matrix: "Node", crs: str) -> Columns:
@@ -156,7 +156,7 @@ def _coordinates(matrix: "Node", crs: str) -> Columns:
     )
     for (name, _), usual, cells in zip(axes, ("x", "y", "depth"), coords.T, strict=False):
         yield usual if name.isdigit() else name, cells
-    yield GEOMETRY, positions([Position(point, crs) for point in coords])
+    yield GEOMETRY, [Position.at(point, crs) for point in coords]
 
 
 def _sp_points(node: "Node", rows: int) -> Columns:
@@ -168,4 +168,4 @@ def _sp_points(node: "Node", rows: int) -> Columns:
         yield from _coordinates(coords, crs)
     else:
         kind = node.texts("class")[0].removesuffix("DataFrame")
-        yield GEOMETRY, positions([Position([], crs, f"{kind} object")] * rows)
+        yield GEOMETRY, [Position((), crs, f"{kind} object")] * rows

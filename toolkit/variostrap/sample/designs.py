@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..base import limits
 from ..numerics import Array, Floats
-from . import columns, expressions
+from . import columns, expressions, geometry
 from .expressions import Misspelt
 from .formulas import check_algebra, split, variables
 
@@ -21,7 +21,13 @@ def _table(
     """Return the columns as numbers, truth values or categories."""
     data: dict[str, Any] = {}
     for index, name in enumerate(names):
-        key, column = f"column_{index}_", columns.without_codes(columns.find(frame, name), missing)
+        key, column = f"column_{index}_", columns.find(frame, name)
+        if geometry.find(column.to_frame()) is not None:
+            raise ValueError(
+                f"Column {name!r} holds the locations. For a trend across the region, write "
+                "geometry.x + geometry.y."
+            )
+        column = columns.without_codes(column, missing)
         as_category = re.search(rf"\b(C|factor)\(\s*{key}\s*[,)]", formula)
         outcome = formula.partition("~")[0]
         if not as_category or any(

@@ -1,6 +1,6 @@
 """The points in a table's geometry: a GeoDataFrame's, or those read from R or GeoJSON."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,42 +12,38 @@ from . import columns
 GEOMETRY = "geometry"
 
 
-class Position(np.ndarray[Any, Any]):
+@dataclass(frozen=True, order=True, slots=True)
+class Position:
     """A point's x, y and perhaps z; or, by its `kind`, another shape.
 
-    It carries its own coordinate system, which so survives merging and selecting.
+    It carries its own coordinate system, which so survives merging and selecting. It is a plain
+    value, so that pandas can find repeated locations and group by them.
     """
 
-    crs, kind = "", "Point"
+    coords: tuple[float, ...]
+    crs: str
+    kind: str = "Point"
 
-    def __new__(cls, coords: Any, crs: str, kind: str = "Point") -> Self:
-        """Make a cell of a geometry column."""
-        position = np.array(coords, dtype=float).view(cls)
-        position.crs, position.kind = crs, kind
-        return position
+    @classmethod
+    def at(cls, coords: Any, crs: str) -> Self:
+        """Return a point from any sequence of numbers."""
+        return cls(tuple(map(float, np.array(coords, dtype=float))), crs)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Keep the coordinate system in a pickle."""
-        return Position, (self.tolist(), self.crs, self.kind)
-
-    def __array_finalize__(self, source: Any) -> None:
-        """Keep the coordinate system in a copy."""
-        self.crs, self.kind = getattr(source, "crs", ""), getattr(source, "kind", "Point")
+    def __str__(self) -> str:
+        """Write a point as well-known text, which GIS programs read."""
+        if not self.coords:
+            return self.kind
+        return f"POINT {'Z ' * (len(self.coords) > 2)}({' '.join(map(str, self.coords))})"
 
     @property
     def x(self) -> float:
         """The first coordinate."""
-        return float(self[0])
+        return self.coords[0]
 
     @property
     def y(self) -> float:
         """The second coordinate."""
-        return float(self[1])
-
-
-def positions(cells: Sequence[Position | None]) -> Any:
-    """Return a column of positions, which NumPy would otherwise stack."""
-    return np.fromiter(cells, object, len(cells))
+        return self.coords[1]
 
 
 class Points(NamedTuple):
@@ -75,7 +71,8 @@ def points(column: pd.Series) -> Points:
         systems = set()
         for row, cell in enumerate(column):
             if isinstance(cell, Position):
-                coords[row, : len(cell)], shapes[row] = cell, cell.kind * (cell.kind != "Point")
+                coords[row, : len(cell.coords)] = cell.coords
+                shapes[row] = cell.kind * (cell.kind != "Point")
                 systems.add(cell.crs)
         if len(systems) > 1:
             raise ValueError(
