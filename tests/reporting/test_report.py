@@ -89,6 +89,21 @@ def test_noise_gets_a_plain_no():
     assert report.to_frame().loc["Practical range (m)"].isna().all()
 
 
+@pytest.mark.parametrize(
+    ("seed", "fault", "words"),
+    [
+        (1, {"drift": 0.8}, "location may matter after all"),
+        (5, {}, "alike in one direction only"),
+        (2, {"outliers": 1}, "may hide structure"),
+    ],
+)
+def test_a_flagged_check_speaks_of_no_estimate_that_the_answer_withheld(seed, fault, words):
+    answer, caution = vs.report(draw(seed, 200, rsv=0, **fault), rng=1).text.split("\n\n")[:2]
+    assert answer.endswith("There is no share and no distance to report.")
+    assert words in caution
+    assert not re.search("share|distance|estimate|interval", caution)
+
+
 def test_a_part_that_fails_is_named(tmp_path):
     sample = draw(1, 150, layout="sites")
     few_bins = vs.report(sample, n_bins=2, rng=1)

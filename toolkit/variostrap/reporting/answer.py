@@ -22,6 +22,13 @@ _FAULTS = {
     "shape": "the model's curve does not suit the data, so the intervals may be too narrow",
     "influence": "the estimates hang on one or a few records that stand out",
 }
+# Without structure the answer gives no share and no distance, so a fault must not speak of them.
+_FAULTS_WITHOUT_STRUCTURE = {
+    "trend": "the values drift across the region, so location may matter after all",
+    "direction": "records may be alike in one direction only, which the answer could miss",
+    "shape": "the model's curve does not suit the data, so another model may show structure",
+    "influence": "one or a few records stand out, and may hide structure",
+}
 
 
 def outcome(analysis: Analysis) -> str:
@@ -194,7 +201,8 @@ def by_bins(analysis: Analysis) -> tuple[bool, str]:
 def advice(analysis: Analysis) -> list[Text]:
     """Return what follows the answer: doubts first, then which numbers to report."""
     parts, (depends, spread) = [], by_bins(analysis)
-    if found := [_FAULTS[check] for check in faults(analysis)]:
+    wording = _FAULTS if analysis.structured else _FAULTS_WITHOUT_STRUCTURE
+    if found := [wording[check] for check in faults(analysis)]:
         words = (
             f"The checks found that {'; and that '.join(found)}. “Checks” below says what to try."
         )
