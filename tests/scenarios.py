@@ -2,13 +2,24 @@
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import gamma, kv
 
 import variostrap as vs
+
+
+def matern(nu, u):
+    u = np.maximum(u, 1e-30)
+    return 2 ** (1 - nu) / gamma(nu) * u**nu * kv(nu, u)
+
 
 CORRELATIONS = {
     "exponential": lambda u: np.exp(-u),
     "gaussian": lambda u: np.exp(-(u**2)),
     "wave": lambda u: np.sinc(u / np.pi),
+    "spherical": lambda u: np.where(u < 1, 1 - 1.5 * u + 0.5 * u**3, 0),
+    "matern 0.25": lambda u: matern(0.25, u),
+    "matern 1.5": lambda u: (1 + u) * np.exp(-u),
+    "two scales": lambda u: (np.exp(-u) + np.exp(-u / 15)) / 2,
 }
 VALUES = {
     "gaussian": lambda z, rng: z,

@@ -60,9 +60,17 @@ def contrast(seed, case):
                 else reml(sample)
             )
     across = [f"{i} - {j}" for i in results for j in results if i < 5 <= j]
-    low, high = vs.contrast(results).interval().sel(pair=across).transpose("bound", ...)
+    found = vs.contrast(results)
+    low, high = found.interval().sel(pair=across).transpose("bound", ...)
     held = ((low <= 0) & (high >= 0)).mean("pair").to_series().to_dict()
-    return held | {"answered": len(results) / 10, "rsv width": float((high - low)[:, 4].mean())}
+    held |= {"answered": len(results) / 10, "rsv width": float((high - low)[:, 4].mean())}
+    if not resample:
+        table = found.correlogram().loc[across]
+        for name, distance in zip(("share", "neighbours"), table.index.unique(1), strict=False):
+            rows = table.xs(distance, level="distance")
+            held[name] = ((rows.lower <= 0) & (rows.upper >= 0)).mean()
+            held[f"{name} width"] = (rows.upper - rows.lower).mean()
+    return held
 
 
 CASES = {

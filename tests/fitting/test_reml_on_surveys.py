@@ -313,7 +313,57 @@ def test_cases_that_are_all_in_one_village_are_not_called_independent():
     coords = rng.uniform(0, 5000, (10, 2))[village] + rng.normal(0, 20, (150, 2))
     with pytest.warns(vs.VariostrapWarning, match="few distinct values"):
         report = vs.report(vs.Sample(coords, village == 0, unit="m"), rng=1, n_replicates=100)
-    assert report.fit.interval()[4, 0] == 0
-    assert "There is spatial structure, but the values are too far" in words(report.fit)
-    assert report.text.startswith("There is spatial structure")
+    assert report.fit.interval()[4, 0] > 0.5
+    assert report.text.startswith("There is clear evidence of spatial structure")
     assert "at least 0%" not in report.text
+
+
+@pytest.mark.parametrize("unit", [1, 1e-3, 50])
+def test_the_unit_of_the_weights_does_not_matter(unit):
+    frame = survey().assign(w=np.resize([0.2, 0.8, 2], 200))
+    fit = reml(adjusted(frame, smf.wls("z ~ age", frame, weights=frame.w * unit).fit()))
+    root = np.sqrt(frame.w / frame.w.mean())
+    by_hand = frame.assign(z=frame.z * root, age=frame.age * root, w=root)
+    np.testing.assert_allclose(fit.params, reml(adjusted(by_hand, "z ~ 0 + w + age")).params, 1e-4)
+
+
+def test_the_widening_stays_sane_when_the_range_runs_off_the_table():
+    rng = np.random.default_rng(3)
+    coords = rng.uniform(0, 400, (500, 2))
+    values = np.exp(0.15 * (field(coords, rng, 1, 300, 1e5) + coords[:, 0] / 150))
+    fit = reml(vs.Sample(coords, values + rng.gamma(2, 0.1, 500)))
+    assert fit.interval().values[2, 1] == np.inf
+    assert fit.dataset.inflation.values[:, 0].max() < 5
+    assert fit.interval().values[4, 0] > 0.7 * fit.interval(plain=True).values[4, 0] > 0.1
+
+
+def test_a_range_is_open_where_the_exact_deviance_is_flat():
+    """Close points on a smooth surface leave no room for the trace of nugget that ends a table."""
+    rng = np.random.default_rng(0)
+    coords = rng.uniform(0, 1e5, (60, 2)).repeat(5, axis=0) + rng.normal(0, 10, (300, 2))
+    root = np.linalg.cholesky(np.exp(-((cdist(coords, coords) / 1e6) ** 1.2)))
+    sample = vs.Sample(coords, root @ rng.standard_normal(300))
+    fit = reml(sample)
+    assert fit.interval().values[2, 1] == np.inf
+
+    def without_nugget(phi):
+        factor = cho_factor(np.exp(-cdist(coords, coords) / phi))
+        weights = cho_solve(factor, np.ones(300))
+        rest = sample.values - weights @ sample.values / weights.sum()
+        logs = 2 * np.log(factor[0].diagonal()).sum() + np.log(weights.sum())
+        return logs + 299 * (np.log(2 * np.pi * (rest @ cho_solve(factor, rest)) / 299) + 1)
+
+    assert without_nugget(4e6) - fit.loss < 0.1
+    lower = fit.interval(plain=True).values[2, 0]
+    assert without_nugget(lower) - fit.loss == pytest.approx(3.84, abs=0.1)
+
+
+@pytest.mark.parametrize("seed", [0, 19])
+def test_bounds_do_not_jump_with_the_level(seed):
+    fit = vs.fit(vs.variogram(vs.datasets.simulated_field(200, size=2200, rng=seed)), method="reml")
+    levels = 1 - np.geomspace(0.2, 0.0005, 25)
+    lower = np.array([fit.interval(level).values[4, 0] for level in levels])
+    assert (np.diff(lower) <= 1e-3).all()
+    assert np.abs(np.diff(lower)).max() < 0.05
+    if seed == 0:  # the likelihood ratio is 37
+        assert fit.interval(0.9991).values[4, 0] == pytest.approx(0.16, abs=0.01)

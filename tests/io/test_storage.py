@@ -50,7 +50,7 @@ def test_plain_xarray_opens_it(boot, path):
     vs.save(boot, path)
     data = xr.load_dataset(path)
     xr.testing.assert_equal(data, boot.dataset)
-    assert (data.variostrap_format, data.seed, data.tau, data.max_dist) == (3, 1, 3, 700)
+    assert (data.variostrap_format, data.seed, data.tau, data.max_dist) == (4, 1, 3, 700)
 
 
 def test_a_loaded_bootstrap_can_be_refiltered_and_extended(boot, path):
@@ -103,7 +103,7 @@ def test_damaged_foreign_and_newer_files(boot, path):
     whole = path.read_bytes()
     with h5py.File(path, "r+") as file:
         at = file["estimate"].id.get_chunk_info(0).byte_offset + 100
-        file.attrs["variostrap_format"] = 4
+        file.attrs["variostrap_format"] = 5
     with pytest.raises(ValueError, match=r"newer variostrap.*Upgrade"):
         vs.load(path)
     for content in (

@@ -7,14 +7,7 @@ from pathlib import Path
 import variostrap as vs
 
 # What has been added since the release. Anything else that is public is a leak.
-ADDED = {"Fit.band", "Fit.coefficients", "Fit.anisotropy", "diagnose", "contrast"}
-ADDED |= {"Diagnosis.fit", "Contrast.interval", "report"}
-ADDED |= {f"Report.{m}" for m in ("fit", "bootstrap", "diagnosis", "text", "to_html", "to_docx")}
-ADDED |= {
-    f"{kind}{member}"
-    for kind in ("Diagnosis", "Contrast", "Report")
-    for member in ("", ".dataset", ".figure", ".notes", ".plot", ".to_frame")
-}
+ADDED = {"Fit.correlogram", "Fit.smoothness", "Contrast.correlogram"}
 
 
 def parameters(function):

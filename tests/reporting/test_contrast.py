@@ -99,3 +99,31 @@ def test_refusals(groups, fit):
     ]:
         with pytest.raises(ValueError, match=cause):
             vs.contrast(results)
+
+
+def test_correlograms_are_subtracted_at_common_distances(groups, tmp_path):
+    a, b = (fit.correlogram([0, 80], level=0.9) for fit in groups.values())
+    found = vs.contrast(groups)
+    table = found.correlogram([0, 80], level=0.9)
+    assert table.index.names == ["pair", "distance"]
+    difference = a.estimate - b.estimate
+    np.testing.assert_allclose(table.estimate, difference)
+    below = np.hypot(a.estimate - a.lower, b.upper - b.estimate)
+    np.testing.assert_allclose(table.lower, difference - below)
+    longest = max(fit.correlogram().index[1] for fit in groups.values())
+    assert found.correlogram().index[1] == ("a - b", longest)
+    vs.save(found, tmp_path / "c.nc")
+    pd.testing.assert_frame_equal(vs.load(tmp_path / "c.nc").correlogram(), found.correlogram())
+
+
+def test_correlograms_that_cannot_be_compared(groups):
+    sample = groups["b"].variogram.sample
+    in_km = reml(vs.Sample(sample.coords / 1000, sample.values, unit="km"))
+    table = vs.contrast({"a": groups["a"], "km": in_km}).correlogram([0, 50])
+    assert table.notna().all(axis=1).tolist() == [True, False]
+    table = vs.contrast({"a": groups["a"], "again": groups["a"]}).correlogram()
+    assert (table.estimate == 0).all()
+    assert table.lower.isna().all()
+    boot = vs.bootstrap(vs.fit(groups["b"].variogram), 100, rng=1)
+    with pytest.raises(ValueError, match="b: Only a REML fit"):
+        vs.contrast({"a": groups["a"], "b": boot}).correlogram()

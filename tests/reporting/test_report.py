@@ -44,7 +44,12 @@ def test_its_parts_are_the_single_steps(made):
     ]:
         xr.testing.assert_identical(ours.dataset, single.dataset)
     rsv, (lower, upper) = reml.params.values[4], reml.interval().values[4]
-    assert f"about {rsv:.0%} (95% interval {lower:.0%} to {upper:.0%})" in made.text
+    share, neighbours = reml.correlogram().to_numpy()[:2]
+    assert "correlation of {:.2f} (95% interval {:.2f} to {:.2f})".format(*neighbours) in made.text
+    assert (
+        "Gaussian model, location accounts for {:.0%} ({:.0%} to {:.0%})".format(*share)
+        in made.text
+    )
     assert made.to_frame().iloc[0, :3].tolist() == [round(100 * x) for x in (rsv, lower, upper)]
     for fact in (
         "249 records",
@@ -122,8 +127,10 @@ def test_a_part_that_fails_is_named(tmp_path):
 
 def test_the_birth_data_disagree(birth):
     text = vs.report(birth, max_dist=800, n_bins=13, rng=1).text
-    assert "least squares puts the share at 62% (REML: 23%)" in text
-    assert "Least squares depends on the bins" in text
+    opening, rest = text.split("Methods")
+    assert "WLS put the structured share at 62% (REML: 23%)" in rest
+    assert "WLS depended on the bins" in rest
+    assert not re.search("WLS|least squares", opening, re.IGNORECASE)
 
 
 def test_refusals(made, sample, tmp_path):
@@ -173,7 +180,7 @@ def test_a_likely_missing_code_stands_beside_the_answer():
 
 
 def test_a_logarithm_is_advised_where_skewness_leaves_the_share_open():
-    sample = draw(1, 250, rsv=0.4, values="very skewed", layout="towns")
+    sample = draw(3, 250, rsv=0.4, values="very skewed", layout="towns")
     logs = vs.Sample(sample.coords, np.log(sample.values), unit="m")
     raw, logged = (vs.report(one, rng=1, n_replicates=100) for one in (sample, logs))
     assert "A logarithm may give a sharper answer" in raw.text

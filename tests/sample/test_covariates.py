@@ -78,7 +78,7 @@ def test_missing_codes_and_typing_errors_in_covariates(survey):
         (120, "birthweight ~ I(birthweight + 1)", "exactly"),
         (120, "birthweight ~ bmi + bmi^2", r"I\(age"),
         (120, "birthweight - bmi ~ clinic", r"I\(after"),
-        (120, "birthweight ~ bmi + (1 | clinic)", "MixedLM"),
+        (120, "birthweight ~ bmi + (1 | clinic)", "remove the very structure"),
         (120, "birthweight ~ body mass", "backticks"),
         (120, "birthweight ~ lg(bmi)", "cannot be evaluated"),
         (120, 3, "must be a formula"),

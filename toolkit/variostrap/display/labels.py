@@ -38,29 +38,54 @@ def tidy(values: Any, attrs: Mapping[Any, Any]) -> Any:
     return np.where(np.abs(values) < least, 0, values)
 
 
+def _places(value: float, estimate: float, lower: float, upper: float, scale: float) -> int:
+    """Return the decimal places for a value that stands with an estimate and its bounds."""
+    known = [x * scale for x in (estimate, lower, upper) if math.isfinite(x)] or [0]
+    half, centre = (max(known) - min(known)) / 2, known[0]
+    nearest = min([abs(x - centre) for x in known if x != centre], default=abs(centre) / 8)
+    gap = max(nearest, min(half / 20, abs(centre) / 4)) or 1
+    size = math.floor(math.log10(abs(value)))
+    places = 1 - size
+    if abs(value - centre) < 20 * gap:
+        places = 1 - math.floor(math.log10(3 * gap))
+    if scale == 100 and max(gap, half) > 2:  # whole percentages
+        places = 0
+    return max(places, -size)
+
+
+def rounded_like(
+    value: float, estimate: float, lower: float, upper: float, scale: float = 1
+) -> str:
+    """Write a value, times `scale`, as an estimate with these bounds is `rounded`."""
+    value = float(value) * scale
+    if math.isnan(value):
+        return "n/a"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    if value == 0:
+        return "0"
+    places = _places(value, estimate, lower, upper, scale)
+    if not -9 < places < 8:
+        return f"{value:.{max(places + math.floor(math.log10(abs(value))), 1)}e}"
+    return f"{round(value, places):,.{max(places, 0)}f}"
+
+
 def rounded(estimate: float, lower: float, upper: float, scale: float = 1) -> list[str]:
     """Write an estimate and its bounds, to one or two digits of the distance to the nearer one.
 
     A bound that is far out gets two digits of its own, and an open one is ∞. Only 0 becomes 0.
     """
-    values = [float(x) * scale for x in (estimate, lower, upper)]
-    known = [x for x in values if math.isfinite(x)] or [0]
-    half, centre = (max(known) - min(known)) / 2, known[0]
-    nearest = min([abs(x - centre) for x in known if x != centre], default=abs(centre) / 8)
-    gap = max(nearest, min(half / 20, abs(centre) / 4)) or 1
+    return [rounded_like(x, estimate, lower, upper, scale) for x in (estimate, lower, upper)]
 
-    def write(x: float) -> str:
-        if not math.isfinite(x) or not x:
-            return "n/a" if math.isnan(x) else "0" if not x else "∞" if x > 0 else "-∞"
-        size = math.floor(math.log10(abs(x)))
-        places = 1 - (math.floor(math.log10(3 * gap)) if abs(x - centre) < 20 * gap else size)
-        places = 0 if scale == 100 and max(gap, half) > 2 else places  # whole percentages
-        places = max(places, -size)
-        if not -9 < places < 8:
-            return f"{x:.{max(places + size, 1)}e}"
-        return f"{round(x, places):,.{max(places, 0)}f}"
 
-    return list(map(write, values))
+def rounded_values(estimate: float, lower: float, upper: float, scale: float = 1) -> list[float]:
+    """Return what `rounded` writes, as numbers."""
+    values = []
+    for value in (float(x) * scale for x in (estimate, lower, upper)):
+        if math.isfinite(value) and value:
+            value = round(value, _places(value, estimate, lower, upper, scale))
+        values.append(value)
+    return values
 
 
 def with_interval(estimate: float, lower: float, upper: float) -> str:
@@ -70,8 +95,23 @@ def with_interval(estimate: float, lower: float, upper: float) -> str:
 
 
 def p_value(value: float) -> str:
-    """Write a p-value."""
-    return "p ≤ 0.001" if value <= 0.001 else f"p = {value:.2g}"
+    """Write a p-value in a sentence. None is rounded to 0 or to 1."""
+    if value <= 0.001:
+        return "p ≤ 0.001"
+    if value > 0.99:
+        return "p > 0.99"
+    return f"p = {value:.2g}"
+
+
+def p_cell(value: float) -> str:
+    """Write a p-value in a column of them."""
+    if math.isnan(value):
+        return "not tested"
+    if value < 0.001:
+        return "< 0.001"
+    if value > 0.99:
+        return "> 0.99"
+    return f"{value:.2g}"
 
 
 def with_unit(label: str, unit: str) -> str:
@@ -114,5 +154,10 @@ def counted(count: int, one: str, many: str) -> str:
 
 def model(attrs: Mapping[Any, Any]) -> str:
     """Write a model's name, with its smoothness if it has one."""
-    smoothness = f", smoothness {attrs['smoothness']:g}" if "smoothness" in attrs else ""
-    return f"{attrs['model']}{smoothness}"
+    if "fitted_smoothness" in attrs:
+        return f"{attrs['model']}, smoothness estimated at {attrs['fitted_smoothness']:.2g}"
+    if attrs.get("smoothness") == "estimate":
+        return f"{attrs['model']}, smoothness estimated"
+    if "smoothness" in attrs:
+        return f"{attrs['model']}, smoothness {attrs['smoothness']:g}"
+    return attrs["model"]

@@ -1,29 +1,91 @@
-"""Make intervals, and what is said about them, follow the evidence for spatial structure.
+"""The one test for spatial structure, and the one decision that is made from it.
 
-Only curves that rise have parameters, so an interval from such curves never reaches "no
-structure", and overstates a weak one. It is therefore moved towards what no structure implies:
-all the way if the test does not reject, and not at all if the evidence is overwhelming.
+Its p-value is graded here. Every display, table and sentence takes that grade, whatever the method
+of fitting, so one sample has one verdict.
 """
 
-from collections.abc import Mapping
-
-import numpy as np
-from scipy.special import ndtri
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
 
 from ..base.result import Result, chain_of, data_of, remembered
-from ..display import labels
-from ..numerics import Floats
-from ..numerics.structure import Evidence, weigh_evidence
-from ..sample import Sample, points_of
+from ..numerics.blocks import Sites
+from ..numerics.structure import Evidence, between_sites, weigh_evidence
+from ..sample import Description, Sample, points_of
 
-# The test statistic, in standard deviations, from which percentiles hold their level.
-_OVERWHELMING = 12
+# The conventional levels of significance.
+WEAK_UP_TO = 0.05
+CLEAR_UP_TO = 0.01
+
+
+class Grade(StrEnum):
+    """How strong the evidence for spatial structure is."""
+
+    NONE = "none"
+    WEAK = "weak"
+    CLEAR = "clear"
+
+    @classmethod
+    def of(cls, p_value: float) -> "Grade":
+        """Grade a one-sided p-value."""
+        if p_value <= CLEAR_UP_TO:
+            return cls.CLEAR
+        if p_value <= WEAK_UP_TO:
+            return cls.WEAK
+        return cls.NONE
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What the test showed.
+
+    Attributes
+    ----------
+    p_value : float or None
+        The test of all records. It is None for an early release's file that holds no data.
+    between_p : float or None
+        The same test of the locations, each taken once. It is made if some records share a
+        location, and the test of all records shows structure.
+    """
+
+    p_value: float | None
+    between_p: float | None = None
+
+    @property
+    def grade(self) -> Grade | None:
+        """The strength of the evidence, or None if there was no test."""
+        return None if self.p_value is None else Grade.of(self.p_value)
+
+    @property
+    def shown(self) -> bool:
+        """Whether structure may be reported. Without a test, nothing is withheld."""
+        return self.grade is not Grade.NONE
+
+    @property
+    def within_sites_only(self) -> bool:
+        """Whether the evidence rests on records that share a location, such as repeat visits."""
+        return self.between_p is not None and Grade.of(self.between_p) is Grade.NONE
+
+    @property
+    def shown_between_sites(self) -> bool:
+        """Whether different locations are shown to be alike, so that there is a range."""
+        return self.shown and not self.within_sites_only
 
 
 @remembered
 def weigh(sample: Sample) -> Evidence:
     """Test a sample for structure."""
     return weigh_evidence(points_of(sample), sample.values)
+
+
+@remembered
+def _between_p(sample: Sample) -> float | None:
+    if Description.of(sample).n_places == len(sample):
+        return None
+    sites = Sites(points_of(sample))
+    if len(sites) == len(sample) or Grade.of(weigh(sample).structure_p) is Grade.NONE:
+        return None
+    return between_sites(sites, sample.values)
 
 
 def of(result: Result) -> Evidence | None:
@@ -33,49 +95,25 @@ def of(result: Result) -> Evidence | None:
     return None if (sample := chain_of(result).get("sample")) is None else weigh(sample)
 
 
-def certainty(evidence: Evidence | None, level: float = 0.95) -> float:
-    """Return 0 unless structure is shown at the interval's one-sided level, and else up to 1."""
-    if evidence is None:
-        return 1.0
-    if evidence.structure_p > (1 - level) / 2:
-        return 0.0
-    least = ndtri((1 + level) / 2)
-    return float(np.clip((evidence.structure_z - least) / (_OVERWHELMING - least), 0.01, 1))
+def structure_of(result: Result) -> Structure:
+    """Return what the test showed for a result's sample."""
+    test = of(result)
+    if test is None:
+        return Structure(None)
+    between_p = data_of(result).attrs.get("between_sites_p")
+    sample = chain_of(result).get("sample")
+    if between_p is None and sample is not None:
+        between_p = _between_p(sample)
+    return Structure(test.structure_p, between_p)
 
 
-def widened(bounds: Floats, certainty: float, fixed: Mapping[str, float]) -> Floats:
-    """Return bounds of shape (parameter, 2), moved towards no structure."""
-    bounds = bounds.copy()
-    nugget, partial_sill, phi, sill, rsv, practical_range = bounds
-    # A fixed nugget below the sill, or a fixed partial sill, leaves only the range to vanish.
-    if "partial_sill" not in fixed and fixed.get("nugget", np.inf) >= sill[0]:
-        partial_sill[0] *= certainty
-        rsv[0] *= certainty
-        practical_range[0] *= certainty if "phi" in fixed else 1
-        if "nugget" not in fixed and sill[1] > nugget[1] and certainty < 1:
-            nugget[1] += (1 - certainty) * (sill[1] - nugget[1])
-    for length in (phi, practical_range) if "phi" not in fixed else ():
-        length[0] *= np.sqrt(certainty)
-        length[1] = length[1] / np.sqrt(certainty) if certainty else length[1] + np.inf
-    return bounds
-
-
-def verdict(evidence: Evidence | None) -> str:
-    """Say in a few words whether structure was shown."""
-    if evidence is None:
-        return "not tested"
-    p_value = labels.p_value(evidence.structure_p)
-    return f"{'shown' if certainty(evidence) else 'not shown'} ({p_value})"
-
-
-def no_structure(evidence: Evidence | None) -> str:
-    """Say that no structure was shown, if that is so."""
-    if evidence is None or certainty(evidence):
-        return ""
-    needed = "; a 95% interval needs 0.025 or less" if evidence.structure_p <= 0.1 else ""
-    return (
-        "No spatial structure was shown: records close together are not clearly more alike than "
-        f"chance would make them (one-sided {labels.p_value(evidence.structure_p)}{needed}). "
-        "Do not report the structured share or the range as findings. A weak effect is not ruled "
-        "out."
-    )
+def attrs_of(result: Result) -> dict[str, Any]:
+    """Return the attributes that keep the test with a result that has lost its sample."""
+    test = of(result)
+    if test is None:
+        return {}
+    attrs = test._asdict()
+    between_p = structure_of(result).between_p
+    if between_p is not None:
+        attrs["between_sites_p"] = between_p
+    return attrs

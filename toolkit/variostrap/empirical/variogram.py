@@ -227,7 +227,7 @@ def variogram(
             f"The first bins hold very few pairs ({', '.join(map(str, counts[:2]))}), yet they "
             f"decide the nugget. {remedy}, to get {_FEW_PAIRS} or more."
         )
-    attrs = inherited(sample) | binning.attrs() | evidence.weigh(sample)._asdict()
+    attrs = inherited(sample) | binning.attrs() | evidence.attrs_of(sample)
     attrs["notes"] = announce(notes)
     data = {"distance": ("lag", distance), "gamma": ("lag", gamma), "n_pairs": ("lag", counts)}
     return build(Variogram, xr.Dataset(data, {"lag": lag}, attrs), sample)
@@ -257,7 +257,7 @@ def _checked_sector(direction: Any, tolerance: Any) -> tuple[float, float] | Non
 
 
 def _default_bins(sample: Sample) -> tuple[float, int]:
-    clear = evidence.weigh(sample).structure_p <= 0.01
+    clear = evidence.Grade.of(evidence.weigh(sample).structure_p) is evidence.Grade.CLEAR
     return default_bins(points_of(sample), sample.values, structured=clear)
 
 

@@ -1,6 +1,7 @@
 """From a variogram to a model, by any of the methods."""
 
-from .fit import Fit, method_of, parameter_table
+from .findings import Findings, Known, Quantity
+from .fit import Fit, findings_of, findings_with, method_of, parameter_table, verdict_of
 from .method import Size
 from .options import METHODS, checked, stated
 from .settings import Settings

@@ -9,23 +9,13 @@ from ..base import Result, chain_of, data_of
 from ..base.result import remembered
 from ..display import labels
 from ..empirical import Binning, evidence
-from ..numerics import Evidence, Floats, spatial_order
+from ..numerics import Floats, spatial_order
+from ..numerics.outliers import Moments, moments
 from ..numerics.regression import absorbed
-from ..sample import Description, Sample, points_of, regression_of
+from ..sample import Description, Regression, Sample, points_of, regression_of
 from .settings import Quality, Settings, Status
 
 _REML = 'method="reml", which needs no bins'
-
-
-def structure(fit: Result) -> Evidence | None:
-    """Return the test of no structure, unless the model has none to doubt."""
-    return evidence.of(fit) if Settings.of(fit).shape.structured else None
-
-
-def widened(fit: Result, bounds: Floats, level: float) -> Floats:
-    """Widen bounds on a fit's parameters as far as the evidence for structure is weak."""
-    certainty = evidence.certainty(structure(fit), level)
-    return evidence.widened(bounds, certainty, Settings.of(fit).fixed)
 
 
 def all_directions(bins: Result, what: str) -> None:
@@ -45,7 +35,7 @@ def why_unusable(fit: Result) -> str:
         return f"{Status(status).message} Try other bins, or the default method and weights."
     if dominant := _one_bin(fit):
         return f"The fitted curve has no sill or range to report. {dominant}"
-    if not evidence.certainty(test):
+    if not evidence.structure_of(fit).shown:
         return (
             "The bins differ by little more than chance, so there is no range to estimate. To see "
             'how much structure could have been missed, fit with method="reml".'
@@ -84,7 +74,7 @@ def doubts(fit: Result) -> list[str]:
             f"max_dist, so the sill is an extrapolation. {_look_further(fit)}"
         )
     sample = chain_of(fit).get("sample")
-    if sample is not None and evidence.certainty(structure(fit)) and _patterned(sample):
+    if sample is not None and evidence.structure_of(fit).shown and _patterned(sample):
         notes.append(
             "The covariates have a spatial pattern of their own, so the regression has taken part "
             "of the spatial variation with it. A variogram of its residuals can give too short a "
@@ -109,21 +99,38 @@ def is_logarithm(result: Result) -> bool:
     )
 
 
+def logarithm_helps(before: Moments, after: Moments) -> bool:
+    """Return whether logarithms take away most of the residuals' departure from Gaussian."""
+    return after.departure < before.departure / 2
+
+
+def logarithm_may_help(sample: Sample, linear: Regression) -> bool:
+    """Judge that by the residuals of least squares, as a first look."""
+    outcome, design = linear.outcome, linear.design
+    if outcome.min() <= 0 or len(np.unique(outcome)) < 10 or is_logarithm(sample):
+        return False
+    logs = np.log(outcome)
+    residuals = logs - design @ np.linalg.lstsq(design, logs, rcond=None)[0]
+    return logarithm_helps(moments(sample.values), moments(residuals))
+
+
 def not_gaussian(values: Floats, *, allowed_for: bool = False, loggable: bool = False) -> list[str]:
     """Return a caution if the values are far from Gaussian."""
-    z, n = (values - values.mean()) / values.std(), len(values)
-    skewness, kurtosis = (z**3).mean(), (z**4).mean() - 3
+    skewness, kurtosis = moments(values)
+    n = len(values)
     if abs(skewness) < max(0.75, (96 / n) ** 0.5) and abs(kurtosis) < max(1.5, (384 / n) ** 0.5):
         return []
-    hint = " A logarithm may make them less skewed, and so sharpen the result."
-    effect = (
-        f"The variogram's intervals allow for that.{hint * bool(loggable and skewness > 0.75)}"
-        if allowed_for
-        else "This fit's own standard errors and intervals may be too narrow. Transform the "
-        'values, for example with a logarithm, or use method="reml".'
-    )
     shape = f"skewness {skewness:.1f}, excess kurtosis {kurtosis:.1f}"
-    return [f"The values are far from Gaussian ({shape}). {effect}"]
+    words = f"The values are far from Gaussian ({shape})."
+    if not allowed_for:
+        return [
+            f"{words} This fit's own standard errors and intervals may be too narrow. Transform "
+            'the values, for example with a logarithm, or use method="reml".'
+        ]
+    words += " The variogram's intervals allow for that."
+    if loggable:
+        words += " A logarithm makes them less skewed, and so may sharpen the result."
+    return [words]
 
 
 def _contradicted(fit: Result) -> str:

@@ -5,12 +5,23 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtr, stdtrit
 
-from ..numerics import Floats
+from ..display import labels
+from ..numerics import Array, Floats
 from ..numerics.likelihood import Likelihood
+from ..numerics.p_values import positive
 from ..numerics.sandwich import Sandwich
-from ..sample import Regression
+from ..sample import Regression, Sample, regression_of
 
 COLUMNS = ["estimate", "se", "lower", "upper", "p_value"]
+
+
+def regression(sample: Sample, order: Array) -> Regression:
+    """Return what is fitted, in this order. Without covariates, the design is a constant."""
+    constant = Regression(sample.values, np.ones((len(order), 1)), ["Intercept"], 1.0)
+    found = regression_of(sample) or constant
+    return found._replace(
+        outcome=found.outcome[order] / found.scale, design=np.ascontiguousarray(found.design[order])
+    )
 
 
 def estimate(
@@ -26,7 +37,8 @@ def estimate(
     residuals = likelihood.columns(values[None, :])[:, -1]
     most = float(len(residuals) - len(slopes))
     variance = theta[:2].sum() * covariance.diagonal()
-    if len(np.unique(values)) < min(30, len(values) / 5):  # a risk's or a count's follows its mean
+    robust = len(np.unique(values)) < min(30, len(values) / 5)
+    if robust:  # the variance of a risk or a count follows its mean
         variance = variance * np.maximum(sandwich.unequal, 1)
     found = {
         "coefficient": slopes,
@@ -37,20 +49,23 @@ def estimate(
     found = {name: array * regression.scale for name, array in found.items()}
     # A smooth covariate's error hangs on a variogram that is itself uncertain.
     found["coefficient_freedom"] = np.clip(sandwich.freedom(), 3 if theta[1] else most, most)
-    return xr.Dataset({name: ("term", x) for name, x in found.items()}, {"term": regression.terms})
+    data = xr.Dataset({name: ("term", x) for name, x in found.items()}, {"term": regression.terms})
+    data["coefficient_se"].attrs["robust"] = int(robust)
+    return data
 
 
 def table(data: xr.Dataset) -> pd.DataFrame:
     """Return a fit's coefficients with their 95% intervals and two-sided p-values."""
     value, se, freedom = (data[f"coefficient{end}"].values for end in ("", "_se", "_freedom"))
     half = stdtrit(freedom, 0.975) * se
-    found = [value, se, value - half, value + half, 2 * stdtr(freedom, -np.abs(value / se))]
+    p_value = positive(2 * stdtr(freedom, -np.abs(value / se)))
+    found = [value, se, value - half, value + half, p_value]
     return pd.DataFrame(np.transpose(found), pd.Index(data["term"].values, name="term"), COLUMNS)
 
 
 def headed(found: pd.DataFrame) -> pd.DataFrame:
     """Return a table of `COLUMNS` as it is shown."""
-    found = found.assign(p_value=["< 0.001" if p < 0.001 else f"{p:.2g}" for p in found.p_value])
+    found = found.assign(p_value=[labels.p_cell(p) for p in found.p_value])
     headings = ["Estimate", "Standard error", "95% lower", "95% upper", "p"]
     return found.set_axis(headings, axis=1).rename_axis(None)
 

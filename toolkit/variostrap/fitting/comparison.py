@@ -20,6 +20,7 @@ from .fit import fit
 from .method import Size
 from .options import METHODS, checked
 from .settings import Settings
+from .verdict import not_shown
 
 
 class Comparison(Result, kind="comparison"):
@@ -151,7 +152,7 @@ def compare(
     arrays |= {name: np.full(shape, np.nan) for name in ("loss", "relative_bias")}
     status = np.full(shape, "failed", dtype="U13")
     arrays |= {"aic": np.full(shape, np.nan)} if lists else {}
-    verdict = evidence.no_structure(evidence.of(sample))  # the same for every fit, so said once
+    verdict = not_shown(evidence.structure_of(sample))  # the same for every fit, so said once
     notes, failures = [verdict] if verdict else [], []
     bins = lru_cache(1)(partial(variogram, sample, estimator=estimator))
     cells = zip(np.ndindex(shape), product(distances, counts, variants), strict=True)

@@ -58,9 +58,13 @@ def notes(found: Floats) -> list[str]:
     (_, _, first, last, p_value), (_, _, least, _, _) = found
     if last - first < 180:
         return []
-    bound = f" The ratio is at least {least:.2g}." * bool(least)
-    why = f"No preferred direction was shown ({labels.p_value(p_value)})"
-    return [
-        f"{why if p_value > 0.05 else 'The data allow any direction'}, so the angle is unknown: do "
-        f"not report it.{bound} Without anisotropic=True the model is simpler."
-    ]
+    if np.isnan(p_value):
+        why = "Without structure between locations, no direction can be tested"
+    elif p_value > 0.05:
+        why = f"No preferred direction was shown ({labels.p_value(p_value)})"
+    else:
+        why = "The data allow any direction"
+    words = f"{why}, so the angle is unknown: do not report it."
+    if least:
+        words += f" The ratio is at least {least:.2g}."
+    return [f"{words} Without anisotropic=True the model is simpler."]

@@ -1,5 +1,8 @@
 """Compute a sample's REML estimate, and all that its fit will keep."""
 
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
@@ -7,104 +10,199 @@ from ..base import batches
 from ..base.notes import is_quiet
 from ..base.result import remembered
 from ..empirical import evidence
-from ..numerics import Array, Floats, Model, anisotropy, spatial_order
-from ..numerics.densities import stretched
+from ..numerics import Floats, Model, Solution, anisotropy, smoothness, spatial_order
+from ..numerics.correlogram import Pairs
+from ..numerics.densities import Density, stretched
 from ..numerics.distances import on_one_line
 from ..numerics.least_squares import NO_STRUCTURE
 from ..numerics.likelihood import Likelihood
+from ..numerics.models import PHI
+from ..numerics.profiles import Surface
+from ..numerics.regions import Region, Slice
 from ..numerics.regression import dependent_columns
-from ..numerics.sandwich import STEP, Sandwich
-from ..sample import Description, Regression, Sample, points_of, regression_of
-from . import advice, coefficients, directions
+from ..numerics.sandwich import STEP, Sandwich, Widening
+from ..sample import Description, Regression, Sample, points_of
+from . import advice, coefficients, correlogram, directions, tables
 from .method import Estimate
 
 
-def regression(sample: Sample, order: Array) -> Regression:
-    """Return what is fitted, in this order. Without covariates, the design is a constant."""
-    constant = Regression(sample.values, np.ones((len(order), 1)), ["Intercept"], 1.0)
-    found = regression_of(sample) or constant
-    return found._replace(
-        outcome=found.outcome[order] / found.scale, design=np.ascontiguousarray(found.design[order])
-    )
+class _Problem(NamedTuple):
+    """What is fitted. The points are in spatial order."""
+
+    sample: Sample
+    coords: Floats
+    linear: Regression
+    fixed: Mapping[str, float]
+    dense: bool
+    distances: Floats  # of the correlogram
+
+    def likelihood(self, model: Model, coords: Floats) -> Likelihood:
+        """Return the likelihood of a model, with the points at `coords`."""
+        return Likelihood(coords, self.linear.outcome, self.linear.design, model, dense=self.dense)
+
+
+class _Found(NamedTuple):
+    """An optimum with its uncertainty. `added` and `notes` belong to one kind of model."""
+
+    solution: Solution
+    region: Region
+    pairs: Pairs
+    widening: Widening
+    added: xr.Dataset
+    notes: list[str]
 
 
 @remembered  # the bins play no part, so moving them need not cost a refit
 def estimate(
-    sample: Sample, model: Model, dense: bool, anisotropic: bool, *held: tuple[str, float]
+    sample: Sample,
+    model: Model,
+    dense: bool,
+    anisotropic: bool,
+    free_smoothness: bool,
+    *held: tuple[str, float],
 ) -> Estimate:
     """Tabulate the likelihood, and read the estimates and their errors from it."""
-    order, fixed = spatial_order(points_of(sample), sample.values), dict(held)
-    linear, coords = regression(sample, order), points_of(sample)[order]
-    values, mesh = linear.outcome, ("log_phi", "log_ratio")
+    order = spatial_order(points_of(sample), sample.values)
+    coords = points_of(sample)[order]
+    linear = coefficients.regression(sample, order)
+    distances = correlogram.distances_for(coords)
+    problem = _Problem(sample, coords, linear, dict(held), dense, distances)
+    likelihood = problem.likelihood(model, coords)
+    _check(likelihood, linear, problem.fixed, Description.of(sample).sample_variance)
+
+    if anisotropic:
+        found = _with_direction(problem, model)
+    elif free_smoothness:
+        found = _with_smoothness(problem)
+    else:
+        found = _plain(problem, likelihood)
+
+    surface = found.region.surface
+    se = found.region.standard_errors()
+    errors = {
+        "se": ("parameter", se * np.sqrt(found.widening.parameters)),
+        "plain_se": ("parameter", se),
+        "inflation": (("parameter", "part"), found.widening.split),
+    }
+    added = xr.Dataset(errors).merge(tables.stored(found.region)).merge(found.added)
+    added = added.merge(correlogram.stored(found.pairs, distances, found.widening.correlogram))
+    # The deviance is the outcome's own, whatever the scale of the residuals.
+    loss = found.solution.loss + 2 * surface.freedom * np.log(linear.scale)
+    estimated = len(linear.terms) + 3 + 2 * anisotropic + free_smoothness - len(surface.fixed)
+    added.attrs = {"freedom": surface.freedom, "aic": float(loss[0] + 2 * estimated)}
+    if free_smoothness:
+        added.attrs["fitted_smoothness"] = found.region.model.smoothness
+    notes = found.notes + _cautions(problem, copies=len(coords) - len(likelihood.points))
+    return Estimate(found.solution._replace(loss=loss), added, tuple(notes))
+
+
+def _surface(problem: _Problem, likelihood: Likelihood) -> Surface:
+    with batches.reporting(not is_quiet(), "Likelihood") as report:
+        return likelihood.surface(problem.linear.outcome, problem.fixed, report)
+
+
+def _at_the_optimum(
+    problem: _Problem,
+    likelihood: Likelihood,
+    surface: Surface,
+    others: Sequence[Density] = (),
+    *,
+    free_smoothness: bool = False,
+) -> tuple[Solution, Sandwich, xr.Dataset]:
+    """Return the estimates, the sandwich there, and the coefficients."""
+    solution = surface.solve()
+    t, v = (float(x[0]) for x in surface.optimum)
+    values = problem.linear.outcome
+    sandwich = Sandwich(
+        likelihood, values, t, v, problem.fixed, others, free_smoothness=free_smoothness
+    )
+    slopes = coefficients.estimate(likelihood, problem.linear, (t, v), solution.theta[0], sandwich)
+    return solution, sandwich, slopes
+
+
+def _plain(problem: _Problem, likelihood: Likelihood) -> _Found:
+    surface = _surface(problem, likelihood)
+    solution, sandwich, slopes = _at_the_optimum(problem, likelihood, surface)
+    region = Region([Slice(likelihood.model, surface)])
+    widening = sandwich.widening(problem.distances)
+    return _Found(solution, region, likelihood.pairs, widening, slopes, [])
+
+
+def _with_smoothness(problem: _Problem) -> _Found:
+    with batches.stepping("Smoothness", 220) as step:
+
+        def tabulate(model: Model) -> Surface:
+            likelihood = problem.likelihood(model, problem.coords)
+            return likelihood.surface(problem.linear.outcome, problem.fixed, lambda *_: step())
+
+        family = smoothness.Family(tabulate)
+        likelihood = problem.likelihood(family.best.model, problem.coords)
+        solution, sandwich, slopes = _at_the_optimum(
+            problem, likelihood, family.best.surface, free_smoothness=True
+        )
+        widening = sandwich.widening(problem.distances)
+        region = Region([family.best, *family.others(widening.smoothness)])
+    added = slopes.assign(
+        smoothness_inflation=widening.smoothness, fading_inflation=widening.fading_distance
+    )
+    return _Found(solution, region, likelihood.pairs, widening, added, [])
+
+
+def _with_direction(problem: _Problem, model: Model) -> _Found:
+    if on_one_line(problem.coords):
+        raise ValueError(
+            "The points lie on one line, so they show one direction only. Leave out anisotropic."
+        )
+    values = problem.linear.outcome
 
     def likelihood_on(matrix: Floats) -> Likelihood:
-        return Likelihood(stretched(coords, matrix), values, linear.design, model, dense=dense)
+        return problem.likelihood(model, stretched(problem.coords, matrix))
 
-    likelihood = Likelihood(coords, values, linear.design, model, dense=dense)
-    _check(likelihood, linear, fixed, Description.of(sample).sample_variance)
-    if anisotropic:
-        if on_one_line(coords):
-            raise ValueError(
-                "The points lie on one line, so they show one direction only. Leave out "
-                "anisotropic."
-            )
-        with batches.stepping("Direction", 130) as step:
-            best, gain = anisotropy.search(likelihood_on, values, fixed, step)
-        likelihood = likelihood_on(anisotropy.stretch(best))
-    with batches.reporting(not is_quiet(), "Likelihood") as report:
-        surface = likelihood.surface(values, fixed, report)
-        solution, (t, v) = surface.solve(), (float(x[0]) for x in surface.optimum)
-        others = anisotropy.nudged(likelihood.density, STEP) if anisotropic else []
-        sandwich = Sandwich(likelihood, values, t, v, fixed, others)
-    growth, inflation = sandwich.inflation()
-    extra, notes = (
-        coefficients.estimate(likelihood, linear, (t, v), solution.theta[0], sandwich),
-        [],
-    )
-    if anisotropic:
-        depth = 7 * max(sandwich.of_others, inflation[:, 0].max())
-        with batches.stepping("Other directions", 25) as step:
-            surface, around = anisotropy.profile(likelihood, values, surface, best, depth, step)
-        solution.theta[0, 2] *= np.exp(np.hypot(*best) / 2)
-        # In noise, some direction always seems to have structure.
-        shown = evidence.weigh(sample).structure_p <= 0.05 or gain > 25 * sandwich.of_others
-        table = around.table(gain * shown, sandwich.of_others)
-        table[1, 2] *= shown
-        table[:, :2] *= np.nan if solution.code[0] == NO_STRUCTURE else 1
-        extra, notes = extra.merge(directions.stored(table)), directions.notes(table)
-    se = surface.standard_errors(model)
-    added = xr.Dataset(
-        {
-            "se": ("parameter", se * np.sqrt(growth)),
-            "plain_se": ("parameter", se),
-            "inflation": (("parameter", "part"), inflation),
-            "log_determinant": (mesh, surface.log_determinant),
-            "log_square": (mesh, surface.log_square[0]),
-        },
-        {"log_phi": surface.log_phi, "log_ratio": surface.log_ratio},
-    ).merge(extra)
-    # The deviance is the outcome's own, whatever the scale of the residuals.
-    loss = solution.loss + 2 * surface.freedom * np.log(linear.scale)
-    estimated = len(linear.terms) + 3 + 2 * anisotropic - len(surface.fixed)
-    added.attrs = {"freedom": surface.freedom, "aic": float(loss[0] + 2 * estimated)}
-    about = Description.of(sample)
-    loggable = values.min() > 0 and len(np.unique(values)) > 9 and not advice.is_logarithm(sample)
-    notes += advice.not_gaussian(sample.values, allowed_for=True, loggable=loggable)
+    with batches.stepping("Direction", 130) as step:
+        best, gain = anisotropy.search(likelihood_on, values, problem.fixed, step)
+    likelihood = likelihood_on(anisotropy.stretch(best))
+    surface = _surface(problem, likelihood)
+    others = anisotropy.nudged(likelihood.density, STEP)
+    solution, sandwich, slopes = _at_the_optimum(problem, likelihood, surface, others)
+
+    # From the map on which areas are kept, to lengths along the longest range.
+    lengthening = np.exp(np.hypot(*best) / 2)
+    widening = sandwich.widening(problem.distances / lengthening)
+    pairs = likelihood.pairs._replace(distance=likelihood.pairs.distance * lengthening)
+    solution.theta[0, PHI] *= lengthening
+
+    depth = 7 * max(sandwich.of_others, widening.split[:, 0].max())
+    with batches.stepping("Other directions", 25) as step:
+        surface, around = anisotropy.profile(likelihood, values, surface, best, depth, step)
+    # In noise, some direction always seems to have structure.
+    testable = evidence.structure_of(problem.sample).shown_between_sites
+    table = around.table(gain if testable else None, sandwich.of_others)
+    if solution.code[0] == NO_STRUCTURE:
+        table[:, :2] = np.nan
+    added = slopes.merge(directions.stored(table))
+    region = Region([Slice(model, surface)])
+    return _Found(solution, region, pairs, widening, added, directions.notes(table))
+
+
+def _cautions(problem: _Problem, copies: int) -> list[str]:
+    sample, about = problem.sample, Description.of(problem.sample)
+    logarithm = advice.logarithm_may_help(sample, problem.linear)
+    notes = advice.not_gaussian(sample.values, allowed_for=True, loggable=logarithm)
     if about.name.endswith("(studentized residuals)") and not about.residuals:
         notes.append(
             "These residuals were saved without their covariates, so the range may come out too "
             "short. To estimate both together, start again from vs.adjust."
         )
-    if copies := len(values) - len(likelihood.points):
-        averaged = " Their covariates were averaged by location." * (len(linear.terms) > 1)
-        notes.append(
-            f"REML left out {copies:,} rows that repeat another's location and value.{averaged}"
-        )
-    return Estimate(solution._replace(loss=loss), added, tuple(notes))
+    if copies:
+        note = f"REML left out {copies:,} rows that repeat another's location and value."
+        if len(problem.linear.terms) > 1:
+            note += " Their covariates were averaged by location."
+        notes.append(note)
+    return notes
 
 
 def _check(
-    likelihood: Likelihood, regression: Regression, fixed: dict[str, float], variance: float
+    likelihood: Likelihood, regression: Regression, fixed: Mapping[str, float], variance: float
 ) -> None:
     if len(likelihood.points) < (least := 9 + len(regression.terms)):
         raise ValueError(f"Too few points: REML needs at least {least} different records.")

@@ -1,6 +1,7 @@
 """Fit a model to an empirical semi-variogram."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import cast
 
@@ -9,11 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from ..base import Result, announce, build, cautioned, checks, data_of, inherited, labelled_bounds
+from ..base.result import remembered
 from ..display import Summary, canvas, figures, labels
-from ..empirical import Variogram, bin_facts
+from ..empirical import Variogram, bin_facts, evidence
 from ..numerics import PARAMETERS, STATUSES
+from ..numerics.models import PHI
 from ..sample import Description
-from . import coefficients, directions
+from . import coefficients, correlogram, directions, reml, verdict
+from .findings import Findings, decide
 from .method import Method, Size
 from .options import METHODS, checked
 from .settings import Quality, Settings, Status
@@ -97,6 +101,64 @@ class Fit(Result, kind="fit"):
         bounds = method_of(self).band(self, checks.level(level), plain=plain)
         return labelled_bounds(bounds, level, ("h", self._data["h"].values))
 
+    def correlogram(
+        self, distances: Iterable[float] | float | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return how alike two records are at some distances, by a REML fit.
+
+        The correlation is ``1 - gamma(h) / mean gamma``, where the mean is over the pairs of
+        records. At distance 0 it is the share of the study area's variance that location accounts
+        for. A survey can determine it even if it cannot determine the sill or the range, so it is
+        there whatever the fit's `status`. For an anisotropic fit it runs along the longest range.
+
+        Parameters
+        ----------
+        distances : list of numbers, optional
+            By default 0, the median distance from a location to the nearest other one, and two
+            longer ones. The neighbours' correlation depends least on the model being right.
+        level : float
+            The confidence level of the profile-likelihood intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By ``distance``, with the columns ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import variostrap as vs
+        >>> sample = vs.datasets.simulated_field(200, size=1000, rng=1)
+        >>> vs.fit(vs.variogram(sample), method="reml").correlogram([0, 100]).shape
+        (2, 3)
+        """
+        return cautioned(correlogram.table(self, distances, level), self.notes)
+
+    @property
+    def smoothness(self) -> pd.DataFrame:
+        """The Matérn smoothness of a fit with ``smoothness="estimate"``, with its 95% interval.
+
+        It is one row, with the columns ``estimate``, ``lower`` and ``upper``. The search runs from
+        0.15 to 5, and a bound that lies beyond is 0 or infinite.
+        """
+        if not Settings.of(self).estimates_smoothness:
+            raise _NoErrors(
+                'This fit has no estimated smoothness. Fit with method="reml", model="matern", '
+                'smoothness="estimate".'
+            )
+        return cautioned(reml.smoothness_table(self), self.notes)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Cautions about this fit and about its variogram."""
+        own = self._data.attrs.get("notes", "").splitlines()
+        # A file from an earlier release gets today's verdict.
+        notes = [*self.variogram.notes, verdict_of(self), *own]
+        return tuple(dict.fromkeys(filter(None, notes)))
+
+    def _anonymous(self) -> xr.Dataset:
+        basis = correlogram.basis_of(self)  # an early release's fit gets it from the data
+        return self._data if basis is None else self._data.assign(basis.data_vars)
+
     @property
     def coefficients(self) -> pd.DataFrame:
         """A REML fit's regression by term, in the outcome's unit, with 95% intervals.
@@ -117,7 +179,8 @@ class Fit(Result, kind="fit"):
 
         The angle is the direction of the longest range, in degrees clockwise from north. Its
         interval may reach past 0 or 180, and runs from 0 to 180 if the angle is unknown. The ratio
-        is the shortest range over the longest. The p-value tests whether all directions are alike.
+        is the shortest range over the longest. The p-value tests whether all directions are alike,
+        and is NaN if no structure was shown between locations.
         """
         if "anisotropy" not in self._data:
             raise _NoErrors('This fit has no direction. Fit with method="reml", anisotropic=True.')
@@ -164,6 +227,7 @@ class Fit(Result, kind="fit"):
         exact = np.allclose(self._data["fitted"], self._data["gamma"], 1e-6, 0)
         facts = bin_facts(self) | Settings.of(self).facts()
         facts |= {
+            "Spatial structure": verdict.graded(evidence.structure_of(self)),
             "Status": str(self.status),
             "Sample variance": labels.number(about.sample_variance),
             "Relative bias": labels.number(self.relative_bias),
@@ -171,12 +235,41 @@ class Fit(Result, kind="fit"):
         } | method.facts(self)
         title, tables = f"Fitted semi-variogram of {about.name}", {"Parameters": self.to_frame()}
         tables |= method.tables(self)
-        return Summary(title, facts, tables, self._problem(), method.verdict(self), open_tables=3)
+        return Summary(title, facts, tables, self._problem(), verdict_of(self), open_tables=4)
 
 
 def method_of(fit: Fit) -> Method:
     """Return the method that made a fit."""
     return METHODS[Settings.of(fit).method]
+
+
+def findings_with(fit: Fit, interval: xr.DataArray | None) -> Findings:
+    """Return what a fit found, given the 95% intervals of itself or of its bootstrap."""
+    bounds = np.full((len(PARAMETERS), 2), np.nan) if interval is None else interval.values
+    numbers = labels.tidy(np.vstack([fit.params.values, bounds.T]), data_of(fit).attrs).T
+    return decide(
+        evidence.structure_of(fit),
+        Settings.of(fit).shape,
+        numbers,
+        method_of(fit).fading_distance(fit, numbers[PHI]),
+        correlogram.area(fit),
+    )
+
+
+@remembered
+def findings_of(fit: Fit) -> Findings:
+    """Return what a fit found, with its own intervals if it has any."""
+    return findings_with(fit, fit.interval() if method_of(fit).interval_kind else None)
+
+
+def verdict_of(fit: Fit) -> str:
+    """Say what the data leave open, such as whether there is any structure."""
+    if not Settings.of(fit).shape.structured:
+        return ""  # the model claims none
+    words = verdict.not_shown(evidence.structure_of(fit))
+    if words or method_of(fit).uses_bins:
+        return words
+    return verdict.left_open(findings_of(fit), Description.of(fit).unit)
 
 
 def parameter_table(
@@ -199,7 +292,7 @@ def fit(
     model: str = Settings.model,
     method: str = Settings.method,
     fixed: Mapping[str, float] | None = None,
-    smoothness: float | None = None,
+    smoothness: float | str | None = None,
     weights: str | None = Settings.weights,
     factor: str | None = Settings.factor,
     anisotropic: bool = False,
@@ -229,8 +322,9 @@ def fit(
         bins for plots only. The last two come with their own `Fit.se` and `Fit.interval`.
     fixed : dict, optional
         Values for any of ``nugget``, ``partial_sill`` and ``phi`` that are not to be estimated.
-    smoothness : float, optional
-        The Matérn model's nu, from 0.2 to 10. By default 1, which is Whittle's model.
+    smoothness : float or "estimate", optional
+        The Matérn model's nu, from 0.15 to 10. By default 1, which is Whittle's model. REML can
+        estimate it, from 0.15 to 5. All intervals then allow for that, and `Fit.smoothness` has it.
     weights : {"distance", "pairs", "cressie", "equal"}
         For WLS, a bin of N pairs gets ``N / h**2``, ``N``, ``N / model(h)**2`` or 1. These are
         gstat's fit.method 7, 1, 2 and 6.
@@ -260,6 +354,7 @@ def fit(
         Size.of(vario), model=model, method=method, anisotropic=anisotropic, **options
     )
     solution, added, notes = METHODS[method].estimate(vario, settings)
+    settings = replace(settings, fitted_smoothness=added.attrs.get("fitted_smoothness"))
     shape, theta = settings.shape, solution.theta[0]
     estimate = shape.derive(solution.estimates(settings.fixed))[0]
     bias = float(estimate[3] / about.sample_variance)
@@ -284,7 +379,7 @@ def fit(
 
 def _cautions(fit: Fit, own: tuple[str, ...]) -> list[str]:
     method, usable = method_of(fit), fit.status == "ok"
-    notes = [*filter(None, [method.verdict(fit)]), *own, *(method.doubts(fit) if usable else ())]
+    notes = [*filter(None, [verdict_of(fit)]), *own, *(method.doubts(fit) if usable else ())]
     suspect = usable and not 1 / 1.5 <= fit.relative_bias <= 1.5
     if suspect and not method.uses_bins:
         # Under a long range a sample varies less than the field, and its residuals less still.

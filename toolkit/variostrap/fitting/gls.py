@@ -11,6 +11,7 @@ from ..numerics.fitters import Fitter, Generalized, wald_intervals
 from ..numerics.gls import BinCovariance
 from ..sample import points_of
 from . import advice
+from .certainty import widened
 from .method import Estimate, Size
 from .settings import Settings
 from .wls import WLS, enough_bins, weighted
@@ -55,7 +56,7 @@ class GLS(WLS):
     def intervals(self, fit: Result, level: float, *, plain: bool) -> Floats:
         data = data_of(fit)
         bounds = wald_intervals(data["estimate"].values, data["se"].values, ndtri((1 + level) / 2))
-        return bounds if plain else advice.widened(fit, bounds, level)
+        return bounds if plain else widened(fit, bounds, level)
 
     def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
         settings = Settings.of(fit)

@@ -72,13 +72,9 @@ class Method(ABC):
         """Return cautions about a usable fit."""
         return []
 
-    def shows_structure(self, fit: Result) -> bool:
-        """Return whether the fit's structure may be reported. If not, the `verdict` says why."""
-        return True
-
-    def verdict(self, fit: Result) -> str:
-        """Say what the data leave open, such as whether there is any structure."""
-        return ""
+    def fading_distance(self, fit: Result, phi: Floats) -> Floats:
+        """Return the (estimate, lower, upper) of the fading distance, given those of phi."""
+        return Settings.of(fit).shape.fading_distance(phi)
 
     def tables(self, fit: Result) -> dict[str, pd.DataFrame]:
         """Return the tables that the display shows for this method alone."""

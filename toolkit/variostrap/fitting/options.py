@@ -8,10 +8,11 @@ import numpy as np
 
 from ..base import checks
 from ..numerics import BASIC, MODELS
+from ..numerics.smoothness import ROUGHEST
 from .gls import GLS
 from .method import Method, Size
 from .reml import REML
-from .settings import Settings
+from .settings import ESTIMATE, Settings
 from .wls import WLS
 
 METHODS: dict[str, Method] = {"wls": WLS(), "gls": GLS(), "reml": REML()}
@@ -20,7 +21,7 @@ METHODS: dict[str, Method] = {"wls": WLS(), "gls": GLS(), "reml": REML()}
 def checked(size: Size, /, **options: Any) -> Settings:
     """Return the settings that these options of `fit` give for a problem of this size."""
     for name in options:
-        checks.choice("An option of the fit", name, vars(Settings()))
+        checks.choice("An option of the fit", name, Settings().options())
     given, unused = Settings(**options), dict[str, Any]()
     structured = MODELS[checks.choice("model", given.model, MODELS)].structured
     method = METHODS[checks.choice("method", given.method, METHODS)]
@@ -31,13 +32,7 @@ def checked(size: Size, /, **options: Any) -> Settings:
             if getattr(given, option) != (default := getattr(Settings, option)):
                 raise ValueError(f'{option} applies to method="{name}" only. Leave it out.')
             unused[option] = default and None
-    smoothness = given.smoothness
-    if given.model == "matern":
-        smoothness = checks.number("smoothness", 1 if smoothness is None else smoothness, most=10)
-        if smoothness < 0.2:
-            raise ValueError(f"smoothness must be from 0.2 to 10, not {smoothness}.")
-    elif smoothness is not None:
-        raise ValueError('smoothness applies to model="matern" only. Leave it out.')
+    smoothness = _checked_smoothness(given)
     if not isinstance(given.fixed, Mapping | None):
         raise ValueError(f'fixed must be a dict such as {{"nugget": 0}}, not {given.fixed!r}.')
     fixed = {}
@@ -48,7 +43,27 @@ def checked(size: Size, /, **options: Any) -> Settings:
     return method.check(replace(given, fixed=fixed, smoothness=smoothness, **unused), size)
 
 
+def _checked_smoothness(given: Settings) -> float | str | None:
+    smoothness = given.smoothness
+    if given.model != "matern":
+        if smoothness is not None:
+            raise ValueError(
+                'smoothness applies to model="matern" only. Leave it out, or name that model.'
+            )
+        return None
+    if isinstance(smoothness, str):
+        if smoothness != ESTIMATE:
+            raise ValueError(f'smoothness must be a number or "estimate", not {smoothness!r}.')
+        if given.method != "reml":
+            raise ValueError('smoothness="estimate" needs method="reml". Add it, or give a number.')
+        return smoothness
+    smoothness = checks.number("smoothness", 1 if smoothness is None else smoothness, most=10)
+    if smoothness < ROUGHEST:
+        raise ValueError(f"smoothness must be from {ROUGHEST} to 10, not {smoothness}.")
+    return smoothness
+
+
 def stated(settings: Settings, size: Size) -> dict[str, Any]:
     """Return the options that `fit` must be given to arrive at these settings."""
-    usual = vars(checked(size, method=settings.method)) | {"method": Settings.method}
-    return {name: value for name, value in vars(settings).items() if value != usual[name]}
+    usual = checked(size, method=settings.method).options() | {"method": Settings.method}
+    return {name: value for name, value in settings.options().items() if value != usual[name]}

@@ -9,13 +9,13 @@ from scipy.special import chdtri
 
 from ..base import Result, chain_of, checks, data_of, limits
 from ..base.result import remembered
-from ..display import labels
 from ..empirical import Binning, Variogram
 from ..numerics import Array, Fitter, Floats, Lags, single_blas_thread, spatial_order
 from ..numerics.likelihood import EXACT_UP_TO, Likelihood
-from ..numerics.profiles import Surface
+from ..numerics.models import NUGGET, RSV, SILL
+from ..numerics.regions import LOWER, UPPER
 from ..sample import Description, Sample, points_of, regression_of
-from . import advice, coefficients, directions, estimation
+from . import advice, coefficients, correlogram, directions, estimation, tables
 from .method import Estimate, Method, Size
 from .settings import Quality, Settings
 
@@ -37,19 +37,36 @@ class REML(Method):
                 "anisotropic=True estimates the range in each direction, so phi must be free and "
                 'the model other than "nugget".'
             )
+        if settings.estimates_smoothness and settings.anisotropic:
+            raise ValueError(
+                'smoothness="estimate" cannot be combined with anisotropic=True. Estimate the '
+                "smoothness first, and pass that number."
+            )
+        if settings.estimates_smoothness and "phi" in settings.fixed:
+            raise ValueError(
+                "Phi means something else at each smoothness, so it cannot be fixed while that is "
+                "estimated. Leave phi free, or give the smoothness as a number."
+            )
         factor = checks.factor(settings.factor, size.places, dense_up_to=EXACT_UP_TO)
         return replace(settings, factor=factor, anisotropic=bool(settings.anisotropic))
 
     def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
         if not settings.anisotropic:
             advice.all_directions(vario, "REML without anisotropic=True")
-        sample, options = vario.sample, (settings.factor == "dense", settings.anisotropic)
+        sample = vario.sample
         with single_blas_thread():
-            found = estimation.estimate(sample, settings.shape, *options, *settings.fixed.items())
+            found = estimation.estimate(
+                sample,
+                settings.shape,
+                settings.factor == "dense",
+                settings.anisotropic,
+                settings.estimates_smoothness,
+                *settings.fixed.items(),
+            )
         order, added = spatial_order(points_of(sample), sample.values), found.added
         if regression_of(sample):
             # The curve describes the joint fit's residuals, which can be unlike the sample's.
-            outcome, design, _, scale = estimation.regression(sample, order)
+            outcome, design, _, scale = coefficients.regression(sample, order)
             residuals = outcome - design @ added["coefficient"].values / scale
             gamma = Binning.of(vario).lags(points_of(sample)[order]).variogram(residuals)[2]
             added = added.assign(joint_gamma=("lag", gamma))
@@ -65,11 +82,19 @@ class REML(Method):
 
     def band(self, fit: Result, level: float, *, plain: bool) -> Floats:
         """Blend the nugget's widening at the origin into the sill's where the curve levels off."""
-        surface, model, h = _surface(fit), Settings.of(fit).shape, data_of(fit)["h"].values
-        near, far = (
-            surface.band(model, h, level, *row) for row in _inflation(fit, level, plain)[[0, 3]]
-        )
-        return near + (far - near) * model.rise(h / np.exp(surface.optimum[0]))[:, None]
+        region, h = tables.region_of(fit), data_of(fit)["h"].values
+        inflation = _inflation(fit, plain)
+        near = region.band(h, level, *inflation[NUGGET])
+        far = region.band(h, level, *inflation[SILL])
+        phi = np.exp(region.surface.optimum[0])
+        return near + (far - near) * region.model.rise(h / phi)[:, None]
+
+    def fading_distance(self, fit: Result, phi: Floats) -> Floats:
+        found = super().fading_distance(fit, phi)
+        if Settings.of(fit).estimates_smoothness:  # then it is no fixed multiple of phi
+            inflation = max(data_of(fit)["fading_inflation"].item(), tables.deferral(fit))
+            found[1:] = tables.region_of(fit).fading_distance(0.95, inflation)
+        return found
 
     def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
         if len(order) > limits.REML_BOOTSTRAP_POINTS:
@@ -77,7 +102,7 @@ class REML(Method):
                 f"A bootstrap of REML is limited to {limits.REML_BOOTSTRAP_POINTS:,} points. "
                 "Use the fit's own se and interval()."
             )
-        outcome, design, *_ = estimation.regression(cast(Sample, chain_of(fit)["sample"]), order)
+        outcome, design, *_ = coefficients.regression(cast(Sample, chain_of(fit)["sample"]), order)
         settings, nodes = Settings.of(fit), data_of(fit)["log_phi"].values
         dense = settings.factor == "dense"
         return Likelihood(lags.coords, outcome, design, settings.shape, dense=dense, log_phi=nodes)
@@ -86,57 +111,21 @@ class REML(Method):
         # The bins play no part in a likelihood, so advice about them would mislead.
         return f"{_WHY[Quality.of(fit).status]} Its intervals still show what the data allow."
 
-    def shows_structure(self, fit: Result) -> bool:
-        if not Settings.of(fit).shape.structured:
-            return True  # the model claims none, so there is nothing to withhold
-        test = advice.structure(fit)  # with a fixed parameter, rsv may be unable to reach 0
-        if _intervals(fit, 0.95, False)[4, 0] != 0:
-            return not (test and test.structure_p > 0.05)
-        beyond_doubt = test and test.structure_p <= 0.001  # the exact test's smallest
-        return bool(beyond_doubt and _intervals(fit, 0.95, True)[4, 0] > 0)
-
-    def verdict(self, fit: Result) -> str:
-        if not Settings.of(fit).shape.structured:
-            return ""
-        _, _, phi, sill, rsv, reach = _intervals(fit, 0.95, False)
-        lower, upper = (labels.length(end, Description.of(fit).unit) for end in phi)
-        if not self.shows_structure(fit):
-            bounded = rsv[0] == 0 and rsv[1] < 0.99
-            return (
-                "No spatial structure was shown: the records could be independent of each other. "
-                "Do not report the structured share or the range as findings. "
-            ) + (
-                f"That share is at most {rsv[1]:.0%}."
-                if bounded
-                else "A weak effect is not ruled out."
-            )
-        if rsv[0] == 0:
-            return (
-                "There is spatial structure, but the values are too far from Gaussian to put a "
-                "lower bound on its share. Report the intervals, not the estimates."
-            )
-        if phi[0] == 0:
-            return (
-                "Only records at or very near the same location are shown to be alike. The range "
-                "has no lower bound" + f"; phi is at most {upper}" * bool(phi[1] < np.inf) + "."
-            )
-        if phi[1] < np.inf:
-            return ""
-        also = f", and the practical range at least {labels.length(reach[0], data_of(fit).unit)}"
-        return (
-            "There is spatial structure, but the data give only a lower bound for its range: phi "
-            f"is at least {lower}{also * bool(reach[0])}. Report that bound, not the estimate."
-        ) + " The partial sill and the sill have no upper bound either." * bool(sill[1] == np.inf)
-
     def tables(self, fit: Result) -> dict[str, pd.DataFrame]:
-        tables = {}
-        if Settings.of(fit).anisotropic:
-            tables["Anisotropy (the ranges above are the longest)"] = directions.shown(fit)
+        settings, shown = Settings.of(fit), {}
+        if settings.shape.structured and correlogram.basis_of(fit) is not None:
+            caption = "Correlogram: how alike two records are, by their distance"
+            if settings.anisotropic:
+                caption += " along the longest range"
+            shown[caption] = correlogram.shown(fit)
+        if settings.estimates_smoothness:
+            headings = ["Estimate", "95% lower", "95% upper"]
+            shown["Smoothness"] = smoothness_table(fit).set_axis(headings, axis=1)
+        if settings.anisotropic:
+            shown["Anisotropy (the ranges above are the longest)"] = directions.shown(fit)
         if data_of(fit).sizes.get("term", 1) > 1:
-            tables["Regression, allowing for spatial correlation"] = coefficients.shown(
-                data_of(fit)
-            )
-        return tables
+            shown["Regression, allowing for spatial correlation"] = coefficients.shown(data_of(fit))
+        return shown
 
     def facts(self, fit: Result) -> dict[str, str]:
         data = data_of(fit)
@@ -147,38 +136,34 @@ class REML(Method):
         return facts
 
 
-@remembered
-def _surface(fit: Result) -> Surface:
-    data, settings = data_of(fit), Settings.of(fit)
-    t, v, determinant = (data[k].values for k in ("log_phi", "log_ratio", "log_determinant"))
-    fixed = settings.shape.constrain(settings.fixed)
-    return Surface(t, v, determinant, data["log_square"].values[None], data.freedom, fixed)
+def smoothness_table(fit: Result) -> pd.DataFrame:
+    """Return the estimated smoothness with its 95% interval."""
+    inflation = max(data_of(fit)["smoothness_inflation"].item(), tables.deferral(fit))
+    lower, upper = tables.region_of(fit).smoothness(0.95, inflation)
+    row = [Settings.of(fit).fitted_smoothness, lower, upper]
+    return pd.DataFrame([row], ["smoothness"], correlogram.COLUMNS)
 
 
-def _inflation(fit: Result, level: float, plain: bool) -> Floats:
-    """Return the widening for values that are not Gaussian, of which format 1 holds none."""
-    data, surface, test = data_of(fit), _surface(fit), advice.structure(fit)
+def _inflation(fit: Result, plain: bool) -> Floats:
+    """Return each parameter's widening as (shape, scale)."""
+    data = data_of(fit)
     if plain:
         return np.ones((6, 2))
+    # Format 1 holds none for values that are not Gaussian.
     inflation = data["inflation"].values if "inflation" in data else np.ones((6, 2))
-    # Searching over phi finds structure in up to a tenth of the samples of noise. Unless the exact
-    # test agrees, the region is widened until it takes in no structure.
-    if test and test.structure_p > 1 - level and surface.fixed.keys() <= {"phi"}:
-        flat = surface.deviance(surface.log_phi, surface.log_ratio[:1]).max()
-        return np.maximum(
-            inflation, [1.01 * (flat - surface.solve().loss[0]) / chdtri(1, 1 - level), 1]
-        )
-    return inflation
+    return np.maximum(inflation, [tables.deferral(fit), 1])
 
 
 @remembered
 def _intervals(fit: Result, level: float, plain: bool) -> Floats:
-    surface, inflation = _surface(fit), _inflation(fit, level, plain)
-    bounds = surface.intervals(Settings.of(fit).shape, level, inflation)
-    if not plain and Settings.of(fit).anisotropic and bounds[4, 0] == 0 and not surface.fixed:
+    region, inflation = tables.region_of(fit), _inflation(fit, plain)
+    surface = region.surface
+    bounds = region.intervals(level, inflation)
+    if not plain and Settings.of(fit).anisotropic and bounds[RSV, LOWER] == 0 and not surface.fixed:
         # A search over directions leaves no structure at the region's very border, where the
         # nugget has no room to vary. It must have that of independent values.
         flat = surface.log_square[0, 0, 0] - np.log(surface.freedom)
-        room = np.sqrt(2 * inflation[3, 1] * chdtri(1, 1 - level) / surface.freedom)
-        bounds[[0, 3], 1] = np.maximum(bounds[[0, 3], 1], np.exp(flat + room))
+        room = np.sqrt(2 * inflation[SILL, 1] * chdtri(1, 1 - level) / surface.freedom)
+        for variance in (NUGGET, SILL):
+            bounds[variance, UPPER] = max(bounds[variance, UPPER], np.exp(flat + room))
     return bounds

@@ -9,27 +9,44 @@ from ..base import Record, Result, data_of
 from ..display import labels
 from ..numerics.models import BASIC, MODELS, Model, matern
 
+ESTIMATE = "estimate"  # in place of a smoothness
+
 
 @dataclass(frozen=True)
 class Settings(Record):
-    """The options of `fit` with their defaults. Once checked, those that do not apply are None."""
+    """The options of `fit` with their defaults. Once checked, those that do not apply are None.
+
+    `fitted_smoothness` is no option: it is what ``smoothness="estimate"`` has found.
+    """
 
     model: str = "exponential"
     method: str = "wls"
     fixed: Mapping[str, float] = field(default_factory=dict)
-    smoothness: float | None = None
+    smoothness: float | str | None = None
     weights: str | None = "distance"
     factor: str | None = "auto"
     anisotropic: bool = False
+    fitted_smoothness: float | None = None
 
     @classmethod
     def of(cls, result: Result) -> Self:
         """Read the settings from a result."""
         attrs = data_of(result).attrs
         fixed = {name: float(attrs[f"fixed_{name}"]) for name in BASIC if f"fixed_{name}" in attrs}
-        model, method = attrs.get("model", ""), attrs.get("method", "")  # a comparison has several
-        smoothness, weights, factor = map(attrs.get, ("smoothness", "weights", "likelihood_factor"))
-        return cls(model, method, fixed, smoothness, weights, factor, "anisotropic" in attrs)
+        return cls(
+            model=attrs.get("model", ""),  # a comparison may have several
+            method=attrs.get("method", ""),
+            fixed=fixed,
+            smoothness=attrs.get("smoothness"),
+            weights=attrs.get("weights"),
+            factor=attrs.get("likelihood_factor"),
+            anisotropic="anisotropic" in attrs,
+            fitted_smoothness=attrs.get("fitted_smoothness"),
+        )
+
+    def options(self) -> dict[str, Any]:
+        """Return the options of `fit` by name."""
+        return {name: value for name, value in vars(self).items() if name != "fitted_smoothness"}
 
     def attrs(self) -> dict[str, Any]:
         """Return the attributes to store. A bootstrap has a ``factor`` of its own."""
@@ -40,9 +57,15 @@ class Settings(Record):
         return attrs | {f"fixed_{name}": value for name, value in fixed.items()}
 
     @property
+    def estimates_smoothness(self) -> bool:
+        """Whether the Matérn model's smoothness is estimated."""
+        return self.smoothness == ESTIMATE
+
+    @property
     def shape(self) -> Model:
         """The model itself."""
-        return matern(self.smoothness) if self.smoothness else MODELS[self.model]
+        smoothness = self.fitted_smoothness if self.estimates_smoothness else self.smoothness
+        return matern(smoothness) if smoothness else MODELS[self.model]
 
     def facts(self) -> dict[str, str]:
         """Describe the model and the method."""

@@ -6,7 +6,7 @@ from typing import ClassVar
 import xarray as xr
 
 from ..base import Result, checks, data_of
-from ..empirical import Binning, Variogram, evidence
+from ..empirical import Binning, Variogram
 from ..numerics import BASIC, Array, Lags
 from ..numerics.fitters import WEIGHTS, Fitter, Weighted
 from . import advice
@@ -32,15 +32,6 @@ class WLS(Method):
 
     def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
         return weighted(fit, Settings.of(fit))
-
-    def shows_structure(self, fit: Result) -> bool:
-        return evidence.certainty(advice.structure(fit)) > 0
-
-    def verdict(self, fit: Result) -> str:
-        return evidence.no_structure(advice.structure(fit))
-
-    def facts(self, fit: Result) -> dict[str, str]:
-        return {"Spatial structure": evidence.verdict(evidence.of(fit))}
 
 
 def enough_bins(vario: Variogram, settings: Settings) -> tuple[str, ...]:

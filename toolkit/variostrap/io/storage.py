@@ -14,8 +14,9 @@ import xarray as xr
 from .._version import __version__
 from ..base import PathLike, Result, chain_of, data_of, replacing
 from ..base.result import KINDS, anonymous, extras_of, restore
+from .migrations import migrated
 
-FORMAT = 3
+FORMAT = 4
 # Refusing these keeps a slip from replacing the file that the data came from.
 _DATA_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|dta|sav|rda|rds|gpkg|shp)", re.IGNORECASE)
 
@@ -109,7 +110,9 @@ def load(path: PathLike) -> Any:
         )
     try:
         groups = {name: _group(file, name) for name in stamp["variostrap_groups"].split()}
-        return restore(kinds, groups | {kinds[0]: root})
+        groups[kinds[0]] = root
+        format = stamp["variostrap_format"]
+        return restore(kinds, {k: migrated(k, data, format) for k, data in groups.items()})
     except (KeyError, IndexError) as error:
         raise _damaged(file) from error
 

@@ -18,6 +18,7 @@ from .distances import on_one_line
 from .lags import Lags, thin
 from .likelihood import Likelihood
 from .models import Model
+from .p_values import positive
 from .regression import independent_columns
 from .sandwich import STEP, expected_information, fields_like, scores
 from .scores import normal_scores
@@ -58,6 +59,8 @@ def examine(
     design: Floats,
     model: Model,
     rng: np.random.Generator,
+    *,
+    free_smoothness: bool = False,
 ) -> Adequacy:
     """Test a model's assumptions. A drift is allowed for, so that it alarms one test only."""
     values, centred = normal_scores(residuals), (coords - coords.mean(axis=0))[:, :2]
@@ -83,7 +86,10 @@ def examine(
 
     rest = both[:, terms:] - basis @ (basis.T @ both[:, terms:])
     bins = _log_bins(coords[likelihood.points], rest)
-    either = np.minimum(_p_values(bins, fitted), _p_values(smoothness, fitted))
+    if free_smoothness:  # then a refit would absorb that too
+        either = _p_values(bins, np.vstack([fitted, smoothness]))
+    else:
+        either = np.minimum(_p_values(bins, fitted), _p_values(smoothness, fitted))
 
     # The drift's error hangs on a variogram that is itself uncertain: Satterthwaite's correction.
     gram = likelihood.gram(t, v, columns)
@@ -93,13 +99,14 @@ def examine(
         left = len(columns) - terms
         wald = root[-1, drift] + root[drift, drift].T @ (basis.T @ values[likelihood.points])[drift]
         covariance = np.linalg.pinv(expected_information(each[:3]), 1e-12)
-        varying = (of_terms[:, drift] * (covariance @ of_terms[:, drift])).sum(axis=0)
+        of_drift = of_terms[:3, drift]
+        varying = (of_drift * (covariance @ of_drift)).sum(axis=0)
         # A range that comes out too short overstates the freedom too. In simulations, two thirds of
         # Satterthwaite's hold the level.
         freedom = np.clip(2 / 3 * 2 / max(varying.mean(), 1e-12), 2.5, left)
         trend = fdtrc(count, freedom, wald @ wald / count / (root[-1, -1] ** 2 / left))
     return Adequacy(
-        float(trend),
+        float(positive(trend)),
         _p_values(stretch, fitted)[0],
         float(np.mean(either <= either[0])),
         np.array([t, v]),

@@ -15,13 +15,14 @@ from scipy.special import chdtrc, chdtri
 from .arrays import Floats
 from .densities import Density
 from .likelihood import Likelihood
+from .p_values import positive
 from .profiles import Surface, spline
 
 LONGEST = np.log(50)  # of s; a ratio that reaches it stands for zero
 _RAYS = 10
 # A search for the best direction exaggerates the ratio. Without this factor on the deviance, its
 # interval covers about 92% in simulations.
-_RATIO_ALLOWANCE = 1.15
+RATIO_ALLOWANCE = 1.15
 
 
 def stretch(a: Floats) -> Floats:
@@ -90,14 +91,22 @@ class Profile(NamedTuple):
     a: Floats
     rise: Floats
 
-    def table(self, gain: float, inflation: float) -> Floats:
-        """Return estimate, standard error, 95% bounds and p-value of the angle and the ratio."""
-        p_value, (angle, ratio) = chdtrc(2, gain / inflation), to_axes(self.a[0, 0])
+    def table(self, gain: float | None, inflation: float) -> Floats:
+        """Return estimate, standard error, 95% bounds and p-value of the angle and the ratio.
+
+        `gain` is that over isotropy. It is None if there is no structure whose direction could be
+        tested, and then the data allow any angle and any ratio.
+        """
+        angle, ratio = to_axes(self.a[0, 0])
+        p_value = np.nan if gain is None else positive(chdtrc(2, gain / inflation))
         near, wide = (self._bounds(inflation * limit) for limit in (1, chdtri(1, 0.05)))
-        wide[1] = self._bounds(inflation * _RATIO_ALLOWANCE * chdtri(1, 0.05))[1]
+        wide[1] = self._bounds(inflation * RATIO_ALLOWANCE * chdtri(1, 0.05))[1]
         # Isotropy is two conditions, so the region of one would exclude it three times too often.
-        if p_value > 0.05:
-            wide[0], wide[1, 1] = (0, 180), 1
+        if gain is None or p_value > 0.05:
+            wide[0] = 0, 180
+            wide[1, 1] = 1
+        if gain is None:
+            wide[1, 0] = 0
         return np.column_stack([[angle, ratio], np.diff(near)[:, 0] / 2, wide, [p_value] * 2])
 
     def _bounds(self, limit: float) -> Floats:

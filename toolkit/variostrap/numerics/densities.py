@@ -154,7 +154,8 @@ class Density:
 
         def multiply(column: Floats) -> Floats:
             sums = sites.sums(column)
-            return sites.spread(root.T @ (root @ sums) - sums / (1 - rsv)) + column / (1 - rsv)
+            within = column - sites.spread(sums)
+            return sites.spread(root.T @ (root @ sums)) + within / (1 - rsv)
 
         diagonal = root.power(2).sum(axis=0) * share + (1 - share) / (1 - rsv)
         return multiply, diagonal[sites.index]

@@ -7,7 +7,7 @@ blocks, and is then corrected by a few exact values where the intervals end.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from itertools import count
 from typing import ClassVar
 
@@ -17,11 +17,12 @@ from scipy.special import expit
 
 from .arrays import Array, Floats
 from .blocks import Sites, partition, spread_out
+from .correlogram import Pairs, pairs_of
 from .densities import Density
 from .distances import diagonal
 from .least_squares import Solution
 from .models import Model
-from .profiles import Surface
+from .profiles import PLAUSIBLE, TOLERANCE, Surface
 
 EXACT_UP_TO = 600  # sites
 _CHECKED_UP_TO = 3200  # sites; beyond, the checks come from wide blocks, or from knots
@@ -29,7 +30,9 @@ _CHECKED_UP_TO = 3200  # sites; beyond, the checks come from wide blocks, or fro
 _BLOCKS, _WIDE_BLOCKS, _KNOTTED_BLOCKS = (48, 80), (192, 384), (128, 192)
 _KNOTS = 400
 _LOG_RATIOS = np.arange(-12, 16.1, 0.5)  # of partial sill to nugget; the ends stand for zero
-_PLAUSIBLE = 9  # deviance above the best, within which the table must be accurate
+# At a long range, even that much nugget can rival the semi-variance of the closest pairs. The
+# correlation matrix of a smooth model is too nearly singular to do with less.
+_FURTHER_LOG_RATIOS = np.arange(17.0, 25)
 
 
 class Likelihood:
@@ -77,6 +80,11 @@ class Likelihood:
             log_phi = np.linspace(low, high, 6 + int((high - low) / (0.4 if model.rough else 1.6)))
         self._log_phi, self._checks = log_phi, dict[tuple[float, float], Floats]()
         self._accurate: tuple[Density, Array] | None = None
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        """The distances between the records."""
+        return pairs_of(self.density.sites)
 
     def columns(self, values: Floats) -> Floats:
         """Return the basis beside the least-squares residuals of values (batch, points)."""
@@ -129,13 +137,16 @@ class Likelihood:
     def _ratios(self, fixed: Mapping[str, float]) -> Floats:
         if fixed.get("partial_sill") == 0:
             return np.array([-np.inf])
+        ratios = _LOG_RATIOS
+        if self.model.smoothness <= 1 and not self.has_repeats:  # repeats rule out a zero nugget
+            ratios = np.append(ratios, _FURTHER_LOG_RATIOS)
         if fixed.get("nugget") == 0:
-            return _LOG_RATIOS[-1:]
+            return ratios[-1:]
         if {"nugget", "partial_sill"} <= fixed.keys():
             return np.log([fixed["partial_sill"] / fixed["nugget"]])
         if len(self.density.blocks) > 1:  # here the passes for each ratio would take half the time
-            return _LOG_RATIOS[(np.abs(_LOG_RATIOS) < 3) | (_LOG_RATIOS % 1 == 0)]
-        return _LOG_RATIOS
+            return ratios[(np.abs(ratios) < 3) | (ratios % 1 == 0)]
+        return ratios
 
     def entries(
         self, density: Density, columns: Floats, t: float, ratios: Floats
@@ -214,14 +225,14 @@ class Likelihood:
             )[0]
             lowest = lowest.reshape(len(doubtful), -1).min(axis=1)
             doubtful = doubtful[
-                lowest < surface.deviance(surface.log_phi, ratios).min() + _PLAUSIBLE
+                lowest < surface.deviance(surface.log_phi, ratios).min() + PLAUSIBLE
             ]
             middles = doubtful.mean(axis=1)
             if not len(middles):
                 break
             predicted, surface = surface.deviance(middles, ratios)[0], extended(middles)
             actual = surface.deviance(middles, ratios)[0]
-            matters = actual < actual.min(axis=1, keepdims=True) + _PLAUSIBLE
+            matters = actual < actual.min(axis=1, keepdims=True) + PLAUSIBLE
             # This is the error before halving the interval, which cuts it some thirtyfold.
             wrong = (np.abs(predicted - actual) * matters).max(axis=1) > (
                 0.1 if self.model.rough else 0.4
@@ -266,7 +277,7 @@ class Likelihood:
             small = bool(abs(errors[len(edge)] @ [1, rough.freedom]) < max(2, rough.freedom / 1000))
             if first and small and np.ptp(points, axis=0).max() < 2.5 and np.ptp(surprises) < 0.3:
                 break
-            if not first and np.abs(surprises).max(initial=0) < 0.25:
+            if not first and np.abs(surprises).max(initial=0) < TOLERANCE:
                 break
         return surface
 

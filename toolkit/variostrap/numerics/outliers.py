@@ -1,10 +1,13 @@
 """What is left of each record once its neighbours are allowed for."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.special import chdtrc, expit, stdtr
+from scipy.special import expit, stdtr
 
 from .arrays import Array, Floats
 from .likelihood import Likelihood
+from .p_values import positive, smallest_of
 
 
 def decorrelated(likelihood: Likelihood, values: Floats, t: float, v: float) -> Floats:
@@ -15,14 +18,29 @@ def decorrelated(likelihood: Likelihood, values: Floats, t: float, v: float) -> 
     return rest / rest.std()
 
 
-def normality(residuals: Floats) -> tuple[float, float, float]:
-    """Return the skewness, the excess kurtosis, and the p-value of D'Agostino and Pearson."""
+class Moments(NamedTuple):
+    """The skewness and the excess kurtosis, which are 0 for Gaussian values."""
+
+    skewness: float
+    kurtosis: float
+
+    @property
+    def departure(self) -> float:
+        """Both in one number, weighted as in Jarque and Bera's test by their standard errors."""
+        return float(np.hypot(2 * self.skewness, self.kurtosis))
+
+
+def moments(values: Floats) -> Moments:
+    """Return the moments of some values."""
+    z = (values - values.mean()) / (values.std() or 1)
+    return Moments(float((z**3).mean()), float((z**4).mean() - 3))
+
+
+def normality(residuals: Floats) -> float:
+    """Return the p-value of D'Agostino and Pearson's test, for 20 residuals or more."""
     from scipy import stats
 
-    z = residuals - residuals.mean()
-    skewness, kurtosis = float((z**3).mean()), float((z**4).mean() - 3)
-    statistic = stats.normaltest(z).statistic if len(z) >= 20 else 0
-    return skewness, kurtosis, float(chdtrc(2, statistic))
+    return float(positive(stats.normaltest(residuals - residuals.mean()).pvalue))
 
 
 def outlying(
@@ -57,7 +75,7 @@ def outlying(
             break
         worst.append(point)
         sizes.append(scaled[point] / np.sqrt(rest / freedom))
-        p_values.append(min(2 * n * stdtr(freedom, -abs(sizes[-1])), 1))
+        p_values.append(smallest_of(2 * stdtr(freedom, -abs(sizes[-1])), n))
         sweep(np.eye(1, n, point)[0])
     count = np.flatnonzero(np.less_equal(p_values, level)).max(initial=-1) + 1
-    return likelihood.points[worst[:count]], np.array(sizes[:count]), min(p_values, default=1.0)
+    return likelihood.points[worst[:count]], np.array(sizes[:count]), min(p_values, default=np.nan)

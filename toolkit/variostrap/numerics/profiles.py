@@ -1,17 +1,40 @@
-"""Estimates, standard errors and profile intervals from a tabulated restricted likelihood."""
+"""A tabulated restricted likelihood: its optimum, its curvature, and its plausible points."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, expit
 
 from .arrays import Floats
 from .least_squares import NO_SILL, NO_STRUCTURE, OK, SHORT_RANGE, Solution
-from .models import BASIC, Model
+from .models import BASIC, NUGGET, PARTIAL_SILL, PHI, PRACTICAL_RANGE, RSV, SILL, Model
 
 _FLAT = 1e-3  # a difference in deviance that means nothing
+TOLERANCE = 0.25  # the error in deviance that a table may have where it matters
+PLAUSIBLE = 9  # deviance above the best, within which it matters
+
+
+class Plausible(NamedTuple):
+    """Points all over a confidence region, its border included.
+
+    Attributes
+    ----------
+    t, v : arrays (points,)
+        Log phi, and the log ratio of partial sill to nugget.
+    deviance : array (points,)
+        With the best sill.
+    low, high : arrays (points, 3)
+        The parameters there, with the lowest and with the highest plausible sill.
+    """
+
+    t: Floats
+    v: Floats
+    deviance: Floats
+    low: Floats
+    high: Floats
 
 
 @dataclass(frozen=True)
@@ -28,7 +51,7 @@ class Surface:
     log_square: Floats  # (batch, phi, ratio)
     freedom: int
     fixed: Mapping[str, float]
-    _regions: dict[tuple[float, float], Floats] = field(default_factory=dict, init=False)
+    _regions: dict[float, Floats] = field(default_factory=dict, init=False)
 
     @cached_property
     def _splines(self) -> list[Callable[[Floats], Floats]]:
@@ -91,6 +114,7 @@ class Surface:
         deviance, log_sill = (a[:, 0] for a in self._at(t[:, None], np.column_stack([v, ends])))
         theta = self._theta(t, v, log_sill[:, 0])
         no_signal, no_noise = (deviance[:, 1:] < deviance[:, :1] + [_FLAT, _FLAT / 100]).T
+        no_noise |= v > self.log_ratio[-1] - 1  # splines can ripple within the last step
         code = np.full(len(t), OK, dtype=np.int8)
         if "phi" not in self.fixed:
             code[t < self.log_phi[0] + 0.01] = SHORT_RANGE
@@ -110,14 +134,22 @@ class Surface:
             [left @ table @ right for table in (self.log_determinant, *self.log_square)]
         )
 
-    def _plausible(self, level: float, shape: float, scale: float) -> tuple[Floats, Floats, Floats]:
-        """Return t, v and parameters (2, points, 3) all over the first row's confidence region.
+    @cached_property
+    def solution(self) -> Solution:
+        """What `solve` returns, for reading only."""
+        return self.solve()
 
-        The deviance is divided by `shape`, and its rise with the sill alone by `scale`. Each point
-        has its lowest and its highest plausible sill.
+    @property
+    def lowest(self) -> float:
+        """The first row's lowest deviance."""
+        return float(self.solution.loss[0])
+
+    def plausible(self, limit: float, room: float = 1) -> Plausible:
+        """Return points all over the region in which the first row's deviance is below `limit`.
+
+        What a point leaves of the limit, times `room`, lets the sill move from its best value.
         """
-        if (level, shape) not in self._regions:
-            limit = self.solve().loss[0] + shape * chdtri(1, 1 - level)
+        if limit not in self._regions:
             t, v, slack, log_sill = self._region(limit)
             nodes = np.stack(np.broadcast_arrays(t[:, None], v, log_sill, slack), axis=-1)
             points = [nodes[slack >= 0]]
@@ -126,58 +158,25 @@ class Surface:
                 a, b = mesh[:-1][crossed], mesh[1:][crossed]
                 with np.errstate(invalid="ignore"):  # a pure nugget's log ratio is infinite
                     points.append(a + np.nan_to_num(b - a) * a[:, 3:] / (a[:, 3:] - b[:, 3:]))
-            self._regions[level, shape] = np.concatenate(points).T
-        t, v, log_sill, slack = self._regions[level, shape]
-        # What is left of the slack lets the sill move away from its best value.
+            self._regions[limit] = np.concatenate(points).T
+        t, v, log_sill, slack = self._regions[limit]
+        # Moving the log sill by a shift costs freedom * (shift + exp(-shift) - 1).
         shifts = np.sinh(np.linspace(-2.5, 4.5, 4001))
         cost = np.sign(shifts) * np.sqrt(self.freedom * (shifts + np.expm1(-shifts)))
-        allowed = np.sqrt(np.abs(slack) * scale / shape) * [[-1], [1]]
+        allowed = np.sqrt(np.abs(slack) * room) * [[-1], [1]]
         shift = np.interp(allowed, cost, shifts) * self._sill_is_free
-        return t, v, self._theta(t, v, log_sill + shift)
+        low, high = self._theta(t, v, log_sill + shift)
+        return Plausible(t, v, limit - slack, low, high)
 
     def extremes(self, model: Model) -> Floats:
         """Return (t, v) of the optimum, then where the 95% bounds lie, with phi's first."""
-        t, v, theta = self._plausible(0.95, 1, 1)
-        low, high = model.derive(theta)[..., [2, 4, 0, 1, 3, 5]]
-        at = np.column_stack([low.argmin(axis=0), high.argmax(axis=0)]).ravel()
-        return np.vstack([np.concatenate(self.optimum), np.column_stack([t[at], v[at]])])
-
-    def intervals(self, model: Model, level: float, inflation: Floats | None = None) -> Floats:
-        """Return the first row's profile-likelihood bounds, with shape (parameter, 2).
-
-        A parameter's bounds are its extremes over the confidence region, which is widened by its
-        row of `inflation`. Where that region runs off the table, they are open.
-        """
-        if inflation is not None:
-            found = {row: self._bounds(model, level, *row) for row in set(map(tuple, inflation))}
-            bounds = np.array([found[tuple(row)][i] for i, row in enumerate(inflation)])
-            bounds[:2, 1] = np.minimum(bounds[:2, 1], bounds[3, 1])  # no part exceeds the whole
-            return bounds
-        return self._bounds(model, level, 1, 1)
-
-    def _bounds(self, model: Model, level: float, shape: float, scale: float) -> Floats:
-        t, v, theta = self._plausible(level, shape, scale)
-        low, high = model.derive(theta)
-        lower, upper = low.min(axis=0), high.max(axis=0)
-        free, split = set(BASIC) - self.fixed.keys(), len(self.log_ratio) > 1
-        if "phi" in free and t.min() <= self.log_phi[0]:
-            lower[[2, 5]] = 0
-        if "phi" in free and t.max() >= self.log_phi[-1]:
-            upper[[2, 5]] = np.inf
-            if "partial_sill" in free:
-                upper[[1, 3, 4]] = np.inf, np.inf, 1
-        if split and "partial_sill" in free and v.min() <= self.log_ratio[0]:
-            lower[[1, 4, 5]] = 0
-        if split and "nugget" in free and v.max() >= self.log_ratio[-1]:
-            lower[0], upper[4] = 0, 1
-        return np.column_stack([lower, upper])
-
-    def band(self, model: Model, h: Floats, level: float, shape: float, scale: float) -> Floats:
-        """Return the extremes of the curve over the confidence region, with shape (h, 2)."""
-        nugget, partial_sill, phi = np.moveaxis(self._plausible(level, shape, scale)[2], -1, 0)
-        ranges, which = np.unique(phi[0], return_inverse=True)  # few, and a rise can be dear
-        curves = (nugget + partial_sill * rise[which] for rise in model.rise(h[:, None] / ranges))
-        return np.array([(low.min(), high.max()) for low, high in curves])
+        points = self.plausible(self.lowest + chdtri(1, 0.05))
+        order = [PHI, RSV, NUGGET, PARTIAL_SILL, SILL, PRACTICAL_RANGE]
+        lowest = model.derive(points.low)[:, order].argmin(axis=0)
+        highest = model.derive(points.high)[:, order].argmax(axis=0)
+        at = np.column_stack([lowest, highest]).ravel()
+        bounds = np.column_stack([points.t[at], points.v[at]])
+        return np.vstack([np.concatenate(self.optimum), bounds])
 
     def _region(self, limit: float) -> tuple[Floats, Floats, Floats, Floats]:
         """Return a mesh fitted around the region, and the slack and log sill on it."""
@@ -198,12 +197,8 @@ class Surface:
                     box[axis] = max(low - margin, axes[axis][0]), min(high + margin, axes[axis][-1])
         return t, v, limit - deviance, log_sill
 
-    def standard_errors(self, model: Model) -> Floats:
-        """Return the first row's standard errors, from the observed information.
-
-        On a boundary, such as a zero nugget, the curvature says nothing. Half the width of the
-        68% profile interval, which agrees with it elsewhere, stands in.
-        """
+    def standard_errors(self, model: Model) -> Floats | None:
+        """Return the first row's standard errors from the curvature, unless it is on a boundary."""
         solution, step = self.solve(), 0.01 * np.array([-1, 0, 1])
         t, v = (x[0] + step for x in self.optimum)
         d, log_sill = (a[0] for a in self._at(t, v))
@@ -213,7 +208,7 @@ class Surface:
         curvature = curvature[free][:, free]
         on_boundary = free[1] and solution.theta[0, 0] == 0
         if solution.code[0] != OK or on_boundary or (np.linalg.eigvalsh(curvature) <= 0).any():
-            return np.diff(self.intervals(model, 0.682689))[:, 0] / 2
+            return None
         values = model.derive(self._theta(t[:, None], v, log_sill))
         gradient = np.array([values[2, 1] - values[0, 1], values[1, 2] - values[1, 0]])[free] / 2
         variance = 2 * (gradient * np.linalg.solve(curvature, gradient)).sum(axis=0)

@@ -75,6 +75,8 @@ class Resampler:
         False if phi had to be held at the last bin's distance to give that model a sill.
     refitted : bool
         True if that model had to be fitted by REML, because the bins' would not decorrelate them.
+    standardized : bool
+        True if the values are too few in kind for normal scores.
     """
 
     def __init__(
@@ -94,7 +96,8 @@ class Resampler:
         self._variance = values.var(ddof=1)
         centred = values - values.mean()
         self._back: Callable[[Floats], Floats]
-        if len(np.unique(values)) < 10 and not egocor:
+        self.standardized = len(np.unique(values)) < 10 and not egocor
+        if self.standardized:
             # So few values cannot be made normal, and clamping to their range loses variance.
             scores, self._back = centred / centred.std(), partial(np.multiply, centred.std())
         else:

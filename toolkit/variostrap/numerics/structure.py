@@ -10,12 +10,14 @@ from scipy.spatial.distance import pdist
 from scipy.special import ndtri
 
 from .arrays import Array, Floats
+from .blocks import Sites
 from .distances import diagonal
 from .lags import Lags, count_pairs, spatial_order, thin
 from .scores import normal_scores
 
 _TESTED_PAIRS, _DEFAULT_PAIRS = 3_000_000, 5_000_000
-_SHUFFLES = 111  # in each of nine rounds
+_ROUNDS, _SHUFFLES = 9, 111  # the latter in each round
+SMALLEST_P = 1 / (1 + _ROUNDS * _SHUFFLES)
 _CLOSEST = 30  # pairs; also enough to hide any one of them in a file that is saved without data
 
 
@@ -49,6 +51,15 @@ def weigh_evidence(coords: Floats, values: Floats) -> Evidence:
     )
 
 
+def between_sites(sites: Sites, values: Floats) -> float:
+    """Return the same test's p-value with each location taken once.
+
+    A location's value is its sum over the root of its count, whose variance is the same for all if
+    the records are independent.
+    """
+    return weigh_evidence(sites.coords, sites.sums(values - values.mean())).structure_p
+
+
 def _test(
     scores: Floats, i: Array, j: Array, distance: Floats, ranked: Floats
 ) -> tuple[float, float]:
@@ -68,7 +79,7 @@ def _test(
         return np.array([np.einsum("ib,ib->b", columns, k @ columns) for k in kernels])
 
     found, random = moran(scores[:, None]), np.random.RandomState(0)
-    for _ in range(9):
+    for _ in range(_ROUNDS):
         shuffled = np.column_stack([random.permutation(scores) for _ in range(_SHUFFLES)])
         found = np.column_stack([found, moran(shuffled)])
         # The p-value treats the data as one shuffle among the others, which makes it exact.
@@ -77,7 +88,7 @@ def _test(
         p_value, size = as_high / len(largest), float(z[:, 0].max())
         # Most samples are settled by the first round, one way or the other.
         if z[-1, 0] > 10:
-            return 0.0, size
+            return SMALLEST_P, size
         if p_value > 0.3:
             break
     # With few cases of a binary outcome, one close pair of them makes a huge z by chance.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -10,14 +11,13 @@ import xarray as xr
 from ..base import batches, quiet
 from ..empirical import Binning, Variogram
 from ..empirical.variogram import variogram
-from ..fitting import METHODS, Fit, Size, checked
+from ..fitting import METHODS, Findings, Fit, Settings, Size, checked, findings_of, findings_with
 from ..fitting.fit import fit
 from ..resampling import Bootstrap, CheckFilter, Filter
 from ..resampling.bootstrap import bootstrap
 from ..sample import Sample
 from .contrast import Contrast, contrast
 from .diagnosis import Diagnosis, diagnose
-from .reportable import shows_structure
 
 T = TypeVar("T")
 
@@ -46,16 +46,35 @@ class Analysis:
         """What gives that fit's intervals."""
         return self.reml or self.boot
 
+    @cached_property
+    def by_method(self) -> dict[str, Findings]:
+        """What each method found. Least squares has its bootstrap's intervals."""
+        found = {}
+        if self.reml:
+            found["REML"] = findings_of(self.reml)
+        if self.wls:
+            found["WLS"] = findings_with(self.wls, self.boot.interval() if self.boot else None)
+        return found
+
     @property
-    def structured(self) -> bool:
-        """Whether spatial structure was shown."""
-        return shows_structure(self.main)
+    def findings(self) -> Findings:
+        """What the main fit found."""
+        return self.by_method["REML" if self.reml else "WLS"]
 
 
 def _for(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options of `fit`, less those that belong to another method."""
     others = {name for key, other in METHODS.items() if key != method for name in other.options}
     return {k: v for k, v in options.items() if k not in others} | {"method": method}
+
+
+def _for_least_squares(options: Mapping[str, Any], reml: Fit | None) -> dict[str, Any]:
+    """Return the options for WLS. It cannot estimate a smoothness, so it takes REML's."""
+    own = _for("wls", options)
+    if isinstance(own.get("smoothness"), str):
+        estimated = Settings.of(reml).fitted_smoothness if reml else None
+        own["smoothness"] = estimated and float(f"{estimated:.2g}")
+    return own
 
 
 def analyse(
@@ -68,8 +87,8 @@ def analyse(
     progress: batches.Progress,
 ) -> Analysis:
     """Return the analysis. Wrong options are refused before anything slow starts."""
-    for method in ("wls", "reml"):
-        checked(Size.of(sample), **_for(method, options))
+    checked(Size.of(sample), **_for("reml", options))
+    checked(Size.of(sample), **_for_least_squares(options, None))
     done, total = 0, 100 + 15 * len(groups or ())
 
     def attempt(part: str, weight: int, work: Callable[[], T]) -> T | None:
@@ -95,16 +114,15 @@ def analyse(
     with quiet(), batches.reporting(progress, "Report") as report:
         found = Analysis(variogram(sample, **bins))
         found.reml = attempt("REML", 20, lambda: fit(found.vario, **_for("reml", options)))
-        wls = found.wls = attempt(
-            "Least squares", 1, lambda: fit(found.vario, **_for("wls", options))
-        )
+        binned = _for_least_squares(options, found.reml)
+        wls = found.wls = attempt("Least squares", 1, lambda: fit(found.vario, **binned))
         if not (found.reml or wls):
             raise ValueError(" ".join(f"{part}: {why}" for part, why in found.failures.items()))
         if wls:
             # The stricter check is the better one, as long as the fit itself passes it with ease.
             chosen = filter or CheckFilter(1.5 if wls.relative_bias < 1.2 else 3)
             found.boot = attempt("The bootstrap", 9, lambda: _resampled(wls, chosen, resampling))
-            grid = attempt("Other bins", 8, lambda: _other_bins(found.vario, _for("wls", options)))
+            grid = attempt("Other bins", 8, lambda: _other_bins(found.vario, binned))
             found.other_bins = xr.Dataset() if grid is None else grid
         seed = resampling["rng"]
         found.diagnosis = attempt("The checks", 62, lambda: diagnose(found.main, rng=seed))

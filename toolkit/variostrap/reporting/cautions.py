@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from ..fitting import method_of
+from ..fitting import verdict_of
 from .analysis import Analysis
 
 # What may mean that the data themselves are not what the user thinks.
@@ -35,7 +35,7 @@ class Caution(NamedTuple):
 def cautions(analysis: Analysis, include_data: bool = False) -> list[Caution]:
     """Return the cautions of all parts. The answer has taken up the fits' verdicts."""
     reml, wls, found = analysis.reml, analysis.wls, dict[str, str]()
-    verdicts = {method_of(fit).verdict(fit) for fit in (reml, wls) if fit} - {""}
+    verdicts = {verdict_of(fit) for fit in (reml, wls) if fit} - {""}
     for label, result in {
         "The data.": analysis.vario,
         "REML.": reml,

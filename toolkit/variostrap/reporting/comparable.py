@@ -30,13 +30,19 @@ def refusals(first: Result, second: Result) -> list[tuple[tuple[str, ...], str]]
     elif _scale(first) != _scale(second):
         found.append((_VARIANCES, f"{a.name} and {b.name} are on different scales"))
     one, other = Settings.of(first), Settings.of(second)
-    if (one.model, one.smoothness) != (other.model, other.smoothness):
+    if (one.model, one.smoothness) != (other.model, other.smoothness) or one.estimates_smoothness:
         found.append((("phi",), "it means something else in each model. Use the practical range"))
     if one.anisotropic != other.anisotropic:
         found.append((_LENGTHS, "only one of the fits is anisotropic. Fit both in the same way"))
     if held := tuple(name for name in PARAMETERS if name in _held(one) | _held(other)):
         found.append((held, "in one of the fits, that was fixed and not estimated"))
     return found
+
+
+def same_lengths(first: Result, second: Result) -> bool:
+    """Return whether a distance means the same in two fits."""
+    same_unit = fold(Description.of(first).unit) == fold(Description.of(second).unit)
+    return same_unit and Settings.of(first).anisotropic == Settings.of(second).anisotropic
 
 
 def _held(settings: Settings) -> set[str]:

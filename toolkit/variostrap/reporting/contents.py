@@ -1,10 +1,11 @@
 """The parts of a report, in their order."""
 
 import re
+from collections.abc import Callable
 from functools import partial
 from itertools import count
+from typing import TypeVar
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -13,30 +14,30 @@ from ..base.result import anonymous, panels_of, summary_of
 from ..display import assumptions, canvas, journal, labels
 from ..display.document import Part, Picture, Table, Text
 from ..display.summary import written
-from ..fitting import coefficients
+from ..fitting import Known, coefficients
+from ..numerics.models import FADED
 from ..sample import Description
-from . import answer, manuscript, reportable
+from . import answer, influence, manuscript, phrases, reportable
 from .analysis import Analysis
 from .cautions import cautions
 from .diagnosis import Diagnosis, findings
 from .examination import CHECKS
 
+T = TypeVar("T")
+
 
 def title(analysis: Analysis) -> str:
     """Return the report's title."""
-    return f"Spatial structure of {answer.outcome(analysis)}" + f" ({analysis.subset})" * bool(
-        analysis.subset
-    )
+    words = f"Spatial structure of {phrases.outcome(analysis)}"
+    if analysis.subset:
+        words += f" ({analysis.subset})"
+    return words
 
 
-def rounded(analysis: Analysis) -> dict[str, pd.DataFrame]:
-    """Return each method's estimates and bounds as text."""
-    pairs = {"REML": (analysis.reml, analysis.reml), "WLS": (analysis.wls, analysis.boot)}
-    return {
-        name: reportable.written(reportable.numbers(fit, source), data_of(fit).attrs, fit)
-        for name, (fit, source) in pairs.items()
-        if fit
-    }
+def estimates(analysis: Analysis, write: Callable[..., T]) -> dict[str, T]:
+    """Return each method's parameters, as a function of `reportable` writes them."""
+    attrs = data_of(analysis.main).attrs
+    return {name: write(found.parameters, attrs) for name, found in analysis.by_method.items()}
 
 
 def panel(analysis: Analysis) -> canvas.Panel:
@@ -55,9 +56,10 @@ def prose(
     """Return the text of the answer, the methods, the results and the references."""
     methods = manuscript.methods(analysis, seed, version)
     grave = [Text(c.words, "caution", c.label) for c in cautions(analysis, include_data) if c.grave]
+    lead = Text(answer.lead(analysis), "lead")
     works = [Text(work, "reference") for work in manuscript.references(methods)]
     return {
-        "answer": [Text(answer.lead(analysis), "lead"), *grave, *answer.advice(analysis)],
+        "answer": [lead, *answer.absorbed(analysis), *grave, *answer.advice(analysis)],
         "methods": [Text("Methods", "heading"), Text(methods)],
         "results": [Text("Results", "heading"), Text(manuscript.results(analysis))],
         "references": [Text("References", "heading"), *works],
@@ -111,12 +113,23 @@ class Contents:
             )
 
     def _estimates(self) -> None:
-        analysis, subject = self._analysis, answer.subject(self._analysis)
-        cells = pd.DataFrame(
-            {name: reportable.cells(one) for name, one in rounded(analysis).items()}
-        )
+        analysis, subject = self._analysis, phrases.subject(self._analysis)
+        cells = pd.DataFrame(estimates(analysis, reportable.cells))
         cells = cells.rename(columns={"WLS": "WLS with bootstrap"} if analysis.boot else {})
         caption = f"The semi-variogram of {subject}: estimates, with 95% intervals."
+        if analysis.reml and analysis.wls:
+            caption += " Report REML's; least squares (WLS) is for comparison."
+        if analysis.findings.neighbours is not None:
+            caption += (
+                " These parameters describe a field without end, so the structured share can be "
+                "larger and less certain than the share of the study area's variance."
+            )
+        parameters = analysis.findings.parameters
+        if (
+            parameters["practical_range"].known is Known.ESTIMATE
+            and parameters["rsv"].lower < FADED
+        ):
+            caption += " The practical range shrinks to 0 as the structured share nears 5%."
         if Description.of(analysis.vario).residuals == "studentized":
             caption += " Variances are relative to the residual variance of least squares."
         self._table(caption, cells)
@@ -162,7 +175,7 @@ class Contents:
             self.parts.append(
                 Text(sentence, "caution" if flagged else "body", f"{name}{', flagged' * flagged}.")
             )
-            if code and code != "fit.interval()":
+            if code and code not in ("fit.interval()", "fit.correlogram()"):
                 self.parts.append(Text(code, "code"))
                 advised = True
         if advised:
@@ -173,15 +186,9 @@ class Contents:
             )
             self.parts.append(Text(f"In this code, fit is report.fit, and table is {rows}."))
         if data.n_outliers:
-            analysis, cells = self._analysis, {}
-            shown = reportable.numbers(analysis.main, analysis.with_intervals)
-            for name, key in (("All records", "estimate"), ("Without them", "estimate_without")):
-                alone = np.full((6, 3), np.nan)
-                alone[:, 0] = labels.tidy(data[key].values, data.attrs) + 0 * shown[:, 0]
-                cells[name] = reportable.cells(reportable.written(alone, data.attrs))
-            self._table(
-                "Estimates with and without the records that stand out.", pd.DataFrame(cells)
-            )
+            cells = influence.table(data, self._analysis.findings)
+            if len(cells):
+                self._table("Estimates with and without the records that stand out.", cells)
         if data.n_outliers and "row" in data:
             caption = "The records that stand out"
             self._table(f"{caption}.", written(summary_of(diagnosis).tables[caption]))

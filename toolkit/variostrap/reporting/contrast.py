@@ -1,6 +1,6 @@
 """Compare groups: towns, sites or years."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import combinations
 from typing import Any, Self
@@ -13,12 +13,14 @@ from ..base import Result, announce, build, cautioned, checks, data_of, limits
 from ..base.result import packed, unpacked
 from ..display import Summary, canvas, groups, labels
 from ..empirical import evidence
-from ..fitting import Fit, Settings
+from ..fitting import Findings, Fit, Quantity, Settings, correlogram, findings_of, findings_with
 from ..numerics import PARAMETERS, Floats
+from ..numerics.correlogram import default_distances
+from ..numerics.models import RSV
 from ..resampling import Bootstrap
 from ..sample import Description
-from .comparable import dependence, refusals
-from .reportable import cells, numbers, written
+from . import reportable
+from .comparable import dependence, refusals, same_lengths
 
 Member = Fit | Bootstrap
 _BOUND = {"bound": ["lower", "upper"]}
@@ -36,9 +38,9 @@ class Contrast(Result, kind="contrast"):
     def _extras(self) -> dict[str, xr.Dataset]:
         saved = {}
         for index, member in enumerate(self._members):
-            test = evidence.of(member)  # an early release's result works it out from its sample
+            test = evidence.attrs_of(member)  # an early release's result needs its sample for it
             for name, data in packed(member, f"group{index}_").items():
-                saved[name] = data.assign_attrs(test._asdict() if test else {})
+                saved[name] = data.assign_attrs(test)
         return saved
 
     @classmethod
@@ -70,19 +72,56 @@ class Contrast(Result, kind="contrast"):
             independent, and for parameters that are not comparable; `notes` says why.
         """
         data, own = self._data, self._own(checks.level(level))
-        i, j = np.triu_indices(len(own), 1)
-        reach = np.abs(own - data["estimate"].values[..., None])
-        bounds = data["difference"].values[..., None] + [-1, 1] * np.hypot(
-            reach[i], reach[j, :, ::-1]
-        )
-        # Without an estimate there is no distance from it, and only the extremes remain.
-        bounds = np.where(
-            np.isnan(data["difference"].values)[..., None], own[i] - own[j, :, ::-1], bounds
-        )
-        bounds[:, 4] = np.clip(bounds[:, 4], -1, 1)
+        bounds = _differences(data["estimate"].values, own)
+        bounds[:, RSV] = np.clip(bounds[:, RSV], -1, 1)
         bounds[~(data["comparable"] & data["independent"]).values] = np.nan
         coords = {"pair": data["pair"].values, "parameter": list(PARAMETERS), **_BOUND}
         return xr.DataArray(bounds, coords, list(coords), attrs={"level": level})
+
+    def correlogram(
+        self, distances: Iterable[float] | float | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return the differences between the groups' correlograms, first group minus second.
+
+        Every group must be a REML fit. See `Fit.correlogram` for what is compared, and `interval`
+        for how.
+
+        Parameters
+        ----------
+        distances : list of numbers, optional
+            By default 0, the longest of the groups' distances between neighbours, and two longer
+            ones.
+        level : float
+            The confidence level of each interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By ``pair`` and ``distance``, with the columns ``estimate``, ``lower`` and ``upper``.
+            The bounds are NaN for groups that are not independent. Beyond distance 0, all three
+            are NaN if the groups' distances are not comparable; `notes` says why.
+        """
+        for name, member in zip(self._data["group"].values, self._members, strict=True):
+            try:
+                correlogram.checked_basis(member)
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
+        at = _common_distances(self._members)
+        if distances is not None:
+            at = correlogram.checked_distances(distances)
+        level = checks.level(level)
+        own = np.array([correlogram.numbers(member, at, level) for member in self._members])
+        first, second = np.triu_indices(len(own), 1)
+        difference = own[first, :, :1] - own[second, :, :1]
+        found = np.dstack([difference, _differences(own[..., 0], own[..., 1:])])
+        found[~self._data["independent"].values, :, 1:] = np.nan
+        for pair, members in enumerate(combinations(self._members, 2)):
+            if not same_lengths(*members):
+                found[pair, at > 0] = np.nan
+        index = pd.MultiIndex.from_product(
+            [self._data["pair"].values.tolist(), at], names=["pair", "distance"]
+        )
+        return cautioned(pd.DataFrame(found.reshape(-1, 3), index, correlogram.COLUMNS), self.notes)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return each group's estimates and then the differences, with intervals at `level`."""
@@ -140,20 +179,40 @@ class Contrast(Result, kind="contrast"):
             about = Description.of(member)
             units = [f"in {unit}" for unit in (about.value_unit, about.unit) if unit]
             facts[str(name)] = ", ".join([f"{about.n_points:,} points", *units, model, kind])
-        data, own = self._data, np.array([numbers(_fit(one), one) for one in self._members])
-        i, j = np.triu_indices(len(own), 1)
-        gaps = np.where(data["comparable"], own[i, :, 0] - own[j, :, 0], np.nan)
+        data = self._data
+        own = [_findings(member).parameters for member in self._members]
         tables = {"Estimates, with 95% intervals": self._compact(own, data["group"].values)}
-        if independent := data["independent"].values.any():
-            between = np.dstack([gaps, self.interval().values])
-            tables["Differences, first minus second"] = self._compact(between, data["pair"].values)
-        headline = self._headline() if independent else "side by side"
-        title = f"Contrast of {len(facts)} groups: {headline}"
-        return Summary(title, facts, tables, open_tables=2)
+        if data["independent"].values.any():
+            between = self._compact(self._reportable_differences(own), data["pair"].values)
+            tables["Differences, first minus second"] = between
+        names = differing(self)
+        headline = "no difference is shown"
+        if names is None:
+            headline = "side by side"
+        elif names:
+            headline = f"a difference is shown in {', '.join(names)}"
+        return Summary(f"Contrast of {len(facts)} groups: {headline}", facts, tables, open_tables=2)
 
-    def _compact(self, found: Floats, names: Any) -> pd.DataFrame:
+    def _reportable_differences(
+        self, own: list[Mapping[str, Quantity]]
+    ) -> list[Mapping[str, Quantity]]:
+        """Return each pair's differences, with an estimate only where both groups have one."""
+        found: list[Mapping[str, Quantity]] = []
+        intervals, comparable = self.interval().values, self._data["comparable"].values
+        for pair, (first, second) in enumerate(combinations(own, 2)):
+            differences = {}
+            for k, name in enumerate(PARAMETERS):
+                estimate = first[name].estimate - second[name].estimate
+                if not comparable[pair, k]:
+                    estimate = np.nan
+                lower, upper = intervals[pair, k]
+                differences[name] = Quantity(estimate, lower, upper, floor=-np.inf)
+            found.append(differences)
+        return found
+
+    def _compact(self, found: list[Mapping[str, Quantity]], names: Any) -> pd.DataFrame:
         columns = zip(names, found, strict=True)
-        return pd.DataFrame({name: cells(written(one, self._units())) for name, one in columns})
+        return pd.DataFrame({name: reportable.cells(one, self._units()) for name, one in columns})
 
     def _units(self) -> dict[str, str]:
         """Return the units that all groups share."""
@@ -161,13 +220,39 @@ class Contrast(Result, kind="contrast"):
         shared = [k for k in ("unit", "value_unit") if len({attrs[k] for attrs in about}) == 1]
         return {name: about[0][name] for name in shared}
 
-    def _headline(self) -> str:
-        lower, upper = np.moveaxis(self.interval().values, -1, 0)
-        differs = np.array(PARAMETERS)[((lower > 0) | (upper < 0)).any(axis=0)]
-        names = ", ".join(
-            labels.parameter(name, {}).lower().removesuffix(" rsv") for name in differs
-        )
-        return f"a difference is shown in {names}" if names else "no difference is shown"
+
+def differing(groups: Contrast) -> list[str] | None:
+    """Return the parameters in which some pair differs, or None if no pair is independent."""
+    if not data_of(groups)["independent"].values.any():
+        return None
+    lower, upper = np.moveaxis(groups.interval().values, -1, 0)
+    differs = np.array(PARAMETERS)[((lower > 0) | (upper < 0)).any(axis=0)]
+    return [labels.parameter(name, {}).lower().removesuffix(" rsv") for name in differs]
+
+
+def _differences(estimate: Floats, bounds: Floats) -> Floats:
+    """Return Zou and Donner's bounds (pair, k, 2), from `estimate` (group, k) and its `bounds`."""
+    first, second = np.triu_indices(len(estimate), 1)
+    difference = (estimate[first] - estimate[second])[..., None]
+    reach = np.abs(bounds - estimate[..., None])
+    # The first group's lower bound goes with the second's upper.
+    combined = difference + [-1, 1] * np.hypot(reach[first], reach[second, :, ::-1])
+    # Without an estimate there is no distance from it, and only the extremes remain.
+    extremes = bounds[first] - bounds[second, :, ::-1]
+    return np.where(np.isnan(difference), extremes, combined)
+
+
+def _common_distances(fits: list[Member]) -> Floats:
+    """Return default distances at which every group has pairs."""
+    own = [correlogram.checked_basis(fit)["correlogram_distance"].values for fit in fits]
+    neighbour = max(distances[correlogram.NEIGHBOURS] for distances in own)
+    return default_distances(neighbour, min(Description.of(fit).extent for fit in fits))
+
+
+def _findings(member: Member) -> Findings:
+    if isinstance(member, Bootstrap):
+        return findings_with(member.fit, member.interval())
+    return findings_of(member)
 
 
 def _fit(member: Member) -> Fit:

@@ -8,12 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from ..base import Result, batches, build, cautioned, chain_of, checks, data_of, inherited
-from ..display import Summary, assumptions, canvas, labels
+from ..display import Summary, assumptions, canvas
 from ..display.summary import Finding
-from ..fitting import Fit, Settings
+from ..fitting import Fit, Settings, findings_of
 from ..numerics import PARAMETERS, single_blas_thread
 from ..sample import Description, Sample
 from ..sample.sample import row_names
+from . import influence
 from .examination import CHECKS, LEVEL, Examination
 from .verdicts import verdict
 
@@ -43,12 +44,13 @@ class Diagnosis(Result, kind="diagnosis"):
 
     def _anonymous(self) -> xr.Dataset:
         data = self._data.drop_dims(["outlier", "rank"], errors="ignore")
-        if data.n_outliers:  # exact estimates with and without one record would give its value
-            pairs = zip(data["estimate"].values, data["estimate_without"].values, strict=True)
-            rough = [
-                a * np.round(b / a, 2) if 0 < a < 2 * b else float(f"{b:.2g}") for a, b in pairs
-            ]
-            data = data.assign(estimate_without=("parameter", rough))
+        if not data.n_outliers:
+            return data
+        # Exact estimates with and without one record would give its value.
+        for name in {"estimate", "headline"} & data.keys():
+            pairs = zip(data[name].values, data[f"{name}_without"].values, strict=True)
+            rough = [_roughly(before, after) for before, after in pairs]
+            data = data.assign({f"{name}_without": (data[name].dims, rough)})
         return data
 
     def _panels(self) -> dict[str, canvas.Panel]:
@@ -61,7 +63,8 @@ class Diagnosis(Result, kind="diagnosis"):
         if data.n_tested < 0.9 * about.n_points:
             facts["Trend, direction and shape tested on"] = f"{data.n_tested:,} records"
         if data.n_outliers:
-            tables["Estimates with and without the records that stand out"] = with_and_without(data)
+            caption = "Estimates with and without the records that stand out"
+            tables[caption] = influence.table(data, findings_of(self.fit))
         if data.n_outliers and "row" in data:
             sample = cast(Sample, chain_of(self)["sample"])
             points = data_of(sample).indexes["point"].get_indexer(data["row"].values)
@@ -84,11 +87,11 @@ def findings(diagnosis: Diagnosis, data: xr.Dataset) -> list[Finding]:
     ]
 
 
-def with_and_without(data: xr.Dataset) -> pd.DataFrame:
-    """Return the estimates from all records, beside those without the outliers."""
-    status = "" if data.status_without == "ok" else f" ({data.status_without})"
-    columns = {"All records": data["estimate"], f"Without them{status}": data["estimate_without"]}
-    return pd.DataFrame(columns, [labels.parameter(name, data.attrs) for name in PARAMETERS])
+def _roughly(before: float, after: float) -> float:
+    """Return `after` to about two digits."""
+    if 0 < before < 2 * after:
+        return before * np.round(after / before, 2)
+    return float(f"{after:.2g}")
 
 
 def diagnose(fit: Fit, *, rng: checks.Seed = None, progress: batches.Progress = True) -> Diagnosis:

@@ -7,21 +7,23 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit, ndtri
 
-from ..base import central, data_of, quiet
+from ..base import central, data_of, inherited, quiet
 from ..empirical import Binning, evidence
 from ..empirical.variogram import variogram
-from ..fitting import Fit, Settings, Size, advice, directions, estimation, method_of, stated
+from ..fitting import Fit, Settings, Size, advice, coefficients, directions, method_of, stated
+from ..fitting.fit import findings_of
 from ..fitting.fit import fit as fit_to
 from ..numerics import MODELS, Array, Floats, Model, adequacy, outliers, spatial_order
 from ..numerics.blocks import patches
 from ..numerics.distances import on_one_line
 from ..numerics.likelihood import Likelihood
+from ..numerics.p_values import smallest_of
 from ..numerics.regression import independent_columns
 from ..numerics.sandwich import fields_like
 from ..numerics.scores import normal_scores
 from ..sample import Description, points_of
 from ..sample.covariates import without
-from .reportable import shows_structure
+from . import influence
 
 CHECKS = ("structure", "trend", "direction", "shape", "distribution", "influence")
 LEVEL = 0.03  # of each test; five at 5% would flag over a fifth of all sound fits
@@ -40,7 +42,7 @@ class Examination:
         self.mapped = directions.mapped(data_of(fit), self.coords)
         self.centred = (self.coords - self.coords.mean(axis=0))[:, :2]
         self.on_line = on_one_line(self.coords)
-        self.outcome, self.design, _, self.scale = estimation.regression(sample, order)
+        self.outcome, self.design, _, self.scale = coefficients.regression(sample, order)
         self.discrete = len(np.unique(self.outcome)) < 10
         self.model = (
             self.settings.shape if self.settings.shape.structured else MODELS["exponential"]
@@ -86,18 +88,24 @@ class Examination:
         rows = self.part
         values = self.outcome if self.discrete else self.residuals
         return adequacy.examine(
-            self.mapped[rows], values[rows], self._design(rows), self.model, self.rng
+            self.mapped[rows],
+            values[rows],
+            self._design(rows),
+            self.model,
+            self.rng,
+            free_smoothness=self.settings.estimates_smoothness,
         )
 
     def structure(self) -> xr.Dataset:
         """Compare the closest pairs with shuffled values."""
-        test, rows = evidence.of(self.fit) or evidence.weigh(self.sample), self.part
+        structure, rows = evidence.structure_of(self.fit), self.part
         values = self.residuals[rows] - self.residuals[rows].mean()
         shuffled = self.rng.permuted(np.tile(values, (99, 1)), axis=1)
         bins = self._bins("shuffled", np.vstack([values, shuffled]).T.copy())
-        structured = self.settings.shape.structured  # the nugget model's fault is the opposite one
-        fault = not shows_structure(self.fit) if structured else bool(evidence.certainty(test))
-        return bins.assign_attrs(p_value=max(test.structure_p, 0.001), flagged=fault)
+        fault = not structure.shown_between_sites
+        if not self.settings.shape.structured:  # the nugget model's fault is the opposite one
+            fault = structure.shown
+        return bins.assign_attrs(p_value=structure.p_value, flagged=fault)
 
     def _bins(self, name: str, columns: Floats) -> xr.Dataset:
         """Return the first column's bins, and the envelope of the others'."""
@@ -164,12 +172,14 @@ class Examination:
         bins = self._bins("simulated", np.column_stack([residuals, fields]))
         # A curve that was fitted freely must be of the wrong family to miss; a held one need not.
         held = bool(self.settings.fixed) or not self.settings.shape.structured
-        p_value = min(2 * bins.p_value, 2 * self.tests.shape, 1) if held else self.tests.shape
+        p_value = self.tests.shape
+        if held:
+            p_value = smallest_of(min(p_value, bins.p_value), 2)
         return bins.assign_attrs(_decided(p_value))
 
     def ranking(self) -> xr.DataArray:
         """Return how far each model's AIC lies above the best. Wild values count by their rank."""
-        skewness, kurtosis, _ = outliers.normality(self.white)
+        skewness, kurtosis = outliers.moments(self.white)
         values, known = self.outcome[self.part], {self.model: self.deviance}
         if (abs(skewness) > 0.5 or kurtosis > 1) and not self.discrete:
             values, known = normal_scores(self.residuals[self.part]), {}
@@ -189,7 +199,8 @@ class Examination:
     def distribution(self) -> xr.Dataset:
         """Compare the decorrelated residuals with Gaussian ones, also after a logarithm."""
         white = self.white
-        skewness, kurtosis, p_value = outliers.normality(white)
+        before, p_value = outliers.moments(white), outliers.normality(white)
+        skewness, kurtosis = before
         attrs = {"skewness": skewness, "kurtosis": kurtosis, "discrete": int(self.discrete)}
         attrs["log_tried"] = int((shift := self._shift()) is not None)
         if p_value <= LEVEL and shift is not None:
@@ -197,14 +208,11 @@ class Examination:
             at, deviance = adequacy.optimum(self.own, logs, self._starts(self.model))
             freedom = len(logs) - self.own.basis.shape[1]
             gain = self.deviance - deviance - 2 * freedom * (logs.mean() - np.log(self.scale))
-            after = outliers.normality(outliers.decorrelated(self.own, logs, *at))
+            after = outliers.moments(outliers.decorrelated(self.own, logs, *at))
             # What one wild value does, a logarithm lessens but does not mend.
-            if (
-                gain > 4
-                and abs(after[0]) < abs(skewness) + 0.3
-                and np.hypot(2 * after[0], after[1]) < min(np.hypot(2 * skewness, kurtosis), 15)
-            ):
-                attrs |= {"log_shift": shift, "log_skewness": after[0], "log_kurtosis": after[1]}
+            if gain > 4 and advice.logarithm_helps(before, after) and after.departure < 15:
+                attrs["log_shift"] = shift
+                attrs["log_skewness"], attrs["log_kurtosis"] = after
         quantiles = np.array([ndtri((np.arange(len(white)) + 0.5) / len(white)), white])
         starts = np.arange(0, len(white) - _GROUP + 1, _GROUP)
         means = np.add.reduceat(quantiles, starts, axis=1) / np.diff(starts, append=len(white))
@@ -233,6 +241,7 @@ class Examination:
             points, sizes, p_value = points[far], sizes[far], p_value if far.any() else np.nan
         points, before = self.order[points], data_of(self.fit)["estimate"].values
         after, status = before, str(self.fit.status)
+        headline = headline_without = influence.headline_of(self.fit)
         if len(points):
             options = stated(self.settings, Size.of(self.fit))
             try:
@@ -240,18 +249,23 @@ class Examination:
                     rest = variogram(without(self.sample, points), **Binning.of(self.fit).options())
                     refit = fit_to(rest, **options)
                 after, status = refit.params.values, str(refit.status)
+                headline_without = influence.headline_of(refit)
             except ValueError:
                 after, status = before * np.nan, "failed"
-        slack = 0.01 * np.nan_to_num(before[3]) * np.array([1, 1, 0, 0, 0, 0])  # for a part near 0
-        moved = ~np.isclose(after, before, rtol=0.05, atol=slack, equal_nan=True)
+                headline_without = influence.Headline()
         data = {
             "row": ("outlier", data_of(self.sample)["point"].values[points]),
             "deviation": ("outlier", sizes),
             "estimate": ("parameter", before),
             "estimate_without": ("parameter", after),
+            **influence.stored(headline, headline_without),
         }
         attrs = {"n_outliers": len(points), "status_without": status, "n_tested": len(self.part)}
-        return xr.Dataset(data, attrs=attrs | _decided(p_value, moved.any()))
+        found = xr.Dataset(data, attrs=attrs)
+        moved = influence.moves_an_estimate(
+            found.assign_attrs(inherited(self.fit)), findings_of(self.fit)
+        )
+        return found.assign_attrs(_decided(p_value, moved))
 
 
 def _decided(p_value: float, matters: bool | np.bool_ = True) -> dict[str, float]:

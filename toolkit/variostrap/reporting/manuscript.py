@@ -1,16 +1,18 @@
 """Methods, results and references, written from what was really run."""
 
-import numpy as np
-
 from ..base import data_of
-from ..base.result import summary_of
 from ..display import labels
-from ..empirical import Binning, evidence
-from ..fitting import Settings
+from ..empirical import Binning
+from ..fitting import Fit, Known, Settings, tables
+from ..fitting.certainty import certainty
+from ..numerics.anisotropy import RATIO_ALLOWANCE
+from ..resampling import Bootstrap
+from ..resampling.stream import Drawing, Whitening
 from ..sample import Description
-from . import answer
+from . import agreement, phrases
 from .analysis import Analysis
-from .answer import length, listed, numbers, percent
+from .contrast import Contrast, differing
+from .phrases import listed
 
 _REFERENCES = {
     "Cressie and Hawkins": (
@@ -49,86 +51,40 @@ _CHECKS = {
 
 def model(settings: Settings) -> str:
     """Name the model, with its article."""
-    name = labels.model_name(settings.model) + f" (smoothness {settings.smoothness or 1:g})" * bool(
-        settings.smoothness
-    )
-    name = "geometrically anisotropic " * settings.anisotropic + name
-    held = listed([f"{k.replace('_', ' ')} fixed at {v:g}" for k, v in settings.fixed.items()])
-    nugget = f"the {held}" if held else "a nugget"
-    return f"{'an' if name[0] == 'e' else 'a'} {name} semi-variogram with {nugget}"
+    name = labels.model_name(settings.model)
+    if settings.anisotropic:
+        name = f"geometrically anisotropic {name}"
+    parts = [f"the {k.replace('_', ' ')} fixed at {v:g}" for k, v in settings.fixed.items()]
+    if "nugget" not in settings.fixed:
+        parts.insert(0, "a nugget")
+    if settings.estimates_smoothness:
+        parts.append("an estimated smoothness (from 0.15 to 5)")
+    elif settings.smoothness:
+        parts.append(f"a smoothness of {settings.smoothness:g}")
+    article = "an" if name[0] == "e" else "a"
+    return f"{article} {name} semi-variogram with {listed(parts)}"
 
 
 def bins(analysis: Analysis) -> str:
     """Describe the bins."""
     binning = Binning.of(analysis.vario)
     if binning.edges is None:
-        return (
-            f"{binning.n_bins} equal bins up to {length(analysis, labels.number(binning.max_dist))}"
-        )
-    return f"bins ending at {length(analysis, listed(list(map(labels.number, binning.ends))))}"
+        longest = phrases.with_unit(analysis, labels.number(binning.max_dist))
+        return f"{binning.n_bins} equal bins up to {longest}"
+    ends = listed(list(map(labels.number, binning.ends)))
+    return f"bins ending at {phrases.with_unit(analysis, ends)}"
 
 
 def methods(analysis: Analysis, seed: int, version: str) -> str:
-    """Return the methods paragraph."""
-    about, attrs = Description.of(analysis.vario), data_of(analysis.vario).attrs
-    places = (
-        f" at {about.n_places:,} locations" if about.n_places not in (None, about.n_points) else ""
-    )
-    why = "with missing data" + " or no residual" * any(
-        "no residual" in n for n in analysis.vario.notes
-    )
-    places += f" ({analysis.subset})" * bool(analysis.subset)
-    dropped = f", after excluding {about.n_dropped:,} {why}" * bool(about.n_dropped)
-    said = [
-        f"We analysed {answer.outcome(analysis)} in {about.n_points:,} records{places}{dropped}."
-    ]
-    if adjusted := answer.covariates(analysis):
-        scale = "; variances are relative to its residual variance" * (
-            about.residuals == "studentized"
-        )
-        said.append(f"A linear regression adjusted for {adjusted}{scale}.")
-    if attrs.get("distances") == "chords":
-        said.append("Distances were chords of the WGS 84 ellipsoid.")
+    """Return the methods paragraph. It names all that changed an estimate or an interval."""
+    said = [*_the_data(analysis), *_the_test(analysis)]
+    if analysis.reml:
+        said += _by_reml(analysis, analysis.reml)
+    said += _by_least_squares(analysis)
+    if analysis.boot:
+        said += _by_bootstrap(analysis.boot)
     said.append(
-        "Spatial structure was tested by permuting the normal scores, with the largest of five "
-        "Moran statistics at different scales."
-    )
-    if reml := analysis.reml:
-        settings = Settings.of(reml)
-        jointly = ", jointly with the regression" * (data_of(reml).sizes["term"] > 1)
-        blocks = " The likelihood was approximated from blocks of neighbours." * (
-            settings.factor == "vecchia"
-        )
-        said.append(
-            f"We fitted {model(settings)} by restricted maximum likelihood (REML; Patterson and "
-            f"Thompson, 1971){jointly}.{blocks} Its 95% intervals are profile-likelihood "
-            "intervals, widened by a sandwich estimate where the values are not Gaussian."
-        )
-    robust = Binning.of(analysis.vario).estimator == "cressie"
-    source = "Cressie and Hawkins, 1980" if robust else "Matheron, 1963"
-    residuals = " of the least-squares residuals" * bool(adjusted)
-    said.append(f"The empirical semi-variogram{residuals} ({source}) had {bins(analysis)}.")
-    if wls := analysis.wls:
-        settings = Settings.of(wls)
-        same = reml and not Settings.of(reml).anisotropic
-        start = "For comparison, we" if reml else "We"
-        said.append(
-            f"{start} fitted {'the same model' if same else model(settings)} to it by weighted "
-            f"least squares (WLS), weighting by {_WEIGHTS[settings.weights or 'distance']}."
-        )
-    if boot := analysis.boot:
-        ((name, value),) = vars(boot.filter).items()
-        rule = (
-            f"check filter, τ = {value:g}" if name == "tau" else f"quantile filter, α = {value:g}"
-        )
-        widened = ", widened towards no structure as far as the evidence for it is weak"
-        said.append(
-            "Its intervals come from the filtered generalized bootstrap (Dyck and Sauzet, "
-            f"arXiv:2202.05752; {rule}; {boot.n_replicates:,} of "
-            f"{data_of(boot).sizes['replicate']:,} replicates "
-            f"kept){widened * (evidence.certainty(evidence.of(boot)) < 1)}."
-        )
-    said.append(
+        "The fading distance is that at which the structured part of the model has fallen to 5%. "
         "The structured share is the partial sill over the sill, and the practical range is the "
         "distance at which the model reaches 95% of the sill."
     )
@@ -144,42 +100,150 @@ def methods(analysis: Analysis, seed: int, version: str) -> str:
     return " ".join(said)
 
 
+def _the_data(analysis: Analysis) -> list[str]:
+    about, attrs = Description.of(analysis.vario), data_of(analysis.vario).attrs
+    words = f"We analysed {phrases.outcome(analysis)} in {about.n_points:,} records"
+    if about.n_places not in (None, about.n_points):
+        words += f" at {about.n_places:,} locations"
+    if analysis.subset:
+        words += f" ({analysis.subset})"
+    if about.n_dropped:
+        words += f", after excluding {about.n_dropped:,} with missing data"
+        if any("no residual" in note for note in analysis.vario.notes):
+            words += " or no residual"
+    said = [f"{words}."]
+
+    if about.random_groups:
+        said.append(
+            f"A linear mixed model with random effects for {about.random_groups:,} groups adjusted "
+            "for the covariates. Its residuals after those effects were analysed as plain data, so "
+            "differences between the groups play no part."
+        )
+    elif about.weighted:
+        said.append(
+            "A weighted linear regression adjusted for the covariates. The weights were scaled to "
+            "a mean of 1, and each residual was multiplied by the root of its weight, so variances "
+            "are those of a record of average weight."
+        )
+    elif phrases.covariates(analysis):
+        said.append(f"A linear regression adjusted for {phrases.covariates(analysis)}.")
+    if about.residuals == "studentized":
+        said.append("The residuals were studentized, so variances are relative to theirs.")
+
+    if attrs.get("distances") == "chords":
+        said.append("Distances were chords of the WGS 84 ellipsoid.")
+    elif "lon_column" in attrs:
+        said.append("Longitude and latitude were projected onto a local flat map.")
+    return said
+
+
+def _the_test(analysis: Analysis) -> list[str]:
+    words = (
+        "Spatial structure was tested by permuting the normal scores, with the largest of five "
+        "Moran statistics at different scales"
+    )
+    if analysis.findings.structure.between_p is not None:
+        words += ", and again with each location taken once"
+    return [f"{words}. We call the evidence weak at p ≤ 0.05, and clear at p ≤ 0.01."]
+
+
+def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
+    data, settings = data_of(reml), Settings.of(reml)
+    has_covariates = data.sizes["term"] > 1
+    words = (
+        f"We fitted {model(settings)} by restricted maximum likelihood (REML; Patterson and "
+        "Thompson, 1971)"
+    )
+    if has_covariates:
+        words += ", jointly with the regression"
+    said = [f"{words}."]
+    if copies := Description.of(reml).n_points - data.freedom - data.sizes["term"]:
+        said.append(f"It left out {copies:,} records that repeated another's location and value.")
+    if settings.factor == "vecchia":
+        said.append("The likelihood was approximated from blocks of neighbours.")
+    if analysis.findings.neighbours is not None:
+        said.append(
+            "The correlation at a distance is one minus the model's semi-variance there, over its "
+            "mean for all pairs of records. We give it at the median distance between nearest "
+            "locations, and at distance 0, where it is the share of the study area's variance that "
+            "location accounts for."
+        )
+    said.append(
+        "The 95% intervals are profile-likelihood intervals, widened by a sandwich estimate as far "
+        "as the values depart from Gaussian."
+    )
+    if tables.deferral(reml) > 1:
+        said.append("As the test showed no structure, they were widened until they allowed none.")
+    if settings.anisotropic:
+        said.append(
+            f"The ratio of the ranges has {RATIO_ALLOWANCE} times the usual deviance limit."
+        )
+    if has_covariates:
+        words = "The coefficients' intervals use Satterthwaite's degrees of freedom"
+        if data["coefficient_se"].attrs.get("robust"):
+            words += ", and sandwich errors where those are larger"
+        said.append(f"{words}.")
+    return said
+
+
+def _by_least_squares(analysis: Analysis) -> list[str]:
+    robust = Binning.of(analysis.vario).estimator == "cressie"
+    source = "Cressie and Hawkins, 1980" if robust else "Matheron, 1963"
+    words = "The empirical semi-variogram"
+    if phrases.covariates(analysis):
+        words += " of the regression's residuals"
+    said = [f"{words} ({source}) had {bins(analysis)}."]
+    if analysis.wls is None:
+        return said
+    settings = Settings.of(analysis.wls)
+    start, fitted = "We", model(settings)
+    if analysis.reml:
+        start = "For comparison, we"
+        other = Settings.of(analysis.reml)
+        if not (other.anisotropic or other.estimates_smoothness):
+            fitted = "the same model"
+    said.append(
+        f"{start} fitted {fitted} to it by weighted least squares (WLS), weighting by "
+        f"{_WEIGHTS[settings.weights or 'distance']}."
+    )
+    return said
+
+
+def _by_bootstrap(boot: Bootstrap) -> list[str]:
+    ((name, value),) = vars(boot.filter).items()
+    rule = f"check filter, τ = {value:g}" if name == "tau" else f"quantile filter, α = {value:g}"
+    kept = f"{boot.n_replicates:,} of {data_of(boot).sizes['replicate']:,} replicates kept"
+    words = (
+        "Its intervals come from the filtered generalized bootstrap (Dyck and Sauzet, "
+        f"arXiv:2202.05752; {rule}; {kept})"
+    )
+    if certainty(boot) < 1:
+        words += ", widened towards no structure as far as the evidence for it is weak"
+    said = [f"{words}."]
+
+    whitening, departures = Whitening.of(boot), []
+    if whitening.standardized:
+        departures.append("standardized values in place of normal scores")
+    if whitening.score_refitted:
+        departures.append("a covariance fitted by REML")
+    if not whitening.score_has_sill:
+        departures.append("a range held at the last bin")
+    if Drawing.of(boot).factor == "vecchia":
+        departures.append("a nearest-neighbour approximation of the covariance")
+    if departures:
+        said.append(f"The replicates were drawn with {listed(departures)}.")
+    return said
+
+
 def results(analysis: Analysis) -> str:
     """Return the results paragraph."""
-    about = f"{answer.subject(analysis)} (permutation test, {answer.tested(analysis)})"
-    method, (_, lower, upper) = "REML" if analysis.reml else "WLS", numbers(analysis, "rsv")
-    if analysis.structured:
-        share = answer.share(analysis, formal=True)
-        said = [
-            f"There was evidence of spatial structure in {about}.",
-            f"By {method}, the structured share of the variance was {share}, and "
-            f"{_range(analysis)} (Table 1, Figure 1).",
-        ]
-    else:
-        said = [f"No spatial structure was shown in {about}."]
-        if lower < upper:
-            bound = f"a structured share of up to {percent(upper)}"
-            bound = bound if upper < 0.95 else "any structured share"
-            said.append(f"The 95% interval by {method} allows {bound} (Table 1, Figure 1).")
-    if analysis.reml and Settings.of(analysis.reml).anisotropic and analysis.structured:
-        angle, ratio = data_of(analysis.reml)["anisotropy"].values
-        said.append(
-            f"No preferred direction was shown ({labels.p_value(angle[4])})."
-            if angle[4] > 0.05
-            else f"The range was longest at {labels.with_interval(*angle[[0, 2, 3]])} degrees "
-            "clockwise from north, and the ratio of the shortest range to it was "
-            f"{labels.with_interval(*ratio[[0, 2, 3]])}."
-        )
-    if differs := answer.disagreement(analysis):
-        said.append(f"The two methods disagreed: {_in_the_past(differs)}.")
-    if (found := answer.by_bins(analysis))[0]:
-        said.append(
-            f"The WLS fit depended on the bins: {found[1].replace(' of max_dist and n_bins', '')}."
-        )
+    said = [*_the_evidence(analysis), *_the_estimates(analysis)]
+    if analysis.reml and analysis.findings.structure.shown_between_sites:
+        said += _the_shape(analysis.reml)
+    said += agreement.between_methods(analysis)
+    said += agreement.between_bins(analysis)
     if analysis.groups:
-        found_so = summary_of(analysis.groups).title.partition(": ")[2].replace(" is ", " was ")
-        found_so = found_so.replace("side by side", "no difference could be tested")
-        said.append(f"Between the {data_of(analysis.groups).sizes['group']} groups, {found_so}.")
+        said.append(_the_groups(analysis.groups))
     if analysis.diagnosis:
         flagged = data_of(analysis.diagnosis)["flagged"].to_series()
         raised = listed([words for check, words in _CHECKS.items() if flagged[check]])
@@ -187,26 +251,69 @@ def results(analysis: Analysis) -> str:
     return " ".join(said)
 
 
-def _in_the_past(words: str) -> str:
-    for now, then in {
-        "least squares": "WLS",
-        "puts": "put",
-        "finds": "found",
-        "shows": "showed",
-    }.items():
-        words = words.replace(now, then)
-    return words
+def _the_evidence(analysis: Analysis) -> list[str]:
+    structure, subject = analysis.findings.structure, phrases.subject(analysis)
+    if structure.p_value is None:
+        return []
+    test = f"permutation test, {labels.p_value(structure.p_value)}"
+    if not structure.shown:
+        return [f"No spatial structure was shown in {subject} ({test})."]
+    between = "" if structure.between_p is None else labels.p_value(structure.between_p)
+    if structure.within_sites_only:
+        return [
+            f"There was {structure.grade} evidence that records at the same location were alike in "
+            f"{subject} ({test}), but none that different locations were ({between})."
+        ]
+    if between:
+        test += f"; between different locations, {between}"
+    return [f"There was {structure.grade} evidence of spatial structure in {subject} ({test})."]
 
 
-def _range(analysis: Analysis) -> str:
-    value, lower, upper = three = numbers(analysis, "practical_range")
-    middle, low, high = labels.rounded(*three)
-    if np.isnan(lower) or (lower == 0 and upper == np.inf):
-        return "the practical range could not be determined"
-    if upper == np.inf or not value > 0:
-        bound = f"at least {low}" if upper == np.inf else f"at most {high}"
-        return f"the practical range was {length(analysis, bound)}"
-    return f"the practical range was {length(analysis, middle)} ({low} to {length(analysis, high)})"
+def _the_estimates(analysis: Analysis) -> list[str]:
+    findings, said = analysis.findings, []
+    if findings.neighbours is not None and findings.neighbours.known is not Known.NOTHING:
+        amount = phrases.correlation(findings.neighbours, "95% interval ")
+        said.append(f"The correlation between {phrases.neighbours(analysis)} was {amount}.")
+
+    share = phrases.share(findings.share) or "an undetermined share"
+    words = f"{phrases.under_the_model(analysis)}, location accounted for {share}"
+    words += f" of {phrases.variance(analysis)}"
+    if findings.structure.shown_between_sites:
+        reach = phrases.distance(analysis, findings.fading_distance) or "undetermined"
+        words += f", and the fading distance was {reach}"
+    said.append(f"{words}.")
+    said.append("Table 1 and Figure 1 show the semi-variogram.")
+    return said
+
+
+def _the_shape(reml: Fit) -> list[str]:
+    settings = Settings.of(reml)
+    if settings.estimates_smoothness:
+        estimate, lower, upper = reml.smoothness.iloc[0]
+        low = f"{lower:.2g}" if lower else "below 0.15"
+        high = f"{upper:.2g}" if upper < float("inf") else "above 5"
+        return [f"The smoothness was {estimate:.2g} ({low} to {high})."]
+    if not settings.anisotropic:
+        return []
+    angle, ratio = (reml.anisotropy.loc[name] for name in ("angle", "ratio"))
+    if not angle.p_value <= 0.05:
+        return [f"No preferred direction was shown ({labels.p_value(angle.p_value)})."]
+    bearing = labels.with_interval(angle.estimate, angle.lower, angle.upper)
+    shortest = labels.with_interval(ratio.estimate, ratio.lower, ratio.upper)
+    return [
+        f"The range was longest at {bearing} degrees clockwise from north, and the ratio of the "
+        f"shortest range to it was {shortest}."
+    ]
+
+
+def _the_groups(groups: Contrast) -> str:
+    names = differing(groups)
+    found = "no difference was shown"
+    if names is None:
+        found = "no difference could be tested"
+    elif names:
+        found = f"a difference was shown in {listed(names)}"
+    return f"Between the {data_of(groups).sizes['group']} groups, {found}."
 
 
 def references(text: str) -> list[str]:

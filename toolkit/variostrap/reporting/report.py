@@ -28,7 +28,7 @@ from ..fitting import Fit
 from ..numerics import PARAMETERS
 from ..resampling import Bootstrap, Filter, Rule
 from ..sample import Sample
-from . import contents, manuscript
+from . import contents, manuscript, reportable
 from .analysis import Analysis, analyse
 from .cautions import cautions
 from .diagnosis import Diagnosis
@@ -97,11 +97,10 @@ class Report(Result, kind="report"):
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table as numbers, rounded to their uncertainty. Exports add the methods."""
-        table = pd.concat(contents.rounded(self._analysis), axis=1)
+        table = pd.concat(contents.estimates(self._analysis, reportable.rounded), axis=1)
         table.columns = [" ".join(names) for names in table.columns]
-        spelling = {",": "", "∞": "inf", "n/a": "nan"}
         methods = manuscript.methods(self._analysis, self._data.seed, self._data.version)
-        return cautioned(table.replace(spelling, regex=True).astype(float), [methods, *self.notes])
+        return cautioned(table, [methods, *self.notes])
 
     def to_html(self, path: PathLike, *, include_data: bool = False) -> None:
         """Write the report as one web page that needs no other file.
@@ -209,8 +208,8 @@ def report(
     --------
     >>> import variostrap as vs
     >>> report = vs.report(vs.datasets.simulated_field(300, size=1500, rng=1), rng=1)
-    >>> report.text[:26]
-    'There is spatial structure'
+    >>> report.text[:44]
+    'There is clear evidence of spatial structure'
     """
     checks.instance(sample, Sample, "vs.read, vs.adjust or vs.Sample.from_frame")
     if "method" in options or options.get("model") == "nugget":

@@ -8,8 +8,12 @@ import xarray as xr
 from ..base import data_of
 from ..display import labels
 from ..display.code import call, literal
-from ..fitting import Fit, Settings, Size, stated
+from ..empirical import Binning, evidence
+from ..empirical.evidence import Grade
+from ..fitting import Fit, Settings, Size, findings_of, stated
+from ..fitting.settings import ESTIMATE
 from ..sample import Description
+from . import influence
 
 _COMPASS = [
     "north",
@@ -72,22 +76,28 @@ def ticked(name: str) -> str:
 
 
 def _structure(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
-    shown = Verdict(f"Records close together are more alike than chance would make them ({p}).")
-    absent = f"No spatial structure was shown ({p})"
-    if not Settings.of(fit).shape.structured:
-        missed = f"There is spatial structure ({p}), which the nugget model leaves out."
-        return Verdict(missed, _refit(fit, ("model",))) if flagged else Verdict(f"{absent}.")
-    if not flagged:
-        return shown
-    if Settings.of(fit).method == "reml":
-        if data["p_value"].sel(check="structure") <= 0.05:
-            absent = f"The likelihood does not bear out the test for structure ({p})"
-        return Verdict(
-            f"{absent}, so do not report the range; only the share's upper bound is known.",
-            "fit.interval()",
+    structure, settings = evidence.structure_of(fit), Settings.of(fit)
+    if not settings.shape.structured:
+        if not structure.shown:
+            return Verdict(f"No spatial structure was shown ({p}).")
+        sentence = f"There is spatial structure ({p}), which the nugget model leaves out."
+        return Verdict(sentence, _refit(fit, ("model",)))
+    if structure.shown_between_sites:
+        sentence = f"Records close together are more alike than chance would make them ({p})."
+        if structure.grade is Grade.WEAK:
+            sentence += " That is weak evidence."
+        return Verdict(sentence)
+    sentence = f"No spatial structure was shown ({p})"
+    if structure.between_p is not None:
+        sentence = (
+            f"Records at the same location are alike ({p}), but different locations are not shown "
+            f"to be ({labels.p_value(structure.between_p)})"
         )
-    sentence = f"{absent}, so do not report the range; REML says how much could have been missed."
-    return Verdict(sentence, _reml(fit))
+    sentence += ", so do not report the range."
+    if settings.method == "reml":
+        sentence += " The correlogram says how much could have been missed."
+        return Verdict(sentence, "fit.correlogram()")
+    return Verdict(f"{sentence} REML says how much could have been missed.", _reml(fit))
 
 
 def _trend(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
@@ -112,44 +122,59 @@ def _direction(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
         return Verdict("The points lie on one line, so directions cannot be compared.")
     if not flagged:
         return Verdict(f"No preferred direction was shown ({p}).")
-    drop = ("fixed",) * ("phi" in Settings.of(fit).fixed)
+    settings, drop = Settings.of(fit), list[str]()
+    changes: dict[str, Any] = {"method": "reml", "anisotropic": True}
+    if "phi" in settings.fixed:
+        drop.append("fixed")
+    if not settings.shape.structured:
+        drop.append("model")
+    if settings.estimates_smoothness:  # the two are not estimated together
+        changes["smoothness"] = float(f"{settings.fitted_smoothness:.2g}")
     return Verdict(
         f"Records stay alike over longer distances in one direction than in another ({p}), so one "
         "range does not describe them.",
-        _refit(
-            fit,
-            drop + ("model",) * (not Settings.of(fit).shape.structured),
-            method="reml",
-            anisotropic=True,
-        ),
+        _refit(fit, tuple(drop), **changes),
     )
 
 
 def _shape(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
-    gaps, settings = data["aic_gap"].to_series(), Settings.of(fit)
-    best, own = gaps.idxmin(), settings.model
-    lead = gaps[own] if settings.smoothness in (None, 1) else 0
-    ranking, name = (
-        f"of the five models, the {labels.model_name(best)} fits best",
-        labels.model_name(own),
-    )
-    if best != own and lead:
-        ranking += f", by {lead:.0f} in AIC" if lead >= 4 else ", by too little to matter"
+    settings = Settings.of(fit)
+    name = labels.model_name(settings.model)
+    if settings.estimates_smoothness:
+        if not flagged:
+            return Verdict(f"The {name} model with its estimated smoothness suits the bins ({p}).")
+        return Verdict(
+            f"The bins depart from the curve by more than chance ({p}), although its smoothness is "
+            "estimated. Structure at two scales does that. Rely on the neighbours' correlation, "
+            "which depends least on the shape."
+        )
+
+    gaps = data["aic_gap"].to_series()
+    best = gaps.idxmin()
+    lead = gaps[settings.model] if settings.smoothness in (None, 1) else 0
+    ranking = f"of the five models, the {labels.model_name(best)} fits best"
+    if lead >= 4:
+        ranking += f", by {lead:.0f} in AIC"
+    elif lead:
+        ranking += ", by too little to matter"
     better = _refit(fit, ("smoothness",), model=best)
     if not flagged and lead >= 10:
         return Verdict(f"No misfit of the {name} model was shown ({p}), but {ranking}.", better)
     if not flagged:
         return Verdict(f"The {name} model suits the bins ({p}), and {ranking}.")
+
     wrong = f"The bins depart from the {name} curve by more than chance ({p})"
-    if lead >= 4:
-        return Verdict(f"{wrong}, and {ranking}.", better)
     if settings.fixed:
         return Verdict(f"{wrong}, perhaps because of what is fixed.", _refit(fit, ("fixed",)))
-    return Verdict(
-        f"{wrong}, but no other model fits clearly better, so see how much the answer depends on "
-        "it.",
-        call("vs.compare", "fit.variogram.sample", model=list(gaps.index[:4]), method="reml"),
-    )
+    remedy = "Estimate the smoothness, so that the intervals allow for other shapes."
+    free = {"method": "reml", "model": "matern", "smoothness": ESTIMATE}
+    if Binning.of(fit).sector:  # REML takes all directions
+        return Verdict(f"{wrong}, and {ranking}.", better)
+    if settings.anisotropic:
+        remedy = "Estimate the smoothness without a direction, and then pass that number."
+    if lead >= 4:
+        wrong += f", and {ranking}"
+    return Verdict(f"{wrong}. {remedy}", _refit(fit, ("anisotropic",), **free))
 
 
 def _distribution(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
@@ -181,6 +206,8 @@ def _reml(fit: Fit) -> str:
 
 
 def _influence(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
+    if not p and not data.discrete:
+        return Verdict("One record holds all of the variation, so the others cannot be tested.")
     if not p:
         return Verdict("The values take few levels, and none lies far beyond the others.")
     if not (count := data.n_outliers):
@@ -191,10 +218,7 @@ def _influence(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
     found, them = f"{found} neighbours ({p})", "it" if count == 1 else "them"
     if not flagged:
         return Verdict(f"{found}, but no estimate moves by 5% without {them}.")
-    before, after = (data[name].values[4] for name in ("estimate", "estimate_without"))
-    effect = "the sill or the range changes"
-    if abs(after - before) >= 0.01:
-        effect = f"the structured share goes from {before:.0%} to {after:.0%}"
+    effect = influence.effect(data, findings_of(fit))
     advice = f"check {them} for errors"
     if count > 2 and "log_shift" in data.attrs:
         advice = "try the logarithm first"

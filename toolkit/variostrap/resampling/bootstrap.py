@@ -12,7 +12,8 @@ import xarray as xr
 from ..base import Result, batches, build, cautioned, central, checks, data_of, labelled_bounds
 from ..display import Summary, canvas, labels, uncertainty
 from ..empirical import bin_facts, evidence
-from ..fitting import Fit, Settings, advice, method_of, parameter_table
+from ..fitting import Fit, Settings, advice, method_of, parameter_table, verdict, verdict_of
+from ..fitting.certainty import certainty
 from ..numerics import BASIC, OK, PARAMETERS, STATUSES, Draws
 from ..sample import Description
 from .assembly import complete
@@ -150,7 +151,7 @@ class Bootstrap(Result, kind="bootstrap"):
         pieces = np.array_split(h, min(1 + len(theta) // 20_000, len(h)))  # bounds the memory
         band = np.vstack([central(model.gamma(part, theta), level) for part in pieces])
         if not plain:
-            doubt = 1 - evidence.certainty(advice.structure(self.fit), level)
+            doubt = 1 - certainty(self.fit, level)
             band[:, 1] += doubt * np.maximum(central(theta[:, :2].sum(1), level)[1] - band[:, 1], 0)
         return labelled_bounds(band, level, ("h", h))
 
@@ -205,7 +206,9 @@ class Bootstrap(Result, kind="bootstrap"):
 
     def _alerts(self) -> tuple[str, str]:
         problem = outdated(self._stream, Whitening.of(self), self._draws)
-        return problem, evidence.no_structure(advice.structure(self.fit))
+        if not Settings.of(self).shape.structured:
+            return problem, ""
+        return problem, verdict.not_shown(evidence.structure_of(self))
 
     def _sensitivity(self) -> tuple[pd.DataFrame, float]:
         """Return the standard errors that other thresholds give, and the chosen threshold."""
@@ -236,7 +239,7 @@ class Bootstrap(Result, kind="bootstrap"):
         ((threshold, value),) = vars(self.filter).items()
         facts = bin_facts(self) | Settings.of(self).facts()
         facts |= {
-            "Spatial structure": evidence.verdict(evidence.of(self)),
+            "Spatial structure": verdict.graded(evidence.structure_of(self)),
             "Filter": f"{KINDS[type(self.filter)]}, {threshold} = {value:g}",
             "Kept": f"{self.n_replicates:,} of {self._data.sizes['replicate']:,} draws "
             f"({self.acceptance_rate:.0%})",
@@ -314,9 +317,14 @@ def bootstrap(
             "A bootstrap does not repeat the search for a direction, so its intervals would be too "
             "narrow. Use the fit's own interval() and anisotropy."
         )
+    if Settings.of(fit).estimates_smoothness:
+        raise ValueError(
+            "A bootstrap does not repeat the search for the smoothness, so its intervals would be "
+            "too narrow. Use the fit's own interval() and correlogram()."
+        )
     advice.all_directions(fit, "A bootstrap")
     if fit.status != "ok":
-        why = f"{method_of(fit).verdict(fit)} {method_of(fit).why_unusable(fit)}".strip()
+        why = f"{verdict_of(fit)} {method_of(fit).why_unusable(fit)}".strip()
         raise ValueError(f"This fit cannot be bootstrapped: its status is {fit.status}. {why}")
     if (points := Description.of(fit).n_points) < 10:
         raise ValueError("Too few points to resample: a bootstrap needs at least 10.")

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ..base import central
-from ..fitting import advice
+from ..fitting.certainty import widened
 from ..numerics import Array, Draws, Floats
 from .filters import Rule
 from .stream import Stream
@@ -46,4 +46,4 @@ class Selection:
         (lower, upper), fit = central(self.untrimmed, level).T, self.stream.fit
         if not self.stream.egocor:
             lower, upper = np.fmin(lower, fit.params.values), np.fmax(upper, fit.params.values)
-        return advice.widened(fit, np.column_stack([lower, upper]), level)
+        return widened(fit, np.column_stack([lower, upper]), level)

@@ -35,6 +35,7 @@ class Whitening(Record):
     score_has_sill: bool
     residual_variance: float
     score_refitted: bool | None = None
+    standardized: bool = False  # in place of normal scores
 
 
 class Stream:
@@ -65,7 +66,9 @@ class Stream:
         """Return what is recorded of the resampler."""
         made = self.resampler
         variance = float(made.residuals.var())
-        return Whitening(made.score_theta, made.score_has_sill, variance, made.refitted)
+        return Whitening(
+            made.score_theta, made.score_has_sill, variance, made.refitted, made.standardized
+        )
 
     def empty(self) -> Draws:
         """Return no draws."""

@@ -41,8 +41,9 @@ def adjust(
     model : str or fitted statsmodels model
         A formula such as ``"birthweight ~ bmi + C(income)"``, with backticks around names that
         hold spaces. It is read as R would. What stands in a call is run as code. Or the result of
-        fitting an OLS, WLS or MixedLM model to `frame`; a WLS model's residuals are weighted. A
-        mixed model's are those left after its random effects, and are treated as plain data.
+        fitting an OLS, WLS or MixedLM model to `frame`; a WLS model's residuals are weighted, with
+        the weights scaled to a mean of 1. A mixed model's are those left after its random effects,
+        which take any spatial structure between its groups with them.
     x, y, lon, lat, missing, unit
         As for `Sample.from_frame`.
     residuals : {"studentized", "raw"}
@@ -110,7 +111,8 @@ def adjust(
     value_unit = value_unit if residuals == "raw" else ""
     if blocks is not None:
         data = to_dataset(located, values, label, value_unit, observed)
-        return build(Sample, data.assign_attrs(residuals=residuals))
+        groups = len(model.model.group_labels)
+        return build(Sample, data.assign_attrs(residuals=residuals, random_groups=groups))
     used = np.flatnonzero(~np.isnan(values[rows] + located.coords[rows].sum(axis=1)))
     used = used[np.argsort(rows[used])]
     design = design.iloc[used]
@@ -125,7 +127,10 @@ def adjust(
         list(map(str, design)),
     )
     scale = 1.0 if residuals == "raw" else float(np.sqrt(raw @ raw / (n - terms)))
-    data.attrs |= {"formula": model} if isinstance(model, str) else {}
+    if isinstance(model, str):
+        data.attrs["formula"] = model
+    elif np.ptp(model.model.weights):
+        data.attrs["weighted"] = 1
     return build(Sample, data.assign_attrs(residuals=residuals, residual_scale=scale))
 
 
@@ -183,10 +188,11 @@ def _from_statsmodels(
     if np.ptp(model.weights):
         notes.append(
             "The residuals are weighted: each is multiplied by the root of its weight. The nugget "
-            "and the partial sill are both those of a record with a weight of 1."
+            "and the partial sill are both those of a record of average weight."
         )
-    design = pd.DataFrame(model.wexog, columns=model.exog_names)
-    return rows, model.endog_names, model.wendog, design, None
+    unit = np.sqrt(np.mean(model.weights))  # the weights' own unit is arbitrary
+    design = pd.DataFrame(model.wexog / unit, columns=model.exog_names)
+    return rows, model.endog_names, model.wendog / unit, design, None
 
 
 def _align(frame: pd.DataFrame, model: Any, missing: columns.Missing, notes: list[str]) -> Array:

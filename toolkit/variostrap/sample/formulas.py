@@ -103,7 +103,9 @@ def check_algebra(bare: str, text: str, others: str) -> None:
         raise Misspelt("%in% before a bracket", "each interaction, as in a:b:c")
     if "|" in bare:
         raise ValueError(
-            "A formula cannot hold random effects. Fit a statsmodels MixedLM, and pass that."
+            "A formula cannot hold random effects. Leave out one for places, such as villages: it "
+            "would remove the very structure that is sought, and records that share a location are "
+            "allowed for anyway. Enter a grouping that is not spatial as C(interviewer)."
         )
     left, _, right = bare.partition("~")
     # A number has a meaning only as a power, or as the 0 or 1 that stands for the intercept.

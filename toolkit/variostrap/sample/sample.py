@@ -34,6 +34,8 @@ class Description(Record):
     n_places: int | None = None
     extent: float = np.inf  # the diagonal of the region
     residuals: str | None = None  # their kind, if the values are residuals
+    weighted: bool | None = None  # whether their regression has unequal weights
+    random_groups: int | None = None  # if they are those of a mixed model
 
     @property
     def outcome(self) -> str:

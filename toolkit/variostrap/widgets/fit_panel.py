@@ -13,6 +13,7 @@ from ..empirical import Binning, Variogram
 from ..empirical.variogram import variogram
 from ..fitting import METHODS, Fit, Settings, Size, stated
 from ..fitting.fit import fit
+from ..fitting.settings import ESTIMATE
 from ..numerics import MODELS
 from ..sample import Description, Sample
 from . import pins
@@ -66,8 +67,11 @@ class FitPanel:
         models = {_MODELS.get(key, key.capitalize()): key for key in MODELS}
         self.model = w.Dropdown(options=models, value=chosen.model, **labelled("Model", tip, 175))
         tip = "How gently the curve starts: 0.5 is the exponential, and large is nearly Gaussian"
-        self.smoothness = w.FloatText(
-            chosen.smoothness, step=0.5, **labelled("Smoothness", tip, 150)
+        given = 1 if chosen.estimates_smoothness else chosen.smoothness
+        self.smoothness = w.FloatText(given, step=0.5, **labelled("Smoothness", tip, 150))
+        tip = "Let REML find the smoothness, so that its intervals allow for other shapes"
+        self.estimated = w.Checkbox(
+            chosen.estimates_smoothness, indent=False, **labelled("Estimate it", tip, 100)
         )
         tip = "REML uses every record and has its own intervals. The others fit the dots"
         methods = {_METHODS.get(key, key): key for key in METHODS}
@@ -80,9 +84,10 @@ class FitPanel:
         self.job, self.view, self.cards = Job(), View(), row([])
         self.bins = row([distance, self.n_bins])
         show_if(self.bins, "edges" not in self._binning)
-        self.controls = row([self.model, self.smoothness, self.method, self.pin, self.job])
+        shape = [self.model, self.smoothness, self.estimated]
+        self.controls = row([*shape, self.method, self.pin, self.job])
 
-        self._inputs = [self.max_dist, self.n_bins, self.model, self.smoothness, self.method]
+        self._inputs = [self.max_dist, self.n_bins, *shape, self.method]
         for control in self._inputs:
             control.observe(self.refit, "value")
         self.pin.on_click(self._add_pin)
@@ -93,6 +98,8 @@ class FitPanel:
             return
         method, bins, options = METHODS[self.method.value], self.binning(), self.fitting()
         show_if(self.smoothness, self.model.value == "matern")
+        show_if(self.estimated, self.model.value == "matern" and self.method.value == "reml")
+        self.smoothness.disabled = options.get("smoothness") == ESTIMATE
         follows = (method.instant or not method.uses_bins) and len(self._sample) <= _QUICK
         self._slider.continuous_update = self.n_bins.continuous_update = follows
         # A likelihood is remembered, so once it is known, new bins cost it nothing.
@@ -131,7 +138,9 @@ class FitPanel:
         """Return the options of `fit`: the controls', and those of the start that still apply."""
         model, method = self.model.value, self.method.value
         options = {"model": model} if model != Settings.model else {}
-        options |= {"smoothness": self.smoothness.value} if model == "matern" else {}
+        if model == "matern":
+            estimated = self.estimated.value and method == "reml"
+            options["smoothness"] = ESTIMATE if estimated else self.smoothness.value
         options |= {"method": method} if method != Settings.method else {}
         carried = ("fixed", *METHODS[method].options)
         return options | {name: value for name, value in self._options.items() if name in carried}

@@ -7,7 +7,8 @@ import ipywidgets as w
 from ..base import data_of
 from ..base.result import summary_of
 from ..display import canvas, html, labels
-from ..fitting import Fit
+from ..fitting import Fit, findings_of
+from ..reporting.reportable import cells
 from .parts import button, words
 
 
@@ -15,12 +16,11 @@ def card(fit: Fit, use: Callable[[], None], remove: Callable[[w.Widget], None]) 
     """Return a small plot, the main numbers, and buttons to go back to the fit or to drop it."""
     data, facts = data_of(fit), summary_of(fit).facts
     png = canvas.png(canvas.arrange([lambda ax: fit.plot(ax, detail=False)], 1, (2.6, 1.8)))
-    rsv, reach = labels.tidy(fit.params.values, data.attrs)[4:]
+    parameters = findings_of(fit).parameters
     lines = [
         f"{facts['Model']}, {data.method.upper()}",
         f"{data.n_bins} bins up to {labels.length(data.max_dist, data.unit)}",
-        f"Structured share rsv: {labels.number(round(rsv, 2))}",
-        f"Practical range: {labels.length(float(f'{reach:.3g}'), data.unit)}",
+        *(f"{name}: {cell}" for name, cell in cells(parameters, data.attrs).iloc[:2].items()),
         f"AIC: {data.aic:,.1f}" if "aic" in data.attrs else "AIC: with REML only",
     ]
     back = button("Use", "Set the controls to this fit", 100)

@@ -1,0 +1,95 @@
+"""Measure the correlogram, with a known and an estimated smoothness, for docs/accuracy.md.
+
+PYTHONPATH=tests python tests/benchmarks/correlogram.py {exponential,smoothness} [runs] [case]
+"""
+
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.spatial.distance import pdist
+
+import variostrap as vs
+from scenarios import CORRELATIONS, draw
+
+TRUTHS = {
+    "noise": {"rsv": 0},
+    "weak": {"rsv": 0.15},
+    "long range": {"phi": 1500},
+    "spherical": {"shape": "spherical", "phi": 450},
+    "matern 1.5": {"shape": "matern 1.5", "phi": 80},
+    "two scales": {"shape": "two scales", "phi": 40},
+    "log-normal": {"values": "skewed"},
+    "contaminated": {"values": "contaminated"},
+}
+SMOOTHNESSES = {
+    "matern 0.25": {"shape": "matern 0.25", "phi": 250, "nu": 0.25},
+    "matern 0.5": {"nu": 0.5},
+    "matern 1.5": TRUTHS["matern 1.5"] | {"nu": 1.5},
+    "two scales": TRUTHS["two scales"],
+}
+
+
+def simulate(seed, rsv=0.7, values="gaussian", **case):
+    if values != "contaminated":
+        return draw(seed, rsv=rsv, values=values, **case)
+    # One error in fifty is five times as large. The errors still have the nugget's variance.
+    signal, rng = draw(seed, rsv=1 - 1e-9, **case), np.random.default_rng([*seed, 1])
+    errors = rng.standard_normal(len(signal)) * np.where(rng.random(len(signal)) < 0.02, 5, 1)
+    values = np.sqrt(rsv) * signal.values + np.sqrt((1 - rsv) / 1.48) * errors
+    return vs.Sample(signal.coords, values, unit="m")
+
+
+def true_correlogram(coords, distances, rsv=0.7, phi=150, shape="exponential", values="", **_):
+    def semi_variance(h):
+        correlation = rsv * CORRELATIONS[shape](h / phi)
+        if values == "skewed":  # exp(0.6 z)
+            correlation = np.expm1(0.36 * correlation) / np.expm1(0.36)
+        return 1 - correlation
+
+    return 1 - semi_variance(distances) / semi_variance(pdist(coords)).mean()
+
+
+def measure(seed, case, options):
+    """Return whether each interval holds the truth, and its width."""
+    case = dict(case)
+    nu = case.pop("nu", None)
+    sample = simulate(seed, **case)
+    with warnings.catch_warnings(action="ignore", category=vs.VariostrapWarning):
+        fit = vs.fit(vs.variogram(sample), method="reml", **options)
+    table = fit.correlogram()
+    truth = true_correlogram(sample.coords, table.index.to_numpy(), **case)
+    covered = ((table.lower <= truth) & (truth <= table.upper)).to_numpy()
+    width = (table.upper - table.lower).to_numpy()
+    found = {"answered": table.notna().all(axis=None)}
+    for row, name in ((1, "neighbours"), (0, "share"), (3, "farthest")):
+        found |= {name: covered[row], f"{name} width": width[row]}
+    if nu and options:
+        _, lower, upper = fit.smoothness.iloc[0]
+        found["smoothness"] = lower <= nu <= upper
+    return found
+
+
+CASES = {
+    "exponential": {
+        f"{name}, {layout}": (truth | {"layout": layout}, {})
+        for layout in ("even", "towns")
+        for name, truth in TRUTHS.items()
+    },
+    "smoothness": {
+        name: (truth, {"model": "matern", "smoothness": "estimate"})
+        for name, truth in SMOOTHNESSES.items()
+    },
+}
+
+if __name__ == "__main__":
+    which, runs, pattern = [*sys.argv[1:], *["", 150, ""][len(sys.argv) - 1 :]]
+    print("The share of runs that cover, and the median widths")
+    for number, (name, (case, options)) in enumerate(CASES[which].items()):
+        if pattern in name:
+            calls = (delayed(measure)([number, run], case, options) for run in range(int(runs)))
+            rows = pd.DataFrame(Parallel(-1)(calls)).astype(float)
+            found = {k: rows[k].median() if "width" in k else rows[k].mean() for k in rows}
+            print(f"{name}:", ", ".join(f"{k} {v:.3f}" for k, v in found.items()), flush=True)

@@ -1,0 +1,147 @@
+"""One sample has one verdict, and every sentence follows it."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from scipy.spatial.distance import cdist
+
+import variostrap as vs
+from scenarios import draw
+from support import ROOT
+from variostrap.display import labels
+from variostrap.fitting.advice import logarithm_helps
+from variostrap.numerics.outliers import Moments
+
+KM = {"x": "x", "y": "y", "unit": "km", "residuals": "raw"}
+
+
+def words(result):
+    return " ".join(repr(result).split())
+
+
+def report(sample, **options):
+    return vs.report(sample, rng=1, n_replicates=100, **options)
+
+
+def villages(count, size, phi, seed, share=0.5):
+    """A `share` of the variance is shared by a village; with phi = 0, by that village alone."""
+    rng = np.random.default_rng(seed)
+    places = rng.uniform(0, 100, (count, 2))
+    correlation = np.exp(-cdist(places, places) / phi) if phi else np.eye(count)
+    effect = np.linalg.cholesky(share * correlation) @ rng.standard_normal(count)
+    village = np.arange(count).repeat(size)
+    age, noise = rng.standard_normal((2, count * size))
+    z = effect[village] + 0.3 * age + np.sqrt(1 - share) * noise
+    x, y = places[village].T
+    return pd.DataFrame({"x": x, "y": y, "village": village, "age": age, "z": z})
+
+
+def test_every_method_gives_the_grade_of_the_one_test():
+    grades = set()
+    for seed in range(14):
+        vario = vs.variogram(draw(seed, 120, rsv=0.3))
+        p_value = vario.dataset.structure_p
+        grade = "clear" if p_value <= 0.01 else "weak" if p_value <= 0.05 else "none"
+        grades.add(grade)
+        expected = "structure: not shown" if grade == "none" else f"structure: shown ({grade}"
+        for method in ("wls", "reml"):
+            text = words(vs.fit(vario, method=method))
+            assert expected in text
+            assert ("No spatial structure was shown" in text) == (grade == "none")
+    assert grades == {"none", "weak", "clear"}
+
+
+def test_repeat_visits_are_not_structure_between_sites(tmp_path):
+    made = report(vs.adjust(villages(12, 22, 0, seed=2), "z ~ age", **KM))
+    opening = made.text.split("\n\n")[0]
+    assert "records at the same location are alike" in opening
+    assert "Different locations are not shown to be alike" in opening
+    assert "evidence of spatial structure" not in made.text
+    assert made.to_frame().loc["Practical range (km)"].isna().all()
+    vs.save(vs.fit(made.fit.variogram), tmp_path / "wls.nc", include_data=False)
+    assert "different locations are not shown" in words(vs.load(tmp_path / "wls.nc"))
+    real = vs.variogram(vs.adjust(villages(80, 4, 15, seed=1), "z ~ age", **KM))
+    assert "structure: shown (clear" in words(vs.fit(real))
+
+
+def test_a_small_share_keeps_its_distance():
+    made = report(vs.adjust(villages(100, 40, 10, seed=1, share=0.05), "z ~ age", **KM))
+    _, _, phi, _, rsv, practical_range = made.fit.params.values
+    assert rsv < 0.08
+    assert practical_range < phi / 2
+    said = re.search(r"fades out at about ([\d.]+) km", made.text)
+    assert float(said[1]) == pytest.approx(phi * np.log(20), rel=0.1)
+
+
+def test_the_methods_name_a_mixed_model_and_weights():
+    table = villages(40, 5, 15, seed=1)
+    mixed = smf.mixedlm("z ~ age", table, groups="village").fit()
+    opening, methods = report(vs.adjust(table, mixed, **KM)).text.split("Methods")
+    assert "random effects have taken out whatever differs between its 40 groups" in opening
+    assert "mixed model with random effects for 40 groups" in methods
+    weighted = smf.wls("z ~ age", table, weights=np.resize([1, 4], 200)).fit()
+    assert "weights were scaled to a mean of 1" in report(vs.adjust(table, weighted, **KM)).text
+
+
+def test_the_methods_name_the_deferral_and_the_copies():
+    deferred = []
+    for seed in range(40):
+        fit = vs.fit(vs.variogram(draw(seed, 60, rsv=0.3, layout="towns")), method="reml")
+        if fit.dataset.structure_p > 0.05 and fit.interval(plain=True).values[4, 0] > 0:
+            deferred.append(fit)
+            break
+    assert deferred[0].interval().values[4, 0] == 0
+    assert "widened until they allowed none" in report(deferred[0].variogram.sample).text
+    sample = draw(1, 100)
+    text = report(vs.Sample(*(np.r_[a, a[:30]] for a in (sample.coords, sample.values)))).text
+    assert "left out 30 records that repeated" in text
+    assert "allowed none" not in text
+
+
+def test_least_squares_agrees_with_nothing_that_is_unknown():
+    made = report(draw(4, 200, rsv=0.3, drift=8))
+    assert made.bootstrap is None
+    assert "WLS found no usable curve" in made.text
+    assert "agree" not in made.text
+    assert "have a correlation of" in made.text
+    made = report(draw(1, 150, phi=600))
+    assert np.isnan(made.to_frame().iloc[0, 0])
+    assert made.bootstrap is not None
+    assert "agreed with" not in made.text
+
+
+def test_a_logarithm_must_take_away_most_of_the_departure():
+    assert not logarithm_helps(Moments(0.1, 2.0), Moments(-0.1, 1.9))
+    assert logarithm_helps(Moments(1.5, 4.0), Moments(-0.1, 0.3))
+    sample, rng = draw(1, 400), np.random.default_rng(0)
+    heavy = vs.Sample(sample.coords, 60 + sample.values + rng.standard_t(4, 400))
+    fit = vs.fit(vs.variogram(heavy), method="reml")
+    row = vs.diagnose(fit, rng=1).to_frame().loc["distribution"]
+    assert row["Flagged"]
+    assert "would help" not in row["Verdict"]
+    assert "logarithm" not in words(fit)
+
+
+def test_no_p_value_is_zero_or_one():
+    sample = draw(1, 300, rsv=0.9, drift=60, outliers=1, values="gaussian")
+    table = pd.DataFrame(sample.coords, columns=["x", "y"]).assign(dose=np.arange(300) % 7)
+    table["z"] = sample.values + 1e6 * table.dose + 1e4 * (table.index == 0)
+    fit = vs.fit(vs.variogram(vs.adjust(table, "z ~ dose", x="x", y="y")), method="reml")
+    stored = [fit.dataset.structure_p, *fit.coefficients.p_value]
+    stored += [*vs.diagnose(fit, rng=1).dataset.p_value.values]
+    assert min(stored) > 0
+    assert vs.variogram(sample).dataset.structure_p == 0.001
+    assert vs.load(ROOT / "tests/fixtures/report-format-3.nc").dataset.structure_p > 0
+    noise = vs.fit(vs.variogram(draw(3, 100, rsv=0)), method="reml", anisotropic=True)
+    assert noise.anisotropy.p_value.isna().all()
+    assert "no direction can be tested" in words(noise)
+    assert [labels.p_value(p) for p in (1e-320, 0.996)] == ["p ≤ 0.001", "p > 0.99"]
+
+
+def test_a_bootstraps_bounds_survive_a_level_beyond_the_test(boot):
+    lower = [boot.interval(level).values[4, 0] for level in (0.9979, 0.9981)]
+    assert lower[1] == pytest.approx(lower[0], abs=0.01)
+    assert lower[1] > 0
