@@ -87,7 +87,7 @@ def test_pins(panel, fit):
     fits.max_dist.value, fits.n_bins.value = 900, 7
     fits.pin.click()
     assert [pin.variogram.max_dist for pin in panel.pinned] == [700, 900]
-    assert "Practical range: " in next(iter(fits.pins)).children[1].value
+    assert "Practical range (m): " in next(iter(fits.pins)).children[1].value
     buttons = [card.children[-1].children for card in fits.pins]
     buttons[0][0].click()
     xr.testing.assert_identical(panel.result.dataset, fit.dataset)
