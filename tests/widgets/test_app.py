@@ -66,11 +66,15 @@ def test_the_downloaded_code_makes_the_downloaded_report(survey, tmp_path, monke
     for widget in ipywidgets.widgets.widget._instances.values():
         if getattr(widget, "description", ""):
             assert widget.tooltip, widget.description
-    table = weakref.ref(form._table)
+    table, sample = weakref.ref(form._table), weakref.ref(app._sample)
     del form, widget
-    app._upload.forget.click()
-    gc.collect()
-    assert (table(), app._upload._content, app._upload.file.value) == (None, b"", ())
+    gc.disable()  # so that only the button can have freed them
+    try:
+        app._upload.forget.click()
+        assert (table(), sample()) == (None, None)
+    finally:
+        gc.enable()
+    assert (app._upload._content, app._upload.file.value) == (b"", ())
 
 
 def test_sheets_and_faults_are_settled_in_the_panel(survey, tmp_path):
@@ -88,12 +92,12 @@ def test_sheets_and_faults_are_settled_in_the_panel(survey, tmp_path):
     assert "paper.pdf: It is a PDF" in app._upload.status.value
 
 
-def test_a_columns_name_is_never_run(survey, tmp_path, monkeypatch):
+def test_a_name_with_a_backtick_is_used_and_never_run(survey, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     name = "bmi` + I(open('made', 'w').write('')) + `bmi"
-    survey.assign(**{name: 1}).to_csv(path := tmp_path / "t.csv")
+    survey.assign(**{name: survey.x**2}).to_csv(path := tmp_path / "t.csv")
     form = upload(app := vs.explore(), path)
     form.value.value, form.add.value = "datediff", (name, False)
     app._start.click()
-    assert "no column" in app._problem.value
+    assert app.result.coefficients.index.tolist() == ["Intercept", name]
     assert not (tmp_path / "made").exists()

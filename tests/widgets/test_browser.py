@@ -1,5 +1,6 @@
 """Drive the explorer in a real JupyterLab and as an app, on loopback."""
 
+import json
 import os
 import re
 import shutil
@@ -7,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import docx
 import nbformat
@@ -27,7 +29,7 @@ OFFLINE = [
 
 
 @contextmanager
-def browser(url):
+def browser(url, requests=None):
     """Yield a page the size of a laptop's, which can reach loopback and nothing else."""
     chromium = shutil.which("chromium")
     require(chromium, "needs chromium on the PATH")
@@ -36,18 +38,21 @@ def browser(url):
         started = playwright.chromium.launch(executable_path=chromium, args=[local])
         page = started.new_page(viewport={"width": 1366, "height": 768})
         page.set_default_timeout(90_000)
+        if requests is not None:
+            page.on("request", lambda request: requests.append(request.url))
         page.goto(url)
         yield page
         started.close()
 
 
 @contextmanager
-def served(command, folder):
+def served(command, folder, **variables):
     """Start a server in `folder`, and yield it with the address that it prints."""
     require(shutil.which("chromium"), "needs chromium on the PATH")
     names = ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "JUPYTERLAB_WORKSPACES_DIR", "TMPDIR")
     (state := folder / ".state").mkdir()
-    environment, log = os.environ | dict.fromkeys(names, str(state)), folder / "server.log"
+    environment = os.environ | dict.fromkeys(names, str(state)) | variables
+    log = folder / "server.log"
     with log.open("w") as file:
         server = subprocess.Popen(
             [sys.executable, "-m", *command], cwd=folder, env=environment, stderr=file
@@ -90,6 +95,20 @@ def enter(page, label, text):
 def press(slider, key, times):
     for _ in range(times):
         slider.locator(".noUi-handle").press(key)
+
+
+def upload(page, path):
+    with page.expect_file_chooser() as chooser:
+        page.get_by_role("button", name="Choose a file").click()
+    chooser.value.set_files(path)
+
+
+def until(condition, seconds):
+    for _ in range(10 * seconds):
+        if condition():
+            return True
+        time.sleep(0.1)
+    return False
 
 
 def picture(target, name, **options):
@@ -160,12 +179,8 @@ def test_from_upload_to_download_in_the_app(tmp_path):
     survey = vs.datasets.simulated_survey(600)
     survey["remark"] = "confidential " * 1500  # more than a web socket takes by default
     survey.to_csv(tmp_path / "births.csv", index=False)
-    with served(["variostrap", "--no-browser"], tmp_path) as (server, url), browser(url) as page:
-        sockets = psutil.Process(server.pid).net_connections()
-        assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
-        with page.expect_file_chooser() as chooser:
-            page.get_by_role("button", name="Choose a file").click()
-        chooser.value.set_files(tmp_path / "births.csv")
+    with served(["variostrap", "--no-browser"], tmp_path) as (_, url), browser(url) as page:
+        upload(page, tmp_path / "births.csv")
         for label, choice in [
             ("Outcome", "birthweight"),
             ("Unit", "metres"),
@@ -195,3 +210,53 @@ def test_from_upload_to_download_in_the_app(tmp_path):
         "spatial structure in birthweight"
         in docx.Document(tmp_path / "got-report.docx").paragraphs[2].text
     )
+
+
+@pytest.mark.slow
+def test_the_app_keeps_to_itself(tmp_path):
+    """It is started as a user would, in a folder with scripts that must not be run."""
+    for name in ("voila.py", "numpy.py"):
+        (tmp_path / name).write_text("open('was-run', 'w')")
+    (opener := tmp_path / "opener").write_text(f'#!/bin/sh\necho "$1" > {tmp_path}/opened\n')
+    opener.chmod(0o700)
+    vs.datasets.simulated_survey(50).to_csv(tmp_path / "small.csv", index=False)
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(700_000_000)
+
+    requests = []
+    with served(["variostrap"], tmp_path, BROWSER=str(opener)) as (server, url):
+        opened = tmp_path / "opened"
+        assert until(lambda: opened.exists() and opened.read_text().strip(), 30)
+        assert "token" not in opened.read_text()  # others can read a command line
+        with browser(opened.read_text().strip(), requests) as page:
+            upload(page, tmp_path / "huge.csv")
+            expect(page.get_by_role("alert")).to_contain_text("limit of 300 MB", timeout=60_000)
+            upload(page, tmp_path / "small.csv")
+            page.get_by_text("50 rows").wait_for()
+            picture(page, "after-uploads")
+
+            (kernel,) = psutil.Process(server.pid).children()
+            sockets = psutil.Process(server.pid).net_connections()
+            assert [s.laddr.ip for s in sockets if s.status == "LISTEN"] == ["127.0.0.1"]
+            channels = json.loads(Path(kernel.cmdline()[-1]).read_text())
+            assert channels["transport"] == "ipc"
+            assert Path(channels["ip"]).parent.stat().st_mode & 0o077 == 0
+            # ipykernel keeps one port, on which it only receives what child processes print.
+            assert [s.status for s in kernel.net_connections("inet")] in ([], ["LISTEN"])
+
+            page.close(run_before_unload=True)
+            assert until(lambda: not psutil.Process(server.pid).children(), 30)
+        with browser(url.partition("?")[0], requests) as page:
+            page.locator("input[type=password]").wait_for()
+    assert not (tmp_path / "was-run").exists()
+    assert all(re.match("http://127.0.0.1:|file:|data:|blob:", asked) for asked in requests)
+
+
+def test_without_unix_sockets_the_kernel_is_encrypted_where_jupyter_can():
+    from jupyter_client import KernelManager
+
+    from variostrap.widgets.private_voila import transport_options
+
+    options = transport_options(unix_sockets=False)
+    assert bool(options) == hasattr(KernelManager, "transport_encryption")
+    assert all("transport_encryption" in option for option in options)

@@ -3,7 +3,7 @@
 Read a sample, estimate its variogram, fit a model, and bootstrap the fit.
 """
 
-from . import datasets, study
+from . import _command_line, datasets, study  # noqa: F401  (the first must come first)
 from ._version import __version__
 from .base.notes import VariostrapWarning
 from .empirical.permutation import PermutationTest, permutation_test

@@ -18,21 +18,31 @@ DENSE_POINTS = 15_000
 GLS_POINTS = 5_000
 GLS_BINS = 50
 REML_BOOTSTRAP_POINTS = 50_000
+FEWEST_RECORDS = 5  # behind any mean that is shared without the data
+
+
+class TooLarge(ValueError):
+    """A file or a table is past a limit."""
 
 
 def check_table(rows: int, columns: int = 1) -> None:
     """Refuse a table that is too large to read."""
     if rows > ROWS or rows * columns > CELLS:
-        raise ValueError(
+        raise TooLarge(
             f"It has more than the limit of {ROWS:,} rows or {CELLS:,} cells. Export only the rows "
             f"and columns that you need: a sample can have {POINTS:,} points."
         )
 
 
+def most_rows(columns: int) -> int:
+    """Return how many rows a table of this width may have."""
+    return min(ROWS, CELLS // max(columns, 1))
+
+
 def check_points(count: int) -> None:
     """Refuse a sample that is too large."""
     if count > POINTS:
-        raise ValueError(
+        raise TooLarge(
             f"There are more points than the limit of {POINTS:,}. Analyse a region at a time, or a "
             "random subset."
         )
@@ -41,7 +51,7 @@ def check_points(count: int) -> None:
 def check_bytes(size: int) -> None:
     """Refuse a file that is too large."""
     if size > FILE_BYTES:
-        raise ValueError(
+        raise TooLarge(
             f"Its content is larger than the limit of {FILE_BYTES // 10**6} MB. Export only the "
             "rows and columns that you need."
         )

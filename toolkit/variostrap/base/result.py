@@ -18,11 +18,13 @@ import xarray as xr
 from ..display import Summary, canvas, html
 from ..numerics import Floats
 from . import checks
+from .notes import RECORDS, Kind, Note, notes_in, stored
 from .tables import remarked
 
 R = TypeVar("R", bound="Result")
 T = TypeVar("T")
-_OWN = ("notes", "crs", "crs_matrix")  # a map's centre is a location, so it stays with the data
+# A map's centre is a location, so it stays with the data.
+_OWN = ("notes", RECORDS, "crs", "crs_matrix")
 KINDS: dict[str, type["Result"]] = {}
 
 
@@ -38,7 +40,7 @@ class Result(ABC):
         if kind:
             cls._kind, KINDS[kind] = kind, cls
 
-    def _extras(self) -> dict[str, xr.Dataset]:
+    def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
         """Return what must be saved besides the dataset, by group name."""
         return {}
 
@@ -78,8 +80,11 @@ class Result(ABC):
     @property
     def notes(self) -> tuple[str, ...]:
         """Cautions about this result and about those it was made from."""
-        earlier = () if self._source is None else self._source.notes
-        return (*earlier, *self._data.attrs.get("notes", "").splitlines())
+        return tuple(map(str, notes_of(self)))
+
+    def _own_notes(self) -> list[Note]:
+        """Return the notes that are about this result alone."""
+        return notes_in(self._data.attrs)
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
@@ -172,6 +177,17 @@ def inherited(result: Result) -> dict[str, Any]:
     return {str(key): value for key, value in result._data.attrs.items() if key not in _OWN}
 
 
+def notes_of(result: Result) -> list[Note]:
+    """Return the notes of a result, after those of the results that it was made from."""
+    earlier = [] if result._source is None else notes_of(result._source)
+    return [*earlier, *result._own_notes()]
+
+
+def shared_notes(result: Result) -> list[str]:
+    """Return their words as an export has them."""
+    return [str(note.shared()) for note in notes_of(result)]
+
+
 def panels_of(result: Result) -> dict[str, canvas.Panel]:
     """Return the kinds of plot, the default first."""
     return result._panels()
@@ -181,17 +197,23 @@ def summary_of(result: Result) -> Summary:
     """Return what the display says."""
     summary = result._describe()
     tables = {caption: remarked(table) for caption, table in summary.tables.items()}
-    return replace(summary, tables=tables, notes=[n for n in result.notes if n != summary.verdict])
+    notes = notes_of(result)
+    if summary.verdict:  # it stands above the others
+        notes = [note for note in notes if note.kind is not Kind.VERDICT or note.where]
+    return replace(summary, tables=tables, notes=list(map(str, notes)))
 
 
 def anonymous(result: Result) -> xr.Dataset:
     """Return the dataset without anything that belongs to one record."""
-    return result._anonymous()
+    data = result._anonymous()
+    if "notes" not in data.attrs:
+        return data
+    return data.assign_attrs(stored(note.shared() for note in result._own_notes()))
 
 
-def extras_of(result: Result) -> dict[str, xr.Dataset]:
+def extras_of(result: Result, include_data: bool) -> dict[str, xr.Dataset]:
     """Return what must be saved besides the datasets of its chain, by group name."""
-    return result._extras()
+    return result._extras(include_data)
 
 
 def restore(
@@ -203,13 +225,12 @@ def restore(
 
 
 def packed(
-    result: Result, prefix: str, without: Collection[str] = ("sample",)
+    result: Result, prefix: str, include_data: bool, without: Collection[str] = ("sample",)
 ) -> dict[str, xr.Dataset]:
     """Return the groups in which one result saves another that it holds."""
-    links = {
-        kind: link._anonymous() for kind, link in chain_of(result).items() if kind not in without
-    }
-    return {prefix + name: data for name, data in (links | result._extras()).items()}
+    part = data_of if include_data else anonymous
+    links = {kind: part(link) for kind, link in chain_of(result).items() if kind not in without}
+    return {prefix + name: data for name, data in (links | result._extras(include_data)).items()}
 
 
 def unpacked(groups: Mapping[str, xr.Dataset], prefix: str, base: Result | None = None) -> Any:

@@ -11,7 +11,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import Record, Result, announce, build, cautioned, checks, data_of, inherited, limits
+from ..base import (
+    Kind,
+    Note,
+    Record,
+    Result,
+    announce,
+    build,
+    cautioned,
+    checks,
+    data_of,
+    inherited,
+    limits,
+    shared_notes,
+)
 from ..display import Summary, canvas, figures, labels
 from ..numerics import Array, Floats
 from ..numerics.lags import Lags, count_pairs, spatial_order
@@ -103,7 +116,7 @@ class Variogram(Result, kind="variogram"):
         table = data[["distance", "gamma", "n_pairs"]].to_pandas().rename(lambda lag: lag + 1)
         distance = labels.with_unit("Mean distance", about.unit)
         table.columns = [distance, labels.semi_variance(data.attrs), "Pairs"]
-        return cautioned(table.rename_axis("Bin"), self.notes)
+        return cautioned(table.rename_axis("Bin"), shared_notes(self))
 
     def _panels(self) -> dict[str, canvas.Panel]:
         return {"variogram": partial(figures.variogram, self._data)}
@@ -223,12 +236,13 @@ def variogram(
     notes = []
     if counts[:2].min() < _FEW_PAIRS:
         remedy = "Use fewer bins or a longer max_dist" if ends is None else "Drop the first edges"
-        notes.append(
+        words = (
             f"The first bins hold very few pairs ({', '.join(map(str, counts[:2]))}), yet they "
             f"decide the nugget. {remedy}, to get {_FEW_PAIRS} or more."
         )
+        notes.append(Note(Kind.BINS, words))
     attrs = inherited(sample) | binning.attrs() | evidence.attrs_of(sample)
-    attrs["notes"] = announce(notes)
+    attrs |= announce(notes)
     data = {"distance": ("lag", distance), "gamma": ("lag", gamma), "n_pairs": ("lag", counts)}
     return build(Variogram, xr.Dataset(data, {"lag": lag}, attrs), sample)
 

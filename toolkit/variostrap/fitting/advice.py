@@ -5,7 +5,7 @@ import re
 import numpy as np
 from scipy.special import chdtr
 
-from ..base import Result, chain_of, data_of
+from ..base import Kind, Note, Result, chain_of, data_of
 from ..base.result import remembered
 from ..display import labels
 from ..empirical import Binning, evidence
@@ -15,7 +15,8 @@ from ..numerics.regression import absorbed
 from ..sample import Description, Regression, Sample, points_of, regression_of
 from .settings import Quality, Settings, Status
 
-_REML = 'method="reml", which needs no bins'
+USE_REML = 'Use method="reml", which needs no bins.'
+OR_REML = 'Or use method="reml", which needs no bins.'
 
 
 def all_directions(bins: Result, what: str) -> None:
@@ -28,58 +29,69 @@ def all_directions(bins: Result, what: str) -> None:
         )
 
 
-def why_unusable(fit: Result) -> str:
+def why_unusable(fit: Result) -> Note:
     """Explain a status other than ``ok``."""
+    why, towards_reml = _why_unusable(fit)
+    return Note(Kind.FAILURE, why, towards_reml=towards_reml)
+
+
+def _why_unusable(fit: Result) -> tuple[str, str]:
+    """Return the cause with its remedy, and what REML has to offer."""
     status, test = Quality.of(fit).status, evidence.of(fit)
     if status == "not_converged":
-        return f"{Status(status).message} Try other bins, or the default method and weights."
+        return f"{Status(status).message} Try other bins, or the default method and weights.", ""
     if dominant := _one_bin(fit):
-        return f"The fitted curve has no sill or range to report. {dominant}"
+        return f"The fitted curve has no sill or range to report. {dominant.text}", OR_REML
     if not evidence.structure_of(fit).shown:
-        return (
-            "The bins differ by little more than chance, so there is no range to estimate. To see "
-            'how much structure could have been missed, fit with method="reml".'
-        )
+        why = "The bins differ by little more than chance, so there is no range to estimate."
+        return why, 'To see how much structure could have been missed, fit with method="reml".'
     if status == "no_sill" and _still_rising(fit):
-        return (
+        why = (
             "The variogram is still rising at the longest distance, so the sill and the range "
-            f"cannot be estimated. {_look_further(fit)}"
+            "cannot be estimated."
         )
+        return f"{why} {_look_further(fit)}", ""
     if status == "no_sill":
-        return (
+        why = (
             "The best curve never levels off, but the last bins show no clear rise: they are too "
-            f"irregular to place the sill. Try fewer bins, or {_REML}."
+            "irregular to place the sill."
         )
-    finer = test is None or data_of(fit)["distance"].values[0] > 1.5 * test.closest_distance
-    remedy = f"Try a shorter max_dist, more bins, or {_REML}." if finer else f"Try {_REML}."
+        return f"{why} Try fewer bins.", OR_REML
+    why = "The best curve through these bins is flat, so they show no structure."
     if status == "short_range":
-        return (
+        why = (
             "The curve reaches its sill before the second bin, so the nugget and the range cannot "
-            f"be told apart. {remedy}"
+            "be told apart."
         )
-    return f"The best curve through these bins is flat, so they show no structure. {remedy}"
+    if test is None or data_of(fit)["distance"].values[0] > 1.5 * test.closest_distance:
+        return f"{why} Try a shorter max_dist, or more bins.", OR_REML
+    return why, USE_REML
 
 
-def doubts(fit: Result) -> list[str]:
+def doubts(fit: Result) -> list[Note]:
     """Return cautions about the nugget and the sill of a usable fit."""
     settings, reach = Settings.of(fit), data_of(fit)["estimate"].values[5]
     notes = []
     if settings.shape.structured:
         found = [_contradicted(fit)]
-        found += [] if "nugget" in settings.fixed else [_one_bin(fit), _extrapolated(fit)]
+        if "nugget" not in settings.fixed:
+            found += [_one_bin(fit), _extrapolated(fit)]
         notes += [note for note in found if note][:1]  # all three say: distrust the nugget
     if reach > 1.5 * Binning.of(fit).max_dist:
-        notes.append(
+        words = (
             f"The practical range ({labels.length(reach, data_of(fit).unit)}) lies far beyond "
             f"max_dist, so the sill is an extrapolation. {_look_further(fit)}"
         )
+        notes.append(Note(Kind.FIT, words))
     sample = chain_of(fit).get("sample")
     if sample is not None and evidence.structure_of(fit).shown and _patterned(sample):
-        notes.append(
+        words = (
             "The covariates have a spatial pattern of their own, so the regression has taken part "
             "of the spatial variation with it. A variogram of its residuals can give too short a "
-            'range and a wrong partial sill. Use method="reml", which estimates both together.'
+            "range and a wrong partial sill."
         )
+        remedy = 'Use method="reml", which estimates both together.'
+        notes.append(Note(Kind.REGRESSION, words, towards_reml=remedy))
     return notes
 
 
@@ -114,7 +126,9 @@ def logarithm_may_help(sample: Sample, linear: Regression) -> bool:
     return logarithm_helps(moments(sample.values), moments(residuals))
 
 
-def not_gaussian(values: Floats, *, allowed_for: bool = False, loggable: bool = False) -> list[str]:
+def not_gaussian(
+    values: Floats, *, allowed_for: bool = False, loggable: bool = False
+) -> list[Note]:
     """Return a caution if the values are far from Gaussian."""
     skewness, kurtosis = moments(values)
     n = len(values)
@@ -123,59 +137,64 @@ def not_gaussian(values: Floats, *, allowed_for: bool = False, loggable: bool = 
     shape = f"skewness {skewness:.1f}, excess kurtosis {kurtosis:.1f}"
     words = f"The values are far from Gaussian ({shape})."
     if not allowed_for:
-        return [
-            f"{words} This fit's own standard errors and intervals may be too narrow. Transform "
-            'the values, for example with a logarithm, or use method="reml".'
-        ]
+        words += (
+            " This fit's own standard errors and intervals may be too narrow. Transform the "
+            "values, for example with a logarithm."
+        )
+        return [Note(Kind.DISTRIBUTION, words, towards_reml='Or use method="reml".')]
     words += " The variogram's intervals allow for that."
     if loggable:
         words += " A logarithm makes them less skewed, and so may sharpen the result."
-    return [words]
+    return [Note(Kind.DISTRIBUTION, words)]
 
 
-def _contradicted(fit: Result) -> str:
+def _contradicted(fit: Result) -> Note | None:
     if (test := evidence.of(fit)) is None:
-        return ""
+        return None
     pairs, distance, gamma = test.closest_pairs, test.closest_distance, test.closest_gamma
     settings, variance = Settings.of(fit), Description.of(fit).sample_variance
     expected = settings.shape.gamma(np.array([distance]), data_of(fit)["estimate"].values[:3])[0]
     ratio = gamma / max(expected, 1e-9 * variance)
     negligible = abs(gamma - expected) < 0.05 * variance
     if negligible or 1 / 1.5 < ratio < 1.5 or 0.001 < chdtr(pairs, pairs * ratio) < 0.999:
-        return ""
-    remedy = "Leave the nugget free" if "nugget" in settings.fixed else f"Use {_REML}"
+        return None
     apart = "at the same location" if not distance else f"about {_rough(distance, fit)} apart"
-    return (
+    words = (
         f"The closest pairs contradict the nugget. The {pairs:,} pairs {apart} have a "
         f"semi-variance of {labels.number(gamma, 3)}, where the curve has "
         f"{labels.number(expected, 3)}. The nugget is probably too "
-        f"{'small, and the structured share too large' if ratio > 1 else 'large'}. {remedy}."
+        f"{'small, and the structured share too large' if ratio > 1 else 'large'}."
     )
+    if "nugget" in settings.fixed:
+        return Note(Kind.FIT, f"{words} Leave the nugget free.")
+    return Note(Kind.FIT, words, towards_reml=USE_REML)
 
 
-def _one_bin(fit: Result) -> str:
+def _one_bin(fit: Result) -> Note | None:
     distance, pairs = data_of(fit)["distance"].values, data_of(fit)["n_pairs"].values
     if Settings.of(fit).weights != "distance" or pairs[0] >= 200 or not distance[0]:
-        return ""
+        return None
     weights = pairs / distance**2
     if (share := weights[0] / weights.sum()) < 0.75 or len(pairs) < 5:
-        return ""
-    return (
+        return None
+    words = (
         f"The nugget rests on one bin. The first, with {pairs[0]:,} pairs about "
         f"{_rough(distance[0], fit)} apart, outweighs all the others: it has {share:.0%} of the "
-        f"weight. Widen it, with fewer bins or a longer max_dist, or use {_REML}."
+        "weight. Widen it, with fewer bins or a longer max_dist."
     )
+    return Note(Kind.FIT, words, towards_reml=OR_REML)
 
 
-def _extrapolated(fit: Result) -> str:
+def _extrapolated(fit: Result) -> Note | None:
     nugget, _, _, sill, _, _ = data_of(fit)["estimate"].values
     if (unseen := (data_of(fit)["fitted"].values[0] - nugget) / sill) < 0.3:
-        return ""
-    return (
+        return None
+    words = (
         f"The nugget is an extrapolation. The curve falls by {unseen:.0%} of the sill below the "
         f"first bin, at {_rough(data_of(fit)['distance'].values[0], fit)}, where no bin shows it. "
-        f"For the nugget and the structured share, rely on the intervals, or use {_REML}."
+        "For the nugget and the structured share, rely on the intervals."
     )
+    return Note(Kind.FIT, words, towards_reml=OR_REML)
 
 
 def _still_rising(fit: Result) -> bool:

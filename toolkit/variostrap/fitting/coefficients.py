@@ -54,6 +54,11 @@ def estimate(
     return data
 
 
+def count(data: xr.Dataset) -> int:
+    """Return the number of a fit's coefficients, those that were withheld included."""
+    return data.sizes.get("term", 1) + data.attrs.get("n_withheld", 0)
+
+
 def table(data: xr.Dataset) -> pd.DataFrame:
     """Return a fit's coefficients with their 95% intervals and two-sided p-values."""
     value, se, freedom = (data[f"coefficient{end}"].values for end in ("", "_se", "_freedom"))

@@ -1,6 +1,7 @@
 """Fits over a grid of max_dist, n_bins, models and methods."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import product
 from typing import Any
@@ -9,7 +10,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import PathLike, announce, cautioned, checks, limits, quiet, remarked, replacing
+from ..base import (
+    Kind,
+    Note,
+    PathLike,
+    announce,
+    cautioned,
+    checks,
+    limits,
+    notes_of,
+    quiet,
+    remarked,
+    replacing,
+    shared_notes,
+)
+from ..base.notes import stored
 from ..base.result import Result, build, data_of, inherited, summary_of
 from ..display import Summary, canvas, figures, labels, pdf
 from ..empirical import evidence
@@ -44,7 +59,7 @@ class Comparison(Result, kind="comparison"):
             table["AIC above the best"] = (data["aic"] - data["aic"].min()).round(1).to_series()
         table["Status"] = data["status"].to_series()
         names = [labels.with_unit("max_dist", Description.of(self).unit), *data["status"].dims[1:]]
-        return cautioned(pd.DataFrame(table).rename_axis(names), self.notes)
+        return cautioned(pd.DataFrame(table).rename_axis(names), shared_notes(self))
 
     def _panels(self) -> dict[str, canvas.Panel]:
         return {"curves": partial(figures.comparison_curves, self._data)}
@@ -61,7 +76,8 @@ class Comparison(Result, kind="comparison"):
     def to_pdf(self, path: PathLike) -> None:
         """Write the table and a plot of each fit to the PDF file `path`."""
         with replacing(path) as temporary:
-            pdf.write_pdf(temporary, summary_of(self), remarked(self.to_frame()), self._cells())
+            summary = replace(summary_of(self), notes=shared_notes(self))
+            pdf.write_pdf(temporary, summary, remarked(self.to_frame()), self._cells())
 
     def _describe(self) -> Summary:
         about = Description.of(self)
@@ -153,7 +169,8 @@ def compare(
     status = np.full(shape, "failed", dtype="U13")
     arrays |= {"aic": np.full(shape, np.nan)} if lists else {}
     verdict = not_shown(evidence.structure_of(sample))  # the same for every fit, so said once
-    notes, failures = [verdict] if verdict else [], []
+    notes = [Note(Kind.VERDICT, verdict)] if verdict else []
+    failures = []
     bins = lru_cache(1)(partial(variogram, sample, estimator=estimator))
     cells = zip(np.ndindex(shape), product(distances, counts, variants), strict=True)
     for cell, (distance, count, variant) in cells:
@@ -164,14 +181,17 @@ def compare(
             with quiet():
                 one = fit(bins(max_dist=distance, n_bins=count), **variant)
         except ValueError as error:
-            failures.append(f"{where}: {error}")
+            failures.append(Note(Kind.FAILURE, str(error), where=where))
             continue
         for name in inner:
             arrays[name][cell][: data_of(one)[name].size] = data_of(one)[name].values
         for name in arrays.keys() - inner.keys():
             arrays[name][cell] = data_of(one).attrs.get(name, np.nan)
         status[cell] = one.status.value
-        notes += [f"{where}: {note}" for note in one.notes[len(sample.notes) :] if note != verdict]
+        for note in notes_of(one)[len(sample.notes) :]:
+            said_once = note.kind is Kind.VERDICT and verdict
+            if not said_once and note.kind is not Kind.WITHHELD:  # no coefficient is kept here
+                notes.append(replace(note, where=where))
     if len(failures) == status.size:
         raise ValueError(f"No combination could be fitted. {failures[0]}")
 
@@ -179,7 +199,8 @@ def compare(
     attrs = inherited(sample) | {k: v for one in settings[::-1] for k, v in one.attrs().items()}
     attrs = {k: v for k, v in attrs.items() if k not in lists} | {"estimator": estimator}
     # Trying poor settings is the point of a comparison: their cautions are shown, not raised.
-    attrs["notes"] = "\n".join([*announce(failures).splitlines(), *notes])
+    announce(failures)
+    attrs |= stored([*failures, *notes])
     result = xr.Dataset({**data, "status": (grid, status)}, coords, attrs)
     return build(Comparison, result.assign_coords(parameter=list(PARAMETERS)), sample)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import Result, data_of
+from ..base import Kind, Note, Result, data_of
 from ..display import labels
 from ..empirical import Binning
 from ..numerics import Floats, anisotropy
@@ -53,7 +53,7 @@ def lengthening(bins: Result, data: xr.Dataset, coords: Floats) -> Floats:
     return np.divide(top, bottom, np.ones(len(top)), where=bottom > 0)
 
 
-def notes(found: Floats) -> list[str]:
+def notes(found: Floats) -> list[Note]:
     """Return what the table leaves open."""
     (_, _, first, last, p_value), (_, _, least, _, _) = found
     if last - first < 180:
@@ -67,4 +67,4 @@ def notes(found: Floats) -> list[str]:
     words = f"{why}, so the angle is unknown: do not report it."
     if least:
         words += f" The ratio is at least {least:.2g}."
-    return [f"{words} Without anisotropic=True the model is simpler."]
+    return [Note(Kind.FIT, f"{words} Without anisotropic=True the model is simpler.")]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..base import batches
+from ..base import Kind, Note, batches
 from ..base.notes import is_quiet
 from ..base.result import remembered
 from ..empirical import evidence
@@ -49,7 +49,7 @@ class _Found(NamedTuple):
     pairs: Pairs
     widening: Widening
     added: xr.Dataset
-    notes: list[str]
+    notes: list[Note]
 
 
 @remembered  # the bins play no part, so moving them need not cost a refit
@@ -184,20 +184,21 @@ def _with_direction(problem: _Problem, model: Model) -> _Found:
     return _Found(solution, region, pairs, widening, added, directions.notes(table))
 
 
-def _cautions(problem: _Problem, copies: int) -> list[str]:
+def _cautions(problem: _Problem, copies: int) -> list[Note]:
     sample, about = problem.sample, Description.of(problem.sample)
     logarithm = advice.logarithm_may_help(sample, problem.linear)
     notes = advice.not_gaussian(sample.values, allowed_for=True, loggable=logarithm)
     if about.name.endswith("(studentized residuals)") and not about.residuals:
-        notes.append(
+        words = (
             "These residuals were saved without their covariates, so the range may come out too "
             "short. To estimate both together, start again from vs.adjust."
         )
+        notes.append(Note(Kind.REGRESSION, words))
     if copies:
         note = f"REML left out {copies:,} rows that repeat another's location and value."
         if len(problem.linear.terms) > 1:
             note += " Their covariates were averaged by location."
-        notes.append(note)
+        notes.append(Note(Kind.COPIES, note))
     return notes
 
 

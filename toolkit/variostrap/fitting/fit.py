@@ -9,14 +9,26 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import Result, announce, build, cautioned, checks, data_of, inherited, labelled_bounds
+from ..base import (
+    Kind,
+    Note,
+    Result,
+    announce,
+    build,
+    cautioned,
+    checks,
+    data_of,
+    inherited,
+    labelled_bounds,
+    shared_notes,
+)
 from ..base.result import remembered
 from ..display import Summary, canvas, figures, labels
 from ..empirical import Variogram, bin_facts, evidence
 from ..numerics import PARAMETERS, STATUSES
 from ..numerics.models import PHI
 from ..sample import Description
-from . import coefficients, correlogram, directions, reml, verdict
+from . import coefficients, correlogram, directions, disclosure, reml, verdict
 from .findings import Findings, decide
 from .method import Method, Size
 from .options import METHODS, checked
@@ -131,7 +143,7 @@ class Fit(Result, kind="fit"):
         >>> vs.fit(vs.variogram(sample), method="reml").correlogram([0, 100]).shape
         (2, 3)
         """
-        return cautioned(correlogram.table(self, distances, level), self.notes)
+        return cautioned(correlogram.table(self, distances, level), shared_notes(self))
 
     @property
     def smoothness(self) -> pd.DataFrame:
@@ -145,19 +157,17 @@ class Fit(Result, kind="fit"):
                 'This fit has no estimated smoothness. Fit with method="reml", model="matern", '
                 'smoothness="estimate".'
             )
-        return cautioned(reml.smoothness_table(self), self.notes)
+        return cautioned(reml.smoothness_table(self), shared_notes(self))
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """Cautions about this fit and about its variogram."""
-        own = self._data.attrs.get("notes", "").splitlines()
-        # A file from an earlier release gets today's verdict.
-        notes = [*self.variogram.notes, verdict_of(self), *own]
-        return tuple(dict.fromkeys(filter(None, notes)))
+    def _own_notes(self) -> list[Note]:
+        # The verdict is made anew, so that a file from an earlier release gets today's.
+        kept = [note for note in super()._own_notes() if note.kind is not Kind.VERDICT]
+        return [*_verdict_notes(self), *kept, *disclosure.note(disclosure.withheld_terms(self))]
 
     def _anonymous(self) -> xr.Dataset:
+        data = disclosure.without_them(self._data, disclosure.withheld_terms(self))
         basis = correlogram.basis_of(self)  # an early release's fit gets it from the data
-        return self._data if basis is None else self._data.assign(basis.data_vars)
+        return data if basis is None else data.assign(basis.data_vars)
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -171,7 +181,7 @@ class Fit(Result, kind="fit"):
                 'Only a fit with method="reml" has coefficients, and not if it was saved in format '
                 "1. Fit the sample by REML."
             )
-        return cautioned(coefficients.table(self._data), self.notes)
+        return cautioned(coefficients.table(self._data), shared_notes(self))
 
     @property
     def anisotropy(self) -> pd.DataFrame:
@@ -184,7 +194,7 @@ class Fit(Result, kind="fit"):
         """
         if "anisotropy" not in self._data:
             raise _NoErrors('This fit has no direction. Fit with method="reml", anisotropic=True.')
-        return cautioned(directions.table(self), self.notes)
+        return cautioned(directions.table(self), shared_notes(self))
 
     def _with_own_errors(self) -> Method:
         if not (method := method_of(self)).interval_kind:
@@ -210,7 +220,7 @@ class Fit(Result, kind="fit"):
         """Return a table of the estimates; for GLS and REML, with intervals at `level`."""
         own = method_of(self).interval_kind
         errors = ({"Standard error": self.se}, self.interval(level)) if own else ({}, None)
-        return cautioned(parameter_table(self, *errors), [self._problem(), *self.notes])
+        return cautioned(parameter_table(self, *errors), [self._problem(), *shared_notes(self)])
 
     def _panels(self) -> dict[str, canvas.Panel]:
         band = None if method_of(self).uses_bins else self.band()
@@ -219,8 +229,10 @@ class Fit(Result, kind="fit"):
     def _problem(self) -> str:
         if self.status == "ok":
             return ""
-        method = method_of(self)  # a likelihood's intervals stand even without an estimate
-        return "This fit cannot be used. " * method.uses_bins + method.why_unusable(self)
+        method = method_of(self)
+        if method.uses_bins:
+            return f"This fit cannot be used. {method.why_unusable(self)}"
+        return str(method.why_unusable(self))  # its intervals stand even without an estimate
 
     def _describe(self) -> Summary:
         about, method = Description.of(self), method_of(self)
@@ -373,13 +385,18 @@ def fit(
         variables[name] = ("parameter", np.where(np.isnan(estimate), np.nan, added[name].values))
     coords = {"lag": data["lag"].values, "parameter": list(PARAMETERS), "h": h}
     result = build(Fit, xr.Dataset(variables, coords, attrs), vario)
-    data_of(result).attrs["notes"] = announce(_cautions(result, notes))
+    data_of(result).attrs.update(announce(_cautions(result, notes)))
     return result
 
 
-def _cautions(fit: Fit, own: tuple[str, ...]) -> list[str]:
+def _verdict_notes(fit: Fit) -> list[Note]:
+    words = verdict_of(fit)
+    return [Note(Kind.VERDICT, words)] if words else []
+
+
+def _cautions(fit: Fit, own: tuple[Note, ...]) -> list[Note]:
     method, usable = method_of(fit), fit.status == "ok"
-    notes = [*filter(None, [verdict_of(fit)]), *own, *(method.doubts(fit) if usable else ())]
+    notes = [*_verdict_notes(fit), *own, *(method.doubts(fit) if usable else ())]
     suspect = usable and not 1 / 1.5 <= fit.relative_bias <= 1.5
     if suspect and not method.uses_bins:
         # Under a long range a sample varies less than the field, and its residuals less still.
@@ -388,9 +405,10 @@ def _cautions(fit: Fit, own: tuple[str, ...]) -> list[str]:
             not about.residuals and not fit.interval()[3, 0] < about.sample_variance < fit.params[3]
         )
     if suspect:
-        notes.append(
+        words = (
             f"The model's sill is {fit.relative_bias:.2g} times the sample variance; the two "
             f"should be close. Try another {'max_dist' if method.uses_bins else 'model'}, and look "
             "for a trend or for outliers."
         )
+        notes.append(Note(Kind.FIT, words))
     return notes

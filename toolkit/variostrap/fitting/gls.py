@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from ..base import Result, batches, data_of, limits
+from ..base import Kind, Note, Result, batches, data_of, limits
 from ..empirical import Binning, Variogram, held_lags
 from ..numerics import OK, Array, Floats, Lags, single_blas_thread, spatial_order
 from ..numerics.fitters import Fitter, Generalized, wald_intervals
@@ -46,10 +46,11 @@ class GLS(WLS):
             if solution.code[0] == OK:
                 se = fitter.standard_errors(solution.theta[0], settings.fixed)
         if se[4] > 0.5:
-            notes.append(
+            words = (
                 f"The standard error of rsv is {se[4]:.2g}, so these bins cannot split the sill "
-                'into its parts, and the intervals mean little. Try more bins, or method="reml".'
+                "into its parts, and the intervals mean little. Try more bins."
             )
+            notes.append(Note(Kind.FIT, words, towards_reml=advice.OR_REML))
         notes += advice.not_gaussian(sample.values)
         return Estimate(solution, xr.Dataset({"se": ("parameter", se)}), tuple(notes))
 

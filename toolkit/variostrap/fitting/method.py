@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from ..base import Result, data_of
+from ..base import Note, Result, data_of
 from ..empirical import Variogram
 from ..numerics import Array, Fitter, Floats, Lags, Solution
 from ..sample import Description
@@ -33,7 +33,7 @@ class Estimate(NamedTuple):
 
     solution: Solution
     added: xr.Dataset
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
 
 class Method(ABC):
@@ -65,10 +65,10 @@ class Method(ABC):
         """Return what repeats the fit on other values. `lags` has the points in this `order`."""
 
     @abstractmethod
-    def why_unusable(self, fit: Result) -> str:
+    def why_unusable(self, fit: Result) -> Note:
         """Explain a status other than ``ok``, and say what to try."""
 
-    def doubts(self, fit: Result) -> list[str]:
+    def doubts(self, fit: Result) -> list[Note]:
         """Return cautions about a usable fit."""
         return []
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from ..base import Result, chain_of, checks, data_of, limits
+from ..base import Kind, Note, Result, chain_of, checks, data_of, limits
 from ..base.result import remembered
 from ..empirical import Binning, Variogram
 from ..numerics import Array, Fitter, Floats, Lags, single_blas_thread, spatial_order
@@ -107,9 +107,10 @@ class REML(Method):
         dense = settings.factor == "dense"
         return Likelihood(lags.coords, outcome, design, settings.shape, dense=dense, log_phi=nodes)
 
-    def why_unusable(self, fit: Result) -> str:
+    def why_unusable(self, fit: Result) -> Note:
         # The bins play no part in a likelihood, so advice about them would mislead.
-        return f"{_WHY[Quality.of(fit).status]} Its intervals still show what the data allow."
+        why = _WHY[Quality.of(fit).status]
+        return Note(Kind.FAILURE, f"{why} Its intervals still show what the data allow.")
 
     def tables(self, fit: Result) -> dict[str, pd.DataFrame]:
         settings, shown = Settings.of(fit), {}
@@ -123,7 +124,7 @@ class REML(Method):
             shown["Smoothness"] = smoothness_table(fit).set_axis(headings, axis=1)
         if settings.anisotropic:
             shown["Anisotropy (the ranges above are the longest)"] = directions.shown(fit)
-        if data_of(fit).sizes.get("term", 1) > 1:
+        if coefficients.count(data_of(fit)) > 1 and data_of(fit).sizes["term"]:
             shown["Regression, allowing for spatial correlation"] = coefficients.shown(data_of(fit))
         return shown
 

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import xarray as xr
 
-from ..base import Result, checks, data_of
+from ..base import Kind, Note, Result, checks, data_of
 from ..empirical import Binning, Variogram
 from ..numerics import BASIC, Array, Lags
 from ..numerics.fitters import WEIGHTS, Fitter, Weighted
@@ -34,7 +34,7 @@ class WLS(Method):
         return weighted(fit, Settings.of(fit))
 
 
-def enough_bins(vario: Variogram, settings: Settings) -> tuple[str, ...]:
+def enough_bins(vario: Variogram, settings: Settings) -> tuple[Note, ...]:
     """Refuse fewer bins than parameters, and return a caution if there are just as many."""
     bins, places = data_of(vario).sizes["lag"], Size.of(vario).places
     free = len(BASIC) - len(settings.shape.constrain(settings.fixed))
@@ -45,8 +45,10 @@ def enough_bins(vario: Variogram, settings: Settings) -> tuple[str, ...]:
             f"Too few bins: {bins} hold pairs, but {free} parameters are to be estimated. {more}, "
             "or fix a parameter."
         )
-    note = f"There are no more bins than parameters, so nothing tests the fit. {more}."
-    return (note,) * (bins == free)
+    if bins > free:
+        return ()
+    words = f"There are no more bins than parameters, so nothing tests the fit. {more}."
+    return (Note(Kind.BINS, words),)
 
 
 def weighted(bins: Result, settings: Settings) -> Weighted:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..sample.columns import NOTES, Uncalculated
 from . import grids
+from .cells import Row
 from .tables import Request, Tables, reading
 
 _FORMAT = "an Excel workbook"
@@ -50,7 +51,7 @@ def xlsx(path: Path, request: Request) -> Tables:
     return {sheet.title: partial(table, sheet) for sheet in book.worksheets}
 
 
-def _xlsx_rows(sheet: Any, stale: bool, results: list[Any]) -> Iterator[grids.Row]:
+def _xlsx_rows(sheet: Any, stale: bool, results: list[Any]) -> Iterator[Row]:
     """Yield the rows that hold anything, and add each formula's value to `results`.
 
     If the workbook is `stale`, no such value counts.
@@ -105,13 +106,13 @@ def xls(path: Path, request: Request) -> Tables:
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
-    def rows(sheet: Any) -> Iterator[grids.Row]:
+    def rows(sheet: Any) -> Iterator[Row]:
         return ((i, list(map(value, row))) for i, row in enumerate(sheet.get_rows(), 1))
 
     return {sheet.name: partial(_table, rows(sheet), request) for sheet in book.sheets()}
 
 
-def _table(rows: Iterator[grids.Row], request: Request) -> pd.DataFrame:
+def _table(rows: Iterator[Row], request: Request) -> pd.DataFrame:
     frame = grids.to_frame(rows, request, usual_decimal=None, kind="row", ragged=True)
     for name, column in frame.items() if not request.wanted else ():
         if any(isinstance(cell, Uncalculated) for cell in column):

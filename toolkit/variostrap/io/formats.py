@@ -1,4 +1,4 @@
-"""Stata, SPSS, SAS, Parquet and GIS files, each read by a library that knows the format."""
+"""Stata, SPSS, SAS and GeoJSON files, each read by a library that knows the format."""
 
 import json
 from collections.abc import Callable
@@ -31,7 +31,8 @@ def stata(path: Path, request: Request) -> Tables:
         with pd.read_stata(
             path, convert_categoricals=False, convert_dates=dates, iterator=True
         ) as file:
-            return file.read(limits.ROWS + 1)
+            most = limits.most_rows(len(file.variable_labels()))
+            return file.read(most + 1)
 
     with reading("a Stata file"):
         frame = _with_dates_if_possible(read)
@@ -47,52 +48,14 @@ def readstat(kind: str, path: Path, request: Request) -> Tables:
     with reading("an SPSS file" if kind in ("sav", "por") else "a SAS file"):
         about = read(metadataonly=True)[1]
         limits.check_table(about.number_rows or 0, about.number_columns)
-        most = {} if about.number_rows else {"row_limit": limits.ROWS + 1}
+        most = {}
+        if not about.number_rows:  # some formats do not say
+            most["row_limit"] = limits.most_rows(about.number_columns) + 1
         frame = _with_dates_if_possible(
             lambda dates: read(disable_datetime_conversion=not dates, **most)
         )[0]
     limits.check_table(*frame.shape)
     return {"data": partial(numbered, frame)}
-
-
-def parquet(path: Path, request: Request) -> Tables:
-    """Return the table of a Parquet or GeoParquet file."""
-    library = extra("pyarrow.parquet", "parquet")
-    with reading("a Parquet file"), path.open("rb") as handle:
-        about = library.read_metadata(handle)
-        limits.check_table(about.num_rows, about.num_columns)
-        groups = [about.row_group(k) for k in range(about.num_row_groups)]
-        limits.check_bytes(sum(group.total_byte_size for group in groups))
-        values = sum(g.column(k).num_values for g in groups for k in range(g.num_columns))
-        limits.check_table(1, values)  # a cell can hold a list
-        if b"geo" in (about.metadata or {}):
-            frame = extra("geopandas", "geo").read_parquet(handle)
-        else:
-            # As a dictionary, a long text that is repeated in every row takes its room once.
-            texts = [
-                f.name
-                for f in about.schema.to_arrow_schema()
-                if str(f.type) in ("string", "large_string")
-            ]
-            frame = library.ParquetFile(handle, read_dictionary=texts).read().to_pandas()
-            frame = frame.reset_index() if any(frame.index.names) else frame
-            frame = frame.astype({name: object for name in texts if name in frame})
-    return {"data": partial(numbered, frame)}
-
-
-def gis(path: Path, request: Request) -> Tables:
-    """Return the layers of a GeoPackage or shapefile."""
-    geopandas, pyogrio = extra("geopandas", "geo"), extra("pyogrio", "geo")
-    format = "a GeoPackage, or a shapefile with its .shx and .dbf beside it"
-
-    def layer(name: str) -> pd.DataFrame:
-        with reading(format):
-            about = pyogrio.read_info(path, layer=name)
-            limits.check_table(about["features"], len(about["fields"]))
-            return numbered(geopandas.read_file(path, layer=name, rows=limits.ROWS + 1))
-
-    with reading(format):
-        return {name: partial(layer, name) for name in geopandas.list_layers(path)["name"]}
 
 
 def geojson(path: Path, request: Request) -> Tables:

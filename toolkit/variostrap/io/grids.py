@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cache
-from itertools import islice, zip_longest
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..base import limits
+from ..base import Kind, Note, limits
+from ..base.notes import as_json
 from ..numerics import Floats
 from ..sample.columns import (
     BLANKS,
@@ -22,20 +23,16 @@ from ..sample.columns import (
     no_column,
     parse,
 )
+from .cells import Cells, Row, filled
 from .tables import NoTable, Request
 
-Row = tuple[int, list[Any]]  # the line number and the cells
-
 _HEAD = 200  # rows searched for the header
+_HEAD_CELLS = 1_000_000
+_TAIL = 100  # rows searched for totals
 _OTHER = {".": ",", ",": ".", None: ","}
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
 _PLAIN = re.compile(r"(?:(?:-?\d+(?:\.\d+)?(?:e[+-]?\d+)?|NA)?\n)*+", re.ASCII)
 _NO_THOUSANDS = re.compile(r"\.(\d{1,2}|\d{4,})$|^-?(0|\d{4,})\.", re.MULTILINE)
-
-
-def filled(cell: Any) -> bool:
-    """Return whether a cell holds anything but spaces."""
-    return cell is not None and (not isinstance(cell, str) or bool(cell.strip()))
 
 
 def named_row(rows: Sequence[Row], wanted: Sequence[Hashable]) -> int | None:
@@ -67,6 +64,7 @@ def to_frame(
     kind: str,
     padded: bool = True,
     ragged: bool = False,
+    notes: Sequence[Note] = (),
 ) -> pd.DataFrame:
     """Find the header, check the rows below it, and convert the numbers.
 
@@ -84,10 +82,12 @@ def to_frame(
         Whether a short row is taken to end in empty cells. If not, it is an error.
     ragged : bool
         Whether rows leave out their last empty cells, as a sheet's do.
+    notes : list of Note
+        Cautions about the file so far.
     """
     wanted, decimal = request.wanted, request.decimal
     rest = (row for row in source if any(map(filled, row[1])))
-    if not (rows := list(islice(rest, 2 * _HEAD))):
+    if not (rows := first_rows(rest, 2 * _HEAD)):
         raise NoTable("It is empty. Export the data again.")
     position = named_row(rows, wanted)
     if position is None:
@@ -96,42 +96,65 @@ def to_frame(
         for name in wanted:
             if fold(name) not in map(fold, names):
                 raise NoTable(no_column(name, names))
-    header, body = rows[position][1], rows[position + 1 :]
-    body += _within_limits(rest, header, request)
-    if not body:
+    header, first = rows[position][1], rows[position + 1 :]
+    first += islice(rest, max(2 - len(first), 0))
+    if not first:
         raise NoTable("It has no rows of data below the column names. Export the data again.")
+    notes = list(notes)
+    if len(first) > 1 and _holds_units(first[0][1], first[1][1]):
+        notes.append(_skipped(first.pop(0), kind))
+    body = Cells(chain(first, _within_limits(rest, header, request)), len(header))
     if ragged:
-        header += [None] * (max(len(cells) for _, cells in body) - len(header))
-        limits.check_table(len(body), len(header))
-    notes = [] if ragged else _check_widths(header, body, kind, padded)
-    if len(body) > 1 and _holds_units(body[0][1], body[1][1]):
-        line, cells = body.pop(0)
-        units = ", ".join(str(cell).strip() for cell in cells if filled(cell))[:80]
-        notes.append(f"Skipped {kind} {line}, which looks like a row of units: {units}.")
-
-    cells_by_column = list(zip_longest(*(cells for _, cells in body)))
-    cells_by_column += [(None,) * len(body)] * (len(header) - len(cells_by_column))
+        header += [None] * (max(body.widths) - len(header))
+    else:
+        notes += _check_widths(header, body, kind, padded)
+    limits.check_table(len(body.lines), len(header))
 
     @cache
     def file_decimal() -> tuple[str | None, bool]:
         """Return the mark that the columns agree on, and whether any of them groups thousands."""
-        heads = [cells[:5000] for cells in cells_by_column]
-        marks = {_decimal_of(cells) for cells in heads} - {None}
+        positions = range(len(header))
+        marks = {_decimal_of(body.column(k, 5000)) for k in positions} - {None}
         mark = marks.pop() if len(marks) == 1 else usual_decimal
-        return mark, any(_groups_thousands(cells, mark) for cells in heads)
+        return mark, any(_groups_thousands(body.column(k, 5000), mark) for k in positions)
 
     used = {fold(name) for name in wanted}
-    names, series = [], []
-    for number, (name, values) in enumerate(zip(header, cells_by_column, strict=False), 1):
-        if filled(name) or any(map(filled, values)):
-            names.append(" ".join(str(name).split()) if filled(name) else f"column {number}")
-            convert = not used or fold(name) in used
-            series.append(as_column(_convert(values, decimal, file_decimal) if convert else values))
+    names, series, tails = [], [], []
+    for k, name in enumerate(header):
+        if not filled(name) and not any(map(filled, body.column(k))):
+            continue
+        names.append(" ".join(str(name).split()) if filled(name) else f"column {k + 1}")
+        tails.append(body.last(k, _TAIL))
+        if not used or fold(name) in used:
+            series.append(as_column(_convert(body.column(k), decimal, file_decimal)))
+        else:  # only its name is needed
+            blank = np.full(len(body.lines), -1, dtype=np.int8)
+            series.append(pd.Series(pd.Categorical.from_codes(blank, [])))
     frame = pd.concat(series, axis=1, keys=range(len(names))).set_axis(names, axis=1)
-    frame.index = pd.Index([line for line, _ in body], name=kind)
-    _check_totals(frame, kind)
-    frame.attrs[NOTES] = notes
+    frame.index = pd.Index(body.lines, name=kind)
+    _check_totals(frame, tails, kind)
+    frame.attrs[NOTES] = as_json(notes)
     return frame
+
+
+def first_rows(rows: Iterator[Row], most: int) -> list[Row]:
+    """Return the first rows, in which to look for the header: fewer, if they are very wide."""
+    first: list[Row] = []
+    cells = 0
+    for row in rows:
+        first.append(row)
+        cells += len(row[1])
+        if len(first) == most or (len(first) > 2 and cells > _HEAD_CELLS):
+            break
+    return first
+
+
+def _skipped(row: Row, kind: str) -> Note:
+    line, cells = row
+    units = ", ".join(str(cell).strip() for cell in cells if filled(cell))[:80]
+    shared = f"Skipped the first {kind} below the column names, which looks like a row of units."
+    private = f"Skipped {kind} {line}, which looks like a row of units: {units}."
+    return Note(Kind.FILE, shared, private=private)
 
 
 def _within_limits(rows: Iterable[Row], header: list[Any], request: Request) -> Iterator[Row]:
@@ -154,26 +177,26 @@ def _within_limits(rows: Iterable[Row], header: list[Any], request: Request) -> 
         yield row
 
 
-def _check_widths(header: list[Any], body: Sequence[Row], kind: str, padded: bool) -> list[str]:
+def _check_widths(header: list[Any], body: Cells, kind: str, padded: bool) -> list[Note]:
     named = max(i + 1 for i, cell in enumerate(header) if filled(cell))
-    usual = int(np.bincount([len(cells) for _, cells in body]).argmax())
+    usual = int(np.bincount(body.widths).argmax())
     short = []
-    for line, cells in body:
+    for line, width, used in zip(body.lines, body.widths, body.filled, strict=True):
         # A row that is longer than the rest has been shifted, even if it ends in an empty cell.
-        longer = len(cells) > max(usual, len(header)) or any(map(filled, cells[len(header) :]))
-        if longer or (len(cells) < named and not padded):
+        longer = width > max(usual, len(header)) or used > len(header)
+        if longer or (width < named and not padded):
             raise ValueError(
-                f"{kind.capitalize()} {line} has {len(cells)} fields, but there are {named} column "
+                f"{kind.capitalize()} {line} has {width} fields, but there are {named} column "
                 "names. Look for a missing field, or for a separator in an unquoted text or number."
             )
-        if len(cells) < named:
+        if width < named:
             short.append(line)
     if not short:
         return []
-    return [
-        f"{len(short)} {kind}s have fewer fields than there are column names, first {kind} "
-        f"{short[0]}. Their last columns count as missing. Check that the file is complete."
-    ]
+    found = f"{len(short)} {kind}s have fewer fields than there are column names"
+    effect = "Their last columns count as missing. Check that the file is complete."
+    private = f"{found}, first {kind} {short[0]}. {effect}"
+    return [Note(Kind.FILE, f"{found}. {effect}", private=private)]
 
 
 def _holds_units(cells: list[Any], below: list[Any]) -> bool:
@@ -204,7 +227,7 @@ def _groups_thousands(cells: Sequence[Any], decimal: str | None) -> bool:
 
 def _plain_numbers(cells: Sequence[Any]) -> Floats | None:
     """Return a column of the usual kind, many times faster than cell by cell."""
-    if not all(type(cell) is str for cell in cells):
+    if set(map(type, cells)) != {str}:
         return None
     text = "\n".join(cells) + "\n"
     if text.count("\n") > len(cells) or not _PLAIN.fullmatch(text):
@@ -243,17 +266,22 @@ def _convert(
     return converted
 
 
-def _check_totals(frame: pd.DataFrame, kind: str) -> None:
-    numbers = frame.select_dtypes("number").to_numpy(float)
-    with np.errstate(invalid="ignore"):
-        sums = np.isclose(numbers[-1], np.nansum(numbers[:-1], axis=0), rtol=1e-4, atol=0)
+def _check_totals(frame: pd.DataFrame, tails: Sequence[Sequence[Any]], kind: str) -> None:
+    """Refuse a last row that adds up the others. `tails` are each column's last cells."""
+    adding_up, lines = 0, []
+    for (_, column), tail in zip(frame.items(), tails, strict=True):
+        if column.dtype.kind in "iuf":
+            numbers = column.to_numpy(float)
+            with np.errstate(invalid="ignore"):
+                is_sum = np.isclose(numbers[-1], np.nansum(numbers[:-1]), rtol=1e-4, atol=0)
+            adding_up += bool(is_sum and (np.abs(numbers[:-1]) > 0).sum() > 3)
+            continue
+        is_label = np.array([fold(cell).rstrip(":") in _TOTALS for cell in tail])
+        if is_label[-3:].any() and not is_label[:-3].any():
+            lines += list(frame.index[-len(tail) :][is_label])
     # One column may add up by chance, or because it is centred or nearly all zero.
-    sums &= (np.abs(numbers[:-1]) > 0).sum(axis=0) > 3
-    lines = [frame.index[-1]] if sums.sum() >= 2 else []
-    for _, column in frame.select_dtypes(exclude="number").items():
-        labels = column.tail(100).map(lambda cell: fold(cell).rstrip(":"))
-        if labels.isin(_TOTALS).tail(3).any() and not labels.isin(_TOTALS).iloc[:-3].any():
-            lines += list(labels.index[labels.isin(_TOTALS)])
+    if adding_up >= 2:
+        lines.insert(0, frame.index[-1])
     if lines:
         raise ValueError(
             f"{kind.capitalize()} {lines[0]} looks like a row of totals or averages, not a record. "

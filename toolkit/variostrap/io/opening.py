@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from ..base import limits
-from . import excel, formats, r_tables
+from . import excel, formats, gis, parquet, r_tables
 from .tables import NoTable, Request, Tables, choose, reading
 from .text import read_text
 
@@ -25,8 +25,8 @@ _READERS: dict[bytes, Any] = {
     rb"\$FL[23]": partial(formats.readstat, "sav"),
     rb"\0{12}\xc2\xea\x81\x60": partial(formats.readstat, "sas7bdat"),
     rb"HEADER RECORD\*{7}LIB": partial(formats.readstat, "xport"),
-    rb"PAR1\x15": formats.parquet,
-    rb"\0\0\x27\x0a": formats.gis,
+    rb"PAR1\x15": parquet.parquet,
+    rb"\0\0\x27\x0a": gis.shapefile,
     rb'(\xef\xbb\xbf|\x1e)?\s*\{\s*"': formats.geojson,
 }
 _BY_SUFFIX: dict[str, Any] = {".dta": formats.stata, ".por": partial(formats.readstat, "por")}
@@ -92,11 +92,13 @@ def tables_in(path: Path, request: Request, scratch: Path, depth: int = 0) -> Ta
     for pattern, reader in _READERS.items():
         if re.match(pattern, start, re.DOTALL):
             return reader(path, request)
-    if start.startswith(b"SQLite") and (suffix == ".gpkg" or start[68:70] == b"GP"):
-        return formats.gis(path, request)
+    if start.startswith(b"SQLite format 3\0") and (suffix == ".gpkg" or start[68:70] == b"GP"):
+        return gis.geopackage(path, request)
     for pattern, what in _NOT_READ.items():
         if re.match(pattern, start, re.DOTALL):
             raise _not_read(what)
+    if suffix in (".gpkg", ".shp"):
+        raise NoTable(f"It is named {suffix}, but is no such file. Export the layer again.")
     if suffix in _BY_SUFFIX:
         return _BY_SUFFIX[suffix](path, request)
     if suffix in (".geojson", ".json"):

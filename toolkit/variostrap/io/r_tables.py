@@ -81,7 +81,7 @@ def _table(node: "Node", request: Request) -> pd.DataFrame:
         if data is not node and "geodata" not in classes:
             own = {name for name, _ in columns}
             columns += [(name, cells) for name, cells in _sp_points(node, rows) if name not in own]
-    frame = pd.DataFrame({k: cells for k, (_, cells) in enumerate(columns)}, range(rows))
+        frame = pd.DataFrame({k: cells for k, (_, cells) in enumerate(columns)}, range(rows))
     return numbered(frame.set_axis([name for name, _ in columns], axis=1))
 
 
@@ -154,9 +154,28 @@ def _coordinates(matrix: "Node", crs: str) -> Columns:
     coords = np.column_stack(
         [pd.Series(cells).to_numpy(float, na_value=np.nan) for _, cells in axes]
     )
-    for (name, _), usual, cells in zip(axes, ("x", "y", "depth"), coords.T, strict=False):
-        yield usual if name.isdigit() else name, cells
+    pairs = zip(axes, ("x", "y", "depth"), strict=False)
+    yield from _located(
+        coords, [usual if name.isdigit() else name for (name, _), usual in pairs], crs
+    )
+
+
+def _located(coords: Any, names: list[str], crs: str) -> Columns:
+    yield from zip(names, coords.T, strict=False)
     yield GEOMETRY, [Position.at(point, crs) for point in coords]
+
+
+def _cell_centres(node: "Node", rows: int) -> Any:
+    """Return the centres of an sp grid's cells. They run along x first, and from the top down."""
+    grid = node.get("grid")
+    if grid is None or np.prod(grid.texts("cells.dim"), dtype=float) != rows:
+        raise ValueError("its grid does not have one cell for each row")
+    slots = (grid.texts(slot) for slot in ("cellcentre.offset", "cellsize", "cells.dim"))
+    axes = [first + size * np.arange(count) for first, size, count in zip(*slots, strict=True)]
+    if len(axes) > 1:
+        axes[1] = axes[1][::-1]
+    mesh = np.meshgrid(*axes, indexing="ij")
+    return np.column_stack([axis.ravel(order="F") for axis in mesh])
 
 
 def _sp_points(node: "Node", rows: int) -> Columns:
@@ -164,7 +183,9 @@ def _sp_points(node: "Node", rows: int) -> Columns:
     crs = (
         next(filter(None, system.texts("comment") + system.texts("projargs")), "") if system else ""
     )
-    if (coords := node.get("coords")) and not coords.is_list:
+    if any(kind.startswith("SpatialGrid") for kind in node.texts("class")):
+        yield from _located(_cell_centres(node, rows), ["x", "y", "depth"], crs)
+    elif (coords := node.get("coords")) and not coords.is_list:
         yield from _coordinates(coords, crs)
     else:
         kind = node.texts("class")[0].removesuffix("DataFrame")

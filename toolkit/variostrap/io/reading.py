@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..base import PathLike, announce, checks
+from ..base.notes import notes_in
 from ..sample import Sample, columns
 from .opening import tables_in
 from .tables import Request, choose
@@ -71,7 +72,7 @@ def read_table(
         Indexed by the file's line or row numbers, so that errors can point to them.
     """
     frame = _read(path, Request([], decimal, encoding, table))
-    announce(frame.attrs.get(columns.NOTES, ()))
+    announce(notes_in(frame.attrs, columns.NOTES))
     return frame
 
 

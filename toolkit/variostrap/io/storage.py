@@ -12,7 +12,8 @@ import numpy as np
 import xarray as xr
 
 from .._version import __version__
-from ..base import PathLike, Result, chain_of, data_of, replacing
+from ..base import PathLike, Result, chain_of, data_of, notes_of, replacing
+from ..base.notes import stored
 from ..base.result import KINDS, anonymous, extras_of, restore
 from .migrations import migrated
 
@@ -33,8 +34,9 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
     path : str or path
         The file, usually ending in ``.nc``.
     include_data : bool
-        If False, no coordinates, values or covariates are written. The loaded result shows
-        the same numbers, but cannot draw new replicates.
+        If False, no coordinates, values or covariates are written, and no coefficient that
+        rests on fewer than five records. The loaded result shows the other numbers, but cannot
+        draw new replicates.
     """
     if not isinstance(result, Result):
         raise ValueError(f"save takes a result and then a path, not a {type(result).__name__}.")
@@ -52,10 +54,10 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
         if not groups:
             raise ValueError("A sample is nothing but its data. Save a variogram or a fit instead.")
         last = list(groups)[-1]
-        groups[last].attrs["notes"] = "\n".join(chain[last].notes)
+        groups[last].attrs |= stored(note.shared() for note in notes_of(chain[last]))
     kinds = " ".join(groups)
     root = groups.pop(next(iter(chain)))
-    groups |= extras_of(result)
+    groups |= extras_of(result, include_data)
     root.attrs |= {
         "variostrap_format": FORMAT,
         "variostrap_version": __version__,
@@ -111,8 +113,7 @@ def load(path: PathLike) -> Any:
     try:
         groups = {name: _group(file, name) for name in stamp["variostrap_groups"].split()}
         groups[kinds[0]] = root
-        format = stamp["variostrap_format"]
-        return restore(kinds, {k: migrated(k, data, format) for k, data in groups.items()})
+        return restore(kinds, {k: migrated(data) for k, data in groups.items()})
     except (KeyError, IndexError) as error:
         raise _damaged(file) from error
 

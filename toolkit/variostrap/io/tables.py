@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..base.limits import TooLarge
 from ..sample.columns import fold, listed
 
 Tables = Mapping[str, Callable[[], pd.DataFrame]]  # each is read when it is asked for
@@ -49,11 +50,9 @@ def reading(format: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (ImportError, MemoryError):
+    except (ImportError, MemoryError, TooLarge):
         raise
     except Exception as error:
-        if "than the limit" in str(error):
-            raise
         raise ValueError(
             f"It cannot be read as {format}. If it opens in the program that wrote it, export the "
             f"table from there as CSV. If not, it is incomplete. ({type(error).__name__}: {error})"

@@ -10,9 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..base import limits
-from ..sample.columns import NOTES, fold, is_number
+from ..base import Kind, Note, limits
+from ..sample.columns import fold, is_number
 from . import grids
+from .cells import Row
 from .tables import NoTable, Request
 
 _MARKS = {
@@ -24,6 +25,8 @@ _MARKS = {
 }
 _FENCE = re.compile(r"```\w*\s*")  # around text that was pasted from a chat
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 gb18030 cp932 cp949 cp950 mac_roman cp850"
+_PIECE = 2_000_000  # characters
+_MOST_NAMES = 9999  # in a Geo-EAS file
 _SEPARATORS = "\t;|, "  # a tie goes to the one that is less likely to occur inside a field
 
 
@@ -34,31 +37,63 @@ def read_text(path: Path, request: Request) -> pd.DataFrame:
     text = text.rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").rstrip("\n")
     limits.check_table(text.count("\n") - 1)
     limits.check_table(1, max(map(text.count, _SEPARATORS[:-1])))
-    lines = text.split("\n")
-    lines = ["" if line[:3] == "```" and _FENCE.fullmatch(line) else line for line in lines]
-    if rows := _geo_eas(lines, wanted):
+    head = _head(text)
+    lines = _lines(text)
+    if rows := _geo_eas(head, lines, wanted):
         separator = " "
     else:
-        if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
-            separator, lines[0] = declared[1], ""
+        if declared := re.fullmatch(r'"?sep=(.)"?', head[0]):
+            separator = declared[1]
+            lines = chain([""], islice(lines, 1, None))
         else:
-            separator = max(_SEPARATORS, key=lambda s: _merit(lines[:400], s, wanted))
+            separator = max(_SEPARATORS, key=lambda s: _merit(head[:400], s, wanted))
         rows = _split(lines, separator, check=True)
-        rows = chain(head := list(islice(rows, 1000)), rows)
-        _name_row_labels([row for row in head if row[1]], lines)
-    frame = grids.to_frame(
-        rows,
+    if separator == " ":
+        _check_words(text)
+    first = grids.first_rows(rows, 1000)
+    _name_row_labels([row for row in first if row[1] and row[0] <= len(head)], head)
+    notes = []
+    if guessed and not wanted:
+        words = (
+            "The file is not valid UTF-8, so its encoding was guessed. Numbers are unaffected. "
+            'If letters look wrong, name its encoding, such as encoding="cp1250".'
+        )
+        notes.append(Note(Kind.FILE, words))
+    return grids.to_frame(
+        chain(first, rows),
         request,
         usual_decimal="." if separator in ", " else None,
         kind="line",
         padded=separator != " ",
+        notes=notes,
     )
-    if guessed and not wanted:
-        frame.attrs[NOTES].append(
-            "The file is not valid UTF-8, so its encoding was guessed. Numbers are unaffected. "
-            'If letters look wrong, name its encoding, such as encoding="cp1250".'
-        )
-    return frame
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Yield the lines one by one, so that the text is never held twice."""
+    start = 0
+    while start <= len(text):
+        end = text.find("\n", start)
+        end = len(text) if end < 0 else end
+        line = text[start:end]
+        yield "" if line[:3] == "```" and _FENCE.fullmatch(line) else line
+        start = end + 1
+
+
+def _head(text: str) -> list[str]:
+    """Return the first lines, from which the layout is told."""
+    lines = list(islice(_lines(text[:_PIECE]), _MOST_NAMES + 3))
+    if len(text) > _PIECE and len(lines) > 2:
+        lines.pop()  # it may be cut short
+    return lines
+
+
+def _check_words(text: str) -> None:
+    """Refuse too many cells with spaces between them, where runs of spaces defeat a count."""
+    words = 0
+    for start in range(0, len(text), _PIECE):
+        words += len(text[start : start + _PIECE].split())
+        limits.check_table(1, words - start // _PIECE)  # a cut may split a word
 
 
 def _decode(raw: bytes, encoding: str | None, wanted: Sequence[Hashable]) -> tuple[str, bool]:
@@ -95,7 +130,7 @@ def _decode(raw: bytes, encoding: str | None, wanted: Sequence[Hashable]) -> tup
     return text, guessed
 
 
-def _split(lines: Iterable[str], separator: str, *, check: bool) -> Iterator[grids.Row]:
+def _split(lines: Iterable[str], separator: str, *, check: bool) -> Iterator[Row]:
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
@@ -117,7 +152,7 @@ def _split(lines: Iterable[str], separator: str, *, check: bool) -> Iterator[gri
             ) from None
 
 
-def _name_row_labels(rows: Sequence[grids.Row], lines: Sequence[str]) -> None:
+def _name_row_labels(rows: Sequence[Row], lines: Sequence[str]) -> None:
     """Add the name that R's write.table omits above its quoted row labels."""
     if len(rows) > 1 and len({cells[0] for _, cells in rows[1:]}) == len(rows) - 1:
         header = rows[0][1]
@@ -132,14 +167,16 @@ def _merit(lines: Sequence[str], separator: str, wanted: Sequence[Hashable]) -> 
     return grids.named_row(rows, wanted) is not None, max(widths.values(), default=0)
 
 
-def _geo_eas(lines: Sequence[str], wanted: Sequence[Hashable]) -> Iterator[grids.Row] | None:
+def _geo_eas(
+    head: Sequence[str], lines: Iterator[str], wanted: Sequence[Hashable]
+) -> Iterator[Row] | None:
     """Return the rows of a Geo-EAS file: a title, a count, that many names, then numbers."""
-    count = re.fullmatch(r"\s*(\d{1,4})(\s+[\d.eE+-]+)*\s*", lines[1]) if len(lines) > 3 else None
+    count = re.fullmatch(r"\s*(\d{1,4})(\s+[\d.eE+-]+)*\s*", head[1]) if len(head) > 3 else None
     if not count or int(count[1]) < 2:
         return None
     end = 2 + int(count[1])
-    names = [line.strip() for line in lines[2:end]]
-    widths = {len(line.split()) for line in lines[:3]}
+    names = [line.strip() for line in head[2:end]]
+    widths = {len(line.split()) for line in head[:3]}
     if not all(names) or all(map(is_number, names[0].split())) or (count[2] and len(widths) == 1):
         return None  # an ordinary table whose first record starts with a whole number
     # Names tend to be followed by a description, as in "V variable, concentration in ppm".
@@ -147,5 +184,5 @@ def _geo_eas(lines: Sequence[str], wanted: Sequence[Hashable]) -> Iterator[grids
         starts = [i for i, n in enumerate(names) if re.split("[ ,]", fold(n))[0] == fold(name)]
         if len(starts) == 1 and fold(name) not in map(fold, names):
             names[starts[0]] = str(name)
-    body = ((number, line.split()) for number, line in enumerate(lines[end:], end + 1))
+    body = ((number, line.split()) for number, line in enumerate(islice(lines, end, None), end + 1))
     return chain([(3, names)], body)

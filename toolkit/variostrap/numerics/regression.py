@@ -52,6 +52,27 @@ def independent_columns(design: Floats, tolerance: float = 1e-12) -> Array:
     return kept
 
 
+def revealing_terms(design: Floats, fewest: int) -> Array:
+    """Return the coefficients from which a mean of under `fewest` records could be worked out.
+
+    That takes a combination of the design's columns that is 0 for all other records, as a rare
+    category's is, be it a reference level or a cell of an interaction. One of its records then has
+    a leverage of at least 1 / (fewest - 1). A coefficient outside all such combinations does not
+    move with those records' mean, by least squares or by REML, and so says nothing about it.
+    """
+    basis, triangle = np.linalg.qr(design)
+    leverage = (basis**2).sum(axis=1)
+    nearly_all = 0.99  # of a combination's squared weight; what is left hides nothing
+    suspect = basis[leverage >= nearly_all / (fewest - 1)]
+    if not len(suspect):
+        return np.zeros(0, dtype=np.intp)
+    _, roots, directions = np.linalg.svd(suspect, full_matrices=False)
+    combinations = np.linalg.solve(triangle, directions[roots**2 >= nearly_all].T)
+    # Each combination has length 1, so this is free of the covariates' units.
+    parts = np.abs(combinations) * np.linalg.norm(design, axis=0)[:, None]
+    return np.flatnonzero((parts > 1e-6).any(axis=1))
+
+
 def absorbed(coords: Floats, design: Floats, phi: float) -> float:
     """Return the share of an exponential field's variance that the covariates would take with them.
 

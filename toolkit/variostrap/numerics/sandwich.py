@@ -28,6 +28,7 @@ from .models import NUGGET, PARAMETERS, PARTIAL_SILL, PHI, RSV, SILL, Model, mat
 
 _FIELDS, STEP = 120, 1e-4
 _SHARED = 30  # of the Gaussian fields, whose points' shares of the score give the information
+_NORMAL, _REAL, _CENTRED = range(3)  # the kinds of simulated fields
 
 # Some quantities, from a model and its (nugget, partial sill, phi).
 Quantities = Callable[[Model, Floats], Floats]
@@ -75,6 +76,7 @@ class Sandwich:
     ) -> None:
         self._likelihood = likelihood
         self._t, self._v = _within_the_area(likelihood, t, v)
+        self._is_within_the_area = self._t == t
         self._smoother = None
         fitted = 3  # directions
         if free_smoothness:
@@ -84,12 +86,17 @@ class Sandwich:
 
         columns = likelihood.columns(values[None])
         noise = np.random.RandomState(0).standard_normal((len(columns), _FIELDS))
-        simulated = fields_like(likelihood, columns[:, -1], self._t, self._v, noise)
-        columns = np.column_stack([columns, *simulated])
+        normal, real = fields_like(likelihood, columns[:, -1], self._t, self._v, noise)
+        kinds = [normal]
+        if real is not normal:
+            kinds += [real, _centred_fields(likelihood, columns[:, -1], self._t, self._v, noise)]
+        columns = np.column_stack([columns, *kinds])
         totals, each, of_terms, self.unequal = scores(
-            likelihood, columns, self._t, self._v, others, kinds=2
+            likelihood, columns, self._t, self._v, others, kinds=len(kinds)
         )
-        fields = totals[:, 1:].reshape(-1, 2, _FIELDS)
+        fields = totals[:, 1:].reshape(-1, len(kinds), _FIELDS)
+        if len(kinds) == 1:
+            fields = fields.repeat(3, axis=1)
         self.of_others = _mean_factor(each[fitted:], fields[fitted:])
         self._own = each[:fitted, :, 0]
         self._fields = fields[:fitted]
@@ -123,13 +130,13 @@ class Sandwich:
     def _gaussian_variance(self, gradient: Floats) -> Floats:
         return np.maximum((gradient * (self._inverse @ gradient)).sum(axis=0), 1e-300)
 
-    def _factors(self, gradient: Floats) -> Floats:
+    def _factors(self, gradient: Floats, kind: int = _CENTRED) -> Floats:
         """Return c for each column of a gradient. What is fixed has no variance to widen."""
         direction = self._inverse @ gradient
         gaussian = self._gaussian_variance(gradient)
         by_points = np.square(direction.T @ self._own).sum(axis=1) / gaussian
-        normal, real = np.einsum("ap,akb->kpb", direction, self._fields).var(axis=-1)
-        by_fields = real / np.maximum(normal, 1e-300)
+        variances = np.einsum("ap,akb->kpb", direction, self._fields).var(axis=-1)
+        by_fields = variances[kind] / np.maximum(variances[_NORMAL], 1e-300)
         factors = np.maximum(np.maximum(by_points, by_fields), 1)
         return np.where(gaussian > 1e-14, factors, 1)
 
@@ -151,6 +158,11 @@ class Sandwich:
 
         gradient = self._gradient(parameters_of_the_area)
         factors = self._factors(gradient)
+        # The sills are those of a field without end, whose level in this area is a matter of chance.
+        # If the range reaches beyond the area, only their lower bounds are left to widen.
+        if self._is_within_the_area:
+            sills = [PARTIAL_SILL, SILL]
+            factors[sills] = self._factors(gradient[:, sills], _REAL)
         fading_distance, smoothness = self._factors(self._gradient(reach_and_smoothness))
         if self._smoother is None:
             fading_distance = factors[PHI]  # the same but for rounding
@@ -204,7 +216,7 @@ def _mean_factor(each: Floats, fields: Floats) -> float:
     if not len(each):
         return 1.0
     by_points = each.var(axis=1).sum(axis=0)
-    normal, real = fields.var(axis=-1).sum(axis=0)
+    normal, real = fields.var(axis=-1).sum(axis=0)[[_NORMAL, _CENTRED]]
     return max(1.0, by_points[0] / max(by_points[1:].mean(), 1e-300), real / max(normal, 1e-300))
 
 
@@ -215,28 +227,44 @@ def fields_like(
 
     Both kinds come from the same noise, so the first shows what the second gives by chance.
     """
-    density, basis, ranked = likelihood.density, likelihood.basis, np.sort(residuals)
+    density, basis = likelihood.density, likelihood.basis
+    normal = density.simulate(np.exp(t), expit(v), noise)
+    # A long-range field's histogram is odd by chance, and that must not count as its law.
+    chance = _shape(normal - basis @ (basis.T @ normal))
+    if (np.abs(_shape(residuals) - chance.mean(axis=1)) <= 3 * chance.std(axis=1)).all():
+        return normal, normal
+    transform = _to_histogram(residuals)
+    latent_rsv = min(float(latent_correlation(transform)(expit(v))), expit(8))
+    return normal, transform(density.simulate(np.exp(t), latent_rsv, noise))
+
+
+def _centred_fields(
+    likelihood: Likelihood, residuals: Floats, t: float, v: float, noise: Floats
+) -> Floats:
+    """Return fields that each have the residuals' histogram within the study area.
+
+    A long range lifts a field as a whole into one part of the histogram, which changes all its
+    variances at once. Here, what the regression takes out is that of independent values instead.
+    """
+    basis, transform = likelihood.basis, _to_histogram(residuals)
+    log_mean_rise = np.log(likelihood.pairs.mean_rise(likelihood.model, np.exp(t)))
+    latent_share = latent_correlation(transform)(expit(v + log_mean_rise))  # c(0)
+    latent_rsv = expit(min(logit(latent_share) - log_mean_rise, 8))
+    latent = likelihood.density.simulate(np.exp(t), latent_rsv, noise)
+    latent -= basis @ (basis.T @ latent)
+    latent *= np.sqrt(1 - basis.shape[1] / len(basis)) / latent.std()
+    latent += basis @ (basis.T @ noise)
+    return transform(latent)
+
+
+def _to_histogram(residuals: Floats) -> Callable[[Floats], Floats]:
+    """Return the function that gives standard normal values the residuals' histogram."""
+    ranked = np.sort(residuals)
 
     def transform(z: Floats) -> Floats:
         return ranked[np.minimum((ndtr(z) * len(ranked)).astype(np.intp), len(ranked) - 1)]
 
-    normal = density.simulate(np.exp(t), expit(v), noise)
-    # A long-range field's histogram is odd by chance, and that must not count as its law.
-    chance = _shape(normal - basis @ (basis.T @ normal))
-    if (np.abs(_shape(ranked) - chance.mean(axis=1)) <= 3 * chance.std(axis=1)).all():
-        return normal, normal
-
-    # The histogram is that of the study area, so it is c(0) that the transformation must give.
-    log_mean_rise = np.log(likelihood.pairs.mean_rise(likelihood.model, np.exp(t)))
-    latent_share = latent_correlation(transform)(expit(v + log_mean_rise))
-    latent_rsv = expit(min(logit(latent_share) - log_mean_rise, 8))
-    latent = density.simulate(np.exp(t), latent_rsv, noise)
-    # A long range would lift each field as a whole into one part of the histogram. So what the
-    # regression takes out is replaced by what it would take from independent values.
-    latent -= basis @ (basis.T @ latent)
-    latent *= np.sqrt(1 - basis.shape[1] / len(basis)) / latent.std()
-    latent += basis @ (basis.T @ noise)
-    return normal, transform(latent)
+    return transform
 
 
 def scores(

@@ -12,7 +12,7 @@ from ..base import batches, quiet
 from ..empirical import Binning, Variogram
 from ..empirical.variogram import variogram
 from ..fitting import METHODS, Findings, Fit, Settings, Size, checked, findings_of, findings_with
-from ..fitting.fit import fit
+from ..fitting.fit import fit, method_of
 from ..resampling import Bootstrap, CheckFilter, Filter
 from ..resampling.bootstrap import bootstrap
 from ..sample import Sample
@@ -20,6 +20,7 @@ from .contrast import Contrast, contrast
 from .diagnosis import Diagnosis, diagnose
 
 T = TypeVar("T")
+REML, BOOTSTRAP, CHECKS = "REML", "The bootstrap", "The checks"  # keys of the failures
 
 
 @dataclass
@@ -113,7 +114,7 @@ def analyse(
 
     with quiet(), batches.reporting(progress, "Report") as report:
         found = Analysis(variogram(sample, **bins))
-        found.reml = attempt("REML", 20, lambda: fit(found.vario, **_for("reml", options)))
+        found.reml = attempt(REML, 20, lambda: fit(found.vario, **_for("reml", options)))
         binned = _for_least_squares(options, found.reml)
         wls = found.wls = attempt("Least squares", 1, lambda: fit(found.vario, **binned))
         if not (found.reml or wls):
@@ -121,17 +122,19 @@ def analyse(
         if wls:
             # The stricter check is the better one, as long as the fit itself passes it with ease.
             chosen = filter or CheckFilter(1.5 if wls.relative_bias < 1.2 else 3)
-            found.boot = attempt("The bootstrap", 9, lambda: _resampled(wls, chosen, resampling))
+            found.boot = attempt(BOOTSTRAP, 9, lambda: _resampled(wls, chosen, resampling))
             grid = attempt("Other bins", 8, lambda: _other_bins(found.vario, binned))
             found.other_bins = xr.Dataset() if grid is None else grid
         seed = resampling["rng"]
-        found.diagnosis = attempt("The checks", 62, lambda: diagnose(found.main, rng=seed))
+        found.diagnosis = attempt(CHECKS, 62, lambda: diagnose(found.main, rng=seed))
         if groups:
             found.groups = attempt("The comparison of groups", 15 * len(groups), each_group)
     return found
 
 
 def _resampled(wls: Fit, filter: Filter, options: Mapping[str, Any]) -> Bootstrap:
+    if wls.status != "ok":  # the answer has said the rest
+        raise ValueError(method_of(wls).why_unusable(wls).text)
     boot = bootstrap(wls, filter=filter, **options)
     if boot.n_replicates < options["n_replicates"]:  # it was interrupted, and so is the report
         raise KeyboardInterrupt

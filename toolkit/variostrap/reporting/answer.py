@@ -8,7 +8,7 @@ from ..empirical.evidence import Grade
 from ..fitting import Known
 from ..sample import Description
 from . import influence, phrases
-from .analysis import Analysis
+from .analysis import REML, Analysis
 
 _VAGUE = 0.6  # the width from which an interval says little about the share
 _FAULTS = {
@@ -130,6 +130,6 @@ def advice(analysis: Analysis) -> list[Text]:
         words = "The values are skewed, which widens the intervals. “Checks” below has the code."
         parts.append(Text(words, "caution", "A logarithm may give a sharper answer."))
     if analysis.reml is None:
-        words = f"{analysis.failures['REML']} The numbers above are from least squares."
+        words = f"{analysis.failures[REML]} The numbers above are from least squares."
         parts.append(Text(words, "caution", "REML could not be run."))
     return parts

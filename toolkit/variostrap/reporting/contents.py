@@ -83,7 +83,7 @@ class Contents:
         ]
         self._estimates()
         self.parts += [*text["methods"], *text["results"]]
-        self._regression()
+        self._regression(include_data)
         self._groups()
         if diagnosis := analysis.diagnosis:
             self._checks(diagnosis, data_of(diagnosis) if include_data else anonymous(diagnosis))
@@ -141,23 +141,25 @@ class Contents:
             caption += f" The shading is {source} pointwise 95% band."
         self._figure(caption, [panel(analysis)], journal.SIZE)
 
-    def _regression(self) -> None:
-        if (reml := self._analysis.reml) is None or data_of(reml).sizes["term"] == 1:
+    def _regression(self, include_data: bool) -> None:
+        reml = self._analysis.reml
+        if reml is None or coefficients.count(data_of(reml)) == 1:
             return
-        table, level = (
-            coefficients.table(data_of(reml)),
-            r"(?:(?:C|factor)\(([^(),]*)[^[]*)?\[(?:T\.)?(.*?)\]",
-        )
+        data = data_of(reml) if include_data else anonymous(reml)
+        if not data.sizes["term"]:  # a caution says that all are withheld
+            return
+        table = coefficients.table(data)
+        level = r"(?:(?:C|factor)\(([^(),]*)[^[]*)?\[(?:T\.)?(.*?)\]"
         estimates = [labels.with_interval(*row) for row in table.to_numpy()[:, [0, 2, 3]]]
         cells = {
             "Estimate (95% interval)": estimates,
             "p": coefficients.headed(table)["p"].to_numpy(),
         }
         terms = [re.sub(level, r"\1 (\2)", term) for term in table.index]
-        self._table(
-            "The regression, by REML, allowing for the spatial correlation.",
-            pd.DataFrame(cells, terms),
-        )
+        caption = "The regression, by REML, allowing for the spatial correlation."
+        if "n_withheld" in data.attrs:
+            caption += " Coefficients that rest on fewer than five records are withheld."
+        self._table(caption, pd.DataFrame(cells, terms))
 
     def _groups(self) -> None:
         if groups := self._analysis.groups:

@@ -1,6 +1,7 @@
 """Compare groups: towns, sites or years."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from typing import Any, Self
@@ -9,7 +10,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import Result, announce, build, cautioned, checks, data_of, limits
+from ..base import (
+    Kind,
+    Note,
+    Result,
+    announce,
+    build,
+    cautioned,
+    checks,
+    data_of,
+    limits,
+    notes_of,
+    shared_notes,
+)
+from ..base.notes import stored
 from ..base.result import packed, unpacked
 from ..display import Summary, canvas, groups, labels
 from ..empirical import evidence
@@ -35,12 +49,13 @@ class Contrast(Result, kind="contrast"):
 
     _members: list[Member]
 
-    def _extras(self) -> dict[str, xr.Dataset]:
+    def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
         saved = {}
         for index, member in enumerate(self._members):
             test = evidence.attrs_of(member)  # an early release's result needs its sample for it
-            for name, data in packed(member, f"group{index}_").items():
-                saved[name] = data.assign_attrs(test)
+            for name, data in packed(member, f"group{index}_", include_data=False).items():
+                # With the mean of all records, the groups' means would give that of any left over.
+                saved[name] = data.drop_dims("term", errors="ignore").assign_attrs(test)
         return saved
 
     @classmethod
@@ -121,11 +136,13 @@ class Contrast(Result, kind="contrast"):
         index = pd.MultiIndex.from_product(
             [self._data["pair"].values.tolist(), at], names=["pair", "distance"]
         )
-        return cautioned(pd.DataFrame(found.reshape(-1, 3), index, correlogram.COLUMNS), self.notes)
+        return cautioned(
+            pd.DataFrame(found.reshape(-1, 3), index, correlogram.COLUMNS), shared_notes(self)
+        )
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return each group's estimates and then the differences, with intervals at `level`."""
-        return cautioned(pd.concat(self._tables(level)), self.notes)
+        return cautioned(pd.concat(self._tables(level)), shared_notes(self))
 
     def _tables(self, level: float) -> list[pd.DataFrame]:
         data, tables = self._data, []
@@ -301,18 +318,21 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
             reasons.append(("Take care with", f"{one} and {other} must have the same unit"))
         for reason in reasons:
             said.setdefault(reason, []).append(pairs[-1])
-    notes = [
-        f"{start} {'all pairs' if len(which) == len(pairs) > 1 else ', '.join(which)}: {why}."
-        for (start, why), which in said.items()
-    ]
+    notes = []
+    for (start, why), which in said.items():
+        named = "all pairs" if len(which) == len(pairs) > 1 else ", ".join(which)
+        notes.append(Note(Kind.GROUPS, f"{start} {named}: {why}."))
     if len(pairs) > 1:
-        notes.append(
+        words = (
             f"Among {len(pairs)} pairs, some intervals will miss 0 by chance. For a 95% chance "
             f"that all of a parameter's hold, use interval({1 - 0.05 / len(pairs):.6g})."
         )
-    earlier = [
-        f"{a}: {note}" for a, member in zip(names, members, strict=True) for note in member.notes
-    ]
+        notes.append(Note(Kind.GROUPS, words))
+    announce(notes)
+    for name, member in zip(names, members, strict=True):
+        # A contrast shows no coefficient, so there is none to withhold.
+        own = [note for note in notes_of(member) if note.kind is not Kind.WITHHELD]
+        notes += [replace(note, where=name) for note in own]
     i, j = np.triu_indices(len(names), 1)
     data = {
         "estimate": (("group", "parameter"), estimate),
@@ -324,8 +344,7 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
         "independent": ("pair", independent),
     }
     coords = {"group": names, "pair": pairs, "parameter": list(PARAMETERS)}
-    attrs = {"notes": "\n".join([*announce(notes).splitlines(), *earlier])}
-    return build(Contrast, xr.Dataset(data, coords, attrs), _members=members)
+    return build(Contrast, xr.Dataset(data, coords, stored(notes)), _members=members)
 
 
 def _checked(results: Mapping[Any, Member]) -> tuple[list[str], list[Member]]:

@@ -7,7 +7,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import Result, batches, build, cautioned, chain_of, checks, data_of, inherited
+from ..base import (
+    Result,
+    batches,
+    build,
+    cautioned,
+    chain_of,
+    checks,
+    data_of,
+    inherited,
+    shared_notes,
+)
 from ..display import Summary, assumptions, canvas
 from ..display.summary import Finding
 from ..fitting import Fit, Settings, findings_of
@@ -40,7 +50,9 @@ class Diagnosis(Result, kind="diagnosis"):
             "Verdict": [finding.sentence for finding in found],
             "Try next": [finding.code for finding in found],
         }
-        return cautioned(pd.DataFrame(table, pd.Index(CHECKS, name="Check"), copy=True), self.notes)
+        return cautioned(
+            pd.DataFrame(table, pd.Index(CHECKS, name="Check"), copy=True), shared_notes(self)
+        )
 
     def _anonymous(self) -> xr.Dataset:
         data = self._data.drop_dims(["outlier", "rank"], errors="ignore")

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit, ndtri
 
-from ..base import central, data_of, inherited, quiet
+from ..base import central, data_of, inherited, limits, quiet
 from ..empirical import Binning, evidence
 from ..empirical.variogram import variogram
 from ..fitting import Fit, Settings, Size, advice, coefficients, directions, method_of, stated
@@ -28,7 +28,7 @@ from . import influence
 CHECKS = ("structure", "trend", "direction", "shape", "distribution", "influence")
 LEVEL = 0.03  # of each test; five at 5% would flag over a fifth of all sound fits
 _MOST = 2500  # records in the tests that simulate
-_GROUP = 5  # records behind any number that is shown without the data
+_GROUP = limits.FEWEST_RECORDS
 
 
 class Examination:

@@ -1,9 +1,9 @@
 """Methods, results and references, written from what was really run."""
 
-from ..base import data_of
+from ..base import Kind, data_of, notes_of
 from ..display import labels
 from ..empirical import Binning
-from ..fitting import Fit, Known, Settings, tables
+from ..fitting import Fit, Known, Settings, coefficients, tables
 from ..fitting.certainty import certainty
 from ..numerics.anisotropy import RATIO_ALLOWANCE
 from ..resampling import Bootstrap
@@ -109,7 +109,7 @@ def _the_data(analysis: Analysis) -> list[str]:
         words += f" ({analysis.subset})"
     if about.n_dropped:
         words += f", after excluding {about.n_dropped:,} with missing data"
-        if any("no residual" in note for note in analysis.vario.notes):
+        if any(note.kind is Kind.NO_RESIDUAL for note in notes_of(analysis.vario)):
             words += " or no residual"
     said = [f"{words}."]
 
@@ -149,7 +149,7 @@ def _the_test(analysis: Analysis) -> list[str]:
 
 def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
     data, settings = data_of(reml), Settings.of(reml)
-    has_covariates = data.sizes["term"] > 1
+    has_covariates = coefficients.count(data) > 1
     words = (
         f"We fitted {model(settings)} by restricted maximum likelihood (REML; Patterson and "
         "Thompson, 1971)"
@@ -157,7 +157,7 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
     if has_covariates:
         words += ", jointly with the regression"
     said = [f"{words}."]
-    if copies := Description.of(reml).n_points - data.freedom - data.sizes["term"]:
+    if copies := Description.of(reml).n_points - data.freedom - coefficients.count(data):
         said.append(f"It left out {copies:,} records that repeated another's location and value.")
     if settings.factor == "vecchia":
         said.append("The likelihood was approximated from blocks of neighbours.")

@@ -36,7 +36,7 @@ def covariates(analysis: Analysis) -> str:
         re.sub(r"^(?:C|factor)\((.*)\)$", r"\1", term.strip())
         for term in re.findall(r"(?:`[^`]*`|[^+])+", right)
     ]
-    return listed([term.replace("`", "") for term in terms if term not in ("0", "1")])
+    return listed([re.sub("`(`?)", r"\1", term) for term in terms if term not in ("0", "1")])
 
 
 def subject(analysis: Analysis) -> str:

@@ -11,6 +11,8 @@ import xarray as xr
 
 from .._version import __version__
 from ..base import (
+    Kind,
+    Note,
     PathLike,
     Result,
     announce,
@@ -29,7 +31,7 @@ from ..numerics import PARAMETERS
 from ..resampling import Bootstrap, Filter, Rule
 from ..sample import Sample
 from . import contents, manuscript, reportable
-from .analysis import Analysis, analyse
+from .analysis import REML, Analysis, analyse
 from .cautions import cautions
 from .diagnosis import Diagnosis
 
@@ -45,11 +47,11 @@ class Report(Result, kind="report"):
 
     _analysis: Analysis
 
-    def _extras(self) -> dict[str, xr.Dataset]:
+    def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
         found = self._analysis
-        saved = packed(found.groups, "groups_") if found.groups else {}
+        saved = packed(found.groups, "groups_", include_data) if found.groups else {}
         for prefix, result in (("wls_", found.boot or found.wls), ("reml_", found.reml)):
-            saved |= packed(result, prefix, _SHARED) if result else {}
+            saved |= packed(result, prefix, include_data, _SHARED) if result else {}
         return saved
 
     @classmethod
@@ -110,7 +112,8 @@ class Report(Result, kind="report"):
         path : str or path
             The file, ending in ``.html``.
         include_data : bool
-            If True, add a map of the records, and the rows and values of those that stand out.
+            If True, add a map of the records, the rows and values of those that stand out, and
+            coefficients that rest on fewer than five records.
         """
         self._write(path, "html", include_data)
 
@@ -230,7 +233,7 @@ def report(
     found = analyse(sample, bins, options, groups, filter, resampling, progress)
     found.subset = str(subset)
     if found.reml is None:
-        announce([f"REML could not be run. {found.failures['REML']}"])
+        announce([Note(Kind.FAILURE, f"REML could not be run. {found.failures[REML]}")])
     return build(Report, _dataset(found, seed), found.diagnosis or found.main, _analysis=found)
 
 

@@ -71,8 +71,8 @@ def _adjusted(fit: Fit, outcome: str = "{}", axes: str = "") -> str:
 
 
 def ticked(name: str) -> str:
-    """Write a column's name for a formula. A backtick within it would let the rest run as code."""
-    return name if name.isidentifier() else "`" + name.replace("`", "'") + "`"
+    """Write a column's name for a formula. A backtick within it is doubled."""
+    return name if name.isidentifier() else "`" + name.replace("`", "``") + "`"
 
 
 def _structure(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import announce, batches, checks, data_of, inherited, limits
+from ..base import Kind, Note, announce, batches, checks, data_of, inherited, limits
 from ..numerics import PARAMETERS, Draws
 from .cautions import cautions
 from .filters import KINDS, Filter, Rule
@@ -47,10 +47,11 @@ def complete(
     if available < size:
         if available < 2:
             raise KeyboardInterrupt
-        notes.append(
+        words = (
             f"Interrupted: this result rests on {available:,} of the {size:,} replicates asked "
             f"for. To finish the run, call .extend({size}), or in the explorer press Bootstrap."
         )
+        notes.append(Note(Kind.BOOTSTRAP, words))
         size = available
 
     chosen, whitening = Selection(stream, rule, draws, size), whitening or stream.whitening()
@@ -58,7 +59,7 @@ def complete(
     attrs = inherited(stream.fit) | whitening.attrs() | vars(filter) | stream.drawing.attrs()
     del attrs["status"]  # the fit's; it would be mistaken for the variable
     attrs |= {"filter": KINDS[type(filter)], "n_replicates": size}
-    attrs["notes"] = announce(notes + cautions(chosen, whitening))
+    attrs |= announce(notes + cautions(chosen, whitening))
     data = {
         "estimate": (("replicate", "parameter"), used.estimate),
         "kept": (("replicate", "parameter"), kept),

@@ -9,7 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import Result, batches, build, cautioned, central, checks, data_of, labelled_bounds
+from ..base import (
+    Result,
+    batches,
+    build,
+    cautioned,
+    central,
+    checks,
+    data_of,
+    labelled_bounds,
+    shared_notes,
+)
 from ..display import Summary, canvas, labels, uncertainty
 from ..empirical import bin_facts, evidence
 from ..fitting import Fit, Settings, advice, method_of, parameter_table, verdict, verdict_of
@@ -36,7 +46,7 @@ class Bootstrap(Result, kind="bootstrap"):
 
     _draws: Draws  # the dataset's draws, followed by any that are left over
 
-    def _extras(self) -> dict[str, xr.Dataset]:
+    def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
         spare = self._draws[self._data.sizes["replicate"] :]
         data = {name: (dims, getattr(spare, name)) for name, dims in _SPARE.items()}
         return {"spare": xr.Dataset(data)} if len(spare) else {}
@@ -202,7 +212,7 @@ class Bootstrap(Result, kind="bootstrap"):
         remarks = {
             row: f"{a}{barred}".lstrip("; ") for row, a in zip(table.index, shaky, strict=True)
         }
-        return cautioned(table, [*self._alerts(), *self.notes], remarks)
+        return cautioned(table, [*self._alerts(), *shared_notes(self)], remarks)
 
     def _alerts(self) -> tuple[str, str]:
         problem = outdated(self._stream, Whitening.of(self), self._draws)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import central
+from ..base import Kind, Note, central
 from ..display import labels
 from ..empirical import evidence
 from ..numerics import OK, PARAMETERS, Draws
@@ -22,59 +22,66 @@ def outdated(stream: Stream, whitening: Whitening, draws: Draws) -> str:
     return untested if evidence.of(stream.fit) is None else ""
 
 
-def cautions(chosen: Selection, whitening: Whitening) -> list[str]:
+def cautions(chosen: Selection, whitening: Whitening) -> list[Note]:
     """Return the cautions on a run."""
     stream, rule, draws = chosen.stream, chosen.rule, chosen.draws
     notes, fit = [], stream.fit
     if stream.egocor:
-        notes.append(
+        words = (
             'Do not report these intervals. compat="egocor" is for reproducing published standard '
             "errors, and its intervals seldom hold the true value. Leave it out for new results."
         )
+        notes.append(Note(Kind.BOOTSTRAP, words))
     elif rule.alpha < 1:
-        notes.append(
+        words = (
             "The quantile filter drops the largest estimates, so intervals from those that it "
             "keeps (plain=True) are too narrow: do not report them. The intervals in the table "
             "use the dropped ones too."
         )
+        notes.append(Note(Kind.BOOTSTRAP, words))
     if len(chosen.estimates) < 100:
-        notes.append(
-            "Fewer than 100 replicates give rough errors and intervals that are too narrow."
-        )
+        words = "Fewer than 100 replicates give rough errors and intervals that are too narrow."
+        notes.append(Note(Kind.BOOTSTRAP, words))
     elif not stream.egocor and fit.relative_bias <= rule.tau:
         lower, upper = central(chosen.untrimmed[:, SILL], 0.98)
         if not lower <= fit.params.values[SILL] <= upper:
-            notes.append(
+            words = (
                 "Hardly any replicate has a sill like the fitted one, so the curve suits these "
-                'data poorly. Look for outliers and copied rows, and compare with method="reml".'
+                "data poorly. Look for outliers and copied rows."
             )
+            notes.append(Note(Kind.BOOTSTRAP, words, towards_reml='Compare with method="reml".'))
     if (shaky := chosen.unstable()).any():
         names = ", ".join(labels.parameter(p, {}).lower() for p in np.array(PARAMETERS)[shaky])
-        notes.append(
+        words = (
             f"Unstable standard error for: {names}. A few extreme replicates decide it, so another "
             "seed can change it by more than its Monte Carlo error says. Report the interval "
             "instead."
         )
+        notes.append(Note(Kind.BOOTSTRAP, words))
     if (passed := rule.passes(draws).mean()) < 0.5:
-        notes.append(
+        words = (
             f"Only {passed:.0%} of the draws passed ({(draws.code != OK).mean():.0%} had no usable "
             "fit). The standard errors describe that minority, and may understate the uncertainty."
         )
+        notes.append(Note(Kind.BOOTSTRAP, words))
     if fit.relative_bias > rule.tau:
-        notes.append(
+        words = (
             f"The original fit would itself fail the check: its sill is {fit.relative_bias:.3g} "
             f"times the sample variance, and tau is {rule.tau:g}. Raise tau or improve the fit."
         )
+        notes.append(Note(Kind.BOOTSTRAP, words))
     if whitening.score_refitted:
-        notes.append(
+        words = (
             "The fitted curve misjudges how much records differ, as a rule those at the same "
             "location or close together. So that the replicates resemble the data, they come from "
             "a curve fitted to all pairs (REML), and need not centre on the estimates."
         )
+        notes.append(Note(Kind.BOOTSTRAP, words))
     if not whitening.score_has_sill:
-        notes.append(
+        words = (
             "The variogram of the values' ranks does not level off, so the replicates were drawn "
             "with a range as long as the bins reach. Treat the standard errors as rough, and look "
             "for a trend across the region."
         )
+        notes.append(Note(Kind.BOOTSTRAP, words))
     return notes

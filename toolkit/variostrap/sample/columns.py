@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..base import Kind, Note, Severity
 from ..numerics import Floats
 
 Missing = float | str | Iterable[float | str] | Mapping[str, Any] | None
@@ -194,7 +195,7 @@ def to_numbers(column: pd.Series) -> Floats:
     return values
 
 
-def measured(column: pd.Series, missing: Missing, notes: list[str]) -> Floats:
+def measured(column: pd.Series, missing: Missing, notes: list[Note]) -> Floats:
     """Return a column as finite numbers or NaN, adding a note on any likely missing code."""
     values = to_numbers(without_codes(column, missing))
     # Losses hold fourth powers, which must not overflow.
@@ -206,11 +207,16 @@ def measured(column: pd.Series, missing: Missing, notes: list[str]) -> Floats:
         )
     for code in _likely_codes(values[~np.isnan(values)]):
         rows = np.flatnonzero(values == code)
-        notes.append(
-            f"{place(column, rows[0])}: {code:.7g} stands out like a code for a missing value "
-            f"({len(rows):,} in all), but was used as a number. If it is one, pass "
+        found = f"like a code for a missing value ({len(rows):,} in all), but was used as a number"
+        shared = (
+            f"Column {column.name!r} has a value that stands out {found}. If it is one, declare it "
+            "with missing=."
+        )
+        private = (
+            f"{place(column, rows[0])}: {code:.7g} stands out {found}. If it is one, pass "
             f"missing={code:.7g}."
         )
+        notes.append(Note(Kind.MISSING_CODE, shared, Severity.GRAVE, private))
     return values
 
 

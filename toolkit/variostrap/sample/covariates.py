@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import build, checks, data_of, quiet
+from ..base import Kind, Note, build, checks, data_of, quiet
 from ..display import labels
 from ..numerics import Array, Floats
 from ..numerics.regression import dependent_columns, independent_columns, studentize
@@ -98,11 +98,12 @@ def adjust(
             raise ValueError(
                 f"The model explains {name!r} exactly. Remove the covariate that does."
             )
-        located.notes.append(
+        words = (
             f"{labels.counted(exact, 'row has', 'rows have')} no residual, because each has a "
             "coefficient to itself (such as a category with one member). Merge rare categories to "
             "keep them."
         )
+        located.notes.append(Note(Kind.NO_RESIDUAL, words))
     basis = np.linalg.qr(matrix)[0]
     raw = outcome - basis @ (basis.T @ outcome) if blocks is None else np.asarray(model.resid)
     if residuals == "raw":
@@ -134,16 +135,19 @@ def adjust(
     return build(Sample, data.assign_attrs(residuals=residuals, residual_scale=scale))
 
 
-def _estimable(design: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _estimable(design: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     """Return the terms that can still be told apart, now that some rows have gone."""
     kept = independent_columns(design.to_numpy(float))
     if len(lost := design.columns.delete(kept)):
         named = ", ".join(map(str, lost[:5]))
         named += f" and each of {len(lost) - 5:,} more" * (len(lost) > 5)
-        notes.append(
-            f"Among the rows that are left, {named} follows from the other "
-            "terms. REML leaves it out, and it becomes part of what the others are compared with."
+        effect = (
+            "follows from the other terms. REML leaves it out, and it becomes part of what the "
+            "others are compared with."
         )
+        shared = f"Among the rows that are left, at least one term {effect}"
+        private = f"Among the rows that are left, {named} {effect}"  # it may name one person's kind
+        notes.append(Note(Kind.REGRESSION, shared, private=private))
     return design.iloc[:, kept]
 
 
@@ -167,7 +171,7 @@ def without(sample: Sample, points: Array) -> Sample:
 
 
 def _from_statsmodels(
-    frame: pd.DataFrame, result: Any, missing: columns.Missing, notes: list[str]
+    frame: pd.DataFrame, result: Any, missing: columns.Missing, notes: list[Note]
 ) -> tuple[Array, str, Floats, pd.DataFrame, Iterator[tuple[Array, Floats]] | None]:
     model: Any = getattr(result, "model", None)
     kind = type(model).__name__
@@ -178,24 +182,26 @@ def _from_statsmodels(
         )
     rows = _align(frame, model, missing, notes)
     if kind == "MixedLM":
-        notes.append(
+        words = (
             "These are a mixed model's residuals after its random effects, which absorb any "
             "spatial variation between its groups. REML and the bootstrap treat them as plain "
             "data. To estimate the regression and the variogram together, pass a formula."
         )
+        notes.append(Note(Kind.REGRESSION, words))
         design = pd.DataFrame(model.exog, columns=model.exog_names)
         return rows, model.endog_names, model.endog, design, _group_covariances(result)
     if np.ptp(model.weights):
-        notes.append(
+        words = (
             "The residuals are weighted: each is multiplied by the root of its weight. The nugget "
             "and the partial sill are both those of a record of average weight."
         )
+        notes.append(Note(Kind.REGRESSION, words))
     unit = np.sqrt(np.mean(model.weights))  # the weights' own unit is arbitrary
     design = pd.DataFrame(model.wexog / unit, columns=model.exog_names)
     return rows, model.endog_names, model.wendog / unit, design, None
 
 
-def _align(frame: pd.DataFrame, model: Any, missing: columns.Missing, notes: list[str]) -> Array:
+def _align(frame: pd.DataFrame, model: Any, missing: columns.Missing, notes: list[Note]) -> Array:
     """Return the positions in `frame` of the rows that the model used, having checked them."""
     index, mismatch = (
         model.data.row_labels,

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import limits
+from ..base import Note, limits
 from ..numerics import Array, Floats
 from . import columns, expressions, geometry
-from .expressions import Misspelt
-from .formulas import check_algebra, split, variables
+from .expressions import COLUMN, FACTOR, Misspelt
+from .formulas import check_algebra, column_key, split, variables
 
 
 def _table(
-    frame: pd.DataFrame, formula: str, names: list[str], missing: columns.Missing, notes: list[str]
+    frame: pd.DataFrame, formula: str, names: list[str], missing: columns.Missing, notes: list[Note]
 ) -> pd.DataFrame:
     """Return the columns as numbers, truth values or categories."""
     data: dict[str, Any] = {}
     for index, name in enumerate(names):
-        key, column = f"column_{index}_", columns.find(frame, name)
+        key, column = column_key(index), columns.find(frame, name)
         if geometry.find(column.to_frame()) is not None:
             raise ValueError(
                 f"Column {name!r} holds the locations. For a trend across the region, write "
@@ -62,7 +62,7 @@ def _evaluated(code: str, table: pd.DataFrame, complete: pd.Index) -> Any:
     from formulaic.materializers import FactorValues
     from formulaic.transforms import TRANSFORMS
 
-    own = table[list(dict.fromkeys(re.findall(r"column_\d+_", code)))]
+    own = table[list(dict.fromkeys(match[0] for match in COLUMN.finditer(code)))]
     if "ifelse(" in code and (own.isna().any(axis=1) & own.notna().any(axis=1)).any():
         raise Misspelt("ifelse() of columns with missing values", "its result into a column first")
 
@@ -122,14 +122,20 @@ def _check_size(
 ) -> None:
     """Refuse a design that is too large, before it is made."""
 
-    def width(found: Any) -> int:
+    def width(key: str, is_contrast: bool) -> int:
+        found = values.get(key, 1)
         plain: Any = getattr(found, "__wrapped__", found)
         if _is_category(found):
-            return max(pd.Series(plain).nunique() - 1, 1)
+            return max(pd.Series(plain).nunique() - is_contrast, 1)
         return len(plain) if isinstance(plain, dict) else math.prod(np.shape(plain)[1:])
 
-    widths = {key: width(found) for key, found in values.items()}
-    sizes = {str(term): math.prod(widths.get(f.expr, 1) for f in term.factors) for term in terms}
+    # A category gives up one level only if the model also holds the term without it.
+    sets = {str(term): frozenset(f.expr for f in term.factors) - {"1"} for term in terms}
+    present = set(sets.values())
+    sizes = {
+        name: math.prod(width(key, keys - {key} in present) for key in keys)
+        for name, keys in sets.items()
+    }
     if (total := sum(sizes.values())) * rows > limits.DESIGN:
         largest = max(sizes, key=sizes.__getitem__)
         raise ValueError(
@@ -141,7 +147,7 @@ def _check_size(
 
 
 def evaluate(
-    frame: pd.DataFrame, text: str, missing: columns.Missing, notes: list[str]
+    frame: pd.DataFrame, text: str, missing: columns.Missing, notes: list[Note]
 ) -> tuple[Array, str, Floats, pd.DataFrame]:
     """Return the positions of the complete rows, the outcome's name and values, and the design."""
     import formulaic
@@ -151,8 +157,8 @@ def evaluate(
     check_algebra(bare, text, columns.listed(frame.columns))
 
     def readable(term: Any) -> str:
-        term = re.sub(r"factor_\d+_", lambda match: factors[match[0]], str(term))
-        return re.sub(r"column_(\d+)_", lambda match: names[int(match[1])], term)
+        term = FACTOR.sub(lambda match: factors[match[0]], str(term))
+        return COLUMN.sub(lambda match: names[int(match[1])], term)
 
     try:
         code = {key: expressions.translate(written) for key, written in factors.items()}

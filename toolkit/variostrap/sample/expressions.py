@@ -3,6 +3,7 @@
 import ast
 import operator
 import re
+import secrets
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,6 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+# Stand-ins end in this, so that no text in a formula and no category's name is taken for one.
+MARK = f"x{secrets.token_hex(8)}"
+COLUMN = re.compile(rf"column_(\d+)_{MARK}")
+FACTOR = re.compile(rf"factor_\d+_{MARK}")
 STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 CONSTANTS = {"TRUE": "True", "FALSE": "False", "T": "True", "F": "False", "pi": "np.pi"}
 # In R these bind more loosely than a comparison, as Python's words do and its signs do not.
@@ -185,9 +190,7 @@ class _AsInR(ast.NodeTransformer):
         if name in _SPELLINGS:
             raise Misspelt(f"{name.replace('_', '.')}()", _SPELLINGS[name])
         sizes = [x.value for x in given if isinstance(x, ast.Constant) and type(x.value) is int]
-        if name == "poly" and (
-            max(sizes, default=0) > 20 or "column_" in ast.unparse(ast.List(given))
-        ):
+        if name == "poly" and (max(sizes, default=0) > 20 or MARK in ast.unparse(ast.List(given))):
             raise Misspelt("this poly()", "poly(a, 2) * poly(b, 2): one column each, to degree 20")
         degrees = [k.value for k in node.keywords if k.arg in ("df", "degree")] + node.args[1:2]
         if name in ("bs", "cr", "cs", "cc") and any(getattr(x, "value", 0) > 200 for x in degrees):

@@ -7,14 +7,20 @@ from typing import Any
 import pandas as pd
 
 from . import columns, expressions
-from .expressions import STRING, Misspelt
+from .expressions import COLUMN, MARK, STRING, Misspelt
 
 # Quoted text is passed over. A bare name is a column unless it is called or is a keyword argument.
+# Between backticks, two of them stand for one in the name.
 _TOKEN = re.compile(
-    rf"""`(?P<ticked>[^`]+)`|\bQ\(["'](?P<quoted>.+?)["']\)|{STRING}|%in%"""
+    rf"""`(?P<ticked>(?:[^`]|``)+)`|\bQ\(["'](?P<quoted>.+?)["']\)|{STRING}|%in%"""
     r"|(?<![\w.])(?P<bare>(?:\.(?=[^\W\d])|[^\W\d])[\w.]*+)(?!\s*(?:\(|=(?!=)))"
 )
 _NOT_COLUMNS = re.compile(r"True|False|None|Treatment|Sum|(np|contr)\..+")
+
+
+def column_key(index: int) -> str:
+    """Return the stand-in for one of a formula's columns."""
+    return f"column_{index}_{MARK}"
 
 
 def _like_r(name: Any) -> str:
@@ -32,7 +38,7 @@ def variables(text: str, frame: pd.DataFrame) -> tuple[str, list[str]]:
     present, dotted = set(map(columns.fold, frame.columns)), list(map(_like_r, frame.columns))
 
     def stand_in(match: re.Match[str]) -> str:
-        name = match["ticked"] or match["quoted"] or match["bare"]
+        name = (match["ticked"] or "").replace("``", "`") or match["quoted"] or match["bare"]
         if not name:
             return match[0]
         if match["bare"] and _NOT_COLUMNS.fullmatch(name) and name not in frame.columns:
@@ -46,7 +52,7 @@ def variables(text: str, frame: pd.DataFrame) -> tuple[str, list[str]]:
             name = str(frame.columns[dotted.index(name)]) if dotted.count(name) == 1 else name
         if name not in names:
             names.append(name)
-        return f"column_{names.index(name)}_"
+        return column_key(names.index(name))
 
     return _TOKEN.sub(stand_in, text), names
 
@@ -75,12 +81,12 @@ def split(formula: str) -> tuple[str, dict[str, str]]:
             if known.replace(" ", "") == code.replace(" ", "")
             and (known == code or not re.search(STRING, code))
         ]
-        factors.setdefault(key := same[0] if same else f"factor_{len(factors)}_", code)
+        factors.setdefault(key := same[0] if same else f"factor_{len(factors)}_{MARK}", code)
         return key
 
     for start, end in reversed(list(_calls(formula))):
         formula = formula[:start] + stand_in(formula[start:end]) + formula[end:]
-    return re.sub(r"column_\d+_", lambda match: stand_in(match[0]), formula), factors
+    return COLUMN.sub(lambda match: stand_in(match[0]), formula), factors
 
 
 def check_algebra(bare: str, text: str, others: str) -> None:

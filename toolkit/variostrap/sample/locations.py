@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..base import Kind, Note, Severity
+from ..base.notes import notes_in
 from ..display.code import literal
 from ..numerics import Floats
 from . import columns, geometry, globe
@@ -22,7 +24,7 @@ class Located(NamedTuple):
     coords: Floats
     unit: str
     crs: str
-    notes: list[str]
+    notes: list[Note]
     rows: pd.Index | None = None  # the table's own labels
     origin: Mapping[str, Any] = MappingProxyType({})  # its columns, for the code that is suggested
     space: Floats | None = None  # in three dimensions, if no flat map keeps the distances
@@ -62,7 +64,7 @@ def _coordinates(
 ) -> Located:
     for name in missing if isinstance(missing, Mapping) else ():
         columns.find(frame, name)
-    notes = list(frame.attrs.get(columns.NOTES, ()))
+    notes = notes_in(frame.attrs, columns.NOTES)
     if (x, y) == ("geometry.x", "geometry.y") and x not in frame:
         if (own := geometry.find(frame)) is None:
             raise ValueError(
@@ -73,10 +75,11 @@ def _coordinates(
     if not any(given) and (shapes := geometry.find(frame)) is not None:
         return _from_geometry(geometry.points(shapes), unit, notes)
     if given == [True, False, False, False]:
-        notes.append(
+        words = (
             f"Only x was given, so the records are taken to lie along one line, at {x!r}. If they "
             "do not, name y= too."
         )
+        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
         along = columns.measured(columns.find(frame, x), missing, notes)
         return Located(np.column_stack([along, np.zeros(len(along))]), str(unit or ""), "", notes)
     if given not in ([True, True, False, False], [False, False, True, True]):
@@ -91,11 +94,12 @@ def _coordinates(
     if given[0]:
         return planar(coords, unit, notes, f"{x} {y}")
     if "lat" in columns.fold(lon) and "lon" in columns.fold(lat):
-        notes.append(f"lon={lon!r} and lat={lat!r} look swapped, which would distort distances.")
+        words = f"lon={lon!r} and lat={lat!r} look swapped, which would distort distances."
+        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
     return _from_degrees(coords, pair, unit, notes)
 
 
-def planar(coords: Floats, unit: str, notes: list[str], names: str = "") -> Located:
+def planar(coords: Floats, unit: str, notes: list[Note], names: str = "") -> Located:
     """Take coordinates as they are, with a caution if they look like degrees."""
     known = coords[~np.isnan(coords).any(axis=1)]
     if len(known):
@@ -106,14 +110,15 @@ def planar(coords: Floats, unit: str, notes: list[str], names: str = "") -> Loca
         far_off = np.maximum(low, -high).max() > 0.25 * (high - low).max()
         fine = (np.abs(known * 2 - np.round(known * 2)) > 1e-6).mean() > 0.5
         if size[0] <= 90 and size[1] <= 360 and (named or (far_off and fine and not unit)):
-            notes.append(
+            words = (
                 "The coordinates look like degrees, in which distances are distorted. If they are, "
                 'pass them as lon= and lat=. If they are lengths, give their unit, as in unit="km".'
             )
+            notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
     return Located(coords, str(unit or ""), "", notes)
 
 
-def _from_geometry(points: geometry.Points, unit: str, notes: list[str]) -> Located:
+def _from_geometry(points: geometry.Points, unit: str, notes: list[Note]) -> Located:
     axes = [
         pd.Series(axis, points.column.index, name=points.column.name) for axis in points.coords.T
     ]
@@ -126,24 +131,27 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[str]) -> Loca
             )
         return _from_degrees(globe.degrees(points.coords, crs), axes, unit, notes)
     if len(depths := np.unique(axes[2].dropna())) > 1:
-        notes.append(
-            f"The points have a depth or height (from {depths[0] + 0:g} to {depths[-1] + 0:g}), "
-            "which is ignored: what differs with depth ends up in the nugget. Analyse one depth "
-            "at a time, or adjust for it."
+        effect = (
+            "which is ignored: what differs with depth ends up in the nugget. Analyse one depth at "
+            "a time, or adjust for it."
         )
+        span = f"from {depths[0] + 0:g} to {depths[-1] + 0:g}"
+        shared = f"The points have a depth or height, {effect}"
+        private = f"The points have a depth or height ({span}), {effect}"
+        notes.append(Note(Kind.COORDINATES, shared, private=private))
     if crs is None or not present.any() or not (crs.is_geographic or crs.is_projected):
         return planar(coords, unit, notes)
     if str(points.crs) == "OGC:CRS84" and np.nanmax(np.abs(coords)) > 360:
-        notes.append(
-            "GeoJSON should hold degrees, but this does not. Its x and y are taken as they are."
-        )
+        words = "GeoJSON should hold degrees, but this does not. Its x and y are taken as they are."
+        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
         return planar(coords, unit, notes)
     low, high = np.nanmin(coords, axis=0), np.nanmax(coords, axis=0)
     if str(points.crs) == "OGC:CRS84" and (np.abs(low) < 0.15 * high).all() and high.max() > 10:
-        notes.append(
+        words = (
             "GeoJSON holds degrees, so these points span a continent. They start near (0, 0), as a "
             'field plot\'s do. If they are lengths, pass x="geometry.x", y="geometry.y".'
         )
+        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
     degrees = globe.degrees(coords, crs)
     if crs.is_projected:
         if not np.isfinite(degrees[present]).all():
@@ -154,10 +162,11 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[str]) -> Loca
             scale = own.unit_conversion_factor / metres
             origin = _times(scale * np.eye(2))
             return Located(coords * scale, name, crs.to_string(), notes, origin=origin)
-        notes.append(
+        words = (
             f"{crs.name} distorts distances here by up to {error:.1%}, so they were measured anew, "
             'from longitude and latitude. x="geometry.x", y="geometry.y" keeps its own.'
         )
+        notes.append(Note(Kind.COORDINATES, words))
     return _from_degrees(degrees, axes, unit, notes, coords if crs.is_projected else None)
 
 
@@ -181,7 +190,7 @@ def _unit(given: str, own: str = "m", metres: float = 1) -> tuple[str, float]:
 
 
 def _from_degrees(
-    degrees: Floats, pair: list[pd.Series], unit: str, notes: list[str], like: Floats | None = None
+    degrees: Floats, pair: list[pd.Series], unit: str, notes: list[Note], like: Floats | None = None
 ) -> Located:
     """Map the degrees. The y axis of the map that they came from, `like`, remains north."""
     for values, column, name, least, most in (

@@ -11,7 +11,20 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..base import Record, Result, announce, build, cautioned, checks, data_of, limits
+from ..base import (
+    Kind,
+    Note,
+    Record,
+    Result,
+    Severity,
+    announce,
+    build,
+    cautioned,
+    checks,
+    data_of,
+    limits,
+    shared_notes,
+)
 from ..display import Summary, canvas, figures, labels
 from ..numerics import Array, Floats, distances
 from ..numerics.blocks import Sites
@@ -99,7 +112,7 @@ class Sample(Result, kind="sample"):
                 f"The lengths differ: {len(coords):,} coordinates but {len(values):,} values. "
                 "Give one value for each point."
             )
-        notes: list[str] = []
+        notes: list[Note] = []
         axes = [pd.Series(axis, name=label) for axis, label in zip(coords.T, "xy", strict=True)]
         points = np.column_stack([columns.measured(axis, None, notes) for axis in axes])
         numbers = columns.measured(pd.Series(values, name=name), None, notes)
@@ -182,7 +195,7 @@ class Sample(Result, kind="sample"):
         statistics = [*np.quantile(self.values, [0, 0.25, 0.5, 0.75, 1]), self.values.mean()]
         name = labels.with_unit(about.name, about.value_unit)
         rows = [pd.Series(statistics, _STATISTICS, name=name), self.distance_summary()]
-        return cautioned(pd.DataFrame(rows), self.notes)
+        return cautioned(pd.DataFrame(rows), shared_notes(self))
 
     def _panels(self) -> dict[str, canvas.Panel]:
         bars = (self._distances.edges, self._distances.shares, Description.of(self).unit)
@@ -255,12 +268,13 @@ def to_dataset(
     if not np.ptp(coords[kept], axis=0).any():
         raise ValueError("All points share one location. Check the coordinate columns.")
     if dropped:
-        notes.append(
+        words = (
             f"Dropped {dropped:,} of {len(values):,} rows: {(~located).sum():,} with a missing "
             f"coordinate and {(located & ~kept).sum():,} with a missing value."
         )
+        notes.append(Note(Kind.DROPPED_ROWS, words))
     sites, observed = Sites(coords[kept]), values if outcome is None else outcome
-    notes += _thin_ice(coords[kept], sites, values[kept], observed[kept])
+    notes += _sparse_data_notes(coords[kept], sites, values[kept], observed[kept])
     variance = float(np.sort(values[kept]).var(ddof=1))
     extent = distances.diagonal((coords if space is None else space)[kept])
     about = Description(name, unit, str(value_unit or ""), n, dropped, variance, len(sites), extent)
@@ -271,7 +285,7 @@ def to_dataset(
             "missing_coords": (("missing_point", "axis"), coords[located & ~kept]),
         },
         {"point": np.flatnonzero(kept), "axis": ["x", "y"]},
-        about.attrs() | dict(origin) | {"crs": crs, "notes": announce(notes)},
+        about.attrs() | dict(origin) | {"crs": crs} | announce(notes),
     )
     if space is not None:
         data["space"], data.attrs["distances"] = (("point", "space_axis"), space[kept]), "chords"
@@ -283,27 +297,30 @@ def to_dataset(
     return data
 
 
-def _thin_ice(coords: Floats, sites: Sites, values: Floats, outcome: Floats) -> list[str]:
+def _sparse_data_notes(coords: Floats, sites: Sites, values: Floats, outcome: Floats) -> list[Note]:
     notes, n = [], len(values)
     counts = np.unique(outcome, return_counts=True)[1]
     if discrete := len(counts) < min(10, n) or counts.max() > max(n / 3, 1):
-        notes.append(
+        words = (
             f"There are few distinct values ({len(counts):,}; the commonest makes up "
             f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its standard "
-            'errors may mislead. The intervals of method="reml" allow for it.'
+            "errors may mislead. REML's intervals allow for it."
         )
+        notes.append(Note(Kind.DISTRIBUTION, words))
     copies = n - len(np.unique(np.column_stack([sites.index, values]), axis=0))
     # Neighbours are bound to share a yes or a no. That shows copying only if all of them do.
     if copies > 0.05 * n and (not discrete or copies == n - len(sites)):
-        notes.append(
+        words = (
             f"{copies:,} rows repeat another row's location and value. If they are copies, such as "
             "one site's value for each of its people, keep one row each: copies bias the results."
         )
+        notes.append(Note(Kind.COPIES, words, Severity.GRAVE))
     from_centre = np.hypot(*(coords - np.median(coords, axis=0)).T)
     remote = from_centre > 30 * np.quantile(from_centre, 0.9)
     if remote.any() and from_centre[~remote].any():
-        notes.append(
+        words = (
             f"{labels.counted(remote.sum(), 'point lies', 'points lie')} very far from all the "
             "rest. Check them on the map: a failed geocode is often recorded as (0, 0)."
         )
+        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
     return notes

@@ -49,6 +49,7 @@ class App(w.VBox):
         self._choices: Choices | None = None
         self._explorer: Explorer | None = None
         self._sample: Any = None
+        self._stopping: list[Job] = []  # of explorers that were taken away
         self._reported: dict[str, Any] = {}  # the settings of the report on offer
         self._job, self._problem, self._answer = Job(), words(), words()
         self._start = button(
@@ -80,7 +81,7 @@ class App(w.VBox):
                 self._answer,
             ),
         ]
-        self._upload = Upload(self._use)
+        self._upload = Upload(self._use, self._wait)
         hint = "One row for each record. The file is kept in memory only, until you leave."
         super().__init__(
             [_step(1, "Data", hint, self._upload), *self._steps], layout={"max_width": "1100px"}
@@ -137,12 +138,18 @@ class App(w.VBox):
     def _clear(self) -> None:
         """Take away all that was made from other columns."""
         if self._explorer:
-            stop(self._explorer)
+            self._stopping += stop(self._explorer)
             close_all(self._explorer)
         self._explorer, self._sample, self._board.children, self._problem.value = None, None, [], ""
         for step in self._steps[1:]:
             show_if(step, False)
         self._withdraw()
+
+    def _wait(self) -> None:
+        """Return once the work that was given up has let go of its data."""
+        self._job.wait()
+        while self._stopping:
+            self._stopping.pop().wait()
 
     def _withdraw(self) -> None:
         with self._job.lock:

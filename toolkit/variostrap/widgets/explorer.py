@@ -106,7 +106,9 @@ def settings_of(explorer: Explorer) -> dict[str, Any]:
     return options | {"filter": boots.chosen(), "rng": boots.seed.value}
 
 
-def stop(explorer: Explorer) -> None:
-    """Give up whatever an explorer is still working on."""
-    for job in explorer._jobs():  # noqa: SLF001
+def stop(explorer: Explorer) -> list[Job]:
+    """Give up whatever an explorer is still working on. Each job stops at its next step."""
+    jobs = explorer._jobs()  # noqa: SLF001
+    for job in jobs:
         job.drop()
+    return jobs

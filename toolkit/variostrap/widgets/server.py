@@ -1,10 +1,8 @@
 """The command ``variostrap``: the explorer as a web page, for this computer alone."""
 
 import argparse
+import importlib.util
 from collections.abc import Sequence
-from pathlib import Path
-
-from ..base import limits
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -15,23 +13,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
     options = parser.parse_args(arguments)
-    try:
-        from voila.app import Voila
-    except ImportError:
+    if importlib.util.find_spec("voila") is None:
         parser.exit(1, "The app needs the extra variostrap[notebook]. Run `pip install voila`.\n")
 
-    app = Voila.instance()
-    app.initialize(
-        [
-            str(Path(__file__).with_name("variostrap.ipynb")),
-            f"--port={options.port}",
-            "--Voila.ip=127.0.0.1",
-            "--Voila.auto_token=True",  # other users of this computer share its loopback
-            f"--Voila.open_browser={not options.no_browser}",
-            # A page that is closed ends its kernel. These end one whose browser has died.
-            "--MappingKernelManager.cull_idle_timeout=600",
-            "--MappingKernelManager.cull_interval=60",
-        ]
-    )
-    app.tornado_settings["websocket_max_message_size"] = 2 * limits.FILE_BYTES
-    app.start()
+    from .private_voila import serve
+
+    serve(options.port, open_browser=not options.no_browser)

@@ -1,5 +1,6 @@
 """From an uploaded file to a table. The file is on disk only while it is being read."""
 
+import gc
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
+from ..base import limits
 from ..display import html
 from ..display.code import call
 from ..display.summary import Summary
@@ -19,9 +21,15 @@ from .parts import button, labelled, message, row, show_if, words
 
 
 class Upload(w.VBox):
-    """Pass each table that is read to `on_table`, and None when there is no longer one."""
+    """Pass each table that is read to `on_table`, and None when there is no longer one.
 
-    def __init__(self, on_table: Callable[[pd.DataFrame | None], None]) -> None:
+    `wait` returns once all work on an earlier table has stopped.
+    """
+
+    def __init__(
+        self, on_table: Callable[[pd.DataFrame | None], None], wait: Callable[[], None]
+    ) -> None:
+        self._wait = wait
         self._on_table, self._name, self._content, self._busy = on_table, "", b"", False
         tip = "CSV, Excel, Stata, SPSS, SAS, R, GeoJSON, GeoPackage, or a shapefile in a zip"
         self.file = w.FileUpload(
@@ -42,14 +50,28 @@ class Upload(w.VBox):
         self.file.observe(self._receive, "value")
         self.sheet.observe(self._read, "value")
         self.decimal.observe(self._read, "value")
-        self.forget.on_click(lambda _: self._hold("", b""))
+        self.forget.on_click(self._forget)
         self._hold("", b"")
 
     def _receive(self, _: object) -> None:
-        if self.file.value:
-            name, content = self.file.value[0]["name"], bytes(self.file.value[0]["content"])
-            self.file.value = ()
-            self._hold(re.split(r"[/\\]", name)[-1] or "data", content)
+        if not self.file.value:
+            return
+        (file,) = self.file.value
+        self.file.value = ()
+        self._forget()
+        name = re.split(r"[/\\]", file["name"])[-1] or "data"
+        try:
+            limits.check_bytes(file["size"])  # the app's page does not send the rest of such a file
+        except ValueError as error:
+            self.status.value = html.callout(f"{name}: {error}", severe=True)
+            return
+        self._hold(name, bytes(file["content"]))
+
+    def _forget(self, _: object = None) -> None:
+        self._hold("", b"")
+        self.job.wait()
+        self._wait()
+        gc.collect()  # closed widgets refer to each other, and so keep the table until then
 
     def _hold(self, name: str, content: bytes) -> None:
         self._name, self._content, self._busy = name, content, True

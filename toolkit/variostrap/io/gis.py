@@ -1,0 +1,96 @@
+"""GeoPackages and shapefiles, read by GDAL from memory.
+
+GDAL is never given a path. It would parse one as an address, and it tells a format by its content,
+so a file could name others for it to open. It gets only bytes whose kind has been checked here.
+"""
+
+import io
+import sqlite3
+import zipfile
+from contextlib import closing
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+import pandas as pd
+
+from ..base import limits
+from .tables import NoTable, Request, Tables, extra, numbered, reading
+
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_JOURNAL_MODE = slice(18, 20)  # in SQLite's header
+_MOST_STEPS = 500  # of a million steps each, which take some seconds
+
+
+def geopackage(path: Path, request: Request) -> Tables:
+    """Return the layers of a GeoPackage."""
+    journal = path.with_name(f"{path.name}-wal")
+    if journal.is_file() and journal.stat().st_size:
+        raise ValueError(
+            "It is open in another program, which has not yet written its latest changes into it. "
+            "Close it there first."
+        )
+    content = bytearray(path.read_bytes())
+    content[_JOURNAL_MODE] = b"\1\1"  # in memory there is no journal to look for
+    with reading("a GeoPackage"):
+        problem = _not_plain(content)
+    if problem:
+        raise NoTable(f"{problem} Export the layer as a new GeoPackage, or as CSV.")
+    return _layers(bytes(content), "a GeoPackage")
+
+
+def _not_plain(content: bytearray) -> str:
+    """Say why a database is more than plain tables, as far as SQLite alone can tell."""
+    with closing(sqlite3.connect(":memory:")) as database:
+        database.deserialize(content)
+        steps = count()
+        database.set_progress_handler(lambda: next(steps) > _MOST_STEPS, 1_000_000)
+        kinds = "SELECT name, type, rootpage FROM sqlite_master WHERE type IN ('table', 'view')"
+        entries = database.execute(kinds).fetchall()
+        if "gpkg_contents" not in [name.lower() for name, _, _ in entries]:
+            return "It is an SQLite database, but not a GeoPackage."
+        for name, kind, page in entries:
+            if kind == "table" and page:
+                continue
+            # GDAL adds functions and virtual tables to SQLite that open files and addresses.
+            quoted = name.replace('"', '""')
+            rows = limits.ROWS + 1 if kind == "view" else 1
+            try:
+                database.execute(f'SELECT count(*) FROM (SELECT * FROM "{quoted}" LIMIT {rows})')
+            except sqlite3.Error:
+                return f"Its {kind} {name!r} is not stored in the file, but computed or fetched."
+    return ""
+
+
+def shapefile(path: Path, request: Request) -> Tables:
+    """Return the table of a shapefile, with the parts that lie beside it under the same name."""
+    parts = {".shp": path}
+    for suffix in _SHAPEFILE_PARTS:
+        for spelling in (suffix.upper(), suffix):
+            if path.with_suffix(spelling).is_file():
+                parts[suffix] = path.with_suffix(spelling)
+    limits.check_bytes(sum(part.stat().st_size for part in parts.values()))
+    archive = io.BytesIO()
+    with zipfile.ZipFile(archive, "w") as packed:
+        for suffix, part in parts.items():
+            packed.writestr(f"data{suffix}", part.read_bytes())
+    format = "a shapefile with its .shx and .dbf beside it"
+    (layer,) = _layers(archive.getvalue(), format).values()
+    return {path.stem: layer}
+
+
+def _layers(content: bytes, format: str) -> Tables:
+    geopandas, pyogrio = extra("geopandas", "geo"), extra("pyogrio", "geo")
+
+    def layer(name: str) -> pd.DataFrame:
+        with reading(format):
+            about = pyogrio.read_info(content, layer=name)
+            columns = len(about["fields"])
+            limits.check_table(about["features"], columns)
+            most = limits.most_rows(columns) + 1
+            frame = geopandas.read_file(io.BytesIO(content), layer=name, rows=most)
+            limits.check_table(len(frame), columns)
+            return numbered(frame)
+
+    with reading(format):
+        return {name: partial(layer, name) for name, _ in pyogrio.list_layers(content)}

@@ -1,0 +1,66 @@
+"""Parquet and GeoParquet files, which can be tiny and still hold a huge table."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..base import limits
+from .tables import Request, Tables, extra, numbered, reading
+
+
+def parquet(path: Path, request: Request) -> Tables:
+    """Return the table of a Parquet or GeoParquet file."""
+    library = extra("pyarrow.parquet", "parquet")
+    with reading("a Parquet file"), path.open("rb") as handle:
+        about = library.read_metadata(handle)
+        _check_declared_size(about)
+        # As a dictionary, a long value that is repeated in every row takes its room once.
+        leaves = [about.schema.column(k) for k in range(about.num_columns)]
+        varying = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
+        table = library.ParquetFile(handle, read_dictionary=varying).read()
+        is_geo = b"geo" in (about.metadata or {})
+        # Geometries and nested values are written out in full.
+        expanded = [c for c in table.columns if is_geo or c.type.num_fields]
+        limits.check_bytes(sum(_size(chunk) for column in expanded for chunk in column.chunks))
+        if is_geo:
+            frame = extra("geopandas", "geo").read_parquet(handle)
+        else:
+            frame = table.to_pandas()
+            frame = frame.reset_index() if any(frame.index.names) else frame
+            # What was not stored as categories does not become them.
+            stored = about.schema.to_arrow_schema()
+            plain = [f.name for f in stored if f.name in varying and not _is_dictionary(f.type)]
+            frame = frame.astype({name: object for name in plain if name in frame})
+    return {"data": partial(numbered, frame)}
+
+
+def _check_declared_size(about: Any) -> None:
+    limits.check_table(about.num_rows, about.num_columns)
+    groups = [about.row_group(k) for k in range(about.num_row_groups)]
+    limits.check_bytes(sum(group.total_byte_size for group in groups))
+    values, fixed_bytes = 0, 0
+    for k in range(about.num_columns):
+        count = sum(group.column(k).num_values for group in groups)  # a cell can hold a list
+        values += count
+        fixed_bytes += count * max(about.schema.column(k).length, 0)
+    limits.check_table(1, values)
+    limits.check_bytes(fixed_bytes)
+
+
+def _is_dictionary(kind: Any) -> bool:
+    return extra("pyarrow", "parquet").types.is_dictionary(kind)
+
+
+def _size(array: Any) -> int:
+    """Return the bytes that an array takes once its dictionaries are expanded."""
+    if _is_dictionary(array.type):
+        compute = extra("pyarrow.compute", "parquet")
+        lengths = compute.binary_length(array.dictionary).take(array.indices)
+        return compute.sum(lengths).as_py() or 0
+    if hasattr(array, "storage"):  # of an extension type
+        return _size(array.storage)
+    if hasattr(array, "values"):  # a list or a map
+        return _size(array.values)
+    if array.type.num_fields:
+        return sum(map(_size, array.flatten()))
+    return array.nbytes
