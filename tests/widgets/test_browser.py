@@ -244,10 +244,13 @@ def test_the_app_keeps_to_itself(tmp_path):
             # ipykernel keeps one port, on which it only receives what child processes print.
             assert [s.status for s in kernel.net_connections("inet")] in ([], ["LISTEN"])
 
-            page.close(run_before_unload=True)
-            assert until(lambda: not psutil.Process(server.pid).children(), 30)
+            page.reload()  # the page that is left asks for its kernel's end
+            page.get_by_role("button", name="Choose a file").wait_for()
+            assert until(lambda: not kernel.is_running(), 30)
+            assert "403" not in re.findall(r"\b\d+\b", (tmp_path / "server.log").read_text())
+        assert until(lambda: not psutil.Process(server.pid).children(), 30)  # this one could not
         with browser(url.partition("?")[0], requests) as page:
-            page.locator("input[type=password]").wait_for()
+            page.locator("input[type=password]").first.wait_for()
     assert not (tmp_path / "was-run").exists()
     assert all(re.match("http://127.0.0.1:|file:|data:|blob:", asked) for asked in requests)
 

@@ -5,19 +5,23 @@ import re
 import tempfile
 import threading
 import webbrowser
+from collections import Counter
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import zmq
 from jupyter_client import KernelManager
-from voila.app import Voila
+from jupyter_core.utils import ensure_async
+from tornado.ioloop import IOLoop
+from voila.app import Voila, VoilaKernelWebsocketHandler
 from voila.tornado.handler import TornadoVoilaHandler
 
 from ..base import limits
 
 # The path of a Unix socket holds about 100 characters, and Jupyter adds 65 to the folder's.
 _LONGEST_FOLDER = 35
+_SECONDS_TO_RECONNECT = 10
 _OUTSIDE_LINK = re.compile(r"""<link\b[^>]*href=["']https?://[^>]*>""")
 _POLICY = (
     "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:; "
@@ -49,12 +53,33 @@ class _Page(_SelfContained, TornadoVoilaHandler):
         await super().get(path)
 
 
+class _Socket(VoilaKernelWebsocketHandler):
+    """A page's line to its kernel. A page that dies cannot ask for the kernel's end."""
+
+    _open: ClassVar[Counter[str]] = Counter()  # by kernel
+
+    async def open(self, kernel_id: str) -> None:
+        self._open[kernel_id] += 1
+        await super().open(kernel_id)
+
+    def on_close(self) -> None:
+        self._open[self.kernel_id] -= 1
+        IOLoop.current().call_later(_SECONDS_TO_RECONNECT, self._end_if_deserted)
+        super().on_close()
+
+    async def _end_if_deserted(self) -> None:
+        if self._open[self.kernel_id] <= 0 and self.kernel_id in self.kernel_manager:
+            await ensure_async(self.kernel_manager.shutdown_kernel(self.kernel_id, now=True))
+
+
 class _PrivateVoila(Voila):
     def init_handlers(self) -> list[Any]:
         handlers = []
         for pattern, handler, *options in super().init_handlers():
             if handler is TornadoVoilaHandler:
                 handler = _Page
+            elif handler is VoilaKernelWebsocketHandler:
+                handler = _Socket
             elif handler is self.identity_provider.login_handler_class:
                 handler = type("Login", (_SelfContained, handler), {})
             handlers.append((pattern, handler, *options))
@@ -96,7 +121,7 @@ def serve(port: int, *, open_browser: bool) -> None:
             "--Voila.auto_token=True",  # other users of this computer share its loopback
             f"--Voila.open_browser={open_browser}",
             *transport,
-            # A page that is closed ends its kernel. These end one whose browser has died.
+            # These end a kernel that its page never reached.
             "--MappingKernelManager.cull_idle_timeout=120",
             "--MappingKernelManager.cull_interval=15",
         ]
