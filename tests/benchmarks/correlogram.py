@@ -25,9 +25,9 @@ TRUTHS = {
     "contaminated": {"values": "contaminated"},
 }
 SMOOTHNESSES = {
-    "matern 0.25": {"shape": "matern 0.25", "phi": 250, "nu": 0.25},
-    "matern 0.5": {"nu": 0.5},
-    "matern 1.5": TRUTHS["matern 1.5"] | {"nu": 1.5},
+    "matern 0.25": {"shape": "matern 0.25", "phi": 250, "nu": 0.25, "n": 300},
+    "matern 0.5": {"nu": 0.5, "n": 300},
+    "matern 1.5": TRUTHS["matern 1.5"] | {"nu": 1.5, "n": 300},
     "two scales": TRUTHS["two scales"],
 }
 

@@ -185,8 +185,8 @@ def test_an_older_files_warning_is_graded_and_not_passed_on(tmp_path):
     path = tmp_path / "old.nc"
     path.write_bytes((ROOT / "tests/fixtures/reml-format-2.nc").read_bytes())
     words = (
-        "Column 'z', row Ottilie: 9999999 stands out like a code for a missing value (1 in all), but "
-        "was used as a number. If it is one, pass missing=9999999."
+        "Column 'z', row Ottilie: 9999999 stands out like a code for a missing value (1 in all), "
+        "but was used as a number. If it is one, pass missing=9999999."
     )
     with h5py.File(path, "r+") as file:
         file["sample"].attrs["notes"] = words
@@ -195,3 +195,26 @@ def test_an_older_files_warning_is_graded_and_not_passed_on(tmp_path):
     assert (notes_of(old)[0].kind, notes_of(old)[0].severity) == (Kind.MISSING_CODE, Severity.GRAVE)
     vs.save(old, tmp_path / "shared.nc", include_data=False)
     assert_no_record(tmp_path / "shared.nc")
+
+
+@pytest.mark.parametrize("weights", [[4, 1], [20, 10], [1.2, 0.8, 1, 0.9], [3, 2, 1, 0.5], [50]])
+def test_records_of_unequal_weight_are_found(weights):
+    rng, rare = np.random.default_rng(0), np.zeros(80)
+    rare[: len(weights)] = weights
+    design = np.column_stack([np.ones(80), rng.normal(size=80), rare])
+    assert revealing_terms(design, 5).tolist() == [2]
+
+
+def test_an_older_file_without_its_design_is_judged_by_its_errors(tmp_path):
+    table = births().assign(g=np.resize(["a", "b"], 120))
+    table.loc[[3, 4], "g"] = "leprosy"
+    fit = vs.fit(vs.variogram(vs.adjust(table, "weight ~ g", **WHERE)), method="reml")
+    vs.save(fit, path := tmp_path / "old.nc")
+    with h5py.File(path, "r+") as file:  # as format 3 had it
+        file.attrs.update(variostrap_kinds="fit variogram", variostrap_groups="variogram")
+        del file["pair_share"]
+    vs.save(vs.load(path), tmp_path / "again.nc", include_data=False)
+    assert_no_record(tmp_path / "again.nc")
+    again = vs.load(tmp_path / "again.nc")
+    assert again.coefficients.index.tolist() == ["Intercept", "g[T.b]"]
+    assert sum("withheld" in note for note in again.notes) == 1

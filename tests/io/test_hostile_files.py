@@ -65,8 +65,19 @@ def test_a_real_geopackage_cannot_either(kind, sql, tmp_path):
         database.execute(
             "INSERT INTO sqlite_master VALUES (?, 'other', 'other', 0, ?)", (kind, sql)
         )
-    with pytest.raises(ValueError, match=f"Its {kind} 'other' is not stored in the file"):
-        vs.read_table(path)
+        database.execute(
+            "INSERT INTO gpkg_contents (table_name, data_type) VALUES ('other', 'attributes')"
+        )
+    with pytest.raises(ValueError, match="'other' is not stored in the file"):
+        vs.read_table(path, table="other")
+    assert vs.read_table(path)["z"].tolist() == [1, 2, 3]
+
+
+def test_nested_texts_in_several_row_groups(tmp_path):
+    table = pd.DataFrame({"z": np.arange(50.0), "tags": [["a", "b"]] * 50, "name": "n"})
+    table.to_parquet(tmp_path / "t.parquet", row_group_size=20)
+    found = vs.read_table(tmp_path / "t.parquet")
+    assert (list(found.tags.iloc[-1]), found.name.iloc[-1], len(found)) == (["a", "b"], "n", 50)
 
 
 def test_a_geopackage_that_is_being_edited(tmp_path):

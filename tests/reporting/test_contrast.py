@@ -127,3 +127,12 @@ def test_correlograms_that_cannot_be_compared(groups):
     boot = vs.bootstrap(vs.fit(groups["b"].variogram), 100, rng=1)
     with pytest.raises(ValueError, match="b: Only a REML fit"):
         vs.contrast({"a": groups["a"], "b": boot}).correlogram()
+
+
+def test_a_difference_in_the_correlogram_is_a_difference():
+    found = vs.contrast(
+        {"a": reml(draw(2, 120, phi=300)), "b": reml(draw(3, 120, rsv=0, east=9e3))}
+    )
+    assert found.correlogram().lower.iloc[1] > 0
+    assert "a difference is shown in correlation at " in repr(found)
+    assert "Differences in the correlogram" in repr(found)

@@ -145,3 +145,8 @@ def test_a_bootstraps_bounds_survive_a_level_beyond_the_test(boot):
     lower = [boot.interval(level).values[4, 0] for level in (0.9979, 0.9981)]
     assert lower[1] == pytest.approx(lower[0], abs=0.01)
     assert lower[1] > 0
+
+
+@pytest.mark.parametrize("fixed", [{"nugget": 0}, {"partial_sill": 0.5, "phi": 300}])
+def test_a_fixed_parameter_is_no_finding_in_noise(fixed):
+    assert "accounts for" not in report(draw(3, 120, rsv=0), fixed=fixed).text.split("\n\n")[0]

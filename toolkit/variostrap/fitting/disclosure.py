@@ -22,14 +22,29 @@ def _revealing(sample: Sample) -> Array:
 
 
 def withheld_terms(fit: Result) -> list[str]:
-    """Return the terms that would give away the mean of a few records.
-
-    A fit that was saved without its data has lost them already.
-    """
-    sample = cast(Sample | None, chain_of(fit).get("sample"))
-    if sample is None or "coefficient" not in data_of(fit):
+    """Return the terms that would give away the mean of a few records."""
+    data = data_of(fit)
+    if "coefficient" not in data:
         return []
-    return data_of(fit)["term"].values[_revealing(sample)].tolist()
+    sample = cast(Sample | None, chain_of(fit).get("sample"))
+    if sample is not None:
+        return data["term"].values[_revealing(sample)].tolist()
+    if "pair_share" in data or "n_withheld" in data.attrs:  # they went when it was saved
+        return []
+    return _possibly_rare(data)
+
+
+def _possibly_rare(data: xr.Dataset) -> list[str]:
+    """Judge categories by their errors, in an early release's fit that lacks its design.
+
+    By least squares, a category of k records has at least 1 / k of the residual variance.
+    """
+    variance = data.sample_variance * data.attrs.get("residual_scale", 1) ** 2
+    is_vague = data["ols_se"].values ** 2 >= variance / limits.FEWEST_RECORDS
+    vague = data["term"].values[is_vague].tolist()
+    if not any("[" in term for term in vague):
+        return []
+    return [term for term in vague if "[" in term or term == "Intercept"]
 
 
 def without_them(data: xr.Dataset, terms: list[str]) -> xr.Dataset:

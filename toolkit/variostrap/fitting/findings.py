@@ -124,8 +124,8 @@ def decide(
 
 def _share(structure: Structure, share: Quantity) -> Quantity:
     share = replace(share, floor=_ROUNDING, ceiling=1 - _ROUNDING)
-    if not structure.shown and share.known is not Known.FIXED and not isnan(share.lower):
-        share = replace(share, lower=0)  # a fixed parameter can keep the interval from 0
+    if not structure.shown and share.lower > share.floor:
+        return Quantity()  # only a fixed parameter keeps it from 0, and that is no finding
     if not structure.shown or share.lower <= share.floor:
         share = share.without_estimate()
     return share

@@ -32,34 +32,48 @@ def geopackage(path: Path, request: Request) -> Tables:
         )
     content = bytearray(path.read_bytes())
     content[_JOURNAL_MODE] = b"\1\1"  # in memory there is no journal to look for
-    with reading("a GeoPackage"):
-        problem = _not_plain(content)
-    if problem:
-        raise NoTable(f"{problem} Export the layer as a new GeoPackage, or as CSV.")
-    return _layers(bytes(content), "a GeoPackage")
-
-
-def _not_plain(content: bytearray) -> str:
-    """Say why a database is more than plain tables, as far as SQLite alone can tell."""
-    with closing(sqlite3.connect(":memory:")) as database:
+    with reading("a GeoPackage"), closing(sqlite3.connect(":memory:")) as database:
         database.deserialize(content)
-        steps = count()
-        database.set_progress_handler(lambda: next(steps) > _MOST_STEPS, 1_000_000)
-        kinds = "SELECT name, type, rootpage FROM sqlite_master WHERE type IN ('table', 'view')"
-        entries = database.execute(kinds).fetchall()
-        if "gpkg_contents" not in [name.lower() for name, _, _ in entries]:
-            return "It is an SQLite database, but not a GeoPackage."
-        for name, kind, page in entries:
-            if kind == "table" and page:
-                continue
-            # GDAL adds functions and virtual tables to SQLite that open files and addresses.
-            quoted = name.replace('"', '""')
-            rows = limits.ROWS + 1 if kind == "view" else 1
-            try:
-                database.execute(f'SELECT count(*) FROM (SELECT * FROM "{quoted}" LIMIT {rows})')
-            except sqlite3.Error:
-                return f"Its {kind} {name!r} is not stored in the file, but computed or fetched."
-    return ""
+        is_geopackage = "gpkg_contents" in [name.lower() for name, _ in _entries(database)]
+        removed = _remove_what_is_not_stored(database)
+        plain = database.serialize()
+    if not is_geopackage or "gpkg_contents" in map(str.lower, removed):
+        raise NoTable("It is an SQLite database, but not a GeoPackage. Export the table as CSV.")
+    return {**_layers(plain, "a GeoPackage"), **{name: partial(_refuse, name) for name in removed}}
+
+
+def _entries(database: sqlite3.Connection) -> list[tuple[str, str]]:
+    query = "SELECT name, type FROM sqlite_master WHERE type IN ('table', 'view')"
+    return database.execute(query).fetchall()
+
+
+def _remove_what_is_not_stored(database: sqlite3.Connection) -> list[str]:
+    """Remove the tables and views that SQLite alone cannot read, and return their names.
+
+    GDAL adds functions and virtual tables to SQLite that open files and addresses.
+    """
+    steps = count()
+    database.set_progress_handler(lambda: next(steps) > _MOST_STEPS, 1_000_000)
+    removed = []
+    for name, kind in _entries(database):
+        quoted = name.replace('"', '""')
+        rows = limits.ROWS + 1 if kind == "view" else 1  # a view might never end
+        try:
+            database.execute(f'SELECT count(*) FROM (SELECT * FROM "{quoted}" LIMIT {rows})')
+        except sqlite3.Error:
+            removed.append(name)
+    database.execute("PRAGMA writable_schema = ON")
+    for name in removed:
+        database.execute("DELETE FROM sqlite_master WHERE ? IN (name, tbl_name)", [name])
+    database.commit()
+    return removed
+
+
+def _refuse(name: str) -> pd.DataFrame:
+    raise NoTable(
+        f"The layer {name!r} is not stored in the file, but computed or fetched. Export it as a "
+        "new GeoPackage, or as CSV."
+    )
 
 
 def shapefile(path: Path, request: Request) -> Tables:

@@ -17,19 +17,19 @@ def parquet(path: Path, request: Request) -> Tables:
         # As a dictionary, a long value that is repeated in every row takes its room once.
         leaves = [about.schema.column(k) for k in range(about.num_columns)]
         varying = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
-        table = library.ParquetFile(handle, read_dictionary=varying).read()
+        stored = about.schema.to_arrow_schema()
+        flat = [field.name for field in stored if field.name in varying]
         is_geo = b"geo" in (about.metadata or {})
-        # Geometries and nested values are written out in full.
-        expanded = [c for c in table.columns if is_geo or c.type.num_fields]
-        limits.check_bytes(sum(_size(chunk) for column in expanded for chunk in column.chunks))
+        if is_geo or len(flat) < len(varying):
+            compact = library.ParquetFile(handle, read_dictionary=varying)
+            _check_expanded_size(compact, [] if is_geo else flat)
         if is_geo:
             frame = extra("geopandas", "geo").read_parquet(handle)
         else:
-            frame = table.to_pandas()
+            frame = library.ParquetFile(handle, read_dictionary=flat).read().to_pandas()
             frame = frame.reset_index() if any(frame.index.names) else frame
             # What was not stored as categories does not become them.
-            stored = about.schema.to_arrow_schema()
-            plain = [f.name for f in stored if f.name in varying and not _is_dictionary(f.type)]
+            plain = [f.name for f in stored if f.name in flat and not _is_dictionary(f.type)]
             frame = frame.astype({name: object for name in plain if name in frame})
     return {"data": partial(numbered, frame)}
 
@@ -45,6 +45,17 @@ def _check_declared_size(about: Any) -> None:
         fixed_bytes += count * max(about.schema.column(k).length, 0)
     limits.check_table(1, values)
     limits.check_bytes(fixed_bytes)
+
+
+def _check_expanded_size(compact: Any, stay_compact: list[str]) -> None:
+    """Refuse geometries and nested values that are too large once they are written out in full."""
+    size = 0
+    for group in range(compact.num_row_groups):  # nested dictionaries cannot span these
+        table = compact.read_row_group(group)
+        for name, column in zip(table.column_names, table.columns, strict=True):
+            if name not in stay_compact:
+                size += sum(map(_size, column.chunks))
+        limits.check_bytes(size)
 
 
 def _is_dictionary(kind: Any) -> bool:

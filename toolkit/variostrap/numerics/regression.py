@@ -1,6 +1,7 @@
 """Residuals of linear models."""
 
 from collections.abc import Iterable
+from itertools import combinations
 
 import numpy as np
 from scipy.linalg import orth
@@ -8,6 +9,8 @@ from scipy.spatial.distance import cdist
 
 from .arrays import Array, Floats
 from .lags import thin
+
+_NEARLY_ALL = 0.99  # of a combination's squared weight; what is left hides nothing
 
 
 def dependent_columns(design: Floats, tolerance: float = 1e-12) -> list[int]:
@@ -57,19 +60,29 @@ def revealing_terms(design: Floats, fewest: int) -> Array:
 
     That takes a combination of the design's columns that is 0 for all other records, as a rare
     category's is, be it a reference level or a cell of an interaction. One of its records then has
-    a leverage of at least 1 / (fewest - 1). A coefficient outside all such combinations does not
-    move with those records' mean, by least squares or by REML, and so says nothing about it.
+    a leverage of at least 1 / (fewest - 1), and the others are those that pull hardest on its
+    fitted value. A coefficient outside all such combinations does not move with those records'
+    mean, by least squares or by REML, and so says nothing about it.
     """
     basis, triangle = np.linalg.qr(design)
     leverage = (basis**2).sum(axis=1)
-    nearly_all = 0.99  # of a combination's squared weight; what is left hides nothing
-    suspect = basis[leverage >= nearly_all / (fewest - 1)]
-    if not len(suspect):
+    size = min(fewest - 1, len(design))
+    found = []
+    for record in np.flatnonzero(leverage >= _NEARLY_ALL / size):
+        pull = np.abs(basis @ basis[record])
+        pull[record] = -1
+        partners = np.argsort(pull)[::-1][: min(2 * size, len(design) - 1)]
+        sets = np.array([(record, *others) for others in combinations(partners, size - 1)])
+        rows = basis[sets]
+        # An eigenvalue of a set's hat matrix is the share of a combination that lies in the set.
+        shares, weights = np.linalg.eigh(rows @ rows.transpose(0, 2, 1))
+        best = shares[:, -1].argmax()
+        found += list(weights[best].T[shares[best] >= _NEARLY_ALL] @ rows[best])
+    if not found:
         return np.zeros(0, dtype=np.intp)
-    _, roots, directions = np.linalg.svd(suspect, full_matrices=False)
-    combinations = np.linalg.solve(triangle, directions[roots**2 >= nearly_all].T)
+    coefficients = np.linalg.solve(triangle, np.transpose(found))
     # Each combination has length 1, so this is free of the covariates' units.
-    parts = np.abs(combinations) * np.linalg.norm(design, axis=0)[:, None]
+    parts = np.abs(coefficients) * np.linalg.norm(design, axis=0)[:, None]
     return np.flatnonzero((parts > 1e-6).any(axis=1))
 
 

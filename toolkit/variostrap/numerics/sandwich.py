@@ -158,7 +158,7 @@ class Sandwich:
 
         gradient = self._gradient(parameters_of_the_area)
         factors = self._factors(gradient)
-        # The sills are those of a field without end, whose level in this area is a matter of chance.
+        # The sills are those of a field without end, whose level in this area is by chance.
         # If the range reaches beyond the area, only their lower bounds are left to widen.
         if self._is_within_the_area:
             sills = [PARTIAL_SILL, SILL]

@@ -115,6 +115,8 @@ def analyse(
     with quiet(), batches.reporting(progress, "Report") as report:
         found = Analysis(variogram(sample, **bins))
         found.reml = attempt(REML, 20, lambda: fit(found.vario, **_for("reml", options)))
+        if found.reml is None and isinstance(options.get("smoothness"), str):
+            found.failures[REML] += " So the smoothness was not estimated, but taken to be 1."
         binned = _for_least_squares(options, found.reml)
         wls = found.wls = attempt("Least squares", 1, lambda: fit(found.vario, **binned))
         if not (found.reml or wls):

@@ -77,7 +77,7 @@ def _share(analysis: Analysis) -> str:
 def _reach(analysis: Analysis) -> str:
     findings = analysis.findings
     if not findings.structure.shown:
-        return "There is no share and no distance to report."
+        return "There is no estimate of a share or a distance to report."
     if findings.structure.within_sites_only:
         return "There is no distance to report."
     known = findings.fading_distance.known

@@ -202,13 +202,19 @@ class Contrast(Result, kind="contrast"):
         if data["independent"].values.any():
             between = self._compact(self._reportable_differences(own), data["pair"].values)
             tables["Differences, first minus second"] = between
+        if (correlations := _headline_differences(self)) is not None:
+            cells = {
+                label: {pair: _cell(row) for pair, row in rows.iterrows()}
+                for label, rows in correlations.items()
+            }
+            tables["Differences in the correlogram, first minus second"] = pd.DataFrame(cells).T
         names = differing(self)
         headline = "no difference is shown"
         if names is None:
             headline = "side by side"
         elif names:
             headline = f"a difference is shown in {', '.join(names)}"
-        return Summary(f"Contrast of {len(facts)} groups: {headline}", facts, tables, open_tables=2)
+        return Summary(f"Contrast of {len(facts)} groups: {headline}", facts, tables, open_tables=3)
 
     def _reportable_differences(
         self, own: list[Mapping[str, Quantity]]
@@ -238,13 +244,37 @@ class Contrast(Result, kind="contrast"):
         return {name: about[0][name] for name in shared}
 
 
-def differing(groups: Contrast) -> list[str] | None:
-    """Return the parameters in which some pair differs, or None if no pair is independent."""
+def _headline_differences(groups: Contrast) -> dict[str, pd.DataFrame] | None:
+    """Return the pairs' differences in what a report opens with, if they can be tested."""
+    members = groups._members  # noqa: SLF001  (its own module)
     if not data_of(groups)["independent"].values.any():
         return None
+    if any(isinstance(one, Bootstrap) or correlogram.basis_of(one) is None for one in members):
+        return None
+    neighbours = _common_distances(members)[correlogram.NEIGHBOURS]
+    table = groups.correlogram([neighbours, 0])
+    apart = labels.length(float(f"{neighbours:.2g}"), Description.of(members[0]).unit)
+    return {
+        f"Correlation at {apart}": table.xs(neighbours, level="distance"),
+        "Correlation at one location": table.xs(0, level="distance"),
+    }
+
+
+def _cell(row: pd.Series) -> str:
+    return reportable.cell(Quantity(row["estimate"], row["lower"], row["upper"], floor=-np.inf))
+
+
+def differing(groups: Contrast) -> list[str] | None:
+    """Return the quantities in which some pair differs, or None if no pair is independent."""
+    if not data_of(groups)["independent"].values.any():
+        return None
+    names = []
+    for label, rows in (_headline_differences(groups) or {}).items():
+        if ((rows["lower"] > 0) | (rows["upper"] < 0)).any():
+            names.append(label[0].lower() + label[1:])
     lower, upper = np.moveaxis(groups.interval().values, -1, 0)
     differs = np.array(PARAMETERS)[((lower > 0) | (upper < 0)).any(axis=0)]
-    return [labels.parameter(name, {}).lower().removesuffix(" rsv") for name in differs]
+    return names + [labels.parameter(name, {}).lower().removesuffix(" rsv") for name in differs]
 
 
 def _differences(estimate: Floats, bounds: Floats) -> Floats:

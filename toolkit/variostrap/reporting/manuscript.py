@@ -225,7 +225,7 @@ def _by_bootstrap(boot: Bootstrap) -> list[str]:
     if whitening.standardized:
         departures.append("standardized values in place of normal scores")
     if whitening.score_refitted:
-        departures.append("a covariance fitted by REML")
+        departures.append("a covariance fitted to all pairs of scores (by REML)")
     if not whitening.score_has_sill:
         departures.append("a range held at the last bin")
     if Drawing.of(boot).factor == "vecchia":

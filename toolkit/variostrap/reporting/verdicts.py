@@ -224,7 +224,8 @@ def _influence(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
         advice = "try the logarithm first"
     elif count > 5:
         advice += ", though so many may just be a long tail"
-    code = f"table.iloc[{data['row'].values.tolist()}]" if "row" in data else ""
+    # The code goes into exports, so it looks the rows up instead of naming them.
+    code = 'table.iloc[vs.diagnose(fit).dataset["row"].values]' if "row" in data else ""
     return Verdict(f"{found}, and without {them} {effect}, so {advice}.", code)
 
 
