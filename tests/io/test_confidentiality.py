@@ -129,7 +129,7 @@ def test_no_document_holds_a_record(results, tmp_path):
     results["comparison"].to_pdf(tmp_path / "c.pdf")
     streams = re.findall(rb"stream\n(.*?)\nendstream", (tmp_path / "c.pdf").read_bytes(), re.S)
     pages = b"".join(zlib.decompressobj().decompress(one) for one in streams if one[:1] == b"x")
-    text = b"".join(re.findall(rb"\(([^()]*)\)", pages))
+    text = b"".join(re.findall(rb"\(((?:\\.|[^()\\])*)\)", pages))
     assert b"stands out" in text
     assert_no_words(text)
 

@@ -10,6 +10,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..base import Kind, Note, Severity
+from ..base.notes import as_json, notes_in
 from ..sample.columns import NOTES, Uncalculated
 from . import grids
 from .cells import Row
@@ -41,10 +43,11 @@ def xlsx(path: Path, request: Request) -> Tables:
         frame = _table(_xlsx_rows(sheet, stale, results), request)
         # LibreOffice keeps the zeros that a program stored, and saves them as if calculated.
         if len(results) > 2 and set(results) == {0} and not stale:
-            frame.attrs[NOTES].append(
+            _add_note(
+                frame,
                 f"All {len(results):,} formulas of the sheet give 0, so they may never have been "
                 "calculated. Recalculate it (Ctrl+Alt+F9; in LibreOffice, Ctrl+Shift+F9), and "
-                "save it."
+                "save it.",
             )
         return frame
 
@@ -116,5 +119,10 @@ def _table(rows: Iterator[Row], request: Request) -> pd.DataFrame:
     frame = grids.to_frame(rows, request, usual_decimal=None, kind="row", ragged=True)
     for name, column in frame.items() if not request.wanted else ():
         if any(isinstance(cell, Uncalculated) for cell in column):
-            frame.attrs[NOTES].append(f"Column {name!r} has a cell that {Uncalculated.reason}")
+            _add_note(frame, f"Column {name!r} has a cell that {Uncalculated.reason}")
     return frame
+
+
+def _add_note(frame: pd.DataFrame, words: str) -> None:
+    note = Note(Kind.FILE, words, Severity.GRAVE)
+    frame.attrs[NOTES] = as_json([*notes_in(frame.attrs, NOTES), note])

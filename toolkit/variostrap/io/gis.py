@@ -89,7 +89,11 @@ def shapefile(path: Path, request: Request) -> Tables:
         for suffix, part in parts.items():
             packed.writestr(f"data{suffix}", part.read_bytes())
     format = "a shapefile with its .shx and .dbf beside it"
-    (layer,) = _layers(archive.getvalue(), format).values()
+    layers = _layers(archive.getvalue(), format)
+    with reading(format):  # GDAL lists no layer if a part is missing
+        if not layers:
+            raise ValueError("no layer was found")
+    (layer,) = layers.values()
     return {path.stem: layer}
 
 

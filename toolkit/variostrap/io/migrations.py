@@ -43,6 +43,7 @@ _OLD_NOTES = [
         "Among the rows that are left, a term follows from the others. REML leaves it out.",
     ),
     ("like degrees|look swapped|far from all|Only x was|GeoJSON", Kind.COORDINATES, _GRAVE, ""),
+    ("been calculated", Kind.FILE, _GRAVE, ""),
     ("repeat another row's location", Kind.COPIES, _GRAVE, ""),
     ("no residual, because", Kind.NO_RESIDUAL, _CAUTION, ""),
     (

@@ -222,4 +222,8 @@ def spline(nodes: Floats) -> Callable[[Floats], Floats]:
 
     if len(nodes) == 1:
         return lambda x: np.ones((*x.shape, 1))
-    return make_interp_spline(nodes, np.eye(len(nodes)), min(len(nodes) - 1, 5))
+    degree = min(len(nodes) - 1, 5)
+    knots = None
+    if len(nodes) == degree + 1:  # one polynomial; older SciPy finds no knots for an even degree
+        knots = nodes[[0, -1]].repeat(degree + 1)
+    return make_interp_spline(nodes, np.eye(len(nodes)), degree, knots)

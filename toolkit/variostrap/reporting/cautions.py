@@ -30,7 +30,7 @@ def cautions(analysis: Analysis, include_data: bool = False) -> list[Caution]:
         if part != REML:  # the answer says that
             severity = Severity.GRAVE if part == CHECKS else Severity.CAUTION
             labelled[Note(Kind.FAILURE, why, severity)] = f"{part} gave no result."
-    of_the_whole = {note.shared() for note in labelled}
+    of_the_whole = {note.shared() for note in labelled if note.kind is not Kind.VERDICT}
     for note in notes_of(analysis.groups) if analysis.groups else ():
         if replace(note.shared(), where="") not in of_the_whole:
             labelled.setdefault(note, "Groups.")
