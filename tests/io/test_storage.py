@@ -135,7 +135,7 @@ def test_format_1_still_opens_and_continues():
 
 TABLES = {
     (kind, number): table
-    for number in (1, 2, 3)
+    for number in (1, 2, 3, 4)
     for kind, table in json.loads(
         (ROOT / f"tests/fixtures/format-{number}-tables.json").read_text()
     ).items()
@@ -144,7 +144,7 @@ TABLES = {
 
 @pytest.mark.parametrize(("kind", "number"), TABLES)
 def test_every_kind_of_earlier_file_opens_whole(kind, number, path):
-    """Commits 0ae09b1, 3a9bcba and 4585924 wrote these files, and the tables that they showed."""
+    """The release of each format wrote these files, and the tables that they showed."""
     file = ROOT / f"tests/fixtures/{kind}-format-{number}.nc"
     old = vs.load(file)
     xr.testing.assert_equal(old.dataset, xr.load_dataset(file))
