@@ -158,11 +158,11 @@ class Sandwich:
 
         gradient = self._gradient(parameters_of_the_area)
         factors = self._factors(gradient)
-        # The sills are those of a field without end, whose level in this area is by chance.
-        # If the range reaches beyond the area, only their lower bounds are left to widen.
+        # The variances are those of a field without end, whose level in this area is by chance.
+        # If the range reaches beyond the area, the data cannot tell how far that level strays.
         if self._is_within_the_area:
-            sills = [PARTIAL_SILL, SILL]
-            factors[sills] = self._factors(gradient[:, sills], _REAL)
+            variances = [NUGGET, PARTIAL_SILL, SILL]
+            factors[variances] = self._factors(gradient[:, variances], _REAL)
         fading_distance, smoothness = self._factors(self._gradient(reach_and_smoothness))
         if self._smoother is None:
             fading_distance = factors[PHI]  # the same but for rounding
