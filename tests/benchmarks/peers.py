@@ -12,6 +12,9 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.stats import norm, rankdata
 
+from variostrap.fitting import coefficients
+from variostrap.sample import points_of
+
 
 def run_r(script, sample, *arguments):
     with tempfile.TemporaryDirectory() as folder:
@@ -27,18 +30,19 @@ def gstat_loop(vario, size):
 
 
 def gpboost_fit(sample):
-    """Fit with Vecchia's approximation from 30 neighbours, with standard errors, on one thread."""
+    """Fit the same model and covariates from 30 neighbours, with standard errors, on one thread."""
     import gpboost
 
+    outcome, design, *_ = coefficients.regression(sample, np.arange(len(sample)))
     start = time.perf_counter()
     model = gpboost.GPModel(
-        gp_coords=np.array(sample.coords),
+        gp_coords=np.array(points_of(sample)),
         cov_function="exponential",
         gp_approx="vecchia",
         num_neighbors=30,
         num_parallel_threads=1,
     )
-    model.fit(y=np.array(sample.values), X=np.ones((len(sample), 1)))
+    model.fit(y=outcome, X=design)
     model.get_cov_pars(std_err=True)
     return time.perf_counter() - start
 

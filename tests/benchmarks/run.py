@@ -1,4 +1,4 @@
-"""Benchmarks. Usage: python tests/benchmarks/run.py [SECTION ...]
+"""Benchmarks. Usage: PYTHONPATH=tests python tests/benchmarks/run.py [SECTION ...]
 
 Timings drift on a shared machine, so the sides of each ratio take turns and medians are compared.
 """
@@ -17,6 +17,7 @@ import explorer
 import numpy as np
 import pandas as pd
 import peers
+import real_addresses
 from scipy.linalg import blas, lapack
 
 import variostrap as vs
@@ -214,6 +215,7 @@ def reading():
 
 SECTIONS = {
     "scale": scale,  # first, since a new process starts from its parent's peak
+    "surveys": real_addresses.main,
     "peers": against_peers,
     "stages": stages,
     "cores": cores,

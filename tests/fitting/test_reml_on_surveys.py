@@ -205,7 +205,7 @@ def test_villages_are_exact_and_give_a_lower_bound():
 @pytest.mark.parametrize("kind", ["households", "long range"])
 def test_blocks_put_the_bounds_where_the_exact_likelihood_does(kind, checks, monkeypatch):
     if checks == "knots":
-        monkeypatch.setattr(likelihood, "_CHECKED_UP_TO", 0)
+        monkeypatch.setattr(likelihood, "_CHECKED_EXACTLY_UP_TO", 0)
     sample = villages(3, 50, 24)
     if kind == "long range":
         sample = vs.datasets.simulated_field(1200, phi=900, rng=3)

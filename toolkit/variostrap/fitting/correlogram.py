@@ -56,7 +56,7 @@ def basis_of(fit: Result) -> xr.Dataset | None:
     coords = points_of(sample)[order]
     linear = regression(sample, order)
     settings = Settings.of(fit)
-    t, v = (float(x[0]) for x in tables.region_of(fit).surface.optimum)
+    t, v = tables.optimum_of(fit)
     with single_blas_thread():
         likelihood = Likelihood(
             directions.mapped(data, coords), linear.outcome, linear.design, settings.shape

@@ -7,23 +7,25 @@ import numpy as np
 import xarray as xr
 
 from ..base import Kind, Note, batches
-from ..base.notes import is_quiet
 from ..base.result import remembered
 from ..empirical import evidence
-from ..numerics import Floats, Model, Solution, anisotropy, smoothness, spatial_order
+from ..numerics import Floats, Model, Solution, anisotropy, smoothness, spatial_order, tabulation
 from ..numerics.correlogram import Pairs
+from ..numerics.correlogram import correlogram as correlations
 from ..numerics.densities import Density, stretched
 from ..numerics.distances import on_one_line
-from ..numerics.least_squares import NO_STRUCTURE
+from ..numerics.least_squares import NO_STRUCTURE, STATUSES
 from ..numerics.likelihood import Likelihood
-from ..numerics.models import PHI
+from ..numerics.models import NUGGET, PHI
 from ..numerics.profiles import Surface
 from ..numerics.regions import Region, Slice
 from ..numerics.regression import dependent_columns
 from ..numerics.sandwich import STEP, Sandwich, Widening
+from ..numerics.tabulation import Table
 from ..sample import Description, Regression, Sample, points_of
 from . import advice, coefficients, correlogram, directions, tables
 from .method import Estimate
+from .settings import Settings
 
 
 class _Problem(NamedTuple):
@@ -39,6 +41,10 @@ class _Problem(NamedTuple):
     def likelihood(self, model: Model, coords: Floats) -> Likelihood:
         """Return the likelihood of a model, with the points at `coords`."""
         return Likelihood(coords, self.linear.outcome, self.linear.design, model, dense=self.dense)
+
+    def table(self, likelihood: Likelihood, step: tabulation.Step) -> Table:
+        """Return an empty table of a likelihood."""
+        return Table(likelihood, self.linear.outcome[None], self.fixed, step)
 
 
 class _Found(NamedTuple):
@@ -62,18 +68,15 @@ def estimate(
     *held: tuple[str, float],
 ) -> Estimate:
     """Tabulate the likelihood, and read the estimates and their errors from it."""
-    order = spatial_order(points_of(sample), sample.values)
-    coords = points_of(sample)[order]
-    linear = coefficients.regression(sample, order)
-    distances = correlogram.distances_for(coords)
-    problem = _Problem(sample, coords, linear, dict(held), dense, distances)
-    likelihood = problem.likelihood(model, coords)
+    problem = _problem(sample, dict(held), dense=dense)
+    linear = problem.linear
+    likelihood = problem.likelihood(model, problem.coords)
     _check(likelihood, linear, problem.fixed, Description.of(sample).sample_variance)
 
     if anisotropic:
         found = _with_direction(problem, model)
     elif free_smoothness:
-        found = _with_smoothness(problem)
+        found = _with_smoothness(problem, likelihood)
     else:
         found = _plain(problem, likelihood)
 
@@ -85,20 +88,52 @@ def estimate(
         "inflation": (("parameter", "part"), found.widening.split),
     }
     added = xr.Dataset(errors).merge(tables.stored(found.region)).merge(found.added)
-    added = added.merge(correlogram.stored(found.pairs, distances, found.widening.correlogram))
+    added = added.merge(
+        correlogram.stored(found.pairs, problem.distances, found.widening.correlogram)
+    )
     # The deviance is the outcome's own, whatever the scale of the residuals.
     loss = found.solution.loss + 2 * surface.freedom * np.log(linear.scale)
     estimated = len(linear.terms) + 3 + 2 * anisotropic + free_smoothness - len(surface.fixed)
     added.attrs = {"freedom": surface.freedom, "aic": float(loss[0] + 2 * estimated)}
     if free_smoothness:
         added.attrs["fitted_smoothness"] = found.region.model.smoothness
-    notes = found.notes + _cautions(problem, copies=len(coords) - len(likelihood.points))
+    notes = found.notes + _cautions(problem, copies=len(sample) - len(likelihood.points))
     return Estimate(found.solution._replace(loss=loss), added, tuple(notes))
 
 
+class Optimum(NamedTuple):
+    """Estimates without intervals: the six parameters, and the correlogram's first two rows."""
+
+    parameters: Floats
+    status: str
+    share: float
+    neighbours: float
+
+
+def optimum(sample: Sample, settings: Settings, start: float) -> Optimum:
+    """Return the estimates of an isotropic model of known shape, from the log phi `start`."""
+    model = settings.shape
+    problem = _problem(sample, settings.fixed, dense=settings.factor == "dense")
+    likelihood = problem.likelihood(model, problem.coords)
+    _check(likelihood, problem.linear, problem.fixed, Description.of(sample).sample_variance)
+    with batches.stepping("Likelihood", 20) as step:
+        solution = tabulation.optimum(problem.table(likelihood, step), start)
+    at = problem.distances[: correlogram.NEIGHBOURS + 1]
+    share, neighbours = correlations(model, solution.theta[0], likelihood.pairs, at)
+    parameters = model.derive(solution.estimates(problem.fixed))[0]
+    return Optimum(parameters, STATUSES[solution.code[0]], share, neighbours)
+
+
+def _problem(sample: Sample, fixed: Mapping[str, float], *, dense: bool) -> _Problem:
+    order = spatial_order(points_of(sample), sample.values)
+    coords = points_of(sample)[order]
+    linear = coefficients.regression(sample, order)
+    return _Problem(sample, coords, linear, fixed, dense, correlogram.distances_for(coords))
+
+
 def _surface(problem: _Problem, likelihood: Likelihood) -> Surface:
-    with batches.reporting(not is_quiet(), "Likelihood") as report:
-        return likelihood.surface(problem.linear.outcome, problem.fixed, report)
+    with batches.stepping("Likelihood", 30) as step:
+        return tabulation.whole(problem.table(likelihood, step))
 
 
 def _at_the_optimum(
@@ -128,20 +163,23 @@ def _plain(problem: _Problem, likelihood: Likelihood) -> _Found:
     return _Found(solution, region, likelihood.pairs, widening, slopes, [])
 
 
-def _with_smoothness(problem: _Problem) -> _Found:
-    with batches.stepping("Smoothness", 220) as step:
-
-        def tabulate(model: Model) -> Surface:
-            likelihood = problem.likelihood(model, problem.coords)
-            return likelihood.surface(problem.linear.outcome, problem.fixed, lambda *_: step())
-
-        family = smoothness.Family(tabulate)
-        likelihood = problem.likelihood(family.best.model, problem.coords)
-        solution, sandwich, slopes = _at_the_optimum(
-            problem, likelihood, family.best.surface, free_smoothness=True
+def _with_smoothness(problem: _Problem, likelihood: Likelihood) -> _Found:
+    with batches.stepping("Smoothness", 130) as step:
+        family = smoothness.Family(lambda model: problem.table(likelihood.with_model(model), step))
+        # How far the region reaches in smoothness depends on its widening.
+        model, surface = family.provisional()
+        t, v = np.concatenate(surface.optimum)
+        values = problem.linear.outcome
+        first = Sandwich(
+            likelihood.with_model(model), values, t, v, problem.fixed, free_smoothness=True
         )
-        widening = sandwich.widening(problem.distances)
-        region = Region([family.best, *family.others(widening.smoothness)])
+        widening = first.widening(problem.distances)
+        region = Region(family.slices(widening.correlogram[0], widening.smoothness))
+    likelihood = likelihood.with_model(region.model)
+    solution, sandwich, slopes = _at_the_optimum(
+        problem, likelihood, region.surface, free_smoothness=True
+    )
+    widening = sandwich.widening(problem.distances)
     added = slopes.assign(
         smoothness_inflation=widening.smoothness, fading_inflation=widening.fading_distance
     )
@@ -171,7 +209,8 @@ def _with_direction(problem: _Problem, model: Model) -> _Found:
     pairs = likelihood.pairs._replace(distance=likelihood.pairs.distance * lengthening)
     solution.theta[0, PHI] *= lengthening
 
-    depth = 7 * max(sandwich.of_others, widening.split[:, 0].max())
+    # The nugget's widening can be huge, but other directions add little to its interval.
+    depth = 7 * max(sandwich.of_others, np.delete(widening.split[:, 0], NUGGET).max())
     with batches.stepping("Other directions", 25) as step:
         surface, around = anisotropy.profile(likelihood, values, surface, best, depth, step)
     # In noise, some direction always seems to have structure.

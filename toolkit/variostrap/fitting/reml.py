@@ -14,6 +14,7 @@ from ..numerics import Array, Fitter, Floats, Lags, single_blas_thread, spatial_
 from ..numerics.likelihood import EXACT_UP_TO, Likelihood
 from ..numerics.models import NUGGET, RSV, SILL
 from ..numerics.regions import LOWER, UPPER
+from ..numerics.tabulation import Restricted
 from ..sample import Description, Sample, points_of, regression_of
 from . import advice, coefficients, correlogram, directions, estimation, tables
 from .method import Estimate, Method, Size
@@ -105,7 +106,8 @@ class REML(Method):
         outcome, design, *_ = coefficients.regression(cast(Sample, chain_of(fit)["sample"]), order)
         settings, nodes = Settings.of(fit), data_of(fit)["log_phi"].values
         dense = settings.factor == "dense"
-        return Likelihood(lags.coords, outcome, design, settings.shape, dense=dense, log_phi=nodes)
+        likelihood = Likelihood(lags.coords, outcome, design, settings.shape, dense=dense)
+        return Restricted(likelihood, nodes)
 
     def why_unusable(self, fit: Result) -> Note:
         # The bins play no part in a likelihood, so advice about them would mislead.

@@ -11,6 +11,7 @@ from scipy.special import chdtri
 from ..base import Result, data_of
 from ..base.result import remembered
 from ..empirical import evidence
+from ..numerics import Floats
 from ..numerics.models import matern
 from ..numerics.profiles import Surface
 from ..numerics.regions import Region, Slice
@@ -79,6 +80,11 @@ def region_of(fit: Result) -> Region:
         )
         slices.append(Slice(matern(one["slice_smoothness"].item()), surface))
     return Region(slices)
+
+
+def optimum_of(fit: Result) -> Floats:
+    """Return log phi and the log ratio at the optimum, which a fit has whatever its status."""
+    return np.concatenate(region_of(fit).surface.optimum)
 
 
 def deferral(fit: Result) -> float:

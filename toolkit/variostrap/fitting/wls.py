@@ -1,14 +1,18 @@
 """Weighted least squares on the bins: the paper's method."""
 
 from dataclasses import replace
+from itertools import product
 from typing import ClassVar
 
+import numpy as np
 import xarray as xr
 
 from ..base import Kind, Note, Result, checks, data_of
 from ..empirical import Binning, Variogram
-from ..numerics import BASIC, Array, Lags
+from ..empirical.variogram import check_reach
+from ..numerics import BASIC, OK, PARAMETERS, Array, Floats, Lags, spatial_order
 from ..numerics.fitters import WEIGHTS, Fitter, Weighted
+from ..sample import points_of
 from . import advice
 from .method import Estimate, Method, Size
 from .settings import Settings
@@ -56,3 +60,23 @@ def weighted(bins: Result, settings: Settings) -> Weighted:
     distance, counts = (data_of(bins)[name].values for name in ("distance", "n_pairs"))
     width = 2 * Binning.of(bins).middles[0]
     return Weighted(settings.shape, distance, counts, width, settings.weights or "distance")
+
+
+def on_other_bins(vario: Variogram, settings: Settings, max_dists: Floats, n_bins: Array) -> Floats:
+    """Return the estimates (max_dist, n_bins, parameter). They are NaN unless a fit is usable."""
+    sample = vario.sample
+    check_reach(sample, max_dists.max())
+    order = spatial_order(points_of(sample), sample.values)
+    lags = Binning.of(vario).lags(points_of(sample)[order])
+    edges = [reach / count * np.arange(1, count + 1) for reach, count in product(max_dists, n_bins)]
+    model = settings.shape
+    free = len(BASIC) - len(model.constrain(settings.fixed))
+    found = np.full((len(edges), len(PARAMETERS)), np.nan)
+    for k, bins in enumerate(lags.variograms(sample.values[order], edges)):
+        if len(bins.lag) < free or not bins.distance.any():
+            continue
+        fitter = Weighted(model, bins.distance, bins.counts, edges[k][0], str(settings.weights))
+        solution = fitter(bins.gamma[None], settings.fixed)
+        if solution.code[0] == OK:
+            found[k] = model.derive(solution.theta[0])
+    return found.reshape(len(max_dists), len(n_bins), -1)

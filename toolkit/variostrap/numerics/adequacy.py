@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.special import expit, fdtrc
 
+from . import tabulation
 from .anisotropy import nudged
 from .arrays import Floats
 from .distances import on_one_line
@@ -19,11 +20,13 @@ from .lags import Lags, thin
 from .likelihood import Likelihood
 from .models import Model
 from .p_values import positive
+from .profiles import PLAUSIBLE
 from .regression import independent_columns
 from .sandwich import STEP, expected_information, fields_like, scores
 from .scores import normal_scores
 
 FIELDS = 399
+_DOUBT = 0.5  # in deviance; the tests allow for parameters that are a little off
 
 
 class Adequacy(NamedTuple):
@@ -35,22 +38,17 @@ class Adequacy(NamedTuple):
     optimum: Floats  # of the scores
 
 
-def optimum(
-    likelihood: Likelihood, values: Floats, starts: Floats | None = None
-) -> tuple[Floats, float]:
-    """Return (log phi, log ratio) and the deviance of a quick fit.
-
-    Without `starts`, a coarse table gives one.
-    """
-    columns, held = likelihood.columns(values[None]), likelihood.model.constrain({})
+def optimum(likelihood: Likelihood, values: Floats, starts: Floats | None = None) -> Floats:
+    """Return (log phi, log ratio) of a quick fit. Without `starts`, a coarse table gives some."""
+    if not likelihood.model.structured:
+        return np.array([0, -np.inf])
+    columns = likelihood.columns(values[None])
 
     def deviance(t: float, v: float) -> float:
-        return likelihood.deviance(likelihood.density, columns, held, t, v)
+        return likelihood.deviance(likelihood.density, columns, {}, t, v)
 
-    if not likelihood.model.structured:
-        return np.array([0, -np.inf]), deviance(0, -np.inf)
-    tried = likelihood.starts(values, {}) if starts is None else starts.tolist()
-    return likelihood.descend(deviance, tried, held)
+    tried = tabulation.starts(likelihood, values, {}) if starts is None else starts.tolist()
+    return likelihood.descend(deviance, tried, {})[0]
 
 
 def examine(
@@ -59,10 +57,14 @@ def examine(
     design: Floats,
     model: Model,
     rng: np.random.Generator,
+    start: float,
     *,
     free_smoothness: bool = False,
 ) -> Adequacy:
-    """Test a model's assumptions. A drift is allowed for, so that it alarms one test only."""
+    """Test a model's assumptions. A drift is allowed for, so that it alarms one test only.
+
+    The scores' optimum is sought from the log phi `start`.
+    """
     values, centred = normal_scores(residuals), (coords - coords.mean(axis=0))[:, :2]
     axes = np.linalg.svd(centred, full_matrices=False)[0]
     wider = np.column_stack([design, axes[:, :1] if on_one_line(coords) else axes])
@@ -72,7 +74,10 @@ def examine(
         # Scores would bend so steep a drift, and the bend would pass for a long range.
         values = normal_scores(residuals - plane) + plane / (residuals - plane).std()
     likelihood = Likelihood(coords, values, wider, model)
-    (t, v), _ = optimum(likelihood, values)
+    table = tabulation.Table(likelihood, values[None], {})
+    table.walk(start, PLAUSIBLE, np.inf)
+    table.refine(_DOUBT)
+    t, v = np.concatenate(table.surface().optimum)
     v, columns = float(np.clip(v, -2.8, 8)), likelihood.columns(values[None])
 
     noise = rng.standard_normal((len(columns), FIELDS))

@@ -17,6 +17,7 @@ from .densities import Density
 from .likelihood import Likelihood
 from .p_values import positive
 from .profiles import Surface, spline
+from .tabulation import starts
 
 LONGEST = np.log(50)  # of s; a ratio that reaches it stands for zero
 _RAYS = 10
@@ -71,13 +72,13 @@ def search(
         density = replace(likelihood.density, stretch=matrix)
         return likelihood.deviance(density, columns, fixed, t, v)
 
-    (t, v), isotropic = likelihood.descend(deviance, likelihood.starts(values, fixed), fixed)
+    (t, v), isotropic = likelihood.descend(deviance, starts(likelihood, values, fixed), fixed)
     rings = [(0.5, 6), (0.2, 8), (0.08, 16)]  # the thinner, the more exactly it must be aimed
     tried = [from_axes(180 * k / count, ratio) for ratio, count in rings for k in range(count)]
-    starts = [(t, v, 0, 0), *((t, np.clip(v, -2, 4), *a) for a in tried)]
+    aims = [(t, v, 0, 0), *((t, np.clip(v, -2, 4), *a) for a in tried)]
     limits = [(-LONGEST, LONGEST)] * 2
-    found, least = likelihood.descend(deviance, starts, fixed, limits)
-    if len(likelihood.density.blocks) > 1 and _size(found[2:]) > 1:
+    found, least = likelihood.descend(deviance, aims, fixed, limits)
+    if not likelihood.is_exact and _size(found[2:]) > 1:
         made_for = stretch(_inside(found[2:]))  # on which other sites are neighbours
         likelihood = likelihood_on(made_for)
         columns = likelihood.columns(values[None])
@@ -213,7 +214,7 @@ def profile(
         deviance = base.evaluate(found[0], found[1], ratios)[0]
         kept, lowest = np.where(deviance < lowest, found, kept), np.minimum(deviance, lowest)
     rises = np.reshape([rise(extra) for extra in between], mesh.shape[:2])
-    surface = replace(base, log_phi=major, log_determinant=kept[0], log_square=kept[1:])
+    surface = replace(base, log_phi=major, log_determinant=kept[0], log_square=kept[1:], span=None)
     return surface, Profile(a.reshape(mesh.shape), rises - rises[0, 0])
 
 

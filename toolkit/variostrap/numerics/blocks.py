@@ -1,13 +1,20 @@
 """Split the work of a likelihood: records into sites, and sites into blocks."""
 
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from .arrays import Array, Floats
+
+# Each level has at least this many times the sites of all before it. With fewer, the earlier sites
+# that lie within a block would take up all its neighbours.
+_LEAST_GROWTH = 8
 
 
 class Sites:
@@ -58,36 +65,75 @@ class Block(NamedTuple):
     known: int
 
 
-def partition(coords: Floats, size: int, neighbours: int) -> list[Block]:
-    """Return compact blocks, from coarse to fine, each with its nearest predecessors.
+class Layout:
+    """Sites in blocks, with the distances that every evaluation of a model there needs."""
 
-    Each level is random, and four times as large as all before it. So early blocks span the map,
-    and carry the long-range correlation. With `size` at the number of sites, one block is exact.
+    def __init__(self, sites: Sites, size: int, neighbours: int) -> None:
+        self.sites = sites
+        self.blocks = partition(sites.coords, size, neighbours)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether all sites form one block."""
+        return len(self.blocks) == 1
+
+    @cached_property
+    def distances(self) -> list[Floats]:
+        """Each block's `packed_distances`."""
+        return [packed_distances(self.sites.coords[block.members]) for block in self.blocks]
+
+
+def packed_distances(coords: Floats) -> Floats:
+    """Return the lower triangle of the distances with its diagonal, as LAPACK packs it."""
+    return lapack.dtrttp(cdist(coords, coords).T, "L")[0]
+
+
+def partition(coords: Floats, size: int, neighbours: int) -> list[Block]:
+    """Return compact blocks of `size` sites, each given `neighbours` of the sites before it.
+
+    The blocks come in levels, from coarse to fine. Each level is a random part of the sites, so
+    early blocks span the map and carry the long-range correlation. If all sites fit into one
+    block, it is exact.
     """
-    n, random = len(coords), np.random.RandomState(0)
-    if n <= size + neighbours:
+    n = len(coords)
+    first = size + neighbours
+    if n <= first:
         return [Block(np.arange(n), 0)]
+    random = np.random.RandomState(0)
     order = random.permutation(n)
     # A trace of noise settles ties, as on a grid, in the same way whatever the units.
     unit = (coords - coords.min(axis=0)) / np.ptp(coords, axis=0).max()
     unit += random.uniform(0, 1e-7, unit.shape)
-    start = size + neighbours
-    blocks, done = [Block(order[:start], 0)], np.zeros(n, dtype=bool)
-    done[order[:start]] = True
-    while start < n:
-        stop = n if 7 * start > n else 5 * start
+
+    blocks = [Block(order[:first], 0)]
+    done = np.zeros(n, dtype=bool)
+    done[order[:first]] = True
+    levels = max(int(np.log(n / first) / np.log(_LEAST_GROWTH)), 1)
+    ends = np.geomspace(first, n, levels + 1).round().astype(int)
+    for start, stop in pairwise(ends):
         tree = KDTree(unit[order[:stop]])
-        for own in _tiles(order[start:stop], unit, size):
-            count = min(stop, 8 * (size + neighbours))
-            near = order[tree.query(unit[own].mean(axis=0), count)[1]]
-            near = near[done[near]]
-            near = near if len(near) >= neighbours else np.flatnonzero(done)
-            gap = cdist(unit[near], unit[own]).min(axis=1)
-            near = near[np.argsort(gap, kind="stable")[:neighbours]]
-            blocks.append(Block(np.concatenate([near, own]), len(near)))
+        for own in tiles_of(order[start:stop], unit, size):
+            outermost = own[[*unit[own].argmin(axis=0), *unit[own].argmax(axis=0)]]
+            around = np.unique(order[tree.query(unit[outermost], min(stop, 2 * first))[1]])
+            candidates = around[done[around]]
+            if len(candidates) < neighbours:
+                candidates = np.flatnonzero(done)
+            known = candidates[_best_neighbours(unit[own], unit[candidates], neighbours)]
+            blocks.append(Block(np.concatenate([known, own]), len(known)))
             done[own] = True
-        start = stop
     return blocks
+
+
+def _best_neighbours(own: Floats, candidates: Floats, count: int) -> Array:
+    """Return the positions of the `count` candidates that get the most votes from a block's sites.
+
+    A site gives its k-th nearest candidate 1 / k**2 votes. So a site in the country keeps its
+    neighbours, although those of a site in town are much closer.
+    """
+    nearest = np.argsort(cdist(own, candidates), axis=1)[:, :count]
+    weights = np.tile(1 / np.arange(1, count + 1) ** 2, len(own))
+    votes = np.bincount(nearest.ravel(), weights, len(candidates))
+    return np.argsort(-votes, kind="stable")[:count]
 
 
 def spread_out(coords: Floats, count: int) -> Array:
@@ -103,15 +149,15 @@ def patches(coords: Floats, size: int) -> Array:
     """Return about `size` of the points, as patches all over the map, which keep close pairs."""
     if len(coords) <= size:
         return np.arange(len(coords))
-    tiles = _tiles(np.arange(len(coords)), coords, 20)
+    tiles = tiles_of(np.arange(len(coords)), coords, 20)
     chosen = np.linspace(0, len(tiles) - 1, len(tiles) * size // len(coords)).round().astype(int)
     return np.sort(np.concatenate([tiles[k] for k in chosen]))
 
 
-def _tiles(sites: Array, coords: Floats, size: int) -> list[Array]:
+def tiles_of(sites: Array, coords: Floats, size: int) -> list[Array]:
     """Cut across the longer side until no piece has more than `size` sites."""
     if (pieces := -(-len(sites) // size)) == 1:
         return [sites]
     along = coords[sites, np.ptp(coords[sites], axis=0).argmax()]
     halves = np.split(sites[np.argsort(along)], [len(sites) * (pieces // 2) // pieces])
-    return [tile for half in halves for tile in _tiles(half, coords, size)]
+    return [tile for half in halves for tile in tiles_of(half, coords, size)]

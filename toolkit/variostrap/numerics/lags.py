@@ -1,16 +1,20 @@
 """The pair search, gstat's distance bins, and the empirical variogram on them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from .arrays import Array, Floats
+from .blocks import tiles_of
 
-_SEARCH_BLOCK = 2048  # points; two blocks make at most four million pairs
+_TILE = 64  # points
+_TILES_AT_ONCE = 16  # so that their distances stay in the processor's cache
 # Rows of a batch that stay in the processor's cache between two passes. Smaller blocks are no
 # faster, and make threads queue for the interpreter lock.
 _CACHE_ROWS = 4096
@@ -37,6 +41,15 @@ def count_pairs(coords: Floats, max_dist: float) -> int:
     probes = thin(coords, 2000)
     found = KDTree(probes).count_neighbors(KDTree(coords), max_dist * (1 + 1e-9))
     return round((found / len(probes) - 1) * len(coords) / 2)
+
+
+class Bins(NamedTuple):
+    """An empirical variogram: for each bin that holds pairs, its number and its three figures."""
+
+    lag: Array
+    distance: Floats
+    gamma: Floats
+    counts: Array
 
 
 @dataclass(frozen=True)
@@ -68,12 +81,7 @@ class Lags:
         width = self.max_dist / self.n_bins
         # A pair on a bin's edge must not change sides with the rounding of its coordinates.
         slack = 1e-10 * width + 4 * np.spacing(np.abs(self.coords).max())
-        x, y, *up = np.ascontiguousarray(self.coords.T)
-        for i, j in self._search(self.max_dist + 2 * slack):
-            dx, dy = x[i] - x[j], y[i] - y[j]
-            distance = np.sqrt(
-                dx * dx + dy * dy + (up[0][i] - up[0][j]) ** 2 if up else dx * dx + dy * dy
-            )
+        for i, j, distance in _search(self.coords, self.max_dist + 2 * slack):
             distance[distance <= slack] = 0
             if self.edges is None:
                 bins = np.maximum(np.ceil((distance - slack) / width) - 1, 0).astype(np.intp)
@@ -81,49 +89,98 @@ class Lags:
                 bins = np.searchsorted(self.edges, distance - slack)
             inside = bins < self.n_bins
             if self.sector is not None:
-                angle, tolerance = (degrees * _PI / 180 for degrees in self.sector)
-                along = np.abs(dx * math.sin(angle) + dy * math.cos(angle))
-                level = np.hypot(dx, dy) if up else distance
-                cosine = np.divide(along, level, np.ones(len(i)), where=distance * level > 0)
-                inside &= cosine >= math.cos(tolerance)
+                inside &= _in_sector(self.coords, i, j, distance, self.sector)
             if not inside.all():
-                i, j, distance, bins = i[inside], j[inside], distance[inside], bins[inside]
+                kept = np.flatnonzero(inside)
+                i, j, distance, bins = i[kept], j[kept], distance[kept], bins[kept]
             yield i, j, distance, bins
 
-    def _search(self, radius: float) -> Iterator[tuple[Array, Array]]:
-        starts = range(0, len(self.coords), _SEARCH_BLOCK)
-        trees = [(start, KDTree(self.coords[start : start + _SEARCH_BLOCK])) for start in starts]
-        for index, (start, tree) in enumerate(trees):
-            within = tree.query_pairs(radius, output_type="ndarray")
-            yield within[:, 0] + start, within[:, 1] + start
-            for other_start, other in trees[index + 1 :]:
-                between = tree.sparse_distance_matrix(other, radius, output_type="ndarray")
-                if len(between):
-                    yield between["i"] + start, between["j"] + other_start
+    def variogram(self, values: Floats) -> Bins:
+        """Return the bins that hold pairs."""
+        return self._bins(self._sums(values))
 
-    def variogram(self, values: Floats) -> tuple[Array, Floats, Floats, Array]:
-        """Return (bin number, mean distance, gamma, pair count) of the bins that hold pairs."""
-        counts = np.zeros(self.n_bins, dtype=np.int64)
-        distances, sums = np.zeros((2, self.n_bins))
+    def variograms(self, values: Floats, edges: Sequence[Floats]) -> list[Bins]:
+        """Return the variogram for each of several sets of upper edges, from one pair search."""
+        finest = np.unique(np.concatenate(edges))
+        sums = Lags._sums(
+            replace(self, max_dist=finest[-1], n_bins=len(finest), edges=finest), values
+        )
+        found = []
+        for ends in edges:
+            coarse = np.searchsorted(
+                ends, finest
+            )  # what lies beyond the last edge is cut off below
+            found.append(
+                self._bins(np.array([np.bincount(coarse, row)[: len(ends)] for row in sums]))
+            )
+        return found
+
+    def _sums(self, values: Floats) -> Floats:
+        """Return each bin's pairs, and the sums of their distances and differences: (3, bins)."""
+        sums = np.zeros((3, self.n_bins))
         for i, j, distance, bins in self.pairs():
-            counts += np.bincount(bins, minlength=self.n_bins)
-            distances += np.bincount(bins, distance, self.n_bins)
-            differences = np.abs(values[i] - values[j])
-            sums += np.bincount(bins, differences ** (0.5 if self.robust else 2), self.n_bins)
-        used = np.flatnonzero(counts)
-        counts = counts[used]
-        gamma = _cressie(sums[used], counts) if self.robust else sums[used] / (2 * counts)
-        return used, distances[used] / counts, gamma, counts
+            differences = np.abs(values[i] - values[j]) ** (0.5 if self.robust else 2)
+            for row, weights in zip(sums, (None, distance, differences), strict=True):
+                row += np.bincount(bins, weights, self.n_bins)
+        return sums
+
+    def _bins(self, sums: Floats) -> Bins:
+        used = np.flatnonzero(sums[0])
+        counts, distances, differences = sums[:, used]
+        gamma = _cressie(differences, counts) if self.robust else differences / (2 * counts)
+        return Bins(used, distances / counts, gamma, counts.astype(np.int64))
 
     def adjacency(self) -> sparse.csr_array:
         """Return all pairs as one matrix.
 
-        If k bins hold pairs, a pair (i, j) in the b-th is a one in row ``i * k + b``, column j.
+        If k bins hold pairs, a pair i < j in the b-th is a one in row ``i * k + b``, column j.
         """
-        i, j, bins = np.hstack([np.array([i, j, b], np.int32) for i, j, _, b in self.pairs()])
+        chunks = [
+            np.array([np.minimum(i, j), np.maximum(i, j), bins], np.int32)
+            for i, j, _, bins in self.pairs()
+        ]
+        i, j, bins = np.hstack(chunks)
         renumbered = np.cumsum(np.bincount(bins) > 0, dtype=np.int32) - 1
         n, k = len(self.coords), int(renumbered[-1]) + 1
         return sparse.csr_array((np.ones(len(i)), (i * k + renumbered[bins], j)), (n * k, n))
+
+
+def _search(coords: Floats, radius: float) -> Iterator[tuple[Array, Array, Floats]]:
+    """Yield (one point, the other, distance) of the pairs within `radius`, in chunks.
+
+    The points are cut into compact tiles. Each tile is compared with itself, and with the later
+    tiles whose boxes come close enough.
+    """
+    tiles = tiles_of(np.arange(len(coords)), coords, _TILE)
+    low = np.array([coords[tile].min(axis=0) for tile in tiles])
+    high = np.array([coords[tile].max(axis=0) for tile in tiles])
+    for k, tile in enumerate(tiles):
+        gaps = np.maximum(np.maximum(low[k:] - high[k], low[k] - high[k:]), 0)
+        close = k + np.flatnonzero(np.linalg.norm(gaps, axis=1) <= radius)
+        for start in range(0, len(close), _TILES_AT_ONCE):
+            others = np.concatenate([tiles[m] for m in close[start : start + _TILES_AT_ONCE]])
+            distances = cdist(coords[tile], coords[others])
+            within = distances <= radius
+            if start == 0:  # the tile itself, whose pairs count once
+                within[:, : len(tile)] &= ~np.tri(len(tile), dtype=bool)
+            found = np.flatnonzero(within)
+            rows = found // len(others)
+            yield tile[rows], others[found - rows * len(others)], distances.take(found)
+
+
+def _in_sector(
+    coords: Floats, i: Array, j: Array, distance: Floats, sector: tuple[float, float]
+) -> Array:
+    """Return which pairs lie in a sector, or share a location."""
+    angle, tolerance = (degrees * _PI / 180 for degrees in sector)
+    east = coords[:, 0][i] - coords[:, 0][j]
+    north = coords[:, 1][i] - coords[:, 1][j]
+    along = np.abs(east * math.sin(angle) + north * math.cos(angle))
+    level = distance
+    if coords.shape[1] == 3:
+        level = np.sqrt(east * east + north * north)  # as seen from above
+    cosine = np.divide(along, level, np.ones(len(along)), where=distance * level > 0)
+    return cosine >= math.cos(tolerance)
 
 
 class BatchMatheron:

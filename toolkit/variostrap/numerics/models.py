@@ -113,7 +113,7 @@ def _matern(nu: float, u: Floats) -> Floats:
     u = np.clip(u, 1e-26, 700)  # where neither factor overflows
     if nu in (0.5, 1.5, 2.5):  # closed forms are many times faster than the Bessel function
         return 1 - np.exp(-u) * (1 + (nu > 1) * u + (nu > 2) * u * u / 3)
-    if nu != 1 and u.size > _MATERN_NODES / 4:  # then the table soon pays for itself
+    if u.size > _MATERN_NODES / 4:  # then the table soon pays for itself
         return _tabulated_matern(nu, u)
     bessel = special.k1(u) if nu == 1 else special.kv(nu, u)
     return np.maximum(1 - 2 ** (1 - nu) / special.gamma(nu) * u**nu * bessel, 0)

@@ -6,11 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, expit
+from scipy.special import expit
 
 from .arrays import Floats
 from .least_squares import NO_SILL, NO_STRUCTURE, OK, SHORT_RANGE, Solution
-from .models import BASIC, NUGGET, PARTIAL_SILL, PHI, PRACTICAL_RANGE, RSV, SILL, Model
+from .models import BASIC, Model
 
 _FLAT = 1e-3  # a difference in deviance that means nothing
 TOLERANCE = 0.25  # the error in deviance that a table may have where it matters
@@ -42,7 +42,8 @@ class Surface:
     """The deviance (-2 log likelihood) over log phi and log(partial sill / nugget), for a batch.
 
     The sill is profiled out, or follows from a fixed parameter. Splines fill in between the
-    nodes. An axis that a fixed parameter pins down has a single node.
+    nodes. An axis that a fixed parameter pins down has a single node. If the nodes cover only a
+    part of the log phi that a fit may take, `span` holds the ends of the whole.
     """
 
     log_phi: Floats
@@ -51,7 +52,8 @@ class Surface:
     log_square: Floats  # (batch, phi, ratio)
     freedom: int
     fixed: Mapping[str, float]
-    _regions: dict[float, Floats] = field(default_factory=dict, init=False)
+    span: tuple[float, float] | None = None
+    _regions: dict[tuple[float, int], Floats] = field(default_factory=dict, init=False)
 
     @cached_property
     def _splines(self) -> list[Callable[[Floats], Floats]]:
@@ -63,7 +65,10 @@ class Surface:
 
     def _at(self, t: Floats, v: Floats) -> tuple[Floats, Floats]:
         """Return deviance and log sill on the mesh t by v, which may differ from row to row."""
-        left, right = self._splines[0](t), np.swapaxes(self._splines[1](v), -1, -2)
+        return self._weighted(self._splines[0](t), v)
+
+    def _weighted(self, left: Floats, v: Floats) -> tuple[Floats, Floats]:
+        right = np.swapaxes(self._splines[1](v), -1, -2)
         return self.evaluate(left @ self.log_determinant @ right, left @ self.log_square @ right, v)
 
     def evaluate(self, determinant: Floats, log_square: Floats, v: Floats) -> tuple[Floats, Floats]:
@@ -78,6 +83,10 @@ class Surface:
     def deviance(self, t: Floats, v: Floats) -> Floats:
         """Return the deviance with shape (batch, t, v)."""
         return self._at(t, v)[0]
+
+    def deviance_by(self, weights: Floats, v: Floats) -> Floats:
+        """Return the same for another interpolation in t, whose `weights` have shape (t, nodes)."""
+        return self._weighted(weights, v)[0]
 
     @cached_property
     def optimum(self) -> tuple[Floats, Floats]:
@@ -117,8 +126,9 @@ class Surface:
         no_noise |= v > self.log_ratio[-1] - 1  # splines can ripple within the last step
         code = np.full(len(t), OK, dtype=np.int8)
         if "phi" not in self.fixed:
-            code[t < self.log_phi[0] + 0.01] = SHORT_RANGE
-            code[t > self.log_phi[-1] - np.log(3)] = NO_SILL
+            shortest, longest = self.span or self.log_phi[[0, -1]]
+            code[t < shortest + 0.01] = SHORT_RANGE
+            code[t > longest - np.log(3)] = NO_SILL
         if "nugget" not in self.fixed and len(self.log_ratio) > 1:
             theta[no_noise, 0] = 0
         if "partial_sill" not in self.fixed and len(self.log_ratio) > 1:
@@ -126,13 +136,6 @@ class Surface:
             theta[no_signal, 1] = 0
             theta[no_signal, 0] = self.fixed.get("nugget", np.exp(log_sill[no_signal, 1]))
         return Solution(theta, code, deviance[:, 0])
-
-    def entries(self, t: float, v: float) -> Floats:
-        """Return the log determinant and the first row's log sum of squares at one point."""
-        left, right = self._splines[0](np.array([t]))[0], self._splines[1](np.array([v]))[0]
-        return np.array(
-            [left @ table @ right for table in (self.log_determinant, *self.log_square)]
-        )
 
     @cached_property
     def solution(self) -> Solution:
@@ -144,13 +147,14 @@ class Surface:
         """The first row's lowest deviance."""
         return float(self.solution.loss[0])
 
-    def plausible(self, limit: float, room: float = 1) -> Plausible:
+    def plausible(self, limit: float, room: float = 1, size: int = 150) -> Plausible:
         """Return points all over the region in which the first row's deviance is below `limit`.
 
         What a point leaves of the limit, times `room`, lets the sill move from its best value.
+        The points lie on a mesh of `size` by `size`, and where the border crosses it.
         """
-        if limit not in self._regions:
-            t, v, slack, log_sill = self._region(limit)
+        if (limit, size) not in self._regions:
+            t, v, slack, log_sill = self._region(limit, size)
             nodes = np.stack(np.broadcast_arrays(t[:, None], v, log_sill, slack), axis=-1)
             points = [nodes[slack >= 0]]
             for mesh in (nodes, nodes.transpose(1, 0, 2)):  # where the border crosses the mesh
@@ -158,8 +162,8 @@ class Surface:
                 a, b = mesh[:-1][crossed], mesh[1:][crossed]
                 with np.errstate(invalid="ignore"):  # a pure nugget's log ratio is infinite
                     points.append(a + np.nan_to_num(b - a) * a[:, 3:] / (a[:, 3:] - b[:, 3:]))
-            self._regions[limit] = np.concatenate(points).T
-        t, v, log_sill, slack = self._regions[limit]
+            self._regions[limit, size] = np.concatenate(points).T
+        t, v, log_sill, slack = self._regions[limit, size]
         # Moving the log sill by a shift costs freedom * (shift + exp(-shift) - 1).
         shifts = np.sinh(np.linspace(-2.5, 4.5, 4001))
         cost = np.sign(shifts) * np.sqrt(self.freedom * (shifts + np.expm1(-shifts)))
@@ -168,21 +172,11 @@ class Surface:
         low, high = self._theta(t, v, log_sill + shift)
         return Plausible(t, v, limit - slack, low, high)
 
-    def extremes(self, model: Model) -> Floats:
-        """Return (t, v) of the optimum, then where the 95% bounds lie, with phi's first."""
-        points = self.plausible(self.lowest + chdtri(1, 0.05))
-        order = [PHI, RSV, NUGGET, PARTIAL_SILL, SILL, PRACTICAL_RANGE]
-        lowest = model.derive(points.low)[:, order].argmin(axis=0)
-        highest = model.derive(points.high)[:, order].argmax(axis=0)
-        at = np.column_stack([lowest, highest]).ravel()
-        bounds = np.column_stack([points.t[at], points.v[at]])
-        return np.vstack([np.concatenate(self.optimum), bounds])
-
-    def _region(self, limit: float) -> tuple[Floats, Floats, Floats, Floats]:
+    def _region(self, limit: float, final_size: int) -> tuple[Floats, Floats, Floats, Floats]:
         """Return a mesh fitted around the region, and the slack and log sill on it."""
         axes, best = (self.log_phi, self.log_ratio), [x[0] for x in self.optimum]
         box = [(a[0], a[-1]) for a in axes]
-        for size in (50, 50, 150):
+        for size in (50, 50, final_size):
             t, v = (
                 np.union1d(np.linspace(*ends, size), x) if len(a) > 1 else a
                 for ends, x, a in zip(box, best, axes, strict=True)
@@ -216,13 +210,13 @@ class Surface:
         return np.sqrt(variance + with_sill**2 * 2 / self.freedom)
 
 
-def spline(nodes: Floats) -> Callable[[Floats], Floats]:
+def spline(nodes: Floats, degree: int = 5) -> Callable[[Floats], Floats]:
     """Return the function that gives each node's weight in an interpolation, along a last axis."""
     from scipy.interpolate import make_interp_spline
 
     if len(nodes) == 1:
         return lambda x: np.ones((*x.shape, 1))
-    degree = min(len(nodes) - 1, 5)
+    degree = min(len(nodes) - 1, degree)
     knots = None
     if len(nodes) == degree + 1:  # one polynomial; older SciPy finds no knots for an even degree
         knots = nodes[[0, -1]].repeat(degree + 1)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import pdist
 
+from . import tabulation
 from .arrays import Array, Floats
 from .covariance import DenseFactor
 from .fitters import Fitter, Weighted
@@ -16,6 +17,7 @@ from .likelihood import Likelihood
 from .neighbours import VecchiaFactor
 from .regression import Refit
 from .scores import BackTransform, normal_scores
+from .tabulation import Table
 from .threads import single_blas_thread
 
 # Each batch has its own random stream, so the batch sizes and `resample_indices` decide what a
@@ -135,8 +137,12 @@ class Resampler:
             by_reml = fitter.on_values and not fixed  # then there is nothing better to turn to
             self.refitted = not (egocor or by_reml or self._resembles(coords, scores))
             if self.refitted:
-                reml = partial(Likelihood, coords, scores, design, fitter.model)
-                whiten(lambda held: reml().surface(scores, held).solve(), {})
+                reml = Likelihood(coords, scores, design, fitter.model)
+
+                def by_likelihood(held: Mapping[str, float]) -> Solution:
+                    return tabulation.optimum(Table(reml, scores[None], held), None)
+
+                whiten(by_likelihood, {})
                 self.residuals /= self.residuals.std()  # copied rows have residuals of zero
 
     def _resembles(self, coords: Floats, scores: Floats) -> bool:

@@ -13,6 +13,8 @@ from ..empirical import Binning, Variogram
 from ..empirical.variogram import variogram
 from ..fitting import METHODS, Findings, Fit, Settings, Size, checked, findings_of, findings_with
 from ..fitting.fit import fit, method_of
+from ..fitting.wls import on_other_bins
+from ..numerics.models import PRACTICAL_RANGE, RSV
 from ..resampling import Bootstrap, CheckFilter, Filter
 from ..resampling.bootstrap import bootstrap
 from ..sample import Sample
@@ -92,16 +94,24 @@ def analyse(
     checked(Size.of(sample), **_for_least_squares(options, None))
     done, total = 0, 100 + 15 * len(groups or ())
 
+    shown = 0
+
+    def advance(to: int) -> None:
+        nonlocal shown
+        shown = max(shown, to)  # a step within a step counts from 0 again
+        report(shown, total)
+
     def attempt(part: str, weight: int, work: Callable[[], T]) -> T | None:
         nonlocal done
         try:
-            with batches.watched(lambda k, n: report(done + (weight - 1) * k // n, total)):
+            with batches.watched(lambda k, n: advance(done + (weight - 1) * k // n)):
                 return work()
         except ValueError as error:
             found.failures[part] = " ".join(str(error).split())
             return None
         finally:
-            report(done := done + weight, total)
+            done += weight
+            advance(done)
 
     def each_group() -> Contrast:
         fits = {}
@@ -125,7 +135,7 @@ def analyse(
             # The stricter check is the better one, as long as the fit itself passes it with ease.
             chosen = filter or CheckFilter(1.5 if wls.relative_bias < 1.2 else 3)
             found.boot = attempt(BOOTSTRAP, 9, lambda: _resampled(wls, chosen, resampling))
-            grid = attempt("Other bins", 8, lambda: _other_bins(found.vario, binned))
+            grid = attempt("Other bins", 8, lambda: _other_bins(wls))
             found.other_bins = xr.Dataset() if grid is None else grid
         seed = resampling["rng"]
         found.diagnosis = attempt(CHECKS, 62, lambda: diagnose(found.main, rng=seed))
@@ -143,24 +153,16 @@ def _resampled(wls: Fit, filter: Filter, options: Mapping[str, Any]) -> Bootstra
     return boot
 
 
-def _other_bins(vario: Variogram, options: Mapping[str, Any]) -> xr.Dataset:
+def _other_bins(wls: Fit) -> xr.Dataset:
     """Return rsv and the practical range by least squares, with a third less and half more."""
-    bins, factors = Binning.of(vario), np.array([2 / 3, 1, 1.5])
-    distances, counts = (
-        bins.max_dist * factors,
-        np.unique(np.clip(bins.n_bins * factors, 4, 500).round()),
-    )
-    found = np.full((2, len(distances), len(counts)), np.nan)
-    for i, j in np.ndindex(found.shape[1:]):
-        try:
-            other = variogram(
-                vario.sample, max_dist=distances[i], n_bins=counts[j], estimator=bins.estimator
-            )
-            if (one := fit(other, **options)).status == "ok":
-                found[:, i, j] = one.params.values[4:]
-        except ValueError:
-            continue
-    grid = {"other_max_dist": distances, "other_n_bins": counts.astype(int)}
-    return xr.Dataset(
-        {"other_rsv": (list(grid), found[0]), "other_range": (list(grid), found[1])}, grid
-    )
+    bins = Binning.of(wls)
+    factors = np.array([2 / 3, 1, 1.5])
+    distances = bins.max_dist * factors
+    counts = np.unique(np.clip(bins.n_bins * factors, 4, 500).round()).astype(int)
+    found = on_other_bins(wls.variogram, Settings.of(wls), distances, counts)
+    grid = {"other_max_dist": distances, "other_n_bins": counts}
+    variables = {
+        "other_rsv": (list(grid), found[..., RSV]),
+        "other_range": (list(grid), found[..., PRACTICAL_RANGE]),
+    }
+    return xr.Dataset(variables, grid)

@@ -1,5 +1,6 @@
 """Run the six checks on a fit, and gather their numbers in one dataset."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -7,12 +8,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import logit, ndtri
 
-from ..base import central, data_of, inherited, limits, quiet
+from ..base import central, data_of, inherited, limits
 from ..empirical import Binning, evidence
-from ..empirical.variogram import variogram
-from ..fitting import Fit, Settings, Size, advice, coefficients, directions, method_of, stated
+from ..fitting import Fit, Settings, advice, coefficients, directions, method_of, tables
 from ..fitting.fit import findings_of
-from ..fitting.fit import fit as fit_to
 from ..numerics import MODELS, Array, Floats, Model, adequacy, outliers, spatial_order
 from ..numerics.blocks import patches
 from ..numerics.distances import on_one_line
@@ -58,16 +57,26 @@ class Examination:
         if len(self.part) < len(order):
             self.part = self.part[self._likelihood(self.model, self.part).points]
             self.own = self._likelihood(self.model, self.part)
-        self.optimum, self.deviance = adequacy.optimum(
-            self.own, self.outcome[self.part], self._known()
-        )
+        self.optimum = self._optimum()
 
-    def _known(self) -> Floats | None:
-        """Return the fit's own optimum, if it is that of the same likelihood."""
-        *_, phi, _, rsv, _ = self.fit.params.values
-        same = self.settings.method == "reml" and self.own is self.whole and not self.settings.fixed
-        usable = same and self.fit.status == "ok" and 0 < rsv < 1
-        return np.array([[np.log(phi), logit(rsv)]]) if usable else None
+    def _optimum(self) -> Floats:
+        """Return (t, v) for the records that are tested. A REML fit has done most of the search."""
+        values = self.outcome[self.part]
+        if (
+            method_of(self.fit).uses_bins
+            or self.settings.fixed
+            or self.model != self.settings.shape
+        ):
+            return adequacy.optimum(self.own, values)
+        known = tables.optimum_of(self.fit)
+        if self.own is self.whole:
+            return known
+        return adequacy.optimum(self.own, values, known[None])
+
+    @cached_property
+    def deviance(self) -> float:
+        """The deviance of the records that are tested."""
+        return self.own.accurate_deviance(self.outcome[self.part], *self.optimum)
 
     def _design(self, rows: Array) -> Floats:
         return self.design[rows][:, independent_columns(self.design[rows])]
@@ -93,6 +102,7 @@ class Examination:
             self._design(rows),
             self.model,
             self.rng,
+            self.optimum[0],
             free_smoothness=self.settings.estimates_smoothness,
         )
 
@@ -107,13 +117,23 @@ class Examination:
             fault = structure.shown
         return bins.assign_attrs(p_value=structure.p_value, flagged=fault)
 
+    @cached_property
+    def _estimator(self) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The mean distances of the fit's bins, and what gives their semi-variances for a batch."""
+        lags = Binning.of(self.fit).lags(self.coords[self.part])
+        values = self.residuals[self.part]
+        distance = data_of(self.fit)["distance"].values
+        if self.own is not self.whole:
+            distance = lags.variogram(values).distance
+        if not len(distance):  # in these patches, that is
+            lags = replace(lags, max_dist=Description.of(self.fit).extent, edges=None, sector=None)
+            distance = lags.variogram(values).distance
+        return distance, lags.batch_variogram(lags.adjacency())
+
     def _bins(self, name: str, columns: Floats) -> xr.Dataset:
         """Return the first column's bins, and the envelope of the others'."""
-        lags = Binning.of(self.fit).lags(self.coords[self.part])
-        if not len(distance := lags.variogram(columns[:, 0])[1]):  # in these patches, that is
-            lags = replace(lags, max_dist=Description.of(self.fit).extent, edges=None, sector=None)
-            distance = lags.variogram(columns[:, 0])[1]
-        gamma = lags.batch_variogram(lags.adjacency())(columns - columns.mean(axis=0))
+        distance, estimator = self._estimator
+        gamma = estimator(columns - columns.mean(axis=0))
         data = {"bin_distance": ("bin", distance), f"{name}_gamma": ("bin", gamma[0])}
         envelope = {name: (("bin", "bound"), central(gamma[1:], 0.95))}
         attrs = {"p_value": adequacy.envelope_test(gamma[0], gamma[1:])}
@@ -180,14 +200,18 @@ class Examination:
     def ranking(self) -> xr.DataArray:
         """Return how far each model's AIC lies above the best. Wild values count by their rank."""
         skewness, kurtosis = outliers.moments(self.white)
-        values, known = self.outcome[self.part], {self.model: self.deviance}
+        known = {}
         if (abs(skewness) > 0.5 or kurtosis > 1) and not self.discrete:
-            values, known = normal_scores(self.residuals[self.part]), {}
+            values = normal_scores(self.residuals[self.part])
+        else:
+            values = self.outcome[self.part]
+            known[self.model] = self.deviance
         aic = []
         for model in MODELS.values():
             if model not in known:
-                likelihood = self._likelihood(model, self.part)
-                known[model] = adequacy.optimum(likelihood, values, self._starts(model))[1]
+                likelihood = self.own.with_model(model)
+                at = adequacy.optimum(likelihood, values, self._starts(model))
+                known[model] = likelihood.accurate_deviance(values, *at)
             aic.append(known[model] + 4 * model.structured)
         return xr.DataArray(np.subtract(aic, min(aic)), {"candidate": list(MODELS)})
 
@@ -205,7 +229,8 @@ class Examination:
         attrs["log_tried"] = int((shift := self._shift()) is not None)
         if p_value <= LEVEL and shift is not None:
             logs = np.log(self.outcome[self.part] * self.scale + shift)
-            at, deviance = adequacy.optimum(self.own, logs, self._starts(self.model))
+            at = adequacy.optimum(self.own, logs, self._starts(self.model))
+            deviance = self.own.accurate_deviance(logs, *at)
             freedom = len(logs) - self.own.basis.shape[1]
             gain = self.deviance - deviance - 2 * freedom * (logs.mean() - np.log(self.scale))
             after = outliers.moments(outliers.decorrelated(self.own, logs, *at))
@@ -239,28 +264,24 @@ class Examination:
             low, high = np.quantile(np.delete(self.outcome, points), [0, 1])
             far = np.abs(self.outcome[points] - (low + high) / 2) > 1.5 * (high - low or np.inf)
             points, sizes, p_value = points[far], sizes[far], p_value if far.any() else np.nan
-        points, before = self.order[points], data_of(self.fit)["estimate"].values
-        after, status = before, str(self.fit.status)
-        headline = headline_without = influence.headline_of(self.fit)
+        points = self.order[points]
+        before = data_of(self.fit)["estimate"].values
+        headline = influence.headline_of(self.fit)
+        refit = influence.Refit(before, str(self.fit.status), headline)
         if len(points):
-            options = stated(self.settings, Size.of(self.fit))
-            try:
-                with quiet():
-                    rest = variogram(without(self.sample, points), **Binning.of(self.fit).options())
-                    refit = fit_to(rest, **options)
-                after, status = refit.params.values, str(refit.status)
-                headline_without = influence.headline_of(refit)
-            except ValueError:
-                after, status = before * np.nan, "failed"
-                headline_without = influence.Headline()
+            refit = influence.refit(self.fit, without(self.sample, points))
         data = {
             "row": ("outlier", data_of(self.sample)["point"].values[points]),
             "deviation": ("outlier", sizes),
             "estimate": ("parameter", before),
-            "estimate_without": ("parameter", after),
-            **influence.stored(headline, headline_without),
+            "estimate_without": ("parameter", refit.parameters),
+            **influence.stored(headline, refit.headline),
         }
-        attrs = {"n_outliers": len(points), "status_without": status, "n_tested": len(self.part)}
+        attrs = {
+            "n_outliers": len(points),
+            "status_without": refit.status,
+            "n_tested": len(self.part),
+        }
         found = xr.Dataset(data, attrs=attrs)
         moved = influence.moves_an_estimate(
             found.assign_attrs(inherited(self.fit)), findings_of(self.fit)

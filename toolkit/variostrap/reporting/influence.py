@@ -7,11 +7,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import data_of
+from ..base import data_of, quiet
 from ..display import labels
-from ..fitting import Findings, Fit, Known, Quantity, Settings, correlogram
+from ..empirical import Binning
+from ..empirical.variogram import variogram
+from ..fitting import (
+    Findings,
+    Fit,
+    Known,
+    Quantity,
+    Settings,
+    Size,
+    correlogram,
+    estimation,
+    method_of,
+    stated,
+    tables,
+)
+from ..fitting.fit import fit as fit_to
 from ..numerics import MODELS, PARAMETERS, Floats
 from ..numerics.models import PHI, RSV, SILL, matern
+from ..sample import Sample
 from . import reportable
 
 _MOVED = 0.05  # of an estimate, or in a correlation or a share: this flags the check
@@ -36,6 +52,30 @@ def headline_of(fit: Fit) -> Headline:
     if area is None:
         return Headline(nan, estimate[RSV], reach)
     return Headline(area.neighbours[0], area.share[0], reach)
+
+
+class Refit(NamedTuple):
+    """The estimates of a fit's model for other records."""
+
+    parameters: Floats
+    status: str
+    headline: Headline
+
+
+def refit(fit: Fit, sample: Sample) -> Refit:
+    """Repeat a fit on a part of its sample."""
+    settings = Settings.of(fit)
+    try:
+        with quiet():
+            if method_of(fit).uses_bins or settings.anisotropic or settings.estimates_smoothness:
+                vario = variogram(sample, **Binning.of(fit).options())
+                other = fit_to(vario, **stated(settings, Size.of(fit)))
+                return Refit(other.params.values, str(other.status), headline_of(other))
+            found = estimation.optimum(sample, settings, tables.optimum_of(fit)[0])
+    except ValueError:
+        return Refit(np.full(len(PARAMETERS), nan), "failed", Headline())
+    reach = float(settings.shape.fading_distance(found.parameters[PHI]))
+    return Refit(found.parameters, found.status, Headline(found.neighbours, found.share, reach))
 
 
 def headlines(data: xr.Dataset) -> tuple[Headline, Headline]:

@@ -1,0 +1,76 @@
+"""Time REML, the report, a smoothness and a bootstrap on real surveys, against GPBoost."""
+
+import time
+import warnings
+
+import numpy as np
+import peers
+
+import variostrap as vs
+from support import real_surveys
+from variostrap.base import quiet
+from variostrap.numerics.threads import single_blas_thread
+
+NAMES = ["birth", "ghana", "trees", "ames", "magnetic", "town"]
+
+
+def town(n=10_000):
+    """Return log-normal values in sixty unequal neighbourhoods, with rsv 0.6 and phi 400."""
+    rng = np.random.default_rng(0)
+    centres = rng.normal(0, 2500, (60, 2))
+    sizes = rng.lognormal(0, 0.8, 60)
+    coords = rng.normal(centres[rng.choice(60, n, p=sizes / sizes.sum())], 250)
+    # A sum of random cosines has the exponential covariance at any size.
+    waves = rng.normal(size=(2000, 2)) / np.abs(rng.normal(size=(2000, 1))) / 400
+    field = sum(np.cos(coords @ wave + rng.uniform(0, 2 * np.pi)) for wave in waves)
+    z = np.sqrt(0.6 * 2 / len(waves)) * field + np.sqrt(0.4) * rng.normal(size=n)
+    return vs.Sample(coords, np.exp(0.6 * z), unit="m")
+
+
+def fresh(name):
+    """A sample remembers its fits, so each measurement gets a new one."""
+    return town() if name == "town" else real_surveys().survey(name)
+
+
+def reml(sample, **options):
+    fit = vs.fit(vs.variogram(sample), method="reml", **options)
+    fit.interval()
+    fit.correlogram()
+    return fit
+
+
+def seconds(action, *arguments, **options):
+    start = time.perf_counter()
+    action(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def one_round(name):
+    times = {
+        "GPBoost": peers.gpboost_fit(fresh(name)),
+        "REML": seconds(reml, fresh(name)),
+        "report": seconds(
+            lambda sample: vs.report(sample, rng=1, progress=False).text, fresh(name)
+        ),
+        "smoothness": seconds(reml, fresh(name), model="matern", smoothness="estimate"),
+    }
+    if name == "birth":
+        times["bootstrap"] = seconds(vs.bootstrap, reml(fresh(name)), rng=1, progress=False)
+    return times
+
+
+def main(names=NAMES, rounds=3):
+    with single_blas_thread(), quiet(), warnings.catch_warnings(action="ignore"):
+        vs.report(fresh("calcium"), rng=1)  # so that no side pays for an import
+        for name in names:
+            each = [one_round(name) for _ in range(rounds)]
+            median = {step: np.median([times[step] for times in each]) for step in each[0]}
+            theirs = median["GPBoost"]
+            ours = median["REML"]
+            print(f"{name}, {len(fresh(name)):,} records: GPBoost {theirs:.2f} s")
+            print(f"  REML {ours:.2f} s, {theirs / ours:.2f} times as fast")
+            for step in median.keys() & {"report", "bootstrap"}:
+                print(f"  {step} {median[step]:.2f} s, {median[step] / theirs:.2f} GPBoost fits")
+            print(
+                f"  smoothness {median['smoothness']:.2f} s, {median['smoothness'] / ours:.2f} fits"
+            )
