@@ -107,6 +107,17 @@ class _Kriging:
         return weights.T @ self._errors, np.sqrt(np.maximum(variance, 1e-8))
 
 
+def _allowed(rise: Floats) -> Floats:
+    """Return the standard error that the kriging may have where the deviance has risen so far.
+
+    It is half the tolerance at the 95% bounds. Within, it shrinks with the distance from the
+    optimum, since a tilt there would move the estimates.
+    """
+    limit = chdtri(1, 0.05)
+    within = np.sqrt(np.clip(rise / limit, 0.05, 1))
+    return TOLERANCE / 2 * within + _SLACK * np.maximum(rise - limit, 0)
+
+
 class _Member:
     """A `rough` surface, with its optimum and the points that a check might make plausible."""
 
@@ -134,20 +145,19 @@ class Correction:
         self._kriging = _Kriging(rough=likelihood.model.rough)
         self._surfaces: dict[Model, Surface] = {}
         self._members: dict[Model, _Member] = {}
+        self._with_knots = True
         self._surprises: list[float] = []  # in standard deviations of the kriging
 
     def include(self, likelihood: Likelihood, rough: Surface, checks: int = _MOST_CHECKS) -> None:
-        """Take in a model's surface, and make up to so many `checks` where they are needed most.
-
-        The kriging's standard error is to be half the tolerance within the 95% region, and may
-        grow beyond it.
-        """
+        """Take in a model's surface, and make up to so many `checks` where they are needed most."""
         self._surfaces[likelihood.model] = rough
         if not self._is_needed:
             return
         member = self._members[likelihood.model] = _Member(likelihood, rough)
         for _ in range(checks):
             if not self._surprises:
+                # All checks must be made alike.
+                self._with_knots = likelihood.needs_knots(member.places.t.max())
                 self._check(member, 0)
                 continue
             doubtful, k, excess = self._most_doubtful()
@@ -168,17 +178,19 @@ class Correction:
     def _most_doubtful(self) -> tuple[_Member, int, float]:
         """Return the point whose doubt is largest for what it may be, and that ratio."""
         expected = {member: self._expected(member) for member in self._members.values()}
-        limit = min(deviance.min() for deviance, _ in expected.values()) + chdtri(1, 0.05)
+        lowest = min(deviance.min() for deviance, _ in expected.values())
         worst = []
         for member, (deviance, doubt) in expected.items():
-            excess = doubt / (TOLERANCE / 2 + _SLACK * np.maximum(deviance - limit, 0))
+            excess = doubt / _allowed(deviance - lowest)
             worst.append((member, int(excess.argmax()), float(excess.max())))
         return max(worst, key=lambda one: one[2])
 
     def _check(self, member: _Member, k: int) -> None:
         place = _Places(*(array[[k]] for array in member.places))
         expected, doubt = self._kriging.predict(place)
-        error = member.likelihood.error_of_blocks(place.t[0], member.v[k], self._columns)
+        error = member.likelihood.error_of_blocks(
+            place.t[0], member.v[k], self._columns, with_knots=self._with_knots
+        )
         self._surprises.append((error - expected[0]) @ self._to_deviance / doubt[0])
         self._kriging.add(place, error)
         self._step()

@@ -33,6 +33,7 @@ _CHECKED_EXACTLY_UP_TO = 1500  # sites; beyond, the checks come from knots and w
 _BLOCKS = (64, 48)
 _WIDE_BLOCKS = (96, 128)
 _MOST_KNOTS = 400
+_SHORT = 1 / 30  # of the map's diagonal, which is about how far that many knots lie apart
 
 LOG_RATIOS = np.arange(-12, 16.1, 0.5)  # of partial sill to nugget; the ends stand for zero
 # With blocks, the passes for all those ratios would take half the time.
@@ -70,16 +71,19 @@ class _Geometry:
         )
 
     @cached_property
-    def accurate(self) -> tuple[Layout, Array | None]:
-        """The layout and the knots of the checks."""
-        count = len(self.sites)
+    def accurate(self) -> Layout:
+        """The layout of the checks."""
         if self.layout.is_exact:
-            return self.layout, None
-        if count <= _CHECKED_EXACTLY_UP_TO:
-            return Layout(self.sites, count, 0), None
-        # A wide block's neighbours reach about as far as these knots lie apart.
-        knots = min(round(1.8 * np.sqrt(count)), _MOST_KNOTS)
-        return Layout(self.sites, *_WIDE_BLOCKS), spread_out(self.sites.coords, knots)
+            return self.layout
+        if len(self.sites) <= _CHECKED_EXACTLY_UP_TO:
+            return Layout(self.sites, len(self.sites), 0)
+        return Layout(self.sites, *_WIDE_BLOCKS)
+
+    @cached_property
+    def knots(self) -> Array:
+        """Sites all over the map. With fewer, the checks lose accuracy, and with more, time."""
+        count = min(round(1.8 * np.sqrt(len(self.sites))), _MOST_KNOTS)
+        return spread_out(self.sites.coords, count)
 
 
 class Likelihood:
@@ -225,7 +229,8 @@ class Likelihood:
 
     def accurate_deviance(self, values: Floats, t: float, v: float) -> float:
         """Return the deviance of values (points,) without the error of the blocks."""
-        entry = self._from_gram(*self._accurate_gram(t, v, self.columns(values[None])))
+        columns = self.columns(values[None])
+        entry = self._from_gram(*self._accurate_gram(t, v, columns, with_knots=self.needs_knots(t)))
         return self._deviance(entry, {}, t, v)
 
     def _deviance(self, entry: Floats, fixed: Mapping[str, float], t: float, v: float) -> float:
@@ -240,14 +245,23 @@ class Likelihood:
         """Return ``C' inv(V) C``, from this likelihood's own blocks."""
         return self.density.gram(np.exp(t), expit(v), columns)[1]
 
-    def _accurate_gram(self, t: float, v: float, columns: Floats) -> tuple[float, Floats]:
+    def needs_knots(self, t: float) -> bool:
+        """Return whether a correlation reaches so far that wide blocks alone would miss some."""
+        return bool(self.model.fading_distance(np.exp(t)) > _SHORT * self.lengths.across)
+
+    def _accurate_gram(
+        self, t: float, v: float, columns: Floats, *, with_knots: bool
+    ) -> tuple[float, Floats]:
         """Return ``log|V|`` and ``C' inv(V) C`` as accurately as a few points can afford."""
-        layout, knots = self._geometry.accurate
+        layout = self._geometry.accurate
+        knots = None
+        if with_knots and not layout.is_exact:
+            knots = self._geometry.knots
         return Density(layout, self.model).gram(np.exp(t), expit(v), columns, knots)
 
-    def error_of_blocks(self, t: float, v: float, columns: Floats) -> Floats:
+    def error_of_blocks(self, t: float, v: float, columns: Floats, *, with_knots: bool) -> Floats:
         """Return what must be added to the two `entries` at one point to make them accurate."""
-        accurate = self._from_gram(*self._accurate_gram(t, v, columns))
+        accurate = self._from_gram(*self._accurate_gram(t, v, columns, with_knots=with_knots))
         return accurate - self._entry(self.density, columns, t, v)
 
     def descend(
@@ -279,7 +293,8 @@ class Likelihood:
 
     def regression(self, values: Floats, t: float, v: float) -> tuple[Floats, Floats]:
         """Return the coefficients of values (points,), and their covariance per unit of sill."""
-        gram = self._accurate_gram(t, v, self.columns(values[None, :]))[1]
+        columns = self.columns(values[None])
+        gram = self._accurate_gram(t, v, columns, with_knots=self.needs_knots(t))[1]
         back = np.linalg.inv(self.triangle)
         covariance = np.linalg.inv(gram[:-1, :-1])
         on_basis = self.basis.T @ values[self.points] + covariance @ gram[:-1, -1]

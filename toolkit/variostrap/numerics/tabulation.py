@@ -21,6 +21,7 @@ from .profiles import PLAUSIBLE, Surface, spline
 _EXACT_DOUBT = 0.02
 DOUBT = 0.07  # of a table from blocks, or of a part of one
 _MOST_HALVINGS = 6
+_FEW_CHECKS = 5  # enough to tilt a table rightly around its optimum
 _PIN = 0.04  # in t: two rows this close to the optimum give its curvature to three digits
 
 Step = Callable[[], object]
@@ -165,7 +166,7 @@ def optimum(table: Table, start: float | None) -> Solution:
     if table.likelihood.is_exact:
         table.pin()
     correction = Correction(table.likelihood, table.columns, table.step)
-    correction.include(table.likelihood, table.surface(), checks=5)
+    correction.include(table.likelihood, table.surface(), _FEW_CHECKS)
     return correction.surface(table.likelihood.model).solve()
 
 
