@@ -10,6 +10,7 @@ import xarray as xr
 
 import variostrap as vs
 from scenarios import draw
+from support import layout
 from variostrap.display import labels
 
 NAME = "<b>w</b> & $x$ \x07"
@@ -186,3 +187,23 @@ def test_a_logarithm_is_advised_where_skewness_leaves_the_share_open():
     assert "A logarithm may give a sharper answer" in raw.text
     assert "A logarithm may" not in logged.text
     assert np.ptp(logged.fit.interval().values[4]) < np.ptp(raw.fit.interval().values[4])
+
+
+@pytest.mark.parametrize("estimator", ["matheron", "cressie"])
+def test_the_other_bins_give_what_separate_fits_give(estimator):
+    sample = layout("gridded")  # many pairs lie on an edge
+    data = vs.report(sample, max_dist=600, n_bins=12, estimator=estimator, rng=1).dataset
+    assert data["other_rsv"].notnull().all()
+    for reach in data["other_max_dist"].values:
+        for count in data["other_n_bins"].values:
+            vario = vs.variogram(sample, max_dist=reach, n_bins=count, estimator=estimator)
+            found = data.sel(other_max_dist=reach, other_n_bins=count)
+            expected = vs.fit(vario).params.values[4:]
+            np.testing.assert_allclose([found["other_rsv"], found["other_range"]], expected, 1e-5)
+
+
+def test_progress_never_goes_back():
+    steps = []
+    vs.report(draw(5, 150, outliers=1), rng=1, progress=lambda done, total: steps.append(done))
+    assert steps == sorted(steps)
+    assert steps[-1] == 100

@@ -4,8 +4,8 @@ The table's error depends smoothly on the shape of the variogram, and is zero fo
 is kriged over that shape. Each check goes where the kriging is least sure of a plausible point,
 until it is sure enough of all of them.
 
-The constants of the kriging were chosen by comparing with exact tables, as
-tests/benchmarks/blocks.py does. They decide how many checks it takes, more than the accuracy.
+The constants below were chosen by comparing with the exact tables of real and simulated surveys.
+tests/benchmarks/blocks.py measures the result on other samples.
 """
 
 from collections.abc import Callable
@@ -143,17 +143,17 @@ class Correction:
         self._step = step
         self._to_deviance = np.array([1, likelihood.freedom])
         self._kriging = _Kriging(rough=likelihood.model.rough)
-        self._surfaces: dict[Model, Surface] = {}
-        self._members: dict[Model, _Member] = {}
+        self._surfaces: dict[float, Surface] = {}  # by smoothness
+        self._members: dict[float, _Member] = {}
         self._with_knots = True
         self._surprises: list[float] = []  # in standard deviations of the kriging
 
     def include(self, likelihood: Likelihood, rough: Surface, checks: int = _MOST_CHECKS) -> None:
         """Take in a model's surface, and make up to so many `checks` where they are needed most."""
-        self._surfaces[likelihood.model] = rough
+        self._surfaces[likelihood.model.smoothness] = rough
         if not self._is_needed:
             return
-        member = self._members[likelihood.model] = _Member(likelihood, rough)
+        member = self._members[likelihood.model.smoothness] = _Member(likelihood, rough)
         for _ in range(checks):
             if not self._surprises:
                 # All checks must be made alike.
@@ -161,14 +161,17 @@ class Correction:
                 self._check(member, 0)
                 continue
             doubtful, k, excess = self._most_doubtful()
-            # The first surprise is the error's level, which says little about its changes.
-            changes = self._surprises[1:]
-            if (
-                len(self._surprises) >= _FEWEST_CHECKS
-                and excess**2 * np.mean(np.square(changes)) < 1
-            ):
+            if self._is_sure(excess):
                 return
             self._check(doubtful, k)
+
+    def _is_sure(self, excess: float) -> bool:
+        """Return whether the largest `excess` is allowed, at the size of the surprises so far."""
+        if len(self._surprises) < _FEWEST_CHECKS:
+            return False
+        # The first surprise is the error's level, which says little about its changes.
+        size = np.sqrt(np.mean(np.square(self._surprises[1:])))
+        return bool(size * excess < 1)
 
     def _expected(self, member: _Member) -> tuple[Floats, Floats]:
         """Return the corrected deviance at a member's points, and its relative doubt."""
@@ -198,16 +201,16 @@ class Correction:
     def lowest(self, model: Model) -> float:
         """Return about the lowest deviance of `surface`, for less work."""
         if not self._is_needed:
-            return self._surfaces[model].lowest
-        return float(self._expected(self._members[model])[0].min())
+            return self._surfaces[model.smoothness].lowest
+        return float(self._expected(self._members[model.smoothness])[0].min())
 
     def surface(self, model: Model) -> Surface:
         """Return a model's surface plus its kriged error."""
-        rough = self._surfaces[model]
+        rough = self._surfaces[model.smoothness]
         if not self._is_needed:
             return rough
         t, v = np.meshgrid(rough.log_phi, rough.log_ratio, indexing="ij")
-        places = _places(self._members[model].likelihood, t.ravel(), v.ravel())
+        places = _places(self._members[model.smoothness].likelihood, t.ravel(), v.ravel())
         of_determinant, of_square = self._kriging.predict(places)[0].T.reshape(2, *t.shape)
         return replace(
             rough,

@@ -21,6 +21,7 @@ from .distances import diagonal
 from .models import Model
 
 _PIECE = 16_384  # numbers that stay in the processor's cache between two passes
+_KEPT_UP_TO = 1500  # sites in a block whose distances are kept; more would double the memory
 _CHUNK = 200_000  # rotated numbers that are held at a time
 _MANY_COLUMNS = 40  # from here on, eigenvectors pay for themselves
 
@@ -80,23 +81,37 @@ class Density:
         coords = self.sites.coords
         return coords if self.stretch is None else stretched(coords, self.stretch)
 
+    def _structured_part(self, number: int, phi: float, rsv: float, constant: float) -> Floats:
+        """Return the lower triangle of ``rsv * (R - constant)`` for one block."""
+
+        def covariance(distances: Floats) -> Floats:
+            return rsv * (correlation(distances, self.model, phi) - constant)
+
+        members = self.layout.blocks[number].members
+        n = len(members)
+        if n > _KEPT_UP_TO:
+            coords = self.coords[members]
+            upper = np.zeros((n, n))
+            for start in range(0, n, 16):
+                rows = slice(start, start + 16)
+                upper[rows, start:] = np.triu(covariance(cdist(coords[rows], coords[start:])))
+            return upper.T
+        if self.stretch is None:
+            distances = self.layout.distances[number]
+        else:
+            distances = packed_distances(self.coords[members])
+        packed = np.empty_like(distances)
+        for start in range(0, len(packed), _PIECE):
+            packed[start : start + _PIECE] = covariance(distances[start : start + _PIECE])
+        return lapack.dtpttr(n, packed, "L")[0]
+
     def _covariances(self, phi: float, rsv: float) -> Iterator[tuple[Block, Floats]]:
         """Yield each block with V for its sites' sums. Only the lower triangle is filled."""
         constant = 0.0
         if self.drops_constant:
             constant = 1 - self.model.rise(np.array([diagonal(self.coords) / phi])).item()
         for number, block in enumerate(self.layout.blocks):
-            if self.stretch is None:
-                distances = self.layout.distances[number]
-            else:
-                distances = packed_distances(self.coords[block.members])
-            packed = np.empty_like(distances)
-            for start in range(0, len(packed), _PIECE):
-                piece = slice(start, start + _PIECE)
-                packed[piece] = correlation(distances[piece], self.model, phi)
-            packed -= constant
-            packed *= rsv
-            matrix = lapack.dtpttr(len(block.members), packed, "L")[0]
+            matrix = self._structured_part(number, phi, rsv, constant)
             counts = self.sites.counts[block.members]
             if counts.max() > 1:
                 matrix *= np.sqrt(counts)
@@ -124,7 +139,7 @@ class Density:
         held = 0
         for number, ((members, known), matrix) in enumerate(self._covariances(phi, 1), 1):
             if known:
-                parts.append(rotate(matrix[:known, :known], sums[members[:known]], -1))
+                parts.append(rotate(matrix[:known, :known].copy("F"), sums[members[:known]], -1))
             parts.append(rotate(matrix, sums[members], 1))
             held += (known + len(members)) * columns.shape[1]
             if held > _CHUNK or number == len(self.layout.blocks):
@@ -238,7 +253,9 @@ def _stacked(parts: list[_Rotated]) -> _Rotated:
 def _to_tridiagonal(matrix: Floats, columns: Floats, sign: int) -> _Rotated:
     n = len(matrix)
     work = n * (16 if n < 500 else 32)
-    reflectors, diagonal, beside, scales, _ = lapack.dsytrd(matrix, lower=1, lwork=work)
+    reflectors, diagonal, beside, scales, _ = lapack.dsytrd(
+        matrix, lower=1, lwork=work, overwrite_a=1
+    )
     # With the least workspace, LAPACK takes the way that is faster for few columns.
     columns[1:] = lapack.dormqr(
         "L", "T", reflectors[1:, :-1], scales, columns[1:], columns.shape[1]
@@ -261,7 +278,7 @@ def _add_tridiagonal(total: Products, rotated: _Rotated, rsv: Floats) -> None:
 
 def _to_diagonal(matrix: Floats, columns: Floats, sign: int) -> _Rotated:
     n = len(matrix)
-    eigenvalues, eigenvectors, _ = lapack.dsyevd(matrix, lower=1)
+    eigenvalues, eigenvectors, _ = lapack.dsyevd(matrix, lower=1, overwrite_a=1)
     return _Rotated(eigenvalues, np.zeros(n), np.full(n, float(sign)), eigenvectors.T @ columns)
 
 
