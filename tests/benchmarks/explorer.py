@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import variostrap as vs
-from variostrap.display.canvas import DPI
+from variostrap.display.raster import DPI
 
 
 def median_seconds(action, values):

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 
@@ -99,3 +100,18 @@ def test_import_loads_no_plotting_widgets_or_readers():
     )
     code = f"import sys, variostrap; print(sys.modules.keys() & {heavy.split()})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_figure_shows_itself_without_pyplot(sample):
+    png, _ = sample.figure()._repr_png_()
+    assert png.startswith(b"\x89PNG")
+
+
+def test_open_bounds_and_statuses_are_written_for_readers(sample):
+    drifting = vs.Sample(sample.coords, sample.values + sample.coords[:, 0] / 5)
+    fit = vs.fit(vs.variogram(drifting), method="reml")
+    for shown in (fit, fit.to_frame(), vs.compare(drifting, n_bins=[8, 9])):
+        text = re.sub("<[^>]*>", " ", shown._repr_html_())
+        assert not re.search(r"\binf\b|no_sill", text)
+    assert "∞" in fit._repr_html_()
+    assert "does not level off" in repr(fit)

@@ -129,7 +129,7 @@ def test_intervals_that_the_data_cannot_close_are_infinite(sample):
     assert trend.status == "no_sill"
     assert np.isinf(trend.interval().sel(parameter=["phi", "sill"], bound="upper")).all()
     assert 0 < trend.interval()[0, 0] < trend.params[0] < trend.interval()[0, 1] < 2
-    assert "inf" in trend._repr_html_()
+    assert "∞" in trend._repr_html_()
 
 
 @pytest.mark.parametrize("kind", LAYOUTS)

@@ -13,14 +13,25 @@ def outputs(notebook):
     return json.dumps([cell.get("outputs") for cell in notebook["cells"]])
 
 
+def assert_figures_are_pictures(notebook):
+    for cell in notebook["cells"]:
+        for output in cell.get("outputs", ()):
+            data = output.get("data", {})
+            if re.match(r"<\w+ size \d+x", "".join(data.get("text/plain", ""))):
+                assert "image/png" in data
+
+
 @each_notebook
 @pytest.mark.slow
 def test_runs_offline_and_draws(path, tmp_path, monkeypatch):
     monkeypatch.delenv("VARIOSTRAP_BIRTH", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    shown = outputs(execute(path))
+    notebook = execute(path)
+    shown = outputs(notebook)
     assert "image/png" in shown
     assert set(re.findall(r"\w+Warning", shown)) <= {"VariostrapWarning"}
+    assert not re.search(r"ipykernel_\d+", shown)
+    assert_figures_are_pictures(notebook)
     if "case-study" in path.name and "not the paper's data" in shown:
         assert ", published" not in shown
 

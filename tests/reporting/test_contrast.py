@@ -41,7 +41,7 @@ def test_shared_locations_are_only_shown_side_by_side(groups):
     later = reml(vs.Sample(coords[:150], draw(4, 150).values, unit="m"))
     found = vs.contrast({2019: groups["a"], 2020: later, "b": groups["b"]})
     assert found.interval().isnull().all(["parameter", "bound"]).values.tolist() == [1, 0, 0]
-    assert "2019 - 2020: they share 150 locations" in found.notes[0]
+    assert "group 2019 and group 2020: they share locations" in found.notes[0]
 
 
 def test_degrees_are_compared_on_the_globe():

@@ -1,5 +1,6 @@
 import base64
 import gc
+import html
 import re
 import tempfile
 import weakref
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 
 import variostrap as vs
+from scenarios import draw
 
 
 def upload(app, path):
@@ -21,7 +23,6 @@ def upload(app, path):
 
 
 def downloads(app):
-    app._write.click()
     app._job.wait()
     found = re.findall(r'download="report.(\w+)" href="[^,]*,([^"]*)"', app._answer.value)
     assert found, app._answer.value
@@ -46,6 +47,7 @@ def test_the_downloaded_code_makes_the_downloaded_report(survey, tmp_path, monke
     app._start.click()
     assert "Choose the columns" in app._problem.value
     form.value.value, form.logarithm.value, form.missing.value = survey.columns[2], True, "-999"
+    form.label.value, form.value_unit.value = "birth weight", "g"
     form.add.value, form.group.value = ("bmi", False), "side"
     form.add.value = ("primiparous", True)
     app._start.click()
@@ -53,11 +55,14 @@ def test_the_downloaded_code_makes_the_downloaded_report(survey, tmp_path, monke
     files = downloads(app)
     exec(files["py"].decode(), {})
     assert (tmp_path / "report.html").read_bytes() == files["html"]
-    assert b"east - it" in files["html"]
-    assert b'<b>"w"' not in files["html"]
+    assert b"side east minus side it" in files["html"]
+    assert b"Spatial structure of log birth weight" in files["html"]
+    assert b'<b>"w"' not in files["html"] + app._preview.text.value.encode()
 
     app._explorer._fits.n_bins.value += 1
     assert not app._answer.value
+    app._write.click()
+    assert downloads(app)["py"] != files["py"]
     form.level.label = "only east"
     assert app.result is None
     app._start.click()
@@ -101,3 +106,65 @@ def test_a_name_with_a_backtick_is_used_and_never_run(survey, tmp_path, monkeypa
     app._start.click()
     assert app.result.coefficients.index.tolist() == ["Intercept", name]
     assert not (tmp_path / "made").exists()
+
+
+def previewed(app):
+    app._preview.job.wait()
+    return app._preview.text.value
+
+
+def test_the_first_screen_lists_the_formats_and_offers_an_example(tmp_path, monkeypatch):
+    app = vs.explore()
+    assert "Stata" in app._upload.status.value
+    app._upload.example.click()
+    assert not previewed(app)
+    assert bytes(app._preview.image.value).startswith(b"\x89PNG")
+    app._start.click()
+    files = downloads(app)
+    assert "spatial structure in birth weight" in app._answer.value
+    assert "the one to report" in app._explorer._fits.view.text.value
+    monkeypatch.chdir(tmp_path)
+    exec(files["py"].decode(), {})
+    assert (tmp_path / "report.html").read_bytes() == files["html"]
+
+
+@pytest.mark.parametrize(
+    ("choices", "words"),
+    [
+        ({"north": "primiparous"}, "looks like a category.*“East” and “North”"),
+        ({"add": ("datediff", False)}, "adjusted for itself"),
+        ({"value": "w", "logarithm": True, "add": ("w", False)}, "adjusted for itself"),
+        ({"group": "x"}, r"\d+ different values, too many for groups"),
+        ({"value": "bmi"}, "-999 stands out.*“Missing codes”"),
+        ({"value": "primiparous", "logarithm": True}, r"\d+ values are zero.*“after adding”"),
+        ({"value": "side"}, "is not a number.*“Missing codes”"),
+        ({"kind": "degrees"}, "not a longitude.*“Locations”"),
+    ],
+)
+def test_a_doubtful_choice_is_told_at_once_and_without_code(survey, tmp_path, choices, words):
+    survey.assign(w=survey.iloc[:, 2]).to_csv(path := tmp_path / "t.csv")
+    form = upload(app := vs.explore(), path)
+    for control, value in ({"value": "datediff"} | choices).items():
+        getattr(form, control).value = value
+    said = html.unescape(re.sub("<[^>]*>", "", previewed(app)))
+    assert re.search(words, said)
+    assert not re.search(r"\w=|vs\.", said)
+
+
+def test_records_are_left_out_by_their_line_within_a_group(tmp_path):
+    sample = draw(2, 300)
+    table = pd.DataFrame(sample.coords, columns=["x", "y"]).assign(
+        z=sample.values, g=["a", "b"] * 150
+    )
+    table.loc[41, "z"] += 9
+    table.to_csv(path := tmp_path / "t.csv", index=False)
+    form = upload(app := vs.explore(), path)
+    form.value.value, form.group.value = "z", "g"
+    form.level.label = "only b"
+    app._start.click()
+    app._job.wait()
+    app._checks.buttons["influence"].click()
+    assert b"table.drop(index=[43])" in downloads(app)["py"]  # after the headings, from 1
+    assert "149 records (g = b, without 1 outlying record)" in downloads(app)["html"].decode()
+    form.restore.click()
+    assert len(form.recipe().sample()) == 150

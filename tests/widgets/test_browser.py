@@ -12,11 +12,14 @@ from pathlib import Path
 
 import docx
 import nbformat
+import numpy as np
+import pandas as pd
 import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import variostrap as vs
+from scenarios import draw
 from support import ROOT, require
 from variostrap.display.labels import number
 
@@ -116,10 +119,17 @@ def picture(target, name, **options):
         target.screenshot(path=f"{folder}/{name}.png", **options)
 
 
-def shows(page, panel, result):
-    """Wait until the table of the fit (0) or the bootstrap (1) holds exactly these numbers."""
+def download_all(page, folder):
+    for name in ("Report for Word", "Report as a web page", "Code that reproduces it"):
+        with page.expect_download() as download:
+            page.get_by_role("link", name=name).click()
+        download.value.save_as(folder / f"got-{download.value.suggested_filename}")
+
+
+def shows(page, heading, result):
+    """Wait until the table under a heading holds exactly these numbers."""
     table = result.to_frame().drop(columns="Monte Carlo error of SE", errors="ignore")
-    cells = page.locator(".variostrap").nth(panel).locator("table").first.locator("td")
+    cells = page.locator(".variostrap", has_text=heading).locator("table").first.locator("td")
     expect(cells.filter(has_text=re.compile(r"\d"))).to_have_text(
         [number(v) for v in table.to_numpy().ravel()], timeout=60_000
     )
@@ -136,26 +146,27 @@ def test_the_explorer_in_a_browser(tmp_path):
 
     with jupyterlab(tmp_path, "explore.ipynb") as page:
         page.evaluate("void jupyterapp.commands.execute('notebook:run-all-cells')")
-        page.evaluate("void jupyterapp.commands.execute('application:toggle-left-area')")
-        shows(page, 0, vs.fit(vs.variogram(sample, max_dist=800, n_bins=12)))
+        shows(page, "least squares. Its", vs.fit(vs.variogram(sample, max_dist=800, n_bins=12)))
         enter(page, "Longest distance", "853")
-        shows(page, 0, vs.fit(vs.variogram(sample, max_dist=853, n_bins=12)))
+        shows(page, "least squares. Its", vs.fit(vs.variogram(sample, max_dist=853, n_bins=12)))
         press(page.locator(".widget-slider").first, "ArrowLeft", 6)
         fit = vs.fit(vs.variogram(sample, max_dist=700, n_bins=12))
-        shows(page, 0, fit)
+        shows(page, "least squares. Its", fit)
 
         enter(page, "Seed", "1")
         page.get_by_role("button", name="Bootstrap").click()
         loose = vs.bootstrap(fit, filter=vs.CheckFilter(1.5), rng=1)
-        shows(page, 1, loose)
+        shows(page, "Bootstrap, with", loose)
         picture(output := page.locator(".jp-OutputArea-output"), "explorer")
         assert output.bounding_box()["height"] < 620  # what JupyterLab leaves of the screen
         assert not page.locator('.jp-OutputArea [title="null"]').count()
+        for table in page.locator(".variostrap table:visible").all():  # no column is cut off
+            assert table.evaluate("t => t.offsetWidth <= t.parentElement.clientWidth + 1")
 
         press(control(page, "Sill limit"), "ArrowLeft", 8)
         strict = vs.bootstrap(fit, filter=vs.CheckFilter(1.1), rng=1)
         assert not strict.se.equals(loose.se)
-        shows(page, 1, strict)
+        shows(page, "Bootstrap, with", strict)
         expect(page.locator("code", has_text="vs.bootstrap")).to_contain_text("tau=1.1), rng=1")
         expect(page.locator(".jp-OutputArea img:visible")).to_have_count(2)
 
@@ -188,16 +199,13 @@ def test_from_upload_to_download_in_the_app(tmp_path):
         ]:
             control(page, label).locator("select").select_option(label=choice)
         page.get_by_role("button", name="bmi ✕").wait_for()
-        page.get_by_role("button", name="Explore").click()
+        expect(page.locator("img:visible")).to_have_count(1, timeout=30_000)  # the map
+        page.get_by_role("button", name="Get the answer").click()
         sample = vs.adjust(survey, "birthweight ~ bmi", x="x", y="y", unit="m", residuals="raw")
-        shows(page, 1, vs.fit(vs.variogram(sample), method="reml"))
+        shows(page, "REML, with", vs.fit(vs.variogram(sample), method="reml"))
         page.get_by_role("button", name="Pin this fit").click()
-        page.get_by_role("button", name="Write the report").click()
-        for name in ("Report for Word", "Report as a web page", "Code that reproduces it"):
-            with page.expect_download() as download:
-                page.get_by_role("link", name=name).click()
-            download.value.save_as(tmp_path / f"got-{download.value.suggested_filename}")
-        page.set_viewport_size({"width": 1366, "height": 2000})
+        download_all(page, tmp_path)
+        page.set_viewport_size({"width": 1366, "height": 2900})
         page.get_by_role("heading", name="variostrap").scroll_into_view_if_needed()
         picture(page, "app")
         left = [file for file in (tmp_path / ".state").rglob("*") if file.is_file()]
@@ -210,6 +218,57 @@ def test_from_upload_to_download_in_the_app(tmp_path):
         "spatial structure in birthweight"
         in docx.Document(tmp_path / "got-report.docx").paragraphs[2].text
     )
+
+
+# By the button: the fault, the check that finds it, and what the report and the code then say.
+REMEDIES = {
+    "Adjust for a drift": ({"drift": 6}, "Trend", "a linear drift in x and y", "z ~ x + y"),
+    "Allow a direction": (
+        {"ratio": 0.2, "phi": 300},
+        "Direction",
+        "anisotropic",
+        "anisotropic=True",
+    ),
+    "Estimate the smoothness": (
+        {"shape": "gaussian", "rsv": 0.9},
+        "Shape",
+        "an estimated smoothness",
+        'smoothness="estimate"',
+    ),
+    "Take the logarithm": ({"values": "very skewed"}, "Distribution", "log(z)", "log(z) ~ 1"),
+    "Leave it out": ({"outliers": 1}, "Influence", "without 1 outlying record", "drop(index=[2])"),
+}
+
+
+@pytest.mark.slow
+def test_each_remedy_leads_from_its_flag_to_a_repaired_report(tmp_path):
+    with served(["variostrap", "--no-browser"], tmp_path) as (_, url), browser(url) as page:
+        page.get_by_text("GeoPackage").wait_for()
+        picture(page, "first-screen")
+        for remedy, (fault, check, in_words, in_code) in REMEDIES.items():
+            sample = draw(3, 300, **fault)
+            table = pd.DataFrame(np.c_[sample.coords, sample.values], columns=["x", "y", "z"])
+            table.to_csv(tmp_path / f"{check}.csv", index=False)
+            upload(page, tmp_path / f"{check}.csv")
+            page.get_by_text(f"{check}.csv").wait_for()
+            control(page, "Outcome").locator("select").select_option(label="z")
+            page.get_by_role("button", name="Get the answer").click()
+            line = page.locator(".variostrap", has=page.locator("b", has_text=check))
+            expect(line).to_contain_text("flagged", timeout=90_000)
+            if check == "Influence":
+                expect(page.get_by_role("row", name="line 2")).to_be_visible()
+            line.scroll_into_view_if_needed()
+            picture(page, f"flagged-{check}")
+
+            page.get_by_role("button", name=remedy).click()
+            expect(line).to_contain_text("passed", timeout=90_000)
+            download_all(page, tmp_path)
+            assert in_code in (tmp_path / "got-report.py").read_text()
+            paragraphs = docx.Document(tmp_path / "got-report.docx").paragraphs
+            assert in_words in next(p.text for p in paragraphs if p.text.startswith("We analysed"))
+            subprocess.run([sys.executable, "got-report.py"], cwd=tmp_path, check=True)
+            made_again = (tmp_path / "report.html").read_text()
+            assert made_again == (tmp_path / "got-report.html").read_text()
 
 
 @pytest.mark.slow

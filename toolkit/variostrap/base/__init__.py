@@ -1,7 +1,7 @@
 """What every step shares: results, records, argument checks, limits, notes and batches."""
 
 from .atomic import PathLike, replacing
-from .notes import Kind, Note, Severity, announce, quiet
+from .notes import Kind, Note, Reader, Refusal, Remedy, Severity, announce, quiet, told
 from .result import (
     Record,
     Result,

@@ -106,6 +106,7 @@ def reporting(progress: Progress, label: str) -> Iterator[Callable[[int, int], o
         yield report
     finally:
         if bar is not None:
+            bar.update(bar.total - bar.n)  # or else a notebook would leave it standing, in red
             bar.close()
 
 

@@ -3,13 +3,14 @@
 import inspect
 import json
 import os
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import asdict, dataclass, replace
 from enum import StrEnum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
 _quiet = ContextVar("quiet", default=False)
 RECORDS = "note_records"  # the attribute that holds the notes themselves, as JSON
@@ -43,8 +44,57 @@ class Kind(StrEnum):
     FIT = auto()
     FAILURE = auto()
     BOOTSTRAP = auto()
+    OWN_DISPLAY = auto()  # about something that a report leaves out, such as standard errors
     GROUPS = auto()
     UNKNOWN = auto()  # saved by an early release
+
+
+class Reader(StrEnum):
+    """Who is told. Only in a notebook can one act on code."""
+
+    NOTEBOOK = auto()
+    APP = auto()
+    MANUSCRIPT = auto()
+
+
+class Remedy(NamedTuple):
+    """What to do: with `code`, in `words` alone, and with the `control` that the app has for it."""
+
+    code: str = ""
+    words: str = ""
+    control: str = ""
+
+    def told(self, reader: Reader) -> str:
+        """Return the sentence for a reader."""
+        if reader is Reader.NOTEBOOK:
+            return self.code
+        if reader is Reader.APP and self.control:
+            return self.control
+        return self.words
+
+
+_NO_REMEDY = Remedy()
+_TOWARDS_REML = Remedy(words="Rely on REML.", control="REML, under “Method”, is the safer choice.")
+
+
+class Refusal(ValueError):
+    """Bad input, whose remedy depends on who is told."""
+
+    def __init__(self, cause: str, remedy: Remedy) -> None:
+        super().__init__(cause, remedy)
+        self.cause = cause
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        """Return the cause, and the remedy with its code."""
+        return told(self, Reader.NOTEBOOK)
+
+
+def told(error: BaseException, reader: Reader) -> str:
+    """Return an error's message for a reader."""
+    if isinstance(error, Refusal):
+        return f"{error.cause} {error.remedy.told(reader)}".strip()
+    return str(error)
 
 
 @dataclass(frozen=True)
@@ -58,9 +108,11 @@ class Note:
     private : str
         Other words that do, for the holder of the data.
     towards_reml : str
-        A last sentence that recommends REML. A report that has used REML does without it.
+        A last sentence that recommends REML, with its code. Other readers get a fixed one.
     where : str
         The group or the settings that it is about, if there are several.
+    remedy : Remedy
+        What follows the words, for each reader. If there are `private` ones, its code is too.
     """
 
     kind: Kind
@@ -69,17 +121,27 @@ class Note:
     private: str = ""
     towards_reml: str = ""
     where: str = ""
+    remedy: Remedy = _NO_REMEDY
 
     def shared(self) -> "Note":
         """Return the note without its private words."""
-        return replace(self, private="")
+        if not self.private:
+            return self
+        return replace(self, private="", remedy=self.remedy._replace(code=self.remedy.words))
 
-    def __str__(self) -> str:
-        """Return all of it on one line."""
-        words = f"{self.private or self.text} {self.towards_reml}"
+    def told(self, reader: Reader) -> str:
+        """Return all of it on one line, for a reader."""
+        sentences = [self.private or self.text, self.remedy.told(reader)]
+        if self.towards_reml:
+            sentences.append(_TOWARDS_REML._replace(code=self.towards_reml).told(reader))
+        words = " ".join(sentences)
         if self.where:
             words = f"{self.where}: {words}"
         return " ".join(words.split())
+
+    def __str__(self) -> str:
+        """Return all of it on one line, with its code."""
+        return self.told(Reader.NOTEBOOK)
 
 
 def stored(notes: Iterable[Note]) -> dict[str, str]:
@@ -95,10 +157,13 @@ def as_json(notes: Iterable[Note]) -> str:
 
 def notes_in(attrs: Mapping[Any, Any], key: str = RECORDS) -> list[Note]:
     """Return the notes that some attributes keep."""
-    return [
-        Note(**record | {"kind": Kind(record["kind"]), "severity": Severity(record["severity"])})
-        for record in json.loads(attrs.get(key, "[]"))
-    ]
+    notes = []
+    for record in json.loads(attrs.get(key, "[]")):
+        record["kind"] = Kind(record["kind"])
+        record["severity"] = Severity(record["severity"])
+        record["remedy"] = Remedy(*record.get("remedy", ()))
+        notes.append(Note(**record))
+    return notes
 
 
 @contextmanager
@@ -121,9 +186,22 @@ def announce(notes: Iterable[Note]) -> dict[str, str]:
     notes = list(notes)
     if notes and not is_quiet():
         package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-        frame, depth = inspect.currentframe(), 1
+        frame = inspect.currentframe()
+        depth = 1
         while frame is not None and frame.f_code.co_filename.startswith(package):
-            frame, depth = frame.f_back, depth + 1
+            frame = frame.f_back
+            depth += 1
         for note in notes:
-            warnings.warn(str(note), VariostrapWarning, stacklevel=depth)
+            if frame is not None and _is_a_cell(frame.f_code.co_filename):
+                module = frame.f_globals.get("__name__")
+                warnings.warn_explicit(
+                    str(note), VariostrapWarning, "This cell", frame.f_lineno, module
+                )
+            else:
+                warnings.warn(str(note), VariostrapWarning, stacklevel=depth)
     return stored(notes)
+
+
+def _is_a_cell(file: str) -> bool:
+    """Return whether code stands in a notebook, whose cells have made-up temporary paths."""
+    return "ipykernel" in sys.modules and not os.path.exists(file)

@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..display import Summary, canvas, html
+from ..display import Summary, canvas, html, raster
 from ..numerics import Floats
 from . import checks
-from .notes import RECORDS, Kind, Note, notes_in, stored
+from .notes import RECORDS, Kind, Note, Reader, notes_in, stored
 from .tables import remarked
 
 R = TypeVar("R", bound="Result")
@@ -86,6 +86,10 @@ class Result(ABC):
         """Return the notes that are about this result alone."""
         return notes_in(self._data.attrs)
 
+    def _problem(self) -> Note | None:
+        """Return why the result cannot be used, if its remedy depends on the reader."""
+        return None
+
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
         """Return the result as a table with readable headings and units.
@@ -129,7 +133,7 @@ class Result(ABC):
         return canvas.arrange(panels, 2, (4.4, 3.2) if len(panels) > 1 else (6.4, 3.3))
 
     def _repr_html_(self) -> str:
-        return html.render(summary_of(self), canvas.png(self.figure()))
+        return html.render(summary_of(self), raster.png(self.figure()))
 
     def __repr__(self) -> str:
         """Describe the result in plain text."""
@@ -193,14 +197,16 @@ def panels_of(result: Result) -> dict[str, canvas.Panel]:
     return result._panels()
 
 
-def summary_of(result: Result) -> Summary:
+def summary_of(result: Result, reader: Reader = Reader.NOTEBOOK) -> Summary:
     """Return what the display says."""
     summary = result._describe()
+    if problem := result._problem():
+        summary = replace(summary, problem=problem.told(reader))
     tables = {caption: remarked(table) for caption, table in summary.tables.items()}
     notes = notes_of(result)
     if summary.verdict:  # it stands above the others
         notes = [note for note in notes if note.kind is not Kind.VERDICT or note.where]
-    return replace(summary, tables=tables, notes=list(map(str, notes)))
+    return replace(summary, tables=tables, notes=[note.told(reader) for note in notes])
 
 
 def anonymous(result: Result) -> xr.Dataset:

@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import is_dict_like, is_list_like
 
-from ..display import html
+from ..display import html, labels
 
 _FORMULA = r"^(?=\s*[=+@-]|[\t\r])", "'"  # what a spreadsheet would run, and what stops it
 _IN_EXCEL = r"^(?=[=#])|[\x00-\x08\x0b-\x1f]", "'"  # a formula, an error, or what it cannot hold
@@ -110,7 +111,12 @@ class Table(pd.DataFrame):
 
     def _repr_html_(self) -> str:
         cautions = map(html.callout, self.attrs.get("cautions", ()))
-        return "".join([remarked(self)._repr_html_() or "", *cautions])
+        plain = remarked(self)
+        written = pd.get_option("display.float_format")
+        if np.isinf(plain.select_dtypes("floating")).any(axis=None):  # pandas would write "inf"
+            written = labels.number
+        with pd.option_context("display.float_format", written):
+            return "".join([plain._repr_html_() or "", *cautions])
 
     def __repr__(self) -> str:
         """Write the table, and its cautions below it."""

@@ -1,5 +1,6 @@
 """The six plots of a diagnosis."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -10,11 +11,19 @@ from . import canvas, figures, labels
 from .figures import GREY, styled
 
 
-def draw(check: str, data: xr.Dataset, ax: "canvas.Axes", **style: Any) -> None:
-    """Plot one check, under a title that says whether it is flagged."""
+def draw(
+    check: str, data: xr.Dataset, changes: Mapping[str, float], ax: "canvas.Axes", **style: Any
+) -> None:
+    """Plot one check, under a title that says whether it is flagged.
+
+    `changes` says by how many percent the estimates that may be reported move without the outliers.
+    """
     flagged = bool(data["flagged"].sel(check=check))
     figures.label(ax, title=check.capitalize() + ": flagged" * flagged)
-    _PLOTS[check](data, ax, style)
+    if check == "influence":
+        _influence(data, changes, ax, style)
+    else:
+        _PLOTS[check](data, ax, style)
     ax.title.set(color="#a35a00" if flagged else "black", weight="bold" if flagged else "normal")
 
 
@@ -27,7 +36,8 @@ def _envelope(data: xr.Dataset, ax: "canvas.Axes", style: dict[str, Any], name: 
 
 def _as_variogram(data: xr.Dataset, ax: "canvas.Axes", top: float, **legend: Any) -> None:
     ax.set(xlim=(0, None), ylim=(0, 1.08 * top))
-    figures.label(ax, labels.with_unit("Distance", data.unit), labels.semi_variance(data.attrs))
+    figures.label(ax, y=labels.semi_variance(data.attrs))
+    figures.distance_axis(ax, data.unit)
     figures.legend(ax, **legend)
 
 
@@ -37,8 +47,8 @@ def _trend(data: xr.Dataset, ax: "canvas.Axes", style: dict[str, Any]) -> None:
     ax.plot(position, mean, **styled(style, marker="o", ms=3, ls=""))
     reach = max(1.5 * data.sample_variance**0.5, 1.1 * np.abs(mean - mean.mean()).max())
     ax.set_ylim(mean.mean() - reach, mean.mean() + reach)
-    towards = labels.with_unit(f"Position towards {data.trend_angle:.0f}°", data.unit)
-    figures.label(ax, towards, labels.with_unit("Mean of a strip", data.value_unit))
+    figures.label(ax, y=labels.with_unit("Mean of a strip", data.value_unit))
+    figures.distance_axis(ax, data.unit, f"Position towards {data.trend_angle:.0f}°")
 
 
 def _direction(data: xr.Dataset, ax: "canvas.Axes", style: dict[str, Any]) -> None:
@@ -57,21 +67,20 @@ def _distribution(data: xr.Dataset, ax: "canvas.Axes", style: dict[str, Any]) ->
     figures.label(ax, "Gaussian quantiles", residuals)
 
 
-def _influence(data: xr.Dataset, ax: "canvas.Axes", style: dict[str, Any]) -> None:
-    before, after = (data[name].values[:5] for name in ("estimate", "estimate_without"))
-    change = 100 * (np.divide(after, before, np.full(5, np.nan), where=before > 0) - 1)
-    change[after == before] = 0
-    ax.barh(range(5), np.nan_to_num(change), **styled(style, height=0.5))
-    reach = max(1.15 * np.nanmax(np.abs(change), initial=0), 20)
+def _influence(
+    data: xr.Dataset, changes: Mapping[str, float], ax: "canvas.Axes", style: dict[str, Any]
+) -> None:
+    rows = range(len(changes))
+    ax.barh(rows, list(changes.values()), **styled(style, height=0.5))
+    reach = max([20, *(1.15 * abs(change) for change in changes.values())])
     ax.axvline(0, color=GREY, lw=1)
     figures.label(ax, "Change without the outliers (%)")
-    ax.set(xlim=(-reach, reach), ylim=(4.6, -0.6))
-    ax.set_yticks(range(5), ["nugget", "partial sill", "phi", "sill", "rsv"])
-    for row in np.flatnonzero(np.isnan(change)).tolist() if data.n_outliers else ():
-        was = f" {labels.number(before[row], 2)} to {labels.number(after[row], 2)}"
-        ax.text(0, row, was, va="center", size=8, color=GREY)
-    if not data.n_outliers:
-        ax.text(0, 2, "no outliers", ha="center", va="center", color=GREY, backgroundcolor="white")
+    ax.set(xlim=(-reach, reach), ylim=(max(len(changes), 1) - 0.4, -0.6))
+    ax.set_yticks(rows, list(changes))
+    if not (data.n_outliers and changes):
+        words = "no estimate to compare" if data.n_outliers else "no outliers"
+        middle = styled({}, ha="center", va="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, words, color=GREY, backgroundcolor="white", **middle)
 
 
 _PLOTS: dict[str, canvas.Panel] = {
@@ -80,5 +89,4 @@ _PLOTS: dict[str, canvas.Panel] = {
     "direction": _direction,
     "shape": partial(_envelope, name="simulated"),
     "distribution": _distribution,
-    "influence": _influence,
 }

@@ -1,8 +1,5 @@
-"""Figures outside pyplot, so that none is shown twice or kept alive, and their PNG form."""
+"""Figures outside pyplot, so that none is shown twice or kept alive."""
 
-import io
-import threading
-import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,8 +8,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Panel = Callable[..., object]  # draws on the axes that it is given
-DPI = 144
-_drawing = threading.Lock()  # widgets draw from a second thread
 
 
 def current_axes() -> "Axes":
@@ -29,11 +24,11 @@ def arrange(
 
     Margins and labels have fixed places, since finding them would double the time it takes to draw.
     """
-    from matplotlib.figure import Figure
+    from .sheet import Sheet
 
     columns = min(columns, len(panels))
     rows, (width, height) = -(-len(panels) // columns), size
-    figure, axes = Figure((width * columns, height * rows)), []
+    figure, axes = Sheet((width * columns, height * rows)), []
     for index, panel in enumerate(panels):
         row, column = divmod(index, columns)
         left, bottom = (column + margin / width) / columns, (rows - row - 1 + 0.5 / height) / rows
@@ -93,22 +88,3 @@ def _lift_legend(ax: "Axes", width: float) -> float:
     for text in new.get_texts():
         text.set(parse_math=False, usetex=False)
     return 0.14 * rows - (0 if ax.get_title() else 0.14)
-
-
-def png(figure: "Figure", *, small: bool = True, dpi: int = DPI) -> bytes:
-    """Render a figure on its own background, which makes it legible on any notebook theme."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from PIL import Image
-
-    figure.set_dpi(dpi)
-    canvas = FigureCanvasAgg(figure)
-    with _drawing, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the text beside it has the name
-        canvas.draw()
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
-    file = io.BytesIO()
-    if small:  # a palette takes a moment, and makes saved notebooks much smaller
-        image.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(file, "png")
-    else:
-        image.save(file, "png", compress_level=1 if dpi == DPI else 6, dpi=(dpi, dpi))
-    return file.getvalue()

@@ -11,7 +11,7 @@ from .html import text
 
 
 class Text(NamedTuple):
-    """A paragraph. Its `role` is title, subtitle, heading, lead, body, caution, reference or code.
+    """A paragraph. Its `role` is title, subtitle, heading, lead, body, caution or reference.
 
     A `label` stands before it, in bold.
     """
@@ -38,7 +38,7 @@ class Picture(NamedTuple):
 
 Part = Text | Table | Picture
 
-_TAGS = {"title": "h1", "heading": "h2", "code": "pre"}
+_TAGS = {"title": "h1", "heading": "h2"}
 _STYLE = """
 .vs-report{max-width:46em;font-size:15px;line-height:1.5;overflow-wrap:anywhere}
 .vs-report h1{font-size:1.6em;line-height:1.2;margin:.6em 0 .2em}
@@ -52,8 +52,6 @@ _STYLE = """
 .vs-report .reference{padding-left:1.5em;text-indent:-1.5em}
 .vs-report figure{margin:1.4em 0;break-inside:avoid;overflow-x:auto}
 .vs-report img{max-width:100%;height:auto}
-.vs-report pre{white-space:pre-wrap;font-size:.85em;background:rgba(128,128,128,.1);padding:.7em;
-  margin:.6em 0}
 .vs-report table{border-collapse:collapse;width:100%;font-size:.92em;color:inherit;margin:0;
   border-top:1.5px solid;border-bottom:1.5px solid;overflow-wrap:normal;table-layout:auto}
 .vs-report table tr,.vs-report table tbody tr:nth-child(n){background:none}

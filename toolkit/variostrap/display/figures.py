@@ -83,6 +83,19 @@ def sample_map(data: xr.Dataset, ax: "canvas.Axes", **style: Any) -> None:
     label(ax, labels.with_unit("x", attrs["unit"]), labels.with_unit("y", attrs["unit"]), title)
 
 
+def value_histogram(values: Any, name: str, ax: "canvas.Axes") -> None:
+    """Plot the distribution of the values."""
+    ax.hist(values, int(np.clip(np.sqrt(len(values)), 10, 40)))
+    label(ax, name, "Records")
+
+
+def distance_axis(ax: "canvas.Axes", unit: str, name: str = "Distance") -> None:
+    """Label the x axis with a distance, in km if it is long. Call it after the other labels."""
+    shown = labels.distance_unit(unit, np.abs(ax.get_xlim()).max() / 3)
+    ax.set_xlabel(labels.with_unit(name, shown.name), parse_math=False, usetex=False)
+    ax.xaxis.set_major_formatter(lambda value, _: _tick(value * shown.scale))
+
+
 def distance_histogram(edges: Any, shares: Any, unit: str, ax: "canvas.Axes", **style: Any) -> None:
     """Plot the distribution of the distances between points."""
     ax.stairs(100 * shares, edges, **styled(style, fill=True))
@@ -146,7 +159,7 @@ def fit(
         place = (0.02, 1.02 if detail else 0.04)  # clear of the pair counts, or of a title
         ax.text(
             *place,
-            f"{'unusable' if band is None else 'status'}: {status}",
+            f"{'unusable' if band is None else 'the fit'}: {labels.status(status)}",
             color="C3",
             transform=ax.transAxes,
         )

@@ -1,5 +1,6 @@
 """Plots of several groups."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -29,9 +30,10 @@ def curves(names: Any, fits: Sequence[xr.Dataset], ax: "canvas.Axes", **style: A
         ylim=(0, 1.08 * top),
     )
     attrs = fits[0].attrs if alike else {"unit": ""}
-    figures.label(ax, labels.with_unit("Distance", attrs["unit"]), labels.semi_variance(attrs))
+    figures.label(ax, y=labels.semi_variance(attrs))
+    figures.distance_axis(ax, attrs["unit"])
     entries = [
-        labels.with_unit(" " + _short(name, 14), "" if alike else ", ".join(filter(None, unit)))
+        labels.with_unit(" " + _short(name, 22), "" if alike else ", ".join(filter(None, unit)))
         for name, unit in zip(names, units, strict=True)
     ]
     figures.legend(ax, handles=lines[:10], labels=entries[:10])
@@ -49,15 +51,18 @@ def forest(
 ) -> None:
     """Plot estimates with their intervals. An arrow marks a bound that lies beyond the plot."""
     known = np.r_[values, bounds.ravel(), 0]
-    known = known[np.isfinite(known)]
+    known = known[np.isfinite(known) & (known != -1)]  # which is a correlation's open bound
     low, high = known.min(), known.max()
     if not zero and np.nanmax(values, initial=0) > 0 and high > 1:
         high = min(high, 5 * np.nanmax(values))
     high += 0.15 * (high - low) * np.isinf(bounds).any() + (high == low)
+    low -= 0.1 * (high - low) * (bounds < low).any()
     for row, (value, (lower, upper)) in enumerate(zip(values, bounds, strict=True)):
         mark = styled(style, color="0.2" if zero else f"C{row}")
         ax.plot(np.clip([lower, upper], low, high), [row, row], **mark)
         ax.plot(value, row, **styled(mark, marker="o", ms=5))
+        if lower < low:
+            ax.plot(low, row, marker="<", ms=5, color=mark["color"])
         if upper > high:
             ax.plot(high, row, marker=">", ms=5, color=mark["color"])
         if np.isnan(lower):
@@ -74,7 +79,7 @@ def forest(
     ax.set(
         xlim=(low - 0.05 * (high - low), high + 0.05 * (high - low)), ylim=(len(names) - 0.4, -0.6)
     )
-    ticks = ["\n− ".join(_short(part, 11) for part in name.split(" - ", zero)) for name in names]
+    ticks = [textwrap.fill(name, 12, max_lines=3, placeholder="…") for name in names]
     ax.set_yticks(
         range(len(names)), ticks, parse_math=False, usetex=False, size=8 if len(names) < 6 else 5
     )

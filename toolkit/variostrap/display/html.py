@@ -6,11 +6,12 @@ from html import escape
 
 import pandas as pd
 
-from .canvas import DPI
+from . import raster
 from .summary import Finding, Summary
 
 _RULE = "1px solid rgba(128,128,128,.45)"
 _CELL = "padding:2px 10px;background:none;white-space:nowrap"
+_NAME = "text-align:left;white-space:normal"  # it gives way before the numbers are cut off
 
 
 def text(value: object) -> str:
@@ -42,7 +43,7 @@ def finding(found: Finding) -> str:
 
 def _row(names: Iterable[object], cells: Iterable[object], tag: str) -> str:
     line = f";white-space:normal;vertical-align:bottom;border-bottom:{_RULE}" if tag == "th" else ""
-    left = [f'<th style="{_CELL}{line};text-align:left">{text(name)}</th>' for name in names]
+    left = [f'<th style="{_CELL}{line};{_NAME}">{text(name)}</th>' for name in names]
     right = [f'<{tag} style="{_CELL}{line};text-align:right">{text(c)}</{tag}>' for c in cells]
     return f'<tr style="background:none">{"".join(left + right)}</tr>'
 
@@ -55,11 +56,6 @@ def _table(table: pd.DataFrame) -> str:
         '<div style="overflow-x:auto"><table style="border-collapse:collapse;margin:4px 0;'
         f'color:inherit;font-size:inherit">{"".join(rows)}</table></div>'
     )
-
-
-def image_width(png: bytes) -> int:
-    """Return the width at which to show a rendered figure, in CSS pixels."""
-    return int.from_bytes(png[16:20]) * 96 // DPI
 
 
 def render(summary: Summary, png: bytes | None = None, *, tables_first: bool = False) -> str:
@@ -80,19 +76,25 @@ def render(summary: Summary, png: bytes | None = None, *, tables_first: bool = F
         parts.append(_folded(caption, "".join(map(callout, more))))
     for index, (caption, table) in enumerate(summary.written_tables().items()):
         if tables_first and not index:  # so that it stays in place while cautions come and go
-            parts.insert(0, _table(table).replace("2px 10px", "0 6px"))
+            heading = f'<div style="font-weight:600">{text(caption)}</div>'
+            parts.insert(0, heading + _table(table).replace("2px 10px", "0 6px"))
         else:
             parts.append(_folded(caption, _table(table), is_open=index < summary.open_tables))
     if png:
         parts.append(
-            f'<img alt="Figure: {escape(summary.title)}" width="{image_width(png)}" '
+            f'<img alt="Figure: {escape(summary.title)}" width="{raster.width(png)}" '
             'style="max-width:100%;height:auto;border-radius:4px" '
             f'src="data:image/png;base64,{base64.b64encode(png).decode()}">'
         )
+    return styled("".join(parts))
+
+
+def styled(markup: str) -> str:
+    """Return markup in the size and the colours of a display."""
     return (
         '<div class="variostrap tex2jax_ignore mathjax_ignore" style="font-size:13px;'
         "display:grid;grid-template-columns:minmax(0,1fr);"
-        f'line-height:1.5;max-width:960px;color:var(--jp-ui-font-color1,inherit)">{"".join(parts)}</div>'
+        f'line-height:1.5;max-width:960px;color:var(--jp-ui-font-color1,inherit)">{markup}</div>'
     )
 
 

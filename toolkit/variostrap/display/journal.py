@@ -44,5 +44,6 @@ def variogram(
             wls["h"], wls["curve"], color=ORANGE, lw=1.4, ls="--", label="Weighted least squares"
         )
     ax.set(xlim=(0, bins.max_dist), ylim=(0, 1.06 * top))
-    figures.label(ax, labels.with_unit("Distance", bins.unit), labels.semi_variance(bins.attrs))
+    figures.label(ax, y=labels.semi_variance(bins.attrs))
+    figures.distance_axis(ax, bins.unit)
     figures.legend(ax)

@@ -2,8 +2,8 @@
 
 import math
 import numbers
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,19 @@ _NAMES = {
     "rsv": "Structured share rsv",
     "practical_range": "Practical range",
 }
+_STATUSES = {
+    "no_structure": "no structure",
+    "no_sill": "does not level off",
+    "short_range": "range too short to see",
+    "not_converged": "did not converge",
+    "sill_too_large": "sill too large",
+}
+_KILOMETRES_FROM = 2000  # metres
+
+
+def status(name: str) -> str:
+    """Write a fit's status in words."""
+    return _STATUSES.get(name, name)
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -26,6 +39,8 @@ def number(value: Any, digits: int = 4) -> str:
     value = float(value)
     if math.isnan(value):
         return "n/a"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
     if 10 ** (digits - 1) <= abs(value) < 1e10:
         return f"{value:,.0f}"
     return f"{value:,.{digits}g}"
@@ -43,6 +58,8 @@ def _places(value: float, estimate: float, lower: float, upper: float, scale: fl
     known = [x * scale for x in (estimate, lower, upper) if math.isfinite(x)] or [0]
     half, centre = (max(known) - min(known)) / 2, known[0]
     nearest = min([abs(x - centre) for x in known if x != centre], default=abs(centre) / 8)
+    if centre and centre in known[1:]:  # the bound that it touches must not round it away
+        nearest = min(nearest, abs(centre) / 4)
     gap = max(nearest, min(half / 20, abs(centre) / 4)) or 1
     size = math.floor(math.log10(abs(value)))
     places = 1 - size
@@ -58,10 +75,8 @@ def rounded_like(
 ) -> str:
     """Write a value, times `scale`, as an estimate with these bounds is `rounded`."""
     value = float(value) * scale
-    if math.isnan(value):
-        return "n/a"
-    if math.isinf(value):
-        return "∞" if value > 0 else "-∞"
+    if not math.isfinite(value):
+        return number(value)
     if value == 0:
         return "0"
     places = _places(value, estimate, lower, upper, scale)
@@ -94,6 +109,12 @@ def with_interval(estimate: float, lower: float, upper: float) -> str:
     return middle if math.isnan(lower) else f"{middle} ({low} to {high})"
 
 
+def percentage(share: float) -> str:
+    """Write a share in whole percent, without the sign. Only one under 1% gets a decimal."""
+    places = 1 if 0.0005 <= abs(share) < 0.0095 else 0
+    return f"{round(100 * share, places) + 0:.{places}f}"
+
+
 def p_value(value: float) -> str:
     """Write a p-value in a sentence. None is rounded to 0 or to 1."""
     if value <= 0.001:
@@ -109,6 +130,8 @@ def p_cell(value: float) -> str:
         return "not tested"
     if value < 0.001:
         return "< 0.001"
+    if value == 0.001:  # the least that a thousand permutations can give
+        return "≤ 0.001"
     if value > 0.99:
         return "> 0.99"
     return f"{value:.2g}"
@@ -122,6 +145,27 @@ def with_unit(label: str, unit: str) -> str:
 def length(value: float, unit: str) -> str:
     """Write a distance with its unit."""
     return f"{number(value)} {unit}".strip()
+
+
+class Unit(NamedTuple):
+    """A unit in which to write numbers, and what they are multiplied by for it."""
+
+    name: str
+    scale: float = 1
+
+
+def distance_unit(unit: str, *values: float) -> Unit:
+    """Return the unit for a distance, by the first of its `values` that has a size."""
+    size = next((abs(value) for value in values if value and math.isfinite(value)), 0)
+    if unit == "m" and size >= _KILOMETRES_FROM:
+        return Unit("km", 0.001)
+    return Unit(unit)
+
+
+def rough_length(value: float, unit: str) -> str:
+    """Write a distance to two digits, in km if it is long."""
+    shown = distance_unit(unit, value)
+    return length(float(f"{value * shown.scale:.2g}"), shown.name)
 
 
 def squared_unit(attrs: Mapping[Any, Any]) -> str:
@@ -145,6 +189,11 @@ def parameter(name: str, attrs: Mapping[Any, Any]) -> str:
 def model_name(name: str) -> str:
     """Write a model's name as in a sentence."""
     return {"gaussian": "Gaussian", "matern": "Matérn"}.get(name, name)
+
+
+def listed(items: Sequence[str]) -> str:
+    """Join items as a sentence does."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def counted(count: int, one: str, many: str) -> str:

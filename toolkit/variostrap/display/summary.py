@@ -18,12 +18,13 @@ def written(table: pd.DataFrame) -> pd.DataFrame:
 
 
 class Finding(NamedTuple):
-    """What one check found, and the code to try next."""
+    """What one check found, and what to try next: as `code`, and as `advice` in words."""
 
     name: str
     flagged: bool
     sentence: str
     code: str = ""
+    advice: str = ""
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Summary:
         lines = [self.title]
         lines += [textwrap.fill(line, 90) for line in (self.verdict, self.problem) if line]
         lines += [f"  {name}: {value}" for name, value in self.facts.items()]
-        for name, flagged, sentence, code in self.findings:
+        for name, flagged, sentence, code, _ in self.findings:
             said = f"{name}{' (flagged)' * flagged}: {sentence}"
             lines += [
                 textwrap.fill(said, 90, subsequent_indent="  "),

@@ -18,7 +18,6 @@ _STYLES = {
     "lead": ("Answer", 12, 4, 10),
     "caution": ("Caution", 10, 2, 6),
     "reference": ("Bibliography", 9.5, 0, 4),
-    "code": ("Code", 9, 2, 6),
     "caption": ("Caption", 9.5, 8, 6),
     "cell": ("Table Text", 9.5, 2, 2),
 }
@@ -56,7 +55,7 @@ def _blank(title: str) -> Any:
         style = document.styles[name]
         for own in style.element.xpath("w:rPr | w:pPr/w:pBdr | w:pPr/w:numPr"):  # the template's
             own.getparent().remove(own)
-        style.font.name, style.font.size = "Consolas" if role == "code" else "Arial", Pt(size)
+        style.font.name, style.font.size = "Arial", Pt(size)
         style.font.bold, spacing = role in ("title", "heading"), style.paragraph_format
         if role in _BARS:
             bar, fill = _BARS[role]
@@ -67,7 +66,7 @@ def _blank(title: str) -> Any:
         if role == "reference":
             spacing.left_indent, spacing.first_line_indent = Pt(14), Pt(-14)
         spacing.space_before, spacing.space_after = Pt(before), Pt(after)
-        spacing.line_spacing = 1 if role in ("cell", "code") else 1.12
+        spacing.line_spacing = 1 if role == "cell" else 1.12
     footer = section.footer.paragraphs[0]
     footer.style, footer.alignment = "Table Text", 1
     footer._p.append(_xml('<w:fldSimple w:instr="PAGE"><w:r><w:t>1</w:t></w:r></w:fldSimple>'))

@@ -15,6 +15,8 @@ from ..base import (
     Kind,
     Note,
     Record,
+    Refusal,
+    Remedy,
     Result,
     announce,
     build,
@@ -144,6 +146,11 @@ def bin_facts(result: Result) -> dict[str, str]:
     return facts
 
 
+def about_max_dist(sentence: str) -> Remedy:
+    """Return a remedy in which ``{}`` stands for the longest distance, as each reader knows it."""
+    return Remedy(*map(sentence.format, ("max_dist", "maximum distance", "“Longest distance”")))
+
+
 def held_lags(vario: Variogram) -> Lags:
     """Return the bins for work that keeps all their pairs in memory."""
     _check_pairs(int(data_of(vario)["n_pairs"].values.sum()), limits.HELD_PAIRS)
@@ -229,18 +236,20 @@ def variogram(
                 f"No pairs within max_dist={max_dist:g} lie in the direction {sector[0]:g}° ± "
                 f"{sector[1]:g}°. Try another direction, a wider tolerance or a longer max_dist."
             )
-        raise ValueError(
-            f"No pairs of distinct locations lie within max_dist={max_dist:g}. Check its unit, "
-            f"and try about {labels.number(_default_bins(sample)[0], 2)}."
+        usual = labels.number(_default_bins(sample)[0], 2)
+        raise Refusal(
+            f"No pairs of distinct locations lie within {max_dist:g}.",
+            about_max_dist(f"Check the unit of the {{}}, and try about {usual}."),
         )
     notes = []
     if counts[:2].min() < _FEW_PAIRS:
-        remedy = "Use fewer bins or a longer max_dist" if ends is None else "Drop the first edges"
+        remedy = "Use fewer bins or a longer {}" if ends is None else "Drop the first edges"
         words = (
             f"The first bins hold very few pairs ({', '.join(map(str, counts[:2]))}), yet they "
-            f"decide the nugget. {remedy}, to get {_FEW_PAIRS} or more."
+            "decide the nugget."
         )
-        notes.append(Note(Kind.BINS, words))
+        advice = about_max_dist(f"{remedy}, to get {_FEW_PAIRS} or more.")
+        notes.append(Note(Kind.BINS, words, remedy=advice))
     attrs = inherited(sample) | binning.attrs() | evidence.attrs_of(sample)
     attrs |= announce(notes)
     data = {"distance": ("lag", distance), "gamma": ("lag", gamma), "n_pairs": ("lag", counts)}
@@ -283,7 +292,8 @@ def check_reach(sample: Sample, max_dist: float) -> None:
 
 def _check_pairs(count: int, limit: int) -> None:
     if count > limit:
-        raise ValueError(
-            f"About {count:,} pairs lie within max_dist, more than the limit of {limit:,} for "
-            f"this step. Multiply max_dist by {0.9 * (limit / count) ** 0.5:.2g} or less."
+        raise Refusal(
+            f"About {count:,} pairs lie in the bins, more than the limit of {limit:,} for this "
+            "step.",
+            about_max_dist(f"Multiply {{}} by {0.9 * (limit / count) ** 0.5:.2g} or less."),
         )

@@ -1,14 +1,16 @@
 """Why a fit to the bins failed or is doubtful, and what to do. Each claim is checked first."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtr
 
-from ..base import Kind, Note, Result, chain_of, data_of
+from ..base import Kind, Note, Remedy, Result, chain_of, data_of
 from ..base.result import remembered
 from ..display import labels
 from ..empirical import Binning, evidence
+from ..empirical.variogram import about_max_dist
 from ..numerics import Floats, spatial_order
 from ..numerics.outliers import Moments, moments
 from ..numerics.regression import absorbed
@@ -30,42 +32,41 @@ def all_directions(bins: Result, what: str) -> None:
 
 
 def why_unusable(fit: Result) -> Note:
-    """Explain a status other than ``ok``."""
-    why, towards_reml = _why_unusable(fit)
-    return Note(Kind.FAILURE, why, towards_reml=towards_reml)
-
-
-def _why_unusable(fit: Result) -> tuple[str, str]:
-    """Return the cause with its remedy, and what REML has to offer."""
-    status, test = Quality.of(fit).status, evidence.of(fit)
+    """Explain a status other than ``ok``, and say what to try."""
+    status = Quality.of(fit).status
     if status == "not_converged":
-        return f"{Status(status).message} Try other bins, or the default method and weights.", ""
+        why = f"{Status(status).message} Try other bins, or the default method and weights."
+        return Note(Kind.FAILURE, why)
     if dominant := _one_bin(fit):
-        return f"The fitted curve has no sill or range to report. {dominant.text}", OR_REML
+        why = f"The fitted curve has no sill or range to report. {dominant.text}"
+        return replace(dominant, kind=Kind.FAILURE, text=why)
     if not evidence.structure_of(fit).shown:
         why = "The bins differ by little more than chance, so there is no range to estimate."
-        return why, 'To see how much structure could have been missed, fit with method="reml".'
+        by_reml = 'To see how much structure could have been missed, fit with method="reml".'
+        return Note(Kind.FAILURE, why, towards_reml=by_reml)
     if status == "no_sill" and _still_rising(fit):
         why = (
             "The variogram is still rising at the longest distance, so the sill and the range "
             "cannot be estimated."
         )
-        return f"{why} {_look_further(fit)}", ""
+        return Note(Kind.FAILURE, why, remedy=_look_further(fit))
     if status == "no_sill":
         why = (
             "The best curve never levels off, but the last bins show no clear rise: they are too "
-            "irregular to place the sill."
+            "irregular to place the sill. Try fewer bins."
         )
-        return f"{why} Try fewer bins.", OR_REML
+        return Note(Kind.FAILURE, why, towards_reml=OR_REML)
     why = "The best curve through these bins is flat, so they show no structure."
     if status == "short_range":
         why = (
             "The curve reaches its sill before the second bin, so the nugget and the range cannot "
             "be told apart."
         )
+    test = evidence.of(fit)
     if test is None or data_of(fit)["distance"].values[0] > 1.5 * test.closest_distance:
-        return f"{why} Try a shorter max_dist, or more bins.", OR_REML
-    return why, USE_REML
+        remedy = about_max_dist("Try a shorter {}, or more bins.")
+        return Note(Kind.FAILURE, why, towards_reml=OR_REML, remedy=remedy)
+    return Note(Kind.FAILURE, why, towards_reml=USE_REML)
 
 
 def doubts(fit: Result) -> list[Note]:
@@ -78,11 +79,8 @@ def doubts(fit: Result) -> list[Note]:
             found += [_one_bin(fit), _extrapolated(fit)]
         notes += [note for note in found if note][:1]  # all three say: distrust the nugget
     if reach > 1.5 * Binning.of(fit).max_dist:
-        words = (
-            f"The practical range ({labels.length(reach, data_of(fit).unit)}) lies far beyond "
-            f"max_dist, so the sill is an extrapolation. {_look_further(fit)}"
-        )
-        notes.append(Note(Kind.FIT, words))
+        words = "The practical range lies far beyond the last bin, so the sill is an extrapolation."
+        notes.append(Note(Kind.FIT, words, remedy=_look_further(fit)))
     sample = chain_of(fit).get("sample")
     if sample is not None and evidence.structure_of(fit).shown and _patterned(sample):
         words = (
@@ -180,9 +178,10 @@ def _one_bin(fit: Result) -> Note | None:
     words = (
         f"The nugget rests on one bin. The first, with {pairs[0]:,} pairs about "
         f"{_rough(distance[0], fit)} apart, outweighs all the others: it has {share:.0%} of the "
-        "weight. Widen it, with fewer bins or a longer max_dist."
+        "weight."
     )
-    return Note(Kind.FIT, words, towards_reml=OR_REML)
+    remedy = about_max_dist("Widen it, with fewer bins or a longer {}.")
+    return Note(Kind.FIT, words, towards_reml=OR_REML, remedy=remedy)
 
 
 def _extrapolated(fit: Result) -> Note | None:
@@ -207,12 +206,17 @@ def _still_rising(fit: Result) -> bool:
     return bool(last > middle * (1 + np.sqrt(sum(2 / pairs[part].sum() for part in thirds))))
 
 
-def _look_further(fit: Result) -> str:
-    trend = "remove a trend across the region first, with vs.adjust"
+def _look_further(fit: Result) -> Remedy:
+    first = about_max_dist("Try a longer {}, or")
     if Binning.of(fit).max_dist > Description.of(fit).extent / 2:
-        return f"The bins already reach halfway across the region, so {trend}."
-    return f"Try a longer max_dist, or {trend}."
+        first = about_max_dist("The bins already reach halfway across the region, so")
+    trend = "remove a trend across the region first"
+    return Remedy(
+        f"{first.code} {trend}, with vs.adjust.",
+        f"{first.words} {trend}.",
+        f"{first.control} tick “Adjust for a drift”.",
+    )
 
 
 def _rough(distance: float, fit: Result) -> str:
-    return labels.length(float(f"{distance:.2g}"), Description.of(fit).unit)
+    return labels.rough_length(distance, Description.of(fit).unit)

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtr, stdtrit
 
+from ..base import data_of
 from ..display import labels
 from ..numerics import Array, Floats
 from ..numerics.likelihood import Likelihood
@@ -52,6 +53,14 @@ def estimate(
     data = xr.Dataset({name: ("term", x) for name, x in found.items()}, {"term": regression.terms})
     data["coefficient_se"].attrs["robust"] = int(robust)
     return data
+
+
+def descriptions(sample: Sample) -> xr.Dataset:
+    """Return what the terms of a formula are called in a manuscript, if the sample has one."""
+    data = data_of(sample)
+    return xr.Dataset(
+        {name: data[name] for name in ("term_label", "term_covariate") if name in data}
+    )
 
 
 def count(data: xr.Dataset) -> int:

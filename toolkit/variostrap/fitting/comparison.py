@@ -91,7 +91,9 @@ class Comparison(Result, kind="comparison"):
         if "anisotropic" in data.attrs:
             facts["Model"] = facts.get("Model", "").removesuffix(", anisotropic") or "several"
             facts["Anisotropic"] = "the REML fits"
-        return Summary(f"Comparison of fits to {about.name}", facts, {"Fits": self.to_frame()})
+        table = self.to_frame()
+        table["Status"] = table["Status"].map(labels.status)
+        return Summary(f"Comparison of fits to {about.name}", facts, {"Fits": table})
 
 
 def compare(

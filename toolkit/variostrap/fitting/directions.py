@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import Kind, Note, Result, data_of
+from ..base import Kind, Note, Remedy, Result, data_of
 from ..display import labels
 from ..empirical import Binning
 from ..numerics import Floats, anisotropy
@@ -67,4 +67,9 @@ def notes(found: Floats) -> list[Note]:
     words = f"{why}, so the angle is unknown: do not report it."
     if least:
         words += f" The ratio is at least {least:.2g}."
-    return [Note(Kind.FIT, f"{words} Without anisotropic=True the model is simpler.")]
+    remedy = Remedy(
+        "Without anisotropic=True the model is simpler.",
+        "Without a direction the model is simpler.",
+        "Without “Allow a direction” the model is simpler.",
+    )
+    return [Note(Kind.FIT, words, remedy=remedy)]

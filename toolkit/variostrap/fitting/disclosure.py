@@ -54,11 +54,14 @@ def without_them(data: xr.Dataset, terms: list[str]) -> xr.Dataset:
     return data.drop_sel(term=terms).assign_attrs(n_withheld=len(terms))
 
 
-def note(terms: list[str]) -> list[Note]:
+def note(data: xr.Dataset, terms: list[str]) -> list[Note]:
     """Say what is withheld, by the covariates' names alone."""
     if not terms:
         return []
-    covariates = list(dict.fromkeys(term.partition("[")[0] for term in terms))
+    names = [term.partition("[")[0] for term in terms]  # as statsmodels writes them
+    if "term_covariate" in data:
+        names = [name or "the intercept" for name in data["term_covariate"].sel(term=terms).values]
+    covariates = list(dict.fromkeys(names))
     count = "1 coefficient is" if len(terms) == 1 else f"{len(terms):,} coefficients are"
     words = (
         f"{count} withheld from what is shared without the data (of {', '.join(covariates)}), "

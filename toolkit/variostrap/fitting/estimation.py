@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..base import Kind, Note, batches
+from ..base import Kind, Note, Remedy, batches
 from ..base.result import remembered
 from ..empirical import evidence
 from ..numerics import Floats, Model, Solution, anisotropy, smoothness, spatial_order, tabulation
@@ -91,6 +91,7 @@ def estimate(
     added = added.merge(
         correlogram.stored(found.pairs, problem.distances, found.widening.correlogram)
     )
+    added = added.merge(coefficients.descriptions(sample))
     # The deviance is the outcome's own, whatever the scale of the residuals.
     loss = found.solution.loss + 2 * surface.freedom * np.log(linear.scale)
     estimated = len(linear.terms) + 3 + 2 * anisotropic + free_smoothness - len(surface.fixed)
@@ -230,9 +231,10 @@ def _cautions(problem: _Problem, copies: int) -> list[Note]:
     if about.name.endswith("(studentized residuals)") and not about.residuals:
         words = (
             "These residuals were saved without their covariates, so the range may come out too "
-            "short. To estimate both together, start again from vs.adjust."
+            "short."
         )
-        notes.append(Note(Kind.REGRESSION, words))
+        remedy = Remedy("To estimate both together, start again from vs.adjust.")
+        notes.append(Note(Kind.REGRESSION, words, remedy=remedy))
     if copies:
         note = f"REML left out {copies:,} rows that repeat another's location and value."
         if len(problem.linear.terms) > 1:

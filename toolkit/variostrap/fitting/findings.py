@@ -116,10 +116,16 @@ def decide(
     if area is None:
         return Findings(structure, parameters, _share(structure, parameters["rsv"]), reach)
     share = _share(structure, Quantity(*area.share))
-    neighbours = replace(Quantity(*area.neighbours), floor=-1, ceiling=1)
-    if not structure.shown_between_sites and neighbours.known is not Known.FIXED:
-        neighbours = replace(neighbours, estimate=nan, lower=-1)
+    neighbours = between_sites(structure, area.neighbours)
     return Findings(structure, parameters, share, reach, neighbours, area.neighbour_distance)
+
+
+def between_sites(structure: Structure, numbers: Floats) -> Quantity:
+    """Return what may be reported of a correlation between locations: (estimate, lower, upper)."""
+    correlation = replace(Quantity(*numbers), floor=-1, ceiling=1)
+    if not structure.shown_between_sites and correlation.known is not Known.FIXED:
+        return replace(correlation, estimate=nan, lower=-1)
+    return correlation
 
 
 def _share(structure: Structure, share: Quantity) -> Quantity:

@@ -12,6 +12,7 @@ import xarray as xr
 from ..base import (
     Kind,
     Note,
+    Remedy,
     Result,
     announce,
     build,
@@ -25,11 +26,12 @@ from ..base import (
 from ..base.result import remembered
 from ..display import Summary, canvas, figures, labels
 from ..empirical import Variogram, bin_facts, evidence
+from ..empirical.variogram import about_max_dist
 from ..numerics import PARAMETERS, STATUSES
 from ..numerics.models import PHI
 from ..sample import Description
 from . import coefficients, correlogram, directions, disclosure, reml, verdict
-from .findings import Findings, decide
+from .findings import Findings, Known, decide
 from .method import Method, Size
 from .options import METHODS, checked
 from .settings import Quality, Settings, Status
@@ -162,7 +164,8 @@ class Fit(Result, kind="fit"):
     def _own_notes(self) -> list[Note]:
         # The verdict is made anew, so that a file from an earlier release gets today's.
         kept = [note for note in super()._own_notes() if note.kind is not Kind.VERDICT]
-        return [*_verdict_notes(self), *kept, *disclosure.note(disclosure.withheld_terms(self))]
+        withheld = disclosure.note(self._data, disclosure.withheld_terms(self))
+        return [*_verdict_notes(self), *kept, *withheld]
 
     def _anonymous(self) -> xr.Dataset:
         data = disclosure.without_them(self._data, disclosure.withheld_terms(self))
@@ -220,19 +223,21 @@ class Fit(Result, kind="fit"):
         """Return a table of the estimates; for GLS and REML, with intervals at `level`."""
         own = method_of(self).interval_kind
         errors = ({"Standard error": self.se}, self.interval(level)) if own else ({}, None)
-        return cautioned(parameter_table(self, *errors), [self._problem(), *shared_notes(self)])
+        problem = str(self._problem() or "")
+        return cautioned(parameter_table(self, *errors), [problem, *shared_notes(self)])
 
     def _panels(self) -> dict[str, canvas.Panel]:
         band = None if method_of(self).uses_bins else self.band()
         return {"fit": partial(figures.fit, self._data, band=band)}
 
-    def _problem(self) -> str:
+    def _problem(self) -> Note | None:
         if self.status == "ok":
-            return ""
+            return None
         method = method_of(self)
+        why = method.why_unusable(self)
         if method.uses_bins:
-            return f"This fit cannot be used. {method.why_unusable(self)}"
-        return str(method.why_unusable(self))  # its intervals stand even without an estimate
+            return replace(why, text=f"This fit cannot be used. {why.text}")
+        return why  # its intervals stand even without an estimate
 
     def _describe(self) -> Summary:
         about, method = Description.of(self), method_of(self)
@@ -240,14 +245,14 @@ class Fit(Result, kind="fit"):
         facts = bin_facts(self) | Settings.of(self).facts()
         facts |= {
             "Spatial structure": verdict.graded(evidence.structure_of(self)),
-            "Status": str(self.status),
+            "Status": labels.status(self.status),
             "Sample variance": labels.number(about.sample_variance),
             "Relative bias": labels.number(self.relative_bias),
             "Loss": labels.number(0 if exact else self.loss),
         } | method.facts(self)
         title, tables = f"Fitted semi-variogram of {about.name}", {"Parameters": self.to_frame()}
         tables |= method.tables(self)
-        return Summary(title, facts, tables, self._problem(), verdict_of(self), open_tables=4)
+        return Summary(title, facts, tables, verdict=verdict_of(self), open_tables=4)
 
 
 def method_of(fit: Fit) -> Method:
@@ -404,11 +409,14 @@ def _cautions(fit: Fit, own: tuple[Note, ...]) -> list[Note]:
         suspect = (
             not about.residuals and not fit.interval()[3, 0] < about.sample_variance < fit.params[3]
         )
-    if suspect:
+    if suspect and findings_of(fit).parameters["sill"].known is not Known.AT_LEAST:
         words = (
             f"The model's sill is {fit.relative_bias:.2g} times the sample variance; the two "
-            f"should be close. Try another {'max_dist' if method.uses_bins else 'model'}, and look "
-            "for a trend or for outliers."
+            "should be close."
         )
-        notes.append(Note(Kind.FIT, words))
+        advice = "Try another {}, and look for a trend or for outliers."
+        remedy = Remedy(advice.format("model"), advice.format("model"))
+        if method.uses_bins:
+            remedy = about_max_dist(advice)
+        notes.append(Note(Kind.FIT, words, remedy=remedy))
     return notes

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from ..base import Kind, Note, Result, batches, data_of, limits
+from ..base import Kind, Note, Refusal, Remedy, Result, batches, data_of, limits
 from ..empirical import Binning, Variogram, held_lags
 from ..numerics import OK, Array, Floats, Lags, single_blas_thread, spatial_order
 from ..numerics.fitters import Fitter, Generalized, wald_intervals
@@ -24,9 +24,9 @@ class GLS(WLS):
 
     def check(self, settings: Settings, size: Size) -> Settings:
         if size.points > limits.GLS_POINTS or size.bins > limits.GLS_BINS:
-            raise ValueError(
-                f"GLS is limited to {limits.GLS_POINTS:,} points and {limits.GLS_BINS} bins. "
-                'Use fewer, or method="reml".'
+            raise Refusal(
+                f"GLS is limited to {limits.GLS_POINTS:,} points and {limits.GLS_BINS} bins.",
+                Remedy('Use fewer, or method="reml".', "Use fewer, or choose REML under “Method”."),
             )
         return settings
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from ..base import Kind, Note, Result, chain_of, checks, data_of, limits
+from ..base import Kind, Note, Refusal, Remedy, Result, chain_of, checks, data_of, limits
 from ..base.result import remembered
 from ..empirical import Binning, Variogram
 from ..numerics import Array, Fitter, Floats, Lags, single_blas_thread, spatial_order
@@ -39,9 +39,12 @@ class REML(Method):
                 'the model other than "nugget".'
             )
         if settings.estimates_smoothness and settings.anisotropic:
-            raise ValueError(
-                'smoothness="estimate" cannot be combined with anisotropic=True. Estimate the '
-                "smoothness first, and pass that number."
+            raise Refusal(
+                "An estimated smoothness cannot be combined with a direction.",
+                Remedy(
+                    "Estimate the smoothness without anisotropic=True, and then pass that number.",
+                    "Untick “Estimate it” and type the smoothness, or untick “Allow a direction”.",
+                ),
             )
         if settings.estimates_smoothness and "phi" in settings.fixed:
             raise ValueError(
@@ -99,9 +102,9 @@ class REML(Method):
 
     def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
         if len(order) > limits.REML_BOOTSTRAP_POINTS:
-            raise ValueError(
-                f"A bootstrap of REML is limited to {limits.REML_BOOTSTRAP_POINTS:,} points. "
-                "Use the fit's own se and interval()."
+            raise Refusal(
+                f"A bootstrap of REML is limited to {limits.REML_BOOTSTRAP_POINTS:,} points.",
+                Remedy("Use the fit's own se and interval().", "Use the fit's own intervals."),
             )
         outcome, design, *_ = coefficients.regression(cast(Sample, chain_of(fit)["sample"]), order)
         settings, nodes = Settings.of(fit), data_of(fit)["log_phi"].values

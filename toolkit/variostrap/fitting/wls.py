@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from ..base import Kind, Note, Result, checks, data_of
+from ..base import Kind, Note, Refusal, Remedy, Result, checks, data_of
 from ..empirical import Binning, Variogram
 from ..empirical.variogram import check_reach
 from ..numerics import BASIC, OK, PARAMETERS, Array, Floats, Lags, spatial_order
@@ -42,17 +42,22 @@ def enough_bins(vario: Variogram, settings: Settings) -> tuple[Note, ...]:
     """Refuse fewer bins than parameters, and return a caution if there are just as many."""
     bins, places = data_of(vario).sizes["lag"], Size.of(vario).places
     free = len(BASIC) - len(settings.shape.constrain(settings.fixed))
-    more = "Raise n_bins or max_dist" if Binning.of(vario).edges is None else "Give more edges"
-    more = more if places > 3 else f"With only {places} locations, collect more"
+    more = Remedy("Raise n_bins or max_dist", "Use more bins", "Raise “Bins” or “Longest distance”")
+    if Binning.of(vario).edges is not None:
+        more = Remedy("Give more edges", "Use more bins")
+    if places <= 3:
+        collect = f"With only {places} locations, collect more"
+        more = Remedy(collect, collect)
+    remedy = Remedy(*(f"{words}." if words else "" for words in more))
     if bins < free:
-        raise ValueError(
-            f"Too few bins: {bins} hold pairs, but {free} parameters are to be estimated. {more}, "
-            "or fix a parameter."
+        raise Refusal(
+            f"Too few bins: {bins} hold pairs, but {free} parameters are to be estimated.",
+            remedy._replace(code=f"{more.code}, or fix a parameter."),
         )
     if bins > free:
         return ()
-    words = f"There are no more bins than parameters, so nothing tests the fit. {more}."
-    return (Note(Kind.BINS, words),)
+    words = "There are no more bins than parameters, so nothing tests the fit."
+    return (Note(Kind.BINS, words, remedy=remedy),)
 
 
 def weighted(bins: Result, settings: Settings) -> Weighted:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..base import PathLike, announce, checks
+from ..base import PathLike, Refusal, announce, checks
 from ..base.notes import notes_in
 from ..sample import Sample, columns
 from .opening import tables_in
@@ -87,6 +87,8 @@ def _read(path: PathLike, request: Request) -> pd.DataFrame:
         with TemporaryDirectory(prefix="variostrap-") as scratch:
             return choose(tables_in(file, request, Path(scratch)), request.table, request.wanted)
     except ValueError as error:
+        if isinstance(error, Refusal):
+            raise Refusal(f"{file.name}: {error.cause}", error.remedy) from None
         named = ValueError(f"{file.name}: {error}")
         vars(named).update(vars(error))
         raise named from error.__cause__

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..base import Kind, Note, limits
+from ..base import Kind, Note, Remedy, limits
 from ..sample.columns import fold, is_number
 from . import grids
 from .cells import Row
@@ -54,11 +54,12 @@ def read_text(path: Path, request: Request) -> pd.DataFrame:
     _name_row_labels([row for row in first if row[1] and row[0] <= len(head)], head)
     notes = []
     if guessed and not wanted:
-        words = (
-            "The file is not valid UTF-8, so its encoding was guessed. Numbers are unaffected. "
-            'If letters look wrong, name its encoding, such as encoding="cp1250".'
+        words = "The file is not valid UTF-8, so its encoding was guessed. Numbers are unaffected."
+        remedy = Remedy(
+            'If letters look wrong, name its encoding, such as encoding="cp1250".',
+            "If letters look wrong, save it as UTF-8.",
         )
-        notes.append(Note(Kind.FILE, words))
+        notes.append(Note(Kind.FILE, words, remedy=remedy))
     return grids.to_frame(
         chain(first, rows),
         request,

@@ -5,10 +5,11 @@ from math import isnan
 
 import numpy as np
 
+from ..display.labels import listed
 from ..fitting import Known, Quantity, Settings, findings_of
 from . import phrases
 from .analysis import Analysis
-from .phrases import listed, percent
+from .phrases import percent
 
 # What a reader would call a different answer.
 _OTHER_SHARE = 0.2

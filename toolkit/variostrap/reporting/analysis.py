@@ -1,14 +1,14 @@
 """Run every step of a report. One that fails leaves its reason, and the others go on."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numpy as np
 import xarray as xr
 
-from ..base import batches, quiet
+from ..base import Reader, batches, quiet, told
 from ..empirical import Binning, Variogram
 from ..empirical.variogram import variogram
 from ..fitting import METHODS, Findings, Fit, Settings, Size, checked, findings_of, findings_with
@@ -18,7 +18,8 @@ from ..numerics.models import PRACTICAL_RANGE, RSV
 from ..resampling import Bootstrap, CheckFilter, Filter
 from ..resampling.bootstrap import bootstrap
 from ..sample import Sample
-from .contrast import Contrast, contrast
+from .binary import Binary, binary_outcome
+from .contrast import Contrast, contrast, group_name
 from .diagnosis import Diagnosis, diagnose
 
 T = TypeVar("T")
@@ -38,6 +39,8 @@ class Analysis:
     other_bins: xr.Dataset = field(default_factory=xr.Dataset)
     failures: dict[str, str] = field(default_factory=dict)
     subset: str = ""  # which of the table's records these are
+    label: str = ""  # what the text calls the outcome
+    binary: Binary | None = None
 
     @property
     def main(self) -> Fit:
@@ -107,7 +110,7 @@ def analyse(
             with batches.watched(lambda k, n: advance(done + (weight - 1) * k // n)):
                 return work()
         except ValueError as error:
-            found.failures[part] = " ".join(str(error).split())
+            found.failures[part] = " ".join(told(error, Reader.MANUSCRIPT).split())
             return None
         finally:
             done += weight
@@ -119,7 +122,9 @@ def analyse(
             try:
                 fits[name] = fit(variogram(part), **_for("reml", options))
             except ValueError as error:
-                found.failures[f"The group {name}"] = str(error)
+                found.failures[f"The fit to {group_name(str(name))}"] = told(
+                    error, Reader.MANUSCRIPT
+                )
         return contrast(fits)
 
     with quiet(), batches.reporting(progress, "Report") as report:
@@ -131,6 +136,7 @@ def analyse(
         wls = found.wls = attempt("Least squares", 1, lambda: fit(found.vario, **binned))
         if not (found.reml or wls):
             raise ValueError(" ".join(f"{part}: {why}" for part, why in found.failures.items()))
+        found.binary = binary_outcome(sample, found.reml)
         if wls:
             # The stricter check is the better one, as long as the fit itself passes it with ease.
             chosen = filter or CheckFilter(1.5 if wls.relative_bias < 1.2 else 3)
@@ -146,7 +152,8 @@ def analyse(
 
 def _resampled(wls: Fit, filter: Filter, options: Mapping[str, Any]) -> Bootstrap:
     if wls.status != "ok":  # the answer has said the rest
-        raise ValueError(method_of(wls).why_unusable(wls).text)
+        why = replace(method_of(wls).why_unusable(wls), towards_reml="")
+        raise ValueError(why.told(Reader.MANUSCRIPT))
     boot = bootstrap(wls, filter=filter, **options)
     if boot.n_replicates < options["n_replicates"]:  # it was interrupted, and so is the report
         raise KeyboardInterrupt

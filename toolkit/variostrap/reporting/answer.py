@@ -127,7 +127,7 @@ def advice(analysis: Analysis) -> list[Text]:
         parts.append(Text(words, "caution", "Before you report this."))
     skewed = analysis.diagnosis and "log_shift" in data_of(analysis.diagnosis).attrs
     if skewed and findings.share.upper - findings.share.lower > _VAGUE:
-        words = "The values are skewed, which widens the intervals. “Checks” below has the code."
+        words = "The values are skewed, which widens the intervals."
         parts.append(Text(words, "caution", "A logarithm may give a sharper answer."))
     if analysis.reml is None:
         words = f"{analysis.failures[REML]} The numbers above are from least squares."

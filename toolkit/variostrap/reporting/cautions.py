@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..base import Kind, Note, Severity, notes_of
+from ..base import Kind, Note, Reader, Severity, notes_of
 from .analysis import CHECKS, REML, Analysis
+from .contrast import Contrast
 
 
 class Caution(NamedTuple):
@@ -30,19 +31,32 @@ def cautions(analysis: Analysis, include_data: bool = False) -> list[Caution]:
         if part != REML:  # the answer says that
             severity = Severity.GRAVE if part == CHECKS else Severity.CAUTION
             labelled[Note(Kind.FAILURE, why, severity)] = f"{part} gave no result."
-    of_the_whole = {note.shared() for note in labelled if note.kind is not Kind.VERDICT}
-    for note in notes_of(analysis.groups) if analysis.groups else ():
+    of_the_whole = {note.shared() for note in labelled}
+    for note in _of_the_groups(analysis.groups, of_the_whole) if analysis.groups else ():
         if replace(note.shared(), where="") not in of_the_whole:
-            labelled.setdefault(note, "Groups.")
+            labelled.setdefault(note, f"In {note.where}." if note.where else "Groups.")
 
     found = []
     for note, label in labelled.items():
-        if note.kind is Kind.VERDICT and not note.where:
+        if note.kind in (Kind.OWN_DISPLAY, Kind.VERDICT):
             continue
+        grave = note.severity is Severity.GRAVE and not note.where
+        note = replace(note, where="")  # its label says where
         if not include_data:
             note = note.shared()
-        if analysis.reml and note.towards_reml:
-            note = replace(note, towards_reml="Rely on REML.")
-        grave = note.severity is Severity.GRAVE and not note.where
-        found.append(Caution(label, str(note), grave))
+        if analysis.reml is None:
+            note = replace(note, towards_reml="")
+        found.append(Caution(label, note.told(Reader.MANUSCRIPT), grave))
     return list(dict.fromkeys(found))
+
+
+def _of_the_groups(groups: Contrast, of_the_whole: set[Note]) -> list[Note]:
+    """Return the groups' notes that add something.
+
+    Their table has the evidence, their fits use no bins, and their intervals allow for any
+    distribution. Their coordinates are those of the whole.
+    """
+    needless = {Kind.VERDICT, Kind.BINS, Kind.DISTRIBUTION}
+    if any(note.kind is Kind.COORDINATES for note in of_the_whole):
+        needless.add(Kind.COORDINATES)
+    return [note for note in notes_of(groups) if note.kind not in needless]

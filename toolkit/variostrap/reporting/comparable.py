@@ -75,10 +75,10 @@ def dependence(first: Result, second: Result) -> tuple[bool, str]:
         return False, "without their data, it could not be checked that they share no locations"
     one, other = places
     gaps = KDTree(one).query(other)[0]
-    if shared := len(np.unique(other[gaps <= 1e-8 * np.ptp(one, axis=0).max()], axis=0)):
+    if (gaps <= 1e-8 * np.ptp(one, axis=0).max()).any():
         return True, (
-            f"they share {shared:,} location{'s' * (shared > 1)}, so they are not independent. If "
-            "these are different places with the same local coordinates, shift one of them"
+            "they share locations, so they are not independent. If these are different places "
+            "with the same local coordinates, shift one of them"
         )
     own = np.unique(one, axis=0)
     if np.mean(gaps < 2 * np.median(KDTree(own).query(own, 2)[0][:, 1])) > 0.25:

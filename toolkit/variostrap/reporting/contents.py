@@ -1,29 +1,24 @@
 """The parts of a report, in their order."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Iterable
 from functools import partial
 from itertools import count
-from typing import TypeVar
 
 import pandas as pd
-import xarray as xr
 
 from ..base import chain_of, data_of
-from ..base.result import anonymous, panels_of, summary_of
-from ..display import assumptions, canvas, journal, labels
+from ..base.result import anonymous, panels_of
+from ..display import canvas, journal, raster
 from ..display.document import Part, Picture, Table, Text
 from ..display.summary import written
 from ..fitting import Known, coefficients
 from ..numerics.models import FADED
 from ..sample import Description
-from . import answer, influence, manuscript, phrases, reportable
+from . import answer, diagnosis, influence, manuscript, phrases, reportable
 from .analysis import Analysis
 from .cautions import cautions
-from .diagnosis import Diagnosis, findings
-from .examination import CHECKS
-
-T = TypeVar("T")
+from .groups import Groups
+from .regression import regression
 
 
 def title(analysis: Analysis) -> str:
@@ -32,12 +27,6 @@ def title(analysis: Analysis) -> str:
     if analysis.subset:
         words += f" ({analysis.subset})"
     return words
-
-
-def estimates(analysis: Analysis, write: Callable[..., T]) -> dict[str, T]:
-    """Return each method's parameters, as a function of `reportable` writes them."""
-    attrs = data_of(analysis.main).attrs
-    return {name: write(found.parameters, attrs) for name, found in analysis.by_method.items()}
 
 
 def panel(analysis: Analysis) -> canvas.Panel:
@@ -67,58 +56,66 @@ def prose(
 
 
 class Contents:
-    """The whole report, in `parts`. Without a `dpi` it has no figures."""
+    """The whole report, as the `parts` of its `sections`. Without a `dpi` it has no figures."""
 
     def __init__(
         self, analysis: Analysis, seed: int, version: str, *, include_data: bool, dpi: int | None
     ) -> None:
-        self._analysis, self._dpi, self._tables, self._figures = analysis, dpi, count(1), count(1)
+        self._analysis = analysis
+        self._include_data = include_data
+        self._dpi = dpi
+        self._tables = count(1)
+        self._figures = count(1)
+        self.title = title(analysis)
         text = prose(analysis, seed, version, include_data)
         records = Description.of(analysis.vario).n_points
         facts = f"{records:,} records · variostrap {version} · seed {seed}"
-        self.parts: list[Part] = [
-            Text(title(analysis), "title"),
-            Text(facts, "subtitle"),
-            *text["answer"],
-        ]
-        self._estimates()
-        self.parts += [*text["methods"], *text["results"]]
-        self._regression(include_data)
-        self._groups()
-        if diagnosis := analysis.diagnosis:
-            self._checks(diagnosis, data_of(diagnosis) if include_data else anonymous(diagnosis))
-        if include_data and (sample := chain_of(analysis.vario).get("sample")):
-            self._figure("The records.", [panels_of(sample)["map"]], (5.5, 4.5))
-        if notes := [c for c in cautions(analysis, include_data) if not c.grave]:
-            self.parts += [
-                Text("Cautions", "heading"),
-                *(Text(c.words, "caution", c.label) for c in notes),
-            ]
-        self.parts += text["references"]
+        self.sections: dict[str, list[Part]] = {
+            "title": [Text(self.title, "title"), Text(facts, "subtitle")],
+            "answer": [*text["answer"], *self._estimates()],
+            "manuscript": [*text["methods"], *text["results"], *self._regression()],
+            "groups": self._groups(),
+            "checks": self._checks(),
+            "map": self._map(),
+            "cautions": self._cautions(),
+            "references": [*text["references"]],
+        }
 
-    def _table(self, caption: str, cells: pd.DataFrame) -> None:
-        caption += " A dash marks what the data do not determine." * bool(
-            (cells == "–").any(axis=None)
-        )
-        self.parts.append(Table(Text(caption, label=f"Table {next(self._tables)}."), cells))
+    @property
+    def parts(self) -> list[Part]:
+        """All parts, in their order."""
+        return [part for section in self.sections.values() for part in section]
 
-    def _figure(self, caption: str, panels: list[canvas.Panel], size: tuple[float, float]) -> None:
-        if self._dpi:
-            figure, label = canvas.arrange(panels, 3, size), f"Figure {next(self._figures)}."
-            png = canvas.png(figure, small=self._dpi < 300, dpi=self._dpi)
-            self.parts.append(
-                Picture(
-                    Text(caption, label=label), png, min(figure.get_figwidth(), journal.SIZE[0])
-                )
-            )
+    def _table(self, caption: str, cells: pd.DataFrame) -> Table:
+        if (cells == reportable.DASH).any(axis=None):
+            caption += " A dash marks what the data do not determine."
+        return Table(Text(caption, label=f"Table {next(self._tables)}."), cells)
 
-    def _estimates(self) -> None:
+    def _figure(
+        self, caption: str, panels: Iterable[canvas.Panel], size: tuple[float, float]
+    ) -> list[Picture]:
+        if not self._dpi:
+            return []
+        figure = canvas.arrange(list(panels), 3, size)
+        png = raster.png(figure, small=self._dpi < 300, dpi=self._dpi)
+        label = f"Figure {next(self._figures)}."
+        inches = min(figure.get_figwidth(), journal.SIZE[0])
+        return [Picture(Text(caption, label=label), png, inches)]
+
+    def _estimates(self) -> list[Part]:
         analysis, subject = self._analysis, phrases.subject(self._analysis)
-        cells = pd.DataFrame(estimates(analysis, reportable.cells))
+        attrs = data_of(analysis.main).attrs
+        units = reportable.units_of(analysis.findings.parameters, attrs)
+        cells = pd.DataFrame(
+            {
+                method: reportable.cells(found.parameters, attrs, units)
+                for method, found in analysis.by_method.items()
+            }
+        )
         cells = cells.rename(columns={"WLS": "WLS with bootstrap"} if analysis.boot else {})
         caption = f"The semi-variogram of {subject}: estimates, with 95% intervals."
         if analysis.reml and analysis.wls:
-            caption += " Report REML's; least squares (WLS) is for comparison."
+            caption += " REML is the main analysis, and least squares (WLS) is for comparison."
         if analysis.findings.neighbours is not None:
             caption += (
                 " These parameters describe a field without end, so the structured share can be "
@@ -132,68 +129,74 @@ class Contents:
             caption += " The practical range shrinks to 0 as the structured share nears 5%."
         if Description.of(analysis.vario).residuals == "studentized":
             caption += " Variances are relative to the residual variance of least squares."
-        self._table(caption, cells)
+        elif phrases.covariates(analysis):
+            caption += " The variances are those that remain after the adjustment."
+        table = self._table(caption, cells)
         caption = (
             f"Empirical and fitted semi-variograms of {subject}. Larger circles hold more pairs."
         )
         if analysis.with_intervals:
             source = "REML's" if analysis.reml else "the bootstrap's"
             caption += f" The shading is {source} pointwise 95% band."
-        self._figure(caption, [panel(analysis)], journal.SIZE)
+        return [table, *self._figure(caption, [panel(analysis)], journal.SIZE)]
 
-    def _regression(self, include_data: bool) -> None:
+    def _regression(self) -> list[Part]:
         reml = self._analysis.reml
         if reml is None or coefficients.count(data_of(reml)) == 1:
-            return
-        data = data_of(reml) if include_data else anonymous(reml)
+            return []
+        data = data_of(reml) if self._include_data else anonymous(reml)
         if not data.sizes["term"]:  # a caution says that all are withheld
-            return
-        table = coefficients.table(data)
-        level = r"(?:(?:C|factor)\(([^(),]*)[^[]*)?\[(?:T\.)?(.*?)\]"
-        estimates = [labels.with_interval(*row) for row in table.to_numpy()[:, [0, 2, 3]]]
-        cells = {
-            "Estimate (95% interval)": estimates,
-            "p": coefficients.headed(table)["p"].to_numpy(),
-        }
-        terms = [re.sub(level, r"\1 (\2)", term) for term in table.index]
-        caption = "The regression, by REML, allowing for the spatial correlation."
-        if "n_withheld" in data.attrs:
-            caption += " Coefficients that rest on fewer than five records are withheld."
-        self._table(caption, pd.DataFrame(cells, terms))
+            return []
+        return [self._table(*regression(self._analysis, data))]
 
-    def _groups(self) -> None:
-        if groups := self._analysis.groups:
-            summary = summary_of(groups)
-            self.parts += [Text("Groups", "heading"), Text(f"{summary.title}.")]
-            for caption, table in summary.tables.items():
-                self._table(f"{caption}.", table.iloc[:3].T)
-            caption = "The groups' semi-variograms, and their structured shares with 95% intervals."
-            self._figure(caption, list(panels_of(groups).values())[:2], (3.35, 2.7))
-
-    def _checks(self, diagnosis: Diagnosis, data: xr.Dataset) -> None:
-        self.parts.append(Text("Checks", "heading"))
-        advised = False
-        for name, flagged, sentence, code in findings(diagnosis, data):
-            self.parts.append(
-                Text(sentence, "caution" if flagged else "body", f"{name}{', flagged' * flagged}.")
-            )
-            if code and code not in ("fit.interval()", "fit.correlogram()"):
-                self.parts.append(Text(code, "code"))
-                advised = True
-        if advised:
-            rows = (
-                f"the rows of your table with {subset}"
-                if (subset := self._analysis.subset)
-                else "your table"
-            )
-            self.parts.append(Text(f"In this code, fit is report.fit, and table is {rows}."))
-        if data.n_outliers:
-            cells = influence.table(data, self._analysis.findings)
-            if len(cells):
-                self._table("Estimates with and without the records that stand out.", cells)
-        if data.n_outliers and "row" in data:
-            caption = "The records that stand out"
-            self._table(f"{caption}.", written(summary_of(diagnosis).tables[caption]))
-        self._figure(
-            "The six checks.", [partial(assumptions.draw, k, data) for k in CHECKS], (2.9, 2.4)
+    def _groups(self) -> list[Part]:
+        if self._analysis.groups is None:
+            return []
+        groups = Groups(self._analysis.groups)
+        caption = (
+            "Each group by REML, with 95% intervals. The p-value is that of its test for spatial "
+            "structure, and the share is that of the variance in its own area."
         )
+        parts: list[Part] = [Text("Groups", "heading"), Text(groups.sentence())]
+        parts.append(self._table(caption, groups.estimates()))
+        if (differences := groups.differences()) is not None:
+            parts.append(self._table("Differences, with 95% intervals.", differences))
+        caption = (
+            "The groups' semi-variograms, and their estimates with 95% intervals. An arrow marks "
+            "an open bound."
+        )
+        return [*parts, *self._figure(caption, groups.panels(), (3.35, 2.7))]
+
+    def _checks(self) -> list[Part]:
+        checked = self._analysis.diagnosis
+        if checked is None:
+            return []
+        data = data_of(checked) if self._include_data else anonymous(checked)
+        parts: list[Part] = [Text("Checks", "heading")]
+        for found in diagnosis.findings(checked, data):
+            words = f"{found.sentence} {found.advice}".strip()
+            if found.flagged:
+                parts.append(Text(words, "caution", f"{found.name}, flagged."))
+            else:
+                parts.append(Text(words, "body", f"{found.name}."))
+        if data.n_outliers and len(cells := influence.table(data, self._analysis.findings)):
+            parts.append(
+                self._table("Estimates with and without the records that stand out.", cells)
+            )
+        if data.n_outliers and "row" in data:
+            records = written(diagnosis.outlying_records(checked))
+            parts.append(self._table("The records that stand out.", records))
+        panels = diagnosis.panels(checked, data).values()
+        return [*parts, *self._figure("The six checks.", panels, (2.9, 2.4))]
+
+    def _map(self) -> list[Part]:
+        sample = chain_of(self._analysis.vario).get("sample")
+        if sample is None or not self._include_data:
+            return []
+        return [*self._figure("The records.", [panels_of(sample)["map"]], (5.5, 4.5))]
+
+    def _cautions(self) -> list[Part]:
+        found = [one for one in cautions(self._analysis, self._include_data) if not one.grave]
+        if not found:
+            return []
+        return [Text("Cautions", "heading"), *(Text(c.words, "caution", c.label) for c in found)]

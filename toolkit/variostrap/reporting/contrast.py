@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
-from typing import Any, Self
+from math import isnan
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ import xarray as xr
 from ..base import (
     Kind,
     Note,
+    Remedy,
     Result,
     announce,
     build,
@@ -28,11 +30,13 @@ from ..base.result import packed, unpacked
 from ..display import Summary, canvas, groups, labels
 from ..empirical import evidence
 from ..fitting import Findings, Fit, Quantity, Settings, correlogram, findings_of, findings_with
+from ..fitting.findings import between_sites
 from ..numerics import PARAMETERS, Floats
 from ..numerics.correlogram import default_distances
 from ..numerics.models import RSV
 from ..resampling import Bootstrap
 from ..sample import Description
+from ..sample.columns import is_number
 from . import reportable
 from .comparable import dependence, refusals, same_lengths
 
@@ -167,48 +171,39 @@ class Contrast(Result, kind="contrast"):
         return tables
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        names, own, between = self._data["group"].values, self._own(0.95), self.interval().values
+        names = group_names(self)
+        own = [findings_in(member).parameters for member in self._members]
         fits = [data_of(_fit(member)) for member in self._members]
         panels: dict[str, canvas.Panel] = {"curves": partial(groups.curves, names, fits)}
-        shared = self._data["comparable"].all("pair").values  # the others have no common axis
-        for k in [k for k in (4, 5, 0, 1, 3, 2) if k == 4 or shared[k]]:
-            values = self._data["estimate"].values[:, k]
-            panels[PARAMETERS[k]] = partial(
-                groups.forest,
-                labels.parameter(PARAMETERS[k], self._units()),
-                names,
-                values,
-                own[:, k],
-            )
-            if k == 4:
-                pairs, gaps = self._data["pair"].values, self._data["difference"].values[:, k]
-                heading = "Difference in structured share"
-                panels["differences"] = partial(
-                    groups.forest, heading, pairs, gaps, between[:, k], zero=True
-                )
+        shared = self._data["comparable"].all("pair")  # the others have no common axis
+        for name in reportable.ORDER:
+            if name == "rsv" or shared.sel(parameter=name):
+                title = labels.parameter(name, self._units())
+                panels[name] = forest(title, names, [one[name] for one in own])
+            if name == "rsv":
+                gaps = [one[name] for one in self._reportable_differences(own)]
+                title = "Difference in structured share"
+                panels["differences"] = forest(title, pair_names(self), gaps, zero=True)
         return panels
 
     def _describe(self) -> Summary:
         facts = {}
-        for name, member in zip(self._data["group"].values, self._members, strict=True):
+        for name, member in zip(group_names(self), self._members, strict=True):
             kind = "bootstrap" if isinstance(member, Bootstrap) else "REML"
             model = Settings.of(member).facts()["Model"]
             about = Description.of(member)
             units = [f"in {unit}" for unit in (about.value_unit, about.unit) if unit]
-            facts[str(name)] = ", ".join([f"{about.n_points:,} points", *units, model, kind])
-        data = self._data
-        own = [_findings(member).parameters for member in self._members]
-        tables = {"Estimates, with 95% intervals": self._compact(own, data["group"].values)}
-        if data["independent"].values.any():
-            between = self._compact(self._reportable_differences(own), data["pair"].values)
-            tables["Differences, first minus second"] = between
-        if (correlations := _headline_differences(self)) is not None:
-            cells = {
-                label: {pair: _cell(row) for pair, row in rows.iterrows()}
-                for label, rows in correlations.items()
-            }
-            tables["Differences in the correlogram, first minus second"] = pd.DataFrame(cells).T
-        names = differing(self)
+            facts[name] = ", ".join([f"{about.n_points:,} points", *units, model, kind])
+        own = [findings_in(member).parameters for member in self._members]
+        tables = {"Estimates, with 95% intervals": self._compact(own, group_names(self))}
+        if self._data["independent"].values.any():
+            tables["Differences"] = self._compact(
+                self._reportable_differences(own), pair_names(self)
+            )
+        if gaps := correlogram_differences(self):
+            cells = {label: list(map(reportable.correlation, row)) for label, row in gaps.items()}
+            tables["Differences in the correlogram"] = pd.DataFrame(cells, pair_names(self)).T
+        names = _differing(self)
         headline = "no difference is shown"
         if names is None:
             headline = "side by side"
@@ -234,8 +229,9 @@ class Contrast(Result, kind="contrast"):
         return found
 
     def _compact(self, found: list[Mapping[str, Quantity]], names: Any) -> pd.DataFrame:
-        columns = zip(names, found, strict=True)
-        return pd.DataFrame({name: reportable.cells(one, self._units()) for name, one in columns})
+        attrs = self._units()
+        columns = [reportable.cells(one, attrs, reportable.own_units(attrs)) for one in found]
+        return pd.DataFrame(dict(zip(names, columns, strict=True)))
 
     def _units(self) -> dict[str, str]:
         """Return the units that all groups share."""
@@ -244,35 +240,97 @@ class Contrast(Result, kind="contrast"):
         return {name: about[0][name] for name in shared}
 
 
-def _headline_differences(groups: Contrast) -> dict[str, pd.DataFrame] | None:
-    """Return the pairs' differences in what a report opens with, if they can be tested."""
-    members = groups._members  # noqa: SLF001  (its own module)
-    if not data_of(groups)["independent"].values.any():
-        return None
+def members_of(contrast: Contrast) -> list[Member]:
+    """Return the groups' results."""
+    return contrast._members  # noqa: SLF001  (its own module)
+
+
+def group_name(label: str) -> str:
+    """Return what a text calls a group. A bare number or letter would not be read as one."""
+    if is_number(label):
+        return f"group {label.removesuffix('.0')}"
+    if len(label) == 1:
+        return f"group {label}"
+    return label
+
+
+def group_names(contrast: Contrast) -> list[str]:
+    """Return what a text calls the groups."""
+    return [group_name(str(label)) for label in data_of(contrast)["group"].values]
+
+
+def pair_names(contrast: Contrast) -> list[str]:
+    """Return what a text calls the differences."""
+    return [f"{first} minus {second}" for first, second in combinations(group_names(contrast), 2)]
+
+
+def forest(
+    title: str, names: list[str], found: list[Quantity], *, zero: bool = False
+) -> canvas.Panel:
+    """Return a plot of quantities, which has no estimate that a table withholds."""
+    numbers = np.array([one.numbers for one in found])
+    return partial(groups.forest, title, names, numbers[:, 0], numbers[:, 1:], zero=zero)
+
+
+def common_neighbour_distance(contrast: Contrast) -> float | None:
+    """Return the distance at which neighbours are compared, if all groups have a correlogram."""
+    members = members_of(contrast)
     if any(isinstance(one, Bootstrap) or correlogram.basis_of(one) is None for one in members):
         return None
-    neighbours = _common_distances(members)[correlogram.NEIGHBOURS]
-    table = groups.correlogram([neighbours, 0])
-    apart = labels.length(float(f"{neighbours:.2g}"), Description.of(members[0]).unit)
+    return float(_common_distances(members)[correlogram.NEIGHBOURS])
+
+
+def correlations_at(contrast: Contrast, distance: float) -> list[Quantity]:
+    """Return what may be reported of each group's correlogram at one distance."""
+    found = []
+    for member in members_of(contrast):
+        findings = findings_in(member)
+        if distance == 0:
+            found.append(findings.share)
+        else:
+            numbers = correlogram.numbers(member, np.array([distance]), 0.95)[0]
+            found.append(between_sites(findings.structure, numbers))
+    return found
+
+
+def differences_at(contrast: Contrast, distance: float) -> list[Quantity]:
+    """Return the same for each pair, with an estimate only where both groups have one."""
+    pairs = combinations(correlations_at(contrast, distance), 2)
+    rows = contrast.correlogram(distance).to_numpy()
+    found = []
+    for (first, second), (estimate, lower, upper) in zip(pairs, rows, strict=True):
+        if isnan(first.estimate) or isnan(second.estimate):
+            estimate = np.nan
+        found.append(Quantity(estimate, lower, upper, floor=-np.inf))
+    return found
+
+
+def correlogram_differences(contrast: Contrast) -> dict[str, list[Quantity]]:
+    """Return the pairs' differences in what a report opens with, if they can be tested."""
+    distance = common_neighbour_distance(contrast)
+    if distance is None or not data_of(contrast)["independent"].values.any():
+        return {}
+    apart = labels.rough_length(distance, Description.of(members_of(contrast)[0]).unit)
     return {
-        f"Correlation at {apart}": table.xs(neighbours, level="distance"),
-        "Correlation at one location": table.xs(0, level="distance"),
+        f"Correlation at {apart}": differences_at(contrast, distance),
+        "Correlation at one location": differences_at(contrast, 0),
     }
 
 
-def _cell(row: pd.Series) -> str:
-    return reportable.cell(Quantity(row["estimate"], row["lower"], row["upper"], floor=-np.inf))
+def excludes_zero(differences: list[Quantity]) -> bool:
+    """Return whether some pair is shown to differ."""
+    return any(one.lower > 0 or one.upper < 0 for one in differences)
 
 
-def differing(groups: Contrast) -> list[str] | None:
+def _differing(contrast: Contrast) -> list[str] | None:
     """Return the quantities in which some pair differs, or None if no pair is independent."""
-    if not data_of(groups)["independent"].values.any():
+    if not data_of(contrast)["independent"].values.any():
         return None
     names = []
-    for label, rows in (_headline_differences(groups) or {}).items():
-        if ((rows["lower"] > 0) | (rows["upper"] < 0)).any():
+    for label, differences in correlogram_differences(contrast).items():
+        if excludes_zero(differences):
             names.append(label[0].lower() + label[1:])
-    lower, upper = np.moveaxis(groups.interval().values, -1, 0)
+    lower, upper = np.moveaxis(contrast.interval().values, -1, 0)
     differs = np.array(PARAMETERS)[((lower > 0) | (upper < 0)).any(axis=0)]
     return names + [labels.parameter(name, {}).lower().removesuffix(" rsv") for name in differs]
 
@@ -296,7 +354,8 @@ def _common_distances(fits: list[Member]) -> Floats:
     return default_distances(neighbour, min(Description.of(fit).extent for fit in fits))
 
 
-def _findings(member: Member) -> Findings:
+def findings_in(member: Member) -> Findings:
+    """Return what one group's result found."""
     if isinstance(member, Bootstrap):
         return findings_with(member.fit, member.interval())
     return findings_of(member)
@@ -332,37 +391,32 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
     fits = list(map(_fit, members))
     estimate = np.array([fit.params.values for fit in fits])
     pairs, independent, comparable = [], [], []
-    said: dict[tuple[str, str], list[str]] = {}
+    said: dict[_Doubt, list[str]] = {}
     for (a, first), (b, second) in combinations(zip(names, members, strict=True), 2):
         pairs.append(f"{a} - {b}")
-        dependent, why = dependence(first, second)
-        refused = refusals(first, second)
+        dependent, _ = dependence(first, second)
         independent.append(not dependent)
-        comparable.append([not any(name in barred for barred, _ in refused) for name in PARAMETERS])
-        reasons = [("No intervals for" if dependent else "Take care with", why)] * bool(why)
-        for barred, why in refused:
-            what = ", ".join(labels.parameter(name, {}).lower() for name in barred)
-            reasons.append((f"No difference in {what} is computed for", why))
-        one, other = (Description.of(member).name for member in (first, second))
-        if one != other and comparable[-1][0] and not Description.of(first).value_unit:
-            reasons.append(("Take care with", f"{one} and {other} must have the same unit"))
-        for reason in reasons:
-            said.setdefault(reason, []).append(pairs[-1])
+        barred = {name for some, _ in refusals(first, second) for name in some}
+        comparable.append([name not in barred for name in PARAMETERS])
+        for doubt in _doubts(first, second):
+            said.setdefault(doubt, []).append(f"{group_name(a)} and {group_name(b)}")
     notes = []
-    for (start, why), which in said.items():
-        named = "all pairs" if len(which) == len(pairs) > 1 else ", ".join(which)
-        notes.append(Note(Kind.GROUPS, f"{start} {named}: {why}."))
+    for doubt, which in said.items():
+        named = "all pairs" if len(which) == len(pairs) > 1 else "; ".join(which)
+        notes.append(Note(doubt.kind, f"{doubt.start} {named}: {doubt.why}."))
     if len(pairs) > 1:
-        words = (
-            f"Among {len(pairs)} pairs, some intervals will miss 0 by chance. For a 95% chance "
-            f"that all of a parameter's hold, use interval({1 - 0.05 / len(pairs):.6g})."
+        words = f"Among {len(pairs)} pairs, some intervals will miss 0 by chance."
+        remedy = Remedy(
+            "For a 95% chance that all of a parameter's hold, use "
+            f"interval({1 - 0.05 / len(pairs):.6g}).",
+            "They are not corrected for that.",
         )
-        notes.append(Note(Kind.GROUPS, words))
+        notes.append(Note(Kind.GROUPS, words, remedy=remedy))
     announce(notes)
     for name, member in zip(names, members, strict=True):
         # A contrast shows no coefficient, so there is none to withhold.
         own = [note for note in notes_of(member) if note.kind is not Kind.WITHHELD]
-        notes += [replace(note, where=name) for note in own]
+        notes += [replace(note, where=group_name(name)) for note in own]
     i, j = np.triu_indices(len(names), 1)
     data = {
         "estimate": (("group", "parameter"), estimate),
@@ -375,6 +429,32 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
     }
     coords = {"group": names, "pair": pairs, "parameter": list(PARAMETERS)}
     return build(Contrast, xr.Dataset(data, coords, stored(notes)), _members=members)
+
+
+class _Doubt(NamedTuple):
+    """A note on a pair of groups, whose names go between its `start` and `why`."""
+
+    kind: Kind
+    start: str
+    why: str
+
+
+def _doubts(first: Member, second: Member) -> list[_Doubt]:
+    doubts = []
+    dependent, why = dependence(first, second)
+    if why:
+        start = "No intervals for" if dependent else "Take care with"
+        doubts.append(_Doubt(Kind.GROUPS, start, why))
+    refused = refusals(first, second)
+    for barred, why in refused:
+        what = ", ".join(labels.parameter(name, {}).lower() for name in barred)
+        doubts.append(_Doubt(Kind.OWN_DISPLAY, f"No difference in {what} is computed for", why))
+    one, other = Description.of(first), Description.of(second)
+    subtracts_variances = not any("nugget" in barred for barred, _ in refused)
+    if one.name != other.name and subtracts_variances and not one.value_unit:
+        why = f"{one.name} and {other.name} must have the same unit"
+        doubts.append(_Doubt(Kind.OWN_DISPLAY, "Take care with", why))
+    return doubts
 
 
 def _checked(results: Mapping[Any, Member]) -> tuple[list[str], list[Member]]:

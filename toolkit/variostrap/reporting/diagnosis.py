@@ -66,7 +66,7 @@ class Diagnosis(Result, kind="diagnosis"):
         return data
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        return {check: partial(assumptions.draw, check, self._data) for check in CHECKS}
+        return panels(self, self._data)
 
     def _describe(self) -> Summary:
         data, about, tables = self._data, Description.of(self), {}
@@ -78,14 +78,8 @@ class Diagnosis(Result, kind="diagnosis"):
             caption = "Estimates with and without the records that stand out"
             tables[caption] = influence.table(data, findings_of(self.fit))
         if data.n_outliers and "row" in data:
-            sample = cast(Sample, chain_of(self)["sample"])
-            points = data_of(sample).indexes["point"].get_indexer(data["row"].values)
-            own = "formula" in data.attrs  # or else the outcome may have been weighted
-            values = data_of(sample)["outcome" if own else "value"].values[points]
-            columns = {"Value" if own or not about.residuals else "Residual": values}
-            columns["Standard errors from expected"] = data["deviation"].values.round(1)
-            columns["Position, for iloc"] = list(map(str, data["row"].values))
-            tables["The records that stand out"] = pd.DataFrame(columns, row_names(sample, points))
+            positions = {"Position, for iloc": list(map(str, data["row"].values))}
+            tables["The records that stand out"] = outlying_records(self).assign(**positions)
         count = int(data["flagged"].sum())
         title = f"Checks of the fit to {about.name}: {count or 'none'} of {len(CHECKS)} flagged"
         return Summary(title, facts, tables, findings=findings(self, data), open_tables=2)
@@ -93,10 +87,34 @@ class Diagnosis(Result, kind="diagnosis"):
 
 def findings(diagnosis: Diagnosis, data: xr.Dataset) -> list[Finding]:
     """Return what each check found, as far as `data`, all or part of its dataset, tells."""
-    return [
-        Finding(check.capitalize(), bool(flagged), *verdict(check, data, diagnosis.fit))
-        for check, flagged in zip(CHECKS, data["flagged"].values, strict=True)
-    ]
+    found = []
+    for check, flagged in zip(CHECKS, data["flagged"].values, strict=True):
+        said = verdict(check, data, diagnosis.fit)
+        found.append(
+            Finding(check.capitalize(), bool(flagged), said.sentence, said.code, said.advice)
+        )
+    return found
+
+
+def panels(diagnosis: Diagnosis, data: xr.Dataset) -> dict[str, canvas.Panel]:
+    """Return each check's plot, from all or part of a diagnosis's dataset."""
+    changes = influence.changes(data, findings_of(diagnosis.fit))
+    return {check: partial(assumptions.draw, check, data, changes) for check in CHECKS}
+
+
+def outlying_records(diagnosis: Diagnosis) -> pd.DataFrame:
+    """Return the records that stand out, by their place in the table. This needs the data."""
+    data = data_of(diagnosis)
+    sample = cast(Sample, chain_of(diagnosis)["sample"])
+    points = data_of(sample).indexes["point"].get_indexer(data["row"].values)
+    if "formula" in data.attrs:  # otherwise the outcome may have been weighted
+        columns = {"Value": data_of(sample)["outcome"].values[points]}
+    elif Description.of(sample).residuals:
+        columns = {"Residual": sample.values[points]}
+    else:
+        columns = {"Value": sample.values[points]}
+    columns["Standard errors from expected"] = data["deviation"].values.round(1)
+    return pd.DataFrame(columns, row_names(sample, points))
 
 
 def _roughly(before: float, after: float) -> float:

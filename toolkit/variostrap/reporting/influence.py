@@ -154,40 +154,65 @@ def effect(data: xr.Dataset, findings: Findings) -> str:
     return "the nugget or the sill changes"
 
 
+class _Row(NamedTuple):
+    """An estimate that may be reported, and its value without the outliers."""
+
+    name: str  # in a figure
+    heading: str
+    before: float
+    after: float
+    cells: list[str]
+
+
+def _rows(data: xr.Dataset, findings: Findings) -> list[_Row]:
+    first, second = headlines(data)
+    rows = []
+    if findings.neighbours is not None and not isnan(first.neighbours):
+        before, after = findings.neighbours.estimate, second.neighbours
+        cells = [reportable.correlation(Quantity(x)) for x in (before, after)]
+        rows.append(_Row("correlation", "Neighbours' correlation", before, after, cells))
+        before, after = findings.share.estimate, second.share
+        cells = [reportable.share(Quantity(x)) for x in (before, after)]
+        rows.append(_Row("share", "Share of the area's variance (%)", before, after, cells))
+
+    reach = findings.fading_distance
+    unit = labels.distance_unit(data.unit, *reach.numbers)
+    heading = labels.with_unit("Fading distance", unit.name)
+    rows.append(_rounded_row("distance", heading, reach, second.fading_distance, unit.scale))
+
+    without = labels.tidy(data["estimate_without"].values, data.attrs)
+    units = reportable.units_of(findings.parameters, data.attrs)
+    for name in ("rsv", "nugget", "partial_sill", "sill", "phi"):
+        heading = reportable.heading(name, units[name], data.attrs)
+        after = without[PARAMETERS.index(name)]
+        quantity = findings.parameters[name]
+        rows.append(
+            _rounded_row(name.replace("_", " "), heading, quantity, after, units[name].scale)
+        )
+    return [row for row in rows if not isnan(row.before)]
+
+
+def _rounded_row(name: str, heading: str, quantity: Quantity, after: float, scale: float) -> _Row:
+    """Write an estimate as the other tables do, and the one without the outliers to match."""
+    cells = [labels.rounded(*quantity.numbers, scale)[0], reportable.DASH]
+    if not isnan(after):
+        cells[1] = labels.rounded_like(after, *quantity.numbers, scale)
+    return _Row(name, heading, quantity.estimate, after, cells)
+
+
 def table(data: xr.Dataset, findings: Findings) -> pd.DataFrame:
     """Return the estimates that may be reported, beside those without the outliers."""
-    first, after = headlines(data)
-    without = labels.tidy(data["estimate_without"].values, data.attrs)
-    rows: dict[str, list[str] | None] = {}
-    if findings.neighbours is not None and not isnan(first.neighbours):
-        if not isnan(findings.neighbours.estimate):
-            both = first.neighbours, after.neighbours
-            rows["Neighbours' correlation"] = [_plainly(x, 2) for x in both]
-        if not isnan(findings.share.estimate):
-            both = first.share, after.share
-            rows["Share of the area's variance (%)"] = [_plainly(100 * x, 0) for x in both]
-    reach = labels.with_unit("Fading distance", data.unit)
-    rows[reach] = _pair(findings.fading_distance, after.fading_distance)
-    for name in ("rsv", "nugget", "partial_sill", "sill", "phi"):
-        rows[reportable.heading(name, data.attrs)] = _pair(
-            findings.parameters[name], without[PARAMETERS.index(name)], reportable.scale_of(name)
-        )
-    shown = {name: pair for name, pair in rows.items() if pair is not None}
-    return pd.DataFrame(shown, ["All records", "Without them"]).T
+    cells = {row.heading: row.cells for row in _rows(data, findings)}
+    return pd.DataFrame(cells, ["All records", "Without them"]).T
 
 
-def _plainly(value: float, places: int) -> str:
-    return reportable.DASH if isnan(value) else f"{value:.{places}f}"
-
-
-def _pair(quantity: Quantity, without: float, scale: int = 1) -> list[str] | None:
-    """Write any estimate as the other tables do, and the one without the outliers to match."""
-    if isnan(quantity.estimate):
-        return None
-    own = labels.rounded(*quantity.numbers, scale)[0]
-    if isnan(without):
-        return [own, reportable.DASH]
-    return [own, labels.rounded_like(without, *quantity.numbers, scale)]
+def changes(data: xr.Dataset, findings: Findings) -> dict[str, float]:
+    """Return by how many percent those estimates move. Phi and rsv would repeat two others."""
+    rows = [row for row in _rows(data, findings) if row.before > 0 and not isnan(row.after)]
+    repeated = {"phi", "rsv"} if findings.neighbours is not None else {"phi"}
+    return {
+        row.name: 100 * (row.after / row.before - 1) for row in rows if row.name not in repeated
+    }
 
 
 def stored(before: Headline, after: Headline) -> dict[str, tuple[str, Floats]]:

@@ -2,6 +2,7 @@
 
 from ..base import Kind, data_of, notes_of
 from ..display import labels
+from ..display.labels import listed
 from ..empirical import Binning
 from ..fitting import Fit, Known, Settings, coefficients, tables
 from ..fitting.certainty import certainty
@@ -11,8 +12,7 @@ from ..resampling.stream import Drawing, Whitening
 from ..sample import Description
 from . import agreement, phrases
 from .analysis import Analysis
-from .contrast import Contrast, differing
-from .phrases import listed
+from .groups import Groups
 
 _REFERENCES = {
     "Cressie and Hawkins": (
@@ -69,10 +69,9 @@ def bins(analysis: Analysis) -> str:
     """Describe the bins."""
     binning = Binning.of(analysis.vario)
     if binning.edges is None:
-        longest = phrases.with_unit(analysis, labels.number(binning.max_dist))
+        longest = phrases.exact_distances(analysis, [binning.max_dist])
         return f"{binning.n_bins} equal bins up to {longest}"
-    ends = listed(list(map(labels.number, binning.ends)))
-    return f"bins ending at {phrases.with_unit(analysis, ends)}"
+    return f"bins ending at {phrases.exact_distances(analysis, binning.ends.tolist())}"
 
 
 def methods(analysis: Analysis, seed: int, version: str) -> str:
@@ -102,16 +101,20 @@ def methods(analysis: Analysis, seed: int, version: str) -> str:
 
 def _the_data(analysis: Analysis) -> list[str]:
     about, attrs = Description.of(analysis.vario), data_of(analysis.vario).attrs
-    words = f"We analysed {phrases.outcome(analysis)} in {about.n_points:,} records"
+    outcome = labels.with_unit(phrases.outcome(analysis), about.value_unit)
+    words = f"We analysed {outcome} in {about.n_points:,} records"
     if about.n_places not in (None, about.n_points):
         words += f" at {about.n_places:,} locations"
     if analysis.subset:
         words += f" ({analysis.subset})"
     if about.n_dropped:
-        words += f", after excluding {about.n_dropped:,} with missing data"
-        if any(note.kind is Kind.NO_RESIDUAL for note in notes_of(analysis.vario)):
-            words += " or no residual"
+        words += f", after excluding {_excluded(analysis)}"
     said = [f"{words}."]
+    if analysis.binary:
+        said.append(
+            "The outcome is binary. The model is linear in the risk (a linear probability model), "
+            "and not logistic."
+        )
 
     if about.random_groups:
         said.append(
@@ -135,6 +138,23 @@ def _the_data(analysis: Analysis) -> list[str]:
     elif "lon_column" in attrs:
         said.append("Longitude and latitude were projected onto a local flat map.")
     return said
+
+
+def _excluded(analysis: Analysis) -> str:
+    about = Description.of(analysis.vario)
+    unexplained = about.n_without_residual or 0
+    missing = about.n_dropped - unexplained
+    has_both = any(note.kind is Kind.NO_RESIDUAL for note in notes_of(analysis.vario))
+    if about.n_without_residual is None and has_both:  # an early release counted them together
+        return f"{missing:,} with missing data or no residual"
+    reasons = []
+    if missing:
+        reasons.append(f"{missing:,} with missing data")
+    if unexplained:
+        reasons.append(
+            f"{unexplained:,} that the regression fitted exactly, as in a category of one"
+        )
+    return listed(reasons)
 
 
 def _the_test(analysis: Analysis) -> list[str]:
@@ -238,12 +258,14 @@ def _by_bootstrap(boot: Bootstrap) -> list[str]:
 def results(analysis: Analysis) -> str:
     """Return the results paragraph."""
     said = [*_the_evidence(analysis), *_the_estimates(analysis)]
+    if analysis.binary:
+        said.insert(0, f"The outcome had {analysis.binary.words()}.")
     if analysis.reml and analysis.findings.structure.shown_between_sites:
         said += _the_shape(analysis.reml)
     said += agreement.between_methods(analysis)
     said += agreement.between_bins(analysis)
     if analysis.groups:
-        said.append(_the_groups(analysis.groups))
+        said.append(Groups(analysis.groups).sentence())
     if analysis.diagnosis:
         flagged = data_of(analysis.diagnosis)["flagged"].to_series()
         raised = listed([words for check, words in _CHECKS.items() if flagged[check]])
@@ -304,16 +326,6 @@ def _the_shape(reml: Fit) -> list[str]:
         f"The range was longest at {bearing} degrees clockwise from north, and the ratio of the "
         f"shortest range to it was {shortest}."
     ]
-
-
-def _the_groups(groups: Contrast) -> str:
-    names = differing(groups)
-    found = "no difference was shown"
-    if names is None:
-        found = "no difference could be tested"
-    elif names:
-        found = f"a difference was shown in {listed(names)}"
-    return f"Between the {data_of(groups).sizes['group']} groups, {found}."
 
 
 def references(text: str) -> list[str]:

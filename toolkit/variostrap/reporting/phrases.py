@@ -1,42 +1,40 @@
 """The pieces that a report's sentences are made of."""
 
-import re
-from math import isfinite
+import json
+from collections.abc import Sequence
 
 from ..base import data_of
 from ..display import labels
+from ..display.labels import Unit, listed
 from ..fitting import Known, Quantity, Settings
 from ..sample import Description
 from .analysis import Analysis
 
-_KILOMETRES_FROM = 2000  # metres
-
-
-def listed(items: list[str]) -> str:
-    """Join items as a sentence does."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+_COORDINATES = ("x_column", "y_column", "lon_column", "lat_column")
 
 
 def outcome(analysis: Analysis) -> str:
     """Return the name of what was measured."""
-    return Description.of(analysis.vario).outcome
+    return analysis.label or Description.of(analysis.vario).outcome
 
 
 def covariates(analysis: Analysis) -> str:
     """Return what was adjusted for, or nothing."""
     attrs = data_of(analysis.vario).attrs
-    if Description.of(analysis.vario).random_groups:
+    about = Description.of(analysis.vario)
+    if about.random_groups:
         return "the covariates and the random effects of a mixed model"
-    if "formula" not in attrs:
-        return "the covariates" if outcome(analysis) != attrs["name"] else ""
-    right = re.sub(r"^(`[^`]*`|[^~])*~", "", attrs["formula"]).strip()
-    if not re.fullmatch(r"(`[^`]*`|[\w.\s+]|\([^()+]*\))*", right):
-        return right
-    terms = [
-        re.sub(r"^(?:C|factor)\((.*)\)$", r"\1", term.strip())
-        for term in re.findall(r"(?:`[^`]*`|[^+])+", right)
-    ]
-    return listed([re.sub("`(`?)", r"\1", term) for term in terms if term not in ("0", "1")])
+    if "formula" not in attrs:  # a statsmodels model, or none
+        return "the covariates" if about.residuals else ""
+    if "covariates" not in attrs:  # an early release kept the formula alone
+        right = attrs["formula"].rpartition("~")[2].strip()
+        return "" if right == "1" else right
+    names = json.loads(attrs["covariates"])
+    axes = [attrs[key] for key in _COORDINATES if key in attrs] or ["geometry.x", "geometry.y"]
+    if set(axes) <= set(names):
+        names = [name for name in names if name not in axes]
+        names.append(f"a linear drift in {listed(axes)}")
+    return listed(names)
 
 
 def subject(analysis: Analysis) -> str:
@@ -68,7 +66,7 @@ def variance(analysis: Analysis) -> str:
 
 def percent(share: float) -> str:
     """Write a share."""
-    return f"{share:.0%}" if share >= 0.0095 or share < 0.0005 else f"{share:.1%}"
+    return f"{labels.percentage(share)}%"
 
 
 def share(quantity: Quantity) -> str:
@@ -89,20 +87,19 @@ def correlation(quantity: Quantity, interval: str = "") -> str:
 
 def distance(analysis: Analysis, quantity: Quantity) -> str:
     """Write a distance with its interval and its unit, or nothing if it is unknown."""
-    first = next((x for x in quantity.numbers if isfinite(x) and x), 0)
-    scale, unit = _unit(analysis, first)
+    unit, scale = _unit(analysis, *quantity.numbers)
     return _amount(quantity.known, *labels.rounded(*quantity.numbers, scale), unit=f" {unit}")
 
 
 def rough_distance(analysis: Analysis, value: float) -> str:
     """Write one distance to two digits, with its unit."""
-    scale, unit = _unit(analysis, value)
+    unit, scale = _unit(analysis, value)
     return f"{_two_digits(value * scale)} {unit}"
 
 
 def rough_span(analysis: Analysis, shortest: float, longest: float) -> tuple[str, str]:
     """Write two distances to two digits. Only the second has the unit, which both share."""
-    scale, unit = _unit(analysis, longest)
+    unit, scale = _unit(analysis, longest)
     return _two_digits(shortest * scale), f"{_two_digits(longest * scale)} {unit}"
 
 
@@ -110,9 +107,10 @@ def _two_digits(value: float) -> str:
     return labels.number(float(f"{value:.2g}"))
 
 
-def with_unit(analysis: Analysis, written: str) -> str:
-    """Add the coordinates' own unit to a distance."""
-    return f"{written} {_unit(analysis, 0)[1]}"
+def exact_distances(analysis: Analysis, values: Sequence[float]) -> str:
+    """Write a list of distances in full, and then their unit."""
+    unit, scale = _unit(analysis, max(values) / 5)  # 2,796 m reads better than 2.796 km
+    return f"{listed([labels.number(value * scale) for value in values])} {unit}"
 
 
 def neighbours(analysis: Analysis) -> str:
@@ -124,12 +122,9 @@ def neighbours(analysis: Analysis) -> str:
     return words
 
 
-def _unit(analysis: Analysis, value: float) -> tuple[float, str]:
-    """Return the factor and the unit in which to write a distance."""
-    unit = Description.of(analysis.vario).unit
-    if unit == "m" and value >= _KILOMETRES_FROM:
-        return 0.001, "km"
-    return 1, unit or "coordinate units"
+def _unit(analysis: Analysis, *values: float) -> Unit:
+    """Return the unit in which a sentence has a distance."""
+    return labels.distance_unit(Description.of(analysis.vario).unit or "coordinate units", *values)
 
 
 def _amount(

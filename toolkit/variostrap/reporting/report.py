@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from itertools import takewhile
 from typing import Any, Self, cast
 
 import numpy as np
@@ -20,18 +19,20 @@ from ..base import (
     build,
     cautioned,
     checks,
+    data_of,
     inherited,
     limits,
     replacing,
 )
 from ..base.result import packed, unpacked
-from ..display import Summary, canvas, document, journal, word
+from ..display import Summary, canvas, document, journal, raster, word
 from ..fitting import Fit
 from ..numerics import PARAMETERS
 from ..resampling import Bootstrap, Filter, Rule
 from ..sample import Sample
 from . import contents, manuscript, reportable
 from .analysis import REML, Analysis, analyse
+from .binary import Binary
 from .cautions import cautions
 from .diagnosis import Diagnosis
 
@@ -62,8 +63,22 @@ class Report(Result, kind="report"):
         vario = cast(Fit, diagnosis.fit if diagnosis else source).variogram
         wls, reml = (unpacked(groups, prefix, vario) for prefix in ("wls_", "reml_"))
         wls, boot = (wls.fit, wls) if isinstance(wls, Bootstrap) else (wls, None)
-        parts = diagnosis, unpacked(groups, "groups_"), data, json.loads(data.failures), data.subset
-        return build(cls, data, source, _analysis=Analysis(vario, reml, wls, boot, *parts))
+        analysis = Analysis(
+            vario,
+            reml,
+            wls,
+            boot,
+            diagnosis,
+            groups=unpacked(groups, "groups_"),
+            other_bins=data,
+            failures=json.loads(data.failures),
+            subset=data.subset,
+            label=data.attrs.get("label", ""),
+        )
+        report = build(cls, data, source, _analysis=analysis)
+        if "prevalence" in data.attrs:
+            analysis.binary = Binary.of(report)
+        return report
 
     @property
     def fit(self) -> Fit | None:
@@ -91,15 +106,18 @@ class Report(Result, kind="report"):
         sections = contents.prose(self._analysis, self._data.seed, self._data.version)
         return document.plain([part for section in sections.values() for part in section])
 
-    def _parts(self, dpi: int | None, include_data: bool = False) -> list[document.Part]:
+    def _contents(self, dpi: int | None, include_data: bool = False) -> contents.Contents:
         if not isinstance(include_data, bool | np.bool_):
             raise ValueError(f"include_data must be True or False, not {include_data!r}.")
         about = self._data.seed, self._data.version
-        return contents.Contents(self._analysis, *about, include_data=include_data, dpi=dpi).parts
+        return contents.Contents(self._analysis, *about, include_data=include_data, dpi=dpi)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table as numbers, rounded to their uncertainty. Exports add the methods."""
-        table = pd.concat(contents.estimates(self._analysis, reportable.rounded), axis=1)
+        attrs = data_of(self._analysis.main).attrs
+        found = self._analysis.by_method
+        parts = {name: reportable.rounded(one.parameters, attrs) for name, one in found.items()}
+        table = pd.concat(parts, axis=1)
         table.columns = [" ".join(names) for names in table.columns]
         methods = manuscript.methods(self._analysis, self._data.seed, self._data.version)
         return cautioned(table, [methods, *self.notes])
@@ -133,7 +151,7 @@ class Report(Result, kind="report"):
         if not str(path).lower().endswith((f".{kind}", f".{kind[:3]}")):  # it may be the data's
             raise ValueError(f"Give the file a name that ends in .{kind}, not {str(path)!r}.")
         with replacing(path) as temporary:
-            temporary.write_bytes(exported(self, include_data)[kind]())
+            temporary.write_bytes(file_of(for_export(self, include_data), kind))
 
     def _panels(self) -> dict[str, canvas.Panel]:
         return {"variogram": contents.panel(self._analysis)}
@@ -146,26 +164,23 @@ class Report(Result, kind="report"):
         return Summary(contents.title(self._analysis), {}, {"Estimates": self.to_frame()})
 
     def _repr_html_(self) -> str:
-        return document.fragment(self._parts(canvas.DPI))
+        return document.fragment(self._contents(raster.DPI).parts)
 
     def __repr__(self) -> str:
         """Write the report without its figures."""
-        return document.plain(self._parts(None))
+        return document.plain(self._contents(None).parts)
 
 
-def opening(result: Report) -> list[document.Part]:
-    """Return the answer and the table, which stand before the first heading."""
-    parts = result._parts(None)[2:]  # noqa: SLF001  (its own module)
-    return list(takewhile(lambda part: getattr(part, "role", "") != "heading", parts))
+def for_export(result: Report, include_data: bool = False) -> contents.Contents:
+    """Return a report's contents, with figures that are fit to print."""
+    return result._contents(300, include_data)  # noqa: SLF001  (its own module)
 
 
-def exported(result: Report, include_data: bool = False) -> dict[str, Any]:
-    """Return, by suffix, a function that gives the content of each kind of file."""
-    parts, title = result._parts(300, include_data), contents.title(result._analysis)  # noqa: SLF001
-    return {
-        "html": lambda: document.page(title, parts).encode("utf-8", "replace"),
-        "docx": lambda: word.docx_bytes(title, parts),
-    }
+def file_of(made: contents.Contents, suffix: str) -> bytes:
+    """Return the content of a file that ends in ``html`` or in ``docx``."""
+    if suffix == "html":
+        return document.page(made.title, made.parts).encode("utf-8", "replace")
+    return word.docx_bytes(made.title, made.parts)
 
 
 def report(
@@ -177,6 +192,7 @@ def report(
     estimator: str = "matheron",
     groups: Mapping[Any, Sample] | None = None,
     subset: str = "",
+    label: str = "",
     n_replicates: int = 1000,
     filter: Filter | None = None,
     rng: checks.Seed = None,
@@ -196,9 +212,13 @@ def report(
     max_dist, n_bins, edges, estimator
         As for `variogram`.
     groups : dict, optional
-        A sample for each group, by its label. The report then adds their `contrast`.
+        A sample for each group, by the name that the text is to give it, such as ``"year 2019"``.
+        The report then adds their `contrast`.
     subset : str, optional
         Which of a table's records the sample holds, such as ``"town = Essen"``, for the text.
+    label : str, optional
+        What the text calls the outcome, such as ``"birth weight"``. By default, its column's name.
+        Its unit is the sample's `value_unit`.
     n_replicates, rng, n_jobs, progress
         As for `bootstrap`.
     filter : CheckFilter or QuantileFilter, optional
@@ -232,6 +252,7 @@ def report(
     resampling = {"n_replicates": size, "rng": seed, "n_jobs": batches.cores(n_jobs)}
     found = analyse(sample, bins, options, groups, filter, resampling, progress)
     found.subset = str(subset)
+    found.label = " ".join(str(label or "").split())
     if found.reml is None:
         announce([Note(Kind.FAILURE, f"REML could not be run. {found.failures[REML]}")])
     return build(Report, _dataset(found, seed), found.diagnosis or found.main, _analysis=found)
@@ -249,6 +270,9 @@ def _dataset(found: Analysis, seed: int) -> xr.Dataset:
         "seed": seed,
         "version": __version__,
         "subset": found.subset,
+        "label": found.label,
         "failures": json.dumps(found.failures),
     }
+    if found.binary:
+        attrs |= found.binary.attrs()
     return xr.Dataset({**data, **found.other_bins.data_vars}, coords, attrs)

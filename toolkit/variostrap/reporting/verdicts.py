@@ -27,11 +27,38 @@ _COMPASS = [
 ]
 
 
+class Fix(NamedTuple):
+    """A remedy as the app applies it: its button's `label`, and what it changes.
+
+    Attributes
+    ----------
+    options : dict or None
+        All options of the new fit, unless they stay.
+    drift : str
+        The axes along which to adjust for a drift.
+    shift : float or None
+        What to add before taking the logarithm, if that is to be taken.
+    leaves_out : bool
+        Whether the records that stand out go.
+    """
+
+    label: str
+    options: dict[str, Any] | None = None
+    drift: str = ""
+    shift: float | None = None
+    leaves_out: bool = False
+
+
 class Verdict(NamedTuple):
-    """A sentence, and code that takes the fit to be ``fit`` and the user's table ``table``."""
+    """A sentence, and its remedy: as `code`, as `advice` that follows it, and as a `fix`.
+
+    The code takes the fit to be ``fit``, and the user's table ``table``.
+    """
 
     sentence: str
     code: str = ""
+    advice: str = ""
+    fix: Fix | None = None
 
 
 def verdict(check: str, data: xr.Dataset, fit: Fit) -> Verdict:
@@ -41,10 +68,23 @@ def verdict(check: str, data: xr.Dataset, fit: Fit) -> Verdict:
     return _WRITERS[check](data, fit, flagged, words)
 
 
-def _refit(fit: Fit, drop: tuple[str, ...] = (), **changes: Any) -> str:
+def _options(fit: Fit, drop: tuple[str, ...] = (), **changes: Any) -> dict[str, Any]:
+    """Return the options of a fit, with some dropped and some changed."""
     options = stated(Settings.of(fit), Size.of(fit)) | changes
-    drop += ("weights",) * (options.get("method") == "reml")
-    return call("vs.fit", "fit.variogram", **{k: v for k, v in options.items() if k not in drop})
+    if options.get("method") == "reml":
+        drop += ("weights",)
+    return {name: value for name, value in options.items() if name not in drop}
+
+
+def _refit(fit: Fit, drop: tuple[str, ...] = (), **changes: Any) -> str:
+    return call("vs.fit", "fit.variogram", **_options(fit, drop, **changes))
+
+
+def _another_fit(sentence: str, label: str, options: dict[str, Any], advice: str = "") -> Verdict:
+    """Return a verdict whose remedy is a fit with these options."""
+    return Verdict(
+        sentence, call("vs.fit", "fit.variogram", **options), advice, Fix(label, options)
+    )
 
 
 def _adjusted(fit: Fit, outcome: str = "{}", axes: str = "") -> str:
@@ -66,8 +106,10 @@ def _adjusted(fit: Fit, outcome: str = "{}", axes: str = "") -> str:
     sample = call("vs.adjust", "table", literal(formula), **options)
     if "missing_codes" in attrs:
         sample = f"{sample[:-1]}, missing={attrs['missing_codes']})"
-    refit = _refit(fit, ("fixed",), method="reml")
-    return refit.replace("fit.variogram", f"vs.variogram({sample})", 1) + remark
+    return (
+        call("vs.fit", f"vs.variogram({sample})", **_options(fit, ("fixed",), method="reml"))
+        + remark
+    )
 
 
 def ticked(name: str) -> str:
@@ -95,7 +137,7 @@ def _structure(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
         )
     sentence += ", so do not report the range."
     if settings.method == "reml":
-        sentence += " The correlogram says how much could have been missed."
+        sentence += " The upper bounds say how much could have been missed."
         return Verdict(sentence, "fit.correlogram()")
     return Verdict(f"{sentence} REML says how much could have been missed.", _reml(fit))
 
@@ -112,6 +154,8 @@ def _trend(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
         f"The values rise towards the {towards} by more than correlation explains ({p}), which "
         "inflates the sill and the range.",
         _adjusted(fit, axes=data.trend_axes),
+        "Adjust for a drift, by adding the coordinates to the covariates.",
+        Fix("Adjust for a drift", drift=data.trend_axes),
     )
 
 
@@ -130,10 +174,12 @@ def _direction(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
         drop.append("model")
     if settings.estimates_smoothness:  # the two are not estimated together
         changes["smoothness"] = float(f"{settings.fitted_smoothness:.2g}")
-    return Verdict(
+    return _another_fit(
         f"Records stay alike over longer distances in one direction than in another ({p}), so one "
         "range does not describe them.",
-        _refit(fit, tuple(drop), **changes),
+        "Allow a direction",
+        _options(fit, tuple(drop), **changes),
+        "Allow a direction, by fitting an anisotropic model.",
     )
 
 
@@ -157,24 +203,27 @@ def _shape(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
         ranking += f", by {lead:.0f} in AIC"
     elif lead:
         ranking += ", by too little to matter"
-    better = _refit(fit, ("smoothness",), model=best)
+    better = f"Fit the {labels.model_name(best)} model", _options(fit, ("smoothness",), model=best)
     if not flagged and lead >= 10:
-        return Verdict(f"No misfit of the {name} model was shown ({p}), but {ranking}.", better)
+        sentence = f"No misfit of the {name} model was shown ({p}), but {ranking}."
+        return _another_fit(sentence, *better, "Fit that model instead.")
     if not flagged:
         return Verdict(f"The {name} model suits the bins ({p}), and {ranking}.")
 
     wrong = f"The bins depart from the {name} curve by more than chance ({p})"
     if settings.fixed:
-        return Verdict(f"{wrong}, perhaps because of what is fixed.", _refit(fit, ("fixed",)))
+        sentence = f"{wrong}, perhaps because of what is fixed."
+        return Verdict(sentence, _refit(fit, ("fixed",)), "Leave all parameters free.")
     remedy = "Estimate the smoothness, so that the intervals allow for other shapes."
     free = {"method": "reml", "model": "matern", "smoothness": ESTIMATE}
     if Binning.of(fit).sector:  # REML takes all directions
-        return Verdict(f"{wrong}, and {ranking}.", better)
+        return _another_fit(f"{wrong}, and {ranking}.", *better)
     if settings.anisotropic:
-        remedy = "Estimate the smoothness without a direction, and then pass that number."
+        remedy = "Estimate the smoothness without a direction, and then fix it at that value."
     if lead >= 4:
         wrong += f", and {ranking}"
-    return Verdict(f"{wrong}. {remedy}", _refit(fit, ("anisotropic",), **free))
+    options = _options(fit, ("anisotropic",), **free)
+    return _another_fit(f"{wrong}. {remedy}", "Estimate the smoothness", options)
 
 
 def _distribution(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
@@ -188,6 +237,10 @@ def _distribution(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
             f"The residuals are not Gaussian ({shape}), and a logarithm would help: it leaves "
             f"{round(data.log_skewness, 1) + 0:.1f} and {round(data.log_kurtosis, 1) + 0:.1f}.",
             _adjusted(fit, f"log({{}} + {shift:g})" if shift else "log({})"),
+            f"Analyse the logarithm, after adding {shift:g}."
+            if shift
+            else "Analyse the logarithm.",
+            Fix("Take the logarithm", shift=shift),
         )
     what = "The values take few levels" if data.discrete else "The residuals are not Gaussian"
     log = "would not help" if data.log_tried else "does not apply to them"
@@ -226,7 +279,8 @@ def _influence(data: xr.Dataset, fit: Fit, flagged: bool, p: str) -> Verdict:
         advice += ", though so many may just be a long tail"
     # The code goes into exports, so it looks the rows up instead of naming them.
     code = 'table.iloc[vs.diagnose(fit).dataset["row"].values]' if "row" in data else ""
-    return Verdict(f"{found}, and without {them} {effect}, so {advice}.", code)
+    fix = Fix(f"Leave {them} out", leaves_out=True)
+    return Verdict(f"{found}, and without {them} {effect}, so {advice}.", code, fix=fix)
 
 
 _WRITERS = {

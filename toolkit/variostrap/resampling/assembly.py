@@ -7,9 +7,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import Kind, Note, announce, batches, checks, data_of, inherited, limits
+from ..base import (
+    Kind,
+    Note,
+    Refusal,
+    Remedy,
+    announce,
+    batches,
+    checks,
+    data_of,
+    inherited,
+    limits,
+)
+from ..display import labels
+from ..empirical.variogram import about_max_dist
 from ..numerics import PARAMETERS, Draws
-from .cautions import cautions
+from .cautions import RAISE_TAU, cautions
 from .filters import KINDS, Filter, Rule
 from .selection import Selection
 from .stream import Stream, Whitening
@@ -38,20 +51,23 @@ def complete(
             if not np.allclose(now, then, 1e-5):
                 # Another release drew those from another model, and the two must not be mixed.
                 whitening, (draws, interrupted) = None, more(stream.empty())
-    if cause := stream.broken(draws):
-        raise ValueError(cause)
+    if refusal := stream.broken(draws):
+        raise refusal
     notes, cap = [], stream.cap(rule.needed(size))
     available = rule.available(draws[:cap])
     if available < size and not interrupted:
-        raise ValueError(_why_capped(rule, draws[:cap], size))
+        raise _capped(rule, draws[:cap], size)
     if available < size:
         if available < 2:
             raise KeyboardInterrupt
         words = (
-            f"Interrupted: this result rests on {available:,} of the {size:,} replicates asked "
-            f"for. To finish the run, call .extend({size}), or in the explorer press Bootstrap."
+            f"Interrupted: this result rests on {available:,} of the {size:,} replicates asked for."
         )
-        notes.append(Note(Kind.BOOTSTRAP, words))
+        remedy = Remedy(
+            f"To finish the run, call .extend({size}), or in the explorer press Bootstrap.",
+            control="To finish the run, press “Bootstrap”.",
+        )
+        notes.append(Note(Kind.BOOTSTRAP, words, remedy=remedy))
         size = available
 
     chosen, whitening = Selection(stream, rule, draws, size), whitening or stream.whitening()
@@ -76,11 +92,14 @@ def complete(
     return xr.Dataset(data, coords, attrs), draws
 
 
-def _why_capped(rule: Rule, draws: Draws, size: int) -> str:
+def _capped(rule: Rule, draws: Draws, size: int) -> Refusal:
     counts = pd.Series(rule.reasons(draws)).value_counts().drop("ok", errors="ignore")
-    reasons = ", ".join(f"{count:,} {reason}" for reason, count in counts.items())
-    remedy = "Raise tau" if counts.index[0] == "sill_too_large" else "Try other max_dist and n_bins"
-    return (
+    reasons = ", ".join(f"{count:,} ({labels.status(reason)})" for reason, count in counts.items())
+    remedy = about_max_dist("Try another {}, or other bins.")
+    if counts.index[0] == "sill_too_large":
+        remedy = RAISE_TAU
+    cause = (
         f"Stopped at the cap of {len(draws):,} draws: only {rule.passes(draws).sum():,} passed, "
-        f"and {rule.needed(size):,} are needed. Rejected: {reasons}. {remedy}."
+        f"and {rule.needed(size):,} are needed. Rejected: {reasons}."
     )
+    return Refusal(cause, remedy)

@@ -10,6 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from ..base import (
+    Refusal,
+    Remedy,
     Result,
     batches,
     build,
@@ -323,14 +325,18 @@ def bootstrap(
     checks.instance(fit, Fit, "vs.fit(vario)")
     checks.choice("compat", compat, [None, "egocor"])
     if Settings.of(fit).anisotropic:
-        raise ValueError(
+        raise Refusal(
             "A bootstrap does not repeat the search for a direction, so its intervals would be too "
-            "narrow. Use the fit's own interval() and anisotropy."
+            "narrow.",
+            Remedy("Use the fit's own interval() and anisotropy.", "Use the fit's own intervals."),
         )
     if Settings.of(fit).estimates_smoothness:
-        raise ValueError(
+        raise Refusal(
             "A bootstrap does not repeat the search for the smoothness, so its intervals would be "
-            "too narrow. Use the fit's own interval() and correlogram()."
+            "too narrow.",
+            Remedy(
+                "Use the fit's own interval() and correlogram().", "Use the fit's own intervals."
+            ),
         )
     advice.all_directions(fit, "A bootstrap")
     if fit.status != "ok":

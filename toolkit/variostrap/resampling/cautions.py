@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from ..base import Kind, Note, central
+from ..base import Kind, Note, Remedy, central
 from ..display import labels
 from ..empirical import evidence
 from ..numerics import OK, PARAMETERS, Draws
 from .filters import SILL
 from .selection import Selection
 from .stream import Stream, Whitening
+
+RAISE_TAU = Remedy(
+    "Raise tau or improve the fit.",
+    "Raise τ or improve the fit.",
+    "Raise the “Sill limit τ”, or improve the fit.",
+)
 
 
 def outdated(stream: Stream, whitening: Whitening, draws: Draws) -> str:
@@ -35,12 +41,12 @@ def cautions(chosen: Selection, whitening: Whitening) -> list[Note]:
     elif rule.alpha < 1:
         words = (
             "The quantile filter drops the largest estimates, so intervals from those that it "
-            "keeps (plain=True) are too narrow: do not report them. The intervals in the table "
-            "use the dropped ones too."
+            "keeps would be too narrow. The intervals in the table use the dropped ones too."
         )
-        notes.append(Note(Kind.BOOTSTRAP, words))
+        remedy = Remedy("Those of plain=True do not, so do not report them.")
+        notes.append(Note(Kind.OWN_DISPLAY, words, remedy=remedy))
     if len(chosen.estimates) < 100:
-        words = "Fewer than 100 replicates give rough errors and intervals that are too narrow."
+        words = "Fewer than 100 replicates give rough results, and intervals that are too narrow."
         notes.append(Note(Kind.BOOTSTRAP, words))
     elif not stream.egocor and fit.relative_bias <= rule.tau:
         lower, upper = central(chosen.untrimmed[:, SILL], 0.98)
@@ -57,19 +63,19 @@ def cautions(chosen: Selection, whitening: Whitening) -> list[Note]:
             "seed can change it by more than its Monte Carlo error says. Report the interval "
             "instead."
         )
-        notes.append(Note(Kind.BOOTSTRAP, words))
+        notes.append(Note(Kind.OWN_DISPLAY, words))
     if (passed := rule.passes(draws).mean()) < 0.5:
         words = (
             f"Only {passed:.0%} of the draws passed ({(draws.code != OK).mean():.0%} had no usable "
-            "fit). The standard errors describe that minority, and may understate the uncertainty."
+            "fit). The results describe that minority, and may understate the uncertainty."
         )
         notes.append(Note(Kind.BOOTSTRAP, words))
     if fit.relative_bias > rule.tau:
         words = (
             f"The original fit would itself fail the check: its sill is {fit.relative_bias:.3g} "
-            f"times the sample variance, and tau is {rule.tau:g}. Raise tau or improve the fit."
+            f"times the sample variance, and τ is {rule.tau:g}."
         )
-        notes.append(Note(Kind.BOOTSTRAP, words))
+        notes.append(Note(Kind.BOOTSTRAP, words, remedy=RAISE_TAU))
     if whitening.score_refitted:
         words = (
             "The fitted curve misjudges how much records differ, as a rule those at the same "
@@ -80,7 +86,7 @@ def cautions(chosen: Selection, whitening: Whitening) -> list[Note]:
     if not whitening.score_has_sill:
         words = (
             "The variogram of the values' ranks does not level off, so the replicates were drawn "
-            "with a range as long as the bins reach. Treat the standard errors as rough, and look "
+            "with a range as long as the bins reach. Treat the results as rough, and look "
             "for a trend across the region."
         )
         notes.append(Note(Kind.BOOTSTRAP, words))

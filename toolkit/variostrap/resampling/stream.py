@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..base import Record, batches, data_of, limits
+from ..base import Record, Refusal, Remedy, batches, data_of, limits
 from ..empirical import held_lags
 from ..fitting import Fit, Settings, method_of
 from ..numerics import PARAMETERS, Floats, single_blas_thread
@@ -75,27 +75,32 @@ class Stream:
         estimate, gamma = np.empty((0, len(PARAMETERS))), np.empty((0, self.bins))
         return Draws(estimate, np.empty(0, np.int8), gamma, np.empty(0))
 
-    def broken(self, draws: Draws) -> str:
+    def broken(self, draws: Draws) -> Refusal | None:
         """Return why these replicates do not resemble the data, if they do not."""
         if self.variance is None or len(draws) < BATCH:
-            return ""
+            return None
         ratio = draws.variance[:BATCH].mean() / self.variance
         if 0.5 < ratio < 2:
-            return ""
-        return (
+            return None
+        return Refusal(
             f"The replicates have {ratio:.2g} times the variance of the data, so they cannot stand "
             "in for it. The usual causes are a trend across the region, a few extreme values, or "
-            "very few locations. Remove the trend with vs.adjust, take logarithms, or use the "
-            'intervals of vs.fit(..., method="reml").'
+            "very few locations.",
+            Remedy(
+                "Remove the trend with vs.adjust, take logarithms, or use the intervals of "
+                'vs.fit(..., method="reml").',
+                "Adjust for a drift, take logarithms, or rely on REML.",
+            ),
         )
 
     def cap(self, needed: int) -> int:
         """Return the most draws that are spent on finding `needed` replicates."""
         most = limits.most_replicates(self.bins)
         if needed > most:
-            raise ValueError(
+            raise Refusal(
                 f"This takes {needed:,} replicates, more than the limit of {most:,} at "
-                f"{self.bins} bins. Lower n_replicates, or raise alpha."
+                f"{self.bins} bins.",
+                Remedy("Lower n_replicates, or raise alpha.", "Ask for fewer replicates."),
             )
         return min(max(20 * needed, 2000), 2 * limits.STORED_VALUES // self.bins)
 

@@ -8,27 +8,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Kind, Note, Severity
+from ..base import Kind, Note, Refusal, Remedy, Severity
 from ..numerics import Floats
 
 Missing = float | str | Iterable[float | str] | Mapping[str, Any] | None
 
 NOTES = "variostrap_notes"  # the key in a table's attrs for cautions from reading it
 BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null"})
+_DECLARE = Remedy(
+    "Correct it, or if it stands for a missing value, declare it with missing=.",
+    "Correct it, or if it stands for a missing value, type it under “Missing codes”.",
+)
 
 
 class Unusable(str):
     """A cell that does no harm until its column is used."""
 
     reason = "holds a list or another object, not one value. Make a column of plain values."
+    remedy = Remedy()
 
 
 class Ambiguous(Unusable):
     """A cell that is a number only once its decimal mark is known."""
 
-    reason = (
-        "may hold a decimal mark or a thousands separator, and it is unclear which. Read the file "
-        'with decimal="." or decimal=",", and write all numbers in the column that way.'
+    reason = "may hold a decimal mark or a thousands separator, and it is unclear which."
+    remedy = Remedy(
+        'Read the file with decimal="." or decimal=",", and write all numbers in the column that '
+        "way.",
+        "Choose the “Decimal mark”, and write all numbers in the column that way.",
     )
 
 
@@ -51,7 +58,8 @@ def check_usable(column: pd.Series, kind: type[Unusable] = Unusable) -> None:
     """Refuse a column that holds a cell of this `kind`."""
     for position, cell in enumerate(column if column.dtype == object else ()):
         if isinstance(cell, kind):
-            raise ValueError(f"{place(column, position)}: {str(cell)[:60]!r} {cell.reason}")
+            cause = f"{place(column, position)}: {str(cell)[:60]!r} {cell.reason}"
+            raise Refusal(cause, cell.remedy)
 
 
 def truth_values(column: pd.Series) -> pd.Series | None:
@@ -185,11 +193,12 @@ def to_numbers(column: pd.Series) -> Floats:
             continue
         value = parse(text := fold(cell), ".")
         if "," in text and re.fullmatch(r"[\d,. +-]+", text):
-            raise ValueError(f"{place(column, position)}: {cell!r} {Ambiguous.reason}")
+            raise Refusal(
+                f"{place(column, position)}: {cell!r} {Ambiguous.reason}", Ambiguous.remedy
+            )
         if value is None:
-            raise ValueError(
-                f"{place(column, position)}: {str(cell)[:60]!r} is not a number. Correct it, or "
-                "if it stands for a missing value, declare it with missing=."
+            raise Refusal(
+                f"{place(column, position)}: {str(cell)[:60]!r} is not a number.", _DECLARE
             )
         values[position] = value
     return values
@@ -201,22 +210,18 @@ def measured(column: pd.Series, missing: Missing, notes: list[Note]) -> Floats:
     # Losses hold fourth powers, which must not overflow.
     for position in np.flatnonzero(np.abs(values) > 1e50)[:1]:
         kind = "infinite" if np.isinf(values[position]) else "too large to compute with"
-        raise ValueError(
-            f"{place(column, position)}: {values[position]} is {kind}. Correct it, or declare it "
-            "with missing=."
-        )
+        raise Refusal(f"{place(column, position)}: {values[position]} is {kind}.", _DECLARE)
     for code in _likely_codes(values[~np.isnan(values)]):
         rows = np.flatnonzero(values == code)
         found = f"like a code for a missing value ({len(rows):,} in all), but was used as a number"
-        shared = (
-            f"Column {column.name!r} has a value that stands out {found}. If it is one, declare it "
-            "with missing=."
+        shared = f"Column {column.name!r} has a value that stands out {found}."
+        private = f"{place(column, rows[0])}: {code:.7g} stands out {found}."
+        remedy = Remedy(
+            f"If it is one, pass missing={code:.7g}.",
+            "If it is one, declare it as missing.",
+            "If it is one, type it under “Missing codes”.",
         )
-        private = (
-            f"{place(column, rows[0])}: {code:.7g} stands out {found}. If it is one, pass "
-            f"missing={code:.7g}."
-        )
-        notes.append(Note(Kind.MISSING_CODE, shared, Severity.GRAVE, private))
+        notes.append(Note(Kind.MISSING_CODE, shared, Severity.GRAVE, private, remedy=remedy))
     return values
 
 

@@ -1,5 +1,6 @@
 """Remove the effect of covariates before looking at spatial structure."""
 
+import json
 import re
 from collections.abc import Hashable, Iterator
 from typing import Any
@@ -7,13 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Kind, Note, build, checks, data_of, quiet
+from ..base import Kind, Note, Remedy, build, checks, data_of, quiet
 from ..display import labels
 from ..numerics import Array, Floats
 from ..numerics.regression import dependent_columns, independent_columns, studentize
 from . import columns, designs, formulas
 from .locations import Located, locate
 from .sample import Description, Sample, to_dataset
+from .terms import Term
 
 
 def adjust(
@@ -68,11 +70,14 @@ def adjust(
     checks.choice("residuals", residuals, ["studentized", "raw"])
     located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
     blocks = None
+    described: dict[str, Term] = {}
     if isinstance(model, str):
         if re.search(r"geometry\.[xy]", model) and "geometry.x" not in frame:
             x_axis, y_axis = located.coords.T
             frame = frame.assign(**{"geometry.x": x_axis, "geometry.y": y_axis})
-        rows, name, outcome, design = designs.evaluate(frame, model, missing, located.notes)
+        rows, name, outcome, design, described = designs.evaluate(
+            frame, model, missing, located.notes
+        )
     else:
         rows, name, outcome, design, blocks = _from_statsmodels(
             frame, model, missing, located.notes
@@ -93,10 +98,12 @@ def adjust(
     values, observed = np.full((2, len(frame)), np.nan)
     observed[rows] = outcome if isinstance(model, str) else model.model.endog
     values[rows] = studentize(outcome, matrix, blocks)
-    if exact := int(np.isnan(values[rows]).sum()):
+    unexplained = rows[np.isnan(values[rows])]
+    if exact := len(unexplained):
         if exact == n:
             raise ValueError(
-                f"The model explains {name!r} exactly. Remove the covariate that does."
+                f"The model explains {name!r} exactly, as it would if the outcome were adjusted "
+                "for itself. Remove the covariate that does."
             )
         words = (
             f"{labels.counted(exact, 'row has', 'rows have')} no residual, because each has a "
@@ -111,7 +118,7 @@ def adjust(
     label = f"{name} ({'residuals' if residuals == 'raw' else 'studentized residuals'})"
     value_unit = value_unit if residuals == "raw" else ""
     if blocks is not None:
-        data = to_dataset(located, values, label, value_unit, observed)
+        data = to_dataset(located, values, label, value_unit, observed, unexplained)
         groups = len(model.model.group_labels)
         return build(Sample, data.assign_attrs(residuals=residuals, random_groups=groups))
     used = np.flatnonzero(~np.isnan(values[rows] + located.coords[rows].sum(axis=1)))
@@ -119,9 +126,9 @@ def adjust(
     design = design.iloc[used]
     if isinstance(model, str) and 3 < len(used) < n and dependent_columns(design.to_numpy(float)):
         # A category has gone with its last row. If it was the reference, another must be.
-        design = designs.evaluate(frame.iloc[rows[used]], model, missing, [])[3]
+        *_, design, described = designs.evaluate(frame.iloc[rows[used]], model, missing, [])
     design = _estimable(design, located.notes) if len(used) < n else design
-    data = to_dataset(located, values, label, value_unit, observed)
+    data = to_dataset(located, values, label, value_unit, observed, unexplained)
     data["outcome"] = "point", outcome[used]
     data["design"], data["term"] = (
         (("point", "term"), design.to_numpy(float)),
@@ -130,6 +137,11 @@ def adjust(
     scale = 1.0 if residuals == "raw" else float(np.sqrt(raw @ raw / (n - terms)))
     if isinstance(model, str):
         data.attrs["formula"] = model
+        kept = [described[term] for term in design]
+        data["term_label"] = "term", [term.label for term in kept]
+        data["term_covariate"] = "term", [term.covariate for term in kept]
+        covariates = dict.fromkeys(term.covariate for term in kept if term.covariate)
+        data.attrs["covariates"] = json.dumps(list(covariates))
     elif np.ptp(model.model.weights):
         data.attrs["weighted"] = 1
     return build(Sample, data.assign_attrs(residuals=residuals, residual_scale=scale))
@@ -185,9 +197,10 @@ def _from_statsmodels(
         words = (
             "These are a mixed model's residuals after its random effects, which absorb any "
             "spatial variation between its groups. REML and the bootstrap treat them as plain "
-            "data. To estimate the regression and the variogram together, pass a formula."
+            "data."
         )
-        notes.append(Note(Kind.REGRESSION, words))
+        remedy = Remedy("To estimate the regression and the variogram together, pass a formula.")
+        notes.append(Note(Kind.REGRESSION, words, remedy=remedy))
         design = pd.DataFrame(model.exog, columns=model.exog_names)
         return rows, model.endog_names, model.endog, design, _group_covariances(result)
     if np.ptp(model.weights):

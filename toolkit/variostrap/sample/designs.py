@@ -3,16 +3,31 @@
 import math
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..base import Note, limits
+from ..base import Kind, Note, Refusal, Remedy, Severity, limits
+from ..display import labels
 from ..numerics import Array, Floats
 from . import columns, expressions, geometry
 from .expressions import COLUMN, FACTOR, Misspelt
 from .formulas import check_algebra, column_key, split, variables
+from .terms import Term, describe
+
+
+class Evaluated(NamedTuple):
+    """A formula at the complete `rows`, which are positions in the table.
+
+    `name` is the outcome's, and `terms` describes each column of the `design` by its name.
+    """
+
+    rows: Array
+    name: str
+    outcome: Floats
+    design: pd.DataFrame
+    terms: dict[str, Term]
 
 
 def _table(
@@ -148,8 +163,8 @@ def _check_size(
 
 def evaluate(
     frame: pd.DataFrame, text: str, missing: columns.Missing, notes: list[Note]
-) -> tuple[Array, str, Floats, pd.DataFrame]:
-    """Return the positions of the complete rows, the outcome's name and values, and the design."""
+) -> Evaluated:
+    """Return the outcome and the design of a formula."""
     import formulaic
 
     formula, names = variables(text, frame)
@@ -190,14 +205,48 @@ def evaluate(
         raise
     except Exception as error:
         raise _not_understood(text, readable(error)) from None
-    design, name = design.rename(columns=readable), readable(left.strip("() \n\t"))
     if not design.shape[1]:
         raise Misspelt("no term at all", "outcome ~ 1 for a constant mean")
-    both, headings = np.column_stack([outcome, design.to_numpy(float)]), [name, *design.columns]
-    for row, term in np.argwhere(~np.isfinite(both))[:1]:
-        where = columns.place(pd.Series(0, frame.index, name=headings[term]), rows[row])
-        raise ValueError(f"{where}: the result is not a finite number. Check the transformation.")
-    return rows.to_numpy(), name, outcome, design
+
+    def columns_in(term: str) -> set[str]:
+        written = " ".join(factors[key] for key in FACTOR.findall(term))
+        return {match[0] for match in COLUMN.finditer(written)}
+
+    headings = [left.strip("() \n\t"), *design.columns]
+    both = np.column_stack([outcome, design.to_numpy(float)])
+    for row, k in np.argwhere(~np.isfinite(both))[:1]:
+        where = columns.place(pd.Series(0, frame.index, name=readable(headings[k])), rows[row])
+        is_logarithm = any("log" in factors[key] for key in FACTOR.findall(headings[k]))
+        inputs = table.loc[rows, sorted(columns_in(headings[k]))].rename(columns=readable)
+        raise _not_finite(where, inputs if is_logarithm else inputs.iloc[:, :0])
+    name = readable(headings[0])
+    if columns_in(left) and columns_in(left) <= columns_in(right):
+        words = (
+            f"The outcome {name!r} is adjusted for itself, so what remains of it means nothing. "
+            "Leave it out of the covariates."
+        )
+        notes.append(Note(Kind.REGRESSION, words, Severity.GRAVE))
+    described = {readable(term): describe(term, factors, names) for term in design.columns}
+    return Evaluated(rows.to_numpy(), name, outcome, design.rename(columns=readable), described)
+
+
+def _not_finite(where: str, logged: pd.DataFrame) -> ValueError:
+    """Return the error for a term that is not finite. `logged` has its columns, if it is a log."""
+    cause = f"{where}: the result is not a finite number."
+    for name, column in logged.select_dtypes("number").items():
+        zero = int((column == 0).sum())
+        negative = int((column < 0).sum())
+        if zero or negative:
+            counts = f"{labels.counted(zero, 'value is', 'values are')} zero"
+            if negative:
+                counts += f" and {labels.counted(negative, 'is', 'are')} negative"
+            remedy = Remedy(
+                "Add a constant first, as in log(a + 1), or leave out the logarithm.",
+                "Add a constant first, or leave out the logarithm.",
+                "Type a constant under “after adding”, or untick “Take the logarithm”.",
+            )
+            return Refusal(f"{cause} In {name!r}, {counts}, and those have no logarithm.", remedy)
+    return ValueError(f"{cause} Check the transformation.")
 
 
 def _not_understood(text: str, reason: str) -> ValueError:

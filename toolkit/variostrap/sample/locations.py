@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..base import Kind, Note, Severity
+from ..base import Kind, Note, Refusal, Remedy, Severity
 from ..base.notes import notes_in
 from ..display.code import literal
 from ..numerics import Floats
@@ -16,6 +16,19 @@ from . import columns, geometry, globe
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
 _SPELLINGS = {r"met(er|re)s?": "m", r"kilomet(er|re)s?": "km", r"miles?": "mi", r"f(oo|ee)t": "ft"}
+_IF_DEGREES = Remedy(
+    "If they are, pass them as lon= and lat=. If they are lengths, give their unit, as in "
+    'unit="km".',
+    "If they are, analyse them as longitude and latitude. If they are lengths, give their unit.",
+    "If they are, say so under “Locations”. If they are lengths, choose their “Unit”.",
+)
+_NOT_DEGREES = Remedy(
+    "Check whether lon= and lat= are swapped, use x= and y= for metres, or declare a missing code "
+    "with missing=.",
+    "Check whether “East” and “North” are swapped, choose lengths under “Locations”, or type a "
+    "code under “Missing codes”.",
+)
+_MOST_CODES = 20  # of a category that is numbered from 0 or 1
 
 
 class Located(NamedTuple):
@@ -75,11 +88,9 @@ def _coordinates(
     if not any(given) and (shapes := geometry.find(frame)) is not None:
         return _from_geometry(geometry.points(shapes), unit, notes)
     if given == [True, False, False, False]:
-        words = (
-            f"Only x was given, so the records are taken to lie along one line, at {x!r}. If they "
-            "do not, name y= too."
-        )
-        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
+        words = f"Only x was given, so the records are taken to lie along one line, at {x!r}."
+        remedy = Remedy("If they do not, name y= too.", "If they do not, give both coordinates.")
+        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=remedy))
         along = columns.measured(columns.find(frame, x), missing, notes)
         return Located(np.column_stack([along, np.zeros(len(along))]), str(unit or ""), "", notes)
     if given not in ([True, True, False, False], [False, False, True, True]):
@@ -91,12 +102,33 @@ def _coordinates(
     if pair[0].name == pair[1].name:
         raise ValueError(f"Both coordinates are the column {pair[0].name!r}. Name two columns.")
     coords = np.column_stack([columns.measured(column, missing, notes) for column in pair])
+    notes += _categories(coords, pair)
     if given[0]:
         return planar(coords, unit, notes, f"{x} {y}")
     if "lat" in columns.fold(lon) and "lon" in columns.fold(lat):
-        words = f"lon={lon!r} and lat={lat!r} look swapped, which would distort distances."
+        words = (
+            f"The longitude {lon!r} and the latitude {lat!r} look swapped, which would distort "
+            "distances."
+        )
         notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
     return _from_degrees(coords, pair, unit, notes)
+
+
+def _categories(coords: Floats, pair: list[pd.Series]) -> list[Note]:
+    """Caution about a coordinate that is a few small whole numbers, unlike the other one."""
+    first, second = (np.unique(axis[~np.isnan(axis)]) for axis in coords.T)
+    notes = []
+    for own, other, column in ((first, second, pair[0]), (second, first, pair[1])):
+        is_coded = len(own) > 1 and np.isin(own, np.arange(_MOST_CODES + 1)).all()
+        if is_coded and len(other) > 10 * len(own):
+            words = (
+                f"The coordinate {column.name!r} has only {len(own)} different values, all small "
+                "whole numbers. It looks like a category, and if it is one, no result means "
+                "anything."
+            )
+            remedy = Remedy(control="Check the columns under “East” and “North”.")
+            notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=remedy))
+    return notes
 
 
 def planar(coords: Floats, unit: str, notes: list[Note], names: str = "") -> Located:
@@ -110,11 +142,8 @@ def planar(coords: Floats, unit: str, notes: list[Note], names: str = "") -> Loc
         far_off = np.maximum(low, -high).max() > 0.25 * (high - low).max()
         fine = (np.abs(known * 2 - np.round(known * 2)) > 1e-6).mean() > 0.5
         if size[0] <= 90 and size[1] <= 360 and (named or (far_off and fine and not unit)):
-            words = (
-                "The coordinates look like degrees, in which distances are distorted. If they are, "
-                'pass them as lon= and lat=. If they are lengths, give their unit, as in unit="km".'
-            )
-            notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
+            words = "The coordinates look like degrees, in which distances are distorted."
+            notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=_IF_DEGREES))
     return Located(coords, str(unit or ""), "", notes)
 
 
@@ -149,9 +178,13 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[Note]) -> Loc
     if str(points.crs) == "OGC:CRS84" and (np.abs(low) < 0.15 * high).all() and high.max() > 10:
         words = (
             "GeoJSON holds degrees, so these points span a continent. They start near (0, 0), as a "
-            'field plot\'s do. If they are lengths, pass x="geometry.x", y="geometry.y".'
+            "field plot's do."
         )
-        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
+        remedy = Remedy(
+            'If they are lengths, pass x="geometry.x", y="geometry.y".',
+            "If they are lengths, put them into two columns.",
+        )
+        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=remedy))
     degrees = globe.degrees(coords, crs)
     if crs.is_projected:
         if not np.isfinite(degrees[present]).all():
@@ -164,9 +197,10 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[Note]) -> Loc
             return Located(coords * scale, name, crs.to_string(), notes, origin=origin)
         words = (
             f"{crs.name} distorts distances here by up to {error:.1%}, so they were measured anew, "
-            'from longitude and latitude. x="geometry.x", y="geometry.y" keeps its own.'
+            "from longitude and latitude."
         )
-        notes.append(Note(Kind.COORDINATES, words))
+        remedy = Remedy('x="geometry.x", y="geometry.y" keeps its own.')
+        notes.append(Note(Kind.COORDINATES, words, remedy=remedy))
     return _from_degrees(degrees, axes, unit, notes, coords if crs.is_projected else None)
 
 
@@ -198,10 +232,10 @@ def _from_degrees(
         (degrees[:, 1], pair[1], "latitude", -90, 90),
     ):
         for row in np.flatnonzero((values < least) | (values > most))[:1]:
-            raise ValueError(
+            raise Refusal(
                 f"{columns.place(column, row)}: {values[row]:g} is not a {name} in "
-                f"degrees ({least} to {most}). Check whether lon= and lat= are swapped, use x= "
-                "and y= for metres, or declare a missing code with missing=."
+                f"degrees ({least} to {most}).",
+                _NOT_DEGREES,
             )
     (unit, metres), known = _unit(unit), ~np.isnan(degrees).any(axis=1)
     coords, space = np.full(degrees.shape, np.nan), np.full((len(degrees), 3), np.nan)

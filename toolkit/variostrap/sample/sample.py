@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
@@ -49,6 +49,7 @@ class Description(Record):
     residuals: str | None = None  # their kind, if the values are residuals
     weighted: bool | None = None  # whether their regression has unequal weights
     random_groups: int | None = None  # if they are those of a mixed model
+    n_without_residual: int | None = None  # of the dropped rows
 
     @property
     def outcome(self) -> str:
@@ -168,7 +169,7 @@ class Sample(Result, kind="sample"):
 
     @property
     def n_dropped(self) -> int:
-        """The number of rows dropped for a missing coordinate or value."""
+        """The number of rows dropped for want of a coordinate, a value or a residual."""
         return Description.of(self).n_dropped
 
     def __len__(self) -> int:
@@ -247,11 +248,20 @@ def _as_array(name: str, data: ArrayLike) -> np.ndarray[Any, Any]:
 
 
 def to_dataset(
-    where: Located, values: Floats, name: str, value_unit: str, outcome: Floats | None = None
+    where: Located,
+    values: Floats,
+    name: str,
+    value_unit: str,
+    outcome: Floats | None = None,
+    unexplained: Array | None = None,
 ) -> xr.Dataset:
-    """Drop incomplete rows. If the values are residuals, cautions are about their `outcome`."""
+    """Drop incomplete rows.
+
+    If the values are residuals, cautions are about their `outcome`. The rows `unexplained` have
+    none, although nothing of theirs is missing.
+    """
     coords, unit, crs, notes, rows, origin, space = where
-    located = ~np.isnan(coords).any(axis=1)
+    located = np.asarray(np.isfinite(coords).all(axis=1))
     kept = located & ~np.isnan(values)
     n, dropped = int(kept.sum()), int((~kept).sum())
     if n < 3:
@@ -267,22 +277,30 @@ def to_dataset(
         )
     if not np.ptp(coords[kept], axis=0).any():
         raise ValueError("All points share one location. Check the coordinate columns.")
+    no_residual = np.zeros(len(values), dtype=bool)
+    if unexplained is not None:
+        no_residual[unexplained] = located[unexplained]
+    no_value = located & ~kept & ~no_residual
     if dropped:
-        words = (
-            f"Dropped {dropped:,} of {len(values):,} rows: {(~located).sum():,} with a missing "
-            f"coordinate and {(located & ~kept).sum():,} with a missing value."
-        )
+        reasons = [
+            f"{(~located).sum():,} with a missing coordinate",
+            f"{no_value.sum():,} with a missing value",
+        ]
+        if no_residual.any():
+            reasons.append(f"{no_residual.sum():,} without a residual")
+        words = f"Dropped {dropped:,} of {len(values):,} rows: {labels.listed(reasons)}."
         notes.append(Note(Kind.DROPPED_ROWS, words))
     sites, observed = Sites(coords[kept]), values if outcome is None else outcome
     notes += _sparse_data_notes(coords[kept], sites, values[kept], observed[kept])
     variance = float(np.sort(values[kept]).var(ddof=1))
     extent = distances.diagonal((coords if space is None else space)[kept])
     about = Description(name, unit, str(value_unit or ""), n, dropped, variance, len(sites), extent)
+    about = replace(about, n_without_residual=int(no_residual.sum()))
     data = xr.Dataset(
         {
             "coords": (("point", "axis"), coords[kept]),
             "value": ("point", values[kept]),
-            "missing_coords": (("missing_point", "axis"), coords[located & ~kept]),
+            "missing_coords": (("missing_point", "axis"), coords[no_value]),
         },
         {"point": np.flatnonzero(kept), "axis": ["x", "y"]},
         about.attrs() | dict(origin) | {"crs": crs} | announce(notes),
@@ -303,8 +321,8 @@ def _sparse_data_notes(coords: Floats, sites: Sites, values: Floats, outcome: Fl
     if discrete := len(counts) < min(10, n) or counts.max() > max(n / 3, 1):
         words = (
             f"There are few distinct values ({len(counts):,}; the commonest makes up "
-            f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its standard "
-            "errors may mislead. REML's intervals allow for it."
+            f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its "
+            "results may mislead. REML's intervals allow for it."
         )
         notes.append(Note(Kind.DISTRIBUTION, words))
     copies = n - len(np.unique(np.column_stack([sites.index, values]), axis=0))

@@ -1,23 +1,31 @@
 """From an upload to a report, without any code."""
 
 import base64
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import ipywidgets as w
 import pandas as pd
 
 from .._version import __version__
-from ..base import quiet
+from ..base import Reader
 from ..display import html
 from ..display.code import call
 from ..display.document import fragment
 from ..fitting import Fit
-from ..reporting.report import Report, exported, opening, report
+from ..reporting.contents import Contents
+from ..reporting.diagnosis import Diagnosis
+from ..reporting.report import file_of, for_export, report
+from ..reporting.verdicts import Fix
 from ..resampling import Bootstrap
-from .choices import Choices, name_of
-from .explorer import Explorer, settings_of, stop
-from .job import Job
+from ..sample import Sample
+from .checks_panel import ChecksPanel
+from .choices import Choices
+from .explorer import Explorer, fitting_of, settings_of, stop, wait_for_the_fit
+from .job import Job, Report
 from .parts import button, close_all, message, row, show_if, words
+from .preview import Preview
+from .recipe import Recipe
 from .upload import Upload
 
 _DOWNLOADS = {
@@ -32,6 +40,12 @@ _LINK = (
     "display:inline-block;margin:4px 8px 4px 0;padding:2px 14px;border-radius:3px;"
     "background:#1f5f8b;color:#fff;text-decoration:none"
 )
+_IMPORTS = {  # that the levels of a group may need
+    "datetime.": "import datetime",
+    "Decimal(": "from decimal import Decimal",
+    "pd.T": "import pandas as pd",
+}
+_OUTDATED = "This answer is for other settings. Press “Update the answer”, under Fine-tuning."
 
 
 def _step(number: int, title: str, hint: str, *parts: w.Widget) -> w.VBox:
@@ -42,51 +56,53 @@ def _step(number: int, title: str, hint: str, *parts: w.Widget) -> w.VBox:
     return w.VBox([words(heading), *parts])
 
 
+class _Answer(NamedTuple):
+    """A report as the page has it: the markup of its downloads and its answer, and its checks."""
+
+    links: str
+    answer: str
+    diagnosis: Diagnosis | None
+
+
 class App(w.VBox):
-    """Four steps, each of which appears once the one before it is done."""
+    """Five steps. The last three appear once the columns are chosen."""
 
     def __init__(self) -> None:
         self._choices: Choices | None = None
         self._explorer: Explorer | None = None
-        self._sample: Any = None
+        self._sample: Sample | None = None
         self._stopping: list[Job] = []  # of explorers that were taken away
         self._reported: dict[str, Any] = {}  # the settings of the report on offer
-        self._job, self._problem, self._answer = Job(), words(), words()
-        self._start = button(
-            "Explore", "Fit a variogram to these columns", 100, button_style="primary"
+        self._shown = ""  # its answer
+        self._job = Job()
+        self._form = w.VBox()
+        self._preview = Preview()
+        self._problem = words()
+        self._answer = words()
+        self._earlier = words()  # keeps the page from jumping while the settings move
+        self._checks = ChecksPanel(self._apply)
+        self._board = w.VBox()
+        tip = "Run the whole analysis of these columns, and write it up"
+        self._start = button("Get the answer", tip, 140, button_style="primary")
+        tip = "Run the whole analysis again with these settings"
+        self._write = button("Update the answer", tip, 160, button_style="primary")
+
+        hint = "Say where each record is, and what was measured."
+        self._columns = _step(
+            2, "Columns", hint, self._form, self._preview, self._start, self._problem
         )
-        tip = "Run the whole analysis with these settings, and write it up"
-        self._write = button("Write the report", tip, 140, button_style="primary")
-        self._form, self._board = w.VBox(), w.VBox()
-        self._steps = [
-            _step(
-                2,
-                "Columns",
-                "Say where each record is, and what was measured.",
-                self._form,
-                self._start,
-                self._problem,
-            ),
-            _step(
-                3,
-                "Explore",
-                "The dots should rise, then level off. Point at a control to learn what it does.",
-                self._board,
-            ),
-            _step(
-                4,
-                "Report",
-                "It holds no location and no individual value.",
-                row([self._write, self._job]),
-                self._answer,
-            ),
-        ]
+        hint = "The report holds no location and no individual value."
+        answer = _step(3, "Answer", hint, self._job, self._answer, self._earlier)
+        hint = "Can the answer be trusted? A button applies the remedy for a flag."
+        checks = _step(4, "Checks", hint, self._checks)
+        hint = "Optional. The dots should rise, then level off. Point at a control to learn more."
+        tuning = _step(5, "Fine-tuning", hint, self._board, row([self._write]))
+        self._results = w.VBox([answer, checks, tuning])
         self._upload = Upload(self._use, self._wait)
         hint = "One row for each record. The file is kept in memory only, until you leave."
-        super().__init__(
-            [_step(1, "Data", hint, self._upload), *self._steps], layout={"max_width": "1100px"}
-        )
-        self._start.on_click(self._explore)
+        data = _step(1, "Data", hint, self._upload)
+        super().__init__([data, self._columns, self._results], layout={"max_width": "1100px"})
+        self._start.on_click(lambda _: self._analyse({"method": "reml"}))
         self._write.on_click(self._report)
 
     @property
@@ -104,20 +120,9 @@ class App(w.VBox):
         """A script that makes the report from the file."""
         if not (self._choices and self._explorer):
             return ""
-        steps, options = self._choices.code(), settings_of(self._explorer) | self._choices.subset()
-        named = [f"filter=vs.{options.pop('filter')!r}", *["groups=groups"] * (len(steps) > 1)]
-        lines = [f"# Made with variostrap {__version__}. Run it in the folder of the data."]
-        needed = {
-            "datetime.": "import datetime",
-            "Decimal(": "from decimal import Decimal",
-            "pd.T": "import pandas as pd",
-        }
-        lines += [line for use, line in needed.items() if use in "".join(steps)]
-        lines += ["import variostrap as vs", "", self._upload.code, *steps]
-        lines += [f"report = {call('vs.report', 'sample', *named, **options)}"]
-        return "\n".join(
-            [*lines, 'report.to_html("report.html")', 'report.to_docx("report.docx")', ""]
-        )
+        recipe = self._choices.recipe()
+        groups, _ = recipe.groups()
+        return _script(self._upload.code, recipe, list(groups), settings_of(self._explorer))
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """Add a hint, for viewers that cannot run widgets."""
@@ -130,77 +135,151 @@ class App(w.VBox):
     def _use(self, table: pd.DataFrame | None) -> None:
         if self._choices:
             close_all(self._choices)
-        self._choices = None if table is None else Choices(table, self._clear)
+        self._choices = None if table is None else Choices(table, self._columns_moved)
+        if self._choices and self._upload.is_example:
+            self._choices.unit.value = "m"
+            self._choices.value.value = "birthweight"
+            self._choices.label.value = "birth weight"
+            self._choices.value_unit.value = "g"
         self._form.children = [self._choices] if self._choices else []
-        show_if(self._steps[0], self._choices)
+        show_if(self._columns, self._choices)
+        self._columns_moved()
+
+    def _columns_moved(self) -> None:
         self._clear()
+        self._preview.follow(self._choices.recipe() if self._choices else None)
 
     def _clear(self) -> None:
         """Take away all that was made from other columns."""
         if self._explorer:
             self._stopping += stop(self._explorer)
             close_all(self._explorer)
-        self._explorer, self._sample, self._board.children, self._problem.value = None, None, [], ""
-        for step in self._steps[1:]:
-            show_if(step, False)
+        self._explorer = None
+        self._sample = None
+        self._board.children = []
+        self._problem.value = ""
+        show_if(self._results, False)
         self._withdraw()
+        self._earlier.value = self._shown = ""
+        self._checks.clear()
 
     def _wait(self) -> None:
         """Return once the work that was given up has let go of its data."""
         self._job.wait()
+        self._preview.job.wait()
         while self._stopping:
             self._stopping.pop().wait()
 
     def _withdraw(self) -> None:
+        """Take the report off offer."""
         with self._job.lock:
             self._job.drop()
             self._answer.value = ""
+            self._earlier.value = (
+                html.callout(_OUTDATED) + f'<div style="opacity:.3">{self._shown}</div>'
+            )
+            self._checks.disable()
+            self._write.disabled = False
 
-    def _explore(self, _: object) -> None:
+    def _analyse(self, options: Mapping[str, Any]) -> None:
+        """Make the sample of the chosen columns, and report on it with these options of `fit`."""
         self._clear()
         if self._choices is None:
             return
         try:
-            with quiet():
-                self._sample = self._choices.sample()
-            self._explorer = Explorer(self._sample, {"method": "reml"}, self._settings_moved)
+            self._sample = self._choices.recipe().sample()
+            self._explorer = Explorer(self._sample, options, self._settings_moved, Reader.APP)
         except Exception as error:  # a callback's traceback would vanish into the log
-            self._problem.value = html.callout(message(error), severe=True)
+            self._preview.job.wait()
+            callout = html.callout(message(error, Reader.APP), severe=True)
+            self._problem.value = "" if callout == self._preview.text.value else callout
             return
         self._board.children = [self._explorer]
-        for step in self._steps[1:]:
-            show_if(step, True)
+        show_if(self._results, True)
+        self._report()
 
-    def _settings_moved(self) -> None:
-        if self._explorer and settings_of(self._explorer) != self._reported:
-            self._withdraw()
-
-    def _report(self, _: object) -> None:
+    def _apply(self, fix: Fix, outlying: list[int]) -> None:
+        """Set the controls as a remedy says, and analyse again."""
         if not (self._choices and self._explorer):
             return
+        choices = self._choices
+        options = fix.options or fitting_of(self._explorer)
+        if fix.drift:
+            choices.drift_axes = fix.drift
+            choices.drift.value = True
+        if fix.shift is not None:
+            choices.shift.value = fix.shift
+            choices.logarithm.value = True
+        if fix.leaves_out:
+            recipe = choices.recipe()
+            rows = recipe.rows(*recipe.only).index[outlying].tolist()
+            choices.leave_out([*recipe.left_out, *sorted(rows)])
+        self._analyse({**options, "method": "reml"})
+
+    def _settings_moved(self) -> None:
+        if self._explorer and self._reported and settings_of(self._explorer) != self._reported:
+            self._reported = {}
+            self._withdraw()
+
+    def _report(self, _: object = None) -> None:
+        if not (self._choices and self._explorer and self._sample):
+            return
         self._withdraw()
-        choices, sample, code = self._choices, self._sample, self.code
-        self._reported = options = settings_of(self._explorer)
+        self._earlier.value = ""
+        self._write.disabled = True
+        recipe = self._choices.recipe()
+        sample = self._sample
+        explorer = self._explorer
+        reading = self._upload.code
+        self._reported = options = settings_of(explorer)
 
-        def work(progress: Any) -> str:
-            compared, left_out = choices.groups()
-            groups = {name_of(level): part for level, part in compared.items()} or None
-            made = report(sample, groups=groups, progress=progress, **options | choices.subset())
-            return "".join(map(html.callout, left_out)) + _offer(made, code)
-
-        def publish(outcome: str | BaseException) -> None:
-            self._answer.value = (
-                outcome if isinstance(outcome, str) else html.callout(message(outcome), severe=True)
+        def work(progress: Report) -> _Answer:
+            wait_for_the_fit(explorer)
+            groups, left_out = recipe.groups()
+            made = report(
+                sample, groups=groups or None, progress=progress, **options | recipe.wording()
             )
+            contents = for_export(made)
+            links = _links(contents, _script(reading, recipe, list(groups), options))
+            answer = fragment([*contents.sections["answer"], *contents.sections["groups"]])
+            return _Answer(links, "".join(map(html.callout, left_out)) + answer, made.diagnosis)
 
-        self._job.submit(work, publish)
+        self._job.submit(work, self._publish)
+
+    def _publish(self, outcome: _Answer | BaseException) -> None:
+        self._checks.clear()
+        self._shown = ""
+        if isinstance(outcome, BaseException):
+            self._answer.value = html.callout(message(outcome, Reader.APP), severe=True)
+            self._write.disabled = False
+            return
+        self._shown = outcome.answer
+        if outcome.diagnosis:
+            self._checks.show(outcome.diagnosis)
+        self._answer.value = outcome.links + outcome.answer
 
 
-def _offer(made: Report, code: str) -> str:
-    """Return the report's answer under links that hold the files themselves."""
-    files, links = exported(made) | {"py": code.encode}, []
+def _script(reading: str, recipe: Recipe, groups: list[str], settings: Mapping[str, Any]) -> str:
+    """Write the code that makes a report, after the line `reading` has made the table."""
+    steps = recipe.code(groups)
+    options = {**settings, **recipe.wording()}
+    named = [f"filter=vs.{options.pop('filter')!r}"]
+    if groups:
+        named.append("groups=groups")
+    lines = [f"# Made with variostrap {__version__}. Run it in the folder of the data."]
+    lines += [line for use, line in _IMPORTS.items() if use in "".join(steps)]
+    lines += ["import variostrap as vs", "", reading, *steps]
+    lines.append(f"report = {call('vs.report', 'sample', *named, **options)}")
+    lines += ['report.to_html("report.html")', 'report.to_docx("report.docx")', ""]
+    return "\n".join(lines)
+
+
+def _links(contents: Contents, script: str) -> str:
+    """Return links that hold the files themselves."""
+    links = []
     for suffix, (label, kind) in _DOWNLOADS.items():
-        content = base64.b64encode(files[suffix]()).decode()
-        address = f'download="report.{suffix}" href="data:{kind};base64,{content}"'
+        content = script.encode() if suffix == "py" else file_of(contents, suffix)
+        encoded = base64.b64encode(content).decode()
+        address = f'download="report.{suffix}" href="data:{kind};base64,{encoded}"'
         links.append(f'<a {address} style="{_LINK}">{label}</a>')
-    return f"<div>{''.join(links)}</div>{fragment(opening(made))}"
+    return f"<div>{''.join(links)}</div>"

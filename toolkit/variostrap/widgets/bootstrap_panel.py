@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import ipywidgets as w
 
-from ..base import checks, data_of
-from ..base.result import summary_of
-from ..fitting import Fit
+from ..base import Reader, checks, data_of
+from ..fitting import Fit, Settings
 from ..resampling import Bootstrap, CheckFilter, Filter, QuantileFilter, rerun
 from ..resampling.bootstrap import bootstrap
+from ..resampling.stream import Drawing
 from .job import Job, Report
 from .parts import View, button, labelled, row, show_if
 
@@ -16,7 +16,10 @@ from .parts import View, button, labelled, row, show_if
 class BootstrapPanel:
     """Bootstrap a fit on request, and refilter it whenever a control moves."""
 
-    def __init__(self, on_change: Callable[[], None], start: Bootstrap | None = None) -> None:
+    def __init__(
+        self, on_change: Callable[[], None], reader: Reader, start: Bootstrap | None = None
+    ) -> None:
+        self._reader = reader
         self._on_change, self._alone = on_change, start is not None
         self._fit = start.fit if start else None
         self._draws = start  # the latest run of this fit and seed; it outlives an error
@@ -43,7 +46,7 @@ class BootstrapPanel:
         self.seed = w.IntText(checks.seed(None) % 10_000, **labelled("Seed", tip, 120))
         tip = "Refit many artificial surveys like this one, to see how much the estimates vary"
         self.run = button("Bootstrap", tip, 100, button_style="primary")
-        self.job, self.view = Job(), View()
+        self.job, self.view = Job(), View(reader)
         settings = [self.filter, self.tau, self.alpha, self.size, *([] if start else [self.seed])]
         self.controls = row([self.run, *settings, self.job])
 
@@ -53,7 +56,7 @@ class BootstrapPanel:
         self.run.on_click(self._submit)
         self._show_threshold()
         if start:
-            self.view.show(start)
+            self._show(start)
 
     def reset(self, fit: Fit | None) -> None:
         """Forget the bootstrap and stop any run: they belong to another fit or seed."""
@@ -106,12 +109,19 @@ class BootstrapPanel:
             self.boot, self._wanted = None, True
         self.job.submit(work, self._publish)
 
+    def _show(self, boot: Bootstrap) -> None:
+        heading = "Bootstrap, with 95% intervals: the one to report"
+        if self._reader is Reader.APP or Settings.of(boot).method == "reml":
+            heading = "Bootstrap, for comparison: report REML's intervals"
+        if Drawing.of(boot).compat == "egocor":
+            heading = "Bootstrap as in EgoCor: do not report its intervals"
+        self.view.show(boot, heading, None if self._alone else boot.fit)
+
     def _publish(self, outcome: Bootstrap | BaseException) -> None:
         try:
             if isinstance(outcome, BaseException):
                 raise outcome
-            beside = summary_of(outcome.fit)
-            self.view.show(outcome, [] if self._alone else [*outcome.fit.notes, *beside.facts])
+            self._show(outcome)
             self.boot = outcome
         except (Exception, KeyboardInterrupt) as error:
             self.view.fail(error)

@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import ipywidgets as w
 
+from ..base import Reader
 from ..display import html
 from ..display.code import call
 from ..empirical import Variogram
@@ -14,7 +15,7 @@ from ..sample import Sample
 from .bootstrap_panel import BootstrapPanel
 from .fit_panel import FitPanel
 from .job import Job
-from .parts import words
+from .parts import show_if, words
 
 
 class Explorer(w.VBox):
@@ -28,16 +29,18 @@ class Explorer(w.VBox):
         start: Sample | Variogram | Fit | Bootstrap,
         options: Mapping[str, Any] | None = None,
         on_change: Callable[[], object] = tuple,
+        reader: Reader = Reader.NOTEBOOK,
     ) -> None:
         self._start, self._code, self._on_change = start, words(), on_change
+        show_if(self._code, reader is Reader.NOTEBOOK)  # the app offers the whole script
         self._fits: FitPanel | None = None
         if isinstance(start, Bootstrap):
-            self._boots = BootstrapPanel(self._write_code, start)
+            self._boots = BootstrapPanel(self._write_code, reader, start)
             super().__init__([self._boots.controls, self._boots.view, self._code])
             self._write_code()
             return
-        self._boots = boots = BootstrapPanel(self._write_code)
-        self._fits = fits = FitPanel(start, boots.reset, options or {})
+        self._boots = boots = BootstrapPanel(self._write_code, reader)
+        self._fits = fits = FitPanel(start, boots.reset, options or {}, reader)
         columns = {"grid_template_columns": "repeat(auto-fit, minmax(min(430px, 100%), 1fr))"}
         views = w.GridBox([fits.view, boots.view], layout={**columns, "grid_gap": "0 12px"})
         super().__init__([fits.bins, fits.controls, boots.controls, views, self._code, fits.cards])
@@ -104,6 +107,16 @@ def settings_of(explorer: Explorer) -> dict[str, Any]:
     if options.get("model") == "nugget":  # a report weighs that against the others anyway
         del options["model"]
     return options | {"filter": boots.chosen(), "rng": boots.seed.value}
+
+
+def fitting_of(explorer: Explorer) -> dict[str, Any]:
+    """Return the options of `fit` that an explorer's controls stand for."""
+    return cast(FitPanel, explorer._fits).fitting()  # noqa: SLF001
+
+
+def wait_for_the_fit(explorer: Explorer) -> None:
+    """Return once the explorer has its fit, which a sample then remembers."""
+    cast(FitPanel, explorer._fits).job.wait()  # noqa: SLF001
 
 
 def stop(explorer: Explorer) -> list[Job]:

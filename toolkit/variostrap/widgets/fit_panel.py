@@ -6,7 +6,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from ..base import data_of, quiet
+from ..base import Reader, data_of, quiet
 from ..display import labels
 from ..display.code import call
 from ..empirical import Binning, Variogram
@@ -26,6 +26,11 @@ _METHODS = {
     "wls": "Weighted least squares",
     "gls": "Generalized least squares",
 }
+_HEADINGS = {
+    "reml": "REML, with its 95% intervals: the one to report",
+    "wls": "Weighted least squares. Its intervals come from the bootstrap",
+    "gls": "Generalized least squares, with its own 95% intervals",
+}
 _QUICK = 5000  # points, up to which an instant method needs no thread
 
 
@@ -37,6 +42,7 @@ class FitPanel:
         start: Sample | Variogram | Fit,
         on_fit: Callable[[Fit | None], None],
         options: Mapping[str, Any],
+        reader: Reader,
     ) -> None:
         with quiet():
             vario = variogram(start) if isinstance(start, Sample) else start
@@ -73,6 +79,10 @@ class FitPanel:
         self.estimated = w.Checkbox(
             chosen.estimates_smoothness, indent=False, **labelled("Estimate it", tip, 100)
         )
+        tip = "Let the range depend on the direction, as the radius of an ellipse does"
+        self.directional = w.Checkbox(
+            chosen.anisotropic, indent=False, **labelled("Allow a direction", tip, 135)
+        )
         tip = "REML uses every record and has its own intervals. The others fit the dots"
         methods = {_METHODS.get(key, key): key for key in METHODS}
         self.method = w.Dropdown(
@@ -81,10 +91,10 @@ class FitPanel:
         self.pin = button(
             "Pin this fit", "Keep this fit on show below, to compare others with", 100
         )
-        self.job, self.view, self.cards = Job(), View(), row([])
+        self.job, self.view, self.cards = Job(), View(reader), row([])
         self.bins = row([distance, self.n_bins])
         show_if(self.bins, "edges" not in self._binning)
-        shape = [self.model, self.smoothness, self.estimated]
+        shape = [self.model, self.smoothness, self.estimated, self.directional]
         self.controls = row([*shape, self.method, self.pin, self.job])
 
         self._inputs = [self.max_dist, self.n_bins, *shape, self.method]
@@ -99,6 +109,7 @@ class FitPanel:
         method, bins, options = METHODS[self.method.value], self.binning(), self.fitting()
         show_if(self.smoothness, self.model.value == "matern")
         show_if(self.estimated, self.model.value == "matern" and self.method.value == "reml")
+        show_if(self.directional, self.model.value != "nugget" and self.method.value == "reml")
         self.smoothness.disabled = options.get("smoothness") == ESTIMATE
         follows = (method.instant or not method.uses_bins) and len(self._sample) <= _QUICK
         self._slider.continuous_update = self.n_bins.continuous_update = follows
@@ -119,7 +130,7 @@ class FitPanel:
         try:
             if isinstance(outcome, BaseException):
                 raise outcome
-            self.view.show(outcome)
+            self.view.show(outcome, _HEADINGS.get(self.method.value, self.method.label))
             self.fit = outcome
         except (Exception, KeyboardInterrupt) as error:  # a traceback would vanish into the log
             self.view.fail(error)
@@ -142,7 +153,9 @@ class FitPanel:
             estimated = self.estimated.value and method == "reml"
             options["smoothness"] = ESTIMATE if estimated else self.smoothness.value
         options |= {"method": method} if method != Settings.method else {}
-        carried = ("fixed", *METHODS[method].options)
+        if self.directional.value and method == "reml" and model != "nugget":
+            options["anisotropic"] = True
+        carried = {"fixed", *METHODS[method].options} - {"anisotropic"}
         return options | {name: value for name, value in self._options.items() if name in carried}
 
     @property

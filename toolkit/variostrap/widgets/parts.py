@@ -1,6 +1,6 @@
 """What the panels are made of."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,11 +8,12 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
+from ..base import Reader, notes_of, told
 from ..base.result import Result, panels_of, summary_of
-from ..display import canvas, html
+from ..display import canvas, html, raster
 
 _NOT_SHOWN = ("max_dist", "n_bins", "Estimator", "Model", "Method", "Filter", "Seed", "Loss")
-_LEFT_OUT = ["Monte Carlo error of SE"]
+_LEFT_OUT = ["Monte Carlo error of SE", "Remark"]  # there is no room, and the notes say it too
 
 
 def words(markup: str = "") -> w.HTML:
@@ -31,9 +32,10 @@ def labelled(label: str, tooltip: str, width: int) -> dict[str, Any]:
     }
 
 
-def button(label: str, tooltip: str, width: int, **options: Any) -> w.Button:
-    """Return a button that explains itself."""
-    return w.Button(description=label, tooltip=tooltip, layout={"width": f"{width}px"}, **options)
+def button(label: str, tooltip: str, width: int | None = None, **options: Any) -> w.Button:
+    """Return a button that explains itself. Without a `width`, it is as wide as its label."""
+    layout = {"width": f"{width}px" if width else "auto"}
+    return w.Button(description=label, tooltip=tooltip, layout=layout, **options)
 
 
 def row(parts: Iterable[w.Widget]) -> w.Box:
@@ -47,15 +49,13 @@ def show_if(widget: w.Widget, condition: object) -> None:
     widget.layout.display = None if condition else "none"
 
 
-def message(error: BaseException) -> str:
+def message(error: BaseException, reader: Reader) -> str:
     """Return an error as it is shown."""
     if isinstance(error, KeyboardInterrupt):
         return "Cancelled."
-    return (
-        str(error)
-        if isinstance(error, ValueError | ImportError)
-        else f"{type(error).__name__}: {error}"
-    )
+    if isinstance(error, ValueError | ImportError):
+        return told(error, reader)
+    return f"{type(error).__name__}: {error}"
 
 
 class Distance(w.HBox):
@@ -89,20 +89,27 @@ class Distance(w.HBox):
 class View(w.VBox):
     """A figure above a table and its cautions. All are swapped in place, so nothing flickers."""
 
-    def __init__(self) -> None:
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
         self.image = w.Image(format="png", layout={"max_width": "98%", "display": "none"})
         self.text = words()
         super().__init__([self.image, self.text])
 
-    def show(self, result: Result, said: Collection[str] = ()) -> None:
-        """Show a result, without what has been `said` beside it."""
-        summary = summary_of(result)
-        caption, table = next(iter(summary.tables.items()))
-        tables = {**summary.tables, caption: table.drop(columns=_LEFT_OUT, errors="ignore")}
+    def show(self, result: Result, heading: str, beside: Result | None = None) -> None:
+        """Show a result's table under a `heading`, without what is said of the one `beside` it."""
+        said = set()
+        if beside is not None:
+            other = summary_of(beside, self._reader)
+            said = {other.verdict, *other.facts}
+            said |= {note.told(self._reader) for note in notes_of(beside)}
+        summary = summary_of(result, self._reader)
+        (_, main), *others = summary.tables.items()
+        tables = {heading: main.drop(columns=_LEFT_OUT, errors="ignore")}
+        tables |= {caption: table for caption, table in others if caption != "Correlations"}
         brief = replace(
             summary,
             title="",
-            tables={name: table for name, table in tables.items() if name != "Correlations"},
+            tables=tables,
             facts={k: v for k, v in summary.facts.items() if k not in _NOT_SHOWN and k not in said},
             notes=[note for note in summary.notes if note not in said],
             verdict="" if summary.verdict in said else summary.verdict,
@@ -110,9 +117,9 @@ class View(w.VBox):
         )
         panel = next(iter(panels_of(result).values()))  # the table beside it has the numbers
         figure = canvas.arrange([partial(panel, marks=False)], 1, (4.9, 2.45))
-        png = canvas.png(figure, small=False)
+        png = raster.png(figure, small=False)
         self.image.value, self.text.value = png, html.render(brief, tables_first=True)
-        self.image.layout.width, self.image.layout.display = f"{html.image_width(png)}px", None
+        self.image.layout.width, self.image.layout.display = f"{raster.width(png)}px", None
 
     def say(self, text: str, *, severe: bool = False) -> None:
         """Show a message in place of a result."""
@@ -121,7 +128,7 @@ class View(w.VBox):
 
     def fail(self, error: BaseException) -> None:
         """Show an error in place of a result."""
-        self.say(message(error), severe=not isinstance(error, KeyboardInterrupt))
+        self.say(message(error, self._reader), severe=not isinstance(error, KeyboardInterrupt))
 
 
 def close_all(widget: w.Widget) -> None:

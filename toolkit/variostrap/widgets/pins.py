@@ -6,7 +6,7 @@ import ipywidgets as w
 
 from ..base import data_of
 from ..base.result import summary_of
-from ..display import canvas, html, labels
+from ..display import canvas, html, labels, raster
 from ..fitting import Fit, findings_of
 from ..reporting.reportable import cells
 from .parts import button, words
@@ -15,7 +15,7 @@ from .parts import button, words
 def card(fit: Fit, use: Callable[[], None], remove: Callable[[w.Widget], None]) -> w.VBox:
     """Return a small plot, the main numbers, and buttons to go back to the fit or to drop it."""
     data, facts = data_of(fit), summary_of(fit).facts
-    png = canvas.png(canvas.arrange([lambda ax: fit.plot(ax, detail=False)], 1, (2.6, 1.8)))
+    png = raster.png(canvas.arrange([lambda ax: fit.plot(ax, detail=False)], 1, (2.6, 1.8)))
     parameters = findings_of(fit).parameters
     lines = [
         f"{facts['Model']}, {data.method.upper()}",
@@ -26,7 +26,7 @@ def card(fit: Fit, use: Callable[[], None], remove: Callable[[w.Widget], None]) 
     back = button("Use", "Set the controls to this fit", 100)
     drop = button("Remove", "Take this fit off the board", 100)
     text = words(f'<div style="line-height:1.4">{"<br>".join(map(html.text, lines))}</div>')
-    image = w.Image(value=png, width=html.image_width(png))
+    image = w.Image(value=png, width=raster.width(png))
     box = w.VBox([image, text, w.HBox([back, drop])], layout={"margin": "4px"})
     back.on_click(lambda _: use())
     drop.on_click(lambda _: remove(box))

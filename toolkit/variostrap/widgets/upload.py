@@ -10,7 +10,8 @@ from typing import Any
 import ipywidgets as w
 import pandas as pd
 
-from ..base import limits
+from ..base import Reader, limits
+from ..datasets import simulated_survey
 from ..display import html
 from ..display.code import call
 from ..display.summary import Summary
@@ -18,6 +19,12 @@ from ..io.reading import read_table
 from ..sample import geometry
 from .job import Job
 from .parts import button, labelled, message, row, show_if, words
+
+_FORMATS = (
+    "The file needs two columns for the location (lengths, or longitude and latitude) and one for "
+    "the outcome. It can be CSV or other text, Excel, Stata, SPSS, SAS, R, Parquet, GeoJSON, "
+    "GeoPackage, or a shapefile in a zip."
+)
 
 
 class Upload(w.VBox):
@@ -31,7 +38,7 @@ class Upload(w.VBox):
     ) -> None:
         self._wait = wait
         self._on_table, self._name, self._content, self._busy = on_table, "", b"", False
-        tip = "CSV, Excel, Stata, SPSS, SAS, R, GeoJSON, GeoPackage, or a shapefile in a zip"
+        tip = "Read your own table, which stays on this computer"
         self.file = w.FileUpload(
             description="Choose a file",
             tooltip=tip,
@@ -43,10 +50,13 @@ class Upload(w.VBox):
         tip = "Needed only if it is unclear whether 1.234 is about one or over a thousand"
         self.decimal = w.Dropdown(options=marks, **labelled("Decimal mark", tip, 240))
         self.forget = button("Forget the data", "Remove the file and all results from memory", 130)
+        tip = "Simulated birth weights in an imaginary town. No record is real"
+        self.example = button("Try example data", tip, 150)
+        self.is_example = False
         self.job, self.status = Job(), words()
-        super().__init__(
-            [row([self.file, self.sheet, self.decimal, self.forget, self.job]), self.status]
-        )
+        controls = [self.file, self.example, self.sheet, self.decimal, self.forget, self.job]
+        super().__init__([row(controls), self.status])
+        self.example.on_click(self._use_the_example)
         self.file.observe(self._receive, "value")
         self.sheet.observe(self._read, "value")
         self.decimal.observe(self._read, "value")
@@ -67,6 +77,12 @@ class Upload(w.VBox):
             return
         self._hold(name, bytes(file["content"]))
 
+    def _use_the_example(self, _: object) -> None:
+        self._forget()
+        self.is_example = True
+        show_if(self.forget, True)
+        self._show(simulated_survey(), "Simulated births")
+
     def _forget(self, _: object = None) -> None:
         self._hold("", b"")
         self.job.wait()
@@ -76,6 +92,7 @@ class Upload(w.VBox):
     def _hold(self, name: str, content: bytes) -> None:
         self._name, self._content, self._busy = name, content, True
         self.sheet.options, self.decimal.index, self._busy = (), 0, False
+        self.is_example = False
         show_if(self.sheet, False)
         show_if(self.decimal, name)
         show_if(self.forget, name)
@@ -88,6 +105,8 @@ class Upload(w.VBox):
     @property
     def code(self) -> str:
         """The line that reads the file, if it lies beside the script."""
+        if self.is_example:
+            return "table = vs.datasets.simulated_survey()"
         return "table = " + call("vs.read_table", repr(self._name), **self._options())
 
     def _read(self, _: object = None) -> None:
@@ -95,7 +114,7 @@ class Upload(w.VBox):
             return
         self.job.drop()
         self._on_table(None)
-        self.status.value = ""
+        self.status.value = "" if self._name else html.styled(_FORMATS)
         name, content, options = self._name, self._content, self._options()
 
         def work(_: object) -> pd.DataFrame:
@@ -114,18 +133,18 @@ class Upload(w.VBox):
             show_if(self.sheet, True)
             self.status.value = html.callout("The file holds several tables. Choose one.")
         elif isinstance(outcome, BaseException):
-            self.status.value = html.callout(message(outcome), severe=True)
+            self.status.value = html.callout(message(outcome, Reader.APP), severe=True)
         else:
             try:
-                self._show(outcome)
+                self._show(outcome, self._name)
             except Exception as error:  # in a thread, nobody would see it
                 self._publish(error)
 
-    def _show(self, table: pd.DataFrame) -> None:
+    def _show(self, table: pd.DataFrame, name: str) -> None:
         shapes = geometry.find(table)
         first = table.drop(columns=[] if shapes is None else shapes.name).iloc[:3, :30]
         first = first.astype(object).map(lambda cell: str(cell)[:40])
-        facts = {self._name: f"{len(table):,} rows, {table.shape[1]:,} columns"}
+        facts = {name: f"{len(table):,} rows, {table.shape[1]:,} columns"}
         self.status.value = html.render(
             Summary("", facts, {"The first rows": first}, open_tables=0)
         )
