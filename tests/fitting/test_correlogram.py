@@ -140,10 +140,13 @@ REFERENCE = {
 @pytest.mark.parametrize("name", REFERENCE)
 def test_real_surveys_match_their_reference(name):
     distance, neighbours, share = REFERENCE[name]
-    fit = reml(real_surveys().survey(name))
-    assert fit.correlogram().index[1] == pytest.approx(distance, rel=0.02)
-    found = fit.correlogram([distance, 0]).estimate
-    np.testing.assert_allclose(found, [neighbours, share], atol=0.005)
+    sample = real_surveys().survey(name)
+    exact = reml(sample, factor="dense").correlogram([distance, 0]).estimate
+    np.testing.assert_allclose(exact, [neighbours, share], atol=0.005)
+
+    by_default = reml(sample)
+    assert by_default.correlogram().index[1] == pytest.approx(distance, rel=0.02)
+    np.testing.assert_allclose(by_default.correlogram([distance, 0]).estimate, exact, atol=0.005)
 
 
 @pytest.mark.slow

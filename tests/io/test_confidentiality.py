@@ -124,7 +124,7 @@ def test_no_document_holds_a_record(results, tmp_path):
         for name in [name for name in word.namelist() if name.endswith(".xml")]:
             assert_no_words(word.read(name))
     report.to_html(page, include_data=True)
-    assert "diagnosis (none)" in page.read_text()
+    assert "diagnosis: none" in page.read_text()
 
     results["comparison"].to_pdf(tmp_path / "c.pdf")
     streams = re.findall(rb"stream\n(.*?)\nendstream", (tmp_path / "c.pdf").read_bytes(), re.S)

@@ -166,8 +166,7 @@ def test_what_must_not_be_reported_is_not_printed():
     groups = {"field": draw(1, 200), "noise": draw(0, 200, rsv=0, east=9000)}
     report = vs.report(groups["noise"], groups=groups, subset="plot = 2", rng=1)
     assert np.isnan(report.to_frame().loc["Structured share (%)", "REML estimate"])
-    assert "noise: No spatial structure was shown" in repr(report)
-    assert re.search(r"\nnoise +0 to \d+ +–", repr(report))
+    assert re.search(r"\nnoise +200 +0\.\d+ +at most 0\.\d+ +– +–", repr(report))
     assert "200 records (plot = 2)" in report.text
 
 
@@ -175,7 +174,7 @@ def test_a_likely_missing_code_stands_beside_the_answer():
     sample = draw(1, 150)
     text = vs.report(vs.Sample(sample.coords, np.r_[-999, sample.values[1:]]), rng=1).text
     assert re.search(
-        r"like a code for a missing value.*declare it with missing=", text.split("\n\n")[1]
+        r"like a code for a missing value.*declare it as missing", text.split("\n\n")[1]
     )
     assert "999" not in text
 

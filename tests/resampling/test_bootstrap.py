@@ -169,7 +169,7 @@ def test_repeated_locations_with_a_zero_nugget():
 
 
 def test_the_cap_on_draws_is_stated(fit):
-    with pytest.raises(ValueError, match=r"cap of 2,000 draws.*sill_too_large.*Raise tau"):
+    with pytest.raises(ValueError, match=r"cap of 2,000 draws.*sill too large.*Raise tau"):
         vs.bootstrap(fit, 50, filter=vs.CheckFilter(0.3), rng=1)
 
 

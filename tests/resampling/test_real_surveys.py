@@ -135,7 +135,7 @@ def test_intervals_that_must_not_be_reported_are_marked(boot):
     egocor = vs.bootstrap(boot.fit, 100, compat="egocor", rng=1)
     assert egocor.to_frame().to_csv().count("do not report the interval") == 6
     trimmed, whole = boot.refilter(vs.QuantileFilter(0.75)), boot.refilter(vs.QuantileFilter(1))
-    assert "are too narrow" in words(trimmed)
+    assert "would be too narrow" in words(trimmed)
     np.testing.assert_allclose(trimmed.interval(), whole.extend(400).interval())
 
 

@@ -11,6 +11,7 @@ from .summary import Finding, Summary
 
 _RULE = "1px solid rgba(128,128,128,.45)"
 _CELL = "padding:2px 10px;background:none;white-space:nowrap"
+_COMPACT_CELL = "padding:0 5px;background:none;white-space:nowrap"
 _NAME = "text-align:left;white-space:normal"  # it gives way before the numbers are cut off
 
 
@@ -41,17 +42,22 @@ def finding(found: Finding) -> str:
     )
 
 
-def _row(names: Iterable[object], cells: Iterable[object], tag: str) -> str:
-    line = f";white-space:normal;vertical-align:bottom;border-bottom:{_RULE}" if tag == "th" else ""
-    left = [f'<th style="{_CELL}{line};{_NAME}">{text(name)}</th>' for name in names]
-    right = [f'<{tag} style="{_CELL}{line};text-align:right">{text(c)}</{tag}>' for c in cells]
+def _row(names: Iterable[object], cells: Iterable[object], tag: str, style: str) -> str:
+    left = [f'<th style="{style};{_NAME};width:auto">{text(name)}</th>' for name in names]
+    right = [f'<{tag} style="{style};text-align:right">{text(cell)}</{tag}>' for cell in cells]
     return f'<tr style="background:none">{"".join(left + right)}</tr>'
 
 
-def _table(table: pd.DataFrame) -> str:
-    rows = [_row((name or "" for name in table.index.names), table.columns, "th")]
+def _table(table: pd.DataFrame, *, compact: bool = False) -> str:
+    cell_style = _COMPACT_CELL if compact else _CELL
+    heading_style = f"{cell_style};white-space:normal;vertical-align:bottom;border-bottom:{_RULE}"
+    if compact:
+        heading_style += ";width:1px"  # so that the headings wrap before the rows' names do
+    corner = [name or "" for name in table.index.names]
+    rows = [_row(corner, table.columns, "th", heading_style)]
     for name, *cells in table.itertuples():
-        rows.append(_row(name if isinstance(name, tuple) else [name], cells, "td"))
+        names = name if isinstance(name, tuple) else [name]
+        rows.append(_row(names, cells, "td", cell_style))
     return (
         '<div style="overflow-x:auto"><table style="border-collapse:collapse;margin:4px 0;'
         f'color:inherit;font-size:inherit">{"".join(rows)}</table></div>'
@@ -77,7 +83,7 @@ def render(summary: Summary, png: bytes | None = None, *, tables_first: bool = F
     for index, (caption, table) in enumerate(summary.written_tables().items()):
         if tables_first and not index:  # so that it stays in place while cautions come and go
             heading = f'<div style="font-weight:600">{text(caption)}</div>'
-            parts.insert(0, heading + _table(table).replace("2px 10px", "0 6px"))
+            parts.insert(0, heading + _table(table, compact=True))
         else:
             parts.append(_folded(caption, _table(table), is_open=index < summary.open_tables))
     if png:

@@ -45,7 +45,7 @@ class ChecksPanel(w.VBox):
         lines = []
         for check, found in zip(CHECKS, diagnosis.findings(checked, data), strict=True):
             text = words(html.styled(html.finding(found._replace(code=""))))
-            text.layout.flex = "1 1 auto"
+            text.layout.flex = "0 1 900px"
             parts = [text]
             if fix := verdict(check, data, checked.fit).fix:
                 tip = "Apply this remedy, and get the answer again"

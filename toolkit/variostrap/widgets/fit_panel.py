@@ -28,7 +28,7 @@ _METHODS = {
 }
 _HEADINGS = {
     "reml": "REML, with its 95% intervals: the one to report",
-    "wls": "Weighted least squares. Its intervals come from the bootstrap",
+    "wls": "Weighted least squares. Its intervals need a bootstrap",
     "gls": "Generalized least squares, with its own 95% intervals",
 }
 _QUICK = 5000  # points, up to which an instant method needs no thread
