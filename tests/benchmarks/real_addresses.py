@@ -7,7 +7,6 @@ import numpy as np
 import peers
 
 import variostrap as vs
-from support import real_surveys
 from variostrap.base import quiet
 from variostrap.numerics.threads import single_blas_thread
 
@@ -28,6 +27,8 @@ def town(n=10_000):
 
 
 def fresh(name):
+    from support import real_surveys  # here, so that pytest adds nothing to a measured peak
+
     """A sample remembers its fits, so each measurement gets a new one."""
     return town() if name == "town" else real_surveys().survey(name)
 

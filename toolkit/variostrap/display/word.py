@@ -81,6 +81,13 @@ def _paragraph(document: Any, part: Text, role: str = "") -> Any:
     return paragraph
 
 
+def _characters_needed(heading: object, cells: Sequence[object]) -> int:
+    """Return a column's width with its margins. A heading may wrap, but a cell should not."""
+    pieces = [*str(heading).split(), *map(str, cells)]
+    longest = max(len(piece) for piece in pieces)
+    return min(longest, 70) + 5
+
+
 def _table(document: Any, part: Table) -> None:
     from docx.shared import Inches
 
@@ -88,7 +95,7 @@ def _table(document: Any, part: Table) -> None:
     rows = [[part.cells.index.name or "", *part.cells], *part.cells.itertuples()]
     table = document.add_table(len(rows), len(rows[0]))
     table.autofit = False
-    lengths = [min(max(len(str(row[k])) for row in rows), 70) + 6 for k in range(len(rows[0]))]
+    lengths = [_characters_needed(heading, cells) for heading, *cells in zip(*rows, strict=True)]
     widths = [Inches(_WIDTH * length / sum(lengths)) for length in lengths]
     for column, width in zip(table.columns, widths, strict=True):
         column.width = width

@@ -12,6 +12,7 @@ from ..resampling.stream import Drawing, Whitening
 from ..sample import Description
 from . import agreement, phrases
 from .analysis import Analysis
+from .examination import LEVEL
 from .groups import Groups
 
 _REFERENCES = {
@@ -89,7 +90,8 @@ def methods(analysis: Analysis, seed: int, version: str) -> str:
     )
     if analysis.diagnosis:
         tested = data_of(analysis.diagnosis)["p_value"].dropna("check")["check"].values
-        said.append(f"We checked for {listed([_CHECKS[k] for k in tested if k in _CHECKS])}.")
+        faults = listed([_CHECKS[k] for k in tested if k in _CHECKS])
+        said.append(f"We checked for {faults}, each at the level {LEVEL:g}.")
     if analysis.groups:
         said.append(
             "Each group was fitted on its own by REML, and intervals for differences combine those "

@@ -106,9 +106,9 @@ def adjust(
                 "for itself. Remove the covariate that does."
             )
         words = (
-            f"{labels.counted(exact, 'row has', 'rows have')} no residual, because each has a "
-            "coefficient to itself (such as a category with one member). Merge rare categories to "
-            "keep them."
+            f"{labels.counted(exact, 'row has', 'rows have')} no residual, because a coefficient "
+            "rests on one row alone (as for a category with one member). Merge rare categories to "
+            "keep such rows."
         )
         located.notes.append(Note(Kind.NO_RESIDUAL, words))
     basis = np.linalg.qr(matrix)[0]

@@ -282,12 +282,12 @@ def to_dataset(
         no_residual[unexplained] = located[unexplained]
     no_value = located & ~kept & ~no_residual
     if dropped:
-        reasons = [
-            f"{(~located).sum():,} with a missing coordinate",
-            f"{no_value.sum():,} with a missing value",
-        ]
-        if no_residual.any():
-            reasons.append(f"{no_residual.sum():,} without a residual")
+        counts = {
+            "with a missing coordinate": (~located).sum(),
+            "with a missing value": no_value.sum(),
+            "without a residual": no_residual.sum(),
+        }
+        reasons = [f"{count:,} {reason}" for reason, count in counts.items() if count]
         words = f"Dropped {dropped:,} of {len(values):,} rows: {labels.listed(reasons)}."
         notes.append(Note(Kind.DROPPED_ROWS, words))
     sites, observed = Sites(coords[kept]), values if outcome is None else outcome
