@@ -13,7 +13,7 @@ from joblib import Parallel, delayed
 
 import variostrap as vs
 from scenarios import draw
-from variostrap.reporting.examination import CHECKS, Examination
+from variostrap.checking.examination import CHECKS, Examination
 
 SKEWED, TOWNS = {"values": "skewed"}, {"layout": "towns"}
 

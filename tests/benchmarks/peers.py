@@ -12,7 +12,7 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.stats import norm, rankdata
 
-from variostrap.fitting import coefficients
+from variostrap.fitting.reml import coefficients
 from variostrap.sample import points_of
 
 

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 import variostrap as vs
 from support import fitted, layout
-from variostrap.numerics.gls import BinCovariance
+from variostrap.numerics.bin_covariance import BinCovariance
 from variostrap.numerics.lags import Lags
 from variostrap.numerics.models import MODELS
 

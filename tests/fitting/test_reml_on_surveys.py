@@ -11,10 +11,10 @@ from scipy.spatial.distance import cdist
 
 import variostrap as vs
 from support import field, fitted, layout, run_r, shared
-from variostrap.numerics import likelihood
 from variostrap.numerics.fields import OUTCOMES
 from variostrap.numerics.lags import spatial_order
 from variostrap.numerics.models import MODELS
+from variostrap.numerics.reml import likelihood
 
 FORMULA = "z ~ age + smooth + group"
 

@@ -15,7 +15,7 @@ import variostrap as vs
 from scenarios import draw
 from support import ROOT
 from variostrap.base import Kind, Severity, notes_of
-from variostrap.numerics.regression import revealing_terms
+from variostrap.numerics.linear_models import revealing_terms
 
 WHERE = {"x": "x", "y": "y", "unit": "m", "residuals": "raw"}
 ALONE, CODE, EAST, NORTH = 18733.25, 9999999, 7_654_321.5, 3_456_789.25

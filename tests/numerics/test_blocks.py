@@ -8,10 +8,11 @@ from scipy.spatial.distance import cdist
 
 import variostrap as vs
 from scenarios import draw
-from variostrap.fitting import tables
-from variostrap.numerics import MODELS, densities
-from variostrap.numerics.blocks import Layout, Sites, partition
-from variostrap.numerics.densities import Density
+from variostrap.fitting.reml import kept_likelihood
+from variostrap.numerics import MODELS
+from variostrap.numerics.reml import densities
+from variostrap.numerics.reml.blocks import Layout, Sites, partition
+from variostrap.numerics.reml.densities import Density
 
 EXPONENTIAL = MODELS["exponential"]
 
@@ -65,7 +66,9 @@ def test_the_shared_constant_changes_nothing_that_reml_sees():
 )
 def test_the_table_is_right_all_over_the_region(case):
     sample = draw(11, 700, **case)
-    exact, blocks = (tables.region_of(reml(sample, factor=f)).surface for f in ("dense", "auto"))
+    exact, blocks = (
+        kept_likelihood.region_of(reml(sample, factor=f)).surface for f in ("dense", "auto")
+    )
     points = exact.plausible(exact.lowest + 3.84, size=20)
     found, expected = (one.deviance(points.t, points.v)[0].diagonal() for one in (blocks, exact))
     # Twice the tolerance, since that is met by kriging's standard error and this is the worst.

@@ -9,10 +9,10 @@ from threadpoolctl import threadpool_info
 
 import variostrap as vs
 from support import LAYOUTS, field, fitted, layout
-from variostrap.numerics.covariance import DenseFactor
+from variostrap.numerics.cholesky import DenseFactor
 from variostrap.numerics.models import MODELS
-from variostrap.numerics.neighbours import Neighbours, VecchiaFactor
-from variostrap.numerics.scores import BackTransform, normal_scores
+from variostrap.numerics.normal_scores import BackTransform, normal_scores
+from variostrap.numerics.vecchia import Neighbours, VecchiaFactor
 
 
 def test_neighbours_are_the_nearest_predecessors():

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 import variostrap as vs
 from scenarios import draw
 from variostrap.numerics import MODELS
-from variostrap.numerics.likelihood import Likelihood
+from variostrap.numerics.reml.likelihood import Likelihood
 
 FAULTS = {
     "structure": {"rsv": 0},

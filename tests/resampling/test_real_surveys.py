@@ -126,7 +126,9 @@ def test_replicates_of_a_binary_outcome_keep_its_variance(sample):
 
 
 def test_a_broken_run_is_refused(fit, monkeypatch):
-    monkeypatch.setattr("variostrap.numerics.scores.BackTransform.__call__", lambda _, y: 30 * y)
+    monkeypatch.setattr(
+        "variostrap.numerics.normal_scores.BackTransform.__call__", lambda _, y: 30 * y
+    )
     with pytest.raises(ValueError, match=r"times the variance of the data.*reml"):
         vs.bootstrap(fit, 100, filter=vs.QuantileFilter(1), rng=1)
 

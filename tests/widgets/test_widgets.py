@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import variostrap as vs
-from variostrap.numerics.likelihood import Likelihood
+from variostrap.numerics.reml.likelihood import Likelihood
 from variostrap.numerics.replicates import Resampler
 
 

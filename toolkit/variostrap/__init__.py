@@ -6,6 +6,8 @@ Read a sample, estimate its variogram, fit a model, and bootstrap the fit.
 from . import _command_line, datasets, study  # noqa: F401  (the first must come first)
 from ._version import __version__
 from .base.notes import VariostrapWarning
+from .checking.contrast import Contrast, contrast
+from .checking.diagnosis import Diagnosis, diagnose
 from .empirical.permutation import PermutationTest, permutation_test
 from .empirical.variogram import Variogram, variogram
 from .fitting.comparison import Comparison, compare
@@ -13,8 +15,6 @@ from .fitting.fit import Fit, fit
 from .fitting.settings import Status
 from .io.reading import read, read_table
 from .io.storage import load, save
-from .reporting.contrast import Contrast, contrast
-from .reporting.diagnosis import Diagnosis, diagnose
 from .reporting.report import Report, report
 from .resampling.bootstrap import Bootstrap, bootstrap
 from .resampling.filters import CheckFilter, QuantileFilter

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pandas as pd
 
-from .base import PathLike, checks, limits
+from .base import PathLike, limits, validation
 from .io.reading import read_table
 from .numerics import MODELS
 from .numerics.fields import simulate
@@ -26,7 +26,7 @@ def simulated_field(
     phi: float = 200,
     model: str = "exponential",
     size: float = 5000,
-    rng: checks.Seed = 0,
+    rng: validation.Seed = 0,
 ) -> Sample:
     """Simulate a Gaussian field with a known variogram at uniformly random points.
 
@@ -43,21 +43,21 @@ def simulated_field(
     rng : int or numpy.random.Generator
         The seed.
     """
-    n = checks.whole("n", n, 3, limits.DENSE_POINTS)
+    n = validation.whole("n", n, 3, limits.DENSE_POINTS)
     theta = [
-        checks.number("nugget", nugget, zero=True),
-        checks.number("partial_sill", partial_sill, zero=True),
-        checks.number("phi", phi),
+        validation.number("nugget", nugget, zero=True),
+        validation.number("partial_sill", partial_sill, zero=True),
+        validation.number("phi", phi),
     ]
-    generator = np.random.default_rng(checks.seed(rng))
-    coords = generator.uniform(0, checks.number("size", size), (n, 2))
-    shape = MODELS[checks.choice("model", model, MODELS)]
+    generator = np.random.default_rng(validation.seed(rng))
+    coords = generator.uniform(0, validation.number("size", size), (n, 2))
+    shape = MODELS[validation.choice("model", model, MODELS)]
     theta[1] *= shape.structured
     values = simulate(coords, shape, np.array(theta), generator)
     return Sample(coords, values, name="simulated value", unit="m")
 
 
-def simulated_survey(n: int = 1500, *, rng: checks.Seed = 0) -> pd.DataFrame:
+def simulated_survey(n: int = 1500, *, rng: validation.Seed = 0) -> pd.DataFrame:
     """Simulate a survey of birthweights in an imaginary town. No record is real.
 
     Homes cluster in eight districts. Birthweight depends on three covariates, plus an
@@ -82,8 +82,8 @@ def simulated_survey(n: int = 1500, *, rng: checks.Seed = 0) -> pd.DataFrame:
     >>> list(vs.datasets.simulated_survey())
     ['x', 'y', 'birthweight', 'datediff', 'primiparous', 'bmi']
     """
-    n = checks.whole("n", n, 10, limits.DENSE_POINTS)
-    generator = np.random.default_rng(checks.seed(rng))
+    n = validation.whole("n", n, 10, limits.DENSE_POINTS)
+    generator = np.random.default_rng(validation.seed(rng))
     centres = generator.uniform(1500, 8500, (8, 2))
     coords = generator.normal(centres[generator.integers(8, size=n)], 550).round()
     datediff = generator.normal(2, 9, n).round()

@@ -1,6 +1,7 @@
 """What every step shares: results, records, argument checks, limits, notes and batches."""
 
 from .atomic import PathLike, replacing
+from .cautioned_tables import cautioned, remarked
 from .notes import Kind, Note, Reader, Refusal, Remedy, Severity, announce, quiet, told
 from .result import (
     Record,
@@ -14,4 +15,3 @@ from .result import (
     notes_of,
     shared_notes,
 )
-from .tables import cautioned, remarked

@@ -17,9 +17,9 @@ import xarray as xr
 
 from ..display import Summary, canvas, html, raster
 from ..numerics import Floats
-from . import checks
+from . import validation
+from .cautioned_tables import remarked
 from .notes import RECORDS, Kind, Note, Reader, notes_in, stored
-from .tables import remarked
 
 R = TypeVar("R", bound="Result")
 T = TypeVar("T")
@@ -120,7 +120,7 @@ class Result(ABC):
             Options for the main mark, such as ``color`` or ``label``.
         """
         panels = self._panels()
-        draw = panels[checks.choice("kind", kind or next(iter(panels)), panels)]
+        draw = panels[validation.choice("kind", kind or next(iter(panels)), panels)]
         ax = canvas.current_axes() if ax is None else ax
         draw(ax, **style)
         return ax
@@ -246,7 +246,7 @@ def unpacked(groups: Mapping[str, xr.Dataset], prefix: str, base: Result | None 
     return restore(kinds, own, base) if kinds else None
 
 
-def remembered(work: Callable[..., T]) -> Callable[..., T]:
+def cached(work: Callable[..., T]) -> Callable[..., T]:
     """Keep what ``work(result, *arguments)`` returns, for as long as that result lives."""
     known: WeakKeyDictionary[Result, dict[Hashable, T]] = WeakKeyDictionary()
 
@@ -266,5 +266,5 @@ def labelled_bounds(bounds: Floats, level: float, dimension: tuple[str, Any]) ->
 
 def central(values: Floats, level: float) -> Floats:
     """Return the ends of the central `level` of each column, with shape (columns, 2)."""
-    tail = (1 - checks.level(level)) / 2
+    tail = (1 - validation.level(level)) / 2
     return np.quantile(values, [tail, 1 - tail], axis=0).T

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from ..base.result import Result, chain_of, data_of, remembered
-from ..numerics.blocks import Sites
-from ..numerics.structure import Evidence, between_sites, weigh_evidence
+from ..base.result import Result, cached, chain_of, data_of
+from ..numerics.reml.blocks import Sites
+from ..numerics.structure_test import Evidence, between_sites, weigh_evidence
 from ..sample import Description, Sample, points_of
 
 # The conventional levels of significance.
@@ -72,13 +72,13 @@ class Structure:
         return self.shown and not self.within_sites_only
 
 
-@remembered
+@cached
 def weigh(sample: Sample) -> Evidence:
     """Test a sample for structure."""
     return weigh_evidence(points_of(sample), sample.values)
 
 
-@remembered
+@cached
 def _between_p(sample: Sample) -> float | None:
     if Description.of(sample).n_places == len(sample):
         return None

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from ..base import batches, checks, limits
+from ..base import batches, limits, validation
 from ..base.result import Result, build, central, data_of, inherited, labelled_bounds
-from ..display import Summary, canvas, labels, uncertainty
+from ..display import Summary, bootstrap_plots, canvas, labels
 from ..numerics import BATCH, single_blas_thread, spatial_order
 from ..sample import points_of
 from .variogram import Binning, Variogram, bin_facts, held_lags
@@ -51,7 +51,9 @@ class PermutationTest(Result, kind="permutation_test"):
         return self.variogram.to_frame().assign(**dict(ends))
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        return {"envelope": partial(uncertainty.envelope, data_of(self.variogram), self.envelope())}
+        return {
+            "envelope": partial(bootstrap_plots.envelope, data_of(self.variogram), self.envelope())
+        }
 
     def _describe(self) -> Summary:
         attrs = self._data.attrs
@@ -65,7 +67,7 @@ def permutation_test(
     vario: Variogram,
     n_permutations: int = 999,
     *,
-    rng: checks.Seed = None,
+    rng: validation.Seed = None,
     progress: batches.Progress = True,
 ) -> PermutationTest:
     """Test whether near points are more alike than chance would make them.
@@ -91,10 +93,10 @@ def permutation_test(
     >>> vs.permutation_test(vario, rng=1).p_value
     0.001
     """
-    checks.instance(vario, Variogram, "vs.variogram(sample)")
-    data, sample, seed = data_of(vario), vario.sample, checks.seed(rng)
+    validation.instance(vario, Variogram, "vs.variogram(sample)")
+    data, sample, seed = data_of(vario), vario.sample, validation.seed(rng)
     most = limits.most_replicates(data.sizes["lag"])
-    size = checks.whole("n_permutations", n_permutations, 19, most)
+    size = validation.whole("n_permutations", n_permutations, 19, most)
     order = spatial_order(points_of(sample), sample.values)
     lags = held_lags(vario).reordered(order)
     analyse = lags.batch_variogram(pairs := lags.adjacency())

@@ -21,16 +21,16 @@ from ..base import (
     announce,
     build,
     cautioned,
-    checks,
     data_of,
     inherited,
     limits,
     shared_notes,
+    validation,
 )
 from ..display import Summary, canvas, figures, labels
 from ..numerics import Array, Floats
 from ..numerics.lags import Lags, count_pairs, spatial_order
-from ..numerics.structure import default_bins
+from ..numerics.structure_test import default_bins
 from ..sample import Description, Sample, points_of
 from . import evidence
 
@@ -204,8 +204,8 @@ def variogram(
     >>> vs.variogram(sample, max_dist=600, n_bins=10).dataset.sizes["lag"]
     10
     """
-    checks.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
-    checks.choice("estimator", estimator, ["matheron", "cressie"])
+    validation.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
+    validation.choice("estimator", estimator, ["matheron", "cressie"])
     defaults = [name for name, v in (("max_dist", max_dist), ("n_bins", n_bins)) if v is None]
     order = spatial_order(points_of(sample), sample.values)
     coords, values = points_of(sample)[order], sample.values[order]
@@ -218,13 +218,13 @@ def variogram(
     elif max_dist is None:
         max_dist, suited = _default_bins(sample)
         n_bins = suited if n_bins is None else n_bins
-    max_dist = checks.number("max_dist", max_dist)
+    max_dist = validation.number("max_dist", max_dist)
     check_reach(sample, max_dist)
     if n_bins is None:
         n_bins = int(np.clip(round(0.7 * np.cbrt(count_pairs(coords, max_dist))), 6, 30))
     if sector and "n_bins" in defaults:  # a sector holds a share of the pairs
         n_bins = max(round(n_bins * np.sqrt(sector[1] / 90)), 6)
-    n_bins = checks.whole("n_bins", n_bins, 1, limits.BINS + (ends is not None))
+    n_bins = validation.whole("n_bins", n_bins, 1, limits.BINS + (ends is not None))
 
     binning = Binning(max_dist, n_bins, estimator, " ".join(defaults), ends, *sector or ())
     lag, distance, gamma, counts = binning.lags(coords).variogram(values)
@@ -258,7 +258,7 @@ def variogram(
 
 def _checked_edges(edges: Any) -> Floats:
     given = [] if isinstance(edges, str) or not np.iterable(edges) else islice(edges, 1001)
-    ends = np.array([checks.number("Each of the edges", edge, zero=True) for edge in given])
+    ends = np.array([validation.number("Each of the edges", edge, zero=True) for edge in given])
     if not 1 <= np.count_nonzero(ends) <= limits.BINS or (np.diff(ends) <= 0).any():
         raise ValueError(
             "edges must be a list of increasing distances, such as [0, 50, 100, 200], for 1 to "
@@ -274,8 +274,10 @@ def _checked_sector(direction: Any, tolerance: Any) -> tuple[float, float] | Non
         return None
     if isinstance(direction, numbers.Real) and -360 <= float(direction) < 0:
         direction = float(direction) + 360
-    direction = checks.number("direction, in degrees from north,", direction, zero=True, most=360)
-    tolerance = checks.number("tolerance", 22.5 if tolerance is None else tolerance, most=90)
+    direction = validation.number(
+        "direction, in degrees from north,", direction, zero=True, most=360
+    )
+    tolerance = validation.number("tolerance", 22.5 if tolerance is None else tolerance, most=90)
     return None if tolerance == 90 else (direction, tolerance)
 
 

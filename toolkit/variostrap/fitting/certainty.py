@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from ..base import Result
 from ..empirical import evidence
 from ..numerics import Floats
-from ..numerics.structure import SMALLEST_P
+from ..numerics.structure_test import SMALLEST_P
 from .settings import Settings
 
 # The test statistic, in standard deviations, from which percentiles hold their level.

@@ -16,13 +16,13 @@ from ..base import (
     PathLike,
     announce,
     cautioned,
-    checks,
     limits,
     notes_of,
     quiet,
     remarked,
     replacing,
     shared_notes,
+    validation,
 )
 from ..base.notes import stored
 from ..base.result import Result, build, data_of, inherited, summary_of
@@ -130,10 +130,10 @@ def compare(
     >>> vs.compare(sample, max_dist=[600, 800], n_bins=[10, 13]).dataset["estimate"].shape
     (2, 2, 6)
     """
-    checks.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
-    checks.choice("estimator", estimator, ["matheron", "cressie"])
+    validation.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
+    validation.choice("estimator", estimator, ["matheron", "cressie"])
     lists = {
-        name: checks.choices(name, options.pop(name), known)
+        name: validation.choices(name, options.pop(name), known)
         for name, known in (("model", MODELS), ("method", METHODS))
         if np.iterable(options.get(name)) and not isinstance(options[name], str)
     }
@@ -150,10 +150,14 @@ def compare(
         if max_dist is None:
             default = variogram(sample)
             max_dist, n_bins = default.max_dist, default.n_bins if n_bins is None else n_bins
-        distances = [checks.number("max_dist", d) for d in checks.several("max_dist", max_dist)]
+        distances = [
+            validation.number("max_dist", d) for d in validation.several("max_dist", max_dist)
+        ]
         if n_bins is None:
             n_bins = variogram(sample, max_dist=max(distances)).n_bins
-    counts = [checks.whole("n_bins", k, 1, limits.BINS) for k in checks.several("n_bins", n_bins)]
+    counts = [
+        validation.whole("n_bins", k, 1, limits.BINS) for k in validation.several("n_bins", n_bins)
+    ]
     coords: dict[str, list[Any]] = {"max_dist": distances, "n_bins": counts, **lists}
     grid, shape = tuple(coords), tuple(map(len, coords.values()))
     if np.prod(shape) > limits.COMPARED_FITS:

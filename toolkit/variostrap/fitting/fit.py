@@ -17,23 +17,24 @@ from ..base import (
     announce,
     build,
     cautioned,
-    checks,
     data_of,
     inherited,
     labelled_bounds,
     shared_notes,
+    validation,
 )
-from ..base.result import remembered
+from ..base.result import cached
 from ..display import Summary, canvas, figures, labels
 from ..empirical import Variogram, bin_facts, evidence
 from ..empirical.variogram import about_max_dist
 from ..numerics import PARAMETERS, STATUSES
 from ..numerics.models import PHI
 from ..sample import Description
-from . import coefficients, correlogram, directions, disclosure, reml, verdict
+from . import verdict
 from .findings import Findings, Known, decide
 from .method import Method, Size
 from .options import METHODS, checked
+from .reml import coefficients, correlogram, directions, disclosure, reml
 from .settings import Quality, Settings, Status
 
 
@@ -96,7 +97,7 @@ class Fit(Result, kind="fit"):
             With dimensions ``parameter`` and ``bound`` (``lower``, ``upper``). A profile
             interval that the data cannot close has an infinite bound.
         """
-        bounds = self._with_own_errors().intervals(self, checks.level(level), plain=plain)
+        bounds = self._with_own_errors().intervals(self, validation.level(level), plain=plain)
         return labelled_bounds(bounds, level, ("parameter", list(PARAMETERS)))
 
     def band(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
@@ -112,7 +113,7 @@ class Fit(Result, kind="fit"):
         xarray.DataArray
             With dimensions ``h`` (the distance) and ``bound`` (``lower``, ``upper``).
         """
-        bounds = method_of(self).band(self, checks.level(level), plain=plain)
+        bounds = method_of(self).band(self, validation.level(level), plain=plain)
         return labelled_bounds(bounds, level, ("h", self._data["h"].values))
 
     def correlogram(
@@ -217,7 +218,9 @@ class Fit(Result, kind="fit"):
         """
         model = Settings.of(self).shape
         factors = {"gstat": 1, "gstools": model.gstools, "scikit-gstat": model.scikit_gstat}
-        return float(self.params.values[2] * factors[checks.choice("library", library, factors)])
+        return float(
+            self.params.values[2] * factors[validation.choice("library", library, factors)]
+        )
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return a table of the estimates; for GLS and REML, with intervals at `level`."""
@@ -273,7 +276,7 @@ def findings_with(fit: Fit, interval: xr.DataArray | None) -> Findings:
     )
 
 
-@remembered
+@cached
 def findings_of(fit: Fit) -> Findings:
     """Return what a fit found, with its own intervals if it has any."""
     return findings_with(fit, fit.interval() if method_of(fit).interval_kind else None)
@@ -364,7 +367,7 @@ def fit(
     >>> print(vs.fit(vario).status)
     ok
     """
-    data = data_of(checks.instance(vario, Variogram, "vs.variogram(sample)"))
+    data = data_of(validation.instance(vario, Variogram, "vs.variogram(sample)"))
     about = Description.of(vario)
     options = {"fixed": fixed, "smoothness": smoothness, "weights": weights, "factor": factor}
     settings = checked(

@@ -7,10 +7,10 @@ from scipy.special import ndtri
 from ..base import Kind, Note, Refusal, Remedy, Result, batches, data_of, limits
 from ..empirical import Binning, Variogram, held_lags
 from ..numerics import OK, Array, Floats, Lags, single_blas_thread, spatial_order
+from ..numerics.bin_covariance import BinCovariance
 from ..numerics.fitters import Fitter, Generalized, wald_intervals
-from ..numerics.gls import BinCovariance
 from ..sample import points_of
-from . import advice
+from . import bin_advice
 from .certainty import widened
 from .method import Estimate, Size
 from .settings import Settings
@@ -32,7 +32,7 @@ class GLS(WLS):
 
     def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
         notes = [*enough_bins(vario, settings)]
-        advice.all_directions(vario, "GLS")
+        bin_advice.all_directions(vario, "GLS")
         if Binning.of(vario).estimator != "matheron":
             raise ValueError(
                 'GLS knows the covariance of Matheron\'s estimator only. Use method="wls".'
@@ -50,8 +50,8 @@ class GLS(WLS):
                 f"The standard error of rsv is {se[4]:.2g}, so these bins cannot split the sill "
                 "into its parts, and the intervals mean little. Try more bins."
             )
-            notes.append(Note(Kind.FIT, words, towards_reml=advice.OR_REML))
-        notes += advice.not_gaussian(sample.values)
+            notes.append(Note(Kind.FIT, words, towards_reml=bin_advice.OR_REML))
+        notes += bin_advice.not_gaussian(sample.values)
         return Estimate(solution, xr.Dataset({"se": ("parameter", se)}), tuple(notes))
 
     def intervals(self, fit: Result, level: float, *, plain: bool) -> Floats:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..base import checks
+from ..base import validation
 from ..numerics import BASIC, MODELS
-from ..numerics.smoothness import ROUGHEST
+from ..numerics.reml.smoothness import ROUGHEST
 from .gls import GLS
 from .method import Method, Size
-from .reml import REML
+from .reml.reml import REML
 from .settings import ESTIMATE, Settings
 from .wls import WLS
 
@@ -21,10 +21,10 @@ METHODS: dict[str, Method] = {"wls": WLS(), "gls": GLS(), "reml": REML()}
 def checked(size: Size, /, **options: Any) -> Settings:
     """Return the settings that these options of `fit` give for a problem of this size."""
     for name in options:
-        checks.choice("An option of the fit", name, Settings().options())
+        validation.choice("An option of the fit", name, Settings().options())
     given, unused = Settings(**options), dict[str, Any]()
-    structured = MODELS[checks.choice("model", given.model, MODELS)].structured
-    method = METHODS[checks.choice("method", given.method, METHODS)]
+    structured = MODELS[validation.choice("model", given.model, MODELS)].structured
+    method = METHODS[validation.choice("method", given.method, METHODS)]
     if not isinstance(given.anisotropic, bool | np.bool_):
         raise ValueError(f"anisotropic must be True or False, not {given.anisotropic!r}.")
     for name, other in METHODS.items():
@@ -37,9 +37,9 @@ def checked(size: Size, /, **options: Any) -> Settings:
         raise ValueError(f'fixed must be a dict such as {{"nugget": 0}}, not {given.fixed!r}.')
     fixed = {}
     for name, value in (given.fixed or {}).items():
-        checks.choice("A fixed parameter", name, BASIC if structured else BASIC[:1])
+        validation.choice("A fixed parameter", name, BASIC if structured else BASIC[:1])
         zero = name == "nugget" and structured
-        fixed[name] = checks.number(f"The fixed {name}", value, zero=zero)
+        fixed[name] = validation.number(f"The fixed {name}", value, zero=zero)
     return method.check(replace(given, fixed=fixed, smoothness=smoothness, **unused), size)
 
 
@@ -57,7 +57,7 @@ def _checked_smoothness(given: Settings) -> float | str | None:
         if given.method != "reml":
             raise ValueError('smoothness="estimate" needs method="reml". Add it, or give a number.')
         return smoothness
-    smoothness = checks.number("smoothness", 1 if smoothness is None else smoothness, most=10)
+    smoothness = validation.number("smoothness", 1 if smoothness is None else smoothness, most=10)
     if smoothness < ROUGHEST:
         raise ValueError(f"smoothness must be from {ROUGHEST} to 10, not {smoothness}.")
     return smoothness

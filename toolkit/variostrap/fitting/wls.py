@@ -7,13 +7,13 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from ..base import Kind, Note, Refusal, Remedy, Result, checks, data_of
+from ..base import Kind, Note, Refusal, Remedy, Result, data_of, validation
 from ..empirical import Binning, Variogram
 from ..empirical.variogram import check_reach
 from ..numerics import BASIC, OK, PARAMETERS, Array, Floats, Lags, spatial_order
 from ..numerics.fitters import WEIGHTS, Fitter, Weighted
 from ..sample import points_of
-from . import advice
+from . import bin_advice
 from .method import Estimate, Method, Size
 from .settings import Settings
 
@@ -23,11 +23,11 @@ class WLS(Method):
 
     options: ClassVar[tuple[str, ...]] = ("weights",)
     instant: ClassVar[bool] = True
-    why_unusable = staticmethod(advice.why_unusable)
-    doubts = staticmethod(advice.doubts)
+    why_unusable = staticmethod(bin_advice.why_unusable)
+    doubts = staticmethod(bin_advice.doubts)
 
     def check(self, settings: Settings, size: Size) -> Settings:
-        return replace(settings, weights=checks.choice("weights", settings.weights, WEIGHTS))
+        return replace(settings, weights=validation.choice("weights", settings.weights, WEIGHTS))
 
     def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
         notes = enough_bins(vario, settings)

@@ -13,9 +13,9 @@ import pandas as pd
 from ..base import Kind, Note, Severity
 from ..base.notes import as_json, notes_in
 from ..sample.columns import NOTES, Uncalculated
-from . import grids
-from .cells import Row
-from .tables import Request, Tables, reading
+from . import cells
+from .cell_storage import Row
+from .table_choice import Request, Tables, reading
 
 _FORMAT = "an Excel workbook"
 _NEAR = 1000  # columns; cells further right move up, so that a stray one cannot widen its row
@@ -116,7 +116,7 @@ def xls(path: Path, request: Request) -> Tables:
 
 
 def _table(rows: Iterator[Row], request: Request) -> pd.DataFrame:
-    frame = grids.to_frame(rows, request, usual_decimal=None, kind="row", ragged=True)
+    frame = cells.to_frame(rows, request, usual_decimal=None, kind="row", ragged=True)
     for name, column in frame.items() if not request.wanted else ():
         if any(isinstance(cell, Uncalculated) for cell in column):
             _add_note(frame, f"Column {name!r} has a cell that {Uncalculated.reason}")

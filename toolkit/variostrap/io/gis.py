@@ -15,7 +15,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..base import limits
-from .tables import NoTable, Request, Tables, extra, numbered, reading
+from .table_choice import NoTable, Request, Tables, extra, numbered, reading
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 _JOURNAL_MODE = slice(18, 20)  # in SQLite's header

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..base.notes import RECORDS, Kind, Note, Severity, stored
 from ..numerics.p_values import positive
-from ..numerics.structure import SMALLEST_P
+from ..numerics.structure_test import SMALLEST_P
 
 _GRAVE, _CAUTION = Severity.GRAVE, Severity.CAUTION
 # A pattern for a note's words, its kind, its severity, and other words if its own name a record.

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base import limits
-from .tables import Request, Tables, extra, numbered, reading
+from .table_choice import Request, Tables, extra, numbered, reading
 
 
 def parquet(path: Path, request: Request) -> Tables:

@@ -11,7 +11,7 @@ import pandas as pd
 from ..base import limits
 from ..sample.columns import Unusable, as_column, fold, is_number, no_column
 from ..sample.geometry import GEOMETRY, Position
-from .tables import NoTable, Request, Tables, numbered, reading
+from .table_choice import NoTable, Request, Tables, numbered, reading
 
 if TYPE_CHECKING:
     from .r_files import Node

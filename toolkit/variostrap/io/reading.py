@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from ..base import PathLike, Refusal, announce, checks
+from ..base import PathLike, Refusal, announce, validation
 from ..base.notes import notes_in
 from ..sample import Sample, columns
-from .opening import tables_in
-from .tables import Request, choose
+from .file_kinds import tables_in
+from .table_choice import Request, choose
 
 
 def read(
@@ -79,7 +79,7 @@ def read_table(
 def _read(path: PathLike, request: Request) -> pd.DataFrame:
     if isinstance(path, pd.DataFrame):
         raise ValueError("This is a table already. Pass it to vs.Sample.from_frame.")
-    checks.choice("decimal", request.decimal, [None, ".", ","])
+    validation.choice("decimal", request.decimal, [None, ".", ","])
     file = Path(path).expanduser()
     if not file.is_file():
         raise FileNotFoundError(f"There is no file {file.absolute()}. Check its name and folder.")

@@ -6,5 +6,5 @@ from .lags import Lags, spatial_order
 from .least_squares import OK, STATUSES, Solution
 from .models import BASIC, MODELS, PARAMETERS, Model
 from .replicates import BATCH, Draws
-from .structure import Evidence
+from .structure_test import Evidence
 from .threads import single_blas_thread

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri, owens_t
 
 from .arrays import Floats
-from .covariance import DenseFactor
+from .cholesky import DenseFactor
 from .models import Model
 from .threads import single_blas_thread
 

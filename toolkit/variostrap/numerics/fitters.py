@@ -7,7 +7,7 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from .arrays import Array, Floats
-from .gls import BinCovariance
+from .bin_covariance import BinCovariance
 from .least_squares import LEAST_RISE, NOT_CONVERGED, Solution, solve
 from .models import BASIC, Model
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from .arrays import Array, Floats
-from .blocks import tiles_of
+from .reml.blocks import tiles_of
 
 _TILE = 64  # points
 _TILES_AT_ONCE = 16  # so that their distances stay in the processor's cache

@@ -7,18 +7,18 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from . import tabulation
 from .arrays import Array, Floats
-from .covariance import DenseFactor
+from .cholesky import DenseFactor
 from .fitters import Fitter, Weighted
 from .lags import Lags, spatial_order, thin
 from .least_squares import NO_SILL, Solution
-from .likelihood import Likelihood
-from .neighbours import VecchiaFactor
-from .regression import Refit
-from .scores import BackTransform, normal_scores
-from .tabulation import Table
+from .linear_models import Refit
+from .normal_scores import BackTransform, normal_scores
+from .reml import tabulation
+from .reml.likelihood import Likelihood
+from .reml.tabulation import Table
 from .threads import single_blas_thread
+from .vecchia import VecchiaFactor
 
 # Each batch has its own random stream, so the batch sizes and `resample_indices` decide what a
 # seed means. Changing them would stop saved results from being extended consistently.

@@ -9,6 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ..base import Reader, batches, quiet, told
+from ..checking.contrast import Contrast, contrast, group_name
+from ..checking.diagnosis import Diagnosis, diagnose
 from ..empirical import Binning, Variogram
 from ..empirical.variogram import variogram
 from ..fitting import METHODS, Findings, Fit, Settings, Size, checked, findings_of, findings_with
@@ -19,8 +21,6 @@ from ..resampling import Bootstrap, CheckFilter, Filter
 from ..resampling.bootstrap import bootstrap
 from ..sample import Sample
 from .binary import Binary, binary_outcome
-from .contrast import Contrast, contrast, group_name
-from .diagnosis import Diagnosis, diagnose
 
 T = TypeVar("T")
 REML, BOOTSTRAP, CHECKS = "REML", "The bootstrap", "The checks"  # keys of the failures

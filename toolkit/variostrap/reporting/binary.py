@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import Record, limits
-from ..fitting import Fit, disclosure
+from ..fitting import Fit
+from ..fitting.reml import disclosure
 from ..sample import Description, Sample, regression_of
 
 _STEPS = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5)

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..base import Kind, Note, Reader, Severity, notes_of
+from ..checking.contrast import Contrast
 from .analysis import CHECKS, REML, Analysis
-from .contrast import Contrast
 
 
 class Caution(NamedTuple):

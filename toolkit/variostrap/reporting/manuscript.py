@@ -1,19 +1,20 @@
 """Methods, results and references, written from what was really run."""
 
 from ..base import Kind, data_of, notes_of
+from ..checking.examination import LEVEL
 from ..display import labels
 from ..display.labels import listed
 from ..empirical import Binning
-from ..fitting import Fit, Known, Settings, coefficients, tables
+from ..fitting import Fit, Known, Settings
 from ..fitting.certainty import certainty
-from ..numerics.anisotropy import RATIO_ALLOWANCE
+from ..fitting.reml import coefficients, kept_likelihood
+from ..numerics.reml.anisotropy import RATIO_ALLOWANCE
 from ..resampling import Bootstrap
 from ..resampling.stream import Drawing, Whitening
 from ..sample import Description
 from . import agreement, phrases
 from .analysis import Analysis
-from .examination import LEVEL
-from .groups import Groups
+from .group_section import Groups
 
 _REFERENCES = {
     "Cressie and Hawkins": (
@@ -194,7 +195,7 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
         "The 95% intervals are profile-likelihood intervals, widened by a sandwich estimate as far "
         "as the values depart from Gaussian."
     )
-    if tables.deferral(reml) > 1:
+    if kept_likelihood.deferral(reml) > 1:
         said.append("As the test showed no structure, they were widened until they allowed none.")
     if settings.anisotropic:
         said.append(

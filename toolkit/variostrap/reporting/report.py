@@ -18,23 +18,24 @@ from ..base import (
     batches,
     build,
     cautioned,
-    checks,
     data_of,
     inherited,
     limits,
     replacing,
+    validation,
 )
 from ..base.result import packed, unpacked
+from ..checking import reportable
+from ..checking.diagnosis import Diagnosis
 from ..display import Summary, canvas, document, journal, raster, word
 from ..fitting import Fit
 from ..numerics import PARAMETERS
 from ..resampling import Bootstrap, Filter, Rule
 from ..sample import Sample
-from . import contents, manuscript, reportable
+from . import layout, manuscript
 from .analysis import REML, Analysis, analyse
 from .binary import Binary
 from .cautions import cautions
-from .diagnosis import Diagnosis
 
 _SHARED = ("variogram", "sample")
 
@@ -103,14 +104,14 @@ class Report(Result, kind="report"):
     @property
     def text(self) -> str:
         """The answer, the methods and results paragraphs, and the references, as plain text."""
-        sections = contents.prose(self._analysis, self._data.seed, self._data.version)
+        sections = layout.prose(self._analysis, self._data.seed, self._data.version)
         return document.plain([part for section in sections.values() for part in section])
 
-    def _contents(self, dpi: int | None, include_data: bool = False) -> contents.Contents:
+    def _contents(self, dpi: int | None, include_data: bool = False) -> layout.Contents:
         if not isinstance(include_data, bool | np.bool_):
             raise ValueError(f"include_data must be True or False, not {include_data!r}.")
         about = self._data.seed, self._data.version
-        return contents.Contents(self._analysis, *about, include_data=include_data, dpi=dpi)
+        return layout.Contents(self._analysis, *about, include_data=include_data, dpi=dpi)
 
     def to_frame(self) -> pd.DataFrame:
         """Return the table as numbers, rounded to their uncertainty. Exports add the methods."""
@@ -154,14 +155,14 @@ class Report(Result, kind="report"):
             temporary.write_bytes(file_of(for_export(self, include_data), kind))
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        return {"variogram": contents.panel(self._analysis)}
+        return {"variogram": layout.panel(self._analysis)}
 
     def figure(self) -> "canvas.Figure":
         """Return the figure, 170 mm wide. ``savefig("figure.pdf")`` keeps it as vectors."""
         return canvas.arrange(list(self._panels().values()), 1, journal.SIZE)
 
     def _describe(self) -> Summary:
-        return Summary(contents.title(self._analysis), {}, {"Estimates": self.to_frame()})
+        return Summary(layout.title(self._analysis), {}, {"Estimates": self.to_frame()})
 
     def _repr_html_(self) -> str:
         return document.fragment(self._contents(raster.DPI).parts)
@@ -171,12 +172,12 @@ class Report(Result, kind="report"):
         return document.plain(self._contents(None).parts)
 
 
-def for_export(result: Report, include_data: bool = False) -> contents.Contents:
+def for_export(result: Report, include_data: bool = False) -> layout.Contents:
     """Return a report's contents, with figures that are fit to print."""
     return result._contents(300, include_data)  # noqa: SLF001  (its own module)
 
 
-def file_of(made: contents.Contents, suffix: str) -> bytes:
+def file_of(made: layout.Contents, suffix: str) -> bytes:
     """Return the content of a file that ends in ``html`` or in ``docx``."""
     if suffix == "html":
         return document.page(made.title, made.parts).encode("utf-8", "replace")
@@ -195,7 +196,7 @@ def report(
     label: str = "",
     n_replicates: int = 1000,
     filter: Filter | None = None,
-    rng: checks.Seed = None,
+    rng: validation.Seed = None,
     n_jobs: int | None = None,
     progress: batches.Progress = True,
     **options: Any,
@@ -234,7 +235,7 @@ def report(
     >>> report.text[:44]
     'There is clear evidence of spatial structure'
     """
-    checks.instance(sample, Sample, "vs.read, vs.adjust or vs.Sample.from_frame")
+    validation.instance(sample, Sample, "vs.read, vs.adjust or vs.Sample.from_frame")
     if "method" in options or options.get("model") == "nugget":
         raise ValueError(
             "A report fits by both REML and WLS, and tests for structure itself. Leave out "
@@ -244,10 +245,13 @@ def report(
         if not isinstance(groups, Mapping) or not 2 <= len(groups) <= limits.GROUPS:
             raise ValueError(f"groups must be a dict of 2 to {limits.GROUPS} labelled samples.")
         for part in groups.values():
-            checks.instance(part, Sample, "vs.adjust or vs.Sample.from_frame, for each group")
+            validation.instance(part, Sample, "vs.adjust or vs.Sample.from_frame, for each group")
     if filter is not None:
         Rule.of(filter, None)
-    size, seed = checks.whole("n_replicates", n_replicates, 2, limits.REPLICATES), checks.seed(rng)
+    size, seed = (
+        validation.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
+        validation.seed(rng),
+    )
     bins = {"max_dist": max_dist, "n_bins": n_bins, "edges": edges, "estimator": estimator}
     resampling = {"n_replicates": size, "rng": seed, "n_jobs": batches.cores(n_jobs)}
     found = analyse(sample, bins, options, groups, filter, resampling, progress)

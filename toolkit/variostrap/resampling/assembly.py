@@ -14,16 +14,16 @@ from ..base import (
     Remedy,
     announce,
     batches,
-    checks,
     data_of,
     inherited,
     limits,
+    validation,
 )
 from ..display import labels
 from ..empirical.variogram import about_max_dist
 from ..numerics import PARAMETERS, Draws
-from .cautions import RAISE_TAU, cautions
 from .filters import KINDS, Filter, Rule
+from .run_cautions import RAISE_TAU, cautions
 from .selection import Selection
 from .stream import Stream, Whitening
 
@@ -41,7 +41,7 @@ def complete(
 
     `whitening` is that of the earlier `draws`, so that refiltering needs no factorization.
     """
-    size = checks.whole("n_replicates (B)", size, 2, limits.REPLICATES)
+    size = validation.whole("n_replicates (B)", size, 2, limits.REPLICATES)
     rule = Rule.of(filter, stream.variance)
     with batches.reporting(progress, "Replicates") as report:
         more = partial(stream.extend, rules=[rule], size=size, n_jobs=n_jobs, report=report)

@@ -17,20 +17,20 @@ from ..base import (
     build,
     cautioned,
     central,
-    checks,
     data_of,
     labelled_bounds,
     shared_notes,
+    validation,
 )
-from ..display import Summary, canvas, labels, uncertainty
+from ..display import Summary, bootstrap_plots, canvas, labels
 from ..empirical import bin_facts, evidence
-from ..fitting import Fit, Settings, advice, method_of, parameter_table, verdict, verdict_of
+from ..fitting import Fit, Settings, bin_advice, method_of, parameter_table, verdict, verdict_of
 from ..fitting.certainty import certainty
 from ..numerics import BASIC, OK, PARAMETERS, STATUSES, Draws
 from ..sample import Description
 from .assembly import complete
-from .cautions import outdated
 from .filters import KINDS, SILL, CheckFilter, Filter, QuantileFilter, Rule
+from .run_cautions import outdated
 from .selection import Selection
 from .stream import DENSE_UP_TO, Drawing, Stream, Whitening
 
@@ -236,14 +236,14 @@ class Bootstrap(Result, kind="bootstrap"):
     def _panels(self) -> dict[str, canvas.Panel]:
         data, fit = self._data, data_of(self.fit)
         overviews: dict[str, canvas.Panel] = {
-            "band": lambda ax, **style: uncertainty.band(fit, self.band(), ax, **style),
-            "reasons": partial(uncertainty.reasons, data),
-            "sensitivity": lambda ax, **style: uncertainty.sensitivity(
+            "band": lambda ax, **style: bootstrap_plots.band(fit, self.band(), ax, **style),
+            "reasons": partial(bootstrap_plots.reasons, data),
+            "sensitivity": lambda ax, **style: bootstrap_plots.sensitivity(
                 *self._sensitivity(), ax, **style
             ),
         }
         return overviews | {
-            name: partial(uncertainty.distribution, data, name, estimate)
+            name: partial(bootstrap_plots.distribution, data, name, estimate)
             for name, estimate in zip(PARAMETERS, fit["estimate"].values, strict=True)
         }
 
@@ -275,7 +275,7 @@ def bootstrap(
     filter: Filter = CheckFilter(),  # noqa: B008  (it is immutable)
     compat: str | None = None,
     factor: str = "auto",
-    rng: checks.Seed = None,
+    rng: validation.Seed = None,
     n_jobs: int | None = None,
     progress: batches.Progress = True,
 ) -> Bootstrap:
@@ -322,8 +322,8 @@ def bootstrap(
     >>> boot.interval(0.95).dims
     ('parameter', 'bound')
     """
-    checks.instance(fit, Fit, "vs.fit(vario)")
-    checks.choice("compat", compat, [None, "egocor"])
+    validation.instance(fit, Fit, "vs.fit(vario)")
+    validation.choice("compat", compat, [None, "egocor"])
     if Settings.of(fit).anisotropic:
         raise Refusal(
             "A bootstrap does not repeat the search for a direction, so its intervals would be too "
@@ -338,14 +338,14 @@ def bootstrap(
                 "Use the fit's own interval() and correlogram().", "Use the fit's own intervals."
             ),
         )
-    advice.all_directions(fit, "A bootstrap")
+    bin_advice.all_directions(fit, "A bootstrap")
     if fit.status != "ok":
         why = f"{verdict_of(fit)} {method_of(fit).why_unusable(fit)}".strip()
         raise ValueError(f"This fit cannot be bootstrapped: its status is {fit.status}. {why}")
     if (points := Description.of(fit).n_points) < 10:
         raise ValueError("Too few points to resample: a bootstrap needs at least 10.")
-    factor = checks.factor(factor, points, dense_up_to=DENSE_UP_TO)
-    stream = Stream(fit, Drawing(checks.seed(rng), compat or "none", factor))
+    factor = validation.factor(factor, points, dense_up_to=DENSE_UP_TO)
+    stream = Stream(fit, Drawing(validation.seed(rng), compat or "none", factor))
     data, draws = complete(stream, stream.empty(), None, filter, n_replicates, n_jobs, progress)
     return build(Bootstrap, data, fit, _stream=stream, _draws=draws)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import checks
+from ..base import validation
 from ..numerics import OK, PARAMETERS, STATUSES, Array, Draws
 
 SILL = PARAMETERS.index("sill")
@@ -26,7 +26,7 @@ class CheckFilter:
 
     def __post_init__(self) -> None:
         """Check the threshold."""
-        object.__setattr__(self, "tau", checks.number("tau", self.tau))
+        object.__setattr__(self, "tau", validation.number("tau", self.tau))
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class QuantileFilter:
 
     def __post_init__(self) -> None:
         """Check the threshold."""
-        object.__setattr__(self, "alpha", checks.number("alpha", self.alpha, most=1))
+        object.__setattr__(self, "alpha", validation.number("alpha", self.alpha, most=1))
 
 
 Filter = CheckFilter | QuantileFilter

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Kind, Note, Remedy, build, checks, data_of, quiet
+from ..base import Kind, Note, Remedy, build, data_of, quiet, validation
 from ..display import labels
 from ..numerics import Array, Floats
-from ..numerics.regression import dependent_columns, independent_columns, studentize
-from . import columns, designs, formulas
+from ..numerics.linear_models import dependent_columns, independent_columns, studentize
+from . import columns, design_matrix, formulas
 from .locations import Located, locate
 from .sample import Description, Sample, to_dataset
 from .terms import Term
@@ -66,8 +66,8 @@ def adjust(
     >>> len(vs.adjust(survey, "birthweight ~ datediff + bmi", x="x", y="y"))
     1500
     """
-    checks.instance(frame, pd.DataFrame, "vs.read_table")
-    checks.choice("residuals", residuals, ["studentized", "raw"])
+    validation.instance(frame, pd.DataFrame, "vs.read_table")
+    validation.choice("residuals", residuals, ["studentized", "raw"])
     located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
     blocks = None
     described: dict[str, Term] = {}
@@ -75,7 +75,7 @@ def adjust(
         if re.search(r"geometry\.[xy]", model) and "geometry.x" not in frame:
             x_axis, y_axis = located.coords.T
             frame = frame.assign(**{"geometry.x": x_axis, "geometry.y": y_axis})
-        rows, name, outcome, design, described = designs.evaluate(
+        rows, name, outcome, design, described = design_matrix.evaluate(
             frame, model, missing, located.notes
         )
     else:
@@ -126,7 +126,7 @@ def adjust(
     design = design.iloc[used]
     if isinstance(model, str) and 3 < len(used) < n and dependent_columns(design.to_numpy(float)):
         # A category has gone with its last row. If it was the reference, another must be.
-        *_, design, described = designs.evaluate(frame.iloc[rows[used]], model, missing, [])
+        *_, design, described = design_matrix.evaluate(frame.iloc[rows[used]], model, missing, [])
     design = _estimable(design, located.notes) if len(used) < n else design
     data = to_dataset(located, values, label, value_unit, observed, unexplained)
     data["outcome"] = "point", outcome[used]

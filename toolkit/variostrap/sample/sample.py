@@ -20,14 +20,14 @@ from ..base import (
     announce,
     build,
     cautioned,
-    checks,
     data_of,
     limits,
     shared_notes,
+    validation,
 )
 from ..display import Summary, canvas, figures, labels
 from ..numerics import Array, Floats, distances
-from ..numerics.blocks import Sites
+from ..numerics.reml.blocks import Sites
 from . import columns
 from .locations import Located, locate, planar
 
@@ -151,7 +151,7 @@ class Sample(Result, kind="sample"):
         unit, value_unit : str, optional
             The units of x and y and of the values, for tables and axes.
         """
-        checks.instance(frame, pd.DataFrame, "vs.read_table, or pass a file to vs.read")
+        validation.instance(frame, pd.DataFrame, "vs.read_table, or pass a file to vs.read")
         located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
         column = columns.find(frame, value)
         values = columns.measured(column, missing, located.notes)

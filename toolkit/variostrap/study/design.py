@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import central, checks, quiet
+from ..base import central, quiet, validation
 from ..empirical.variogram import variogram
 from ..fitting import METHODS, Fit, Settings
 from ..fitting.fit import fit
@@ -133,7 +133,7 @@ class Design:
 
     def _bootstrap(self, fitted: Fit, algorithm: str, seed: int) -> Floats:
         """Apply every filter to one set of draws. Unlike `bootstrap`, accept an unusable fit."""
-        factor = checks.factor("auto", len(fitted.variogram.sample), dense_up_to=DENSE_UP_TO)
+        factor = validation.factor("auto", len(fitted.variogram.sample), dense_up_to=DENSE_UP_TO)
         stream, size = Stream(fitted, Drawing(seed, algorithm, factor)), self.n_replicates
         rules = [Rule.of(filter, stream.variance) for filter in self.filters]
         draws, interrupted = stream.extend(stream.empty(), rules, size, 1, lambda *_: None)

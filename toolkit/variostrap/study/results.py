@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import Result, checks
-from ..display import Summary, canvas, labels, performance
+from ..base import Result, validation
+from ..display import Summary, canvas, labels, study_plots
 from ..numerics import BASIC, Array, Floats
 
 SCENARIO = ("n", "density", "max_dist_factor")
@@ -37,7 +37,7 @@ class Study(Result, kind="study"):
         by : str or list of str
             Any of ``"n"``, ``"density"`` and ``"max_dist_factor"``. The others are pooled.
         """
-        keys = ["fit_method", *checks.choices("by", by, SCENARIO, least=0)]
+        keys = ["fit_method", *validation.choices("by", by, SCENARIO, least=0)]
         rows = []
         for levels, data in self._groups(keys):
             rate, error = _mean(data["converged"].values.ravel())
@@ -71,8 +71,8 @@ class Study(Result, kind="study"):
             interval; the others count against ``coverage``. ``claimed`` is the share whose
             interval for rsv excludes 0.
         """
-        keys = checks.choices("by", by, [*SCENARIO, "threshold"], least=0)
-        checks.choice("runs", runs, ["converged", "usable", "all"])
+        keys = validation.choices("by", by, [*SCENARIO, "threshold"], least=0)
+        validation.choice("runs", runs, ["converged", "usable", "all"])
         if plain and "plain_width" not in self._data:
             raise ValueError("This study was saved without its plain intervals. Run it again.")
         held = ("estimate", "se", "plain_" * plain + "covered", "plain_" * plain + "width")
@@ -112,8 +112,8 @@ class Study(Result, kind="study"):
 
     def _panels(self) -> dict[str, canvas.Panel]:
         return {
-            "coverage": partial(performance.coverage, self._table, self._data.attrs["level"]),
-            "se": partial(performance.standard_errors, self._table),
+            "coverage": partial(study_plots.coverage, self._table, self._data.attrs["level"]),
+            "se": partial(study_plots.standard_errors, self._table),
         }
 
     def figure(self) -> "canvas.Figure":

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..base import PathLike, batches, build, checks, limits
+from ..base import PathLike, batches, build, limits, validation
 from ..fitting import METHODS, Settings, Size, checked
 from ..numerics import BASIC, MODELS, PARAMETERS, Floats
 from ..numerics.fields import OUTCOMES
@@ -41,7 +41,7 @@ def run(
     tau: float | Iterable[float] = (1.1, 1.2, 1.5, 2.0, 2.5, 3.0),
     alpha: float | Iterable[float] = (0.75, 0.8, 0.85, 0.9, 0.95, 1.0),
     algorithm: str | Iterable[str] = ("default", "egocor"),
-    rng: checks.Seed = None,
+    rng: validation.Seed = None,
     n_jobs: int | None = None,
     checkpoint: PathLike | None = None,
     progress: batches.Progress = True,
@@ -100,34 +100,36 @@ def run(
     if n is None:
         n = (500, 1000, 2000) if own is None else len(own)
     named = [name for name in LAYOUTS if name != "own"]
-    layouts = checks.choices("density", DENSITIES if density is None else density, named)
-    factors = [] if max_dist_factor is None else checks.several("max_dist_factor", max_dist_factor)
-    factors = [checks.number("max_dist_factor", f, most=1000) for f in factors]
+    layouts = validation.choices("density", DENSITIES if density is None else density, named)
+    factors = (
+        [] if max_dist_factor is None else validation.several("max_dist_factor", max_dist_factor)
+    )
+    factors = [validation.number("max_dist_factor", f, most=1000) for f in factors]
     axes: dict[str, Any] = {
-        "n": [checks.whole("n", size, 10, most) for size in checks.several("n", n)],
+        "n": [validation.whole("n", size, 10, most) for size in validation.several("n", n)],
         "density": layouts if own is None else ["own"],
         "max_dist_factor": factors or [np.nan],
-        "run": range(checks.whole("runs", runs, 2, limits.STUDY_RUNS)),
+        "run": range(validation.whole("runs", runs, 2, limits.STUDY_RUNS)),
     }
     filters: list[Filter] = [
-        *map(CheckFilter, checks.several("tau", tau, least=0)),
-        *map(QuantileFilter, checks.several("alpha", alpha, least=0)),
+        *map(CheckFilter, validation.several("tau", tau, least=0)),
+        *map(QuantileFilter, validation.several("alpha", alpha, least=0)),
     ]
-    checks.several("tau together with alpha", filters)
-    checks.choice("model", model, structured := [k for k in MODELS if MODELS[k].structured])
+    validation.several("tau together with alpha", filters)
+    validation.choice("model", model, structured := [k for k in MODELS if MODELS[k].structured])
     with opened(checkpoint) as store:
         design = Design(
             theta=_true_parameters(truth),
             model=checked(Size(), model=model, smoothness=smoothness),
-            outcome=checks.choice("outcome", outcome, OUTCOMES),
-            n_bins=None if n_bins is None else checks.whole("n_bins", n_bins, 3, limits.BINS),
-            n_replicates=checks.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
-            methods=tuple(checks.choices("method", method, METHODS)),
-            algorithms=tuple(checks.choices("algorithm", algorithm, ["default", "egocor"])),
+            outcome=validation.choice("outcome", outcome, OUTCOMES),
+            n_bins=None if n_bins is None else validation.whole("n_bins", n_bins, 3, limits.BINS),
+            n_replicates=validation.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
+            methods=tuple(validation.choices("method", method, METHODS)),
+            algorithms=tuple(validation.choices("algorithm", algorithm, ["default", "egocor"])),
             filters=tuple(filters),
-            seed=checks.seed(store.settings.get("seed") if rng is None else rng),
+            seed=validation.seed(store.settings.get("seed") if rng is None else rng),
             locations=own,
-            fitted_model=checks.choice("fitted_model", fitted_model, [None, *structured]),
+            fitted_model=validation.choice("fitted_model", fitted_model, [None, *structured]),
         )
         _check_size(design, axes)
         plain: dict[str, Any] = {
@@ -154,8 +156,8 @@ def _true_parameters(truth: Mapping[str, float] | None) -> tuple[float, ...]:
     if not isinstance(truth, Mapping | None) or (truth is not None and set(truth) != set(BASIC)):
         raise ValueError(f"truth must be a dict with the keys of {_PAPER_TRUTH}, not {truth!r}.")
     values = truth or _PAPER_TRUTH
-    theta = tuple(checks.number(f"The true {k}", values[k], zero=k != "phi") for k in BASIC)
-    checks.number("The true nugget plus partial_sill", theta[0] + theta[1])
+    theta = tuple(validation.number(f"The true {k}", values[k], zero=k != "phi") for k in BASIC)
+    validation.number("The true nugget plus partial_sill", theta[0] + theta[1])
     return theta
 
 

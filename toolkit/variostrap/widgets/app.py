@@ -9,14 +9,14 @@ import pandas as pd
 
 from .._version import __version__
 from ..base import Reader
+from ..checking.diagnosis import Diagnosis
+from ..checking.verdicts import Fix
 from ..display import html
 from ..display.code import call
 from ..display.document import fragment
 from ..fitting import Fit
-from ..reporting.contents import Contents
-from ..reporting.diagnosis import Diagnosis
+from ..reporting.layout import Contents
 from ..reporting.report import file_of, for_export, report
-from ..reporting.verdicts import Fix
 from ..resampling import Bootstrap
 from ..sample import Sample
 from .checks_panel import ChecksPanel

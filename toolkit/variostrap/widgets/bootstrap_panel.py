@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import ipywidgets as w
 
-from ..base import Reader, checks, data_of
+from ..base import Reader, data_of, validation
 from ..fitting import Fit, Settings
 from ..resampling import Bootstrap, CheckFilter, Filter, QuantileFilter, rerun
 from ..resampling.bootstrap import bootstrap
@@ -43,7 +43,7 @@ class BootstrapPanel:
             attrs.get("n_replicates", 1000), step=100, **labelled("Replicates", tip, 155)
         )
         tip = "Any whole number. The same one gives the same replicates again"
-        self.seed = w.IntText(checks.seed(None) % 10_000, **labelled("Seed", tip, 120))
+        self.seed = w.IntText(validation.seed(None) % 10_000, **labelled("Seed", tip, 120))
         tip = "Refit many artificial surveys like this one, to see how much the estimates vary"
         self.run = button("Bootstrap", tip, 100, button_style="primary")
         self.job, self.view = Job(), View(reader)

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 import ipywidgets as w
 
 from ..base import data_of
+from ..checking import diagnosis
+from ..checking.diagnosis import Diagnosis
+from ..checking.examination import CHECKS
+from ..checking.verdicts import Fix, verdict
 from ..display import html
 from ..display.summary import Summary
-from ..reporting import diagnosis
-from ..reporting.diagnosis import Diagnosis
-from ..reporting.examination import CHECKS
-from ..reporting.verdicts import Fix, verdict
 from .parts import button, close_all, words
 
 

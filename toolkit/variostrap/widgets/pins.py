@@ -6,9 +6,9 @@ import ipywidgets as w
 
 from ..base import data_of
 from ..base.result import summary_of
+from ..checking.reportable import cells
 from ..display import canvas, html, labels, raster
 from ..fitting import Fit, findings_of
-from ..reporting.reportable import cells
 from .parts import button, words
 
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..base import Reader, limits, quiet, told
+from ..checking.verdicts import ticked
 from ..display import labels
 from ..display.code import call, literal
-from ..reporting.verdicts import ticked
 from ..sample import Sample, columns
 from ..sample.covariates import adjust
 

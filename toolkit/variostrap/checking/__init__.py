@@ -1,0 +1,1 @@
+"""What follows a fit: checks of its assumptions, and contrasts of groups."""

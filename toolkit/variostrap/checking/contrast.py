@@ -1,0 +1,480 @@
+"""Compare groups: towns, sites or years."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+from math import isnan
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..base import (
+    Kind,
+    Note,
+    Remedy,
+    Result,
+    announce,
+    build,
+    cautioned,
+    data_of,
+    limits,
+    notes_of,
+    shared_notes,
+    validation,
+)
+from ..base.notes import stored
+from ..base.result import packed, unpacked
+from ..display import Summary, canvas, group_plots, labels
+from ..empirical import evidence
+from ..fitting import Findings, Fit, Quantity, Settings, findings_of, findings_with
+from ..fitting.findings import between_sites
+from ..fitting.reml import correlogram
+from ..numerics import PARAMETERS, Floats
+from ..numerics.models import RSV
+from ..numerics.reml.area import default_distances
+from ..resampling import Bootstrap
+from ..sample import Description
+from ..sample.columns import is_number
+from . import reportable
+from .comparable import dependence, refusals, same_lengths
+
+Member = Fit | Bootstrap
+_BOUND = {"bound": ["lower", "upper"]}
+
+
+class Contrast(Result, kind="contrast"):
+    """Groups side by side, and their differences, made by `contrast`.
+
+    Its `dataset` holds ``estimate(group, parameter)``, ``difference(pair, parameter)`` and
+    ``independent(pair)``.
+    """
+
+    _members: list[Member]
+
+    def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
+        saved = {}
+        for index, member in enumerate(self._members):
+            test = evidence.attrs_of(member)  # an early release's result needs its sample for it
+            for name, data in packed(member, f"group{index}_", include_data=False).items():
+                # With the mean of all records, the groups' means would give that of any left over.
+                saved[name] = data.drop_dims("term", errors="ignore").assign_attrs(test)
+        return saved
+
+    @classmethod
+    def _restore(
+        cls, data: xr.Dataset, source: Result | None, groups: Mapping[str, xr.Dataset]
+    ) -> Self:
+        members = [unpacked(groups, f"group{index}_") for index in range(data.sizes["group"])]
+        return build(cls, data, _members=members)
+
+    def _own(self, level: float) -> Floats:
+        """Return each group's bounds, with shape (group, parameter, 2)."""
+        return np.array([member.interval(level).values for member in self._members])
+
+    def interval(self, level: float = 0.95) -> xr.DataArray:
+        """Return intervals for the differences, first group minus second.
+
+        Each side combines how far the two groups' own intervals reach from their estimates (Zou
+        and Donner's method), so a skewed interval stays skewed and an open bound stays open.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level of each interval.
+
+        Returns
+        -------
+        xarray.DataArray
+            With dimensions ``pair``, ``parameter`` and ``bound``. It is NaN for groups that are not
+            independent, and for parameters that are not comparable; `notes` says why.
+        """
+        data, own = self._data, self._own(validation.level(level))
+        bounds = _differences(data["estimate"].values, own)
+        bounds[:, RSV] = np.clip(bounds[:, RSV], -1, 1)
+        bounds[~(data["comparable"] & data["independent"]).values] = np.nan
+        coords = {"pair": data["pair"].values, "parameter": list(PARAMETERS), **_BOUND}
+        return xr.DataArray(bounds, coords, list(coords), attrs={"level": level})
+
+    def correlogram(
+        self, distances: Iterable[float] | float | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Return the differences between the groups' correlograms, first group minus second.
+
+        Every group must be a REML fit. See `Fit.correlogram` for what is compared, and `interval`
+        for how.
+
+        Parameters
+        ----------
+        distances : list of numbers, optional
+            By default 0, the longest of the groups' distances between neighbours, and two longer
+            ones.
+        level : float
+            The confidence level of each interval.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By ``pair`` and ``distance``, with the columns ``estimate``, ``lower`` and ``upper``.
+            The bounds are NaN for groups that are not independent. Beyond distance 0, all three
+            are NaN if the groups' distances are not comparable; `notes` says why.
+        """
+        for name, member in zip(self._data["group"].values, self._members, strict=True):
+            try:
+                correlogram.checked_basis(member)
+            except ValueError as error:
+                raise ValueError(f"{name}: {error}") from None
+        at = _common_distances(self._members)
+        if distances is not None:
+            at = correlogram.checked_distances(distances)
+        level = validation.level(level)
+        own = np.array([correlogram.numbers(member, at, level) for member in self._members])
+        first, second = np.triu_indices(len(own), 1)
+        difference = own[first, :, :1] - own[second, :, :1]
+        found = np.dstack([difference, _differences(own[..., 0], own[..., 1:])])
+        found[~self._data["independent"].values, :, 1:] = np.nan
+        for pair, members in enumerate(combinations(self._members, 2)):
+            if not same_lengths(*members):
+                found[pair, at > 0] = np.nan
+        index = pd.MultiIndex.from_product(
+            [self._data["pair"].values.tolist(), at], names=["pair", "distance"]
+        )
+        return cautioned(
+            pd.DataFrame(found.reshape(-1, 3), index, correlogram.COLUMNS), shared_notes(self)
+        )
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """Return each group's estimates and then the differences, with intervals at `level`."""
+        return cautioned(pd.concat(self._tables(level)), shared_notes(self))
+
+    def _tables(self, level: float) -> list[pd.DataFrame]:
+        data, tables = self._data, []
+        headings = ["Estimate", *(f"{100 * level:g}% {end}" for end in _BOUND["bound"])]
+        attrs = [data_of(member).attrs for member in self._members]
+        for found, bounds, owners in (
+            (data["estimate"], self._own(level), attrs),
+            (
+                data["difference"],
+                self.interval(level).values,
+                [a for a, _ in combinations(attrs, 2)],
+            ),
+        ):
+            rows = [
+                (labels.parameter(name, owner), str(label))
+                for name in PARAMETERS
+                for label, owner in zip(found[found.dims[0]].values, owners, strict=True)
+            ]
+            numbers = np.dstack([found.values, bounds]).transpose(1, 0, 2).reshape(-1, 3)
+            index = pd.MultiIndex.from_tuples(rows, names=["Parameter", "Group"])
+            tables.append(pd.DataFrame(numbers, index, headings))
+        return tables
+
+    def _panels(self) -> dict[str, canvas.Panel]:
+        names = group_names(self)
+        own = [findings_in(member).parameters for member in self._members]
+        fits = [data_of(_fit(member)) for member in self._members]
+        panels: dict[str, canvas.Panel] = {"curves": partial(group_plots.curves, names, fits)}
+        shared = self._data["comparable"].all("pair")  # the others have no common axis
+        for name in reportable.ORDER:
+            if name == "rsv" or shared.sel(parameter=name):
+                title = labels.parameter(name, self._units())
+                panels[name] = forest(title, names, [one[name] for one in own])
+            if name == "rsv":
+                gaps = [one[name] for one in self._reportable_differences(own)]
+                title = "Difference in structured share"
+                panels["differences"] = forest(title, pair_names(self), gaps, zero=True)
+        return panels
+
+    def _describe(self) -> Summary:
+        facts = {}
+        for name, member in zip(group_names(self), self._members, strict=True):
+            kind = "bootstrap" if isinstance(member, Bootstrap) else "REML"
+            model = Settings.of(member).facts()["Model"]
+            about = Description.of(member)
+            units = [f"in {unit}" for unit in (about.value_unit, about.unit) if unit]
+            facts[name] = ", ".join([f"{about.n_points:,} points", *units, model, kind])
+        own = [findings_in(member).parameters for member in self._members]
+        tables = {"Estimates, with 95% intervals": self._compact(own, group_names(self))}
+        if self._data["independent"].values.any():
+            tables["Differences"] = self._compact(
+                self._reportable_differences(own), pair_names(self)
+            )
+        if gaps := correlogram_differences(self):
+            cells = {label: list(map(reportable.correlation, row)) for label, row in gaps.items()}
+            tables["Differences in the correlogram"] = pd.DataFrame(cells, pair_names(self)).T
+        names = _differing(self)
+        headline = "no difference is shown"
+        if names is None:
+            headline = "side by side"
+        elif names:
+            headline = f"a difference is shown in {', '.join(names)}"
+        return Summary(f"Contrast of {len(facts)} groups: {headline}", facts, tables, open_tables=3)
+
+    def _reportable_differences(
+        self, own: list[Mapping[str, Quantity]]
+    ) -> list[Mapping[str, Quantity]]:
+        """Return each pair's differences, with an estimate only where both groups have one."""
+        found: list[Mapping[str, Quantity]] = []
+        intervals, comparable = self.interval().values, self._data["comparable"].values
+        for pair, (first, second) in enumerate(combinations(own, 2)):
+            differences = {}
+            for k, name in enumerate(PARAMETERS):
+                estimate = first[name].estimate - second[name].estimate
+                if not comparable[pair, k]:
+                    estimate = np.nan
+                lower, upper = intervals[pair, k]
+                differences[name] = Quantity(estimate, lower, upper, floor=-np.inf)
+            found.append(differences)
+        return found
+
+    def _compact(self, found: list[Mapping[str, Quantity]], names: Any) -> pd.DataFrame:
+        attrs = self._units()
+        columns = [reportable.cells(one, attrs, reportable.own_units(attrs)) for one in found]
+        return pd.DataFrame(dict(zip(names, columns, strict=True)))
+
+    def _units(self) -> dict[str, str]:
+        """Return the units that all groups share."""
+        about = [data_of(member).attrs for member in self._members]
+        shared = [k for k in ("unit", "value_unit") if len({attrs[k] for attrs in about}) == 1]
+        return {name: about[0][name] for name in shared}
+
+
+def members_of(contrast: Contrast) -> list[Member]:
+    """Return the groups' results."""
+    return contrast._members  # noqa: SLF001  (its own module)
+
+
+def group_name(label: str) -> str:
+    """Return what a text calls a group. A bare number or letter would not be read as one."""
+    if is_number(label):
+        return f"group {label.removesuffix('.0')}"
+    if len(label) == 1:
+        return f"group {label}"
+    return label
+
+
+def group_names(contrast: Contrast) -> list[str]:
+    """Return what a text calls the groups."""
+    return [group_name(str(label)) for label in data_of(contrast)["group"].values]
+
+
+def pair_names(contrast: Contrast) -> list[str]:
+    """Return what a text calls the differences."""
+    return [f"{first} minus {second}" for first, second in combinations(group_names(contrast), 2)]
+
+
+def forest(
+    title: str, names: list[str], found: list[Quantity], *, zero: bool = False
+) -> canvas.Panel:
+    """Return a plot of quantities, which has no estimate that a table withholds."""
+    numbers = np.array([one.numbers for one in found])
+    return partial(group_plots.forest, title, names, numbers[:, 0], numbers[:, 1:], zero=zero)
+
+
+def common_neighbour_distance(contrast: Contrast) -> float | None:
+    """Return the distance at which neighbours are compared, if all groups have a correlogram."""
+    members = members_of(contrast)
+    if any(isinstance(one, Bootstrap) or correlogram.basis_of(one) is None for one in members):
+        return None
+    return float(_common_distances(members)[correlogram.NEIGHBOURS])
+
+
+def correlations_at(contrast: Contrast, distance: float) -> list[Quantity]:
+    """Return what may be reported of each group's correlogram at one distance."""
+    found = []
+    for member in members_of(contrast):
+        findings = findings_in(member)
+        if distance == 0:
+            found.append(findings.share)
+        else:
+            numbers = correlogram.numbers(member, np.array([distance]), 0.95)[0]
+            found.append(between_sites(findings.structure, numbers))
+    return found
+
+
+def differences_at(contrast: Contrast, distance: float) -> list[Quantity]:
+    """Return the same for each pair, with an estimate only where both groups have one."""
+    pairs = combinations(correlations_at(contrast, distance), 2)
+    rows = contrast.correlogram(distance).to_numpy()
+    found = []
+    for (first, second), (estimate, lower, upper) in zip(pairs, rows, strict=True):
+        if isnan(first.estimate) or isnan(second.estimate):
+            estimate = np.nan
+        found.append(Quantity(estimate, lower, upper, floor=-np.inf))
+    return found
+
+
+def correlogram_differences(contrast: Contrast) -> dict[str, list[Quantity]]:
+    """Return the pairs' differences in what a report opens with, if they can be tested."""
+    distance = common_neighbour_distance(contrast)
+    if distance is None or not data_of(contrast)["independent"].values.any():
+        return {}
+    apart = labels.rough_length(distance, Description.of(members_of(contrast)[0]).unit)
+    return {
+        f"Correlation at {apart}": differences_at(contrast, distance),
+        "Correlation at one location": differences_at(contrast, 0),
+    }
+
+
+def excludes_zero(differences: list[Quantity]) -> bool:
+    """Return whether some pair is shown to differ."""
+    return any(one.lower > 0 or one.upper < 0 for one in differences)
+
+
+def _differing(contrast: Contrast) -> list[str] | None:
+    """Return the quantities in which some pair differs, or None if no pair is independent."""
+    if not data_of(contrast)["independent"].values.any():
+        return None
+    names = []
+    for label, differences in correlogram_differences(contrast).items():
+        if excludes_zero(differences):
+            names.append(label[0].lower() + label[1:])
+    lower, upper = np.moveaxis(contrast.interval().values, -1, 0)
+    differs = np.array(PARAMETERS)[((lower > 0) | (upper < 0)).any(axis=0)]
+    return names + [labels.parameter(name, {}).lower().removesuffix(" rsv") for name in differs]
+
+
+def _differences(estimate: Floats, bounds: Floats) -> Floats:
+    """Return Zou and Donner's bounds (pair, k, 2), from `estimate` (group, k) and its `bounds`."""
+    first, second = np.triu_indices(len(estimate), 1)
+    difference = (estimate[first] - estimate[second])[..., None]
+    reach = np.abs(bounds - estimate[..., None])
+    # The first group's lower bound goes with the second's upper.
+    combined = difference + [-1, 1] * np.hypot(reach[first], reach[second, :, ::-1])
+    # Without an estimate there is no distance from it, and only the extremes remain.
+    extremes = bounds[first] - bounds[second, :, ::-1]
+    return np.where(np.isnan(difference), extremes, combined)
+
+
+def _common_distances(fits: list[Member]) -> Floats:
+    """Return default distances at which every group has pairs."""
+    own = [correlogram.checked_basis(fit)["correlogram_distance"].values for fit in fits]
+    neighbour = max(distances[correlogram.NEIGHBOURS] for distances in own)
+    return default_distances(neighbour, min(Description.of(fit).extent for fit in fits))
+
+
+def findings_in(member: Member) -> Findings:
+    """Return what one group's result found."""
+    if isinstance(member, Bootstrap):
+        return findings_with(member.fit, member.interval())
+    return findings_of(member)
+
+
+def _fit(member: Member) -> Fit:
+    return member.fit if isinstance(member, Bootstrap) else member
+
+
+def contrast(results: Mapping[Any, Member]) -> Contrast:
+    """Compare the variograms of separate groups.
+
+    Parameters
+    ----------
+    results : dict
+        A REML fit or a bootstrap for each group, by its label.
+
+    Returns
+    -------
+    Contrast
+        Groups that share records or locations are shown side by side, without intervals for their
+        differences. What is not comparable, such as phi of two models, is not subtracted.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> samples = {town: vs.datasets.simulated_field(200, size=1000, rng=town) for town in (1, 2)}
+    >>> fits = {town: vs.fit(vs.variogram(s), method="reml") for town, s in samples.items()}
+    >>> vs.contrast(fits).interval().dims
+    ('pair', 'parameter', 'bound')
+    """
+    names, members = _checked(results)
+    fits = list(map(_fit, members))
+    estimate = np.array([fit.params.values for fit in fits])
+    pairs, independent, comparable = [], [], []
+    said: dict[_Doubt, list[str]] = {}
+    for (a, first), (b, second) in combinations(zip(names, members, strict=True), 2):
+        pairs.append(f"{a} - {b}")
+        dependent, _ = dependence(first, second)
+        independent.append(not dependent)
+        barred = {name for some, _ in refusals(first, second) for name in some}
+        comparable.append([name not in barred for name in PARAMETERS])
+        for doubt in _doubts(first, second):
+            said.setdefault(doubt, []).append(f"{group_name(a)} and {group_name(b)}")
+    notes = []
+    for doubt, which in said.items():
+        named = "all pairs" if len(which) == len(pairs) > 1 else "; ".join(which)
+        notes.append(Note(doubt.kind, f"{doubt.start} {named}: {doubt.why}."))
+    if len(pairs) > 1:
+        words = f"Among {len(pairs)} pairs, some intervals will miss 0 by chance."
+        remedy = Remedy(
+            "For a 95% chance that all of a parameter's hold, use "
+            f"interval({1 - 0.05 / len(pairs):.6g}).",
+            "They are not corrected for that.",
+        )
+        notes.append(Note(Kind.GROUPS, words, remedy=remedy))
+    announce(notes)
+    for name, member in zip(names, members, strict=True):
+        # A contrast shows no coefficient, so there is none to withhold.
+        own = [note for note in notes_of(member) if note.kind is not Kind.WITHHELD]
+        notes += [replace(note, where=group_name(name)) for note in own]
+    i, j = np.triu_indices(len(names), 1)
+    data = {
+        "estimate": (("group", "parameter"), estimate),
+        "difference": (
+            ("pair", "parameter"),
+            np.where(comparable, estimate[i] - estimate[j], np.nan),
+        ),
+        "comparable": (("pair", "parameter"), comparable),
+        "independent": ("pair", independent),
+    }
+    coords = {"group": names, "pair": pairs, "parameter": list(PARAMETERS)}
+    return build(Contrast, xr.Dataset(data, coords, stored(notes)), _members=members)
+
+
+class _Doubt(NamedTuple):
+    """A note on a pair of groups, whose names go between its `start` and `why`."""
+
+    kind: Kind
+    start: str
+    why: str
+
+
+def _doubts(first: Member, second: Member) -> list[_Doubt]:
+    doubts = []
+    dependent, why = dependence(first, second)
+    if why:
+        start = "No intervals for" if dependent else "Take care with"
+        doubts.append(_Doubt(Kind.GROUPS, start, why))
+    refused = refusals(first, second)
+    for barred, why in refused:
+        what = ", ".join(labels.parameter(name, {}).lower() for name in barred)
+        doubts.append(_Doubt(Kind.OWN_DISPLAY, f"No difference in {what} is computed for", why))
+    one, other = Description.of(first), Description.of(second)
+    subtracts_variances = not any("nugget" in barred for barred, _ in refused)
+    if one.name != other.name and subtracts_variances and not one.value_unit:
+        why = f"{one.name} and {other.name} must have the same unit"
+        doubts.append(_Doubt(Kind.OWN_DISPLAY, "Take care with", why))
+    return doubts
+
+
+def _checked(results: Mapping[Any, Member]) -> tuple[list[str], list[Member]]:
+    if not isinstance(results, Mapping) or not 2 <= len(results) <= limits.GROUPS:
+        raise ValueError(
+            f"contrast takes 2 to {limits.GROUPS} labelled results, as in "
+            f'{{"north": a, "south": b}}.'
+        )
+    names = [" ".join(str(label).split()) for label in results]
+    if len(set(names)) < len(names):
+        raise ValueError("Two groups have the same label. Give each its own.")
+    for name, member in zip(names, results.values(), strict=True):
+        if isinstance(member, Bootstrap) and data_of(member).attrs.get("compat") == "egocor":
+            raise ValueError(f'{name}: the intervals of compat="egocor" do not hold. Leave it out.')
+        if not isinstance(member, Bootstrap) and not (
+            isinstance(member, Fit) and Settings.of(member).method == "reml"
+        ):
+            raise ValueError(
+                f'{name}: a contrast needs vs.fit(vario, method="reml") or vs.bootstrap(fit), '
+                "whose intervals hold their level."
+            )
+    return names, list(results.values())

@@ -1,0 +1,136 @@
+"""The correlogram of a REML fit: what the fit keeps for it, and its table."""
+
+from collections.abc import Iterable
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...base import Result, chain_of, data_of, validation
+from ...base.result import cached
+from ...display import labels
+from ...numerics import Floats, single_blas_thread, spatial_order
+from ...numerics.distances import diagonal
+from ...numerics.reml.area import Pairs, correlogram, default_distances, neighbour_distance
+from ...numerics.reml.blocks import Sites
+from ...numerics.reml.likelihood import Likelihood
+from ...numerics.reml.sandwich import Sandwich
+from ...sample import Description, Sample, points_of
+from ..findings import Area
+from ..settings import Settings
+from . import directions, kept_likelihood
+from .coefficients import regression
+
+COLUMNS = ["estimate", "lower", "upper"]
+NEIGHBOURS = 1  # their row among the default distances
+
+
+def distances_for(coords: Floats) -> Floats:
+    """Return the default distances of some points."""
+    return default_distances(neighbour_distance(Sites(coords)), diagonal(coords))
+
+
+def stored(pairs: Pairs, distances: Floats, inflation: Floats) -> xr.Dataset:
+    """Return what a fit keeps: the pairs' distances in groups, and the widening by distance."""
+    return xr.Dataset(
+        {
+            "pair_distance": ("pair_group", pairs.distance),
+            "pair_share": ("pair_group", pairs.share),
+            "correlogram_inflation": ("correlogram_distance", inflation),
+        },
+        {"correlogram_distance": distances},
+    )
+
+
+@cached
+def basis_of(fit: Result) -> xr.Dataset | None:
+    """Return what was `stored`. For an early release's fit it is made from the data, if any."""
+    data = data_of(fit)
+    if "pair_share" in data:
+        return data[["pair_distance", "pair_share", "correlogram_inflation"]]
+    sample = cast(Sample | None, chain_of(fit).get("sample"))
+    if sample is None or "log_square" not in data:
+        return None
+    order = spatial_order(points_of(sample), sample.values)
+    coords = points_of(sample)[order]
+    linear = regression(sample, order)
+    settings = Settings.of(fit)
+    t, v = kept_likelihood.optimum_of(fit)
+    with single_blas_thread():
+        likelihood = Likelihood(
+            directions.mapped(data, coords), linear.outcome, linear.design, settings.shape
+        )
+        sandwich = Sandwich(likelihood, linear.outcome, t, v, settings.fixed)
+    distances = distances_for(coords)
+    return stored(likelihood.pairs, distances, sandwich.widening(distances).correlogram)
+
+
+def checked_basis(fit: Result) -> xr.Dataset:
+    """Return the `basis_of` a fit, or say why there is none."""
+    if Settings.of(fit).method != "reml" or "replicate" in data_of(fit).dims:
+        raise ValueError('Only a REML fit has a correlogram. Use vs.fit(vario, method="reml").')
+    basis = basis_of(fit)
+    if basis is None:
+        raise ValueError(
+            "This fit was saved without its data by an earlier release, so it lacks the distances "
+            "that a correlogram needs. Repeat the fit from the data."
+        )
+    return basis
+
+
+def checked_distances(distances: Iterable[float] | float) -> Floats:
+    """Return one distance or several as an array."""
+    given = validation.several("distances", distances)
+    return np.array([validation.number("Each distance", one, zero=True) for one in given])
+
+
+def numbers(fit: Result, distances: Floats, level: float) -> Floats:
+    """Return the estimate and the bounds, with shape (distances, 3)."""
+    return np.array([_at(fit, float(distance), level) for distance in distances])
+
+
+@cached
+def _at(fit: Result, distance: float, level: float) -> tuple[float, float, float]:
+    basis = checked_basis(fit)
+    pairs = Pairs(basis["pair_distance"].values, basis["pair_share"].values)
+    inflation = np.interp(distance, basis["correlogram_distance"], basis["correlogram_inflation"])
+    region = kept_likelihood.region_of(fit)
+    lower, upper = region.correlation(
+        pairs, distance, level, inflation, kept_likelihood.deferral(fit)
+    )
+    # The table's optimum stands even where the status leaves the parameters unknown.
+    theta = data_of(fit)["estimate"].values[:3]
+    if np.isnan(theta).any():
+        theta = region.surface.solution.theta[0]
+    estimate = correlogram(region.model, theta, pairs, np.array([distance])).item()
+    return estimate, min(lower, estimate), max(upper, estimate)
+
+
+def table(fit: Result, distances: Any, level: float) -> pd.DataFrame:
+    """Return the correlogram by distance; without `distances`, at the default ones."""
+    at = checked_basis(fit)["correlogram_distance"].values
+    if distances is not None:
+        at = checked_distances(distances)
+    found = numbers(fit, at, validation.level(level))
+    return pd.DataFrame(found, pd.Index(at, name="distance"), COLUMNS)
+
+
+def shown(fit: Result) -> pd.DataFrame:
+    """Return the table of the display."""
+    found = table(fit, None, 0.95)
+    unit = Description.of(fit).unit
+    rows = [labels.length(distance, unit) for distance in found.index]
+    rows[0] = "0 (the share of the area's variance)"
+    rows[NEIGHBOURS] += " (neighbours)"
+    return pd.DataFrame(found.to_numpy().round(3) + 0, rows, ["Estimate", "95% lower", "95% upper"])
+
+
+def area(fit: Result) -> Area | None:
+    """Return the neighbours' correlation and the share, if the fit has a correlogram."""
+    basis = basis_of(fit)
+    if basis is None:
+        return None
+    distances = basis["correlogram_distance"].values[: NEIGHBOURS + 1]
+    share, neighbours = numbers(fit, distances, 0.95)
+    return Area(float(distances[NEIGHBOURS]), neighbours, share)

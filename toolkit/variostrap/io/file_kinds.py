@@ -1,0 +1,175 @@
+"""Tell a file's format, and unpack what is compressed."""
+
+import bz2
+import gzip
+import lzma
+import re
+import zipfile
+from functools import partial
+from pathlib import Path, PurePosixPath
+from tempfile import mkdtemp
+from typing import Any
+
+import pandas as pd
+
+from ..base import limits
+from . import excel, gis, library_formats, parquet, r_tables
+from .delimited_text import read_text
+from .table_choice import NoTable, Request, Tables, choose, reading
+
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\0": lzma}
+# A pattern for a file's first bytes, and what reads it.
+_READERS: dict[bytes, Any] = {
+    rb"RD[XAB][23]\r?\n|X\n\0\0\0|A\r?\n[23]\r?\n\d+\r?\n|B\n[\x02\x03]\0": r_tables.r_data,
+    rb"<stata_dta>": library_formats.stata,
+    rb"\$FL[23]": partial(library_formats.readstat, "sav"),
+    rb"\0{12}\xc2\xea\x81\x60": partial(library_formats.readstat, "sas7bdat"),
+    rb"HEADER RECORD\*{7}LIB": partial(library_formats.readstat, "xport"),
+    rb"PAR1\x15": parquet.parquet,
+    rb"\0\0\x27\x0a": gis.shapefile,
+    rb'(\xef\xbb\xbf|\x1e)?\s*\{\s*"': library_formats.geojson,
+}
+_BY_SUFFIX: dict[str, Any] = {
+    ".dta": library_formats.stata,
+    ".por": partial(library_formats.readstat, "por"),
+}
+_NOT_READ = {
+    rb"%PDF": "a PDF document",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture",
+    rb"II[*+]\0|MM\0[*+]": "a TIFF raster",
+    rb"CDF[\x01\x02\x05]|\x89HDF": "a NetCDF or HDF5 file (if vs.save wrote it, use vs.load)",
+    rb"MATLAB \d": "a MATLAB file",
+    rb"ARROW1|FEA1": "a Feather or Arrow file",
+    rb"SQLite format 3": "an SQLite database",
+    rb".{4}Standard (Jet|ACE)": "an Access database",
+    rb"7z\xbc\xaf|Rar!|.{257}ustar|\x28\xb5\x2f\xfd": "a 7z, rar, tar or zstd archive",
+    rb"\x93NUMPY|\x80[\x02-\x05]": "a NumPy or pickle file",
+    rb"!table\s": "a MapInfo table",
+    rb"fgb\x03": "a FlatGeobuf file",
+    rb"(\xef\xbb\xbf)?\s*\[\s*[{\[]": "JSON but not GeoJSON",
+    rb"(?i:(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|kml|gpx))": "XML, KML or HTML",
+    rb"\{\\rtf": "a text document",
+}
+_IN_ZIP = {
+    "xl/workbook.bin": "a binary Excel workbook (.xlsb)",
+    "word/document.xml": "a Word document",
+    "ppt/presentation.xml": "a PowerPoint file",
+    "content.xml": "an OpenDocument file, such as .ods",
+    "Index/Document.iwa": "an Apple Numbers file",
+    "doc.kml": "a KMZ file",
+}
+_ABOUT = re.compile(r"(^|/)(readme|licen[cs]e)[^/]*$|\.(pdf|md|xml|html?|docx?|png|jpe?g)$", re.I)
+_BESIDE = re.compile(r"\.(shx|dbf|prj|cpg|sbn|sbx|qix|qpj|qmd)")  # a shapefile's other parts
+
+
+def _not_read(what: str) -> NoTable:
+    return NoTable(f"It is {what}, which variostrap does not read. Export the table as CSV.")
+
+
+def tables_in(path: Path, request: Request, scratch: Path, depth: int = 0) -> Tables:
+    """Return a file's tables. What is unpacked goes into the folder `scratch`."""
+    limits.check_bytes(path.stat().st_size)
+    with path.open("rb") as file:
+        start = file.read(512)
+    if not start:
+        raise NoTable("It is empty. Export the data again.")
+    suffix = path.suffix.lower()
+    if depth > 2:
+        raise _not_read("an archive within an archive")
+    if start.startswith(b"PK\3\4"):
+        return _in_zip(path, request, scratch, depth)
+    for magic, library in _PACKED.items():
+        if re.sub(rb"^BZh\d", b"BZh9", start).startswith(magic):
+            name = path.stem if suffix in (".gz", ".gzip", ".bz2", ".xz") else path.name
+            target = Path(mkdtemp(dir=scratch), name)
+            with reading("a compressed file"), library.open(path) as source:
+                _unpack(source, target, scratch)
+            return tables_in(target, request, scratch, depth + 1)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return _in_office_file(path, request)
+    if _BESIDE.fullmatch(suffix):
+        raise NoTable(
+            "It is a dBase table or one part of a shapefile. Open the .shp file beside it, or "
+            "export the table as CSV."
+        )
+    for pattern, reader in _READERS.items():
+        if re.match(pattern, start, re.DOTALL):
+            return reader(path, request)
+    if start.startswith(b"SQLite format 3\0") and (suffix == ".gpkg" or start[68:70] == b"GP"):
+        return gis.geopackage(path, request)
+    for pattern, what in _NOT_READ.items():
+        if re.match(pattern, start, re.DOTALL):
+            raise _not_read(what)
+    if suffix in (".gpkg", ".shp"):
+        raise NoTable(f"It is named {suffix}, but is no such file. Export the layer again.")
+    if suffix in _BY_SUFFIX:
+        return _BY_SUFFIX[suffix](path, request)
+    if suffix in (".geojson", ".json"):
+        return library_formats.geojson(path, request)
+    return {"data": partial(read_text, path, request)}
+
+
+def _in_office_file(path: Path, request: Request) -> Tables:
+    content = path.read_bytes()
+    if "EncryptedPackage".encode("utf-16-le") in content:
+        raise ValueError("It is protected by a password. Save a copy without one.")
+    if "WordDocument".encode("utf-16-le") in content and path.suffix.lower() != ".xls":
+        raise _not_read("a Word document")
+    return excel.xls(path, request)
+
+
+def _unpack(source: Any, target: Path, scratch: Path) -> None:
+    """Copy a stream, while all that has been unpacked stays within the limit."""
+    size = sum(file.stat().st_size for file in scratch.glob("*/*"))
+    with target.open("wb") as file:
+        while piece := source.read(1 << 22):
+            limits.check_bytes(size := size + len(piece))
+            file.write(piece)
+
+
+def _in_zip(path: Path, request: Request, scratch: Path, depth: int) -> Tables:
+    with reading("a zip archive or an Excel workbook"), zipfile.ZipFile(path) as archive:
+        members = archive.infolist()
+    limits.check_bytes(sum(member.file_size for member in members))  # zipfile holds them to it
+    names = [member.filename for member in members]
+    for name in _IN_ZIP.keys() & names:
+        raise _not_read(_IN_ZIP[name])
+    if any(name.endswith(".gdbtable") for name in names):
+        raise _not_read("an Esri File Geodatabase")
+    if "[Content_Types].xml" in names:
+        return excel.xlsx(path, request)
+    if any(member.flag_bits & 1 for member in members):
+        raise ValueError("It is protected by a password. Unpack it first.")
+    names = [name for name in names if not re.search(r"(^|/)\.[^/]*$|__MACOSX|/$", name)]
+    if len(names) > 500:
+        raise ValueError(f"It holds {len(names):,} files. Unpack it, and name the one to read.")
+
+    def member(name: str) -> Tables:
+        folder, stem = Path(mkdtemp(dir=scratch)), name.rpartition(".")[0]
+        parts = [n for n in names if n.rpartition(".")[0] == stem and _BESIDE.fullmatch(_suffix(n))]
+        with reading("a zip archive"), zipfile.ZipFile(path) as archive:
+            for part in {name, *parts}:  # under a name of ours, which cannot lead out of the folder
+                with archive.open(part) as source:
+                    _unpack(source, folder / f"data{_suffix(part)}", scratch)
+        return tables_in(folder / f"data{_suffix(name)}", request, scratch, depth + 1)
+
+    def table(name: str, inner: str | None = None) -> pd.DataFrame:
+        try:
+            return choose(member(name), inner, request.wanted)
+        except ValueError as error:
+            if "tables" not in vars(error):
+                raise
+            raise ValueError(f'{error} Put its file first, as in "{name}/…".') from None
+
+    files = [name for name in names if not _BESIDE.fullmatch(_suffix(name))]
+    files = [name for name in files if not _ABOUT.search(name)] or files
+    for name in [name for name in files if (request.table or "").startswith(f"{name}/")]:
+        return {str(request.table): partial(table, name, str(request.table)[len(name) + 1 :])}
+    if not files:
+        raise NoTable("It holds no data file. A shapefile needs its .shp part.")
+    return member(files[0]) if len(files) == 1 else {name: partial(table, name) for name in files}
+
+
+def _suffix(name: str) -> str:
+    suffix = PurePosixPath(name).suffix.lower()
+    return suffix if re.fullmatch(r"\.\w{1,10}", suffix, re.ASCII) else ""

@@ -1,0 +1,91 @@
+"""Stata, SPSS, SAS and GeoJSON files, each read by a library that knows the format."""
+
+import json
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..base import limits
+from ..sample.columns import as_column
+from ..sample.geometry import GEOMETRY, Position
+from .table_choice import NoTable, Request, Tables, extra, numbered, reading
+
+
+def _with_dates_if_possible(read: Callable[[bool], Any]) -> Any:
+    """Read dates as the numbers that they are stored as, if one lies outside the calendar."""
+    try:
+        return read(True)
+    except MemoryError:
+        raise
+    except Exception:
+        return read(False)
+
+
+def stata(path: Path, request: Request) -> Tables:
+    """Return the table of a Stata file, with codes rather than value labels."""
+
+    def read(dates: bool) -> pd.DataFrame:
+        with pd.read_stata(
+            path, convert_categoricals=False, convert_dates=dates, iterator=True
+        ) as file:
+            most = limits.most_rows(len(file.variable_labels()))
+            return file.read(most + 1)
+
+    with reading("a Stata file"):
+        frame = _with_dates_if_possible(read)
+    limits.check_table(*frame.shape)
+    return {"data": partial(numbered, frame)}
+
+
+def readstat(kind: str, path: Path, request: Request) -> Tables:
+    """Return the table of an SPSS or SAS file. The missing codes that it declares are missing."""
+    read = partial(getattr(extra("pyreadstat", "spss"), f"read_{kind}"), str(path))
+    if request.encoding and kind != "por":
+        read = partial(read, encoding=request.encoding)
+    with reading("an SPSS file" if kind in ("sav", "por") else "a SAS file"):
+        about = read(metadataonly=True)[1]
+        limits.check_table(about.number_rows or 0, about.number_columns)
+        most = {}
+        if not about.number_rows:  # some formats do not say
+            most["row_limit"] = limits.most_rows(about.number_columns) + 1
+        frame = _with_dates_if_possible(
+            lambda dates: read(disable_datetime_conversion=not dates, **most)
+        )[0]
+    limits.check_table(*frame.shape)
+    return {"data": partial(numbered, frame)}
+
+
+def geojson(path: Path, request: Request) -> Tables:
+    """Return the features of a GeoJSON file. GDAL would turn a true among numbers into a 1."""
+    raw = path.read_bytes()
+    limits.check_table(raw.count(b'"Feature"'))
+    limits.check_table(1, raw.count(b",") + raw.count(b"["))
+    if b'"Feature"' not in raw.replace(b"\0", b""):
+        raise NoTable("It is JSON but not GeoJSON features, and is not read. Export it as CSV.")
+    with reading("GeoJSON"):
+        text = raw.decode(request.encoding or json.detect_encoding(raw), "replace").lstrip("\ufeff")
+        try:
+            content = json.loads(text)
+        except json.JSONDecodeError:  # perhaps one feature on each line
+            lines = text.replace("\x1e", "").split("\n")
+            content = {"features": [json.loads(line) for line in lines if line.strip()]}
+        features = content.get("features", [content])
+        rows = [feature.get("properties") or {} for feature in features]
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        limits.check_table(len(rows), len(names))
+        frame = pd.DataFrame({name: as_column([row.get(name) for row in rows]) for name in names})
+        crs = ((content.get("crs") or {}).get("properties") or {}).get("name", "OGC:CRS84")
+        frame[GEOMETRY] = [_position(f.get("geometry"), crs) for f in features]
+    return {"data": partial(numbered, frame)}
+
+
+def _position(geometry: dict[str, Any] | None, crs: str) -> Position | None:
+    if not geometry:
+        return None
+    kind, coords = geometry["type"], geometry.get("coordinates")
+    if kind == "MultiPoint" and coords and len(coords) == 1:
+        kind, coords = "Point", coords[0]
+    return Position.at((coords or [])[:3], crs) if kind == "Point" else Position((), crs, kind)

@@ -1,0 +1,1 @@
+"""The numerics of restricted maximum likelihood."""

@@ -1,0 +1,193 @@
+"""Profile-likelihood intervals: the extremes of a quantity over a confidence region.
+
+The region holds all parameters whose deviance is within ``widening * chi-square(level)`` of the
+lowest. With a known smoothness it lies in one table. With an estimated one, it is the union of its
+slices through tables at several smoothnesses. Where it runs off a table, a bound is open.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..arrays import Array, Floats
+from ..models import BASIC, NUGGET, PARTIAL_SILL, PHI, PRACTICAL_RANGE, RSV, SILL, Model
+from .area import Pairs, correlogram
+from .surface import TOLERANCE, Plausible, Surface
+
+LOWER, UPPER = 0, 1
+ONE_SIGMA = 0.682689  # the level of an interval that reaches one standard error to each side
+
+
+class Slice(NamedTuple):
+    """The likelihood of one model."""
+
+    model: Model
+    surface: Surface
+
+
+class Region:
+    """The confidence regions of a fit. The first of its `slices` holds the optimum.
+
+    In each method, `shape` divides the deviance, and `scale` divides its rise with the sill alone.
+    Both are 1 for Gaussian values.
+    """
+
+    def __init__(self, slices: Sequence[Slice]) -> None:
+        self.slices = slices
+        self.model, self.surface = slices[0]
+
+    def _limit(self, level: float, shape: Any) -> Any:
+        return self.surface.lowest + shape * chdtri(1, 1 - level)
+
+    def _points(
+        self, level: float, shape: float, scale: float
+    ) -> Iterator[tuple[Slice, Plausible]]:
+        limit = self._limit(level, shape)
+        for one in self.slices:
+            if one.surface is self.surface or one.surface.lowest < limit - 1e-6:
+                yield one, one.surface.plausible(limit, scale / shape)
+
+    def gain(self) -> float:
+        """Return how far the deviance without any structure lies above the lowest."""
+        surface = self.surface
+        flat = surface.deviance(surface.log_phi, surface.log_ratio[:1]).max()
+        return float(flat - surface.lowest)
+
+    def intervals(self, level: float, inflation: Floats) -> Floats:
+        """Return bounds (parameter, 2), given each parameter's (shape, scale) in `inflation`."""
+        found = {}
+        for shape, scale in set(map(tuple, inflation)):
+            each = [_bounds(one, points) for one, points in self._points(level, shape, scale)]
+            found[shape, scale] = _hull(each)
+        bounds = np.array([found[tuple(row)][k] for k, row in enumerate(inflation)])
+        for part in (NUGGET, PARTIAL_SILL):  # no part exceeds the whole
+            bounds[part, UPPER] = min(bounds[part, UPPER], bounds[SILL, UPPER])
+        return bounds
+
+    def fading_distance(self, level: float, shape: float) -> Floats:
+        """Return bounds (2,) on the distance at which the structured part has faded."""
+        each = []
+        for one, points in self._points(level, shape, shape):
+            each.append(one.model.fading_distance(_bounds(one, points)[PHI]))
+        return _hull(each)
+
+    def band(self, h: Floats, level: float, shape: float, scale: float) -> Floats:
+        """Return bounds (h, 2) on the curve."""
+        each = []
+        for one, points in self._points(level, shape, scale):
+            # The ranges are few, and a rise can be dear.
+            ranges, position = np.unique(points.low[:, PHI], return_inverse=True)
+            bounds = np.empty((len(h), 2))
+            for row, rises in zip(bounds, one.model.rise(h[:, None] / ranges), strict=True):
+                rise = rises[position]
+                row[LOWER] = np.min(points.low[:, NUGGET] + points.low[:, PARTIAL_SILL] * rise)
+                row[UPPER] = np.max(points.high[:, NUGGET] + points.high[:, PARTIAL_SILL] * rise)
+            each.append(bounds)
+        return _hull(each)
+
+    def correlation(
+        self, pairs: Pairs, distance: float, level: float, shape: float, least_shape: float = 1
+    ) -> Floats:
+        """Return bounds (2,) on the correlogram at one distance.
+
+        `shape` holds at the estimate. Where records are uncorrelated, the score's variance does not
+        depend on their distribution. So towards a correlation of 0 the widening falls linearly to
+        `least_shape`, as Wilson's interval takes its variance at the value that it tests.
+        """
+        at = np.array([distance])
+        estimate = correlogram(self.model, self.surface.solution.theta[0], pairs, at).item()
+        shape = max(shape, least_shape)
+        each = []
+        for one, points in self._points(level, shape, shape):
+            theta = points.low.copy()  # the sill plays no part
+            theta[_without_structure(one.surface, points), PARTIAL_SILL] = 0
+            theta[_without_nugget(one.surface, points), NUGGET] = 0
+            found = correlogram(one.model, theta, pairs, at)[:, 0]
+            if estimate > 0:
+                widening = np.interp(found, [0, estimate], [least_shape, shape])
+                found = found[points.deviance <= self._limit(level, widening) + 1e-6]
+            if len(found):
+                each.append(np.array([found.min(), found.max()]))
+        return _hull(each)
+
+    def smoothness(self, level: float, shape: float) -> Floats:
+        """Return bounds (2,) on the smoothness, which are 0 and infinity at the outer slices."""
+        ordered = sorted(self.slices, key=lambda one: one.model.smoothness)
+        log_smoothness = np.log([one.model.smoothness for one in ordered])
+        rise = np.array([one.surface.lowest for one in ordered]) - self.surface.lowest
+        root = np.sqrt(np.maximum(rise, 0))  # nearly straight on each side of the optimum
+        limit = np.sqrt(shape * chdtri(1, 1 - level))
+        inside = np.flatnonzero(root <= limit)
+        bounds = np.array([0, np.inf])
+        for end, last, step in ((LOWER, inside[0], -1), (UPPER, inside[-1], 1)):
+            if 0 <= last + step < len(ordered):
+                across = [last, last + step]
+                bounds[end] = np.exp(np.interp(limit, root[across], log_smoothness[across]))
+        return bounds
+
+    def standard_errors(self) -> Floats:
+        """Return the parameters' Gaussian standard errors, from the observed information.
+
+        On a boundary, such as a zero nugget, the curvature says nothing. Half the width of the 68%
+        interval, which agrees with it elsewhere, stands in, as it does over several slices.
+        """
+        if len(self.slices) == 1:
+            errors = self.surface.standard_errors(self.model)
+            if errors is not None:
+                return errors
+        bounds = self.intervals(ONE_SIGMA, np.ones((6, 2)))
+        return (bounds[:, UPPER] - bounds[:, LOWER]) / 2
+
+
+def _hull(bounds: Sequence[Floats]) -> Floats:
+    """Return the narrowest bounds (..., 2) that hold all of these."""
+    stacked = np.array(bounds)
+    return np.stack([stacked[..., LOWER].min(axis=0), stacked[..., UPPER].max(axis=0)], axis=-1)
+
+
+def _without_structure(surface: Surface, points: Plausible) -> Array:
+    """Return which points lie at the table's lowest ratio, which stands for no partial sill."""
+    is_free = len(surface.log_ratio) > 1 and "partial_sill" not in surface.fixed
+    return is_free & (points.v <= surface.log_ratio[0])
+
+
+def _without_nugget(surface: Surface, points: Plausible) -> Array:
+    """Return which points lie at the table's highest ratio, which stands for no nugget."""
+    is_free = len(surface.log_ratio) > 1 and "nugget" not in surface.fixed
+    return is_free & (points.v >= surface.log_ratio[-1])
+
+
+def _has_endless_range(surface: Surface, points: Plausible) -> bool:
+    """Return whether the table, and not the data, ends the region at long ranges."""
+    longest = points.t.max()
+    if longest >= surface.log_phi[-1]:
+        return True
+    # The highest ratio leaves a trace of nugget, which grows with phi. If the deviance still falls
+    # towards that edge, it is this trace that rules out longer ranges.
+    if len(surface.log_ratio) == 1 or points.v[points.t.argmax()] < surface.log_ratio[-2]:
+        return False
+    before_edge, at_edge = surface.deviance(np.array([longest]), surface.log_ratio[-2:])[0, 0]
+    return bool(before_edge - at_edge > TOLERANCE)
+
+
+def _bounds(one: Slice, points: Plausible) -> Floats:
+    """Return the extremes (parameter, 2) over the region within one table."""
+    model, surface = one
+    lower = model.derive(points.low).min(axis=0)
+    upper = model.derive(points.high).max(axis=0)
+    free = set(BASIC) - surface.fixed.keys()
+    if "phi" in free and points.t.min() <= surface.log_phi[0]:
+        lower[[PHI, PRACTICAL_RANGE]] = 0
+    if "phi" in free and _has_endless_range(surface, points):
+        upper[[PHI, PRACTICAL_RANGE]] = np.inf
+        if "partial_sill" in free:
+            upper[[PARTIAL_SILL, SILL]] = np.inf
+            upper[RSV] = 1
+    if _without_structure(surface, points).any():
+        lower[[PARTIAL_SILL, RSV, PRACTICAL_RANGE]] = 0
+    if _without_nugget(surface, points).any():
+        lower[NUGGET] = 0
+        upper[RSV] = 1
+    return np.column_stack([lower, upper])

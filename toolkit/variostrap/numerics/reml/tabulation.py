@@ -1,0 +1,201 @@
+"""Tabulate a likelihood over t = log(phi) and v = log(partial sill / nugget).
+
+One decomposition gives a whole row: every v and every set of values at one t. Rows are what
+costs, so they are added only where a spline between them is in doubt, and where that matters.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import Floats
+from ..least_squares import Solution
+from ..models import Model
+from .correction import Correction
+from .likelihood import Likelihood
+from .surface import PLAUSIBLE, Surface, spline
+
+# How far a cubic spline may differ in deviance from the quintic one, which is the more accurate.
+_EXACT_DOUBT = 0.02
+DOUBT = 0.07  # of a table from blocks, or of a part of one
+_MOST_HALVINGS = 6
+_FEW_CHECKS = 5  # enough to tilt a table rightly around its optimum
+_PIN = 0.04  # in t: two rows this close to the optimum give its curvature to three digits
+
+Step = Callable[[], object]
+
+
+def _nothing() -> None:
+    pass
+
+
+class Table:
+    """The rows that are known of the likelihood of a batch of values (batch, points).
+
+    `step` is called after each row.
+    """
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        values: Floats,
+        fixed: Mapping[str, float],
+        step: Step = _nothing,
+    ) -> None:
+        self.likelihood = likelihood
+        self.columns = likelihood.columns(values)
+        self.step = step
+        self._fixed = likelihood.model.constrain(fixed)
+        self._ratios = likelihood.log_ratios(self._fixed)
+        self._rows: dict[float, tuple[Floats, Floats]] = {}
+        self.grid = likelihood.log_phis()
+        if "phi" in self._fixed:
+            self.grid = np.log([self._fixed["phi"]])
+
+    def add(self, nodes: Iterable[float]) -> None:
+        """Compute the rows at these t."""
+        likelihood = self.likelihood
+        for t in nodes:
+            if t not in self._rows:
+                self._rows[t] = likelihood.entries(
+                    likelihood.density, self.columns, t, self._ratios
+                )
+                self.step()
+
+    def surface(self) -> Surface:
+        """Return the surface through the known rows."""
+        nodes = sorted(self._rows)
+        return Surface(
+            log_phi=np.array(nodes),
+            log_ratio=self._ratios,
+            log_determinant=np.stack([self._rows[t][0] for t in nodes]),
+            log_square=np.stack([self._rows[t][1] for t in nodes], axis=1),
+            freedom=self.likelihood.freedom,
+            fixed=self._fixed,
+            span=(self.grid[0], self.grid[-1]),
+        )
+
+    def _fine_ratios(self) -> Floats:
+        """Return v in steps that are small enough to find a row's lowest deviance."""
+        if len(self._ratios) == 1:
+            return self._ratios
+        return np.linspace(self._ratios[0], self._ratios[-1], 360)
+
+    def walk(self, start: float | None, depth: float, reference: float) -> None:
+        """Add rows of the grid outward from the t `start`, until they enclose the lowest.
+
+        They also enclose all that lies within `depth` of the lowest, or of a lower `reference`.
+        Without a `start`, the walk begins in the middle.
+        """
+        last = len(self.grid) - 1
+        nearest = last // 2 if start is None else int(np.abs(self.grid - start).argmin())
+        low = max(nearest - 1, 0)
+        high = min(nearest + 1, last)
+        while True:
+            self.add(self.grid[low : high + 1])
+            surface = self.surface()
+            profile = surface.deviance(surface.log_phi, self._fine_ratios())[0].min(axis=1)
+            limit = max(min(profile.min(), reference) + depth, profile.min())
+            if low > 0 and profile[0] <= limit:
+                low -= 1
+            elif high < last and profile[-1] <= limit:
+                high += 1
+            else:
+                return
+
+    def refine(self, doubt: float, reference: float = np.inf) -> None:
+        """Halve the plausible intervals of t in which two splines differ by more than `doubt`.
+
+        The doubt may grow with the deviance's rise above the lowest, or above a lower `reference`.
+        """
+        ratios = self._fine_ratios()
+        for _ in range(_MOST_HALVINGS):
+            surface = self.surface()
+            nodes = surface.log_phi
+            if len(nodes) == 1:
+                return
+            middles = (nodes[:-1] + nodes[1:]) / 2
+            within = np.linspace(nodes[:-1], nodes[1:], 5, axis=1)
+            lowest = surface.deviance(within.ravel(), ratios).reshape(len(middles), -1).min(axis=1)
+
+            deviance = surface.deviance(middles, ratios)[0]
+            simpler = spline(nodes, 3 if len(nodes) > 4 else 1)(middles)
+            other = surface.deviance_by(simpler, ratios)[0]
+            matters = deviance < deviance.min(axis=1, keepdims=True) + PLAUSIBLE
+            difference = (np.abs(other - deviance) * matters).max(axis=1)
+
+            rise = lowest - min(lowest.min(), reference)
+            doubtful = difference > doubt * np.maximum(rise / 4, 1)
+            doubtful &= lowest < lowest.min() + PLAUSIBLE
+            if not doubtful.any():
+                return
+            self.add(middles[doubtful])
+
+    def complete(self) -> None:
+        """Add the rows that a fit's intervals need."""
+        self.add(self.grid)
+        if self.likelihood.is_exact:
+            self.refine(_EXACT_DOUBT)
+            self.pin()
+        else:
+            self.refine(DOUBT)
+
+    def pin(self) -> None:
+        """Add two rows close around the optimum."""
+        surface = self.surface()
+        for t in surface.optimum[0][0] + np.array([-_PIN, _PIN]):
+            is_new = np.abs(surface.log_phi - t).min() > _PIN / 2
+            if is_new and self.grid[0] < t < self.grid[-1]:
+                self.add([t])
+
+
+def whole(table: Table) -> Surface:
+    """Return the likelihood of one set of values over all t, accurately where it is plausible."""
+    table.complete()
+    correction = Correction(table.likelihood, table.columns, table.step)
+    correction.include(table.likelihood, table.surface())
+    return correction.surface(table.likelihood.model)
+
+
+def optimum(table: Table, start: float | None) -> Solution:
+    """Return the estimates of one set of values, for less work than their intervals take."""
+    table.walk(start, PLAUSIBLE, np.inf)
+    table.refine(DOUBT)
+    if table.likelihood.is_exact:
+        table.pin()
+    correction = Correction(table.likelihood, table.columns, table.step)
+    correction.include(table.likelihood, table.surface(), _FEW_CHECKS)
+    return correction.surface(table.likelihood.model).solve()
+
+
+def starts(likelihood: Likelihood, values: Floats, fixed: Mapping[str, float]) -> list[list[float]]:
+    """Return points (t, v) to descend from. Between coarse rows a spline can mislead."""
+    table = Table(likelihood, values[None], fixed)
+    table.add(table.grid)
+    surface = table.surface()
+    deviance = surface.deviance(surface.log_phi, surface.log_ratio)[0]
+    best_rows = deviance.min(axis=1).argsort()[:2]
+    nodes = [[surface.log_phi[k], surface.log_ratio[deviance[k].argmin()]] for k in best_rows]
+    return [*nodes, np.mean(nodes, axis=0).tolist(), np.concatenate(surface.optimum).tolist()]
+
+
+@dataclass(frozen=True)
+class Restricted:
+    """The REML fitter of a bootstrap's replicates, with rows at the given t and no checks."""
+
+    on_values: ClassVar[bool] = True
+    likelihood: Likelihood
+    log_phi: Floats
+
+    @property
+    def model(self) -> Model:
+        """The model that is fitted."""
+        return self.likelihood.model
+
+    def __call__(self, values: Floats, fixed: Mapping[str, float]) -> Solution:
+        """Fit values of shape (batch, points)."""
+        table = Table(self.likelihood, values, fixed)
+        table.add(table.grid if len(table.grid) == 1 else self.log_phi)
+        return table.surface().solve()

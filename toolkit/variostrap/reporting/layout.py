@@ -1,0 +1,204 @@
+"""The parts of a report, in their order."""
+
+from collections.abc import Iterable
+from functools import partial
+from itertools import count
+
+import pandas as pd
+
+from ..base import chain_of, data_of
+from ..base.result import anonymous, panels_of
+from ..checking import diagnosis, influence, reportable
+from ..display import canvas, journal, raster
+from ..display.document import Part, Picture, Table, Text
+from ..display.summary import written
+from ..fitting import Known
+from ..fitting.reml import coefficients
+from ..numerics.models import FADED
+from ..sample import Description
+from . import manuscript, opening, phrases
+from .analysis import Analysis
+from .cautions import cautions
+from .coefficient_table import regression
+from .group_section import Groups
+
+
+def title(analysis: Analysis) -> str:
+    """Return the report's title."""
+    words = f"Spatial structure of {phrases.outcome(analysis)}"
+    if analysis.subset:
+        words += f" ({analysis.subset})"
+    return words
+
+
+def panel(analysis: Analysis) -> canvas.Panel:
+    """Return the report's figure."""
+    reml, wls, source = analysis.reml, analysis.wls, analysis.with_intervals
+    first = data_of(reml) if reml else None
+    second = data_of(wls) if wls and wls.status == "ok" else None
+    return partial(
+        journal.variogram, data_of(analysis.vario), first, source.band() if source else None, second
+    )
+
+
+def prose(
+    analysis: Analysis, seed: int, version: str, include_data: bool = False
+) -> dict[str, list[Text]]:
+    """Return the text of the answer, the methods, the results and the references."""
+    methods = manuscript.methods(analysis, seed, version)
+    grave = [Text(c.words, "caution", c.label) for c in cautions(analysis, include_data) if c.grave]
+    lead = Text(opening.lead(analysis), "lead")
+    works = [Text(work, "reference") for work in manuscript.references(methods)]
+    return {
+        "answer": [lead, *opening.absorbed(analysis), *grave, *opening.advice(analysis)],
+        "methods": [Text("Methods", "heading"), Text(methods)],
+        "results": [Text("Results", "heading"), Text(manuscript.results(analysis))],
+        "references": [Text("References", "heading"), *works],
+    }
+
+
+class Contents:
+    """The whole report, as the `parts` of its `sections`. Without a `dpi` it has no figures."""
+
+    def __init__(
+        self, analysis: Analysis, seed: int, version: str, *, include_data: bool, dpi: int | None
+    ) -> None:
+        self._analysis = analysis
+        self._include_data = include_data
+        self._dpi = dpi
+        self._tables = count(1)
+        self._figures = count(1)
+        self.title = title(analysis)
+        text = prose(analysis, seed, version, include_data)
+        records = Description.of(analysis.vario).n_points
+        facts = f"{records:,} records · variostrap {version} · seed {seed}"
+        self.sections: dict[str, list[Part]] = {
+            "title": [Text(self.title, "title"), Text(facts, "subtitle")],
+            "answer": [*text["answer"], *self._estimates()],
+            "manuscript": [*text["methods"], *text["results"], *self._regression()],
+            "groups": self._groups(),
+            "checks": self._checks(),
+            "map": self._map(),
+            "cautions": self._cautions(),
+            "references": [*text["references"]],
+        }
+
+    @property
+    def parts(self) -> list[Part]:
+        """All parts, in their order."""
+        return [part for section in self.sections.values() for part in section]
+
+    def _table(self, caption: str, cells: pd.DataFrame) -> Table:
+        if (cells == reportable.DASH).any(axis=None):
+            caption += " A dash marks what the data do not determine."
+        return Table(Text(caption, label=f"Table {next(self._tables)}."), cells)
+
+    def _figure(
+        self, caption: str, panels: Iterable[canvas.Panel], size: tuple[float, float]
+    ) -> list[Picture]:
+        if not self._dpi:
+            return []
+        figure = canvas.arrange(list(panels), 3, size)
+        png = raster.png(figure, small=self._dpi < 300, dpi=self._dpi)
+        label = f"Figure {next(self._figures)}."
+        inches = min(figure.get_figwidth(), journal.SIZE[0])
+        return [Picture(Text(caption, label=label), png, inches)]
+
+    def _estimates(self) -> list[Part]:
+        analysis, subject = self._analysis, phrases.subject(self._analysis)
+        attrs = data_of(analysis.main).attrs
+        units = reportable.units_of(analysis.findings.parameters, attrs)
+        cells = pd.DataFrame(
+            {
+                method: reportable.cells(found.parameters, attrs, units)
+                for method, found in analysis.by_method.items()
+            }
+        )
+        cells = cells.rename(columns={"WLS": "WLS with bootstrap"} if analysis.boot else {})
+        caption = f"The semi-variogram of {subject}: estimates, with 95% intervals."
+        if analysis.reml and analysis.wls:
+            caption += " REML is the main analysis, and least squares (WLS) is for comparison."
+        if analysis.findings.neighbours is not None:
+            caption += (
+                " These parameters describe a field without end, so the structured share can be "
+                "larger and less certain than the share of the study area's variance."
+            )
+        parameters = analysis.findings.parameters
+        if (
+            parameters["practical_range"].known is Known.ESTIMATE
+            and parameters["rsv"].lower < FADED
+        ):
+            caption += " The practical range shrinks to 0 as the structured share nears 5%."
+        if Description.of(analysis.vario).residuals == "studentized":
+            caption += " Variances are relative to the residual variance of least squares."
+        elif phrases.covariates(analysis):
+            caption += " The variances are those that remain after the adjustment."
+        table = self._table(caption, cells)
+        caption = (
+            f"Empirical and fitted semi-variograms of {subject}. Larger circles hold more pairs."
+        )
+        if analysis.with_intervals:
+            source = "REML's" if analysis.reml else "the bootstrap's"
+            caption += f" The shading is {source} pointwise 95% band."
+        return [table, *self._figure(caption, [panel(analysis)], journal.SIZE)]
+
+    def _regression(self) -> list[Part]:
+        reml = self._analysis.reml
+        if reml is None or coefficients.count(data_of(reml)) == 1:
+            return []
+        data = data_of(reml) if self._include_data else anonymous(reml)
+        if not data.sizes["term"]:  # a caution says that all are withheld
+            return []
+        return [self._table(*regression(self._analysis, data))]
+
+    def _groups(self) -> list[Part]:
+        if self._analysis.groups is None:
+            return []
+        groups = Groups(self._analysis.groups)
+        caption = (
+            "Each group by REML, with 95% intervals. The p-value is that of its test for spatial "
+            "structure, and the share is that of the variance in its own area."
+        )
+        parts: list[Part] = [Text("Groups", "heading"), Text(groups.sentence())]
+        parts.append(self._table(caption, groups.estimates()))
+        if (differences := groups.differences()) is not None:
+            parts.append(self._table("Differences, with 95% intervals.", differences))
+        caption = (
+            "The groups' semi-variograms, and their estimates with 95% intervals. An arrow marks "
+            "an open bound."
+        )
+        return [*parts, *self._figure(caption, groups.panels(), (3.35, 2.7))]
+
+    def _checks(self) -> list[Part]:
+        checked = self._analysis.diagnosis
+        if checked is None:
+            return []
+        data = data_of(checked) if self._include_data else anonymous(checked)
+        parts: list[Part] = [Text("Checks", "heading")]
+        for found in diagnosis.findings(checked, data):
+            words = f"{found.sentence} {found.advice}".strip()
+            if found.flagged:
+                parts.append(Text(words, "caution", f"{found.name}, flagged."))
+            else:
+                parts.append(Text(words, "body", f"{found.name}."))
+        if data.n_outliers and len(cells := influence.table(data, self._analysis.findings)):
+            parts.append(
+                self._table("Estimates with and without the records that stand out.", cells)
+            )
+        if data.n_outliers and "row" in data:
+            records = written(diagnosis.outlying_records(checked))
+            parts.append(self._table("The records that stand out.", records))
+        panels = diagnosis.panels(checked, data).values()
+        return [*parts, *self._figure("The six checks.", panels, (2.9, 2.4))]
+
+    def _map(self) -> list[Part]:
+        sample = chain_of(self._analysis.vario).get("sample")
+        if sample is None or not self._include_data:
+            return []
+        return [*self._figure("The records.", [panels_of(sample)["map"]], (5.5, 4.5))]
+
+    def _cautions(self) -> list[Part]:
+        found = [one for one in cautions(self._analysis, self._include_data) if not one.grave]
+        if not found:
+            return []
+        return [Text("Cautions", "heading"), *(Text(c.words, "caution", c.label) for c in found)]

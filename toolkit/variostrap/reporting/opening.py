@@ -1,0 +1,136 @@
+"""The opening of a report: its findings in plain words, and what may put them in doubt."""
+
+from ..base import data_of
+from ..base.result import anonymous
+from ..checking import influence
+from ..display import labels
+from ..display.document import Text
+from ..empirical.evidence import Grade
+from ..fitting import Known
+from ..sample import Description
+from . import phrases
+from .analysis import REML, Analysis
+
+_VAGUE = 0.6  # the width from which an interval says little about the share
+_FAULTS = {
+    "trend": "the values drift across the region, which inflates all of these numbers",
+    "direction": "the distance depends on the direction, so one number is only an average",
+    "shape": "the model's curve does not suit the data, so the share and the distance may be off",
+    "influence": "the estimates hang on one or a few records that stand out",
+}
+# Without structure the answer gives no share and no distance, so a fault must not speak of them.
+_FAULTS_WITHOUT_STRUCTURE = {
+    "trend": "the values drift across the region, so location may matter after all",
+    "direction": "records may be alike in one direction only, which the answer could miss",
+    "shape": "the model's curve does not suit the data, so another model may show structure",
+    "influence": "one or a few records stand out, and may hide structure",
+}
+
+
+def lead(analysis: Analysis) -> str:
+    """Return the answer: the evidence, the neighbours' correlation, the share and the distance."""
+    sentences = [_evidence(analysis), _neighbours(analysis), _share(analysis), _reach(analysis)]
+    return " ".join(filter(None, sentences))
+
+
+def _evidence(analysis: Analysis) -> str:
+    structure, subject = analysis.findings.structure, phrases.subject(analysis)
+    if structure.p_value is None:
+        return f"Spatial structure in {subject} was not tested."
+    p_value = labels.p_value(structure.p_value)
+    if not structure.shown:
+        return f"No spatial structure was shown in {subject} ({p_value})."
+    if structure.between_p is None:
+        return f"There is {structure.grade} evidence of spatial structure in {subject} ({p_value})."
+    between_p = labels.p_value(structure.between_p)
+    if structure.within_sites_only:
+        return (
+            f"There is {structure.grade} evidence that records at the same location are alike in "
+            f"{subject} ({p_value}). Different locations are not shown to be alike ({between_p})."
+        )
+    words = f"There is {structure.grade} evidence of spatial structure in {subject} ({p_value})."
+    if structure.grade is Grade.CLEAR and Grade.of(structure.between_p) is Grade.WEAK:
+        words += f" Between different locations alone, the evidence is weak ({between_p})."
+    return words
+
+
+def _neighbours(analysis: Analysis) -> str:
+    neighbours = analysis.findings.neighbours
+    if neighbours is None or neighbours.known is Known.NOTHING:
+        return ""
+    who = phrases.neighbours(analysis)
+    amount = phrases.correlation(neighbours, "95% interval ")
+    if neighbours.known is Known.AT_MOST:
+        return f"Any correlation between {who} is {amount}."
+    return f"{who[0].upper()}{who[1:]} have a correlation of {amount}."
+
+
+def _share(analysis: Analysis) -> str:
+    findings, variance = analysis.findings, phrases.variance(analysis)
+    if findings.share.known is not Known.NOTHING:
+        model, amount = phrases.under_the_model(analysis), phrases.share(findings.share)
+        return f"{model}, location accounts for {amount} of {variance}."
+    if findings.structure.shown:
+        return f"The data do not tell how much of {variance} location accounts for."
+    return "The data cannot rule out structure at still shorter distances."
+
+
+def _reach(analysis: Analysis) -> str:
+    findings = analysis.findings
+    if not findings.structure.shown:
+        return "There is no estimate of a share or a distance to report."
+    if findings.structure.within_sites_only:
+        return "There is no distance to report."
+    known = findings.fading_distance.known
+    amount = phrases.distance(analysis, findings.fading_distance)
+    if known is Known.NOTHING:
+        return "The data do not tell how far the likeness reaches."
+    if known is Known.AT_LEAST:
+        return f"Records are alike over {amount}; the data give no upper limit."
+    if known in (Known.AT_MOST, Known.BOTH_BOUNDS):
+        return f"The likeness fades out within a distance of {amount}."
+    return f"The likeness fades out at about {amount}."
+
+
+def faults(analysis: Analysis) -> list[str]:
+    """Return the flagged checks that bear on the answer."""
+    if analysis.diagnosis is None:
+        return []
+    data = anonymous(analysis.diagnosis)  # so that the answer is the same without the data
+    found = [check for check in _FAULTS if data["flagged"].sel(check=check)]
+    if "influence" in found and not influence.changes_the_answer(data, analysis.findings):
+        found.remove("influence")
+    return found
+
+
+def absorbed(analysis: Analysis) -> list[Text]:
+    """Return the caution that a mixed model has taken out what is sought, if there was one."""
+    groups = Description.of(analysis.vario).random_groups
+    if not groups:
+        return []
+    words = (
+        f"Its random effects have taken out whatever differs between its {groups:,} groups. If the "
+        "groups are places, such as villages, that includes the spatial structure between them, "
+        "and the answer above says nothing about it. To look for it, adjust for the covariates "
+        "alone: records that share a location are allowed for."
+    )
+    return [Text(words, "caution", "This is what a mixed model left over.")]
+
+
+def advice(analysis: Analysis) -> list[Text]:
+    """Return the doubts that follow the answer."""
+    parts = []
+    findings = analysis.findings
+    wording = _FAULTS if findings.structure.shown_between_sites else _FAULTS_WITHOUT_STRUCTURE
+    if found := [wording[check] for check in faults(analysis)]:
+        words = f"The checks found that {'; and that '.join(found)}."
+        words += " “Checks” below says what to try."
+        parts.append(Text(words, "caution", "Before you report this."))
+    skewed = analysis.diagnosis and "log_shift" in data_of(analysis.diagnosis).attrs
+    if skewed and findings.share.upper - findings.share.lower > _VAGUE:
+        words = "The values are skewed, which widens the intervals."
+        parts.append(Text(words, "caution", "A logarithm may give a sharper answer."))
+    if analysis.reml is None:
+        words = f"{analysis.failures[REML]} The numbers above are from least squares."
+        parts.append(Text(words, "caution", "REML could not be run."))
+    return parts
