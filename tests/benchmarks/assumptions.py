@@ -13,7 +13,8 @@ from joblib import Parallel, delayed
 
 import variostrap as vs
 from scenarios import draw
-from variostrap.checking.examination import CHECKS, Examination
+from variostrap.checking.diagnosis import CHECKS
+from variostrap.checking.subject import Subject
 
 SKEWED, TOWNS = {"values": "skewed"}, {"layout": "towns"}
 
@@ -24,8 +25,8 @@ def reml(sample, **options):
 
 def diagnose(seed, case):
     """Share of runs flagged. The ranking of the models flags nothing, and is left out."""
-    examination = Examination(vs.fit(vs.variogram(draw(seed, **case))), seed)
-    return {check: getattr(examination, check)().flagged for check in CHECKS}
+    subject = Subject(vs.fit(vs.variogram(draw(seed, **case))), seed)
+    return {name: check.test(subject).flagged for name, check in CHECKS.items()}
 
 
 def anisotropy(seed, case):

@@ -96,7 +96,7 @@ def test_derived_quantities(vario):
     np.testing.assert_allclose(fit.params[3:], [100, 0.4, 415.89], rtol=1e-5)
     assert fit.relative_bias == pytest.approx(100 / vario.sample.values.var(ddof=1))
     # This model starts above 95% of its sill.
-    assert EXPONENTIAL.derive(np.array([99.0, 1, 200]))[5] == 0
+    assert EXPONENTIAL.all_parameters(np.array([99.0, 1, 200]))[5] == 0
 
 
 def test_a_bin_of_zero_distances_gets_a_finite_weight():

@@ -6,9 +6,9 @@ import xarray as xr
 
 import variostrap as vs
 from support import LAYOUTS, fitted, layout, run_r
+from variostrap.numerics.draws import BATCH
 from variostrap.numerics.least_squares import solve
 from variostrap.numerics.models import MODELS, Model
-from variostrap.numerics.replicates import BATCH
 
 THETA = {"nugget": 20, "partial_sill": 70, "phi": 130}
 SHAPES = [("exponential", None), ("spherical", None), ("gaussian", None)]

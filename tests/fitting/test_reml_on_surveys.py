@@ -12,9 +12,9 @@ from scipy.spatial.distance import cdist
 import variostrap as vs
 from support import field, fitted, layout, run_r, shared
 from variostrap.numerics.fields import OUTCOMES
-from variostrap.numerics.lags import spatial_order
 from variostrap.numerics.models import MODELS
-from variostrap.numerics.reml import likelihood
+from variostrap.numerics.points import spatial_order
+from variostrap.numerics.reml import geography
 
 FORMULA = "z ~ age + smooth + group"
 
@@ -147,8 +147,13 @@ def test_each_replicate_repeats_the_regression(method):
         for kind in ("raw", "studentized")
     )
     design = raw.fit.variogram.sample.dataset.design.values
-    np.testing.assert_allclose(design.T @ raw._stream.resampler.values(1, 0), 0, atol=1e-7)
-    refit, errors = studentized._stream.resampler._refit, np.sin(np.arange(200.0))[:, None]
+    resampler = raw._stream.resampler
+    residuals = resampler.analyse.regression(resampler.values(1, 0))
+    np.testing.assert_allclose(design.T @ residuals, 0, atol=1e-7)
+    refit, errors = (
+        studentized._stream.resampler.analyse.regression,
+        np.sin(np.arange(200.0))[:, None],
+    )
     expected = adjusted(frame.assign(z=errors), residuals="studentized").values
     np.testing.assert_allclose(refit(errors)[:, 0], expected, rtol=2e-3)
     assert studentized.dataset["variance"].std() < 0.01
@@ -205,7 +210,7 @@ def test_villages_are_exact_and_give_a_lower_bound():
 @pytest.mark.parametrize("kind", ["households", "long range"])
 def test_blocks_put_the_bounds_where_the_exact_likelihood_does(kind, checks, monkeypatch):
     if checks == "knots":
-        monkeypatch.setattr(likelihood, "_CHECKED_EXACTLY_UP_TO", 0)
+        monkeypatch.setattr(geography, "_ANCHORED_EXACTLY_UP_TO", 0)
     sample = villages(3, 50, 24)
     if kind == "long range":
         sample = vs.datasets.simulated_field(1200, phi=900, rng=3)

@@ -11,8 +11,10 @@ from scenarios import draw
 from variostrap.fitting.reml import kept_likelihood
 from variostrap.numerics import MODELS
 from variostrap.numerics.reml import densities
-from variostrap.numerics.reml.blocks import Layout, Sites, partition
+from variostrap.numerics.reml.blocks import Layout, partition
 from variostrap.numerics.reml.densities import Density
+from variostrap.numerics.reml.plausible import plausible
+from variostrap.numerics.sites import Sites
 
 EXPONENTIAL = MODELS["exponential"]
 
@@ -69,8 +71,10 @@ def test_the_table_is_right_all_over_the_region(case):
     exact, blocks = (
         kept_likelihood.region_of(reml(sample, factor=f)).surface for f in ("dense", "auto")
     )
-    points = exact.plausible(exact.lowest + 3.84, size=20)
-    found, expected = (one.deviance(points.t, points.v)[0].diagonal() for one in (blocks, exact))
+    points = plausible(exact, exact.lowest + 3.84, size=20)
+    found, expected = (
+        one.deviance(points.log_phi, points.log_ratio)[0].diagonal() for one in (blocks, exact)
+    )
     # Twice the tolerance, since that is met by kriging's standard error and this is the worst.
     np.testing.assert_allclose(found, expected, atol=0.5)
 

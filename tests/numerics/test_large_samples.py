@@ -29,7 +29,7 @@ def test_neighbours_are_the_nearest_predecessors():
 def test_factors_reproduce_the_covariance_and_the_data(kind, factor, error):
     sample = layout(kind)
     coords, n = sample.coords[np.argsort(sample.coords[:, 0])], len(sample)
-    made = factor(coords, MODELS["exponential"], 0.7, 40, np.full(n, 0.3))
+    made = factor(coords, MODELS["exponential"], 0.3, 0.7, 40)
     root = made.correlate(np.eye(n))
     exact = 0.7 * np.exp(-cdist(coords, coords) / 40) + 0.3 * np.eye(n)
     np.testing.assert_allclose(root @ root.T, exact, atol=error)

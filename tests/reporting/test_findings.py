@@ -12,8 +12,7 @@ import variostrap as vs
 from scenarios import draw
 from support import ROOT
 from variostrap.display import labels
-from variostrap.fitting.bin_advice import logarithm_helps
-from variostrap.numerics.reml.outliers import Moments
+from variostrap.numerics.moments import Moments, logarithm_helps
 
 KM = {"x": "x", "y": "y", "unit": "km", "residuals": "raw"}
 

@@ -6,8 +6,9 @@ from scipy.stats import norm, rankdata
 
 import variostrap as vs
 from support import LAYOUTS, fitted, layout
-from variostrap.numerics.lags import spatial_order
-from variostrap.numerics.replicates import BATCH, Resampler, resample_indices
+from variostrap.numerics.draws import BATCH, resample_indices
+from variostrap.numerics.points import spatial_order
+from variostrap.resampling.resampler import Resampler
 
 
 def literal_bootstrap(sample, size, seed, tau, egocor):

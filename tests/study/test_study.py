@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.stats import skew
 
 import variostrap as vs
-from variostrap.numerics.fields import simulate
+from variostrap.numerics.fields import lognormal
 from variostrap.numerics.models import MODELS
 from variostrap.study import design as designs
 
@@ -88,7 +88,7 @@ def test_the_lognormal_field_is_skewed_and_has_the_true_variogram():
         [np.repeat(np.arange(3000) * 1e5, 3) + np.tile([0, 0, 200], 3000), np.zeros(9000)]
     )
     theta = np.array([60.0, 40, 200])
-    fields = [simulate(coords, MODELS["exponential"], theta, rng, 0.6) for _ in range(25)]
+    fields = [lognormal(coords, MODELS["exponential"], theta, rng, 0.6) for _ in range(25)]
     here, again, there = np.reshape(fields, (-1, 3)).T
     gammas = [np.mean((here - other) ** 2) / 2 for other in (again, there)]
     np.testing.assert_allclose([*gammas, here.var()], [60, 100 - 40 / np.e, 100], rtol=0.03)

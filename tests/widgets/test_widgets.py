@@ -8,7 +8,7 @@ import xarray as xr
 
 import variostrap as vs
 from variostrap.numerics.reml.likelihood import Likelihood
-from variostrap.numerics.replicates import Resampler
+from variostrap.resampling.resampler import Resampler
 
 
 def reproduces(panel, **names):

@@ -11,7 +11,8 @@ from .checking.diagnosis import Diagnosis, diagnose
 from .empirical.permutation import PermutationTest, permutation_test
 from .empirical.variogram import Variogram, variogram
 from .fitting.comparison import Comparison, compare
-from .fitting.fit import Fit, fit
+from .fitting.fit import fit
+from .fitting.fit_result import Fit
 from .fitting.settings import Status
 from .io.reading import read, read_table
 from .io.storage import load, save

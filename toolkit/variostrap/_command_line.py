@@ -8,6 +8,9 @@ import os
 import sys
 
 _is_starting = sys.argv[:1] == ["-m"]  # so it reads while Python looks for the module
-_module = sys.orig_argv[-len(sys.argv)].removeprefix("-m") if _is_starting else ""
+if _is_starting:
+    _module = sys.orig_argv[-len(sys.argv)].removeprefix("-m")
+else:
+    _module = ""
 if _module.partition(".")[0] == "variostrap" and sys.path[:1] == [os.getcwd()]:
     del sys.path[0]

@@ -8,7 +8,7 @@ import pandas as pd
 from .base import PathLike, limits, validation
 from .io.reading import read_table
 from .numerics import MODELS
-from .numerics.fields import simulate
+from .numerics.fields import gaussian
 from .sample import Sample, columns
 
 _BIRTH_URL = (
@@ -53,7 +53,7 @@ def simulated_field(
     coords = generator.uniform(0, validation.number("size", size), (n, 2))
     shape = MODELS[validation.choice("model", model, MODELS)]
     theta[1] *= shape.structured
-    values = simulate(coords, shape, np.array(theta), generator)
+    values = gaussian(coords, shape, np.array(theta), generator)
     return Sample(coords, values, name="simulated value", unit="m")
 
 
@@ -89,7 +89,7 @@ def simulated_survey(n: int = 1500, *, rng: validation.Seed = 0) -> pd.DataFrame
     datediff = generator.normal(2, 9, n).round()
     primiparous = generator.binomial(1, 0.45, n)
     bmi = (16 + generator.lognormal(2, 0.45, n)).round(1)
-    field = simulate(coords, MODELS["exponential"], np.array([90_000, 70_000, 150]), generator)
+    field = gaussian(coords, MODELS["exponential"], np.array([90_000, 70_000, 150]), generator)
     weight = 3480 - 22 * datediff - 130 * primiparous + 12 * (bmi - 24) + field
     table = {"x": coords[:, 0], "y": coords[:, 1], "birthweight": weight.round()}
     frame = pd.DataFrame(table | {"datediff": datediff, "primiparous": primiparous, "bmi": bmi})

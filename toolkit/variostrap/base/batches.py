@@ -39,7 +39,8 @@ def run(
 ) -> None:
     """Hand ``work(*task)`` to `receive` in the tasks' order, until it returns True."""
     cores(n_jobs)
-    received, finished = 0, False
+    received = 0
+    finished = False
 
     def pending() -> Iterator[Any]:
         for task in tasks[received:]:
@@ -70,7 +71,10 @@ def _results(calls: Iterator[Any], n_jobs: int | None, prefer: str) -> Generator
         return
     # Such a backend, as "multiprocessing" is, hands back whole lists only. So it gets short ones.
     with Parallel(n_jobs, prefer=prefer, batch_size=1) as parallel:
-        while wave := list(islice(calls, 2 * effective_n_jobs(n_jobs))):
+        while True:
+            wave = list(islice(calls, 2 * effective_n_jobs(n_jobs)))
+            if not wave:
+                return
             yield from parallel(wave)
 
 
@@ -87,7 +91,8 @@ def watched(report: Callable[[int, int], object]) -> Iterator[None]:
 @contextmanager
 def reporting(progress: Progress, label: str) -> Iterator[Callable[[int, int], object]]:
     """Yield a function of (done, total). With True, a bar appears once the run proves long."""
-    if listener := progress if callable(progress) else _watcher.get():
+    listener = progress if callable(progress) else _watcher.get()
+    if listener is not None:
         yield listener
         return
     started = time.monotonic()

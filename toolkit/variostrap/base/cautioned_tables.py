@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,17 @@ from pandas.api.types import is_dict_like, is_list_like
 
 from ..display import html, labels
 
-_FORMULA = r"^(?=\s*[=+@-]|[\t\r])", "'"  # what a spreadsheet would run, and what stops it
-_IN_EXCEL = r"^(?=[=#])|[\x00-\x08\x0b-\x1f]", "'"  # a formula, an error, or what it cannot hold
+
+class _Disarming(NamedTuple):
+    """What a reader of some format would run or reject, and what takes its place."""
+
+    pattern: str
+    replacement: str
+
+
+_FORMULA = _Disarming(r"^(?=\s*[=+@-]|[\t\r])", "'")
+_IN_EXCEL = _Disarming(r"^(?=[=#])|[\x00-\x08\x0b-\x1f]", "'")  # also errors, and control codes
+_IN_MARKDOWN = _Disarming(r"[<|\[$`*\\]", r"\\\g<0>")
 
 
 def cautioned(
@@ -31,40 +40,62 @@ def remarked(table: pd.DataFrame) -> pd.DataFrame:
     plain = pd.DataFrame(table.copy())
     plain.attrs = {}
     remarks = [table.attrs.get("remarks", {}).get(label, "") for label in table.index]
-    return plain.assign(Remark=remarks) if any(remarks) else plain
+    if any(remarks):
+        return plain.assign(Remark=remarks)
+    return plain
 
 
-def _as_text(table: pd.DataFrame, pattern: str, replacement: str) -> pd.DataFrame:
+def _as_text(table: pd.DataFrame, disarming: _Disarming) -> pd.DataFrame:
     """Disarm every text in a table: its cells, its labels, and their names."""
 
     def safe(cell: Any) -> Any:
-        return re.sub(pattern, replacement, cell) if isinstance(cell, str) else cell
+        if isinstance(cell, str):
+            return re.sub(disarming.pattern, disarming.replacement, cell)
+        return cell
 
     table = table.rename(index=safe, columns=safe).rename_axis(index=safe, columns=safe)
-    for k in [k for k, dtype in enumerate(table.dtypes) if dtype.kind == "O"]:
-        table.isetitem(k, table.iloc[:, k].astype(object).map(safe))
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            table.isetitem(position, table.iloc[:, position].astype(object).map(safe))
     return table
 
 
-def _exporting(write: Callable[..., Any], *disarm: str, **defaults: Any) -> Callable[..., Any]:
+def _exporting(
+    write: Callable[..., Any], disarming: _Disarming | None = None, **defaults: Any
+) -> Callable[..., Any]:
+    """Return one of pandas' methods of export, for a table with its remarks and cautions."""
+
     @wraps(write)
     def export(self: pd.DataFrame, *args: Any, **options: Any) -> Any:
-        chosen = self if (columns := options.pop("columns", None)) is None else self[list(columns)]
+        chosen = self
+        columns = options.pop("columns", None)
+        if columns is not None:
+            chosen = self[list(columns)]
         table = remarked(chosen)
-        if cautions := self.attrs.get("cautions"):
-            cells = [" ".join(cautions), *[""] * len(table)]
-            table["Cautions on the whole table"] = cells[: len(table)]
-        # Options that have an entry for each column were written for the numbers alone.
-        added = list(table.columns[chosen.shape[1] :])
-        more = {"header": added, "formatters": [str] * len(added), "col_space": [0] * len(added)}
-        for name in more.keys() & options.keys():
-            if is_list_like(options[name]) and not is_dict_like(options[name]):
-                options[name] = [*options[name], *more[name]]
-        if options.get("column_format"):
-            options["column_format"] += "l" * len(added)
-        return write(_as_text(table, *disarm) if disarm else table, *args, **defaults | options)
+        if self.attrs.get("cautions"):
+            cells = np.full(len(table), "", dtype=object)
+            cells[:1] = " ".join(self.attrs["cautions"])
+            table["Cautions on the whole table"] = cells.tolist()
+        _extend_options(options, added=list(table.columns[chosen.shape[1] :]))
+        if disarming is not None:
+            table = _as_text(table, disarming)
+        return write(table, *args, **(defaults | options))
 
     return export
+
+
+def _extend_options(options: dict[str, Any], added: list[str]) -> None:
+    """Add the columns of text to the options that have an entry for each column."""
+    entries: dict[str, list[Any]] = {
+        "header": added,
+        "formatters": [str for _ in added],
+        "col_space": [0 for _ in added],
+    }
+    for name in entries.keys() & options.keys():
+        if is_list_like(options[name]) and not is_dict_like(options[name]):
+            options[name] = [*options[name], *entries[name]]
+    if options.get("column_format"):
+        options["column_format"] += "".join("l" for _ in added)
 
 
 class Column(pd.Series):
@@ -80,11 +111,11 @@ class Column(pd.Series):
 
     def to_csv(self, *args: Any, **options: Any) -> Any:
         """Write as `Table.to_csv` does, without its cautions."""
-        return _as_text(pd.DataFrame(self), *_FORMULA).to_csv(*args, **options)
+        return _as_text(pd.DataFrame(self), _FORMULA).to_csv(*args, **options)
 
     def to_excel(self, *args: Any, **options: Any) -> Any:
         """Write as `Table.to_excel` does, without its cautions."""
-        return _as_text(pd.DataFrame(self), *_IN_EXCEL).to_excel(*args, **options)
+        return _as_text(pd.DataFrame(self), _IN_EXCEL).to_excel(*args, **options)
 
 
 class Table(pd.DataFrame):
@@ -101,12 +132,12 @@ class Table(pd.DataFrame):
     def _constructor_sliced(self) -> type["Column"]:
         return Column
 
-    to_clipboard = _exporting(pd.DataFrame.to_clipboard, *_FORMULA)
-    to_csv = _exporting(pd.DataFrame.to_csv, *_FORMULA)
-    to_excel = _exporting(pd.DataFrame.to_excel, *_IN_EXCEL)
+    to_clipboard = _exporting(pd.DataFrame.to_clipboard, _FORMULA)
+    to_csv = _exporting(pd.DataFrame.to_csv, _FORMULA)
+    to_excel = _exporting(pd.DataFrame.to_excel, _IN_EXCEL)
     to_html = _exporting(pd.DataFrame.to_html)
     to_latex = _exporting(pd.DataFrame.to_latex, escape=True)
-    to_markdown = _exporting(pd.DataFrame.to_markdown, r"[<|\[$`*\\]", r"\\\g<0>")
+    to_markdown = _exporting(pd.DataFrame.to_markdown, _IN_MARKDOWN)
     to_string = _exporting(pd.DataFrame.to_string)
 
     def _repr_html_(self) -> str:

@@ -38,7 +38,8 @@ class Result(ABC):
     def __init_subclass__(cls, kind: str = "") -> None:
         """Register a kind of result, so that `load` can rebuild it."""
         if kind:
-            cls._kind, KINDS[kind] = kind, cls
+            cls._kind = kind
+            KINDS[kind] = cls
 
     def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
         """Return what must be saved besides the dataset, by group name."""
@@ -120,9 +121,10 @@ class Result(ABC):
             Options for the main mark, such as ``color`` or ``label``.
         """
         panels = self._panels()
-        draw = panels[validation.choice("kind", kind or next(iter(panels)), panels)]
-        ax = canvas.current_axes() if ax is None else ax
-        draw(ax, **style)
+        kind = validation.choice("kind", kind or next(iter(panels)), panels)
+        if ax is None:
+            ax = canvas.current_axes()
+        panels[kind](ax, **style)
         return ax
 
     def figure(self) -> "canvas.Figure":
@@ -130,10 +132,12 @@ class Result(ABC):
         panels = list(self._panels().values())
         if len(panels) > 2:
             return canvas.arrange(panels[:6], 3, (3.1, 2.5))
-        return canvas.arrange(panels, 2, (4.4, 3.2) if len(panels) > 1 else (6.4, 3.3))
+        if len(panels) == 2:
+            return canvas.arrange(panels, 2, (4.4, 3.2))
+        return canvas.arrange(panels, 1, (6.4, 3.3))
 
     def _repr_html_(self) -> str:
-        return html.render(summary_of(self), raster.png(self.figure()))
+        return html.display(summary_of(self), raster.png(self.figure()))
 
     def __repr__(self) -> str:
         """Describe the result in plain text."""
@@ -154,8 +158,14 @@ class Record:
 
     def attrs(self) -> dict[str, Any]:
         """Return the attributes to store. NetCDF has neither None nor truth values."""
-        found = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {k: int(v) if isinstance(v, bool) else v for k, v in found.items() if v is not None}
+        attrs = {}
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, bool):
+                attrs[field.name] = int(value)
+            elif value is not None:
+                attrs[field.name] = value
+        return attrs
 
 
 def build(kind: type[R], data: xr.Dataset, source: Result | None = None, **private: Any) -> R:
@@ -173,7 +183,10 @@ def data_of(result: Result) -> xr.Dataset:
 
 def chain_of(result: Result) -> dict[str, Result]:
     """Return a result and those it was made from, by kind. A saved one may lack its sample."""
-    return {result._kind: result} | ({} if result._source is None else chain_of(result._source))
+    chain = {result._kind: result}
+    if result._source is not None:
+        chain |= chain_of(result._source)
+    return chain
 
 
 def inherited(result: Result) -> dict[str, Any]:
@@ -183,7 +196,10 @@ def inherited(result: Result) -> dict[str, Any]:
 
 def notes_of(result: Result) -> list[Note]:
     """Return the notes of a result, after those of the results that it was made from."""
-    earlier = [] if result._source is None else notes_of(result._source)
+    if result._source is None:
+        earlier = []
+    else:
+        earlier = notes_of(result._source)
     return [*earlier, *result._own_notes()]
 
 
@@ -200,7 +216,8 @@ def panels_of(result: Result) -> dict[str, canvas.Panel]:
 def summary_of(result: Result, reader: Reader = Reader.NOTEBOOK) -> Summary:
     """Return what the display says."""
     summary = result._describe()
-    if problem := result._problem():
+    problem = result._problem()
+    if problem:
         summary = replace(summary, problem=problem.told(reader))
     tables = {caption: remarked(table) for caption, table in summary.tables.items()}
     notes = notes_of(result)
@@ -226,8 +243,11 @@ def restore(
     kinds: list[str], groups: Mapping[str, xr.Dataset], base: Result | None = None
 ) -> Result:
     """Rebuild a chain of results from their saved groups. The last was made from `base`."""
-    source = restore(kinds[1:], groups, base) if kinds[1:] else base
-    return KINDS[kinds[0]]._restore(groups[kinds[0]], source, groups)
+    kind, *earlier = kinds
+    source = base
+    if earlier:
+        source = restore(earlier, groups, base)
+    return KINDS[kind]._restore(groups[kind], source, groups)
 
 
 def packed(
@@ -243,7 +263,9 @@ def unpacked(groups: Mapping[str, xr.Dataset], prefix: str, base: Result | None 
     """Return what was `packed`, or None if nothing was."""
     own = {k.removeprefix(prefix): data for k, data in groups.items() if k.startswith(prefix)}
     kinds = [kind for kind in own if kind in KINDS]
-    return restore(kinds, own, base) if kinds else None
+    if kinds:
+        return restore(kinds, own, base)
+    return None
 
 
 def cached(work: Callable[..., T]) -> Callable[..., T]:
@@ -252,7 +274,8 @@ def cached(work: Callable[..., T]) -> Callable[..., T]:
 
     @wraps(work)
     def recall(result: Result, *arguments: Hashable) -> T:
-        if arguments not in (answers := known.setdefault(result, {})):
+        answers = known.setdefault(result, {})
+        if arguments not in answers:
             answers[arguments] = work(result, *arguments)
         return answers[arguments]
 

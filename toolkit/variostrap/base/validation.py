@@ -1,4 +1,4 @@
-"""Checks on arguments, with errors that name the cause and the remedy."""
+"""The validation of arguments, with errors that name the cause and the remedy."""
 
 import math
 import numbers
@@ -23,7 +23,8 @@ def number(name: str, value: Any, *, zero: bool = False, most: float = math.inf)
         if math.isfinite(value) and 0 <= value <= most and (zero or value > 0):
             return value
     wanted = "zero or more" if zero else "above 0"
-    wanted += f" and at most {most:g}" if most < math.inf else ""
+    if most < math.inf:
+        wanted += f" and at most {most:g}"
     raise ValueError(f"{name} must be a finite number {wanted}, not {value!r}.")
 
 
@@ -78,7 +79,9 @@ def choices(name: str, values: Any, options: Iterable[Any], *, least: int = 1) -
 def factor(value: Any, points: int, *, dense_up_to: int) -> str:
     """Return which factor of the covariance to use for so many points."""
     if choice("factor", value, ["auto", "dense", "vecchia"]) == "auto":
-        return "dense" if points <= dense_up_to else "vecchia"
+        if points <= dense_up_to:
+            return "dense"
+        return "vecchia"
     if value == "dense" and points > limits.DENSE_POINTS:
         raise ValueError(
             f"{points:,} points are more than the limit of {limits.DENSE_POINTS:,} for a dense "

@@ -1,41 +1,72 @@
 """Whether two groups' estimates may be subtracted, and whether they are independent."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from ..base import Result, chain_of, data_of
-from ..fitting import Settings, bin_advice
-from ..numerics import PARAMETERS, Floats
+from ..fitting import Settings
+from ..numerics import PARAMETERS
+from ..numerics.distances import to_nearest
 from ..sample import Description
 from ..sample.columns import fold
 from ..sample.globe import in_system
 
-_VARIANCES, _LENGTHS = ("nugget", "partial_sill", "sill"), ("phi", "practical_range")
+_VARIANCES = ("nugget", "partial_sill", "sill")
+_LENGTHS = ("phi", "practical_range")
+_INTERMINGLED = 0.25  # of one group's records that have the other's as their neighbours
 
 
-def refusals(first: Result, second: Result) -> list[tuple[tuple[str, ...], str]]:
-    """Return the parameters that cannot be subtracted, each time with the reason."""
-    a, b, found = Description.of(first), Description.of(second), list[tuple[tuple[str, ...], str]]()
+class Barred(NamedTuple):
+    """Some `parameters` that cannot be subtracted, and `why`."""
+
+    parameters: tuple[str, ...]
+    why: str
+
+
+class Dependence(NamedTuple):
+    """Whether two groups are known to be dependent, and what must be said about that."""
+
+    is_dependent: bool
+    why: str = ""
+
+
+def refusals(first: Result, second: Result) -> list[Barred]:
+    """Return the parameters of two groups that cannot be subtracted."""
+    return _by_the_data(first, second) + _by_the_settings(Settings.of(first), Settings.of(second))
+
+
+def _by_the_data(first: Result, second: Result) -> list[Barred]:
+    a = Description.of(first)
+    b = Description.of(second)
+    found = []
     if fold(a.unit) != fold(b.unit):
         units = f"{a.unit or 'none given'} and {b.unit or 'none given'}"
-        found.append((_LENGTHS, f"the distances have different units ({units}). Convert one"))
+        found.append(Barred(_LENGTHS, f"the distances have different units ({units}). Convert one"))
     if "studentized" in (a.residuals, b.residuals):
         why = 'studentized residuals have a scale of their own. Use residuals="raw" in vs.adjust'
-        found.append((_VARIANCES, why))
+        found.append(Barred(_VARIANCES, why))
     elif a.value_unit != b.value_unit:
         units = f"{a.value_unit or 'none given'} and {b.value_unit or 'none given'}"
-        found.append((_VARIANCES, f"the values have different units ({units}). Convert one"))
-    elif _scale(first) != _scale(second):
-        found.append((_VARIANCES, f"{a.name} and {b.name} are on different scales"))
-    one, other = Settings.of(first), Settings.of(second)
+        found.append(Barred(_VARIANCES, f"the values have different units ({units}). Convert one"))
+    elif _scale(a) != _scale(b):
+        found.append(Barred(_VARIANCES, f"{a.name} and {b.name} are on different scales"))
+    return found
+
+
+def _by_the_settings(one: Settings, other: Settings) -> list[Barred]:
+    found = []
     if (one.model, one.smoothness) != (other.model, other.smoothness) or one.estimates_smoothness:
-        found.append((("phi",), "it means something else in each model. Use the practical range"))
+        why = "it means something else in each model. Use the practical range"
+        found.append(Barred(("phi",), why))
     if one.anisotropic != other.anisotropic:
-        found.append((_LENGTHS, "only one of the fits is anisotropic. Fit both in the same way"))
-    if held := tuple(name for name in PARAMETERS if name in _held(one) | _held(other)):
-        found.append((held, "in one of the fits, that was fixed and not estimated"))
+        why = "only one of the fits is anisotropic. Fit both in the same way"
+        found.append(Barred(_LENGTHS, why))
+    held = tuple(name for name in PARAMETERS if name in _held(one) | _held(other))
+    if held:
+        found.append(Barred(held, "in one of the fits, that was fixed and not estimated"))
     return found
 
 
@@ -46,44 +77,49 @@ def same_lengths(first: Result, second: Result) -> bool:
 
 
 def _held(settings: Settings) -> set[str]:
-    fixed = settings.shape.constrain(settings.fixed)
-    held = set(fixed) | ({"sill", "rsv"} if {"nugget", "partial_sill"} <= fixed.keys() else set())
-    held |= {"rsv"} if 0 in (fixed.get("nugget"), fixed.get("partial_sill")) else set()
-    return held | ({"practical_range"} if {"phi", "rsv"} <= held else set())
+    fixed = settings.model_spec.constrain(settings.fixed)
+    held = set(fixed)
+    if "nugget" in fixed and "partial_sill" in fixed:
+        held |= {"sill", "rsv"}
+    if fixed.get("nugget") == 0 or fixed.get("partial_sill") == 0:
+        held.add("rsv")
+    if "phi" in held and "rsv" in held:
+        held.add("practical_range")
+    return held
 
 
-def _scale(result: Result) -> tuple[bool, list[str]]:
+def _scale(about: Description) -> tuple[bool, list[str]]:
     """Return what the values' name says of their transformation."""
-    name = Description.of(result).name.lower()
-    return bin_advice.is_logarithm(result), re.findall("log10|log2|sqrt", name)
+    return about.is_logarithm, re.findall("log10|log2|sqrt", about.name.lower())
 
 
-def _places(first: Result, second: Result) -> tuple[Floats, Floats] | None:
-    samples = [chain_of(result).get("sample") for result in (first, second)]
-    if samples[0] is None or samples[1] is None:
-        return None
-    a, b = data_of(samples[0]), data_of(samples[1])
-    return a["coords"].values, in_system(b["coords"].values, b.attrs, a.attrs)
-
-
-def dependence(first: Result, second: Result) -> tuple[bool, str]:
-    """Return whether two groups are known to be dependent, and what must be said about that."""
-    a, b = Description.of(first), Description.of(second)
-    if (places := _places(first, second)) is None:
+def dependence(first: Result, second: Result) -> Dependence:
+    """Judge that by the groups' locations."""
+    first_sample = chain_of(first).get("sample")
+    second_sample = chain_of(second).get("sample")
+    if first_sample is None or second_sample is None:
+        a = Description.of(first)
+        b = Description.of(second)
         if (a.n_points, a.extent) == (b.n_points, b.extent):
-            return True, "they have the same locations, so they are not independent"
-        return False, "without their data, it could not be checked that they share no locations"
-    one, other = places
-    gaps = KDTree(one).query(other)[0]
-    if (gaps <= 1e-8 * np.ptp(one, axis=0).max()).any():
-        return True, (
+            return Dependence(True, "they have the same locations, so they are not independent")
+        why = "without their data, it could not be checked that they share no locations"
+        return Dependence(False, why)
+
+    own = data_of(first_sample)
+    other = data_of(second_sample)
+    coords = own["coords"].values
+    gaps, _ = KDTree(coords).query(in_system(other["coords"].values, other.attrs, own.attrs))
+    if (gaps <= 1e-8 * np.ptp(coords, axis=0).max()).any():
+        why = (
             "they share locations, so they are not independent. If these are different places "
             "with the same local coordinates, shift one of them"
         )
-    own = np.unique(one, axis=0)
-    if np.mean(gaps < 2 * np.median(KDTree(own).query(own, 2)[0][:, 1])) > 0.25:
-        return False, (
+        return Dependence(True, why)
+    spacing = np.median(to_nearest(np.unique(coords, axis=0)))
+    if np.mean(gaps < 2 * spacing) > _INTERMINGLED:
+        why = (
             "they cover the same area. The intervals take them to be independent, and are wider "
             "than they need be if both follow one spatial pattern"
         )
-    return False, ""
+        return Dependence(False, why)
+    return Dependence(False)

@@ -32,7 +32,7 @@ from ..empirical import evidence
 from ..fitting import Findings, Fit, Quantity, Settings, findings_of, findings_with
 from ..fitting.findings import between_sites
 from ..fitting.reml import correlogram
-from ..numerics import PARAMETERS, Floats
+from ..numerics import LOWER, PARAMETERS, UPPER, Floats
 from ..numerics.models import RSV
 from ..numerics.reml.area import default_distances
 from ..resampling import Bootstrap
@@ -91,7 +91,8 @@ class Contrast(Result, kind="contrast"):
             With dimensions ``pair``, ``parameter`` and ``bound``. It is NaN for groups that are not
             independent, and for parameters that are not comparable; `notes` says why.
         """
-        data, own = self._data, self._own(validation.level(level))
+        data = self._data
+        own = self._own(validation.level(level))
         bounds = _differences(data["estimate"].values, own)
         bounds[:, RSV] = np.clip(bounds[:, RSV], -1, 1)
         bounds[~(data["comparable"] & data["independent"]).values] = np.nan
@@ -132,8 +133,9 @@ class Contrast(Result, kind="contrast"):
         level = validation.level(level)
         own = np.array([correlogram.numbers(member, at, level) for member in self._members])
         first, second = np.triu_indices(len(own), 1)
-        difference = own[first, :, :1] - own[second, :, :1]
-        found = np.dstack([difference, _differences(own[..., 0], own[..., 1:])])
+        estimates = own[..., 0]
+        bounds = _differences(estimates, own[..., 1:])
+        found = np.dstack([estimates[first] - estimates[second], bounds])
         found[~self._data["independent"].values, :, 1:] = np.nan
         for pair, members in enumerate(combinations(self._members, 2)):
             if not same_lengths(*members):
@@ -150,26 +152,13 @@ class Contrast(Result, kind="contrast"):
         return cautioned(pd.concat(self._tables(level)), shared_notes(self))
 
     def _tables(self, level: float) -> list[pd.DataFrame]:
-        data, tables = self._data, []
-        headings = ["Estimate", *(f"{100 * level:g}% {end}" for end in _BOUND["bound"])]
+        """Return the table of the groups, and that of the differences."""
         attrs = [data_of(member).attrs for member in self._members]
-        for found, bounds, owners in (
-            (data["estimate"], self._own(level), attrs),
-            (
-                data["difference"],
-                self.interval(level).values,
-                [a for a, _ in combinations(attrs, 2)],
-            ),
-        ):
-            rows = [
-                (labels.parameter(name, owner), str(label))
-                for name in PARAMETERS
-                for label, owner in zip(found[found.dims[0]].values, owners, strict=True)
-            ]
-            numbers = np.dstack([found.values, bounds]).transpose(1, 0, 2).reshape(-1, 3)
-            index = pd.MultiIndex.from_tuples(rows, names=["Parameter", "Group"])
-            tables.append(pd.DataFrame(numbers, index, headings))
-        return tables
+        of_the_first = [first for first, _ in combinations(attrs, 2)]
+        return [
+            _table(self._data["estimate"], self._own(level), attrs, level),
+            _table(self._data["difference"], self.interval(level).values, of_the_first, level),
+        ]
 
     def _panels(self) -> dict[str, canvas.Panel]:
         names = group_names(self)
@@ -201,8 +190,11 @@ class Contrast(Result, kind="contrast"):
             tables["Differences"] = self._compact(
                 self._reportable_differences(own), pair_names(self)
             )
-        if gaps := correlogram_differences(self):
-            cells = {label: list(map(reportable.correlation, row)) for label, row in gaps.items()}
+        gaps = correlogram_differences(self)
+        if gaps:
+            cells = {}
+            for where, row in gaps.items():
+                cells[f"Correlation at {where}"] = list(map(reportable.correlation, row))
             tables["Differences in the correlogram"] = pd.DataFrame(cells, pair_names(self)).T
         names = _differing(self)
         headline = "no difference is shown"
@@ -217,7 +209,8 @@ class Contrast(Result, kind="contrast"):
     ) -> list[Mapping[str, Quantity]]:
         """Return each pair's differences, with an estimate only where both groups have one."""
         found: list[Mapping[str, Quantity]] = []
-        intervals, comparable = self.interval().values, self._data["comparable"].values
+        intervals = self.interval().values
+        comparable = self._data["comparable"].values
         for pair, (first, second) in enumerate(combinations(own, 2)):
             differences = {}
             for k, name in enumerate(PARAMETERS):
@@ -239,6 +232,22 @@ class Contrast(Result, kind="contrast"):
         about = [data_of(member).attrs for member in self._members]
         shared = [k for k in ("unit", "value_unit") if len({attrs[k] for attrs in about}) == 1]
         return {name: about[0][name] for name in shared}
+
+
+def _table(
+    estimates: xr.DataArray, bounds: Floats, units: list[dict[Any, Any]], level: float
+) -> pd.DataFrame:
+    """Return a row for each parameter and each group or pair, whose attributes are in `units`."""
+    names = estimates[estimates.dims[0]].values
+    rows = []
+    numbers = []
+    for k, parameter in enumerate(PARAMETERS):
+        for row, name in enumerate(names):
+            rows.append((labels.parameter(parameter, units[row]), str(name)))
+            numbers.append([estimates.values[row, k], *bounds[row, k]])
+    index = pd.MultiIndex.from_tuples(rows, names=["Parameter", "Group"])
+    headings = ["Estimate", f"{100 * level:g}% lower", f"{100 * level:g}% upper"]
+    return pd.DataFrame(numbers, index, headings)
 
 
 def members_of(contrast: Contrast) -> list[Member]:
@@ -307,15 +316,12 @@ def differences_at(contrast: Contrast, distance: float) -> list[Quantity]:
 
 
 def correlogram_differences(contrast: Contrast) -> dict[str, list[Quantity]]:
-    """Return the pairs' differences in what a report opens with, if they can be tested."""
+    """Return the pairs' differences in what a report opens with, by the distance in words."""
     distance = common_neighbour_distance(contrast)
     if distance is None or not data_of(contrast)["independent"].values.any():
         return {}
     apart = labels.rough_length(distance, Description.of(members_of(contrast)[0]).unit)
-    return {
-        f"Correlation at {apart}": differences_at(contrast, distance),
-        "Correlation at one location": differences_at(contrast, 0),
-    }
+    return {apart: differences_at(contrast, distance), "one location": differences_at(contrast, 0)}
 
 
 def excludes_zero(differences: list[Quantity]) -> bool:
@@ -328,16 +334,22 @@ def _differing(contrast: Contrast) -> list[str] | None:
     if not data_of(contrast)["independent"].values.any():
         return None
     names = []
-    for label, differences in correlogram_differences(contrast).items():
+    for where, differences in correlogram_differences(contrast).items():
         if excludes_zero(differences):
-            names.append(label[0].lower() + label[1:])
-    lower, upper = np.moveaxis(contrast.interval().values, -1, 0)
-    differs = np.array(PARAMETERS)[((lower > 0) | (upper < 0)).any(axis=0)]
-    return names + [labels.parameter(name, {}).lower().removesuffix(" rsv") for name in differs]
+            names.append(f"correlation at {where}")
+    bounds = contrast.interval().values
+    differs = ((bounds[..., LOWER] > 0) | (bounds[..., UPPER] < 0)).any(axis=0)
+    return names + [labels.short_name(name).lower() for name in np.array(PARAMETERS)[differs]]
 
 
 def _differences(estimate: Floats, bounds: Floats) -> Floats:
-    """Return Zou and Donner's bounds (pair, k, 2), from `estimate` (group, k) and its `bounds`."""
+    """Return Zou and Donner's bounds (pair, k, 2), from `estimate` (group, k) and its `bounds`.
+
+    For estimates a and b, each with its own bounds::
+
+        lower = a - b - sqrt((a - a_lower)**2 + (b_upper - b)**2)
+        upper = a - b + sqrt((a_upper - a)**2 + (b - b_lower)**2)
+    """
     first, second = np.triu_indices(len(estimate), 1)
     difference = (estimate[first] - estimate[second])[..., None]
     reach = np.abs(bounds - estimate[..., None])
@@ -363,7 +375,9 @@ def findings_in(member: Member) -> Findings:
 
 
 def _fit(member: Member) -> Fit:
-    return member.fit if isinstance(member, Bootstrap) else member
+    if isinstance(member, Bootstrap):
+        return member.fit
+    return member
 
 
 def contrast(results: Mapping[Any, Member]) -> Contrast:
@@ -391,19 +405,23 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
     names, members = _checked(results)
     fits = list(map(_fit, members))
     estimate = np.array([fit.params.values for fit in fits])
-    pairs, independent, comparable = [], [], []
+    pairs = []
+    independent = []
+    comparable = []
     said: dict[_Doubt, list[str]] = {}
     for (a, first), (b, second) in combinations(zip(names, members, strict=True), 2):
         pairs.append(f"{a} - {b}")
-        dependent, _ = dependence(first, second)
-        independent.append(not dependent)
-        barred = {name for some, _ in refusals(first, second) for name in some}
+        independent.append(not dependence(first, second).is_dependent)
+        barred = {name for one in refusals(first, second) for name in one.parameters}
         comparable.append([name not in barred for name in PARAMETERS])
         for doubt in _doubts(first, second):
             said.setdefault(doubt, []).append(f"{group_name(a)} and {group_name(b)}")
     notes = []
     for doubt, which in said.items():
-        named = "all pairs" if len(which) == len(pairs) > 1 else "; ".join(which)
+        if len(which) == len(pairs) > 1:
+            named = "all pairs"
+        else:
+            named = "; ".join(which)
         notes.append(Note(doubt.kind, f"{doubt.start} {named}: {doubt.why}."))
     if len(pairs) > 1:
         words = f"Among {len(pairs)} pairs, some intervals will miss 0 by chance."
@@ -450,7 +468,8 @@ def _doubts(first: Member, second: Member) -> list[_Doubt]:
     for barred, why in refused:
         what = ", ".join(labels.parameter(name, {}).lower() for name in barred)
         doubts.append(_Doubt(Kind.OWN_DISPLAY, f"No difference in {what} is computed for", why))
-    one, other = Description.of(first), Description.of(second)
+    one = Description.of(first)
+    other = Description.of(second)
     subtracts_variances = not any("nugget" in barred for barred, _ in refused)
     if one.name != other.name and subtracts_variances and not one.value_unit:
         why = f"{one.name} and {other.name} must have the same unit"

@@ -18,15 +18,25 @@ from ..base import (
     shared_notes,
     validation,
 )
-from ..display import Summary, canvas, check_plots
+from ..display import Summary, canvas, check_plots, labels
 from ..display.summary import Finding
 from ..fitting import Fit, Settings, findings_of
 from ..numerics import PARAMETERS, single_blas_thread
 from ..sample import Description, Sample
 from ..sample.sample import row_names
-from . import influence
-from .examination import CHECKS, LEVEL, Examination
-from .verdicts import verdict
+from . import direction, distribution, influence, shape, structure, trend, without_outliers
+from .check import LEVEL, Found, Verdict
+from .subject import Subject
+
+# In the order in which they are run, which decides what a seed means.
+CHECKS = {
+    "structure": structure.CHECK,
+    "trend": trend.CHECK,
+    "direction": direction.CHECK,
+    "shape": shape.CHECK,
+    "distribution": distribution.CHECK,
+    "influence": influence.CHECK,
+}
 
 
 class Diagnosis(Result, kind="diagnosis"):
@@ -51,7 +61,7 @@ class Diagnosis(Result, kind="diagnosis"):
             "Try next": [finding.code for finding in found],
         }
         return cautioned(
-            pd.DataFrame(table, pd.Index(CHECKS, name="Check"), copy=True), shared_notes(self)
+            pd.DataFrame(table, pd.Index(list(CHECKS), name="Check"), copy=True), shared_notes(self)
         )
 
     def _anonymous(self) -> xr.Dataset:
@@ -69,14 +79,16 @@ class Diagnosis(Result, kind="diagnosis"):
         return panels(self, self._data)
 
     def _describe(self) -> Summary:
-        data, about, tables = self._data, Description.of(self), {}
+        data = self._data
+        about = Description.of(self)
         facts = {"Points": f"{about.n_points:,}", **Settings.of(self).facts()}
         facts |= {"A fault is flagged at": f"p ≤ {LEVEL:g}", "Seed": str(data.seed)}
         if data.n_tested < 0.9 * about.n_points:
             facts["Trend, direction and shape tested on"] = f"{data.n_tested:,} records"
+        tables = {}
         if data.n_outliers:
             caption = "Estimates with and without the records that stand out"
-            tables[caption] = influence.table(data, findings_of(self.fit))
+            tables[caption] = without_outliers.table(data, findings_of(self.fit))
         if data.n_outliers and "row" in data:
             positions = {"Position, for iloc": list(map(str, data["row"].values))}
             tables["The records that stand out"] = outlying_records(self).assign(**positions)
@@ -85,11 +97,22 @@ class Diagnosis(Result, kind="diagnosis"):
         return Summary(title, facts, tables, findings=findings(self, data), open_tables=2)
 
 
+def verdict(check: str, diagnosis: Diagnosis, data: xr.Dataset) -> Verdict:
+    """Put one check into words, as far as `data`, all or part of the diagnosis's dataset, tells."""
+    found = Found(
+        p_value=data["p_value"].sel(check=check).item(),
+        flagged=data["flagged"].sel(check=check).item(),
+        data=data,
+        fit=diagnosis.fit,
+    )
+    return CHECKS[check].verdict(found)
+
+
 def findings(diagnosis: Diagnosis, data: xr.Dataset) -> list[Finding]:
-    """Return what each check found, as far as `data`, all or part of its dataset, tells."""
+    """Return the same for every check, as a display has it."""
     found = []
     for check, flagged in zip(CHECKS, data["flagged"].values, strict=True):
-        said = verdict(check, data, diagnosis.fit)
+        said = verdict(check, diagnosis, data)
         found.append(
             Finding(check.capitalize(), bool(flagged), said.sentence, said.code, said.advice)
         )
@@ -98,7 +121,7 @@ def findings(diagnosis: Diagnosis, data: xr.Dataset) -> list[Finding]:
 
 def panels(diagnosis: Diagnosis, data: xr.Dataset) -> dict[str, canvas.Panel]:
     """Return each check's plot, from all or part of a diagnosis's dataset."""
-    changes = influence.changes(data, findings_of(diagnosis.fit))
+    changes = without_outliers.changes(data, findings_of(diagnosis.fit))
     return {check: partial(check_plots.draw, check, data, changes) for check in CHECKS}
 
 
@@ -121,7 +144,7 @@ def _roughly(before: float, after: float) -> float:
     """Return `after` to about two digits."""
     if 0 < before < 2 * after:
         return before * np.round(after / before, 2)
-    return float(f"{after:.2g}")
+    return labels.significant(after, 2)
 
 
 def diagnose(
@@ -153,20 +176,24 @@ def diagnose(
     False
     """
     validation.instance(fit, Fit, "vs.fit(vario); a bootstrap's is boot.fit")
-    seed, parts = validation.seed(rng), list[xr.Dataset]()
+    seed = validation.seed(rng)
+    results = []
     with batches.reporting(progress, "Checks") as report, single_blas_thread():
-        examination = Examination(fit, seed)
-        for check in CHECKS:
-            report(len(parts) + 1, len(CHECKS) + 1)
-            parts.append(getattr(examination, check)())
-        ranking = examination.ranking()
-    decided = {
-        name: ("check", np.array([part.attrs.pop(name) for part in parts]))
-        for name in ("flagged", "p_value")
+        subject = Subject(fit, seed)
+        for done, check in enumerate(CHECKS.values(), 1):
+            report(done, len(CHECKS) + 1)
+            results.append(check.test(subject))
+        ranking = shape.ranking(subject)
+
+    variables = {
+        "flagged": ("check", [result.flagged for result in results]),
+        "p_value": ("check", [result.p_value for result in results]),
+        "aic_gap": ranking,
     }
-    attrs = inherited(fit) | {k: v for part in parts for k, v in part.attrs.items()}
-    data = xr.Dataset(
-        decided | {"aic_gap": ranking}, {"check": list(CHECKS), "parameter": list(PARAMETERS)}
-    )
-    data = xr.merge([data, *parts], compat="override", join="exact", combine_attrs="drop")
+    parts = [xr.Dataset(variables, {"check": list(CHECKS), "parameter": list(PARAMETERS)})]
+    attrs = inherited(fit)
+    for result in results:
+        parts.append(result.data)
+        attrs |= result.data.attrs
+    data = xr.merge(parts, compat="override", join="exact", combine_attrs="drop")
     return build(Diagnosis, data.assign_attrs(attrs, seed=seed), fit)

@@ -1,212 +1,107 @@
-"""What the records that stand out do to a fit: its numbers with and without them."""
-
-from math import inf, isnan, nan
-from typing import NamedTuple
+"""The check for a few records that stand out from their neighbours, and move the estimates."""
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from ..base import data_of, quiet
-from ..display import labels
-from ..empirical import Binning
-from ..empirical.variogram import variogram
-from ..fitting import Findings, Fit, Known, Quantity, Settings, Size, method_of, stated
-from ..fitting.fit import fit as fit_to
-from ..fitting.reml import correlogram, estimation, kept_likelihood
-from ..numerics import MODELS, PARAMETERS, Floats
-from ..numerics.models import PHI, RSV, SILL, matern
-from ..sample import Sample
-from . import reportable
+from ..base import data_of, inherited
+from ..fitting import findings_of
+from ..numerics.reml.outliers import Outliers, outlying
+from ..sample.covariates import without
+from . import without_outliers
+from .check import LEVEL, Check, Fix, Found, Tested, Verdict
+from .subject import Subject
 
-_MOVED = 0.05  # of an estimate, or in a correlation or a share: this flags the check
-# Larger moves that are also said beside the answer.
-_OTHER_SILL = 0.15
-_OTHER_DISTANCE = 0.25
+# From so many outliers on, a logarithm comes first, and they may just be a long tail.
+_SEVERAL = 3
+_MANY = 6
+_OFF_THE_SCALE = 1.5  # spans from the middle of the other values, and so one beyond their end
 
 
-class Headline(NamedTuple):
-    """The estimates that a report opens with. A fit without a correlogram has rsv as its share."""
+def test(subject: Subject) -> Tested:
+    """Find the records that their neighbours cannot predict, and refit without them."""
+    fit = subject.fit
+    outliers = outlying(subject.of_all, subject.outcome, subject.optimum, LEVEL)
+    if subject.is_discrete:
+        outliers = _off_the_scale(subject, outliers)
+    points = subject.order[outliers.records]
 
-    neighbours: float = nan
-    share: float = nan
-    fading_distance: float = nan
+    before = without_outliers.Estimates.of(fit)
+    after = before
+    if len(points):
+        after = without_outliers.refit(fit, without(subject.sample, points))
 
-
-def headline_of(fit: Fit) -> Headline:
-    """Return a fit's estimates, whether or not they may be reported."""
-    estimate = data_of(fit)["estimate"].values
-    reach = float(Settings.of(fit).shape.fading_distance(estimate[PHI]))
-    area = correlogram.area(fit)
-    if area is None:
-        return Headline(nan, estimate[RSV], reach)
-    return Headline(area.neighbours[0], area.share[0], reach)
-
-
-class Refit(NamedTuple):
-    """The estimates of a fit's model for other records."""
-
-    parameters: Floats
-    status: str
-    headline: Headline
-
-
-def refit(fit: Fit, sample: Sample) -> Refit:
-    """Repeat a fit on a part of its sample."""
-    settings = Settings.of(fit)
-    try:
-        with quiet():
-            if method_of(fit).uses_bins or settings.anisotropic or settings.estimates_smoothness:
-                vario = variogram(sample, **Binning.of(fit).options())
-                other = fit_to(vario, **stated(settings, Size.of(fit)))
-                return Refit(other.params.values, str(other.status), headline_of(other))
-            found = estimation.optimum(sample, settings, kept_likelihood.optimum_of(fit)[0])
-    except ValueError:
-        return Refit(np.full(len(PARAMETERS), nan), "failed", Headline())
-    reach = float(settings.shape.fading_distance(found.parameters[PHI]))
-    return Refit(found.parameters, found.status, Headline(found.neighbours, found.share, reach))
+    variables = {
+        "row": ("outlier", data_of(subject.sample)["point"].values[points]),
+        "deviation": ("outlier", outliers.deviations),
+        "estimate": ("parameter", before.parameters),
+        "estimate_without": ("parameter", after.parameters),
+        "headline": ("headline_quantity", np.array(before.headline)),
+        "headline_without": ("headline_quantity", np.array(after.headline)),
+    }
+    attrs = {
+        "n_outliers": len(points),
+        "status_without": after.status,
+        "n_tested": len(subject.tested),
+    }
+    data = xr.Dataset(variables, attrs=attrs)
+    moved = without_outliers.moves_an_estimate(data.assign_attrs(inherited(fit)), findings_of(fit))
+    return Tested.at_the_level(outliers.p_value, data, matters=moved)
 
 
-def headlines(data: xr.Dataset) -> tuple[Headline, Headline]:
-    """Return those of a diagnosis, with all records and without the outliers."""
-    if "headline" in data:
-        return Headline(*data["headline"].values), Headline(*data["headline_without"].values)
-    # An early release kept the parameters alone.
-    model = matern(data.smoothness) if "smoothness" in data.attrs else MODELS[data.model]
-    before, after = (
-        Headline(nan, estimate[RSV], float(model.fading_distance(estimate[PHI])))
-        for estimate in (data["estimate"].values, data["estimate_without"].values)
+def _off_the_scale(subject: Subject, outliers: Outliers) -> Outliers:
+    """Keep those beyond the others by more than their span. A rare answer is no outlier."""
+    others = np.delete(subject.outcome, outliers.records)
+    middle = (others.min() + others.max()) / 2
+    span = np.ptp(others) or np.inf
+    is_far = np.abs(subject.outcome[outliers.records] - middle) > _OFF_THE_SCALE * span
+    p_value = outliers.p_value if is_far.any() else np.nan
+    return Outliers(outliers.records[is_far], outliers.deviations[is_far], p_value)
+
+
+def look_up(data: xr.Dataset) -> str:
+    """Write the code that shows those records. It goes into exports, and so names none."""
+    if "row" not in data:
+        return ""
+    return 'table.iloc[vs.diagnose(fit).dataset["row"].values]'
+
+
+def verdict(found: Found) -> Verdict:
+    """Say how many records stand out, and what they do."""
+    data = found.data
+    if not found.was_tested:
+        if data.discrete:
+            return Verdict("The values take few levels, and none lies far beyond the others.")
+        return Verdict("One record holds all of the variation, so the others cannot be tested.")
+    count = data.n_outliers
+    if not count:
+        return Verdict(f"No record stands out from its neighbours ({found.p}).")
+
+    if count == 1:
+        start = f"One record stands out from its neighbours ({found.p})"
+        them = "it"
+    else:
+        start = f"{count} records stand out from their neighbours ({found.p})"
+        them = "them"
+    if not found.flagged:
+        return Verdict(f"{start}, but no estimate moves by 5% without {them}.")
+
+    advice = f"check {them} for errors"
+    if count >= _SEVERAL and "log_shift" in data.attrs:
+        advice = "try the logarithm first"
+    elif count >= _MANY:
+        advice += ", though so many may just be a long tail"
+    effect = without_outliers.effect(data, findings_of(found.fit))
+    return Verdict(
+        f"{start}, and without {them} {effect}, so {advice}.",
+        look_up(data),
+        fix=Fix(f"Leave {them} out", leaves_out=True),
     )
-    return before, after
 
 
-def _differs(before: float, after: float, *, by: float = 0, share: float = 0) -> bool:
-    """Return whether a number moves by more than `by` plus a `share` of itself, or gets lost."""
-    return not np.isclose(after, before, rtol=share, atol=by, equal_nan=True)
-
-
-def _headline_moves(data: xr.Dataset, findings: Findings, distance_share: float) -> bool:
-    before, after = headlines(data)
-    if not findings.structure.shown:
-        return False
-    if _differs(before.neighbours, after.neighbours, by=_MOVED):
-        return True
-    if _differs(before.share, after.share, by=_MOVED):
-        return True
-    if isnan(findings.fading_distance.estimate):
-        return False
-    return _differs(before.fading_distance, after.fading_distance, share=distance_share)
-
-
-def _is_steady(name: str, findings: Findings) -> bool:
-    """Return whether a parameter's estimate means something. On a ridge it moves at any touch."""
-    if not findings.structure.shown:
-        return name == "sill"
-    return findings.parameters["sill" if name == "rsv" else name].upper != inf
-
-
-def moves_an_estimate(data: xr.Dataset, findings: Findings) -> bool:
-    """Return whether an estimate moves by 5%."""
-    before, after = data["estimate"].values, data["estimate_without"].values
-    for name in ("nugget", "partial_sill", "sill", "rsv"):
-        k = PARAMETERS.index(name)
-        slack = 0.0
-        if name in ("nugget", "partial_sill"):  # for a part near 0
-            slack = 0.01 * data.sample_variance
-        if _is_steady(name, findings) and _differs(before[k], after[k], by=slack, share=_MOVED):
-            return True
-    return _headline_moves(data, findings, _MOVED)
-
-
-def changes_the_answer(data: xr.Dataset, findings: Findings) -> bool:
-    """Return whether a reader would take the answer without those records for another."""
-    before, after = (data[name].values[SILL] for name in ("estimate", "estimate_without"))
-    if _is_steady("sill", findings) and _differs(before, after, share=_OTHER_SILL):
-        return True
-    return _headline_moves(data, findings, _OTHER_DISTANCE)
-
-
-def effect(data: xr.Dataset, findings: Findings) -> str:
-    """Say what moves, of all that may be reported."""
-    before, after = headlines(data)
-    has_neighbours = findings.neighbours is not None and findings.neighbours.known is Known.ESTIMATE
-    if has_neighbours and abs(after.neighbours - before.neighbours) >= 0.02:
-        return (
-            f"the neighbours' correlation goes from {before.neighbours:.2f} to "
-            f"{after.neighbours:.2f}"
-        )
-    if not isnan(findings.share.estimate) and abs(after.share - before.share) >= 0.02:
-        return f"the share goes from {before.share:.0%} to {after.share:.0%}"
-    ratio = after.fading_distance / findings.fading_distance.estimate
-    if abs(ratio - 1) > _MOVED:
-        return f"the fading distance {'grows' if ratio > 1 else 'shrinks'} by {abs(ratio - 1):.0%}"
-    return "the nugget or the sill changes"
-
-
-class _Row(NamedTuple):
-    """An estimate that may be reported, and its value without the outliers."""
-
-    name: str  # in a figure
-    heading: str
-    before: float
-    after: float
-    cells: list[str]
-
-
-def _rows(data: xr.Dataset, findings: Findings) -> list[_Row]:
-    first, second = headlines(data)
-    rows = []
-    if findings.neighbours is not None and not isnan(first.neighbours):
-        before, after = findings.neighbours.estimate, second.neighbours
-        cells = [reportable.correlation(Quantity(x)) for x in (before, after)]
-        rows.append(_Row("correlation", "Neighbours' correlation", before, after, cells))
-        before, after = findings.share.estimate, second.share
-        cells = [reportable.share(Quantity(x)) for x in (before, after)]
-        rows.append(_Row("share", "Share of the area's variance (%)", before, after, cells))
-
-    reach = findings.fading_distance
-    unit = labels.distance_unit(data.unit, *reach.numbers)
-    heading = labels.with_unit("Fading distance", unit.name)
-    rows.append(_rounded_row("distance", heading, reach, second.fading_distance, unit.scale))
-
-    without = labels.tidy(data["estimate_without"].values, data.attrs)
-    units = reportable.units_of(findings.parameters, data.attrs)
-    for name in ("rsv", "nugget", "partial_sill", "sill", "phi"):
-        heading = reportable.heading(name, units[name], data.attrs)
-        after = without[PARAMETERS.index(name)]
-        quantity = findings.parameters[name]
-        rows.append(
-            _rounded_row(name.replace("_", " "), heading, quantity, after, units[name].scale)
-        )
-    return [row for row in rows if not isnan(row.before)]
-
-
-def _rounded_row(name: str, heading: str, quantity: Quantity, after: float, scale: float) -> _Row:
-    """Write an estimate as the other tables do, and the one without the outliers to match."""
-    cells = [labels.rounded(*quantity.numbers, scale)[0], reportable.DASH]
-    if not isnan(after):
-        cells[1] = labels.rounded_like(after, *quantity.numbers, scale)
-    return _Row(name, heading, quantity.estimate, after, cells)
-
-
-def table(data: xr.Dataset, findings: Findings) -> pd.DataFrame:
-    """Return the estimates that may be reported, beside those without the outliers."""
-    cells = {row.heading: row.cells for row in _rows(data, findings)}
-    return pd.DataFrame(cells, ["All records", "Without them"]).T
-
-
-def changes(data: xr.Dataset, findings: Findings) -> dict[str, float]:
-    """Return by how many percent those estimates move. Phi and rsv would repeat two others."""
-    rows = [row for row in _rows(data, findings) if row.before > 0 and not isnan(row.after)]
-    repeated = {"phi", "rsv"} if findings.neighbours is not None else {"phi"}
-    return {
-        row.name: 100 * (row.after / row.before - 1) for row in rows if row.name not in repeated
-    }
-
-
-def stored(before: Headline, after: Headline) -> dict[str, tuple[str, Floats]]:
-    """Return the variables in which a diagnosis keeps the two."""
-    return {
-        "headline": ("headline_quantity", np.array(before)),
-        "headline_without": ("headline_quantity", np.array(after)),
-    }
+CHECK = Check(
+    test,
+    verdict,
+    fault="influential records",
+    doubt="the estimates hang on one or a few records that stand out",
+    doubt_without_structure="one or a few records stand out, and may hide structure",
+)

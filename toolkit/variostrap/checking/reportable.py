@@ -13,8 +13,6 @@ from ..fitting import Known, Quantity
 # The order in which readers ask.
 ORDER = ("rsv", "practical_range", "nugget", "partial_sill", "sill", "phi")
 DASH = "–"  # for what the data do not determine
-
-
 PERCENT = Unit("%", 100)
 
 
@@ -28,8 +26,7 @@ def units_of(parameters: Mapping[str, Quantity], attrs: Mapping[Any, Any]) -> di
 
 def heading(name: str, unit: Unit, attrs: Mapping[Any, Any]) -> str:
     """Return a parameter's row label."""
-    label = "Structured share" if name == "rsv" else labels.parameter(name, {})
-    label = labels.with_unit(label, unit.name)
+    label = labels.with_unit(labels.short_name(name), unit.name)
     if f"fixed_{name}" in attrs:
         label += ", fixed"
     return label
@@ -85,7 +82,7 @@ def own_units(attrs: Mapping[Any, Any]) -> dict[str, Unit]:
 
 def correlation(quantity: Quantity) -> str:
     """Write a correlation, or a difference of two, to the two decimals that sentences have."""
-    return _cell(quantity, *(f"{round(x, 2) + 0:.2f}" for x in quantity.numbers))
+    return _cell(quantity, *(labels.decimals(x, 2) for x in quantity.numbers))
 
 
 def share(quantity: Quantity) -> str:

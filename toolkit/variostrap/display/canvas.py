@@ -1,13 +1,23 @@
 """Figures outside pyplot, so that none is shown twice or kept alive."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from math import ceil
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Panel = Callable[..., object]  # draws on the axes that it is given
+
+# In inches: the room around the axes, and the sizes in a legend.
+_BELOW = 0.5
+_ABOVE = 0.3
+_RIGHT = 0.15
+_TO_THE_LABEL = 0.27
+_HANDLE = 0.35
+_LETTER = 0.058
+_LINE = 0.14
 
 
 def current_axes() -> "Axes":
@@ -27,64 +37,71 @@ def arrange(
     from .sheet import Sheet
 
     columns = min(columns, len(panels))
-    rows, (width, height) = -(-len(panels) // columns), size
-    figure, axes = Sheet((width * columns, height * rows)), []
+    rows = ceil(len(panels) / columns)
+    width, height = size
+    inner_height = height - _BELOW - _ABOVE
+    figure = Sheet((width * columns, height * rows))
+    axes = []
     for index, panel in enumerate(panels):
         row, column = divmod(index, columns)
-        left, bottom = (column + margin / width) / columns, (rows - row - 1 + 0.5 / height) / rows
-        ax = figure.add_axes(
-            (left, bottom, (1 - (margin + 0.15) / width) / columns, (1 - 0.8 / height) / rows)
+        box = (
+            (column + margin / width) / columns,
+            (rows - row - 1 + _BELOW / height) / rows,
+            (1 - (margin + _RIGHT) / width) / columns,
+            inner_height / height / rows,
         )
+        ax = figure.add_axes(box)
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=8)
         ax.locator_params(nbins=4 if width < 4 else 6)
         ax.set_title("", y=1)
-        ax.xaxis.set_label_coords(0.5, -0.27 / (height - 0.8))
+        ax.xaxis.set_label_coords(0.5, -_TO_THE_LABEL / inner_height)
         panel(ax)
         for text in (ax.xaxis.label, ax.yaxis.label, ax.title):
             text.set_fontsize(9)
         axes.append(ax)
-    for start in range(0, len(axes), columns):  # the axes of a row stay level with each other
-        room = max(_lift_legend(ax, width - margin) for ax in axes[start : start + columns])
-        for ax in axes[start : start + columns] if room else ():
-            box, left = ax.get_position(original=True), height - 0.8 - room
-            ax.set_position((box.x0, box.y0, box.width, left / height / rows))
-            ax.xaxis.set_label_coords(0.5, -0.27 / left)
-            ax.title.set_y(1 + room / left)
+
+    for start in range(0, len(axes), columns):
+        in_a_row = axes[start : start + columns]
+        room = max(_lift_legend(ax, width - margin) for ax in in_a_row)
+        if not room:
+            continue
+        lower_height = inner_height - room  # the axes of a row stay level with each other
+        for ax in in_a_row:
+            old = ax.get_position(original=True)
+            ax.set_position((old.x0, old.y0, old.width, lower_height / height / rows))
+            ax.xaxis.set_label_coords(0.5, -_TO_THE_LABEL / lower_height)
+            ax.title.set_y(1 + room / lower_height)
     return figure
 
 
 def _lift_legend(ax: "Axes", width: float) -> float:
     """Move a legend above its axes, where it covers nothing. Return its height in inches."""
-    if (old := ax.get_legend()) is None:
+    old = ax.get_legend()
+    if old is None:
         return 0
     names = [text.get_text() for text in old.get_texts()]
     for rows in range(1, len(names) + 1):
-        widths = [
-            0.35 + 0.058 * max(map(len, names[k : k + rows])) for k in range(0, len(names), rows)
-        ]
-        if sum(widths) <= width:
+        columns = [names[start : start + rows] for start in range(0, len(names), rows)]
+        if sum(_HANDLE + _LETTER * max(map(len, column)) for column in columns) <= width:
             break
-    spacing: dict[str, Any] = {
-        "columnspacing": 1,
-        "handlelength": 1.5,
-        "handletextpad": 0.4,
-        "labelspacing": 0.3,
-    }
-    spacing |= {
-        "loc": "lower left",
-        "bbox_to_anchor": (0, 1),
-        "borderaxespad": 0.1,
-        "borderpad": 0.2,
-    }
     new = ax.legend(
         list(filter(None, old.legend_handles)),
         names,
-        ncols=len(widths),
+        ncols=len(columns),
         fontsize=7.5,
         frameon=False,
-        **spacing,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        borderaxespad=0.1,
+        borderpad=0.2,
+        columnspacing=1,
+        handlelength=1.5,
+        handletextpad=0.4,
+        labelspacing=0.3,
     )
     for text in new.get_texts():
         text.set(parse_math=False, usetex=False)
-    return 0.14 * rows - (0 if ax.get_title() else 0.14)
+    if not ax.get_title():  # its place takes the first row
+        rows -= 1
+    return _LINE * rows

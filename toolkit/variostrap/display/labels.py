@@ -30,33 +30,49 @@ def status(name: str) -> str:
     return _STATUSES.get(name, name)
 
 
-def number(value: Any, digits: int = 4) -> str:
+def significant(value: float, digits: int) -> float:
+    """Round a number to so many significant digits."""
+    value = float(value)
+    if value == 0 or not math.isfinite(value):
+        return value
+    return round(value, digits - 1 - math.floor(math.log10(abs(value))))
+
+
+def decimals(value: float, places: int) -> str:
+    """Write a number to so many decimal places, and never as -0."""
+    return f"{round(value, places) + 0:.{places}f}"
+
+
+def number(value: Any, digits: int = 4, *, grouped: bool = True) -> str:
     """Write a number to `digits` significant digits, or whole if it has more before the point."""
+    comma = "," if grouped else ""
     if not isinstance(value, numbers.Real):
         return str(value)
     if isinstance(value, numbers.Integral):
-        return f"{int(value):,}"
+        return f"{int(value):{comma}}"
     value = float(value)
     if math.isnan(value):
         return "n/a"
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
     if 10 ** (digits - 1) <= abs(value) < 1e10:
-        return f"{value:,.0f}"
-    return f"{value:,.{digits}g}"
+        return f"{value:{comma}.0f}"
+    return f"{value:{comma}.{digits}g}"
 
 
 def tidy(values: Any, attrs: Mapping[Any, Any]) -> Any:
     """Return values by parameter, along the last axis, with what is left of rounding as 0."""
     variance = attrs.get("sample_variance", 0)
-    least = 1e-9 * np.array([variance, variance, 0, variance, 1, 0])
+    scales = {"nugget": variance, "partial_sill": variance, "sill": variance, "rsv": 1}
+    least = 1e-9 * np.array([scales.get(name, 0) for name in _NAMES])
     return np.where(np.abs(values) < least, 0, values)
 
 
 def _places(value: float, estimate: float, lower: float, upper: float, scale: float) -> int:
     """Return the decimal places for a value that stands with an estimate and its bounds."""
     known = [x * scale for x in (estimate, lower, upper) if math.isfinite(x)] or [0]
-    half, centre = (max(known) - min(known)) / 2, known[0]
+    half = (max(known) - min(known)) / 2
+    centre = known[0]
     nearest = min([abs(x - centre) for x in known if x != centre], default=abs(centre) / 8)
     if centre and centre in known[1:]:  # the bound that it touches must not round it away
         nearest = min(nearest, abs(centre) / 4)
@@ -106,13 +122,15 @@ def rounded_values(estimate: float, lower: float, upper: float, scale: float = 1
 def with_interval(estimate: float, lower: float, upper: float) -> str:
     """Write an estimate with its interval, if it has one."""
     middle, low, high = rounded(estimate, lower, upper)
-    return middle if math.isnan(lower) else f"{middle} ({low} to {high})"
+    if math.isnan(lower):
+        return middle
+    return f"{middle} ({low} to {high})"
 
 
 def percentage(share: float) -> str:
     """Write a share in whole percent, without the sign. Only one under 1% gets a decimal."""
     places = 1 if 0.0005 <= abs(share) < 0.0095 else 0
-    return f"{round(100 * share, places) + 0:.{places}f}"
+    return decimals(100 * share, places)
 
 
 def p_value(value: float) -> str:
@@ -139,7 +157,9 @@ def p_cell(value: float) -> str:
 
 def with_unit(label: str, unit: str) -> str:
     """Append a unit, if it is known."""
-    return f"{label} ({unit})" if unit else label
+    if unit:
+        return f"{label} ({unit})"
+    return label
 
 
 def length(value: float, unit: str) -> str:
@@ -165,13 +185,17 @@ def distance_unit(unit: str, *values: float) -> Unit:
 def rough_length(value: float, unit: str) -> str:
     """Write a distance to two digits, in km if it is long."""
     shown = distance_unit(unit, value)
-    return length(float(f"{value * shown.scale:.2g}"), shown.name)
+    return length(significant(value * shown.scale, 2), shown.name)
 
 
 def squared_unit(attrs: Mapping[Any, Any]) -> str:
     """Return the unit of a variance."""
     unit = attrs.get("value_unit", "")
-    return "" if not unit else f"{unit}²" if unit.isalpha() else f"({unit})²"
+    if not unit:
+        return ""
+    if unit.isalpha():
+        return f"{unit}²"
+    return f"({unit})²"
 
 
 def semi_variance(attrs: Mapping[Any, Any]) -> str:
@@ -186,6 +210,13 @@ def parameter(name: str, attrs: Mapping[Any, Any]) -> str:
     return with_unit(_NAMES[name], unit)
 
 
+def short_name(name: str) -> str:
+    """Write a parameter's name as a report does, without rsv's symbol."""
+    if name == "rsv":
+        return "Structured share"
+    return _NAMES[name]
+
+
 def model_name(name: str) -> str:
     """Write a model's name as in a sentence."""
     return {"gaussian": "Gaussian", "matern": "Matérn"}.get(name, name)
@@ -193,7 +224,9 @@ def model_name(name: str) -> str:
 
 def listed(items: Sequence[str]) -> str:
     """Join items as a sentence does."""
-    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+    if len(items) < 2:
+        return "".join(items)
+    return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
 def counted(count: int, one: str, many: str) -> str:

@@ -9,7 +9,8 @@ import pandas as pd
 from .canvas import Panel, arrange
 from .summary import Summary, written
 
-_LINES, _PANELS = 42, 12  # on a page
+_LINES = 42
+_PANELS = 12  # on a page
 
 
 def write_pdf(path: Path, summary: Summary, table: pd.DataFrame, panels: Sequence[Panel]) -> None:
@@ -24,7 +25,8 @@ def write_pdf(path: Path, summary: Summary, table: pd.DataFrame, panels: Sequenc
     size = min(8, 1260 / max(map(len, lines)))  # the longest line must fit the page
     with PdfPages(path, metadata={"Title": summary.title}) as pdf:
         for start in range(0, len(lines), _LINES):
-            page, text = Figure((11.7, 8.3)), "\n".join(lines[start : start + _LINES])
+            page = Figure((11.7, 8.3))
+            text = "\n".join(lines[start : start + _LINES])
             style = {"family": "monospace", "size": size, "linespacing": 1.4, "usetex": False}
             page.text(0.04, 0.95, text, style, va="top", parse_math=False)
             pdf.savefig(page)

@@ -5,34 +5,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import canvas, figures
-
-
-def _columns(table: pd.DataFrame, heading: str) -> pd.DataFrame:
-    chosen = table.filter(like=f"{heading}, ")
-    return chosen.rename(columns=lambda name: name.removeprefix(f"{heading}, "))
+from . import canvas
+from .decoration import GREY, label, legend, log_axis, styled
 
 
 def _dots(table: pd.DataFrame, target: float, ax: "canvas.Axes", style: dict[str, Any]) -> None:
     rows = np.arange(len(table))
     for (name, values), marker in zip(table.items(), "os^", strict=True):
-        ax.plot(values, rows, **figures.styled(style, marker=marker, ls="", ms=4, label=name))
-    ax.axvline(target, color=figures.GREY, ls=":", lw=1)
+        ax.plot(values, rows, **styled(style, marker=marker, ls="", ms=4, label=name))
+    ax.axvline(target, color=GREY, ls=":", lw=1)
     ax.set_ylim(len(table) - 0.5, -0.5)
-    figures.legend(ax)
+    legend(ax)
 
 
 def coverage(table: pd.DataFrame, level: float, ax: "canvas.Axes", **style: Any) -> None:
     """Plot how often the intervals hold the truth."""
-    _dots(100 * _columns(table, "Coverage"), 100 * level, ax, style)
-    figures.label(ax, "Coverage (%)", title=f"{level:.0%} intervals, converged runs")
+    _dots(100 * table, 100 * level, ax, style)
+    label(ax, "Coverage (%)", title=f"{level:.0%} intervals, converged runs")
     ax.set_yticks(range(len(table)), table.index)
 
 
-def standard_errors(table: pd.DataFrame, ax: "canvas.Axes", **style: Any) -> None:
+def standard_errors(ratios: pd.DataFrame, ax: "canvas.Axes", **style: Any) -> None:
     """Plot the mean standard error as a multiple of the true one."""
-    ratios = _columns(table, "Mean SE") / _columns(table, "True SE")
     _dots(ratios.where(np.isfinite(ratios) & (ratios > 0)), 1, ax, style)
-    figures.log_axis(ax, "x")
-    figures.label(ax, "Mean SE / true SE", title="Standard errors, converged runs")
-    ax.set_yticks(range(len(table)), table.index)
+    log_axis(ax, "x")
+    label(ax, "Mean SE / true SE", title="Standard errors, converged runs")
+    ax.set_yticks(range(len(ratios)), ratios.index)

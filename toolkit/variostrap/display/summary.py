@@ -54,12 +54,13 @@ class Summary:
         lines = [self.title]
         lines += [textwrap.fill(line, 90) for line in (self.verdict, self.problem) if line]
         lines += [f"  {name}: {value}" for name, value in self.facts.items()]
-        for name, flagged, sentence, code, _ in self.findings:
-            said = f"{name}{' (flagged)' * flagged}: {sentence}"
-            lines += [
-                textwrap.fill(said, 90, subsequent_indent="  "),
-                *[f"  Try: {code}"] * bool(code),
-            ]
+        for found in self.findings:
+            name = found.name
+            if found.flagged:
+                name += " (flagged)"
+            lines.append(textwrap.fill(f"{name}: {found.sentence}", 90, subsequent_indent="  "))
+            if found.code:
+                lines.append(f"  Try: {found.code}")
         for caption, table in self.written_tables().items():
             lines += ["", caption, table.to_string()]
         lines += [textwrap.fill(f"Note: {note}", 90, subsequent_indent="  ") for note in self.notes]

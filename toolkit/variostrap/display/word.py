@@ -4,24 +4,41 @@ import io
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from .document import Part, Picture, Table, Text
 
 _WIDTH = 6.7  # inches: 170 mm, the text of an A4 page
-# For each role: the style, its size in points, and the space before and after it.
+_CENTRED = 1
+_RIGHT = 2
+_HEAVY_RULE = 8  # in eighths of a point
+_LIGHT_RULE = 4
+_MOST_ROWS_TOGETHER = 20  # on one page
+
+
+class _Style(NamedTuple):
+    """A style's name, its size and the space around it in points, and its bar's two colours."""
+
+    name: str
+    size: float
+    before: float
+    after: float
+    bold: bool = False
+    bar: str = ""
+    fill: str = ""
+
+
 _STYLES = {
-    "title": ("Title", 20, 0, 2),
-    "subtitle": ("Subtitle", 10, 0, 12),
-    "heading": ("Heading 1", 13, 16, 4),
-    "body": ("Body Text", 10.5, 0, 6),
-    "lead": ("Answer", 12, 4, 10),
-    "caution": ("Caution", 10, 2, 6),
-    "reference": ("Bibliography", 9.5, 0, 4),
-    "caption": ("Caption", 9.5, 8, 6),
-    "cell": ("Table Text", 9.5, 2, 2),
+    "title": _Style("Title", 20, 0, 2, bold=True),
+    "subtitle": _Style("Subtitle", 10, 0, 12),
+    "heading": _Style("Heading 1", 13, 16, 4, bold=True),
+    "body": _Style("Body Text", 10.5, 0, 6),
+    "lead": _Style("Answer", 12, 4, 10, bar="2A6F97", fill="E9F0F4"),
+    "caution": _Style("Caution", 10, 2, 6, bar="E6A000", fill="FCF3DE"),
+    "reference": _Style("Bibliography", 9.5, 0, 4),
+    "caption": _Style("Caption", 9.5, 8, 6),
+    "cell": _Style("Table Text", 9.5, 2, 2),
 }
-_BARS = {"lead": ("2A6F97", "E9F0F4"), "caution": ("E6A000", "FCF3DE")}
 
 
 def _xml(markup: str) -> Any:
@@ -38,43 +55,64 @@ def _legal(words: object) -> str:
 
 def _blank(title: str) -> Any:
     import docx
-    from docx.enum.style import WD_STYLE_TYPE
-    from docx.shared import Mm, Pt
+    from docx.shared import Mm
 
     document = docx.Document()
-    about, section = document.core_properties, document.sections[0]
-    about.title, about.author, about.comments = _legal(title)[:250], "", ""
-    about.created = about.modified = datetime.now(UTC)
-    section.page_width, section.page_height = Mm(210), Mm(297)
-    section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = Mm(20)
-    for role, (name, size, before, after) in _STYLES.items():
-        if name not in document.styles:
-            document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = document.styles[
-                "Normal"
-            ]
-        style = document.styles[name]
-        for own in style.element.xpath("w:rPr | w:pPr/w:pBdr | w:pPr/w:numPr"):  # the template's
-            own.getparent().remove(own)
-        style.font.name, style.font.size = "Arial", Pt(size)
-        style.font.bold, spacing = role in ("title", "heading"), style.paragraph_format
-        if role in _BARS:
-            bar, fill = _BARS[role]
-            left = f'<w:left w:val="single" w:sz="24" w:space="6" w:color="{bar}"/>'
-            style.element.get_or_add_pPr().append(_xml(f"<w:pBdr>{left}</w:pBdr>"))
-            style.element.pPr.append(_xml(f'<w:shd w:val="clear" w:color="auto" w:fill="{fill}"/>'))
-            spacing.left_indent, spacing.keep_together = Pt(9), True
-        if role == "reference":
-            spacing.left_indent, spacing.first_line_indent = Pt(14), Pt(-14)
-        spacing.space_before, spacing.space_after = Pt(before), Pt(after)
-        spacing.line_spacing = 1 if role == "cell" else 1.12
+    about = document.core_properties
+    about.title = _legal(title)[:250]
+    about.author = ""
+    about.comments = ""
+    about.created = datetime.now(UTC)
+    about.modified = about.created
+
+    section = document.sections[0]
+    section.page_width = Mm(210)
+    section.page_height = Mm(297)
+    for side in ("left", "right", "top", "bottom"):
+        setattr(section, f"{side}_margin", Mm(20))
+    for role in _STYLES:
+        _define_style(document, role)
+
     footer = section.footer.paragraphs[0]
-    footer.style, footer.alignment = "Table Text", 1
+    footer.style = _STYLES["cell"].name
+    footer.alignment = _CENTRED
     footer._p.append(_xml('<w:fldSimple w:instr="PAGE"><w:r><w:t>1</w:t></w:r></w:fldSimple>'))
     return document
 
 
+def _define_style(document: Any, role: str) -> None:
+    from docx.enum.style import WD_STYLE_TYPE
+    from docx.shared import Pt
+
+    wanted = _STYLES[role]
+    if wanted.name not in document.styles:
+        added = document.styles.add_style(wanted.name, WD_STYLE_TYPE.PARAGRAPH)
+        added.base_style = document.styles["Normal"]
+    style = document.styles[wanted.name]
+    for own in style.element.xpath("w:rPr | w:pPr/w:pBdr | w:pPr/w:numPr"):  # the template's
+        own.getparent().remove(own)
+    style.font.name = "Arial"
+    style.font.size = Pt(wanted.size)
+    style.font.bold = wanted.bold
+
+    paragraph = style.paragraph_format
+    if wanted.bar:
+        left = f'<w:left w:val="single" w:sz="24" w:space="6" w:color="{wanted.bar}"/>'
+        properties = style.element.get_or_add_pPr()
+        properties.append(_xml(f"<w:pBdr>{left}</w:pBdr>"))
+        properties.append(_xml(f'<w:shd w:val="clear" w:color="auto" w:fill="{wanted.fill}"/>'))
+        paragraph.left_indent = Pt(9)
+        paragraph.keep_together = True
+    if role == "reference":
+        paragraph.left_indent = Pt(14)
+        paragraph.first_line_indent = Pt(-14)
+    paragraph.space_before = Pt(wanted.before)
+    paragraph.space_after = Pt(wanted.after)
+    paragraph.line_spacing = 1 if role == "cell" else 1.12
+
+
 def _paragraph(document: Any, part: Text, role: str = "") -> Any:
-    paragraph = document.add_paragraph(style=_STYLES[role or part.role][0])
+    paragraph = document.add_paragraph(style=_STYLES[role or part.role].name)
     if part.label:
         paragraph.add_run(_legal(f"{part.label} ")).bold = True
     paragraph.add_run(_legal(part.words))
@@ -88,6 +126,10 @@ def _characters_needed(heading: object, cells: Sequence[object]) -> int:
     return min(longest, 70) + 5
 
 
+def _rule(side: str, size: int) -> str:
+    return f'<w:{side} w:val="single" w:sz="{size}"/>'
+
+
 def _table(document: Any, part: Table) -> None:
     from docx.shared import Inches
 
@@ -99,17 +141,25 @@ def _table(document: Any, part: Table) -> None:
     widths = [Inches(_WIDTH * length / sum(lengths)) for length in lengths]
     for column, width in zip(table.columns, widths, strict=True):
         column.width = width
-    for i, (row, values) in enumerate(zip(table.rows, rows, strict=True)):
-        row._tr.get_or_add_trPr().append(_xml("<w:tblHeader/>" if i == 0 else "<w:cantSplit/>"))
-        sides = {"top": 8} if i == 0 else {}
-        sides |= {"bottom": 4 if i == 0 else 8} if i in (0, len(rows) - 1) else {}
-        rules = "".join(f'<w:{side} w:val="single" w:sz="{size}"/>' for side, size in sides.items())
-        for j, (cell, value) in enumerate(zip(row.cells, values, strict=True)):
-            cell.width, paragraph = widths[j], cell.paragraphs[0]
+    for number, (row, values) in enumerate(zip(table.rows, rows, strict=True)):
+        is_heading = number == 0
+        is_last = number == len(rows) - 1
+        rules = ""
+        if is_heading:
+            rules = _rule("top", _HEAVY_RULE) + _rule("bottom", _LIGHT_RULE)
+        elif is_last:
+            rules = _rule("bottom", _HEAVY_RULE)
+        row._tr.get_or_add_trPr().append(_xml("<w:tblHeader/>" if is_heading else "<w:cantSplit/>"))
+
+        for column, (cell, value) in enumerate(zip(row.cells, values, strict=True)):
+            cell.width = widths[column]
             cell._tc.get_or_add_tcPr().append(_xml(f"<w:tcBorders>{rules}</w:tcBorders>"))
-            paragraph.style, paragraph.alignment = "Table Text", 2 if j else 0
-            paragraph.paragraph_format.keep_with_next = i < len(rows) - 1 < 20
-            paragraph.add_run(_legal(value)).bold = i == 0
+            paragraph = cell.paragraphs[0]
+            paragraph.style = "Table Text"
+            paragraph.alignment = _RIGHT if column else 0
+            is_short = len(rows) <= _MOST_ROWS_TOGETHER
+            paragraph.paragraph_format.keep_with_next = is_short and not is_last
+            paragraph.add_run(_legal(value)).bold = is_heading
     document.add_paragraph(style="Table Text")
 
 
@@ -123,7 +173,8 @@ def docx_bytes(title: str, parts: Sequence[Part]) -> bytes:
             _table(document, part)
         elif isinstance(part, Picture):
             paragraph = document.add_paragraph(style="Body Text")
-            paragraph.paragraph_format.keep_with_next, paragraph.alignment = True, 1
+            paragraph.paragraph_format.keep_with_next = True
+            paragraph.alignment = _CENTRED
             picture = paragraph.add_run().add_picture(
                 io.BytesIO(part.png), Inches(min(part.inches, _WIDTH))
             )
@@ -131,5 +182,6 @@ def docx_bytes(title: str, parts: Sequence[Part]) -> bytes:
             _paragraph(document, part.caption, "caption")
         else:
             _paragraph(document, part)
-    document.save(file := io.BytesIO())
+    file = io.BytesIO()
+    document.save(file)
     return file.getvalue()

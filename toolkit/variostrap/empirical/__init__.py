@@ -1,3 +1,4 @@
 """What the data say without a model: the variogram, and tests for structure."""
 
-from .variogram import Binning, Variogram, bin_facts, held_lags
+from .binning import Binning, about_max_dist, bin_facts
+from .variogram import Variogram, held_lags

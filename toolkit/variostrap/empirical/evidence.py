@@ -9,7 +9,7 @@ from enum import StrEnum
 from typing import Any
 
 from ..base.result import Result, cached, chain_of, data_of
-from ..numerics.reml.blocks import Sites
+from ..numerics.sites import Sites
 from ..numerics.structure_test import Evidence, between_sites, weigh_evidence
 from ..sample import Description, Sample, points_of
 
@@ -54,7 +54,9 @@ class Structure:
     @property
     def grade(self) -> Grade | None:
         """The strength of the evidence, or None if there was no test."""
-        return None if self.p_value is None else Grade.of(self.p_value)
+        if self.p_value is None:
+            return None
+        return Grade.of(self.p_value)
 
     @property
     def shown(self) -> bool:
@@ -90,9 +92,13 @@ def _between_p(sample: Sample) -> float | None:
 
 def of(result: Result) -> Evidence | None:
     """Return a result's test. An early release's file that holds no data has none."""
-    if "structure_p" in (attrs := data_of(result).attrs):
-        return Evidence(*(attrs[name] for name in Evidence._fields))
-    return None if (sample := chain_of(result).get("sample")) is None else weigh(sample)
+    attrs = data_of(result).attrs
+    if "structure_p" in attrs:
+        return Evidence(**{name: attrs[name] for name in Evidence._fields})
+    sample = chain_of(result).get("sample")
+    if sample is None:
+        return None
+    return weigh(sample)
 
 
 def structure_of(result: Result) -> Structure:

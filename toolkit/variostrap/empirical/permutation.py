@@ -10,10 +10,11 @@ from scipy import sparse
 
 from ..base import batches, limits, validation
 from ..base.result import Result, build, central, data_of, inherited, labelled_bounds
-from ..display import Summary, bootstrap_plots, canvas, labels
-from ..numerics import BATCH, single_blas_thread, spatial_order
+from ..display import Summary, canvas, labels, variogram_plots
+from ..numerics import BATCH, LOWER, UPPER, Floats, single_blas_thread, spatial_order
 from ..sample import points_of
-from .variogram import Binning, Variogram, bin_facts, held_lags
+from .binning import Binning, bin_facts
+from .variogram import Variogram, held_lags
 
 
 class PermutationTest(Result, kind="permutation_test"):
@@ -47,13 +48,13 @@ class PermutationTest(Result, kind="permutation_test"):
 
     def to_frame(self) -> pd.DataFrame:
         """Return the bins with their 95% envelope."""
-        ends = zip(("Envelope, lower", "Envelope, upper"), self.envelope().values.T, strict=True)
-        return self.variogram.to_frame().assign(**dict(ends))
+        envelope = self.envelope().values
+        columns = {"Envelope, lower": envelope[:, LOWER], "Envelope, upper": envelope[:, UPPER]}
+        return self.variogram.to_frame().assign(**columns)
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        return {
-            "envelope": partial(bootstrap_plots.envelope, data_of(self.variogram), self.envelope())
-        }
+        bins = data_of(self.variogram)
+        return {"envelope": partial(variogram_plots.variogram, bins, envelope=self.envelope())}
 
     def _describe(self) -> Summary:
         attrs = self._data.attrs
@@ -94,28 +95,39 @@ def permutation_test(
     0.001
     """
     validation.instance(vario, Variogram, "vs.variogram(sample)")
-    data, sample, seed = data_of(vario), vario.sample, validation.seed(rng)
-    most = limits.most_replicates(data.sizes["lag"])
-    size = validation.whole("n_permutations", n_permutations, 19, most)
+    seed = validation.seed(rng)
+    lag = data_of(vario)["lag"].values
+    size = validation.whole("n_permutations", n_permutations, 19, limits.most_replicates(len(lag)))
+
+    sample = vario.sample
     order = spatial_order(points_of(sample), sample.values)
+    values = sample.values[order] - sample.values.mean()
     lags = held_lags(vario).reordered(order)
-    analyse = lags.batch_variogram(pairs := lags.adjacency())
+    adjacency = lags.adjacency()
+    estimator = lags.batch_estimator(adjacency)
     middles = Binning.of(vario).middles
-    weights = middles[0] / middles[data["lag"].values]
-    closeness = sparse.kron(sparse.eye(len(order)), [weights], "csr") @ pairs
-    values, generator = sample.values[order] - sample.values.mean(), np.random.default_rng(seed)
+    closeness = _weighted_pairs(adjacency, middles[0] / middles[lag])
+    observed = values @ (closeness @ values)
     slack = 1e-10 * (values @ values)  # ties count, despite rounding
-    observed = values @ (closeness @ values) - slack
-    gamma, as_high = np.empty((size, data.sizes["lag"])), 0
+
+    generator = np.random.default_rng(seed)
+    gamma = np.empty((size, len(lag)))
+    as_high = 0
     with batches.reporting(progress, "Permutations") as report, single_blas_thread():
         for start in range(0, size, BATCH):
             count = min(BATCH, size - start)
             shuffled = generator.permuted(np.tile(values, (count, 1)), axis=1).T.copy()
-            gamma[start : start + count] = analyse(shuffled)
-            as_high += int(np.sum((shuffled * (closeness @ shuffled)).sum(axis=0) >= observed))
+            gamma[start : start + count] = estimator(shuffled)
+            statistics = (shuffled * (closeness @ shuffled)).sum(axis=0)
+            as_high += int(np.sum(statistics >= observed - slack))
             report(start + count, size)
+
     attrs = inherited(vario) | {"seed": seed, "p_value": (1 + as_high) / (1 + size)}
-    result = xr.Dataset(
-        {"gamma": (("permutation", "lag"), gamma)}, {"lag": data["lag"].values}, attrs
-    )
-    return build(PermutationTest, result, vario)
+    data = xr.Dataset({"gamma": (("permutation", "lag"), gamma)}, {"lag": lag}, attrs)
+    return build(PermutationTest, data, vario)
+
+
+def _weighted_pairs(adjacency: sparse.csr_array, weights: Floats) -> sparse.csr_array:
+    """Return a matrix (points, points) in which each pair has the weight of its bin."""
+    points = adjacency.shape[1]
+    return sparse.kron(sparse.eye(points), [weights], "csr") @ adjacency

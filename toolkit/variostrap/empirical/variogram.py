@@ -1,11 +1,9 @@
 """The empirical semi-variogram."""
 
-import numbers
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from itertools import islice
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -14,9 +12,7 @@ import xarray as xr
 from ..base import (
     Kind,
     Note,
-    Record,
     Refusal,
-    Remedy,
     Result,
     announce,
     build,
@@ -27,63 +23,14 @@ from ..base import (
     shared_notes,
     validation,
 )
-from ..display import Summary, canvas, figures, labels
-from ..numerics import Array, Floats
-from ..numerics.lags import Lags, count_pairs, spatial_order
-from ..numerics.structure_test import default_bins
+from ..display import Summary, canvas, labels, variogram_plots
+from ..numerics import Array, Floats, Lags, spatial_order
+from ..numerics.pair_search import count_pairs
 from ..sample import Description, Sample, points_of
 from . import evidence
+from .binning import Binning, about_max_dist, bin_facts, binning_for, check_pairs, usual_bins
 
 _FEW_PAIRS = 30
-
-
-@dataclass(frozen=True)
-class Binning(Record):
-    """The options of `variogram`. `defaults` names those that it chose itself.
-
-    `edges` are the upper ends of bins that are not equal.
-    """
-
-    max_dist: float
-    n_bins: int
-    estimator: str
-    defaults: str
-    edges: Floats | None = None
-    direction: float | None = None
-    tolerance: float = 90
-
-    def attrs(self) -> dict[str, Any]:
-        """Return the attributes to store. A tolerance means nothing without a direction."""
-        return {k: v for k, v in super().attrs().items() if k != "tolerance" or self.sector}
-
-    @property
-    def sector(self) -> tuple[float, float] | None:
-        """The direction and its tolerance, unless all pairs count."""
-        return None if self.direction is None else (self.direction, self.tolerance)
-
-    @property
-    def ends(self) -> Array:
-        """The upper end of each bin."""
-        equal = self.max_dist / self.n_bins * np.arange(1, self.n_bins + 1)
-        return equal if self.edges is None else np.atleast_1d(self.edges)
-
-    @property
-    def middles(self) -> Floats:
-        """The middle of each bin. A bin of zero distances alone takes that of the next."""
-        middles = self.ends - np.diff(self.ends, prepend=0) / 2
-        return np.maximum(middles, middles[middles > 0][0])
-
-    def options(self) -> dict[str, Any]:
-        """Return the options of `variogram` that give these bins."""
-        options: dict[str, Any] = {"max_dist": self.max_dist, "n_bins": self.n_bins}
-        options = options if self.edges is None else {"edges": self.ends.tolist()}
-        options |= {} if self.estimator == "matheron" else {"estimator": self.estimator}
-        return options | dict(zip(("direction", "tolerance"), self.sector or (), strict=False))
-
-    def lags(self, coords: Floats) -> Lags:
-        """Return these bins at some points."""
-        edges, robust = None if self.edges is None else self.ends, self.estimator == "cressie"
-        return Lags(coords, self.max_dist, self.n_bins, robust, edges, self.sector)
 
 
 class Variogram(Result, kind="variogram"):
@@ -114,46 +61,23 @@ class Variogram(Result, kind="variogram"):
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table of the bins."""
-        data, about = self._data, Description.of(self)
-        table = data[["distance", "gamma", "n_pairs"]].to_pandas().rename(lambda lag: lag + 1)
-        distance = labels.with_unit("Mean distance", about.unit)
-        table.columns = [distance, labels.semi_variance(data.attrs), "Pairs"]
+        table = self._data[["distance", "gamma", "n_pairs"]].to_pandas()
+        table.index = table.index + 1
+        distance = labels.with_unit("Mean distance", Description.of(self).unit)
+        table.columns = [distance, labels.semi_variance(self._data.attrs), "Pairs"]
         return cautioned(table.rename_axis("Bin"), shared_notes(self))
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        return {"variogram": partial(figures.variogram, self._data)}
+        return {"variogram": partial(variogram_plots.variogram, self._data)}
 
     def _describe(self) -> Summary:
         title = f"Empirical semi-variogram of {Description.of(self).name}"
         return Summary(title, bin_facts(self), {"Bins": self.to_frame()})
 
 
-def bin_facts(result: Result) -> dict[str, str]:
-    """Describe the bins behind a result."""
-    bins, about = Binning.of(result), Description.of(result)
-    mark = dict.fromkeys(bins.defaults.split(), " (default)")
-    facts = {
-        "Points": f"{about.n_points:,}",
-        "max_dist": labels.length(bins.max_dist, about.unit) + mark.get("max_dist", ""),
-        "n_bins": f"{bins.n_bins}{mark.get('n_bins', '')}",
-        "Estimator": bins.estimator,
-    }
-    if bins.edges is not None:
-        ends = [labels.number(end).replace(",", "") for end in bins.ends]
-        facts["Bins end at"] = ", ".join(ends if len(ends) < 13 else [*ends[:10], "…", ends[-1]])
-    if bins.sector:
-        facts["Direction"] = f"{bins.direction:g}° ± {bins.tolerance:g}°, clockwise from north"
-    return facts
-
-
-def about_max_dist(sentence: str) -> Remedy:
-    """Return a remedy in which ``{}`` stands for the longest distance, as each reader knows it."""
-    return Remedy(*map(sentence.format, ("max_dist", "maximum distance", "“Longest distance”")))
-
-
 def held_lags(vario: Variogram) -> Lags:
     """Return the bins for work that keeps all their pairs in memory."""
-    _check_pairs(int(data_of(vario)["n_pairs"].values.sum()), limits.HELD_PAIRS)
+    check_pairs(int(data_of(vario)["n_pairs"].values.sum()), limits.HELD_PAIRS)
     return Binning.of(vario).lags(points_of(vario.sample))
 
 
@@ -205,97 +129,60 @@ def variogram(
     10
     """
     validation.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
-    validation.choice("estimator", estimator, ["matheron", "cressie"])
-    defaults = [name for name, v in (("max_dist", max_dist), ("n_bins", n_bins)) if v is None]
     order = spatial_order(points_of(sample), sample.values)
-    coords, values = points_of(sample)[order], sample.values[order]
-    ends, sector = None, _checked_sector(direction, tolerance)
-    if edges is not None:
-        if len(defaults) < 2:
-            raise ValueError("edges takes the place of max_dist and n_bins. Leave those out.")
-        ends, defaults = _checked_edges(edges), []
-        max_dist, n_bins = ends[-1], len(ends)
-    elif max_dist is None:
-        max_dist, suited = _default_bins(sample)
-        n_bins = suited if n_bins is None else n_bins
-    max_dist = validation.number("max_dist", max_dist)
-    check_reach(sample, max_dist)
-    if n_bins is None:
-        n_bins = int(np.clip(round(0.7 * np.cbrt(count_pairs(coords, max_dist))), 6, 30))
-    if sector and "n_bins" in defaults:  # a sector holds a share of the pairs
-        n_bins = max(round(n_bins * np.sqrt(sector[1] / 90)), 6)
-    n_bins = validation.whole("n_bins", n_bins, 1, limits.BINS + (ends is not None))
-
-    binning = Binning(max_dist, n_bins, estimator, " ".join(defaults), ends, *sector or ())
-    lag, distance, gamma, counts = binning.lags(coords).variogram(values)
-    if ends is not None and ends[0] == 0 and 0 not in lag:
-        binning, lag = replace(binning, n_bins=n_bins - 1, edges=ends[1:]), lag - 1
-    if not distance.any():
-        if sector and count_pairs(np.unique(coords, axis=0), max_dist):
-            raise ValueError(
-                f"No pairs within max_dist={max_dist:g} lie in the direction {sector[0]:g}° ± "
-                f"{sector[1]:g}°. Try another direction, a wider tolerance or a longer max_dist."
-            )
-        usual = labels.number(_default_bins(sample)[0], 2)
-        raise Refusal(
-            f"No pairs of distinct locations lie within {max_dist:g}.",
-            about_max_dist(f"Check the unit of the {{}}, and try about {usual}."),
-        )
-    notes = []
-    if counts[:2].min() < _FEW_PAIRS:
-        remedy = "Use fewer bins or a longer {}" if ends is None else "Drop the first edges"
-        words = (
-            f"The first bins hold very few pairs ({', '.join(map(str, counts[:2]))}), yet they "
-            "decide the nugget."
-        )
-        advice = about_max_dist(f"{remedy}, to get {_FEW_PAIRS} or more.")
-        notes.append(Note(Kind.BINS, words, remedy=advice))
-    attrs = inherited(sample) | binning.attrs() | evidence.attrs_of(sample)
-    attrs |= announce(notes)
-    data = {"distance": ("lag", distance), "gamma": ("lag", gamma), "n_pairs": ("lag", counts)}
-    return build(Variogram, xr.Dataset(data, {"lag": lag}, attrs), sample)
-
-
-def _checked_edges(edges: Any) -> Floats:
-    given = [] if isinstance(edges, str) or not np.iterable(edges) else islice(edges, 1001)
-    ends = np.array([validation.number("Each of the edges", edge, zero=True) for edge in given])
-    if not 1 <= np.count_nonzero(ends) <= limits.BINS or (np.diff(ends) <= 0).any():
-        raise ValueError(
-            "edges must be a list of increasing distances, such as [0, 50, 100, 200], for 1 to "
-            f"{limits.BINS} bins."
-        )
-    return ends
-
-
-def _checked_sector(direction: Any, tolerance: Any) -> tuple[float, float] | None:
-    if direction is None:
-        if tolerance is not None:
-            raise ValueError("tolerance needs a direction, such as direction=45.")
-        return None
-    if isinstance(direction, numbers.Real) and -360 <= float(direction) < 0:
-        direction = float(direction) + 360
-    direction = validation.number(
-        "direction, in degrees from north,", direction, zero=True, most=360
+    coords = points_of(sample)[order]
+    binning = binning_for(
+        sample,
+        coords,
+        max_dist=max_dist,
+        n_bins=n_bins,
+        estimator=estimator,
+        edges=edges,
+        direction=direction,
+        tolerance=tolerance,
     )
-    tolerance = validation.number("tolerance", 22.5 if tolerance is None else tolerance, most=90)
-    return None if tolerance == 90 else (direction, tolerance)
+
+    bins = binning.lags(coords).variogram(sample.values[order])
+    if not bins.distance.any():
+        raise _no_pairs(sample, coords, binning)
+    if binning.ends[0] == 0 and 0 not in bins.lag:  # no records share a location
+        binning = replace(binning, n_bins=binning.n_bins - 1, edges=binning.ends[1:])
+        bins = bins._replace(lag=bins.lag - 1)
+
+    attrs = inherited(sample) | binning.attrs() | evidence.attrs_of(sample)
+    attrs |= announce(_few_pairs(bins.counts, binning))
+    variables = {
+        "distance": ("lag", bins.distance),
+        "gamma": ("lag", bins.gamma),
+        "n_pairs": ("lag", bins.counts),
+    }
+    return build(Variogram, xr.Dataset(variables, {"lag": bins.lag}, attrs), sample)
 
 
-def _default_bins(sample: Sample) -> tuple[float, int]:
-    clear = evidence.Grade.of(evidence.weigh(sample).structure_p) is evidence.Grade.CLEAR
-    return default_bins(points_of(sample), sample.values, structured=clear)
-
-
-def check_reach(sample: Sample, max_dist: float) -> None:
-    """Refuse a distance within which there are too many pairs."""
-    if len(sample) ** 2 / 2 > limits.PAIRS:
-        _check_pairs(count_pairs(points_of(sample), max_dist), limits.PAIRS)
-
-
-def _check_pairs(count: int, limit: int) -> None:
-    if count > limit:
-        raise Refusal(
-            f"About {count:,} pairs lie in the bins, more than the limit of {limit:,} for this "
-            "step.",
-            about_max_dist(f"Multiply {{}} by {0.9 * (limit / count) ** 0.5:.2g} or less."),
+def _no_pairs(sample: Sample, coords: Floats, binning: Binning) -> ValueError:
+    if binning.sector and count_pairs(np.unique(coords, axis=0), binning.max_dist):
+        return ValueError(
+            f"No pairs within max_dist={binning.max_dist:g} lie in the direction "
+            f"{binning.direction:g}° ± {binning.tolerance:g}°. Try another direction, a wider "
+            "tolerance or a longer max_dist."
         )
+    usual = labels.number(usual_bins(sample).max_dist, 2)
+    return Refusal(
+        f"No pairs of distinct locations lie within {binning.max_dist:g}.",
+        about_max_dist(f"Check the unit of the {{}}, and try about {usual}."),
+    )
+
+
+def _few_pairs(counts: Array, binning: Binning) -> list[Note]:
+    first = counts[:2]
+    if first.min() >= _FEW_PAIRS:
+        return []
+    words = (
+        f"The first bins hold very few pairs ({', '.join(map(str, first))}), yet they decide the "
+        "nugget."
+    )
+    action = "Use fewer bins or a longer {}"
+    if binning.edges is not None:
+        action = "Drop the first edges"
+    remedy = about_max_dist(f"{action}, to get {_FEW_PAIRS} or more.")
+    return [Note(Kind.BINS, words, remedy=remedy)]

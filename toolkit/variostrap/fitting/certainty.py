@@ -10,42 +10,48 @@ from scipy.special import ndtri
 
 from ..base import Result
 from ..empirical import evidence
-from ..numerics import Floats
+from ..numerics import LOWER, UPPER, Floats
+from ..numerics.models import NUGGET, PARTIAL_SILL, PHI, PRACTICAL_RANGE, RSV, SILL
 from ..numerics.structure_test import SMALLEST_P
 from .settings import Settings
 
 # The test statistic, in standard deviations, from which percentiles hold their level.
-_OVERWHELMING = 12
+OVERWHELMING_Z = 12
+_LEAST_CERTAINTY = 0.01  # once the test rejects, so that no bound stays at 0
 
 
 def certainty(fit: Result, level: float = 0.95) -> float:
     """Return 0 unless the test rejects at the level of one end of an interval, and else up to 1."""
     test = evidence.of(fit)
-    if test is None or not Settings.of(fit).shape.structured:
+    if test is None or not Settings.of(fit).model_spec.structured:
         return 1.0
     # The test cannot tell a p-value below its smallest, so that one rejects at any level.
     if test.structure_p > max((1 - level) / 2, SMALLEST_P):
         return 0.0
-    least = ndtri((1 + level) / 2)
-    return float(np.clip((test.structure_z - least) / (_OVERWHELMING - least), 0.01, 1))
+    significant_z = ndtri((1 + level) / 2)
+    ramp = (test.structure_z - significant_z) / (OVERWHELMING_Z - significant_z)
+    return float(np.clip(ramp, _LEAST_CERTAINTY, 1))
 
 
 def widened(fit: Result, bounds: Floats, level: float) -> Floats:
-    """Return a fit's bounds of shape (parameter, 2), moved towards no structure."""
+    """Return a fit's bounds (6, 2), moved towards no structure."""
     sure = certainty(fit, level)
     fixed = Settings.of(fit).fixed
     bounds = bounds.copy()
-    nugget, partial_sill, phi, sill, rsv, practical_range = bounds
+
     # A fixed nugget below the sill, or a fixed partial sill, leaves only the range to vanish.
-    if "partial_sill" not in fixed and fixed.get("nugget", np.inf) >= sill[0]:
-        partial_sill[0] *= sure
-        rsv[0] *= sure
+    if "partial_sill" not in fixed and fixed.get("nugget", np.inf) >= bounds[SILL, LOWER]:
+        bounds[[PARTIAL_SILL, RSV], LOWER] *= sure
         if "phi" in fixed:
-            practical_range[0] *= sure
-        if "nugget" not in fixed and sill[1] > nugget[1] and sure < 1:
-            nugget[1] += (1 - sure) * (sill[1] - nugget[1])
+            bounds[PRACTICAL_RANGE, LOWER] *= sure
+        if "nugget" not in fixed and bounds[SILL, UPPER] > bounds[NUGGET, UPPER] and sure < 1:
+            bounds[NUGGET, UPPER] += (1 - sure) * (bounds[SILL, UPPER] - bounds[NUGGET, UPPER])
+
     if "phi" not in fixed:
-        for length in (phi, practical_range):
-            length[0] *= np.sqrt(sure)
-            length[1] = length[1] / np.sqrt(sure) if sure else length[1] + np.inf
+        lengths = [PHI, PRACTICAL_RANGE]
+        bounds[lengths, LOWER] *= np.sqrt(sure)
+        if sure:
+            bounds[lengths, UPPER] /= np.sqrt(sure)
+        else:
+            bounds[lengths, UPPER] += np.inf  # a bound that is NaN stays so
     return bounds

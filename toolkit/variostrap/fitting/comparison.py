@@ -26,16 +26,28 @@ from ..base import (
 )
 from ..base.notes import stored
 from ..base.result import Result, build, data_of, inherited, summary_of
-from ..display import Summary, canvas, figures, labels, pdf
+from ..display import Summary, canvas, labels, pdf, variogram_plots
 from ..empirical import evidence
-from ..empirical.variogram import check_reach, variogram
+from ..empirical.binning import ESTIMATORS, check_reach
+from ..empirical.variogram import variogram
 from ..numerics import MODELS, PARAMETERS
 from ..sample import Description, Sample
-from .fit import fit
+from .fit import CURVE_POINTS, fit
+from .fit_result import Fit
 from .method import Size
 from .options import METHODS, checked
 from .settings import Settings
 from .verdict import not_shown
+
+# What is kept of each fit, with its own dimension.
+_KEPT = {
+    "estimate": "parameter",
+    "distance": "lag",
+    "gamma": "lag",
+    "n_pairs": "lag",
+    "h": "step",
+    "curve": "step",
+}
 
 
 class Comparison(Result, kind="comparison"):
@@ -62,16 +74,16 @@ class Comparison(Result, kind="comparison"):
         return cautioned(pd.DataFrame(table).rename_axis(names), shared_notes(self))
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        return {"curves": partial(figures.comparison_curves, self._data)}
+        return {"curves": partial(variogram_plots.comparison_curves, self._data)}
 
     def _cells(self) -> list[canvas.Panel]:
         cells = np.ndindex(self._data["status"].shape)
-        return [partial(figures.comparison_cell, self._data, cell) for cell in cells]
+        return [partial(variogram_plots.comparison_cell, self._data, cell) for cell in cells]
 
     def figure(self) -> "canvas.Figure":
         """Return small plots of the first 24 fits. `to_pdf` has all of them."""
-        counts = self._data["status"].shape[-1]
-        return canvas.arrange(self._cells()[:24], counts if 2 < counts <= 4 else 4, (2.5, 2.1))
+        columns = 3 if self._data["status"].shape[-1] == 3 else 4
+        return canvas.arrange(self._cells()[:24], columns, (2.5, 2.1))
 
     def to_pdf(self, path: PathLike) -> None:
         """Write the table and a plot of each fit to the PDF file `path`."""
@@ -82,14 +94,15 @@ class Comparison(Result, kind="comparison"):
     def _describe(self) -> Summary:
         about = Description.of(self)
         data = self._data
-        facts = {
-            "Points": f"{about.n_points:,}",
-            "Estimator": data.estimator,
-            **{k: v for k, v in Settings.of(self).facts().items() if k.lower() not in data.dims},
-            "Sample variance": labels.number(about.sample_variance),
-        }
+        shared = replace(Settings.of(self), anisotropic=False).facts()
+        facts = {"Points": f"{about.n_points:,}", "Estimator": data.estimator}
+        if "model" not in data.dims:
+            facts["Model"] = shared["Model"]
+        if "method" not in data.dims:
+            facts["Method"] = shared["Method"]
+        facts["Sample variance"] = labels.number(about.sample_variance)
         if "anisotropic" in data.attrs:
-            facts["Model"] = facts.get("Model", "").removesuffix(", anisotropic") or "several"
+            facts.setdefault("Model", "several")
             facts["Anisotropic"] = "the REML fits"
         table = self.to_frame()
         table["Status"] = table["Status"].map(labels.status)
@@ -131,97 +144,137 @@ def compare(
     (2, 2, 6)
     """
     validation.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
-    validation.choice("estimator", estimator, ["matheron", "cressie"])
-    lists = {
-        name: validation.choices(name, options.pop(name), known)
-        for name, known in (("model", MODELS), ("method", METHODS))
-        if np.iterable(options.get(name)) and not isinstance(options[name], str)
-    }
+    validation.choice("estimator", estimator, ESTIMATORS)
+    lists = {}
+    for name, known in (("model", MODELS), ("method", METHODS)):
+        if np.iterable(options.get(name)) and not isinstance(options[name], str):
+            lists[name] = validation.choices(name, options.pop(name), known)
     variants = _variants(options, lists)
-    settings, refusals = [], []
-    for variant in variants:  # one that is refused fails in its cells, unless all are
-        try:
-            settings.append(checked(Size.of(sample), **variant))
-        except ValueError as error:
-            refusals.append(error)
-    if not settings:
-        raise refusals[0]
-    with quiet():
-        if max_dist is None:
-            default = variogram(sample)
-            max_dist, n_bins = default.max_dist, default.n_bins if n_bins is None else n_bins
-        distances = [
-            validation.number("max_dist", d) for d in validation.several("max_dist", max_dist)
-        ]
-        if n_bins is None:
-            n_bins = variogram(sample, max_dist=max(distances)).n_bins
-    counts = [
-        validation.whole("n_bins", k, 1, limits.BINS) for k in validation.several("n_bins", n_bins)
-    ]
-    coords: dict[str, list[Any]] = {"max_dist": distances, "n_bins": counts, **lists}
-    grid, shape = tuple(coords), tuple(map(len, coords.values()))
-    if np.prod(shape) > limits.COMPARED_FITS:
-        raise ValueError(
-            f"{' x '.join(map(str, shape))} fits are more than the limit of "
-            f"{limits.COMPARED_FITS}. Give fewer values of max_dist or n_bins."
-        )
-    check_reach(sample, max(distances))
+    shared = _shared_settings(sample, variants)
+    axes = _bin_axes(sample, max_dist, n_bins) | lists
+    grid = _Grid(axes)
+    check_reach(sample, max(axes["max_dist"]))
 
-    inner = {"estimate": "parameter", "distance": "lag", "gamma": "lag", "n_pairs": "lag"}
-    inner |= {"h": "step", "curve": "step"}
-    sizes = {"parameter": len(PARAMETERS), "lag": max(counts), "step": 201}
-    arrays = {name: np.full((*shape, sizes[dim]), np.nan) for name, dim in inner.items()}
-    arrays |= {name: np.full(shape, np.nan) for name in ("loss", "relative_bias")}
-    status = np.full(shape, "failed", dtype="U13")
-    arrays |= {"aic": np.full(shape, np.nan)} if lists else {}
     verdict = not_shown(evidence.structure_of(sample))  # the same for every fit, so said once
-    notes = [Note(Kind.VERDICT, verdict)] if verdict else []
+    notes = []
+    if verdict:
+        notes.append(Note(Kind.VERDICT, verdict))
     failures = []
     bins = lru_cache(1)(partial(variogram, sample, estimator=estimator))
-    cells = zip(np.ndindex(shape), product(distances, counts, variants), strict=True)
-    for cell, (distance, count, variant) in cells:
-        where = ", ".join(
-            [f"max_dist={distance:g}, n_bins={count}", *map(variant.__getitem__, lists)]
-        )
+    combinations = product(axes["max_dist"], axes["n_bins"], variants)
+    for cell, (distance, count, variant) in zip(np.ndindex(grid.shape), combinations, strict=True):
+        where = f"max_dist={distance:g}, n_bins={count}"
+        for name in lists:
+            where += f", {variant[name]}"
         try:
             with quiet():
                 one = fit(bins(max_dist=distance, n_bins=count), **variant)
         except ValueError as error:
             failures.append(Note(Kind.FAILURE, str(error), where=where))
             continue
-        for name in inner:
-            arrays[name][cell][: data_of(one)[name].size] = data_of(one)[name].values
-        for name in arrays.keys() - inner.keys():
-            arrays[name][cell] = data_of(one).attrs.get(name, np.nan)
-        status[cell] = one.status.value
+        grid.keep(cell, one)
         for note in notes_of(one)[len(sample.notes) :]:
             said_once = note.kind is Kind.VERDICT and verdict
             if not said_once and note.kind is not Kind.WITHHELD:  # no coefficient is kept here
                 notes.append(replace(note, where=where))
-    if len(failures) == status.size:
+    if len(failures) == np.prod(grid.shape):
         raise ValueError(f"No combination could be fitted. {failures[0]}")
 
-    data = {n: ((*grid, inner[n]) if n in inner else grid, array) for n, array in arrays.items()}
-    attrs = inherited(sample) | {k: v for one in settings[::-1] for k, v in one.attrs().items()}
-    attrs = {k: v for k, v in attrs.items() if k not in lists} | {"estimator": estimator}
+    attrs = inherited(sample) | shared | {"estimator": estimator}
+    for name in lists:
+        del attrs[name]
     # Trying poor settings is the point of a comparison: their cautions are shown, not raised.
     announce(failures)
     attrs |= stored([*failures, *notes])
-    result = xr.Dataset({**data, "status": (grid, status)}, coords, attrs)
-    return build(Comparison, result.assign_coords(parameter=list(PARAMETERS)), sample)
+    return build(Comparison, grid.dataset().assign_attrs(attrs), sample)
+
+
+class _Grid:
+    """The numbers of a fit for each combination along some `axes`."""
+
+    def __init__(self, axes: dict[str, list[Any]]) -> None:
+        self._axes = axes
+        self.shape = tuple(len(values) for values in axes.values())
+        if np.prod(self.shape) > limits.COMPARED_FITS:
+            raise ValueError(
+                f"{' x '.join(map(str, self.shape))} fits are more than the limit of "
+                f"{limits.COMPARED_FITS}. Give fewer values of max_dist or n_bins."
+            )
+        sizes = {"parameter": len(PARAMETERS), "lag": max(axes["n_bins"]), "step": CURVE_POINTS}
+        self._arrays = {}
+        for name, dimension in _KEPT.items():
+            self._arrays[name] = np.full((*self.shape, sizes[dimension]), np.nan)
+        names = ["loss", "relative_bias"]
+        if "model" in axes or "method" in axes:
+            names.append("aic")
+        self._numbers = {name: np.full(self.shape, np.nan) for name in names}
+        self._status = np.full(self.shape, "failed", dtype="U13")
+
+    def keep(self, cell: tuple[int, ...], one: Fit) -> None:
+        """Enter a fit."""
+        data = data_of(one)
+        for name, array in self._arrays.items():
+            array[cell][: data[name].size] = data[name].values
+        for name, array in self._numbers.items():
+            array[cell] = data.attrs.get(name, np.nan)
+        self._status[cell] = one.status.value
+
+    def dataset(self) -> xr.Dataset:
+        """Return all that was entered."""
+        grid = tuple(self._axes)
+        variables: dict[str, Any] = {}
+        for name, array in self._arrays.items():
+            variables[name] = ((*grid, _KEPT[name]), array)
+        for name, array in self._numbers.items():
+            variables[name] = (grid, array)
+        variables["status"] = (grid, self._status)
+        return xr.Dataset(variables, {**self._axes, "parameter": list(PARAMETERS)})
+
+
+def _bin_axes(sample: Sample, max_dist: Any, n_bins: Any) -> dict[str, list[Any]]:
+    """Return the checked values of max_dist and of n_bins, with defaults for what is left out."""
+    with quiet():
+        if max_dist is None:
+            default = variogram(sample)
+            max_dist = default.max_dist
+            if n_bins is None:
+                n_bins = default.n_bins
+        distances = validation.several("max_dist", max_dist)
+        distances = [validation.number("max_dist", one) for one in distances]
+        if n_bins is None:
+            n_bins = variogram(sample, max_dist=max(distances)).n_bins
+    counts = validation.several("n_bins", n_bins)
+    counts = [validation.whole("n_bins", one, 1, limits.BINS) for one in counts]
+    return {"max_dist": distances, "n_bins": counts}
+
+
+def _shared_settings(sample: Sample, variants: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the attributes of all variants. One that is refused fails in its cells alone."""
+    attrs: dict[str, Any] = {}
+    refusals = []
+    for variant in variants:
+        try:
+            attrs = checked(Size.of(sample), **variant).attrs() | attrs
+        except ValueError as error:
+            refusals.append(error)
+    if len(refusals) == len(variants):
+        raise refusals[0]
+    return attrs
 
 
 def _variants(options: dict[str, Any], lists: dict[str, list[str]]) -> list[dict[str, Any]]:
     """Return the options for each model and method, less those that belong to another."""
     owners = {"smoothness": ("model", "matern")}
-    owners |= {k: ("method", name) for name, method in METHODS.items() for k in method.options}
+    for name, method in METHODS.items():
+        for option in method.options:
+            owners[option] = ("method", name)
+
     variants = []
     for values in product(*lists.values()):
         chosen = dict(zip(lists, values, strict=True))
-        others = [
-            k
-            for k, (axis, owner) in owners.items()
-            if owner in lists.get(axis, ()) and chosen[axis] != owner
-        ]
-        variants.append({k: v for k, v in options.items() if k not in others} | chosen)
+        variant = options | chosen
+        for option, (axis, owner) in owners.items():
+            if owner in lists.get(axis, ()) and chosen[axis] != owner:
+                variant.pop(option, None)
+        variants.append(variant)
     return variants

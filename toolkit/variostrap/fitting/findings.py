@@ -44,14 +44,22 @@ class Quantity:
     def known(self) -> Known:
         """Which of the three numbers say something."""
         if isnan(self.lower):
-            return Known.NOTHING if isnan(self.estimate) else Known.ESTIMATE_ALONE
+            if isnan(self.estimate):
+                return Known.NOTHING
+            return Known.ESTIMATE_ALONE
         if self.lower == self.upper:
             return Known.FIXED
         if not isnan(self.estimate):
             return Known.ESTIMATE
-        if self.lower <= self.floor:
-            return Known.NOTHING if self.upper >= self.ceiling else Known.AT_MOST
-        return Known.AT_LEAST if self.upper >= self.ceiling else Known.BOTH_BOUNDS
+        open_below = self.lower <= self.floor
+        open_above = self.upper >= self.ceiling
+        if open_below and open_above:
+            return Known.NOTHING
+        if open_below:
+            return Known.AT_MOST
+        if open_above:
+            return Known.AT_LEAST
+        return Known.BOTH_BOUNDS
 
     @property
     def numbers(self) -> tuple[float, float, float]:
@@ -60,7 +68,9 @@ class Quantity:
 
     def without_estimate(self) -> "Quantity":
         """Return the bounds alone, unless the value was fixed."""
-        return self if self.known is Known.FIXED else replace(self, estimate=nan)
+        if self.known is Known.FIXED:
+            return self
+        return replace(self, estimate=nan)
 
 
 class Area(NamedTuple):

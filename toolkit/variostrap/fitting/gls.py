@@ -6,21 +6,35 @@ from scipy.special import ndtri
 
 from ..base import Kind, Note, Refusal, Remedy, Result, batches, data_of, limits
 from ..empirical import Binning, Variogram, held_lags
-from ..numerics import OK, Array, Floats, Lags, single_blas_thread, spatial_order
+from ..numerics import (
+    OK,
+    PARAMETERS,
+    Array,
+    Fitter,
+    Floats,
+    Lags,
+    single_blas_thread,
+    spatial_order,
+)
 from ..numerics.bin_covariance import BinCovariance
-from ..numerics.fitters import Fitter, Generalized, wald_intervals
+from ..numerics.generalized_fit import Generalized, wald_intervals
+from ..numerics.models import RSV
 from ..sample import points_of
-from . import bin_advice
+from . import bin_advice, distribution_advice
 from .certainty import widened
 from .method import Estimate, Size
 from .settings import Settings
 from .wls import WLS, enough_bins, weighted
 
+_USELESS_ERROR = 0.5  # of rsv, which lies between 0 and 1
+
 
 class GLS(WLS):
     """Iterated from the weighted fit, with linearized standard errors."""
 
-    options, interval_kind, instant = (), "wald", False
+    options = ()
+    interval_kind = "wald"
+    instant = False
 
     def check(self, settings: Settings, size: Size) -> Settings:
         if size.points > limits.GLS_POINTS or size.bins > limits.GLS_BINS:
@@ -37,29 +51,33 @@ class GLS(WLS):
             raise ValueError(
                 'GLS knows the covariance of Matheron\'s estimator only. Use method="wls".'
             )
-        sample, gamma = vario.sample, data_of(vario)["gamma"].values[None, :]
+        sample = vario.sample
         lags = held_lags(vario).reordered(spatial_order(points_of(sample), sample.values))
+        se = np.full(len(PARAMETERS), np.nan)
         with single_blas_thread(), batches.stepping("GLS", 2 + len(sample) // 14) as step:
-            covariance = BinCovariance(lags, settings.shape, step)
+            covariance = BinCovariance(lags, settings.model_spec, step)
             fitter = Generalized(weighted(vario, settings), covariance, tabulate=False)
-            solution, se = fitter(gamma, settings.fixed), np.full(6, np.nan)
+            solution = fitter(data_of(vario)["gamma"].values[None], settings.fixed)
             if solution.code[0] == OK:
                 se = fitter.standard_errors(solution.theta[0], settings.fixed)
-        if se[4] > 0.5:
+        if se[RSV] > _USELESS_ERROR:
             words = (
-                f"The standard error of rsv is {se[4]:.2g}, so these bins cannot split the sill "
+                f"The standard error of rsv is {se[RSV]:.2g}, so these bins cannot split the sill "
                 "into its parts, and the intervals mean little. Try more bins."
             )
             notes.append(Note(Kind.FIT, words, towards_reml=bin_advice.OR_REML))
-        notes += bin_advice.not_gaussian(sample.values)
+        notes += distribution_advice.if_not_allowed_for(sample)
         return Estimate(solution, xr.Dataset({"se": ("parameter", se)}), tuple(notes))
 
     def intervals(self, fit: Result, level: float, *, plain: bool) -> Floats:
         data = data_of(fit)
-        bounds = wald_intervals(data["estimate"].values, data["se"].values, ndtri((1 + level) / 2))
-        return bounds if plain else widened(fit, bounds, level)
+        z = ndtri((1 + level) / 2)
+        bounds = wald_intervals(data["estimate"].values, data["se"].values, z)
+        if plain:
+            return bounds
+        return widened(fit, bounds, level)
 
     def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
         settings = Settings.of(fit)
-        covariance = BinCovariance(lags, settings.shape)
+        covariance = BinCovariance(lags, settings.model_spec)
         return Generalized(weighted(fit, settings), covariance, tabulate=True)

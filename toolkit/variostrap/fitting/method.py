@@ -74,7 +74,7 @@ class Method(ABC):
 
     def fading_distance(self, fit: Result, phi: Floats) -> Floats:
         """Return the (estimate, lower, upper) of the fading distance, given those of phi."""
-        return Settings.of(fit).shape.fading_distance(phi)
+        return Settings.of(fit).model_spec.fading_distance(phi)
 
     def tables(self, fit: Result) -> dict[str, pd.DataFrame]:
         """Return the tables that the display shows for this method alone."""

@@ -22,25 +22,41 @@ def checked(size: Size, /, **options: Any) -> Settings:
     """Return the settings that these options of `fit` give for a problem of this size."""
     for name in options:
         validation.choice("An option of the fit", name, Settings().options())
-    given, unused = Settings(**options), dict[str, Any]()
-    structured = MODELS[validation.choice("model", given.model, MODELS)].structured
-    method = METHODS[validation.choice("method", given.method, METHODS)]
+    given = Settings(**options)
+    validation.choice("model", given.model, MODELS)
+    validation.choice("method", given.method, METHODS)
     if not isinstance(given.anisotropic, bool | np.bool_):
         raise ValueError(f"anisotropic must be True or False, not {given.anisotropic!r}.")
-    for name, other in METHODS.items():
-        for option in () if other is method else other.options:
-            if getattr(given, option) != (default := getattr(Settings, option)):
-                raise ValueError(f'{option} applies to method="{name}" only. Leave it out.')
-            unused[option] = default and None
+    unused = _of_other_methods(given)
     smoothness = _checked_smoothness(given)
+    settings = replace(given, fixed=_checked_fixed(given), smoothness=smoothness, **unused)
+    return METHODS[given.method].check(settings, size)
+
+
+def _of_other_methods(given: Settings) -> dict[str, Any]:
+    """Refuse options that belong to another method, and return them as switched off."""
+    unused: dict[str, Any] = {}
+    for name, method in METHODS.items():
+        if name == given.method:
+            continue
+        for option in method.options:
+            default = getattr(Settings, option)
+            if getattr(given, option) != default:
+                raise ValueError(f'{option} applies to method="{name}" only. Leave it out.')
+            unused[option] = False if default is False else None
+    return unused
+
+
+def _checked_fixed(given: Settings) -> dict[str, float]:
     if not isinstance(given.fixed, Mapping | None):
         raise ValueError(f'fixed must be a dict such as {{"nugget": 0}}, not {given.fixed!r}.')
+    structured = MODELS[given.model].structured
     fixed = {}
     for name, value in (given.fixed or {}).items():
-        validation.choice("A fixed parameter", name, BASIC if structured else BASIC[:1])
-        zero = name == "nugget" and structured
-        fixed[name] = validation.number(f"The fixed {name}", value, zero=zero)
-    return method.check(replace(given, fixed=fixed, smoothness=smoothness, **unused), size)
+        validation.choice("A fixed parameter", name, BASIC if structured else ["nugget"])
+        may_be_zero = name == "nugget" and structured
+        fixed[name] = validation.number(f"The fixed {name}", value, zero=may_be_zero)
+    return fixed
 
 
 def _checked_smoothness(given: Settings) -> float | str | None:
@@ -57,7 +73,9 @@ def _checked_smoothness(given: Settings) -> float | str | None:
         if given.method != "reml":
             raise ValueError('smoothness="estimate" needs method="reml". Add it, or give a number.')
         return smoothness
-    smoothness = validation.number("smoothness", 1 if smoothness is None else smoothness, most=10)
+    if smoothness is None:
+        smoothness = MODELS["matern"].smoothness
+    smoothness = validation.number("smoothness", smoothness, most=10)
     if smoothness < ROUGHEST:
         raise ValueError(f"smoothness must be from {ROUGHEST} to 10, not {smoothness}.")
     return smoothness

@@ -50,7 +50,9 @@ class Settings(Record):
 
     def attrs(self) -> dict[str, Any]:
         """Return the attributes to store. A bootstrap has a ``factor`` of its own."""
-        attrs = {k.replace("factor", "likelihood_factor"): v for k, v in super().attrs().items()}
+        attrs = super().attrs()
+        if "factor" in attrs:
+            attrs["likelihood_factor"] = attrs.pop("factor")
         fixed = attrs.pop("fixed")
         if not self.anisotropic:
             del attrs["anisotropic"]
@@ -62,20 +64,26 @@ class Settings(Record):
         return self.smoothness == ESTIMATE
 
     @property
-    def shape(self) -> Model:
+    def model_spec(self) -> Model:
         """The model itself."""
-        smoothness = self.fitted_smoothness if self.estimates_smoothness else self.smoothness
-        return matern(smoothness) if smoothness else MODELS[self.model]
+        smoothness = self.smoothness
+        if self.estimates_smoothness:
+            smoothness = self.fitted_smoothness
+        if smoothness:
+            return matern(smoothness)
+        return MODELS[self.model]
 
     def facts(self) -> dict[str, str]:
         """Describe the model and the method."""
+        model = labels.model(self.attrs())
+        if self.anisotropic:
+            model += ", anisotropic"
         method = self.method
-        method += f", weights {self.weights}" * (self.weights not in (None, Settings.weights))
-        method += ", from blocks of neighbours" * (self.factor == "vecchia")
-        return {
-            "Model": labels.model(self.attrs()) + ", anisotropic" * self.anisotropic,
-            "Method": method,
-        }
+        if self.weights not in (None, Settings.weights):
+            method += f", weights {self.weights}"
+        if self.factor == "vecchia":
+            method += ", from blocks of neighbours"
+        return {"Model": model, "Method": method}
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import xarray as xr
 
 from ..base import Kind, Note, Refusal, Remedy, Result, data_of, validation
 from ..empirical import Binning, Variogram
-from ..empirical.variogram import check_reach
-from ..numerics import BASIC, OK, PARAMETERS, Array, Floats, Lags, spatial_order
-from ..numerics.fitters import WEIGHTS, Fitter, Weighted
+from ..empirical.binning import check_reach
+from ..numerics import BASIC, OK, PARAMETERS, Array, Fitter, Floats, Lags, spatial_order
+from ..numerics.weighted_fit import WEIGHTS, Weighted
 from ..sample import points_of
 from . import bin_advice
 from .method import Estimate, Method, Size
@@ -31,7 +31,9 @@ class WLS(Method):
 
     def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
         notes = enough_bins(vario, settings)
-        solution = weighted(vario, settings)(data_of(vario)["gamma"].values[None], settings.fixed)
+        fitter = weighted(vario, settings)
+        batch_of_one = data_of(vario)["gamma"].values[None]
+        solution = fitter(batch_of_one, settings.fixed)
         return Estimate(solution, xr.Dataset(), notes)
 
     def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
@@ -40,31 +42,44 @@ class WLS(Method):
 
 def enough_bins(vario: Variogram, settings: Settings) -> tuple[Note, ...]:
     """Refuse fewer bins than parameters, and return a caution if there are just as many."""
-    bins, places = data_of(vario).sizes["lag"], Size.of(vario).places
-    free = len(BASIC) - len(settings.shape.constrain(settings.fixed))
-    more = Remedy("Raise n_bins or max_dist", "Use more bins", "Raise “Bins” or “Longest distance”")
-    if Binning.of(vario).edges is not None:
-        more = Remedy("Give more edges", "Use more bins")
-    if places <= 3:
-        collect = f"With only {places} locations, collect more"
-        more = Remedy(collect, collect)
-    remedy = Remedy(*(f"{words}." if words else "" for words in more))
-    if bins < free:
-        raise Refusal(
-            f"Too few bins: {bins} hold pairs, but {free} parameters are to be estimated.",
-            remedy._replace(code=f"{more.code}, or fix a parameter."),
-        )
-    if bins > free:
+    size = Size.of(vario)
+    free = _free_parameters(settings)
+    if size.bins > free:
         return ()
-    words = "There are no more bins than parameters, so nothing tests the fit."
-    return (Note(Kind.BINS, words, remedy=remedy),)
+
+    code = "Raise n_bins or max_dist"
+    words = "Use more bins."
+    control = "Raise “Bins” or “Longest distance”."
+    if Binning.of(vario).edges is not None:
+        code = "Give more edges"
+        control = ""
+    if size.places <= len(BASIC):
+        code = f"With only {size.places} locations, collect more"
+        words = f"{code}."
+        control = ""
+
+    if size.bins < free:
+        raise Refusal(
+            f"Too few bins: {size.bins} hold pairs, but {free} parameters are to be estimated.",
+            Remedy(f"{code}, or fix a parameter.", words, control),
+        )
+    caution = "There are no more bins than parameters, so nothing tests the fit."
+    return (Note(Kind.BINS, caution, remedy=Remedy(f"{code}.", words, control)),)
+
+
+def _free_parameters(settings: Settings) -> int:
+    return len(BASIC) - len(settings.model_spec.constrain(settings.fixed))
 
 
 def weighted(bins: Result, settings: Settings) -> Weighted:
     """Return the fitter for the bins of a variogram or a fit."""
-    distance, counts = (data_of(bins)[name].values for name in ("distance", "n_pairs"))
-    width = 2 * Binning.of(bins).middles[0]
-    return Weighted(settings.shape, distance, counts, width, settings.weights or "distance")
+    return Weighted(
+        model=settings.model_spec,
+        distance=data_of(bins)["distance"].values,
+        counts=data_of(bins)["n_pairs"].values,
+        width=2 * Binning.of(bins).middles[0],
+        weights=settings.weights or "distance",
+    )
 
 
 def on_other_bins(vario: Variogram, settings: Settings, max_dists: Floats, n_bins: Array) -> Floats:
@@ -74,8 +89,8 @@ def on_other_bins(vario: Variogram, settings: Settings, max_dists: Floats, n_bin
     order = spatial_order(points_of(sample), sample.values)
     lags = Binning.of(vario).lags(points_of(sample)[order])
     edges = [reach / count * np.arange(1, count + 1) for reach, count in product(max_dists, n_bins)]
-    model = settings.shape
-    free = len(BASIC) - len(model.constrain(settings.fixed))
+    model = settings.model_spec
+    free = _free_parameters(settings)
     found = np.full((len(edges), len(PARAMETERS)), np.nan)
     for k, bins in enumerate(lags.variograms(sample.values[order], edges)):
         if len(bins.lag) < free or not bins.distance.any():
@@ -83,5 +98,5 @@ def on_other_bins(vario: Variogram, settings: Settings, max_dists: Floats, n_bin
         fitter = Weighted(model, bins.distance, bins.counts, edges[k][0], str(settings.weights))
         solution = fitter(bins.gamma[None], settings.fixed)
         if solution.code[0] == OK:
-            found[k] = model.derive(solution.theta[0])
+            found[k] = model.all_parameters(solution.theta[0])
     return found.reshape(len(max_dists), len(n_bins), -1)

@@ -27,7 +27,8 @@ class Cells:
         self.filled: list[int] = []
         self._pieces: list[tuple[int, list[str | Sequence[Any]]]] = []  # rows, and their columns
         remaining = iter(rows)
-        while piece := list(islice(remaining, max(_CELLS_AT_A_TIME // width, 1))):
+        rows_at_a_time = max(_CELLS_AT_A_TIME // width, 1)
+        for piece in iter(lambda: list(islice(remaining, rows_at_a_time)), []):
             self.lines += [line for line, _ in piece]
             self.widths += [len(cells) for _, cells in piece]
             self.filled += [_filled_width(cells) for _, cells in piece]
@@ -49,7 +50,10 @@ class Cells:
         for rows, columns in reversed(self._pieces):
             if len(cells) >= count:
                 break
-            cells[:0] = _unpacked(columns[position]) if position < len(columns) else [None] * rows
+            if position < len(columns):
+                cells[:0] = _unpacked(columns[position])
+            else:
+                cells[:0] = [None] * rows
         return cells[-count:]
 
 
@@ -69,8 +73,12 @@ def _packed(cells: Sequence[Any]) -> str | Sequence[Any]:
     if set(map(type, cells)) != {str}:
         return cells
     text = _BETWEEN.join(cells)
-    return text if text.count(_BETWEEN) == len(cells) - 1 else cells
+    if text.count(_BETWEEN) == len(cells) - 1:
+        return text
+    return cells
 
 
 def _unpacked(packed: str | Sequence[Any]) -> Sequence[Any]:
-    return packed.split(_BETWEEN) if isinstance(packed, str) else packed
+    if isinstance(packed, str):
+        return packed.split(_BETWEEN)
+    return packed

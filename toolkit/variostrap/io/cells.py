@@ -38,7 +38,9 @@ _NO_THOUSANDS = re.compile(r"\.(\d{1,2}|\d{4,})$|^-?(0|\d{4,})\.", re.MULTILINE)
 def named_row(rows: Sequence[Row], wanted: Sequence[Hashable]) -> int | None:
     """Return the position of the first row that holds all the `wanted` names."""
     names = {fold(name) for name in wanted}
-    for position, (_, cells) in enumerate(rows[:_HEAD] if names else ()):
+    if not names:
+        return None
+    for position, (_, cells) in enumerate(rows[:_HEAD]):
         if names <= {fold(cell) for cell in cells}:
             return position
     return None
@@ -85,9 +87,11 @@ def to_frame(
     notes : list of Note
         Cautions about the file so far.
     """
-    wanted, decimal = request.wanted, request.decimal
+    wanted = request.wanted
+    decimal = request.decimal
     rest = (row for row in source if any(map(filled, row[1])))
-    if not (rows := first_rows(rest, 2 * _HEAD)):
+    rows = first_rows(rest, 2 * _HEAD)
+    if not rows:
         raise NoTable("It is empty. Export the data again.")
     position = named_row(rows, wanted)
     if position is None:
@@ -96,7 +100,8 @@ def to_frame(
         for name in wanted:
             if fold(name) not in map(fold, names):
                 raise NoTable(no_column(name, names))
-    header, first = rows[position][1], rows[position + 1 :]
+    _, header = rows[position]
+    first = rows[position + 1 :]
     first += islice(rest, max(2 - len(first), 0))
     if not first:
         raise NoTable("It has no rows of data below the column names. Export the data again.")
@@ -119,7 +124,9 @@ def to_frame(
         return mark, any(_groups_thousands(body.column(k, 5000), mark) for k in positions)
 
     used = {fold(name) for name in wanted}
-    names, series, tails = [], [], []
+    names = []
+    series = []
+    tails = []
     for k, name in enumerate(header):
         if not filled(name) and not any(map(filled, body.column(k))):
             continue
@@ -159,19 +166,24 @@ def _skipped(row: Row, kind: str) -> Note:
 
 def _within_limits(rows: Iterable[Row], header: list[Any], request: Request) -> Iterator[Row]:
     """Pass rows on, until there are too many for a table, or complete ones for a sample."""
-    names, complete, width = set(map(fold, request.wanted)), 0, len(header)
+    names = set(map(fold, request.wanted))
+    complete = 0
+    width = len(header)
     used = [k for k, name in enumerate(header) if fold(name) in names]
 
     def known(cell: Any) -> bool:
-        if cell is None or (text := fold(cell)) in BLANKS:
+        text = "" if cell is None else fold(cell)
+        if text in BLANKS:
             return False
         return not request.codes or request.codes.isdisjoint(
             [text, parse(text, "."), parse(text, ",")]
         )
 
     for count, row in enumerate(rows):
-        limits.check_table(count, width := max(width, len(row[1])))
-        if used and len(cells := row[1]) > used[-1]:
+        _, cells = row
+        width = max(width, len(cells))
+        limits.check_table(count, width)
+        if used and len(cells) > used[-1]:
             complete += all(known(cells[k]) for k in used)
             limits.check_points(complete)
         yield row
@@ -215,7 +227,9 @@ def _decimal_of(cells: Sequence[Any]) -> str | None:
     """Return the decimal mark under which more of the cells are numbers, if either is."""
     texts = [fold(cell) for cell in cells if isinstance(cell, str)]
     lead = sum((parse(t, ",") is None) - (parse(t, ".") is None) for t in texts)
-    return None if lead == 0 else "." if lead > 0 else ","
+    if lead == 0:
+        return None
+    return "." if lead > 0 else ","
 
 
 def _groups_thousands(cells: Sequence[Any], decimal: str | None) -> bool:
@@ -241,8 +255,10 @@ def _convert(
     cells: Sequence[Any], declared: str | None, file_decimal: Callable[[], tuple[str | None, bool]]
 ) -> Any:
     """Convert the numbers in a column. Other cells stay text, to be refused if they are used."""
-    if declared != "," and (plain := _plain_numbers(cells)) is not None:
-        return plain
+    if declared != ",":
+        plain = _plain_numbers(cells)
+        if plain is not None:
+            return plain
     decimal = declared or _decimal_of(cells)
     grouped = bool(declared) or _groups_thousands(cells, decimal)
     if not decimal and any(
@@ -258,7 +274,10 @@ def _convert(
         text = fold(cell)
         value = parse(text, decimal or ".")
         # Without proof, 4,528 is as likely a decimal in the other style as a number of thousands.
-        doubtful = (other in text and not grouped) if decimal else bool(set(text) & set(".,"))
+        if decimal:
+            doubtful = other in text and not grouped
+        else:
+            doubtful = bool(set(text) & set(".,"))
         if value is None or (doubtful and text not in BLANKS):
             converted.append(Ambiguous(cell) if is_number(text) else cell.strip())
         else:
@@ -268,7 +287,8 @@ def _convert(
 
 def _check_totals(frame: pd.DataFrame, tails: Sequence[Sequence[Any]], kind: str) -> None:
     """Refuse a last row that adds up the others. `tails` are each column's last cells."""
-    adding_up, lines = 0, []
+    adding_up = 0
+    lines = []
     for (_, column), tail in zip(frame.items(), tails, strict=True):
         if column.dtype.kind in "iuf":
             numbers = column.to_numpy(float)

@@ -39,10 +39,12 @@ def read_text(path: Path, request: Request) -> pd.DataFrame:
     limits.check_table(1, max(map(text.count, _SEPARATORS[:-1])))
     head = _head(text)
     lines = _lines(text)
-    if rows := _geo_eas(head, lines, wanted):
+    rows = _geo_eas(head, lines, wanted)
+    if rows:
         separator = " "
     else:
-        if declared := re.fullmatch(r'"?sep=(.)"?', head[0]):
+        declared = re.fullmatch(r'"?sep=(.)"?', head[0])
+        if declared:
             separator = declared[1]
             lines = chain([""], islice(lines, 1, None))
         else:
@@ -75,7 +77,8 @@ def _lines(text: str) -> Iterator[str]:
     start = 0
     while start <= len(text):
         end = text.find("\n", start)
-        end = len(text) if end < 0 else end
+        if end < 0:
+            end = len(text)
         line = text[start:end]
         yield "" if line[:3] == "```" and _FENCE.fullmatch(line) else line
         start = end + 1
@@ -102,9 +105,13 @@ def _decode(raw: bytes, encoding: str | None, wanted: Sequence[Hashable]) -> tup
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding)
     head = raw[:2000]
     if encoding is None and head.count(0) > len(head) / 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        if head[1::2].count(0) > head[::2].count(0):
+            encoding = "utf-16-le"
+        else:
+            encoding = "utf-16-be"
     try:
-        text, guessed = raw.decode(encoding or "utf-8"), False
+        text = raw.decode(encoding or "utf-8")
+        guessed = False
     except LookupError:
         raise ValueError(f'encoding={encoding!r} is unknown. An example is "cp1252".') from None
     except UnicodeDecodeError as error:
@@ -123,7 +130,8 @@ def _decode(raw: bytes, encoding: str | None, wanted: Sequence[Hashable]) -> tup
         page = max(
             pages, key=lambda p: sum(n in fold(raw[:50_000].decode(p, "replace")) for n in names)
         )
-        text, guessed = raw.decode(page, "replace"), True
+        text = raw.decode(page, "replace")
+        guessed = True
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > 20:
         raise NoTable(
             "It is neither text nor a format that variostrap reads. Save the data as CSV."
@@ -135,7 +143,8 @@ def _split(lines: Iterable[str], separator: str, *, check: bool) -> Iterator[Row
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    start, width = 1, 0
+    start = 1
+    width = 0
     try:
         for cells in reader:
             # A stray quote swallows the rows that follow into one field.
@@ -144,7 +153,8 @@ def _split(lines: Iterable[str], separator: str, *, check: bool) -> Iterator[Row
                 if any("\n" in c and c.count(separator) >= least for c in cells):
                     raise csv.Error
             yield start, cells
-            start, width = reader.line_num + 1, len(cells)
+            start = reader.line_num + 1
+            width = len(cells)
     except csv.Error:
         if check:
             raise ValueError(
@@ -172,7 +182,10 @@ def _geo_eas(
     head: Sequence[str], lines: Iterator[str], wanted: Sequence[Hashable]
 ) -> Iterator[Row] | None:
     """Return the rows of a Geo-EAS file: a title, a count, that many names, then numbers."""
-    count = re.fullmatch(r"\s*(\d{1,4})(\s+[\d.eE+-]+)*\s*", head[1]) if len(head) > 3 else None
+    if len(head) > 3:
+        count = re.fullmatch(r"\s*(\d{1,4})(\s+[\d.eE+-]+)*\s*", head[1])
+    else:
+        count = None
     if not count or int(count[1]) < 2:
         return None
     end = 2 + int(count[1])

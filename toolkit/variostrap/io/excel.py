@@ -13,8 +13,8 @@ import pandas as pd
 from ..base import Kind, Note, Severity
 from ..base.notes import as_json, notes_in
 from ..sample.columns import NOTES, Uncalculated
-from . import cells
 from .cell_storage import Row
+from .cells import to_frame
 from .table_choice import Request, Tables, reading
 
 _FORMAT = "an Excel workbook"
@@ -67,14 +67,16 @@ def _xlsx_rows(sheet: Any, stale: bool, results: list[Any]) -> Iterator[Row]:
     class Parser(WorkSheetParser):
         def parse_cell(self, element: Any) -> dict[str, Any]:
             cell = super().parse_cell(element)
-            if (formula := element.find(FORMULA_TAG)) is not None:
+            formula = element.find(FORMULA_TAG)
+            if formula is not None:
                 known = element.findtext(VALUE_TAG) or element.get("t") in ("str", "inlineStr")
                 results.append(cell["value"])
                 if stale or not known:
                     cell["value"] = Uncalculated(f"={formula.text or '…'}")
             return cell
 
-    book, far = sheet.parent, dict[int, int]()
+    book = sheet.parent
+    far: dict[int, int] = {}
     dates = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
     with reading(_FORMAT), sheet._get_source() as file:
         content = _EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", file.read()))
@@ -85,13 +87,14 @@ def _xlsx_rows(sheet: Any, stale: bool, results: list[Any]) -> Iterator[Row]:
                 number, cells = next(rows, (0, None))
             if cells is None:
                 return
-            values = {
-                k
-                if (k := cell["column"]) <= _NEAR
-                else far.setdefault(k, _NEAR + 1 + len(far)): cell["value"]
-                for cell in cells
-                if cell["value"] is not None
-            }
+            values = {}
+            for cell in cells:
+                if cell["value"] is None:
+                    continue
+                column = cell["column"]
+                if column > _NEAR:
+                    column = far.setdefault(column, _NEAR + 1 + len(far))
+                values[column] = cell["value"]
             yield number, [values.get(k + 1) for k in range(max(values, default=0))]
 
 
@@ -107,7 +110,9 @@ def xls(path: Path, request: Request) -> Tables:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
-        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        return cell.value
 
     def rows(sheet: Any) -> Iterator[Row]:
         return ((i, list(map(value, row))) for i, row in enumerate(sheet.get_rows(), 1))
@@ -116,8 +121,10 @@ def xls(path: Path, request: Request) -> Tables:
 
 
 def _table(rows: Iterator[Row], request: Request) -> pd.DataFrame:
-    frame = cells.to_frame(rows, request, usual_decimal=None, kind="row", ragged=True)
-    for name, column in frame.items() if not request.wanted else ():
+    frame = to_frame(rows, request, usual_decimal=None, kind="row", ragged=True)
+    if request.wanted:
+        return frame
+    for name, column in frame.items():
         if any(isinstance(cell, Uncalculated) for cell in column):
             _add_note(frame, f"Column {name!r} has a cell that {Uncalculated.reason}")
     return frame

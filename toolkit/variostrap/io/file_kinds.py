@@ -15,7 +15,7 @@ import pandas as pd
 from ..base import limits
 from . import excel, gis, library_formats, parquet, r_tables
 from .delimited_text import read_text
-from .table_choice import NoTable, Request, Tables, choose, reading
+from .table_choice import NoTable, Request, SeveralTables, Tables, choose, reading
 
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ\0": lzma}
 # A pattern for a file's first bytes, and what reads it.
@@ -80,7 +80,10 @@ def tables_in(path: Path, request: Request, scratch: Path, depth: int = 0) -> Ta
         return _in_zip(path, request, scratch, depth)
     for magic, library in _PACKED.items():
         if re.sub(rb"^BZh\d", b"BZh9", start).startswith(magic):
-            name = path.stem if suffix in (".gz", ".gzip", ".bz2", ".xz") else path.name
+            if suffix in (".gz", ".gzip", ".bz2", ".xz"):
+                name = path.stem
+            else:
+                name = path.name
             target = Path(mkdtemp(dir=scratch), name)
             with reading("a compressed file"), library.open(path) as source:
                 _unpack(source, target, scratch)
@@ -122,8 +125,9 @@ def _unpack(source: Any, target: Path, scratch: Path) -> None:
     """Copy a stream, while all that has been unpacked stays within the limit."""
     size = sum(file.stat().st_size for file in scratch.glob("*/*"))
     with target.open("wb") as file:
-        while piece := source.read(1 << 22):
-            limits.check_bytes(size := size + len(piece))
+        for piece in iter(partial(source.read, 1 << 22), b""):
+            size += len(piece)
+            limits.check_bytes(size)
             file.write(piece)
 
 
@@ -145,7 +149,8 @@ def _in_zip(path: Path, request: Request, scratch: Path, depth: int) -> Tables:
         raise ValueError(f"It holds {len(names):,} files. Unpack it, and name the one to read.")
 
     def member(name: str) -> Tables:
-        folder, stem = Path(mkdtemp(dir=scratch)), name.rpartition(".")[0]
+        folder = Path(mkdtemp(dir=scratch))
+        stem = name.rpartition(".")[0]
         parts = [n for n in names if n.rpartition(".")[0] == stem and _BESIDE.fullmatch(_suffix(n))]
         with reading("a zip archive"), zipfile.ZipFile(path) as archive:
             for part in {name, *parts}:  # under a name of ours, which cannot lead out of the folder
@@ -156,20 +161,23 @@ def _in_zip(path: Path, request: Request, scratch: Path, depth: int) -> Tables:
     def table(name: str, inner: str | None = None) -> pd.DataFrame:
         try:
             return choose(member(name), inner, request.wanted)
-        except ValueError as error:
-            if "tables" not in vars(error):
-                raise
+        except SeveralTables as error:
             raise ValueError(f'{error} Put its file first, as in "{name}/…".') from None
 
     files = [name for name in names if not _BESIDE.fullmatch(_suffix(name))]
     files = [name for name in files if not _ABOUT.search(name)] or files
-    for name in [name for name in files if (request.table or "").startswith(f"{name}/")]:
-        return {str(request.table): partial(table, name, str(request.table)[len(name) + 1 :])}
+    for name in files:
+        if request.table and request.table.startswith(f"{name}/"):
+            return {request.table: partial(table, name, request.table.removeprefix(f"{name}/"))}
     if not files:
         raise NoTable("It holds no data file. A shapefile needs its .shp part.")
-    return member(files[0]) if len(files) == 1 else {name: partial(table, name) for name in files}
+    if len(files) == 1:
+        return member(files[0])
+    return {name: partial(table, name) for name in files}
 
 
 def _suffix(name: str) -> str:
     suffix = PurePosixPath(name).suffix.lower()
-    return suffix if re.fullmatch(r"\.\w{1,10}", suffix, re.ASCII) else ""
+    if re.fullmatch(r"\.\w{1,10}", suffix, re.ASCII):
+        return suffix
+    return ""

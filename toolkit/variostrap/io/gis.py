@@ -98,7 +98,8 @@ def shapefile(path: Path, request: Request) -> Tables:
 
 
 def _layers(content: bytes, format: str) -> Tables:
-    geopandas, pyogrio = extra("geopandas", "geo"), extra("pyogrio", "geo")
+    geopandas = extra("geopandas", "geo")
+    pyogrio = extra("pyogrio", "geo")
 
     def layer(name: str) -> pd.DataFrame:
         with reading(format):

@@ -85,7 +85,11 @@ def geojson(path: Path, request: Request) -> Tables:
 def _position(geometry: dict[str, Any] | None, crs: str) -> Position | None:
     if not geometry:
         return None
-    kind, coords = geometry["type"], geometry.get("coordinates")
+    kind = geometry["type"]
+    coords = geometry.get("coordinates")
     if kind == "MultiPoint" and coords and len(coords) == 1:
-        kind, coords = "Point", coords[0]
-    return Position.at((coords or [])[:3], crs) if kind == "Point" else Position((), crs, kind)
+        kind = "Point"
+        coords = coords[0]
+    if kind == "Point":
+        return Position.at((coords or [])[:3], crs)
+    return Position((), crs, kind)

@@ -13,7 +13,8 @@ from ..base.notes import RECORDS, Kind, Note, Severity, stored
 from ..numerics.p_values import positive
 from ..numerics.structure_test import SMALLEST_P
 
-_GRAVE, _CAUTION = Severity.GRAVE, Severity.CAUTION
+_GRAVE = Severity.GRAVE
+_CAUTION = Severity.CAUTION
 # A pattern for a note's words, its kind, its severity, and other words if its own name a record.
 _OLD_NOTES = [
     (
@@ -58,8 +59,16 @@ _OLD_NOTES = [
 def migrated(data: xr.Dataset) -> xr.Dataset:
     """Return one group of a file as today's release would have written it."""
     if "notes" in data.attrs and RECORDS not in data.attrs:
-        groups = data["group"].values.tolist() if "group" in data.coords else []
+        if "group" in data.coords:
+            groups = data["group"].values.tolist()
+        else:
+            groups = []
         data.attrs |= stored(_note(line, groups) for line in data.attrs["notes"].splitlines())
+    if "name" in data.attrs and "n_without_residual" not in data.attrs:
+        # Those formats kept the outcome's name only within that of its residuals.
+        named = re.fullmatch(r"(.*) \((?:studentized )?residuals\)", data.attrs["name"], re.DOTALL)
+        if named:
+            data.attrs.setdefault("residuals_of", named[1])
     if "structure_p" in data.attrs:
         data.attrs["structure_p"] = max(data.attrs["structure_p"], SMALLEST_P)
     if "p_value" in data.data_vars:

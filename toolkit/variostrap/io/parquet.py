@@ -27,7 +27,8 @@ def parquet(path: Path, request: Request) -> Tables:
             frame = extra("geopandas", "geo").read_parquet(handle)
         else:
             frame = library.ParquetFile(handle, read_dictionary=flat).read().to_pandas()
-            frame = frame.reset_index() if any(frame.index.names) else frame
+            if any(frame.index.names):
+                frame = frame.reset_index()
             # What was not stored as categories does not become them.
             plain = [f.name for f in stored if f.name in flat and not _is_dictionary(f.type)]
             frame = frame.astype({name: object for name in plain if name in frame})
@@ -38,7 +39,8 @@ def _check_declared_size(about: Any) -> None:
     limits.check_table(about.num_rows, about.num_columns)
     groups = [about.row_group(k) for k in range(about.num_row_groups)]
     limits.check_bytes(sum(group.total_byte_size for group in groups))
-    values, fixed_bytes = 0, 0
+    values = 0
+    fixed_bytes = 0
     for k in range(about.num_columns):
         count = sum(group.column(k).num_values for group in groups)  # a cell can hold a list
         values += count

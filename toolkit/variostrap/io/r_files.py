@@ -14,6 +14,13 @@ from ..base import limits
 
 _BYTECODE = {kind.value for kind in BYTECODE_SPECIAL_SET}
 _NULL = RObject(parse_r_object_info(RObjectType.NILVALUE.value), None, None)
+# An object starts with flags, whose last byte is its kind.
+_KIND_BITS = 255
+_HAS_ATTRIBUTES = 512
+_WEAK_REFERENCE = 23
+_RAW_BYTES = 24
+_OUTSIDE_NAMES = (247, 248)  # for something outside the file
+_UNKNOWN_KINDS = (_WEAK_REFERENCE, _RAW_BYTES, *_OUTSIDE_NAMES, 250, 252)
 
 
 class _Parser(ParserXDR):
@@ -22,7 +29,8 @@ class _Parser(ParserXDR):
     count = 0
 
     def parse_int(self) -> int:
-        if len(raw := self.file.read(4)) < 4:
+        raw = self.file.read(4)
+        if len(raw) < 4:
             raise EOFError("the file ends too soon")
         return int.from_bytes(raw, signed=True)
 
@@ -50,31 +58,41 @@ class _Parser(ParserXDR):
         self.count += 1
         if info_int in _BYTECODE:
             return super().parse_R_object(references, bytecode_rep_list, info_int)
-        kind, links = self._peek() & 255, []
-        if kind == RObjectType.LIST.value:  # in a loop: a workspace is one list, of any length
-            while self._peek() & 255 == kind:
-                info = parse_r_object_info(self.parse_int())
-                parts = [
-                    self.parse_R_object(references) if x else None
-                    for x in (info.attributes, info.tag, 1)
-                ]
-                links.append(RObject(info, [parts[2]], parts[0], parts[1]))
-            for link, following in pairwise([*links, self.parse_R_object(references)]):
-                link.value.append(following)
-            return links[0]
-        if kind not in (23, 24, 247, 248, 250, 252):
-            return super().parse_R_object(references)
+        kind = self._peek() & _KIND_BITS
+        if kind == RObjectType.LIST.value:
+            return self._parse_pairlist(references)
+        if kind in _UNKNOWN_KINDS:
+            self._skip(kind, references)
+            return _NULL
+        return super().parse_R_object(references)
+
+    def _parse_pairlist(self, references: list[RObject]) -> RObject:
+        """Parse its links in a loop: a workspace is one list, of any length."""
+        links = []
+        while self._peek() & _KIND_BITS == RObjectType.LIST.value:
+            info = parse_r_object_info(self.parse_int())
+            if info.attributes:
+                attributes = self.parse_R_object(references)
+            else:
+                attributes = None
+            tag = self.parse_R_object(references) if info.tag else None
+            links.append(RObject(info, [self.parse_R_object(references)], attributes, tag))
+        end = self.parse_R_object(references)
+        for link, following in pairwise([*links, end]):
+            link.value.append(following)
+        return links[0]
+
+    def _skip(self, kind: int, references: list[RObject]) -> None:
         flags = self.parse_int()
-        if kind == 24:  # raw bytes
+        if kind == _RAW_BYTES:
             self.file.seek(max(self.parse_int(), 0), 1)
-        if kind in (247, 248):  # a name for something outside the file
+        if kind in _OUTSIDE_NAMES:
             self.parse_int()
             self._parse_vector_value(references)
-        if kind in (23, 247, 248):
+        if kind == _WEAK_REFERENCE or kind in _OUTSIDE_NAMES:
             references.append(_NULL)
-        if flags & 512:
+        if flags & _HAS_ATTRIBUTES:
             self.parse_R_object(references)
-        return _NULL
 
 
 class Node:
@@ -82,14 +100,17 @@ class Node:
 
     def __init__(self, source: RObject, encoding: str) -> None:
         source = source.referenced_object or source
-        self._source, self._encoding, self._compact = source, encoding, None
+        self._source = source
+        self._encoding = encoding
+        self._compact = None
         self._attributes = source.attributes
         if source.info.type == RObjectType.ALTREP:
             about, state, self._attributes = source.value
             name = Node(about.value[0], encoding).symbol.encode()
             if name.startswith(b"wrap_"):
                 inner = Node(state.value[0], encoding)
-                self._source, self._compact = inner._source, inner._compact
+                self._source = inner._source
+                self._compact = inner._compact
             else:
                 self._compact = name, state
 
@@ -112,7 +133,10 @@ class Node:
         """Yield the names and objects of a pairlist, such as a workspace."""
         link = self._source
         while link.info.type == RObjectType.LIST:
-            name = "" if link.tag is None else Node(link.tag, self._encoding).symbol
+            if link.tag is None:
+                name = ""
+            else:
+                name = Node(link.tag, self._encoding).symbol
             yield name, Node(link.value[0], self._encoding)
             link = link.value[1]
 
@@ -123,7 +147,10 @@ class Node:
 
     def texts(self, attribute: str) -> list[Any]:
         """Return an attribute's values, or none."""
-        return [] if (node := self.get(attribute)) is None or node.is_list else list(node.values())
+        node = self.get(attribute)
+        if node is None or node.is_list:
+            return []
+        return list(node.values())
 
     @property
     def is_list(self) -> bool:
@@ -132,20 +159,25 @@ class Node:
 
     def items(self) -> list[tuple[str, "Node"]]:
         """Return a list's names and objects."""
-        nodes = [Node(item, self._encoding) for item in self._source.value] if self.is_list else []
+        if self.is_list:
+            nodes = [Node(item, self._encoding) for item in self._source.value]
+        else:
+            nodes = []
         names = self.texts("names") or [str(k + 1) for k in range(len(nodes))]
         return [(str(name), node) for name, node in zip(names, nodes, strict=False)]
 
     def __len__(self) -> int:
         """Return the length of a vector, without expanding it."""
         if self._compact is None:
-            return (
-                len(self._source.value) if isinstance(self._source.value, list | np.ndarray) else 0
-            )
+            if isinstance(self._source.value, list | np.ndarray):
+                return len(self._source.value)
+            return 0
         name, state = self._compact
         if name == b"deferred_string":
             return len(Node(state.value[0], self._encoding))
-        return int(state.value[0]) if name in DEFAULT_ALTREP_MAP else 0
+        if name in DEFAULT_ALTREP_MAP:
+            return int(state.value[0])
+        return 0
 
     def __bool__(self) -> bool:
         """Return True: an empty object is still one."""
@@ -157,7 +189,9 @@ class Node:
         if self._compact is None:
             if self._source.info.type == RObjectType.STR:
                 return [self._text(char) for char in self._source.value]
-            return self._source.value if isinstance(self._source.value, np.ndarray) else []
+            if isinstance(self._source.value, np.ndarray):
+                return self._source.value
+            return []
         name, state = self._compact
         if name == b"deferred_string":
             numbers: Any = np.ma.filled(
@@ -179,4 +213,6 @@ def parse(content: bytes, encoding: str | None) -> list[tuple[str, Node]]:
     else:
         parsed = parse_data(content, expand_altrep=False)
     root = Node(parsed.object, encoding or parsed.extra.encoding or "cp1252")
-    return list(root.pairs()) if content.startswith(b"RD") else [("data", root)]
+    if content.startswith(b"RD"):
+        return list(root.pairs())
+    return [("data", root)]

@@ -28,13 +28,21 @@ def r_data(path: Path, request: Request) -> Tables:
         found = {name: node for name, node in objects if _is_table(node)}
         has = [set(map(fold, _data(node).texts("names"))) for node in found.values()]
         if request.table or not any(set(map(fold, request.wanted)) <= names for names in has):
-            for name, node in [pair for pair in objects if pair[0] not in found]:
-                start = f"{name}$" * (len(objects) > 1)
-                found |= {start + key: item for key, item in node.items() if _is_table(item)}
-                found |= {name: node} if any(_column_names(node)) else {}
+            for name, node in objects:
+                if name not in found:
+                    found |= _tables_within(name, node, is_alone=len(objects) == 1)
     if not found:
         raise NoTable("It holds no data frame. In R, save as.data.frame() of your data.")
     return {name: partial(_table, node, request) for name, node in found.items()}
+
+
+def _tables_within(name: str, node: "Node", *, is_alone: bool) -> dict[str, "Node"]:
+    """Return the tables in a list, or a matrix whose columns have names."""
+    start = "" if is_alone else f"{name}$"
+    found = {start + key: item for key, item in node.items() if _is_table(item)}
+    if any(_column_names(node)):
+        found[name] = node
+    return found
 
 
 def _is_table(node: "Node") -> bool:
@@ -49,7 +57,8 @@ def _data(node: "Node") -> "Node":
 
 def _column_names(matrix: "Node") -> list[str]:
     """Return a name, or an empty text, for each column of a matrix."""
-    if len(shape := matrix.texts("dim")) != 2:
+    shape = matrix.texts("dim")
+    if len(shape) != 2:
         return []
     if shape[1] > 30_000:
         return []
@@ -58,24 +67,31 @@ def _column_names(matrix: "Node") -> list[str]:
 
 
 def _rows(frame: "Node") -> int:
-    if (names := frame.get("row.names")) is None:
+    names = frame.get("row.names")
+    if names is None:
         return int((frame.texts("dim") or [len(frame)])[0])
     compact = len(names) == 2 and np.ma.is_masked(names.values()[0])
-    return abs(int(names.values()[1])) if compact else len(names)
+    if compact:
+        return abs(int(names.values()[1]))
+    return len(names)
 
 
 def _table(node: "Node", request: Request) -> pd.DataFrame:
-    classes, parts = node.texts("class"), dict(node.items())
+    classes = node.texts("class")
+    parts = dict(node.items())
     data = parts["coords"] if "geodata" in classes else _data(node)
-    rows, names = _rows(data), data.texts("names")
+    rows = _rows(data)
+    names = data.texts("names")
     if rows > limits.ROWS:  # what was not asked for does no harm
-        for name in [name for name in request.wanted if fold(name) not in map(fold, names)]:
-            raise NoTable(no_column(name, names))
+        for name in request.wanted:
+            if fold(name) not in map(fold, names):
+                raise NoTable(no_column(name, names))
     limits.check_table(rows, len(names))
     with reading("an R table"):
         if "geodata" in classes:
             columns = [*_coordinates(data, ""), *_columns("data", parts["data"], rows)]
-            columns += _columns("", parts["covariate"], rows) if "covariate" in parts else []
+            if "covariate" in parts:
+                columns += _columns("", parts["covariate"], rows)
         else:
             columns = list(_columns("", data, rows))
         if data is not node and "geodata" not in classes:
@@ -87,7 +103,8 @@ def _table(node: "Node", request: Request) -> pd.DataFrame:
 
 def _columns(name: str, node: "Node", rows: int) -> Columns:
     """Yield the columns that an object makes. Those of a table within a table get dotted names."""
-    classes, start = node.texts("class"), f"{name}." * bool(name)
+    classes = node.texts("class")
+    start = f"{name}." if name else ""
     if "data.frame" in classes:
         active = node.texts("sf_column")  # the first geometry is the one that is used
         for key, item in sorted(
@@ -97,12 +114,17 @@ def _columns(name: str, node: "Node", rows: int) -> Columns:
     elif "sfc" in classes:
         crs = _sf_system(node.get("crs"))
         yield name, [_sf_point(shape, crs) for _, shape in node.items()]
-    elif node.is_list or len(node) != rows * len(labels := _column_names(node) or [""]):
-        yield name, as_column([Unusable("<R object>")] * rows)
     else:
+        labels = [] if node.is_list else _column_names(node) or [""]
+        if node.is_list or len(node) != rows * len(labels):
+            yield name, as_column([Unusable("<R object>")] * rows)
+            return
         values = node.values()
         for k, label in enumerate(labels):
-            own = name if len(labels) == 1 and name else f"{start}{label or k + 1}"
+            if len(labels) == 1 and name:
+                own = name
+            else:
+                own = f"{start}{label or k + 1}"
             yield own, _vector(node, classes, values[k * rows : (k + 1) * rows])
 
 
@@ -112,8 +134,11 @@ def _vector(node: "Node", classes: list[str], values: Any) -> Any:
         codes = node.texts("na_values")
         texts = pd.array([None if cell in codes else cell for cell in values], "string")
         # Codes such as "01" are categories in R, and would pass for numbers here.
-        return pd.Categorical(texts) if any(map(is_number, texts[:100])) else texts
-    missing, values = np.ma.getmaskarray(values).copy(), np.ma.getdata(values)
+        if any(map(is_number, texts[:100])):
+            return pd.Categorical(texts)
+        return texts
+    missing = np.ma.getmaskarray(values).copy()
+    values = np.ma.getdata(values)
     if "factor" in classes:
         levels = node.texts("levels")
         cells = np.array([None, *levels], dtype=object)[np.where(missing, 0, values).astype(int)]
@@ -122,18 +147,24 @@ def _vector(node: "Node", classes: list[str], values: Any) -> Any:
     if "integer64" in classes:
         values = values.view(np.int64)
         missing |= values == np.iinfo(np.int64).min
-    if len(span := node.texts("na_range")) == 2:
+    span = node.texts("na_range")
+    if len(span) == 2:
         missing |= (span[0] <= values) & (values <= span[1])
     missing |= np.isin(values, node.texts("na_values"))
-    if values.dtype.kind in "fc":
-        return np.where(missing, np.nan, values) if values.dtype.kind == "f" else values
-    return (pd.arrays.BooleanArray if values.dtype == bool else pd.arrays.IntegerArray)(
-        values, missing
-    )
+    if values.dtype.kind == "c":
+        return values
+    if values.dtype.kind == "f":
+        return np.where(missing, np.nan, values)
+    if values.dtype == bool:
+        return pd.arrays.BooleanArray(values, missing)
+    return pd.arrays.IntegerArray(values, missing)
 
 
 def _sf_system(crs: "Node | None") -> str:
-    known = {name: item.values() for name, item in crs.items()} if crs else {}
+    if crs:
+        known = {name: item.values() for name, item in crs.items()}
+    else:
+        known = {}
     found = [known[key][0] for key in ("wkt", "proj4string", "input") if len(known.get(key, ()))]
     return next((text for text in found if isinstance(text, str)), "")
 
@@ -143,9 +174,8 @@ def _sf_point(shape: "Node", crs: str) -> Position | None:
     if not len(shape):
         return None
     if kind == "POINT" or (kind == "MULTIPOINT" and len(shape) == len(axes)):
-        return Position.at(
-            np.ma.filled(shape.values().astype(float), np.nan)[: 2 + ("Z" in axes)], crs
-        )
+        coords = np.ma.filled(shape.values().astype(float), np.nan)
+        return Position.at(coords[: 3 if "Z" in axes else 2], crs)
     return Position((), crs, kind.capitalize())
 
 
@@ -179,13 +209,15 @@ def _cell_centres(node: "Node", rows: int) -> Any:
 
 
 def _sp_points(node: "Node", rows: int) -> Columns:
+    coords = node.get("coords")
     system = node.get("proj4string")
-    crs = (
-        next(filter(None, system.texts("comment") + system.texts("projargs")), "") if system else ""
-    )
+    if system:
+        crs = next(filter(None, system.texts("comment") + system.texts("projargs")), "")
+    else:
+        crs = ""
     if any(kind.startswith("SpatialGrid") for kind in node.texts("class")):
         yield from _located(_cell_centres(node, rows), ["x", "y", "depth"], crs)
-    elif (coords := node.get("coords")) and not coords.is_list:
+    elif coords is not None and not coords.is_list:
         yield from _coordinates(coords, crs)
     else:
         kind = node.texts("class")[0].removesuffix("DataFrame")

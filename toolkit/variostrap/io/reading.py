@@ -10,7 +10,7 @@ from ..base import PathLike, Refusal, announce, validation
 from ..base.notes import notes_in
 from ..sample import Sample, columns
 from .file_kinds import tables_in
-from .table_choice import Request, choose
+from .table_choice import Request, SeveralTables, choose
 
 
 def read(
@@ -86,9 +86,9 @@ def _read(path: PathLike, request: Request) -> pd.DataFrame:
     try:
         with TemporaryDirectory(prefix="variostrap-") as scratch:
             return choose(tables_in(file, request, Path(scratch)), request.table, request.wanted)
+    except Refusal as error:
+        raise Refusal(f"{file.name}: {error.cause}", error.remedy) from None
+    except SeveralTables as error:
+        raise SeveralTables(f"{file.name}: {error}", error.tables) from None
     except ValueError as error:
-        if isinstance(error, Refusal):
-            raise Refusal(f"{file.name}: {error.cause}", error.remedy) from None
-        named = ValueError(f"{file.name}: {error}")
-        vars(named).update(vars(error))
-        raise named from error.__cause__
+        raise ValueError(f"{file.name}: {error}") from error.__cause__

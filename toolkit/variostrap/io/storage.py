@@ -72,13 +72,15 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
 
 def _encoding(data: xr.Dataset) -> dict[Any, dict[str, Any]]:
     """Compress every variable, with a checksum that reveals damage."""
-    packed = {"zlib": True, "shuffle": True, "fletcher32": True}
-    return {
-        name: packed
-        | ({"dtype": "S1"} if array.dtype.kind == "U" and name in data.data_vars else {})
-        for name, array in data.variables.items()
-        if array.size and array.ndim and (array.dtype.kind != "U" or name in data.data_vars)
-    }
+    encoding: dict[Any, dict[str, Any]] = {}
+    for name, array in data.variables.items():
+        is_text = array.dtype.kind == "U"
+        if not array.size or not array.ndim or (is_text and name not in data.data_vars):
+            continue
+        encoding[name] = {"zlib": True, "shuffle": True, "fletcher32": True}
+        if is_text:
+            encoding[name]["dtype"] = "S1"
+    return encoding
 
 
 def load(path: PathLike) -> Any:

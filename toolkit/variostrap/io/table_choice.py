@@ -29,6 +29,14 @@ class NoTable(ValueError):
     """There is no table here, or not the one asked for."""
 
 
+class SeveralTables(ValueError):
+    """The user must choose among some `tables`, which a panel can offer."""
+
+    def __init__(self, message: str, tables: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.tables = tables
+
+
 def extra(module: str, name: str) -> ModuleType:
     """Import a library that comes with the extra `name`."""
     try:
@@ -70,7 +78,10 @@ def choose(tables: Tables, name: str | None, wanted: Sequence[Hashable]) -> pd.D
     """Return the table called `name`, or else the only one that can be meant."""
     available = ", ".join(map(repr, tables))
     if name is not None:
-        matches = [name] if name in tables else [key for key in tables if fold(key) == fold(name)]
+        if name in tables:
+            matches = [name]
+        else:
+            matches = [key for key in tables if fold(key) == fold(name)]
         if len(matches) != 1:
             raise ValueError(f"There is no table {name!r}. The tables are: {available}.")
         return tables[matches[0]]()
@@ -93,9 +104,8 @@ def choose(tables: Tables, name: str | None, wanted: Sequence[Hashable]) -> pd.D
         elif wanted or len(frame.select_dtypes("number").columns):
             fitting[key] = frame
     if len(fitting) > 1:
-        several = ValueError(f"It holds several tables: {available}. Choose one with table=.")
-        vars(several)["tables"] = list(fitting)  # for a panel to offer
-        raise several
+        message = f"It holds several tables: {available}. Choose one with table=."
+        raise SeveralTables(message, list(fitting))
     for frame in fitting.values():
         if frame is not None:
             return frame

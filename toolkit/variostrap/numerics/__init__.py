@@ -1,10 +1,13 @@
-"""Arrays in, arrays out. Nothing here knows about labels, files or displays."""
+"""Arrays in, arrays out. Nothing here knows about labels, files or displays.
 
-from .arrays import Array, Floats
-from .fitters import Fitter
-from .lags import Lags, spatial_order
-from .least_squares import OK, STATUSES, Solution
+Throughout, ``theta`` is an array whose last axis is (nugget, partial sill, phi), and ``coords``
+has the shape (points, 2), or (points, 3) across a continent.
+"""
+
+from .arrays import LOWER, UPPER, Array, Floats
+from .draws import BATCH, Draws
+from .lags import Lags
+from .least_squares import OK, STATUSES, Fitter, Solution
 from .models import BASIC, MODELS, PARAMETERS, Model
-from .replicates import BATCH, Draws
-from .structure_test import Evidence
+from .points import spatial_order
 from .threads import single_blas_thread

@@ -1,4 +1,4 @@
-"""The types of arrays."""
+"""The types of arrays, and the positions on a last axis of bounds."""
 
 from typing import Any
 
@@ -7,3 +7,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
+
+LOWER = 0
+UPPER = 1
+TINY = 1e-300  # stands in for a zero that is divided by, or whose logarithm is taken

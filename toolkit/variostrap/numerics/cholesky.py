@@ -1,79 +1,108 @@
-"""Covariance matrices and their dense Cholesky factor."""
+"""The Cholesky factor L of a model's covariance, ``C = L L'``.
+
+::
+
+    C[i, j] = partial_sill * correlation(distance[i, j])
+    C[i, i] = partial_sill + nugget
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
-from .arrays import Floats
+from .arrays import TINY, Floats
 from .models import Model
 
 _PANEL = 64  # rows
+_NEGLIGIBLE = 1e-7  # of the nugget: a smaller covariance counts as zero
+_JITTERS = (0, *np.logspace(-14, -4, 6))  # the diagonal is raised by the first share that works
 
 
-def correlation(distance: Floats, model: Model, phi: float) -> Floats:
-    """Return the model's correlation at the given distances."""
-    # Exact zeros fill in with ever smaller products during a factorization, down to denormal
-    # numbers, on which many processors are very slow. The floor keeps them away.
-    return np.maximum(1 - model.rise(distance * (1 / phi)), 1e-30)
+class _Panel(NamedTuple):
+    """Some rows of a lower triangle, from the column `first` to the diagonal."""
+
+    rows: slice
+    first: int
+    entries: Floats
+
+    def columns(self, start: int, stop: int) -> Floats:
+        """Return a view of some columns, by their numbers in the whole matrix."""
+        return self.entries[:, start - self.first : stop - self.first]
+
+    @property
+    def corner(self) -> Floats:
+        """The square on the diagonal."""
+        return self.columns(self.rows.start, self.rows.stop)
 
 
 class DenseFactor:
-    """The Cholesky factor L of a model's covariance at some points.
+    """L, built and kept as panels of rows.
 
-    L is built and kept as panels of rows. A panel ends at the diagonal, and starts at the first
-    point that is noticeably correlated with it: L is zero before that too. With points sorted by
-    x and a short range, that leaves out most of the work.
+    A panel starts at the first point that is noticeably correlated with it, since L is zero before
+    that too. With points sorted by x and a short range, that leaves out most of the work.
+
+    Parameters
+    ----------
+    coords : array (points, axes)
+    model : Model
+    nugget, partial_sill, phi : float
     """
 
     def __init__(
-        self, coords: Floats, model: Model, partial_sill: float, phi: float, nugget: Floats
+        self, coords: Floats, model: Model, nugget: float, partial_sill: float, phi: float
     ) -> None:
-        negligible = np.clip(1e-7 * nugget.min() / max(partial_sill, 1e-300), 1e-15, 0.5)
-        reach = phi * model.reach(1 - negligible)
+        least_correlation = np.clip(_NEGLIGIBLE * nugget / max(partial_sill, TINY), 1e-15, 0.5)
+        reach = phi * model.inverse_rise(1 - least_correlation)
         rightmost = np.maximum.accumulate(coords[:, 0])
-        for jitter in (0, *np.logspace(-14, -4, 6)):  # add to the diagonal no more than it takes
-            self._panels: list[tuple[slice, int, Floats]] = []  # rows, first column, entries
-            for start in range(0, len(coords), _PANEL):
-                rows = slice(start, min(start + _PANEL, len(coords)))
-                first = int(np.searchsorted(rightmost, coords[rows, 0].min() - reach))
-                first = min(first - first % _PANEL, start)
-                panel = correlation(cdist(coords[first : rows.stop], coords[rows]).T, model, phi)
-                panel *= partial_sill
-                np.fill_diagonal(
-                    panel[:, start - first :], (partial_sill + nugget[rows]) * (1 + jitter)
-                )
-                if not self._append(rows, first, panel):
-                    break
-            else:
+
+        def covariance(start: int, jitter: float) -> _Panel:
+            rows = slice(start, min(start + _PANEL, len(coords)))
+            first = int(np.searchsorted(rightmost, coords[rows, 0].min() - reach))
+            first = min(first - first % _PANEL, start)
+            distance = cdist(coords[first : rows.stop], coords[rows]).T
+            entries = model.correlation(distance, phi)
+            entries *= partial_sill
+            panel = _Panel(rows, first, entries)
+            np.fill_diagonal(panel.corner, (partial_sill + nugget) * (1 + jitter))
+            return panel
+
+        for jitter in _JITTERS:
+            self._panels: list[_Panel] = []
+            starts = range(0, len(coords), _PANEL)
+            if all(self._append(covariance(start, jitter)) for start in starts):
                 return
         raise ValueError(
             "The model's covariance matrix cannot be factorized. Fit a model with a free nugget."
         )
 
-    def _append(self, rows: slice, first: int, panel: Floats) -> bool:
-        """Turn a panel of the covariance into one of L. Return whether it was positive definite."""
-        for columns, other_first, other in self._panels[first // _PANEL :]:
-            shared, at = max(first, other_first), columns.start
-            block = panel[:, at - first : columns.stop - first]
-            left = other[:, shared - other_first : at - other_first]
-            block -= (left @ panel[:, shared - first : at - first].T).T
-            block[:] = blas.dtrsm(1, other[:, -_PANEL:], block, side=1, lower=1, trans_a=1)
-        left, corner = panel[:, : rows.start - first], panel[:, rows.start - first :]
-        corner[:], failed = lapack.dpotrf(corner - left @ left.T, lower=True)
-        self._panels.append((rows, first, panel))
+    def _append(self, panel: _Panel) -> bool:
+        """Turn a panel of C into one of L, in place. Return whether it was positive definite."""
+        for earlier in self._panels[panel.first // _PANEL :]:
+            shared = max(panel.first, earlier.first)
+            start = earlier.rows.start
+            block = panel.columns(start, earlier.rows.stop)
+            block -= (earlier.columns(shared, start) @ panel.columns(shared, start).T).T
+            block[:] = blas.dtrsm(1, earlier.corner, block, side=1, lower=1, trans_a=1)
+
+        left = panel.columns(panel.first, panel.rows.start)
+        factor, failed = lapack.dpotrf(panel.corner - left @ left.T, lower=True)
+        panel.corner[:] = factor
+        self._panels.append(panel)
         return not failed
 
     def decorrelate(self, values: Floats) -> Floats:
-        """Return inv(L) @ values, for values of shape (points,)."""
-        out = np.zeros_like(values)
-        for rows, first, panel in self._panels:
-            rest = values[rows] - panel @ out[first : rows.stop]
-            out[rows] = blas.dtrsv(panel[:, rows.start - first :], rest, lower=1)
-        return out
+        """Return ``inv(L) @ values``, for values (points,)."""
+        noise = np.zeros_like(values)
+        for panel in self._panels:
+            explained = panel.entries @ noise[panel.first : panel.rows.stop]
+            noise[panel.rows] = blas.dtrsv(panel.corner, values[panel.rows] - explained, lower=1)
+        return noise
 
     def correlate(self, noise: Floats) -> Floats:
-        """Return L @ noise, for noise of shape (points,) or (points, batch)."""
-        out = np.empty_like(noise)
-        for rows, first, panel in self._panels:
-            np.matmul(panel, noise[first : rows.stop], out=out[rows])
-        return out
+        """Return ``L @ noise``, for noise (points,) or (points, batch)."""
+        values = np.empty_like(noise)
+        for panel in self._panels:
+            np.matmul(panel.entries, noise[panel.first : panel.rows.stop], out=values[panel.rows])
+        return values

@@ -1,6 +1,5 @@
-"""Describe the distances between all pairs of points, in bounded memory."""
+"""Describe the distances between points, in bounded memory."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +7,25 @@ from scipy.spatial import ConvexHull, KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from .arrays import Array, Floats
+from .points import thin
 
 EXACT_POINTS = 4000
-_CHUNKS, _CHUNK = 16, 500_000
+_RANDOM_PAIRS = 500_000  # in each of `_CHUNKS`
+_CHUNKS = 16
+_BARS = 40  # of the histogram
+_LINE = 1e-3  # a map's breadth over its length, under which it shows one direction only
 
 
 class Distances(NamedTuple):
-    """Minimum, quartiles, maximum and mean; and a histogram of shares of the pairs."""
+    """The distances between all pairs.
+
+    Attributes
+    ----------
+    statistics : list
+        The minimum, the three quartiles, the maximum and the mean.
+    edges, shares : arrays
+        A histogram, in shares of the pairs.
+    """
 
     statistics: list[float]
     edges: Array
@@ -28,38 +39,68 @@ def diagonal(coords: Floats) -> float:
 
 def on_one_line(coords: Floats) -> bool:
     """Return whether the points show one direction only, as seen from above."""
-    flat = coords[:, :2] - coords[:, :2].mean(axis=0)
-    length, breadth = np.linalg.svd(flat, compute_uv=False)
-    return bool(breadth < 1e-3 * length)
+    centred = coords[:, :2] - coords[:, :2].mean(axis=0)
+    length, breadth = np.linalg.svd(centred, compute_uv=False)
+    return bool(breadth < _LINE * length)
+
+
+def to_nearest(places: Floats) -> Floats:
+    """Return the distance from each of some distinct places to the nearest other one."""
+    distances, _ = KDTree(places).query(places, 2)
+    return distances[:, 1]  # the first is to itself
+
+
+def some_distances(coords: Floats) -> Floats:
+    """Return the distances between distinct locations, or a fair sample of them."""
+    size = max(700, min(len(coords) // 20, 2000))
+    distances = pdist(thin(coords, size))
+    if not distances.any():
+        distances = pdist(thin(np.unique(coords, axis=0), 2000))
+    return distances[distances > 0]
 
 
 def describe(coords: Floats) -> Distances:
     """Describe all pairs. Above `EXACT_POINTS`, all but the extremes come from random pairs."""
     if len(coords) <= EXACT_POINTS:
         distances = pdist(coords)
-        least, most = distances.min(), distances.max()
+        shortest = distances.min()
+        longest = distances.max()
     else:
-        distances = np.concatenate(list(_random_pairs(coords)))
+        distances = _of_random_pairs(coords)
         places = np.unique(coords, axis=0)
-        least = 0 if len(places) < len(coords) else KDTree(places).query(places, 2)[0][:, 1].min()
-        most = _diameter(places)
-    counts, edges = np.histogram(distances, 40, (0, most))
+        shortest = 0
+        if len(places) == len(coords):
+            shortest = to_nearest(places).min()
+        longest = _diameter(places)
+    counts, edges = np.histogram(distances, _BARS, (0, longest))
     quartiles = np.quantile(distances, [0.25, 0.5, 0.75], overwrite_input=True)
-    return Distances([least, *quartiles, most, distances.mean()], edges, counts / len(distances))
+    statistics = [shortest, *quartiles, longest, distances.mean()]
+    return Distances(statistics, edges, counts / len(distances))
 
 
-def _random_pairs(coords: Floats) -> Iterator[Floats]:
-    rng, n = np.random.default_rng(0), len(coords)
+def _of_random_pairs(coords: Floats) -> Floats:
+    rng = np.random.default_rng(0)
+    n = len(coords)
+    chunks = []
     for _ in range(_CHUNKS):
-        first = rng.integers(n, size=_CHUNK)
-        second = (first + rng.integers(1, n, size=_CHUNK)) % n
-        yield np.linalg.norm(coords[first] - coords[second], axis=1)
+        first = rng.integers(n, size=_RANDOM_PAIRS)
+        second = (first + rng.integers(1, n, size=_RANDOM_PAIRS)) % n
+        chunks.append(np.linalg.norm(coords[first] - coords[second], axis=1))
+    return np.concatenate(chunks)
 
 
 def _diameter(places: Floats) -> float:
+    """Return the longest distance, which lies between two corners."""
+    corners = places
     if places.shape[1] == 3:  # on a globe every point is a corner, so take the outermost few
         directions = np.random.default_rng(0).normal(size=(2000, 3))
-        places = places[np.unique([(places @ direction).argmax() for direction in directions])]
-    elif len(places) > 3:  # "QJ" copes with points on one line
-        places = places[ConvexHull(places - places.mean(axis=0), qhull_options="QJ").vertices]
-    return float(max(cdist(places[i : i + 64], places).max() for i in range(0, len(places), 64)))
+        outermost = [(places @ direction).argmax() for direction in directions]
+        corners = places[np.unique(outermost)]
+    elif len(places) > 3:
+        centred = places - places.mean(axis=0)
+        hull = ConvexHull(centred, qhull_options="QJ")  # "QJ" copes with points on one line
+        corners = places[hull.vertices]
+    longest = 0.0
+    for start in range(0, len(corners), 64):
+        longest = max(longest, cdist(corners[start : start + 64], corners).max())
+    return float(longest)

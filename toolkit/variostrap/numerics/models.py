@@ -5,17 +5,20 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
-from scipy import special
 from scipy.special import logit
 
 from .arrays import Array, Floats
+from .matern import matern_rise
 
 BASIC = ("nugget", "partial_sill", "phi")
 PARAMETERS = (*BASIC, "sill", "rsv", "practical_range")
 NUGGET, PARTIAL_SILL, PHI, SILL, RSV, PRACTICAL_RANGE = range(len(PARAMETERS))
-FADED = 0.05  # what is left of the structured part at the fading distance
-# The Matérn curve's table in log u. It runs from u = 1e-26 to 90, where the rise is 1.
-_MATERN_START, _MATERN_STEP, _MATERN_NODES = -60, 0.005, 12_900
+THETA = slice(len(BASIC))  # where the basic three stand among all parameters
+
+FADED = 0.05  # what the curve lacks of its sill at the practical range, by the paper's definition
+# Exact zeros fill in with ever smaller products during a factorization, down to denormal numbers,
+# on which many processors are very slow. This floor keeps them away.
+_LEAST_CORRELATION = 1e-30
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Model:
         One minus the correlation: it goes from 0 to 1.
     inverse : callable, optional
         The inverse of `rise`. Without it, a table is used.
-    rough : bool
+    many_minima : bool
         Whether the loss has many local minima in phi, so that it needs a finer search.
     structured : bool
         False for the pure nugget, which has no partial sill and no phi.
@@ -40,18 +43,23 @@ class Model:
 
     rise: Callable[[Floats], Floats]
     inverse: Callable[[Floats], Floats] | None = None
-    rough: bool = False
+    many_minima: bool = False
     structured: bool = True
     smoothness: float = 0.5
     gstools: float = np.nan
     scikit_gstat: float = np.nan
 
-    def reach(self, share: Array | float) -> Floats:
+    def inverse_rise(self, share: Array | float) -> Floats:
         """Return ``h / phi`` at which the model has risen by `share` of its partial sill."""
         share = np.asarray(share, dtype=float)
         if self.inverse is not None:
             return self.inverse(share)
-        return np.exp(np.interp(logit(share), *_inverse_table(self.rise)))
+        logits, log_u = _inverse_table(self.rise)
+        return np.exp(np.interp(logit(share), logits, log_u))
+
+    def correlation(self, distance: Floats, phi: float) -> Floats:
+        """Return ``1 - rise(distance / phi)``, the correlation of the structured part."""
+        return np.maximum(1 - self.rise(distance * (1 / phi)), _LEAST_CORRELATION)
 
     def fading_distance(self, phi: Floats | float) -> Floats:
         """Return the distance at which the structured part has faded to 5% of itself.
@@ -59,34 +67,63 @@ class Model:
         The practical range is where it has faded to 5% of the sill, and so shrinks to 0 as the
         structured share falls to 5%.
         """
-        return phi * self.reach(1 - FADED)
+        return phi * self.inverse_rise(1 - FADED)
 
     def constrain(self, fixed: Mapping[str, float]) -> dict[str, float]:
         """Add to the fixed parameters those that the model itself lacks."""
-        return dict(fixed) if self.structured else {**fixed, "partial_sill": 0.0, "phi": 1.0}
+        if self.structured:
+            return dict(fixed)
+        return {**fixed, "partial_sill": 0.0, "phi": 1.0}
 
     def gamma(self, distance: Floats, theta: Floats) -> Floats:
-        """Evaluate parameters of shape (..., 3) at k distances, giving shape (..., k).
+        """Return the semi-variance.
 
-        At distance zero this is the nugget: two records at one place are still two records.
+        At distance zero it is the nugget: two records at one place are still two records.
+
+        Parameters
+        ----------
+        distance : array (k,)
+        theta : array (..., 3)
+
+        Returns
+        -------
+        array (..., k)
         """
-        nugget, partial_sill, phi = np.moveaxis(theta, -1, 0)[..., None]
-        return nugget + np.where(partial_sill == 0, 0, partial_sill * self.rise(distance / phi))
+        nugget = theta[..., NUGGET, None]
+        partial_sill = theta[..., PARTIAL_SILL, None]
+        phi = theta[..., PHI, None]
+        structured_part = partial_sill * self.rise(distance / phi)
+        return nugget + np.where(partial_sill == 0, 0, structured_part)
 
-    def derive(self, theta: Floats) -> Floats:
-        """Extend parameters of shape (..., 3) to all of `PARAMETERS`."""
-        nugget, partial_sill, phi = np.moveaxis(theta, -1, 0)
-        sill, phi = nugget + partial_sill, phi if self.structured else phi * np.nan
+    def all_parameters(self, theta: Floats) -> Floats:
+        """Extend `theta` (..., 3) to all of `PARAMETERS` (..., 6).
+
+        ::
+
+            sill = nugget + partial_sill
+            rsv = partial_sill / sill
+            gamma(practical_range) = 0.95 * sill
+
+        The practical range is 0 if the curve starts above that level.
+        """
+        nugget = theta[..., NUGGET]
+        partial_sill = theta[..., PARTIAL_SILL]
+        phi = theta[..., PHI]
+        if not self.structured:
+            phi = phi * np.nan
+        sill = nugget + partial_sill
         with np.errstate(divide="ignore", invalid="ignore"):
             rsv = partial_sill / sill
-            share = np.clip(1 - 0.05 / rsv, 0, 1)
-        practical_range = np.where(share == 0, 0, phi * self.reach(share))
+            needed_rise = np.clip(1 - FADED / rsv, 0, 1)
+        practical_range = np.where(needed_rise == 0, 0, phi * self.inverse_rise(needed_rise))
         return np.stack([nugget, partial_sill, phi, sill, rsv, practical_range], axis=-1)
 
 
 @lru_cache(64)
 def _inverse_table(rise: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-    log_u = np.r_[np.linspace(-59, -8, 2000, endpoint=False), np.linspace(-8, 5, 20_000)]
+    """Return the logit of the rise, and log(h / phi), wherever rounding lets the rise grow."""
+    near_the_origin = np.linspace(-59, -8, 2000, endpoint=False)
+    log_u = np.concatenate([near_the_origin, np.linspace(-8, 5, 20_000)])
     share = np.maximum.accumulate(rise(np.exp(log_u)))
     resolved = (share > 1e-11) & (share < 1)
     return logit(share[resolved]), log_u[resolved]
@@ -109,46 +146,11 @@ def _gaussian(u: Floats) -> Floats:
     return -np.expm1(-u * u)
 
 
-def _matern(nu: float, u: Floats) -> Floats:
-    u = np.clip(u, 1e-26, 700)  # where neither factor overflows
-    if nu in (0.5, 1.5, 2.5):  # closed forms are many times faster than the Bessel function
-        return 1 - np.exp(-u) * (1 + (nu > 1) * u + (nu > 2) * u * u / 3)
-    if u.size > _MATERN_NODES / 4:  # then the table soon pays for itself
-        return _tabulated_matern(nu, u)
-    bessel = special.k1(u) if nu == 1 else special.kv(nu, u)
-    return np.maximum(1 - 2 ** (1 - nu) / special.gamma(nu) * u**nu * bessel, 0)
-
-
-@lru_cache(64)
-def _matern_table(nu: float) -> Floats:
-    """Return the coefficients (4, interval) of a cubic spline of the rise over log u."""
-    from scipy.interpolate import CubicSpline
-
-    steps = np.arange(_MATERN_NODES)
-    u = np.exp(_MATERN_START + _MATERN_STEP * steps)
-    rise = 1 - 2 ** (1 - nu) / special.gamma(nu) * u**nu * special.kv(nu, u)
-    return CubicSpline(steps, rise).c
-
-
-def _tabulated_matern(nu: float, u: Floats) -> Floats:
-    """Return the rise to ten digits, over ten times as fast as the Bessel function does."""
-    position = (np.log(u) - _MATERN_START) / _MATERN_STEP
-    np.clip(position, 0, _MATERN_NODES - 2, out=position)
-    interval = position.astype(np.intp)
-    position -= interval
-    highest, *others = _matern_table(nu)
-    rise = highest.take(interval)
-    for coefficients in others:
-        rise *= position
-        rise += coefficients.take(interval)
-    return np.clip(rise, 0, 1, out=rise)
-
-
 @lru_cache(64)
 def matern(smoothness: float) -> Model:
     """Return the Matérn model of a given smoothness."""
     return Model(
-        partial(_matern, smoothness),
+        partial(matern_rise, smoothness),
         smoothness=smoothness,
         gstools=smoothness**0.5,
         scikit_gstat=4 * smoothness**0.5,
@@ -157,7 +159,7 @@ def matern(smoothness: float) -> Model:
 
 MODELS = {
     "exponential": Model(_exponential, _exponential_inverse, gstools=1, scikit_gstat=3),
-    "spherical": Model(_spherical, rough=True, gstools=1, scikit_gstat=1),
+    "spherical": Model(_spherical, many_minima=True, gstools=1, scikit_gstat=1),
     "gaussian": Model(_gaussian, smoothness=np.inf, gstools=np.pi**0.5 / 2, scikit_gstat=2),
     "matern": matern(1.0),
     "nugget": Model(_exponential, _exponential_inverse, structured=False),

@@ -14,6 +14,7 @@ from .phrases import percent
 # What a reader would call a different answer.
 _OTHER_SHARE = 0.2
 _OTHER_DISTANCE = 2  # a factor
+_BEYOND_A_BOUND = 1.25  # a factor
 
 
 class Agreement(Enum):
@@ -27,7 +28,9 @@ class Agreement(Enum):
 def _on_the_share(own: float, reml: Quantity) -> Agreement:
     beyond = max(reml.lower - own, own - reml.upper)
     if isnan(reml.estimate):
-        return Agreement.DIFFERS if beyond > _OTHER_SHARE / 2 else Agreement.UNDETERMINED
+        if beyond > _OTHER_SHARE / 2:
+            return Agreement.DIFFERS
+        return Agreement.UNDETERMINED
     gap = abs(own - reml.estimate)
     if gap > _OTHER_SHARE or (gap > _OTHER_SHARE / 2 and beyond > 0):
         return Agreement.DIFFERS
@@ -35,7 +38,7 @@ def _on_the_share(own: float, reml: Quantity) -> Agreement:
 
 
 def _on_the_distance(own: float, reml: Quantity) -> Agreement:
-    if own < 0.8 * reml.lower or own > 1.25 * reml.upper:
+    if own < reml.lower / _BEYOND_A_BOUND or own > _BEYOND_A_BOUND * reml.upper:
         return Agreement.DIFFERS
     if isnan(reml.estimate):
         return Agreement.UNDETERMINED
@@ -46,15 +49,18 @@ def _on_the_distance(own: float, reml: Quantity) -> Agreement:
 
 def between_methods(analysis: Analysis) -> list[str]:
     """Say how least squares compares with REML. Without structure there is nothing to compare."""
-    reml, wls = analysis.reml, analysis.wls
+    reml = analysis.reml
+    wls = analysis.wls
     if reml is None or wls is None or not analysis.findings.structure.shown:
         return []
     if wls.status != "ok":
         return ["WLS found no usable curve."]
 
-    first, second = findings_of(reml), findings_of(wls)
+    first = findings_of(reml)
+    second = findings_of(wls)
     found: dict[Agreement, list[str]] = {agreement: [] for agreement in Agreement}
-    rsv, own = first.parameters["rsv"], second.parameters["rsv"].estimate
+    rsv = first.parameters["rsv"]
+    own = second.parameters["rsv"].estimate
     agreement = _on_the_share(own, rsv)
     words = "the structured share"
     if agreement is Agreement.DIFFERS:
@@ -70,14 +76,12 @@ def between_methods(analysis: Analysis) -> list[str]:
             words += f" at {phrases.rough_distance(analysis, own)}"
         found[agreement].append(words)
 
-    said = []
-    if differs := found[Agreement.DIFFERS]:
-        said.append(f"The two methods disagreed: WLS put {listed(differs)}.")
-    if agrees := found[Agreement.AGREES]:
-        said.append(f"WLS agreed with REML on {listed(agrees)}.")
-    if undetermined := found[Agreement.UNDETERMINED]:
-        said.append(f"REML left {listed(undetermined)} too open to compare WLS with.")
-    return said
+    sentences = {
+        Agreement.DIFFERS: "The two methods disagreed: WLS put {}.",
+        Agreement.AGREES: "WLS agreed with REML on {}.",
+        Agreement.UNDETERMINED: "REML left {} too open to compare WLS with.",
+    }
+    return [words.format(listed(found[key])) for key, words in sentences.items() if found[key]]
 
 
 def between_bins(analysis: Analysis) -> list[str]:
@@ -96,8 +100,12 @@ def between_bins(analysis: Analysis) -> list[str]:
 
     parts = []
     if usable.sum() > 1:
-        least, most = percent(rsv.min()), percent(rsv.max())
-        spread = f"stayed at {least}" if least == most else f"ran from {least} to {most}"
+        least = percent(rsv.min())
+        most = percent(rsv.max())
+        if least == most:
+            spread = f"stayed at {least}"
+        else:
+            spread = f"ran from {least} to {most}"
         parts.append(f"its structured share {spread}")
     if usable.sum() > 1 and has_range:
         shortest, longest = phrases.rough_span(analysis, reach.min(), reach.max())

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -11,19 +11,34 @@ import xarray as xr
 from ..base import Reader, batches, quiet, told
 from ..checking.contrast import Contrast, contrast, group_name
 from ..checking.diagnosis import Diagnosis, diagnose
+from ..display import labels
 from ..empirical import Binning, Variogram
 from ..empirical.variogram import variogram
-from ..fitting import METHODS, Findings, Fit, Settings, Size, checked, findings_of, findings_with
-from ..fitting.fit import fit, method_of
+from ..fitting import (
+    METHODS,
+    Findings,
+    Fit,
+    Settings,
+    Size,
+    checked,
+    findings_of,
+    findings_with,
+    method_of,
+)
+from ..fitting.fit import fit
 from ..fitting.wls import on_other_bins
 from ..numerics.models import PRACTICAL_RANGE, RSV
-from ..resampling import Bootstrap, CheckFilter, Filter
+from ..resampling import Bootstrap, Filter
 from ..resampling.bootstrap import bootstrap
+from ..resampling.filters import usual_filter
 from ..sample import Sample
 from .binary import Binary, binary_outcome
 
 T = TypeVar("T")
-REML, BOOTSTRAP, CHECKS = "REML", "The bootstrap", "The checks"  # keys of the failures
+# Keys of the failures.
+REML = "REML"
+BOOTSTRAP = "The bootstrap"
+CHECKS = "The checks"
 
 
 @dataclass
@@ -70,17 +85,53 @@ class Analysis:
 
 def _for(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options of `fit`, less those that belong to another method."""
-    others = {name for key, other in METHODS.items() if key != method for name in other.options}
-    return {k: v for k, v in options.items() if k not in others} | {"method": method}
+    own = {**options, "method": method}
+    for name, other in METHODS.items():
+        if name != method:
+            for option in other.options:
+                own.pop(option, None)
+    return own
 
 
 def _for_least_squares(options: Mapping[str, Any], reml: Fit | None) -> dict[str, Any]:
     """Return the options for WLS. It cannot estimate a smoothness, so it takes REML's."""
     own = _for("wls", options)
     if isinstance(own.get("smoothness"), str):
-        estimated = Settings.of(reml).fitted_smoothness if reml else None
-        own["smoothness"] = estimated and float(f"{estimated:.2g}")
+        own["smoothness"] = None
+        if reml is not None:
+            own["smoothness"] = labels.significant(Settings.of(reml).model_spec.smoothness, 2)
     return own
+
+
+class _Steps:
+    """Runs steps that make up `total` units of work, and keeps the `failures` by step."""
+
+    def __init__(self, report: Callable[[int, int], object], total: int) -> None:
+        self.failures: dict[str, str] = {}
+        self._report = report
+        self._total = total
+        self._done = 0
+        self._shown = 0
+
+    def _advance(self, to: int) -> None:
+        self._shown = max(self._shown, to)  # a step within a step counts from 0 again
+        self._report(self._shown, self._total)
+
+    def attempt(self, name: str, units: int, work: Callable[[], T]) -> T | None:
+        """Return what `work` returns, or None if it refuses."""
+
+        def within(done: int, total: int) -> None:
+            self._advance(self._done + (units - 1) * done // total)
+
+        try:
+            with batches.watched(within):
+                return work()
+        except ValueError as error:
+            self.failures[name] = " ".join(told(error, Reader.MANUSCRIPT).split())
+            return None
+        finally:
+            self._done += units
+            self._advance(self._done)
 
 
 def analyse(
@@ -93,61 +144,51 @@ def analyse(
     progress: batches.Progress,
 ) -> Analysis:
     """Return the analysis. Wrong options are refused before anything slow starts."""
-    checked(Size.of(sample), **_for("reml", options))
+    by_reml = _for("reml", options)
+    checked(Size.of(sample), **by_reml)
     checked(Size.of(sample), **_for_least_squares(options, None))
-    done, total = 0, 100 + 15 * len(groups or ())
-
-    shown = 0
-
-    def advance(to: int) -> None:
-        nonlocal shown
-        shown = max(shown, to)  # a step within a step counts from 0 again
-        report(shown, total)
-
-    def attempt(part: str, weight: int, work: Callable[[], T]) -> T | None:
-        nonlocal done
-        try:
-            with batches.watched(lambda k, n: advance(done + (weight - 1) * k // n)):
-                return work()
-        except ValueError as error:
-            found.failures[part] = " ".join(told(error, Reader.MANUSCRIPT).split())
-            return None
-        finally:
-            done += weight
-            advance(done)
-
-    def each_group() -> Contrast:
-        fits = {}
-        for name, part in (groups or {}).items():
-            try:
-                fits[name] = fit(variogram(part), **_for("reml", options))
-            except ValueError as error:
-                found.failures[f"The fit to {group_name(str(name))}"] = told(
-                    error, Reader.MANUSCRIPT
-                )
-        return contrast(fits)
+    group_units = 15 * len(groups or ())
 
     with quiet(), batches.reporting(progress, "Report") as report:
-        found = Analysis(variogram(sample, **bins))
-        found.reml = attempt(REML, 20, lambda: fit(found.vario, **_for("reml", options)))
+        steps = _Steps(report, 100 + group_units)
+        vario = variogram(sample, **bins)
+        found = Analysis(vario, failures=steps.failures)
+
+        found.reml = steps.attempt(REML, 20, partial(fit, vario, **by_reml))
         if found.reml is None and isinstance(options.get("smoothness"), str):
             found.failures[REML] += " So the smoothness was not estimated, but taken to be 1."
-        binned = _for_least_squares(options, found.reml)
-        wls = found.wls = attempt("Least squares", 1, lambda: fit(found.vario, **binned))
-        if not (found.reml or wls):
-            raise ValueError(" ".join(f"{part}: {why}" for part, why in found.failures.items()))
+        by_wls = _for_least_squares(options, found.reml)
+        found.wls = steps.attempt("Least squares", 1, partial(fit, vario, **by_wls))
+        if not (found.reml or found.wls):
+            raise ValueError(" ".join(f"{step}: {why}" for step, why in found.failures.items()))
         found.binary = binary_outcome(sample, found.reml)
-        if wls:
-            # The stricter check is the better one, as long as the fit itself passes it with ease.
-            chosen = filter or CheckFilter(1.5 if wls.relative_bias < 1.2 else 3)
-            found.boot = attempt(BOOTSTRAP, 9, lambda: _resampled(wls, chosen, resampling))
-            grid = attempt("Other bins", 8, lambda: _other_bins(wls))
-            found.other_bins = xr.Dataset() if grid is None else grid
-        seed = resampling["rng"]
-        found.diagnosis = attempt(CHECKS, 62, lambda: diagnose(found.main, rng=seed))
+
+        if found.wls:
+            resample = partial(_resampled, found.wls, filter or usual_filter(found.wls), resampling)
+            found.boot = steps.attempt(BOOTSTRAP, 9, resample)
+            other_bins = steps.attempt("Other bins", 8, partial(_other_bins, found.wls))
+            if other_bins is not None:
+                found.other_bins = other_bins
+
+        check = partial(diagnose, found.main, rng=resampling["rng"])
+        found.diagnosis = steps.attempt(CHECKS, 62, check)
         if groups:
-            found.groups = attempt("The comparison of groups", 15 * len(groups), each_group)
+            compare = partial(_contrast, groups, by_reml, found.failures)
+            found.groups = steps.attempt("The comparison of groups", group_units, compare)
     return found
+
+
+def _contrast(
+    groups: Mapping[Any, Sample], options: Mapping[str, Any], failures: dict[str, str]
+) -> Contrast:
+    """Compare the groups that can be fitted, and add the others to the `failures`."""
+    fits = {}
+    for name, sample in groups.items():
+        try:
+            fits[name] = fit(variogram(sample), **options)
+        except ValueError as error:
+            failures[f"The fit to {group_name(str(name))}"] = told(error, Reader.MANUSCRIPT)
+    return contrast(fits)
 
 
 def _resampled(wls: Fit, filter: Filter, options: Mapping[str, Any]) -> Bootstrap:

@@ -40,7 +40,10 @@ def binary_outcome(sample: Sample, reml: Fit | None) -> Binary | None:
     regression = regression_of(sample)
     if regression is None and Description.of(sample).residuals:
         return None
-    outcome = sample.values if regression is None else regression.outcome
+    if regression is None:
+        outcome = sample.values
+    else:
+        outcome = regression.outcome
     values = np.unique(outcome)
     if len(values) != 2 or values[1] - values[0] != 1:
         return None

@@ -98,7 +98,8 @@ class Groups:
         if not self._differences:
             return None
         columns = {}
-        if gaps := self._differences.get("correlation"):
+        if "correlation" in self._differences:
+            gaps = self._differences["correlation"]
             columns[f"Correlation at {self._at}"] = list(map(reportable.correlation, gaps))
         shares = self._differences["share"]
         columns["Share of the variance (points)"] = list(map(reportable.share, shares))

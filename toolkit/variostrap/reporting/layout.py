@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..base import chain_of, data_of
 from ..base.result import anonymous, panels_of
-from ..checking import diagnosis, influence, reportable
+from ..checking import diagnosis, reportable, without_outliers
 from ..display import canvas, journal, raster
 from ..display.document import Part, Picture, Table, Text
 from ..display.summary import written
@@ -16,11 +16,12 @@ from ..fitting import Known
 from ..fitting.reml import coefficients
 from ..numerics.models import FADED
 from ..sample import Description
-from . import manuscript, opening, phrases
+from . import methods_text, opening, phrases, results_text
 from .analysis import Analysis
 from .cautions import cautions
 from .coefficient_table import regression
 from .group_section import Groups
+from .references import references
 
 
 def title(analysis: Analysis) -> str:
@@ -33,26 +34,30 @@ def title(analysis: Analysis) -> str:
 
 def panel(analysis: Analysis) -> canvas.Panel:
     """Return the report's figure."""
-    reml, wls, source = analysis.reml, analysis.wls, analysis.with_intervals
-    first = data_of(reml) if reml else None
-    second = data_of(wls) if wls and wls.status == "ok" else None
-    return partial(
-        journal.variogram, data_of(analysis.vario), first, source.band() if source else None, second
-    )
+    reml = None
+    if analysis.reml:
+        reml = data_of(analysis.reml)
+    band = None
+    if analysis.with_intervals:
+        band = analysis.with_intervals.band()
+    wls = None
+    if analysis.wls and analysis.wls.status == "ok":
+        wls = data_of(analysis.wls)
+    return partial(journal.variogram, data_of(analysis.vario), reml, band, wls)
 
 
 def prose(
     analysis: Analysis, seed: int, version: str, include_data: bool = False
 ) -> dict[str, list[Text]]:
     """Return the text of the answer, the methods, the results and the references."""
-    methods = manuscript.methods(analysis, seed, version)
+    methods = methods_text.methods(analysis, seed, version)
     grave = [Text(c.words, "caution", c.label) for c in cautions(analysis, include_data) if c.grave]
     lead = Text(opening.lead(analysis), "lead")
-    works = [Text(work, "reference") for work in manuscript.references(methods)]
+    works = [Text(work, "reference") for work in references(analysis)]
     return {
         "answer": [lead, *opening.absorbed(analysis), *grave, *opening.advice(analysis)],
         "methods": [Text("Methods", "heading"), Text(methods)],
-        "results": [Text("Results", "heading"), Text(manuscript.results(analysis))],
+        "results": [Text("Results", "heading"), Text(results_text.results(analysis))],
         "references": [Text("References", "heading"), *works],
     }
 
@@ -105,7 +110,8 @@ class Contents:
         return [Picture(Text(caption, label=label), png, inches)]
 
     def _estimates(self) -> list[Part]:
-        analysis, subject = self._analysis, phrases.subject(self._analysis)
+        analysis = self._analysis
+        subject = phrases.subject(analysis)
         attrs = data_of(analysis.main).attrs
         units = reportable.units_of(analysis.findings.parameters, attrs)
         cells = pd.DataFrame(
@@ -114,7 +120,8 @@ class Contents:
                 for method, found in analysis.by_method.items()
             }
         )
-        cells = cells.rename(columns={"WLS": "WLS with bootstrap"} if analysis.boot else {})
+        if analysis.boot:
+            cells = cells.rename(columns={"WLS": "WLS with bootstrap"})
         caption = f"The semi-variogram of {subject}: estimates, with 95% intervals."
         if analysis.reml and analysis.wls:
             caption += " REML is the main analysis, and least squares (WLS) is for comparison."
@@ -161,7 +168,8 @@ class Contents:
         )
         parts: list[Part] = [Text("Groups", "heading"), Text(groups.sentence())]
         parts.append(self._table(caption, groups.estimates()))
-        if (differences := groups.differences()) is not None:
+        differences = groups.differences()
+        if differences is not None:
             parts.append(self._table("Differences, with 95% intervals.", differences))
         caption = (
             "The groups' semi-variograms, and their estimates with 95% intervals. An arrow marks "
@@ -173,7 +181,10 @@ class Contents:
         checked = self._analysis.diagnosis
         if checked is None:
             return []
-        data = data_of(checked) if self._include_data else anonymous(checked)
+        if self._include_data:
+            data = data_of(checked)
+        else:
+            data = anonymous(checked)
         parts: list[Part] = [Text("Checks", "heading")]
         for found in diagnosis.findings(checked, data):
             words = f"{found.sentence} {found.advice}".strip()
@@ -181,10 +192,10 @@ class Contents:
                 parts.append(Text(words, "caution", f"{found.name}, flagged."))
             else:
                 parts.append(Text(words, "body", f"{found.name}."))
-        if data.n_outliers and len(cells := influence.table(data, self._analysis.findings)):
-            parts.append(
-                self._table("Estimates with and without the records that stand out.", cells)
-            )
+        cells = without_outliers.table(data, self._analysis.findings)
+        if data.n_outliers and len(cells):
+            caption = "Estimates with and without the records that stand out."
+            parts.append(self._table(caption, cells))
         if data.n_outliers and "row" in data:
             records = written(diagnosis.outlying_records(checked))
             parts.append(self._table("The records that stand out.", records))

@@ -2,7 +2,8 @@
 
 from ..base import data_of
 from ..base.result import anonymous
-from ..checking import influence
+from ..checking import without_outliers
+from ..checking.diagnosis import CHECKS
 from ..display import labels
 from ..display.document import Text
 from ..empirical.evidence import Grade
@@ -12,19 +13,6 @@ from . import phrases
 from .analysis import REML, Analysis
 
 _VAGUE = 0.6  # the width from which an interval says little about the share
-_FAULTS = {
-    "trend": "the values drift across the region, which inflates all of these numbers",
-    "direction": "the distance depends on the direction, so one number is only an average",
-    "shape": "the model's curve does not suit the data, so the share and the distance may be off",
-    "influence": "the estimates hang on one or a few records that stand out",
-}
-# Without structure the answer gives no share and no distance, so a fault must not speak of them.
-_FAULTS_WITHOUT_STRUCTURE = {
-    "trend": "the values drift across the region, so location may matter after all",
-    "direction": "records may be alike in one direction only, which the answer could miss",
-    "shape": "the model's curve does not suit the data, so another model may show structure",
-    "influence": "one or a few records stand out, and may hide structure",
-}
 
 
 def lead(analysis: Analysis) -> str:
@@ -34,7 +22,8 @@ def lead(analysis: Analysis) -> str:
 
 
 def _evidence(analysis: Analysis) -> str:
-    structure, subject = analysis.findings.structure, phrases.subject(analysis)
+    structure = analysis.findings.structure
+    subject = phrases.subject(analysis)
     if structure.p_value is None:
         return f"Spatial structure in {subject} was not tested."
     p_value = labels.p_value(structure.p_value)
@@ -66,9 +55,11 @@ def _neighbours(analysis: Analysis) -> str:
 
 
 def _share(analysis: Analysis) -> str:
-    findings, variance = analysis.findings, phrases.variance(analysis)
+    findings = analysis.findings
+    variance = phrases.variance(analysis)
     if findings.share.known is not Known.NOTHING:
-        model, amount = phrases.under_the_model(analysis), phrases.share(findings.share)
+        model = phrases.under_the_model(analysis)
+        amount = phrases.share(findings.share)
         return f"{model}, location accounts for {amount} of {variance}."
     if findings.structure.shown:
         return f"The data do not tell how much of {variance} location accounts for."
@@ -97,8 +88,8 @@ def faults(analysis: Analysis) -> list[str]:
     if analysis.diagnosis is None:
         return []
     data = anonymous(analysis.diagnosis)  # so that the answer is the same without the data
-    found = [check for check in _FAULTS if data["flagged"].sel(check=check)]
-    if "influence" in found and not influence.changes_the_answer(data, analysis.findings):
+    found = [name for name, check in CHECKS.items() if check.doubt and data["flagged"].loc[name]]
+    if "influence" in found and not without_outliers.changes_the_answer(data, analysis.findings):
         found.remove("influence")
     return found
 
@@ -121,9 +112,12 @@ def advice(analysis: Analysis) -> list[Text]:
     """Return the doubts that follow the answer."""
     parts = []
     findings = analysis.findings
-    wording = _FAULTS if findings.structure.shown_between_sites else _FAULTS_WITHOUT_STRUCTURE
-    if found := [wording[check] for check in faults(analysis)]:
-        words = f"The checks found that {'; and that '.join(found)}."
+    flagged = [CHECKS[name] for name in faults(analysis)]
+    doubts = [check.doubt_without_structure for check in flagged]
+    if findings.structure.shown_between_sites:
+        doubts = [check.doubt for check in flagged]
+    if doubts:
+        words = f"The checks found that {'; and that '.join(doubts)}."
         words += " “Checks” below says what to try."
         parts.append(Text(words, "caution", "Before you report this."))
     skewed = analysis.diagnosis and "log_shift" in data_of(analysis.diagnosis).attrs

@@ -25,7 +25,9 @@ def covariates(analysis: Analysis) -> str:
     if about.random_groups:
         return "the covariates and the random effects of a mixed model"
     if "formula" not in attrs:  # a statsmodels model, or none
-        return "the covariates" if about.residuals else ""
+        if about.residuals:
+            return "the covariates"
+        return ""
     if "covariates" not in attrs:  # an early release kept the formula alone
         right = attrs["formula"].rpartition("~")[2].strip()
         return "" if right == "1" else right
@@ -58,7 +60,10 @@ def under_the_model(analysis: Analysis) -> str:
 
 def variance(analysis: Analysis) -> str:
     """Name the variance that the share is a share of."""
-    words = "the remaining variance" if covariates(analysis) else "the variance"
+    if covariates(analysis):
+        words = "the remaining variance"
+    else:
+        words = "the variance"
     if analysis.findings.neighbours is not None:
         words += " in the study area"
     return words
@@ -81,7 +86,7 @@ def share(quantity: Quantity) -> str:
 
 def correlation(quantity: Quantity, interval: str = "") -> str:
     """Write a correlation with its bounds, which `interval` names."""
-    estimate, lower, upper = (f"{round(x, 2) + 0:.2f}" for x in quantity.numbers)
+    estimate, lower, upper = (labels.decimals(x, 2) for x in quantity.numbers)
     return _amount(quantity.known, estimate, lower, upper, interval=interval)
 
 
@@ -104,7 +109,7 @@ def rough_span(analysis: Analysis, shortest: float, longest: float) -> tuple[str
 
 
 def _two_digits(value: float) -> str:
-    return labels.number(float(f"{value:.2g}"))
+    return labels.number(labels.significant(value, 2))
 
 
 def exact_distances(analysis: Analysis, values: Sequence[float]) -> str:

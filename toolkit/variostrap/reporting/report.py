@@ -27,12 +27,12 @@ from ..base import (
 from ..base.result import packed, unpacked
 from ..checking import reportable
 from ..checking.diagnosis import Diagnosis
-from ..display import Summary, canvas, document, journal, raster, word
+from ..display import Summary, canvas, document, html, journal, raster, word
 from ..fitting import Fit
 from ..numerics import PARAMETERS
 from ..resampling import Bootstrap, Filter, Rule
 from ..sample import Sample
-from . import layout, manuscript
+from . import layout, methods_text
 from .analysis import REML, Analysis, analyse
 from .binary import Binary
 from .cautions import cautions
@@ -51,9 +51,12 @@ class Report(Result, kind="report"):
 
     def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
         found = self._analysis
-        saved = packed(found.groups, "groups_", include_data) if found.groups else {}
+        saved: dict[str, xr.Dataset] = {}
+        if found.groups:
+            saved |= packed(found.groups, "groups_", include_data)
         for prefix, result in (("wls_", found.boot or found.wls), ("reml_", found.reml)):
-            saved |= packed(result, prefix, include_data, _SHARED) if result else {}
+            if result:
+                saved |= packed(result, prefix, include_data, _SHARED)
         return saved
 
     @classmethod
@@ -62,8 +65,12 @@ class Report(Result, kind="report"):
     ) -> Self:
         diagnosis = source if isinstance(source, Diagnosis) else None
         vario = cast(Fit, diagnosis.fit if diagnosis else source).variogram
-        wls, reml = (unpacked(groups, prefix, vario) for prefix in ("wls_", "reml_"))
-        wls, boot = (wls.fit, wls) if isinstance(wls, Bootstrap) else (wls, None)
+        reml = unpacked(groups, "reml_", vario)
+        wls = unpacked(groups, "wls_", vario)
+        boot = None
+        if isinstance(wls, Bootstrap):
+            boot = wls
+            wls = boot.fit
         analysis = Analysis(
             vario,
             reml,
@@ -120,7 +127,7 @@ class Report(Result, kind="report"):
         parts = {name: reportable.rounded(one.parameters, attrs) for name, one in found.items()}
         table = pd.concat(parts, axis=1)
         table.columns = [" ".join(names) for names in table.columns]
-        methods = manuscript.methods(self._analysis, self._data.seed, self._data.version)
+        methods = methods_text.methods(self._analysis, self._data.seed, self._data.version)
         return cautioned(table, [methods, *self.notes])
 
     def to_html(self, path: PathLike, *, include_data: bool = False) -> None:
@@ -165,7 +172,7 @@ class Report(Result, kind="report"):
         return Summary(layout.title(self._analysis), {}, {"Estimates": self.to_frame()})
 
     def _repr_html_(self) -> str:
-        return document.fragment(self._contents(raster.DPI).parts)
+        return html.document(self._contents(raster.DPI).parts)
 
     def __repr__(self) -> str:
         """Write the report without its figures."""
@@ -180,7 +187,7 @@ def for_export(result: Report, include_data: bool = False) -> layout.Contents:
 def file_of(made: layout.Contents, suffix: str) -> bytes:
     """Return the content of a file that ends in ``html`` or in ``docx``."""
     if suffix == "html":
-        return document.page(made.title, made.parts).encode("utf-8", "replace")
+        return html.page(made.title, made.parts).encode("utf-8", "replace")
     return word.docx_bytes(made.title, made.parts)
 
 
@@ -248,10 +255,8 @@ def report(
             validation.instance(part, Sample, "vs.adjust or vs.Sample.from_frame, for each group")
     if filter is not None:
         Rule.of(filter, None)
-    size, seed = (
-        validation.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
-        validation.seed(rng),
-    )
+    size = validation.whole("n_replicates", n_replicates, 2, limits.REPLICATES)
+    seed = validation.seed(rng)
     bins = {"max_dist": max_dist, "n_bins": n_bins, "edges": edges, "estimator": estimator}
     resampling = {"n_replicates": size, "rng": seed, "n_jobs": batches.cores(n_jobs)}
     found = analyse(sample, bins, options, groups, filter, resampling, progress)
@@ -263,13 +268,19 @@ def report(
 
 
 def _dataset(found: Analysis, seed: int) -> xr.Dataset:
-    estimate = [fit.params.values if fit else np.full(6, np.nan) for fit in (found.reml, found.wls)]
-    bounds = [
-        one.interval().values if one else np.full((6, 2), np.nan)
-        for one in (found.reml, found.boot)
-    ]
     coords = {"method": ["reml", "wls"], "parameter": list(PARAMETERS), "bound": ["lower", "upper"]}
-    data = {"estimate": (list(coords)[:2], estimate), "interval": (list(coords), bounds)}
+    estimate = np.full((2, len(PARAMETERS)), np.nan)
+    for row, fit in enumerate([found.reml, found.wls]):
+        if fit:
+            estimate[row] = fit.params.values
+    bounds = np.full((2, len(PARAMETERS), 2), np.nan)
+    for row, result in enumerate([found.reml, found.boot]):
+        if result:
+            bounds[row] = result.interval().values
+    data = {
+        "estimate": (("method", "parameter"), estimate),
+        "interval": (("method", "parameter", "bound"), bounds),
+    }
     attrs = inherited(found.vario) | {
         "seed": seed,
         "version": __version__,

@@ -1,7 +1,6 @@
-"""Draw until a filter has enough replicates, and assemble a bootstrap's dataset."""
+"""Get the draws that a filter needs, and assemble a bootstrap's dataset."""
 
-from dataclasses import astuple
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,86 +19,119 @@ from ..base import (
     validation,
 )
 from ..display import labels
-from ..empirical.variogram import about_max_dist
+from ..empirical import about_max_dist
 from ..numerics import PARAMETERS, Draws
-from .filters import KINDS, Filter, Rule
+from .decorrelation import Whitening
+from .filters import Filter, Rule, Threshold
 from .run_cautions import RAISE_TAU, cautions
 from .selection import Selection
-from .stream import Stream, Whitening
+from .stream import Stream
+from .until_enough import Drawn, Workers
 
 
-def complete(
+class Earlier(NamedTuple):
+    """The draws of a run that is continued, and the record of how they were made."""
+
+    draws: Draws
+    whitening: Whitening
+
+
+class Assembled(NamedTuple):
+    """A bootstrap's dataset, and all its draws, those that are left over included."""
+
+    data: xr.Dataset
+    draws: Draws
+
+
+def assemble(
     stream: Stream,
-    draws: Draws,
-    whitening: Whitening | None,
+    earlier: Earlier | None,
     filter: Filter,
     size: int,
     n_jobs: int | None,
     progress: batches.Progress,
-) -> tuple[xr.Dataset, Draws]:
-    """Draw what `filter` needs to keep `size` estimates. Return the dataset, and all draws.
-
-    `whitening` is that of the earlier `draws`, so that refiltering needs no factorization.
-    """
+) -> Assembled:
+    """Draw what `filter` needs to keep `size` estimates."""
     size = validation.whole("n_replicates (B)", size, 2, limits.REPLICATES)
-    rule = Rule.of(filter, stream.variance)
+    rule = stream.rule(filter)
     with batches.reporting(progress, "Replicates") as report:
-        more = partial(stream.extend, rules=[rule], size=size, n_jobs=n_jobs, report=report)
-        known, (draws, interrupted) = len(draws), more(draws)
-        if whitening and len(draws) > known:
-            then, now = (np.hstack(astuple(w)[:3]) for w in (whitening, stream.whitening()))
-            if not np.allclose(now, then, 1e-5):
-                # Another release drew those from another model, and the two must not be mixed.
-                whitening, (draws, interrupted) = None, more(stream.empty())
-    if refusal := stream.broken(draws):
+        drawn, whitening = _drawn(stream, earlier, rule, size, Workers(n_jobs, report))
+    refusal = stream.broken(drawn.draws)
+    if refusal is not None:
         raise refusal
-    notes, cap = [], stream.cap(rule.needed(size))
-    available = rule.available(draws[:cap])
-    if available < size and not interrupted:
-        raise _capped(rule, draws[:cap], size)
+
+    notes = []
+    affordable = stream.within_cap(drawn.draws, rule, size)
+    available = rule.available(affordable)
     if available < size:
+        if not drawn.interrupted:
+            raise _capped(rule, affordable, size)
         if available < 2:
             raise KeyboardInterrupt
-        words = (
-            f"Interrupted: this result rests on {available:,} of the {size:,} replicates asked for."
-        )
-        remedy = Remedy(
-            f"To finish the run, call .extend({size}), or in the explorer press Bootstrap.",
-            control="To finish the run, press “Bootstrap”.",
-        )
-        notes.append(Note(Kind.BOOTSTRAP, words, remedy=remedy))
+        notes.append(_interrupted(available, size))
         size = available
 
-    chosen, whitening = Selection(stream, rule, draws, size), whitening or stream.whitening()
-    kept, used = chosen.kept, chosen.draws
-    attrs = inherited(stream.fit) | whitening.attrs() | vars(filter) | stream.drawing.attrs()
+    chosen = Selection(stream, rule, drawn.draws, size)
+    threshold = Threshold.of(filter)
+    attrs = inherited(stream.fit) | whitening.attrs()
     del attrs["status"]  # the fit's; it would be mistaken for the variable
-    attrs |= {"filter": KINDS[type(filter)], "n_replicates": size}
+    attrs[threshold.name] = threshold.value
+    attrs |= stream.drawing.attrs()
+    attrs |= {"filter": threshold.kind, "n_replicates": size}
     attrs |= announce(notes + cautions(chosen, whitening))
-    data = {
-        "estimate": (("replicate", "parameter"), used.estimate),
-        "kept": (("replicate", "parameter"), kept),
-        "status": ("replicate", rule.reasons(used, ~kept.all(axis=1))),
-        "gamma": (("replicate", "lag"), used.gamma),
-        "variance": ("replicate", used.variance),
+    return Assembled(_dataset(chosen).assign_attrs(attrs), drawn.draws)
+
+
+def _drawn(
+    stream: Stream, earlier: Earlier | None, rule: Rule, size: int, workers: Workers
+) -> tuple[Drawn, Whitening]:
+    if earlier is not None:
+        drawn = stream.extend(earlier.draws, [rule], size, workers)
+        has_grown = len(drawn.draws) > len(earlier.draws)
+        if stream.whitening is None or not has_grown or stream.whitening.matches(earlier.whitening):
+            return drawn, earlier.whitening
+        # Another release drew those from another model, and the two must not be mixed.
+    drawn = stream.extend(None, [rule], size, workers)
+    assert stream.whitening is not None
+    return drawn, stream.whitening
+
+
+def _dataset(chosen: Selection) -> xr.Dataset:
+    draws = chosen.draws
+    bins = data_of(chosen.stream.fit)
+    is_trimmed = ~chosen.kept.all(axis=1)
+    variables = {
+        "estimate": (("replicate", "parameter"), draws.estimate),
+        "kept": (("replicate", "parameter"), chosen.kept),
+        "status": ("replicate", chosen.rule.reasons(draws, is_trimmed)),
+        "gamma": (("replicate", "lag"), draws.gamma),
+        "variance": ("replicate", draws.variance),
     }
     coords = {
-        "replicate": np.arange(len(used)),
+        "replicate": np.arange(len(draws)),
         "parameter": list(PARAMETERS),
-        "lag": data_of(stream.fit)["lag"].values,
-        "distance": data_of(stream.fit)["distance"].variable,
+        "lag": bins["lag"].values,
+        "distance": bins["distance"].variable,
     }
-    return xr.Dataset(data, coords, attrs), draws
+    return xr.Dataset(variables, coords)
+
+
+def _interrupted(available: int, size: int) -> Note:
+    words = f"Interrupted: this result rests on {available:,} of the {size:,} replicates asked for."
+    remedy = Remedy(
+        f"To finish the run, call .extend({size}), or in the explorer press Bootstrap.",
+        control="To finish the run, press “Bootstrap”.",
+    )
+    return Note(Kind.BOOTSTRAP, words, remedy=remedy)
 
 
 def _capped(rule: Rule, draws: Draws, size: int) -> Refusal:
     counts = pd.Series(rule.reasons(draws)).value_counts().drop("ok", errors="ignore")
-    reasons = ", ".join(f"{count:,} ({labels.status(reason)})" for reason, count in counts.items())
-    remedy = about_max_dist("Try another {}, or other bins.")
-    if counts.index[0] == "sill_too_large":
-        remedy = RAISE_TAU
+    reasons = [f"{count:,} ({labels.status(reason)})" for reason, count in counts.items()]
     cause = (
         f"Stopped at the cap of {len(draws):,} draws: only {rule.passes(draws).sum():,} passed, "
-        f"and {rule.needed(size):,} are needed. Rejected: {reasons}."
+        f"and {rule.needed(size):,} are needed. Rejected: {', '.join(reasons)}."
     )
-    return Refusal(cause, remedy)
+    if counts.index[0] == "sill_too_large":
+        return Refusal(cause, RAISE_TAU)
+    return Refusal(cause, about_max_dist("Try another {}, or other bins."))

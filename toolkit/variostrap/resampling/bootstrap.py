@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -26,16 +26,27 @@ from ..display import Summary, bootstrap_plots, canvas, labels
 from ..empirical import bin_facts, evidence
 from ..fitting import Fit, Settings, bin_advice, method_of, parameter_table, verdict, verdict_of
 from ..fitting.certainty import certainty
-from ..numerics import BASIC, OK, PARAMETERS, STATUSES, Draws
+from ..numerics import BASIC, OK, PARAMETERS, STATUSES, UPPER, Draws
+from ..numerics.models import NUGGET, PARTIAL_SILL, SILL, THETA
 from ..sample import Description
-from .assembly import complete
-from .filters import KINDS, SILL, CheckFilter, Filter, QuantileFilter, Rule
+from .assembly import Earlier, assemble
+from .decorrelation import Whitening
+from .filters import CheckFilter, Filter, QuantileFilter, Threshold
+from .problem import DENSE_UP_TO, Drawing
 from .run_cautions import outdated
 from .selection import Selection
-from .stream import DENSE_UP_TO, Drawing, Stream, Whitening
+from .stream import Stream
 
-_SPARE = dict(estimate=("draw", "quantity"), code="draw", gamma=("draw", "bin"), variance="draw")
+# The dimensions under which the draws that are left over are saved.
+_SPARE = {
+    "estimate": ("draw", "quantity"),
+    "code": "draw",
+    "gamma": ("draw", "bin"),
+    "variance": "draw",
+}
 _AXIS = ("parameter", list(PARAMETERS))
+_FEWEST_POINTS = 10
+_CURVES_AT_ONCE = 20_000  # at all of a band's distances
 
 
 class Bootstrap(Result, kind="bootstrap"):
@@ -50,8 +61,10 @@ class Bootstrap(Result, kind="bootstrap"):
 
     def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
         spare = self._draws[self._data.sizes["replicate"] :]
-        data = {name: (dims, getattr(spare, name)) for name, dims in _SPARE.items()}
-        return {"spare": xr.Dataset(data)} if len(spare) else {}
+        if not len(spare):
+            return {}
+        variables = {name: (dims, getattr(spare, name)) for name, dims in _SPARE.items()}
+        return {"spare": xr.Dataset(variables)}
 
     @classmethod
     def _restore(
@@ -60,10 +73,11 @@ class Bootstrap(Result, kind="bootstrap"):
         code = np.full(data.sizes["replicate"], OK, dtype=np.int8)
         for index, status in enumerate(STATUSES):
             code[data["status"].values == status] = index
-        parts = [Draws(data.estimate.values, code, data.gamma.values, data["variance"].values)]
+        draws = Draws(data["estimate"].values, code, data["gamma"].values, data["variance"].values)
         if "spare" in groups:
-            parts.append(Draws(**{str(k): array.values for k, array in groups["spare"].items()}))
-        return build(cls, data, source, _draws=Draws.join(parts))
+            spare = Draws(**{name: groups["spare"][name].values for name in _SPARE})
+            draws = Draws.join([draws, spare])
+        return build(cls, data, source, _draws=draws)
 
     @cached_property
     def _stream(self) -> Stream:
@@ -78,7 +92,9 @@ class Bootstrap(Result, kind="bootstrap"):
     def filter(self) -> Filter:
         """The filter."""
         attrs = self._data.attrs
-        return CheckFilter(attrs["tau"]) if "tau" in attrs else QuantileFilter(attrs["alpha"])
+        if "tau" in attrs:
+            return CheckFilter(attrs["tau"])
+        return QuantileFilter(attrs["alpha"])
 
     @property
     def n_replicates(self) -> int:
@@ -97,7 +113,7 @@ class Bootstrap(Result, kind="bootstrap"):
 
     @cached_property
     def _chosen(self) -> Selection:
-        rule = Rule.of(self.filter, self._stream.variance)
+        rule = self._stream.rule(self.filter)
         return Selection(self._stream, rule, self._draws, self.n_replicates)
 
     @property
@@ -113,8 +129,9 @@ class Bootstrap(Result, kind="bootstrap"):
     @property
     def correlation(self) -> xr.DataArray:
         """Correlations (``parameter``, ``other``), over the replicates kept for both."""
-        table = pd.DataFrame(self._data["estimate"].where(self._data["kept"]).values).corr()
-        return xr.DataArray(table.to_numpy(), [_AXIS, ("other", _AXIS[1])])
+        kept = self._data["estimate"].where(self._data["kept"])
+        table = pd.DataFrame(kept.values).corr()
+        return xr.DataArray(table.to_numpy(), [_AXIS, ("other", list(PARAMETERS))])
 
     def interval(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
         """Return confidence intervals.
@@ -136,8 +153,9 @@ class Bootstrap(Result, kind="bootstrap"):
         xarray.DataArray
             With dimensions ``parameter`` and ``bound`` (``lower``, ``upper``).
         """
-        bounds = central(self._chosen.estimates, level) if plain else self._chosen.bounds(level)
-        return labelled_bounds(bounds, level, _AXIS)
+        if plain:
+            return labelled_bounds(central(self._chosen.estimates, level), level, _AXIS)
+        return labelled_bounds(self._chosen.bounds(level), level, _AXIS)
 
     def band(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
         """Return a pointwise band for the fitted curve.
@@ -158,13 +176,17 @@ class Bootstrap(Result, kind="bootstrap"):
             With dimensions ``h`` (the distance) and ``bound`` (``lower``, ``upper``).
         """
         chosen = self._chosen
-        theta = (chosen.draws.estimate[chosen.kept[:, SILL]] if plain else chosen.untrimmed)[:, :3]
-        model, h = Settings.of(self).shape, data_of(self.fit)["h"].values
-        pieces = np.array_split(h, min(1 + len(theta) // 20_000, len(h)))  # bounds the memory
-        band = np.vstack([central(model.gamma(part, theta), level) for part in pieces])
+        theta = chosen.untrimmed[:, THETA]
+        if plain:
+            theta = chosen.draws.estimate[chosen.kept[:, SILL], THETA]
+        model = Settings.of(self).model_spec
+        h = data_of(self.fit)["h"].values
+        pieces = np.array_split(h, min(1 + len(theta) // _CURVES_AT_ONCE, len(h)))
+        band = np.vstack([central(model.gamma(piece, theta), level) for piece in pieces])
         if not plain:
+            highest_sill = central(theta[:, NUGGET] + theta[:, PARTIAL_SILL], level)[UPPER]
             doubt = 1 - certainty(self.fit, level)
-            band[:, 1] += doubt * np.maximum(central(theta[:, :2].sum(1), level)[1] - band[:, 1], 0)
+            band[:, UPPER] += doubt * np.maximum(highest_sill - band[:, UPPER], 0)
         return labelled_bounds(band, level, ("h", h))
 
     def refilter(
@@ -209,63 +231,82 @@ class Bootstrap(Result, kind="bootstrap"):
         """Return a table of estimates, standard errors and intervals at `level`."""
         errors = {"Standard error": self.se, "Monte Carlo error of SE": self.se_mc_error}
         table = parameter_table(self.fit, errors, self.interval(level))
-        shaky = np.where(self._chosen.unstable(), "unstable standard error", "")
-        barred = "; do not report the interval" * self._stream.egocor
-        remarks = {
-            row: f"{a}{barred}".lstrip("; ") for row, a in zip(table.index, shaky, strict=True)
-        }
-        return cautioned(table, [*self._alerts(), *shared_notes(self)], remarks)
+        remarks = {}
+        for row, is_unstable in zip(table.index, self._chosen.unstable(), strict=True):
+            said = []
+            if is_unstable:
+                said.append("unstable standard error")
+            if self._stream.drawing.egocor:
+                said.append("do not report the interval")
+            remarks[row] = "; ".join(said)
+        return cautioned(table, [self._outdated(), self._verdict(), *shared_notes(self)], remarks)
 
-    def _alerts(self) -> tuple[str, str]:
-        problem = outdated(self._stream, Whitening.of(self), self._draws)
-        if not Settings.of(self).shape.structured:
-            return problem, ""
-        return problem, verdict.not_shown(evidence.structure_of(self))
+    def _outdated(self) -> str:
+        return outdated(self._stream, Whitening.of(self), self._draws)
+
+    def _verdict(self) -> str:
+        if not Settings.of(self).model_spec.structured:
+            return ""
+        return verdict.not_shown(evidence.structure_of(self))
 
     def _sensitivity(self) -> tuple[pd.DataFrame, float]:
         """Return the standard errors that other thresholds give, and the chosen threshold."""
-        ((name, chosen),) = vars(self.filter).items()
-        grid = np.geomspace(1.05, 5, 24) if name == "tau" else np.linspace(0.7, 1, 16)
-        used, errors = self._chosen.draws, {}
-        for threshold in np.union1d(grid, chosen):
-            rule = replace(self._chosen.rule, **{name: threshold})
-            if (size := rule.available(used)) > 1:
-                errors[threshold] = Selection(self._stream, rule, used, size).se[:3]
-        return pd.DataFrame(errors, BASIC).T.rename_axis(name), chosen
+        threshold = Threshold.of(self.filter)
+        others = np.linspace(0.7, 1, 16)
+        if threshold.name == "tau":
+            others = np.geomspace(1.05, 5, 24)
+        draws = self._chosen.draws
+        errors = {}
+        for value in np.union1d(others, threshold.value):
+            rule = replace(self._chosen.rule, **{threshold.name: value})
+            size = rule.available(draws)
+            if size > 1:
+                errors[value] = Selection(self._stream, rule, draws, size).se[THETA]
+        return pd.DataFrame(errors, BASIC).T.rename_axis(threshold.name), threshold.value
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        data, fit = self._data, data_of(self.fit)
-        overviews: dict[str, canvas.Panel] = {
-            "band": lambda ax, **style: bootstrap_plots.band(fit, self.band(), ax, **style),
-            "reasons": partial(bootstrap_plots.reasons, data),
-            "sensitivity": lambda ax, **style: bootstrap_plots.sensitivity(
-                *self._sensitivity(), ax, **style
-            ),
+        fit = data_of(self.fit)
+
+        # These two are computed only if they are drawn.
+        def band(ax: "canvas.Axes", **style: Any) -> None:
+            bootstrap_plots.band(fit, self.band(), ax, **style)
+
+        def sensitivity(ax: "canvas.Axes", **style: Any) -> None:
+            bootstrap_plots.sensitivity(*self._sensitivity(), ax, **style)
+
+        panels: dict[str, canvas.Panel] = {
+            "band": band,
+            "reasons": partial(bootstrap_plots.reasons, self._data),
+            "sensitivity": sensitivity,
         }
-        return overviews | {
-            name: partial(bootstrap_plots.distribution, data, name, estimate)
-            for name, estimate in zip(PARAMETERS, fit["estimate"].values, strict=True)
-        }
+        for name, estimate in zip(PARAMETERS, fit["estimate"].values, strict=True):
+            panels[name] = partial(bootstrap_plots.distribution, self._data, name, estimate)
+        return panels
 
     def _describe(self) -> Summary:
-        ((threshold, value),) = vars(self.filter).items()
+        threshold = Threshold.of(self.filter)
+        drawn = self._data.sizes["replicate"]
         facts = bin_facts(self) | Settings.of(self).facts()
         facts |= {
             "Spatial structure": verdict.graded(evidence.structure_of(self)),
-            "Filter": f"{KINDS[type(self.filter)]}, {threshold} = {value:g}",
-            "Kept": f"{self.n_replicates:,} of {self._data.sizes['replicate']:,} draws "
-            f"({self.acceptance_rate:.0%})",
+            "Filter": f"{threshold.kind}, {threshold.name} = {threshold.value:g}",
+            "Kept": f"{self.n_replicates:,} of {drawn:,} draws ({self.acceptance_rate:.0%})",
             "Seed": str(self.seed),
         }
         if self._stream.drawing.factor == "vecchia":
             facts["Factor"] = "nearest neighbours (Vecchia)"
-        if self._stream.egocor:
+        if self._stream.drawing.egocor:
             facts["Algorithm"] = "EgoCor's (no nugget in the covariance)"
+
         names = [labels.parameter(name, {}) for name in BASIC]
-        correlation = pd.DataFrame(self.correlation.values[:3, :3].round(2), names, names)
-        tables = {"Parameters": self.to_frame(), "Correlations": correlation}
-        title = f"Bootstrap of the semi-variogram of {Description.of(self).name}"
-        return Summary(title, facts, tables, *self._alerts())
+        correlation = pd.DataFrame(self.correlation.values[THETA, THETA].round(2), names, names)
+        return Summary(
+            title=f"Bootstrap of the semi-variogram of {Description.of(self).name}",
+            facts=facts,
+            tables={"Parameters": self.to_frame(), "Correlations": correlation},
+            problem=self._outdated(),
+            verdict=self._verdict(),
+        )
 
 
 def bootstrap(
@@ -324,6 +365,14 @@ def bootstrap(
     """
     validation.instance(fit, Fit, "vs.fit(vario)")
     validation.choice("compat", compat, [None, "egocor"])
+    _refuse_unsuitable(fit)
+    factor = validation.factor(factor, Description.of(fit).n_points, dense_up_to=DENSE_UP_TO)
+    stream = Stream(fit, Drawing(validation.seed(rng), compat or "none", factor))
+    data, draws = assemble(stream, None, filter, n_replicates, n_jobs, progress)
+    return build(Bootstrap, data, fit, _stream=stream, _draws=draws)
+
+
+def _refuse_unsuitable(fit: Fit) -> None:
     if Settings.of(fit).anisotropic:
         raise Refusal(
             "A bootstrap does not repeat the search for a direction, so its intervals would be too "
@@ -342,18 +391,17 @@ def bootstrap(
     if fit.status != "ok":
         why = f"{verdict_of(fit)} {method_of(fit).why_unusable(fit)}".strip()
         raise ValueError(f"This fit cannot be bootstrapped: its status is {fit.status}. {why}")
-    if (points := Description.of(fit).n_points) < 10:
-        raise ValueError("Too few points to resample: a bootstrap needs at least 10.")
-    factor = validation.factor(factor, points, dense_up_to=DENSE_UP_TO)
-    stream = Stream(fit, Drawing(validation.seed(rng), compat or "none", factor))
-    data, draws = complete(stream, stream.empty(), None, filter, n_replicates, n_jobs, progress)
-    return build(Bootstrap, data, fit, _stream=stream, _draws=draws)
+    if Description.of(fit).n_points < _FEWEST_POINTS:
+        raise ValueError(
+            f"Too few points to resample: a bootstrap needs at least {_FEWEST_POINTS}."
+        )
 
 
 def rerun(
     boot: Bootstrap, filter: Filter, size: int, n_jobs: int | None, progress: batches.Progress
 ) -> Bootstrap:
     """Change a bootstrap's filter and its size at once."""
-    stream, draws = boot._stream, boot._draws  # noqa: SLF001  (its own module)
-    data, draws = complete(stream, draws, Whitening.of(boot), filter, size, n_jobs, progress)
+    stream = boot._stream  # noqa: SLF001  (its own module)
+    earlier = Earlier(boot._draws, Whitening.of(boot))  # noqa: SLF001
+    data, draws = assemble(stream, earlier, filter, size, n_jobs, progress)
     return build(Bootstrap, data, boot.fit, _stream=stream, _draws=draws)

@@ -2,14 +2,20 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base import validation
+from ..fitting import Fit
 from ..numerics import OK, PARAMETERS, STATUSES, Array, Draws
+from ..numerics.models import SILL
 
-SILL = PARAMETERS.index("sill")
+STRICT_TAU = 1.5
+EASY_BIAS = 1.2
 REASONS = (*STATUSES, "sill_too_large", "trimmed")
+_SILL_TOO_LARGE = REASONS.index("sill_too_large")
+_TRIMMED = REASONS.index("trimmed")
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,28 @@ class QuantileFilter:
 
 
 Filter = CheckFilter | QuantileFilter
-KINDS = {CheckFilter: "check", QuantileFilter: "quantile"}
+
+
+def usual_filter(fit: Fit) -> CheckFilter:
+    """Return the stricter check, which is the better one as long as the fit passes it with ease."""
+    if fit.relative_bias < EASY_BIAS:
+        return CheckFilter(STRICT_TAU)
+    return CheckFilter()
+
+
+class Threshold(NamedTuple):
+    """A filter's `kind`, and the `name` and the `value` of its threshold."""
+
+    kind: str
+    name: str
+    value: float
+
+    @classmethod
+    def of(cls, filter: Filter) -> "Threshold":
+        """Describe a filter."""
+        if isinstance(filter, CheckFilter):
+            return cls("check", "tau", filter.tau)
+        return cls("quantile", "alpha", filter.alpha)
 
 
 @dataclass(frozen=True)
@@ -77,31 +104,37 @@ class Rule:
         )
 
     def needed(self, kept: int) -> int:
-        """Return how many replicates must pass for `kept` of them to remain after trimming."""
-        return math.ceil(round(min(kept / self.alpha, 1e18), 6))
+        """Return how many replicates must pass for `kept` of them to remain: ceil(B / alpha)."""
+        exact = min(kept / self.alpha, 1e18)
+        return math.ceil(round(exact, 6))  # rounding must not add one
 
     def passes(self, draws: Draws) -> Array:
-        """Return which replicates have a usable fit that passes the check."""
-        variance = draws.variance if self.variance is None else self.variance
+        """Return which replicates have a usable fit, and ``sill <= tau * variance``."""
+        variance: Array | float = draws.variance
+        if self.variance is not None:
+            variance = self.variance
         return (draws.code == OK) & (draws.estimate[:, SILL] / self.tau <= variance)
 
     def available(self, draws: Draws) -> int:
         """Return the most estimates that can be kept from these draws."""
-        return math.floor(round(self.passes(draws).sum() * self.alpha, 6))
+        exact = self.passes(draws).sum() * self.alpha
+        return math.floor(round(exact, 6))
 
     def select(self, draws: Draws, size: int) -> Array:
-        """Return kept(replicate, parameter), up to the draw that completes `size` estimates."""
-        rows = np.flatnonzero(self.passes(draws))[: self.needed(size)]
-        kept = np.zeros((rows[-1] + 1, len(PARAMETERS)), dtype=bool)
-        if len(rows) == size:
-            kept[rows] = True
+        """Return kept (replicate, parameter), up to the draw that completes `size` estimates."""
+        passed = np.flatnonzero(self.passes(draws))[: self.needed(size)]
+        kept = np.zeros((passed[-1] + 1, len(PARAMETERS)), dtype=bool)
+        if len(passed) == size:
+            kept[passed] = True
         else:
-            smallest = np.argsort(draws.estimate[rows], axis=0, kind="stable")[:size]
-            np.put_along_axis(kept, rows[smallest], True, axis=0)
+            smallest = np.argsort(draws.estimate[passed], axis=0, kind="stable")[:size]
+            np.put_along_axis(kept, passed[smallest], True, axis=0)
         return kept
 
-    def reasons(self, draws: Draws, trimmed: Array | np.bool_ | bool = False) -> Array:
+    def reasons(self, draws: Draws, is_trimmed: Array | np.bool_ | bool = False) -> Array:
         """Return each replicate's status, one of `REASONS`."""
-        code = np.where(trimmed, REASONS.index("trimmed"), draws.code)
-        code = np.where(self.passes(draws), code, REASONS.index("sill_too_large"))
-        return np.array(REASONS)[np.where(draws.code == OK, code, draws.code)]
+        is_usable = draws.code == OK
+        code = draws.code.copy()
+        code[is_usable & is_trimmed] = _TRIMMED
+        code[is_usable & ~self.passes(draws)] = _SILL_TOO_LARGE
+        return np.array(REASONS)[code]

@@ -1,3 +1,4 @@
 """From the columns of a table to values at points."""
 
-from .sample import Description, Regression, Sample, points_of, regression_of
+from .description import Description
+from .sample import Regression, Sample, points_of, regression_of

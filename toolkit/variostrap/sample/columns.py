@@ -56,7 +56,9 @@ def as_column(cells: Sequence[Any]) -> pd.Series:
 
 def check_usable(column: pd.Series, kind: type[Unusable] = Unusable) -> None:
     """Refuse a column that holds a cell of this `kind`."""
-    for position, cell in enumerate(column if column.dtype == object else ()):
+    if column.dtype != object:
+        return
+    for position, cell in enumerate(column):
         if isinstance(cell, kind):
             cause = f"{place(column, position)}: {str(cell)[:60]!r} {cell.reason}"
             raise Refusal(cause, cell.remedy)
@@ -64,13 +66,19 @@ def check_usable(column: pd.Series, kind: type[Unusable] = Unusable) -> None:
 
 def truth_values(column: pd.Series) -> pd.Series | None:
     """Return a column that holds nothing but TRUE, FALSE and blanks as such, and otherwise None."""
+    if column.dtype.kind == "b":
+        return column.astype("boolean")
     if column.dtype.kind != "O":
-        return column.astype("boolean") if column.dtype.kind == "b" else None
-    cells = []
+        return None
+    cells: list[bool | None] = []
     for cell, blank in zip(column, column.isna(), strict=True):
-        if (text := "" if blank else fold(cell)) not in BLANKS and text not in ("true", "false"):
+        text = "" if blank else fold(cell)
+        if text in BLANKS:
+            cells.append(None)
+        elif text in ("true", "false"):
+            cells.append(text == "true")
+        else:
             return None
-        cells.append(None if text in BLANKS else text == "true")
     return pd.Series(cells, column.index, "boolean", column.name)
 
 
@@ -98,7 +106,9 @@ def parse(text: str, decimal: str) -> float | None:
     """Return folded text as a number, NaN if it is blank, or None if it is neither."""
     if text in BLANKS:
         return np.nan
-    return float(text.translate(_TO_PLAIN[decimal])) if _NUMBER[decimal].fullmatch(text) else None
+    if _NUMBER[decimal].fullmatch(text):
+        return float(text.translate(_TO_PLAIN[decimal]))
+    return None
 
 
 def is_number(cell: Any) -> bool:
@@ -146,38 +156,45 @@ def without_codes(column: pd.Series, missing: Missing) -> pd.Series:
         return column
     codes = {fold(code) for code in _as_list(missing)}
     if pd.api.types.is_numeric_dtype(column):
-        values, hit = column.to_numpy(float, na_value=np.nan), np.zeros(len(column), dtype=bool)
+        values = column.to_numpy(float, na_value=np.nan)
+        hit = np.zeros(len(column), dtype=bool)
     else:
         cells = [fold(cell) for cell in column]
         values = np.array([parse(cell, ".") for cell in cells], dtype=float)
         hit = np.array([cell in codes for cell in cells], dtype=bool)
-    for value in (parse(code, "," if parse(code, ".") is None else ".") for code in codes):
+    for code in codes:
+        value = parse(code, ".")
+        if value is None:
+            value = parse(code, ",")
         if value is not None:
             # A code such as 1e31 or -99.9 may have been stored in single precision.
-            single = float(np.float32(value)) if abs(value) < 3.4e38 else value
+            if abs(value) < 3.4e38:
+                single = float(np.float32(value))
+            else:
+                single = value
             hit |= np.isin(values, [value, single])
     if not hit.any():
         return column
-    return (
-        as_column(column.astype(object).mask(hit).tolist())
-        .set_axis(column.index)
-        .rename(column.name)
-    )
+    blanked = as_column(column.astype(object).mask(hit).tolist())
+    return blanked.set_axis(column.index).rename(column.name)
 
 
 def all_codes(missing: Missing) -> frozenset[str | float]:
     """Return the missing codes of any column, folded and as numbers."""
-    groups = (
-        missing.values() if isinstance(missing, Mapping) else [] if missing is None else [missing]
-    )
-    texts = {fold(code) for codes in groups for code in _as_list(codes)}
-    return frozenset(
-        texts | {x for text in texts for mark in ".," if (x := parse(text, mark)) is not None}
-    )
+    if missing is None:
+        return frozenset()
+    by_column: Iterable[Any] = [missing]
+    if isinstance(missing, Mapping):
+        by_column = missing.values()
+    texts = {fold(code) for codes in by_column for code in _as_list(codes)}
+    numbers = {parse(text, mark) for text in texts for mark in ".,"}
+    return frozenset(code for code in texts | numbers if code is not None)
 
 
 def _as_list(codes: Any) -> list[Any]:
-    return list(codes) if np.iterable(codes) and not isinstance(codes, str) else [codes]
+    if np.iterable(codes) and not isinstance(codes, str):
+        return list(codes)
+    return [codes]
 
 
 def to_numbers(column: pd.Series) -> Floats:
@@ -185,13 +202,15 @@ def to_numbers(column: pd.Series) -> Floats:
     if column.dtype.kind in "biuf":
         return column.to_numpy(float, na_value=np.nan)
     check_usable(column)
-    if (truths := truth_values(column)) is not None:
+    truths = truth_values(column)
+    if truths is not None:
         return truths.to_numpy(float, na_value=np.nan)
     values = np.full(len(column), np.nan)
     for position, (cell, blank) in enumerate(zip(column, column.isna(), strict=True)):
         if blank:
             continue
-        value = parse(text := fold(cell), ".")
+        text = fold(cell)
+        value = parse(text, ".")
         if "," in text and re.fullmatch(r"[\d,. +-]+", text):
             raise Refusal(
                 f"{place(column, position)}: {cell!r} {Ambiguous.reason}", Ambiguous.remedy
@@ -208,8 +227,13 @@ def measured(column: pd.Series, missing: Missing, notes: list[Note]) -> Floats:
     """Return a column as finite numbers or NaN, adding a note on any likely missing code."""
     values = to_numbers(without_codes(column, missing))
     # Losses hold fourth powers, which must not overflow.
-    for position in np.flatnonzero(np.abs(values) > 1e50)[:1]:
-        kind = "infinite" if np.isinf(values[position]) else "too large to compute with"
+    too_large = np.flatnonzero(np.abs(values) > 1e50)
+    if len(too_large):
+        position = too_large[0]
+        if np.isinf(values[position]):
+            kind = "infinite"
+        else:
+            kind = "too large to compute with"
         raise Refusal(f"{place(column, position)}: {values[position]} is {kind}.", _DECLARE)
     for code in _likely_codes(values[~np.isnan(values)]):
         rows = np.flatnonzero(values == code)
@@ -234,6 +258,9 @@ def _likely_codes(values: Floats) -> list[float]:
     rest = values[~suspect]
     if not len(rest) or len(suspects) > 20:
         return []
-    low, high = rest.min(), rest.max()
+    low = rest.min()
+    high = rest.max()
     margin = (high - low) / 2
-    return [c for c in suspects if c < low - margin or c > high + margin or c < 0 <= low]
+    is_far = (suspects < low - margin) | (suspects > high + margin)
+    has_odd_sign = (suspects < 0) & (low >= 0)
+    return list(suspects[is_far | has_odd_sign])

@@ -2,20 +2,31 @@
 
 import json
 import re
-from collections.abc import Hashable, Iterator
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from ..base import Kind, Note, Remedy, build, data_of, quiet, validation
+from ..base import Kind, Note, build, data_of, quiet, validation
 from ..display import labels
 from ..numerics import Array, Floats
-from ..numerics.linear_models import dependent_columns, independent_columns, studentize
-from . import columns, design_matrix, formulas
+from ..numerics.linear_models import (
+    first_dependent_column,
+    independent_columns,
+    studentize,
+    without_fit,
+)
+from . import columns, design_matrix, fitted_models
+from .complete_rows import to_dataset
+from .description import Description
+from .design_matrix import Evaluated
 from .locations import Located, locate
-from .sample import Description, Sample, to_dataset
-from .terms import Term
+from .sample import Sample
+
+_LABELS = {"raw": "residuals", "studentized": "studentized residuals"}
+_FEWEST_FREE_ROWS = 3  # beyond one for each coefficient
 
 
 def adjust(
@@ -69,90 +80,138 @@ def adjust(
     validation.instance(frame, pd.DataFrame, "vs.read_table")
     validation.choice("residuals", residuals, ["studentized", "raw"])
     located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
-    blocks = None
-    described: dict[str, Term] = {}
     if isinstance(model, str):
         if re.search(r"geometry\.[xy]", model) and "geometry.x" not in frame:
             x_axis, y_axis = located.coords.T
             frame = frame.assign(**{"geometry.x": x_axis, "geometry.y": y_axis})
-        rows, name, outcome, design, described = design_matrix.evaluate(
-            frame, model, missing, located.notes
-        )
+        regression = design_matrix.evaluate(frame, model, missing, located.notes)
+        observed = regression.outcome
     else:
-        rows, name, outcome, design, blocks = _from_statsmodels(
-            frame, model, missing, located.notes
-        )
-    n, terms = design.shape
-    if n < terms + 3:
+        regression = fitted_models.evaluate(frame, model, missing, located.notes)
+        observed = model.model.endog
+    _refuse_unestimable(regression.design)
+
+    found = _residuals(regression, model, located.notes)
+    has_residual = ~np.isnan(found.studentized)
+    values = found.studentized
+    if residuals == "raw":
+        values = np.where(has_residual, found.raw, np.nan)
+    else:
+        value_unit = ""
+
+    def by_row(numbers: Floats) -> Floats:
+        every_row = np.full(len(frame), np.nan)
+        every_row[regression.rows] = numbers
+        return every_row
+
+    def dataset() -> xr.Dataset:
+        name = f"{regression.name} ({_LABELS[residuals]})"
+        unexplained = regression.rows[~has_residual]
+        data = to_dataset(located, by_row(values), name, value_unit, by_row(observed), unexplained)
+        return data.assign_attrs(residuals=residuals, residuals_of=regression.name)
+
+    if fitted_models.is_mixed(model):
+        groups = len(model.model.group_labels)
+        return build(Sample, dataset().assign_attrs(random_groups=groups))
+
+    is_located = ~np.isnan(located.coords[regression.rows]).any(axis=1)
+    kept = _at_rows(regression, has_residual & is_located)
+    if len(kept.rows) < len(regression.rows):
+        if isinstance(model, str):
+            kept = _with_present_levels(kept, frame, model, missing)
+        kept = kept._replace(design=_estimable(kept.design, located.notes))
+    data = _with_regression(dataset(), kept, model)
+
+    data.attrs["residual_scale"] = 1.0
+    if residuals == "studentized":
+        data.attrs["residual_scale"] = _residual_sd(found.raw, regression.design.shape[1])
+    return build(Sample, data)
+
+
+class _Residuals(NamedTuple):
+    """Both kinds, at a regression's rows. A row that is fitted exactly has no studentized one."""
+
+    raw: Floats
+    studentized: Floats
+
+
+def _refuse_unestimable(design: pd.DataFrame) -> None:
+    rows, terms = design.shape
+    if rows < terms + _FEWEST_FREE_ROWS:
         raise ValueError(
-            f"Too few rows: {n} are complete, and a model with {terms} coefficients needs at least "
-            f"{terms + 3}. Use fewer covariates. A column of text gives one for each of its values."
+            f"Too few rows: {rows} are complete, and a model with {terms} coefficients needs at "
+            f"least {terms + _FEWEST_FREE_ROWS}. Use fewer covariates. A column of text gives one "
+            "for each of its values."
         )
-    matrix = design.to_numpy(float)
-    if dependent := dependent_columns(matrix):
+    dependent = first_dependent_column(design.to_numpy(float))
+    if dependent is not None:
         raise ValueError(
-            f"The design is rank-deficient: {', '.join(map(str, design.columns[dependent]))} "
-            "is constant or follows from the terms before it. Remove it from the model. "
-            "(Powers of large numbers, such as coordinates, need centring first.)"
+            f"The design is rank-deficient: {design.columns[dependent]} is constant or follows "
+            "from the terms before it. Remove it from the model. (Powers of large numbers, such "
+            "as coordinates, need centring first.)"
         )
-    values, observed = np.full((2, len(frame)), np.nan)
-    observed[rows] = outcome if isinstance(model, str) else model.model.endog
-    values[rows] = studentize(outcome, matrix, blocks)
-    unexplained = rows[np.isnan(values[rows])]
-    if exact := len(unexplained):
-        if exact == n:
-            raise ValueError(
-                f"The model explains {name!r} exactly, as it would if the outcome were adjusted "
-                "for itself. Remove the covariate that does."
-            )
+
+
+def _residuals(regression: Evaluated, model: Any, notes: list[Note]) -> _Residuals:
+    design = regression.design.to_numpy(float)
+    if fitted_models.is_mixed(model):
+        raw = np.asarray(model.resid)
+        studentized = studentize(regression.outcome, design, fitted_models.group_covariances(model))
+    else:
+        raw = without_fit(np.linalg.qr(design).Q, regression.outcome)
+        studentized = studentize(regression.outcome, design)
+
+    exact = np.isnan(studentized).sum()
+    if exact == len(design):
+        raise ValueError(
+            f"The model explains {regression.name!r} exactly, as it would if the outcome were "
+            "adjusted for itself. Remove the covariate that does."
+        )
+    if exact:
         words = (
             f"{labels.counted(exact, 'row has', 'rows have')} no residual, because a coefficient "
             "rests on one row alone (as for a category with one member). Merge rare categories to "
             "keep such rows."
         )
-        located.notes.append(Note(Kind.NO_RESIDUAL, words))
-    basis = np.linalg.qr(matrix)[0]
-    raw = outcome - basis @ (basis.T @ outcome) if blocks is None else np.asarray(model.resid)
-    if residuals == "raw":
-        values[rows] = np.where(np.isnan(values[rows]), np.nan, raw)
-    label = f"{name} ({'residuals' if residuals == 'raw' else 'studentized residuals'})"
-    value_unit = value_unit if residuals == "raw" else ""
-    if blocks is not None:
-        data = to_dataset(located, values, label, value_unit, observed, unexplained)
-        groups = len(model.model.group_labels)
-        return build(Sample, data.assign_attrs(residuals=residuals, random_groups=groups))
-    used = np.flatnonzero(~np.isnan(values[rows] + located.coords[rows].sum(axis=1)))
-    used = used[np.argsort(rows[used])]
-    design = design.iloc[used]
-    if isinstance(model, str) and 3 < len(used) < n and dependent_columns(design.to_numpy(float)):
-        # A category has gone with its last row. If it was the reference, another must be.
-        *_, design, described = design_matrix.evaluate(frame.iloc[rows[used]], model, missing, [])
-    design = _estimable(design, located.notes) if len(used) < n else design
-    data = to_dataset(located, values, label, value_unit, observed, unexplained)
-    data["outcome"] = "point", outcome[used]
-    data["design"], data["term"] = (
-        (("point", "term"), design.to_numpy(float)),
-        list(map(str, design)),
+        notes.append(Note(Kind.NO_RESIDUAL, words))
+    return _Residuals(raw, studentized)
+
+
+def _residual_sd(raw: Floats, terms: int) -> float:
+    return float(np.sqrt(raw @ raw / (len(raw) - terms)))
+
+
+def _at_rows(regression: Evaluated, is_kept: Array) -> Evaluated:
+    """Return a regression at some of its rows, in the order of the table."""
+    kept = np.flatnonzero(is_kept)
+    kept = kept[np.argsort(regression.rows[kept])]
+    return regression._replace(
+        rows=regression.rows[kept],
+        outcome=regression.outcome[kept],
+        design=regression.design.iloc[kept],
     )
-    scale = 1.0 if residuals == "raw" else float(np.sqrt(raw @ raw / (n - terms)))
-    if isinstance(model, str):
-        data.attrs["formula"] = model
-        kept = [described[term] for term in design]
-        data["term_label"] = "term", [term.label for term in kept]
-        data["term_covariate"] = "term", [term.covariate for term in kept]
-        covariates = dict.fromkeys(term.covariate for term in kept if term.covariate)
-        data.attrs["covariates"] = json.dumps(list(covariates))
-    elif np.ptp(model.model.weights):
-        data.attrs["weighted"] = 1
-    return build(Sample, data.assign_attrs(residuals=residuals, residual_scale=scale))
+
+
+def _with_present_levels(
+    kept: Evaluated, frame: pd.DataFrame, formula: str, missing: columns.Missing
+) -> Evaluated:
+    """If a category has gone with its last row, and was the reference, make another one that."""
+    if len(kept.rows) <= _FEWEST_FREE_ROWS:
+        return kept
+    if first_dependent_column(kept.design.to_numpy(float)) is None:
+        return kept
+    again = design_matrix.evaluate(frame.iloc[kept.rows], formula, missing, [])
+    return kept._replace(design=again.design, terms=again.terms)
 
 
 def _estimable(design: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     """Return the terms that can still be told apart, now that some rows have gone."""
     kept = independent_columns(design.to_numpy(float))
-    if len(lost := design.columns.delete(kept)):
+    lost = design.columns.delete(kept)
+    if len(lost):
         named = ", ".join(map(str, lost[:5]))
-        named += f" and each of {len(lost) - 5:,} more" * (len(lost) > 5)
+        if len(lost) > 5:
+            named += f" and each of {len(lost) - 5:,} more"
         effect = (
             "follows from the other terms. REML leaves it out, and it becomes part of what the "
             "others are compared with."
@@ -163,106 +222,42 @@ def _estimable(design: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
     return design.iloc[:, kept]
 
 
+def _with_regression(data: xr.Dataset, regression: Evaluated, model: Any) -> xr.Dataset:
+    """Add to a sample's dataset what REML and the bootstrap need of its regression."""
+    data["outcome"] = ("point", regression.outcome)
+    data["design"] = (("point", "term"), regression.design.to_numpy(float))
+    data["term"] = list(map(str, regression.design))
+    if isinstance(model, str):
+        terms = [regression.terms[name] for name in regression.design]
+        data["term_label"] = ("term", [term.label for term in terms])
+        data["term_covariate"] = ("term", [term.covariate for term in terms])
+        covariates = dict.fromkeys(term.covariate for term in terms if term.covariate)
+        data.attrs["formula"] = model
+        data.attrs["covariates"] = json.dumps(list(covariates))
+    elif np.ptp(model.model.weights):
+        data.attrs["weighted"] = 1
+    return data
+
+
 def without(sample: Sample, points: Array) -> Sample:
     """Return the sample that the table would give without some of its points."""
-    data, about = data_of(sample).drop_isel(point=points), Description.of(sample)
-    values, extra = data["value"].values, {}
+    data = data_of(sample).drop_isel(point=points)
+    about = Description.of(sample)
+    values = data["value"].values
+    attrs = dict(data.attrs)
     if "design" in data:
         data = data.isel(term=independent_columns(data["design"].values))
-        outcome, design = data["outcome"].values, data["design"].values
-        values, scale = outcome - design @ np.linalg.lstsq(design, outcome, rcond=None)[0], 1.0
+        outcome = data["outcome"].values
+        design = data["design"].values
+        slopes, *_ = np.linalg.lstsq(design, outcome, rcond=None)
+        values = outcome - design @ slopes
+        attrs["residual_scale"] = 1.0
         if about.residuals == "studentized":
-            scale = float(np.sqrt(values @ values / (len(design) - design.shape[1])))
+            attrs["residual_scale"] = _residual_sd(values, design.shape[1])
             values = np.nan_to_num(studentize(outcome, design))
-        extra = {"residual_scale": scale}
+
+    space = data["space"].values if "space" in data else None
+    where = Located(data["coords"].values, about.unit, data.crs, [], space=space)
     with quiet():
-        space = data["space"].values if "space" in data else None
-        where = Located(data["coords"].values, about.unit, data.crs, [], space=space)
-        attrs = data.attrs | to_dataset(where, values, about.name, about.value_unit).attrs | extra
+        attrs |= to_dataset(where, values, about.name, about.value_unit).attrs
     return build(Sample, data.assign(value=("point", values)).assign_attrs(attrs))
-
-
-def _from_statsmodels(
-    frame: pd.DataFrame, result: Any, missing: columns.Missing, notes: list[Note]
-) -> tuple[Array, str, Floats, pd.DataFrame, Iterator[tuple[Array, Floats]] | None]:
-    model: Any = getattr(result, "model", None)
-    kind = type(model).__name__
-    if kind not in ("OLS", "WLS", "MixedLM"):
-        raise ValueError(
-            "model must be a formula, or what .fit() returns for a statsmodels OLS, WLS or MixedLM "
-            f"model, not a {type(result).__name__}."
-        )
-    rows = _align(frame, model, missing, notes)
-    if kind == "MixedLM":
-        words = (
-            "These are a mixed model's residuals after its random effects, which absorb any "
-            "spatial variation between its groups. REML and the bootstrap treat them as plain "
-            "data."
-        )
-        remedy = Remedy("To estimate the regression and the variogram together, pass a formula.")
-        notes.append(Note(Kind.REGRESSION, words, remedy=remedy))
-        design = pd.DataFrame(model.exog, columns=model.exog_names)
-        return rows, model.endog_names, model.endog, design, _group_covariances(result)
-    if np.ptp(model.weights):
-        words = (
-            "The residuals are weighted: each is multiplied by the root of its weight. The nugget "
-            "and the partial sill are both those of a record of average weight."
-        )
-        notes.append(Note(Kind.REGRESSION, words))
-    unit = np.sqrt(np.mean(model.weights))  # the weights' own unit is arbitrary
-    design = pd.DataFrame(model.wexog / unit, columns=model.exog_names)
-    return rows, model.endog_names, model.wendog / unit, design, None
-
-
-def _align(frame: pd.DataFrame, model: Any, missing: columns.Missing, notes: list[Note]) -> Array:
-    """Return the positions in `frame` of the rows that the model used, having checked them."""
-    index, mismatch = (
-        model.data.row_labels,
-        ValueError(
-            "The model's rows cannot be matched with the table's. Give the table a unique index, "
-            "fit the model to it, and pass it here unchanged."
-        ),
-    )
-    if index is not None and frame.index.is_unique:
-        rows = frame.index.get_indexer(index)
-    elif len(model.endog) == len(frame) and (index is None or frame.index.equals(index)):
-        rows = np.arange(len(frame))
-    else:
-        raise mismatch
-    if (rows < 0).any():
-        raise mismatch
-    # Equal labels prove nothing after a table was sorted and renumbered, so compare the values.
-    used = dict(zip(model.exog_names, model.exog.T, strict=True)) | {model.endog_names: model.endog}
-    if isinstance(source := getattr(model.data, "frame", None), pd.DataFrame):
-        source = source.loc[index] if source.index.is_unique else source
-        numeric = source.select_dtypes("number")
-        named = (
-            formulas.variables(str(model.formula), source)[1] if len(source) == len(rows) else []
-        )
-        used |= {name: numeric[name].to_numpy(float) for name in named if name in numeric}
-    for name in [name for name in used if index is not None and name in frame]:
-        column = frame[name].iloc[rows]
-        if not np.allclose(columns.to_numbers(column), used[name], atol=0, equal_nan=True):
-            raise mismatch
-        if np.isnan(columns.measured(column, missing, notes)).sum() > column.isna().sum():
-            raise ValueError(
-                f"The model was fitted to rows in which {name!r} holds a missing code. Replace the "
-                "codes by NaN and fit it again, or pass a formula."
-            )
-    return rows
-
-
-def _group_covariances(result: Any) -> Iterator[tuple[Array, Floats]]:
-    """Yield each group's rows and their covariance under a fitted mixed model."""
-    model = result.model
-    for index, group in enumerate(model.group_labels):
-        rows = np.asarray(model.row_indices[group])
-        covariance = result.scale * np.eye(len(rows))
-        if model.k_re:
-            effects = model.exog_re_li[index]
-            covariance += effects @ np.asarray(result.cov_re) @ effects.T
-        for variance, matrices in zip(result.vcomp, model.exog_vc.mats, strict=True):
-            covariance += variance * np.asarray(
-                matrices[index] @ matrices[index].T + 0 * covariance
-            )
-        yield rows, covariance

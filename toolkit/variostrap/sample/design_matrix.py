@@ -34,38 +34,53 @@ def _table(
     frame: pd.DataFrame, formula: str, names: list[str], missing: columns.Missing, notes: list[Note]
 ) -> pd.DataFrame:
     """Return the columns as numbers, truth values or categories."""
-    data: dict[str, Any] = {}
+    data = {}
     for index, name in enumerate(names):
-        key, column = column_key(index), columns.find(frame, name)
+        column = columns.find(frame, name)
         if geometry.find(column.to_frame()) is not None:
             raise ValueError(
                 f"Column {name!r} holds the locations. For a trend across the region, write "
                 "geometry.x + geometry.y."
             )
-        column = columns.without_codes(column, missing)
-        as_category = re.search(rf"\b(C|factor)\(\s*{key}\s*[,)]", formula)
-        outcome = formula.partition("~")[0]
-        if not as_category or any(
-            not isinstance(c, columns.Ambiguous) for c in column if isinstance(c, columns.Unusable)
-        ):
-            columns.check_usable(column)
-        by_label = re.search(rf"\bC\(\s*{key}\s*,", formula) and column.dtype.kind == "O"
-        if not by_label and (truths := columns.truth_values(column)) is not None:
-            data[key] = truths.array
-        elif (key in outcome and not re.search("[=!]=", outcome)) or (
-            not as_category and _holds_numbers(column)
-        ):
-            data[key] = columns.measured(column, None, notes)
-        elif column.dtype.kind in "Mm":
-            raise ValueError(f"Column {name!r} holds dates. Turn them into a number of days first.")
-        else:
-            # A column with missing values of its own kind may have a real "NA", as for Namibia.
-            typed = column.dtype == "category" or getattr(column.dtype, "na_value", 0) is pd.NA
-            blanks = {""} if typed else columns.BLANKS
-            data[key] = column.mask([columns.fold(cell) in blanks for cell in column]).array
-    if len((table := pd.DataFrame(data)).dropna()) < 4:
-        raise ValueError(f"Too few rows: {len(table.dropna())} have all of {', '.join(names)}.")
+        key = column_key(index)
+        data[key] = _typed(columns.without_codes(column, missing), name, key, formula, notes)
+    table = pd.DataFrame(data)
+    complete = len(table.dropna())
+    if complete < 4:
+        raise ValueError(f"Too few rows: {complete} have all of {', '.join(names)}.")
     return table
+
+
+def _typed(column: pd.Series, name: str, key: str, formula: str, notes: list[Note]) -> Any:
+    """Return one column as what its content, and its place `key` in the formula, make it."""
+    as_category = re.search(rf"\b(C|factor)\(\s*{key}\s*[,)]", formula)
+    unusable = [cell for cell in column if isinstance(cell, columns.Unusable)]
+    # A category's label needs no decimal mark.
+    if not as_category or not all(isinstance(cell, columns.Ambiguous) for cell in unusable):
+        columns.check_usable(column)
+
+    names_its_levels = re.search(rf"\bC\(\s*{key}\s*,", formula) and column.dtype.kind == "O"
+    if not names_its_levels:
+        truths = columns.truth_values(column)
+        if truths is not None:
+            return truths.array
+
+    left, _, _ = formula.partition("~")
+    is_numeric_outcome = key in left and not re.search("[=!]=", left)
+    if is_numeric_outcome or (not as_category and _holds_numbers(column)):
+        return columns.measured(column, None, notes)
+    if column.dtype.kind in "Mm":
+        raise ValueError(f"Column {name!r} holds dates. Turn them into a number of days first.")
+
+    # A column with missing values of its own kind may have a real "NA", as for Namibia.
+    has_own_blanks = column.dtype == "category" or getattr(column.dtype, "na_value", 0) is pd.NA
+    blanks = {""} if has_own_blanks else columns.BLANKS
+    return column.mask([columns.fold(cell) in blanks for cell in column]).array
+
+
+def _unwrapped(found: Any) -> Any:
+    """Return the values of a factor, without the wrapper that formulaic may have put on them."""
+    return getattr(found, "__wrapped__", found)
 
 
 def _evaluated(code: str, table: pd.DataFrame, complete: pd.Index) -> Any:
@@ -77,33 +92,35 @@ def _evaluated(code: str, table: pd.DataFrame, complete: pd.Index) -> Any:
     from formulaic.materializers import FactorValues
     from formulaic.transforms import TRANSFORMS
 
-    own = table[list(dict.fromkeys(match[0] for match in COLUMN.finditer(code)))]
-    if "ifelse(" in code and (own.isna().any(axis=1) & own.notna().any(axis=1)).any():
+    keys = dict.fromkeys(match[0] for match in COLUMN.finditer(code))
+    own = table[list(keys)]
+    is_partly_missing = own.isna().any(axis=1) & own.notna().any(axis=1)
+    if "ifelse(" in code and is_partly_missing.any():
         raise Misspelt("ifelse() of columns with missing values", "its result into a column first")
 
     def at(rows: pd.Index) -> Any:
-        return eval(
-            code, {**TRANSFORMS, **expressions.FUNCTIONS, **dict(_plain(own.loc[rows]).items())}
-        )
+        own_columns = dict(_plain(own.loc[rows]).items())
+        return eval(code, {**TRANSFORMS, **expressions.FUNCTIONS, **own_columns})
 
-    found, rows = at(complete), own.dropna().index
-    plain = getattr(found, "__wrapped__", found)
-    if (
-        len(rows) == len(complete)
-        or "(" not in code
-        or _is_category(found)
-        or getattr(getattr(plain, "dtype", 0), "kind", "f") not in "bif"
-    ):
+    found = at(complete)
+    own_rows = own.dropna().index
+    dtype = getattr(_unwrapped(found), "dtype", None)
+    is_numeric = not _is_category(found) and getattr(dtype, "kind", "f") in "bif"
+    if len(own_rows) == len(complete) or "(" not in code or not is_numeric:
         return found
-    found, kept = at(rows), rows.isin(complete)
-    plain = getattr(found, "__wrapped__", found)
-    part: Any = (
-        {k: np.asarray(v)[kept] for k, v in plain.items()}
-        if isinstance(plain, dict)
-        else np.asarray(plain)[kept]
-    )
-    about = getattr(found, "__formulaic_metadata__", None)
-    return part if about is None else FactorValues(part, metadata=about)
+
+    found = at(own_rows)
+    is_complete = own_rows.isin(complete)
+    plain = _unwrapped(found)
+    part: Any
+    if isinstance(plain, dict):
+        part = {name: np.asarray(column)[is_complete] for name, column in plain.items()}
+    else:
+        part = np.asarray(plain)[is_complete]
+    metadata = getattr(found, "__formulaic_metadata__", None)
+    if metadata is None:
+        return part
+    return FactorValues(part, metadata=metadata)
 
 
 def _plain(table: pd.DataFrame) -> pd.DataFrame:
@@ -124,10 +141,11 @@ def _check_margins(terms: Any, values: dict[str, Any], readable: Callable[[Any],
     sets = [frozenset(f.expr for f in term.factors) for term in terms]
     categories = {key for key, found in values.items() if _is_category(found)}
     for index, term in enumerate(sets):
-        for margin in [term - {key} for key in term & categories if term - {key} not in sets]:
-            if margin and any(
-                margin < other and other - margin - categories for other in sets[:index]
-            ):
+        for key in term & categories:
+            margin = term - {key}
+            if not margin or margin in sets:
+                continue
+            if any(margin < other and other - margin - categories for other in sets[:index]):
                 name = readable(":".join(sorted(margin)))
                 raise Misspelt(f"these interactions without {name}", f"+ {name} as well")
 
@@ -139,10 +157,12 @@ def _check_size(
 
     def width(key: str, is_contrast: bool) -> int:
         found = values.get(key, 1)
-        plain: Any = getattr(found, "__wrapped__", found)
+        plain = _unwrapped(found)
         if _is_category(found):
             return max(pd.Series(plain).nunique() - is_contrast, 1)
-        return len(plain) if isinstance(plain, dict) else math.prod(np.shape(plain)[1:])
+        if isinstance(plain, dict):
+            return len(plain)
+        return math.prod(np.shape(plain)[1:])
 
     # A category gives up one level only if the model also holds the term without it.
     sets = {str(term): frozenset(f.expr for f in term.factors) - {"1"} for term in terms}
@@ -151,7 +171,8 @@ def _check_size(
         name: math.prod(width(key, keys - {key} in present) for key in keys)
         for name, keys in sets.items()
     }
-    if (total := sum(sizes.values())) * rows > limits.DESIGN:
+    total = sum(sizes.values())
+    if total * rows > limits.DESIGN:
         largest = max(sizes, key=sizes.__getitem__)
         raise ValueError(
             f"The model has {total:,} coefficients, more than the limit of "
@@ -179,7 +200,8 @@ def evaluate(
         code = {key: expressions.translate(written) for key, written in factors.items()}
     except SyntaxError as error:
         raise _not_understood(text, error.msg) from None
-    table, (left, _, right) = _table(frame, formula, names, missing, notes), bare.partition("~")
+    table = _table(frame, formula, names, missing, notes)
+    left, _, right = bare.partition("~")
     rows = table.dropna().index
     try:
         with np.errstate(all="ignore"):
@@ -214,7 +236,8 @@ def evaluate(
 
     headings = [left.strip("() \n\t"), *design.columns]
     both = np.column_stack([outcome, design.to_numpy(float)])
-    for row, k in np.argwhere(~np.isfinite(both))[:1]:
+    if not np.isfinite(both).all():
+        row, k = np.argwhere(~np.isfinite(both))[0]
         where = columns.place(pd.Series(0, frame.index, name=readable(headings[k])), rows[row])
         is_logarithm = any("log" in factors[key] for key in FACTOR.findall(headings[k]))
         inputs = table.loc[rows, sorted(columns_in(headings[k]))].rename(columns=readable)
@@ -261,9 +284,8 @@ def _holds_numbers(column: pd.Series) -> bool:
     """Tell numbers from categories, so that a typing error cannot make a number a category."""
     if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "Mm":
         return False
-    cells = [
-        text
-        for cell in column.dropna().head(1000)
-        if (text := columns.fold(cell)) not in columns.BLANKS
-    ]
-    return column.dtype.kind in "biuf" or sum(map(columns.is_number, cells)) > len(cells) / 2
+    if column.dtype.kind in "biuf":
+        return True
+    texts = [columns.fold(cell) for cell in column.dropna().head(1000)]
+    texts = [text for text in texts if text not in columns.BLANKS]
+    return sum(map(columns.is_number, texts)) > len(texts) / 2

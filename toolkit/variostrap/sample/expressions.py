@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..display import labels
+
 # Stand-ins end in this, so that no text in a formula and no category's name is taken for one.
 MARK = f"x{secrets.token_hex(8)}"
 COLUMN = re.compile(rf"column_(\d+)_{MARK}")
@@ -19,6 +21,14 @@ STRING = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 CONSTANTS = {"TRUE": "True", "FALSE": "False", "T": "True", "F": "False", "pi": "np.pi"}
 # In R these bind more loosely than a comparison, as Python's words do and its signs do not.
 _OPERATORS = {"^": "**", "&": " and ", "&&": " and ", "|": " or ", "||": " or ", "!": " not "}
+_COMPARISONS = {
+    ast.Eq: "eq",
+    ast.NotEq: "ne",
+    ast.Lt: "lt",
+    ast.LtE: "le",
+    ast.Gt: "gt",
+    ast.GtE: "ge",
+}
 _SPELLINGS = {
     "%%": "(a % 2)",
     "%/%": "(a // 2)",
@@ -65,15 +75,21 @@ def _truth(value: Any) -> Any:
     return value != 0
 
 
+def _like(value: Any, other: Any) -> Any:
+    """Return one side of a comparison as the kind of thing that the `other` side is."""
+    if isinstance(value, str) and not _is_text(other):
+        if np.asarray(other).dtype != bool or value.upper() not in ("TRUE", "FALSE"):
+            raise Misspelt("a comparison of numbers with a text", "the number without quotes")
+        return value.upper() == "TRUE"
+    if _is_text(value) and np.isscalar(other) and not _is_text(other):
+        # A factor whose labels are numbers.
+        return pd.to_numeric(pd.Series(value).astype(object), errors="coerce")
+    return value
+
+
 def _compare(name: str, left: Any, right: Any) -> Any:
-    for one, other, swap in ((left, right, 1), (right, left, -1)):
-        if isinstance(one, str) and not _is_text(other):
-            if np.asarray(other).dtype != bool or one.upper() not in ("TRUE", "FALSE"):
-                raise Misspelt("a comparison of numbers with a text", "the number without quotes")
-            return _compare(name, *(one.upper() == "TRUE", other)[::swap])
-        if np.isscalar(one) and not _is_text(one) and _is_text(other):
-            numbers = pd.to_numeric(pd.Series(other).astype(object), errors="coerce")
-            return _compare(name, *(one, numbers)[::swap])  # a factor whose labels are numbers
+    left = _like(left, right)
+    right = _like(right, left)
     ordered = any(getattr(getattr(x, "dtype", None), "ordered", False) for x in (left, right))
     if name not in ("eq", "ne") and _is_text(left) and not ordered:
         texts = sorted({str(text) for side in (left, right) for text in np.atleast_1d(side)})
@@ -88,7 +104,8 @@ def factor(values: Any, *more: Any, **options: Any) -> Any:
     """Return categories in R's order, which is blind to case."""
     if more or options:
         raise Misspelt("options of factor()", 'C(a, levels=["first", "second"])')
-    if isinstance((values := pd.Series(values)).dtype, pd.CategoricalDtype):
+    values = pd.Series(values)
+    if isinstance(values.dtype, pd.CategoricalDtype):
         return values
     levels = list(values.unique())
     if all(isinstance(level, str) for level in levels):
@@ -105,12 +122,10 @@ def _as_numeric(values: Any) -> Any:
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
-    if _is_text(yes) != _is_text(no) or "category" in [
-        str(getattr(x, "dtype", "")) for x in (yes, no)
-    ]:
-        raise Misspelt(
-            "ifelse() of a factor, or of a text and a number", "its result into a column"
-        )
+    has_factor = any(str(getattr(side, "dtype", "")) == "category" for side in (yes, no))
+    if has_factor or _is_text(yes) != _is_text(no):
+        what = "ifelse() of a factor, or of a text and a number"
+        raise Misspelt(what, "its result into a column")
     return np.where(_truth(test), yes, no)
 
 
@@ -120,7 +135,8 @@ def _log(values: Any, base: Any = None) -> Any:
 
 def _elementwise(function: Callable[..., Any], count: int, *values: Any) -> Any:
     if len(values) != count:  # NumPy would write its result into a further one
-        raise TypeError(f"{function.__name__} takes {count} argument{'s' * (count > 1)}")
+        arguments = labels.counted(count, "argument", "arguments")
+        raise TypeError(f"{function.__name__} takes {arguments}")
     return function(*map(_number, values))
 
 
@@ -128,7 +144,9 @@ def as_term(values: Any) -> Any:
     """Return a whole term. As in R, conditions and texts make categories."""
     if hasattr(values, "__formulaic_metadata__") or np.ndim(values) != 1:
         return values
-    return factor(values) if values.dtype.kind in "bOU" else values
+    if values.dtype.kind in "bOU":
+        return factor(values)
+    return values
 
 
 _NUMPY = "abs ceil cos exp expm1 floor log10 log1p log2 sign sin sqrt tan tanh"
@@ -173,8 +191,8 @@ class _AsInR(ast.NodeTransformer):
         )
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
-        name = type(node.ops[0]).__name__.lower().replace("noteq", "ne").replace("te", "e")
-        if len(node.ops) > 1 or name not in ("eq", "ne", "lt", "le", "gt", "ge"):
+        name = _COMPARISONS.get(type(node.ops[0]))
+        if len(node.ops) > 1 or name is None:
             raise Misspelt("this comparison", "simple ones, such as (a > 1) & (a < 5)")
         return _call(
             "_compare", ast.Constant(name), *map(self.visit, [node.left, *node.comparators])
@@ -186,7 +204,8 @@ class _AsInR(ast.NodeTransformer):
         return ast.Subscript(self.visit(node.value), self.visit(node.slice))
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
-        name, given = ast.unparse(node.func), [*node.args[1:], *(k.value for k in node.keywords)]
+        name = ast.unparse(node.func)
+        given = [*node.args[1:], *(k.value for k in node.keywords)]
         if name in _SPELLINGS:
             raise Misspelt(f"{name.replace('_', '.')}()", _SPELLINGS[name])
         sizes = [x.value for x in given if isinstance(x, ast.Constant) and type(x.value) is int]
@@ -204,9 +223,11 @@ def translate(code: str) -> str:
     def python(match: re.Match[str]) -> str:
         if match[0] in _SPELLINGS:
             raise Misspelt(match[0])
-        return match["whole"] or _OPERATORS.get(
-            match[0], match[0].replace("as.", "as_") if match["as"] else match[0]
-        )
+        if match["whole"]:
+            return match["whole"]
+        if match["as"]:
+            return match[0].replace("as.", "as_")
+        return _OPERATORS.get(match[0], match[0])
 
     signs = r"%(?:in|/)?%|\$|\^|&&?|\|\|?|!(?!=)|\b(?P<whole>\d+)L\b|\b(?P<as>as\.\w+)"
     tree = ast.parse(re.sub(f"{STRING}|{signs}", python, code).strip(), mode="eval")

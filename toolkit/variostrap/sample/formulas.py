@@ -23,10 +23,20 @@ def column_key(index: int) -> str:
     return f"column_{index}_{MARK}"
 
 
+def ticked(name: str) -> str:
+    """Write a column's name for a formula. A backtick within it is doubled."""
+    if name.isidentifier():
+        return name
+    doubled = name.replace("`", "``")
+    return f"`{doubled}`"
+
+
 def _like_r(name: Any) -> str:
     """Return a name as R's read.csv spells it."""
     name = re.sub(r"[^\w.]", ".", str(name))
-    return name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}"
+    if re.match(r"[^\W\d_]|\.(?!\d)", name):
+        return name
+    return f"X{name}"
 
 
 def variables(text: str, frame: pd.DataFrame) -> tuple[str, list[str]]:
@@ -35,7 +45,8 @@ def variables(text: str, frame: pd.DataFrame) -> tuple[str, list[str]]:
     Any name then works, even one with a dot or one such as ``C`` that is also a function.
     """
     names: list[str] = []
-    present, dotted = set(map(columns.fold, frame.columns)), list(map(_like_r, frame.columns))
+    present = set(map(columns.fold, frame.columns))
+    dotted = list(map(_like_r, frame.columns))
 
     def stand_in(match: re.Match[str]) -> str:
         name = (match["ticked"] or "").replace("``", "`") or match["quoted"] or match["bare"]
@@ -48,8 +59,8 @@ def variables(text: str, frame: pd.DataFrame) -> tuple[str, list[str]]:
         meant = not known or len(name) > 1 or text[: match.start()].rstrip().endswith("=")
         if match["bare"] in expressions.CONSTANTS and name not in frame.columns and meant:
             return expressions.CONSTANTS[name]
-        if not known:
-            name = str(frame.columns[dotted.index(name)]) if dotted.count(name) == 1 else name
+        if not known and dotted.count(name) == 1:
+            name = str(frame.columns[dotted.index(name)])
         if name not in names:
             names.append(name)
         return column_key(names.index(name))
@@ -59,14 +70,22 @@ def variables(text: str, frame: pd.DataFrame) -> tuple[str, list[str]]:
 
 def _calls(formula: str) -> Iterator[tuple[int, int]]:
     """Yield where each outermost call, or expression in braces, starts and ends."""
-    start, depth = 0, 0
+    start = 0
+    depth = 0
     for token in re.finditer(rf"{STRING}|[\w.]+\s*\(|[(){{}}]", formula):
         if token[0] in ")}" and depth:
-            if not (depth := depth - 1):
+            depth -= 1
+            if not depth:
                 index = re.match(r"(\[[^\[\]]*\])*", formula[token.end() :])
                 yield start, token.end() + (index.end() if index else 0)
         elif token[0][-1] in "({" and (depth or token[0] != "("):
-            start, depth = start if depth else token.start(), depth + 1
+            if not depth:
+                start = token.start()
+            depth += 1
+
+
+def _tight(code: str) -> str:
+    return code.replace(" ", "")
 
 
 def split(formula: str) -> tuple[str, dict[str, str]]:
@@ -74,14 +93,14 @@ def split(formula: str) -> tuple[str, dict[str, str]]:
     factors: dict[str, str] = {}
 
     def stand_in(code: str) -> str:
-        code = f"I({code[1:-1]})" if code[0] == "{" else code
-        same = [
-            key
-            for key, known in factors.items()
-            if known.replace(" ", "") == code.replace(" ", "")
-            and (known == code or not re.search(STRING, code))
-        ]
-        factors.setdefault(key := same[0] if same else f"factor_{len(factors)}_{MARK}", code)
+        if code.startswith("{"):
+            code = f"I({code[1:-1]})"
+        for key, known in factors.items():
+            spaces_matter = re.search(STRING, code)
+            if known == code or (not spaces_matter and _tight(known) == _tight(code)):
+                return key
+        key = f"factor_{len(factors)}_{MARK}"
+        factors[key] = code
         return key
 
     for start, end in reversed(list(_calls(formula))):

@@ -33,7 +33,8 @@ class Position:
         """Write a point as well-known text, which GIS programs read."""
         if not self.coords:
             return self.kind
-        return f"POINT {'Z ' * (len(self.coords) > 2)}({' '.join(map(str, self.coords))})"
+        kind = "POINT Z" if len(self.coords) > 2 else "POINT"
+        return f"{kind} ({' '.join(map(str, self.coords))})"
 
     @property
     def x(self) -> float:
@@ -66,13 +67,15 @@ def find(frame: pd.DataFrame) -> pd.Series | None:
 
 def points(column: pd.Series) -> Points:
     """Return the points of a geometry, which must hold no other shapes."""
-    coords, shapes = np.full((len(column), 3), np.nan), np.full(len(column), "", dtype=object)
+    coords = np.full((len(column), 3), np.nan)
+    shapes = np.full(len(column), "", dtype=object)
     if column.dtype == object:
         systems = set()
         for row, cell in enumerate(column):
             if isinstance(cell, Position):
                 coords[row, : len(cell.coords)] = cell.coords
-                shapes[row] = cell.kind * (cell.kind != "Point")
+                if cell.kind != "Point":
+                    shapes[row] = cell.kind
                 systems.add(cell.crs)
         if len(systems) > 1:
             raise ValueError(
@@ -82,12 +85,14 @@ def points(column: pd.Series) -> Points:
     else:
         present = ~(column.isna() | column.is_empty).to_numpy()
         single = column.geom_type.isin(["Point", "MultiPoint"]) & (column.count_geometries() == 1)
-        crs, wrong = column.crs, present & ~single.to_numpy()
+        crs = column.crs
+        wrong = present & ~single.to_numpy()
         shapes[wrong] = column.geom_type.to_numpy()[wrong]
         coords[present & ~wrong] = (
             column[present & ~wrong].get_coordinates(include_z=True).to_numpy()
         )
-    for row in np.flatnonzero(shapes != "")[:1]:
+    if (shapes != "").any():
+        row = np.flatnonzero(shapes != "")[0]
         raise ValueError(
             f"{columns.place(column, row)}: a {shapes[row]} is not a single point. Replace each "
             "shape by one point, such as its centroid."

@@ -1,11 +1,11 @@
 """From places on the Earth to coordinates in which straight lines are the right distances."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..numerics import Floats
-from ..numerics.lags import thin
+from ..numerics.points import thin
 
 TOLERATED = 0.005  # relative error of a distance
 _RADIUS = 6_371_000
@@ -24,7 +24,9 @@ def system(description: Any) -> Any:
             f"The coordinate system {str(description)[:80]!r} is unknown. Save the points in "
             "another, or give their coordinates as columns."
         ) from None
-    return None if crs.name.lower().startswith("undefined") else crs
+    if crs.name.lower().startswith("undefined"):
+        return None
+    return crs
 
 
 def _converted(coords: Floats, source: Any, target: Any) -> Floats:
@@ -43,31 +45,49 @@ def degrees(coords: Floats, crs: Any) -> Floats:
 
 def distortion(coords: Floats, crs: Any) -> float:
     """Return the largest relative error of a map's distances: of short steps, and of far pairs."""
-    ends = coords[[*coords.argmin(axis=0), *coords.argmax(axis=0)]]
-    start, metres = np.vstack([ends, thin(coords, 200)]), crs.axis_info[0].unit_conversion_factor
+    outermost = coords[[*coords.argmin(axis=0), *coords.argmax(axis=0)]]
+    starts = np.vstack([outermost, thin(coords, 200)])
+    metres = crs.axis_info[0].unit_conversion_factor
     steps = 100 / metres * np.array([[1, 0], [0, 1], [1, 1], [1, -1]])
-    first, second = (
-        np.tile(start, (5, 1)),
-        np.vstack([*(start + s for s in steps), np.roll(start, 2, 0)]),
-    )
+    ends = [starts + step for step in steps]
+    ends.append(np.roll(starts, 2, axis=0))
+    first = np.tile(starts, (len(ends), 1))
+    second = np.vstack(ends)
+
     # On the map's own ellipsoid: a change of datum can jump between two neighbours.
     own = crs.geodetic_crs
-    both = _converted(np.vstack([first, second]), crs, own) * np.degrees(
-        own.axis_info[0].unit_conversion_factor
+    to_degrees = np.degrees(own.axis_info[0].unit_conversion_factor)
+    first_place, second_place = np.split(
+        _converted(np.vstack([first, second]), crs, own) * to_degrees, 2
     )
-    true = own.get_geod().inv(*both[: len(first)].T, *both[len(first) :].T)[2]
-    apart = true > 1
-    return float(
-        np.abs(np.hypot(*(first - second)[apart].T) * metres / true[apart] - 1).max(initial=0)
-    )
+    _, _, true = own.get_geod().inv(*first_place.T, *second_place.T)
+    is_apart = true > 1
+    on_the_map = np.hypot(*(first - second)[is_apart].T) * metres
+    return float(np.abs(on_the_map / true[is_apart] - 1).max(initial=0))
 
 
-def mapped(places: Floats) -> tuple[str, Floats, Floats, bool]:
-    """Return a map around the places' centre: its CRS, and their metres on it and in space.
+class Mapped(NamedTuple):
+    """Places on an azimuthal equidistant map around their centre.
 
-    In space, the axes point east, north and up at the centre. Last comes whether the flat map, an
-    azimuthal equidistant one, keeps distances within what is tolerated.
+    Attributes
+    ----------
+    crs : str
+    flat : array (places, 2)
+        Their metres on the map.
+    space : array (places, 3)
+        Their metres east, north and up, as seen from the centre.
+    keeps_distances : bool
+        Whether the map's errors are within what is tolerated.
     """
+
+    crs: str
+    flat: Floats
+    space: Floats
+    keeps_distances: bool
+
+
+def mapped(places: Floats) -> Mapped:
+    """Map longitudes and latitudes (places, 2)."""
     import pyproj
 
     # Directions from the Earth's centre know no date line.
@@ -82,7 +102,8 @@ def mapped(places: Floats) -> tuple[str, Floats, Floats, bool]:
     to_space = pyproj.Transformer.from_pipeline(f"+proj=pipeline {steps}")
     space = np.column_stack(to_space.transform(places[:, 0], places[:, 1], np.zeros(len(places))))
     angle = min(np.hypot(*flat.T).max() / _RADIUS, 3)
-    return crs, flat, space, bool(1 / np.sinc(angle / np.pi) - 1 <= TOLERATED)
+    error_at_the_edge = 1 / np.sinc(angle / np.pi) - 1
+    return Mapped(crs, flat, space, bool(error_at_the_edge <= TOLERATED))
 
 
 def turn(coords: Floats, like: Floats) -> Floats:

@@ -54,15 +54,15 @@ def locate(
     missing: columns.Missing,
 ) -> Located:
     """Return the coordinates of every row of a table."""
-    found, named = (
-        _coordinates(frame, x, y, lon, lat, unit, missing),
-        dict(x=x, y=y, lon=lon, lat=lat),
-    )
-    origin: dict[str, Any] = {
-        f"{axis}_column": str(name) for axis, name in named.items() if name is not None
-    }
-    origin = origin or {"from_geometry": 1}
-    origin |= {} if missing is None else {"missing_codes": literal(missing)}
+    found = _coordinates(frame, x, y, lon, lat, unit, missing)
+    origin: dict[str, Any] = {}
+    for axis, name in {"x": x, "y": y, "lon": lon, "lat": lat}.items():
+        if name is not None:
+            origin[f"{axis}_column"] = str(name)
+    if not origin:
+        origin["from_geometry"] = 1
+    if missing is not None:
+        origin["missing_codes"] = literal(missing)
     return found._replace(rows=frame.index, origin={**found.origin, **origin})
 
 
@@ -75,35 +75,40 @@ def _coordinates(
     unit: str,
     missing: columns.Missing,
 ) -> Located:
-    for name in missing if isinstance(missing, Mapping) else ():
-        columns.find(frame, name)
+    if isinstance(missing, Mapping):
+        for name in missing:
+            columns.find(frame, name)
     notes = notes_in(frame.attrs, columns.NOTES)
     if (x, y) == ("geometry.x", "geometry.y") and x not in frame:
-        if (own := geometry.find(frame)) is None:
+        own = geometry.find(frame)
+        if own is None:
             raise ValueError(
                 f"The table has no geometry. The columns are: {columns.listed(frame)}."
             )
         return planar(geometry.points(own).coords[:, :2], unit, notes)
-    given = [name is not None for name in (x, y, lon, lat)]
-    if not any(given) and (shapes := geometry.find(frame)) is not None:
-        return _from_geometry(geometry.points(shapes), unit, notes)
-    if given == [True, False, False, False]:
+    names = {"x": x, "y": y, "lon": lon, "lat": lat}
+    given = [axis for axis, name in names.items() if name is not None]
+    if not given:
+        shapes = geometry.find(frame)
+        if shapes is not None:
+            return _from_geometry(geometry.points(shapes), unit, notes)
+    if given == ["x"]:
         words = f"Only x was given, so the records are taken to lie along one line, at {x!r}."
         remedy = Remedy("If they do not, name y= too.", "If they do not, give both coordinates.")
         notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=remedy))
         along = columns.measured(columns.find(frame, x), missing, notes)
         return Located(np.column_stack([along, np.zeros(len(along))]), str(unit or ""), "", notes)
-    if given not in ([True, True, False, False], [False, False, True, True]):
+    if given not in (["x", "y"], ["lon", "lat"]):
         raise ValueError(
             "Name the coordinates: either x= and y= for lengths such as metres, or lon= and lat= "
             f"for degrees. The columns are: {columns.listed(frame.columns)}."
         )
-    pair = [columns.find(frame, name) for name in ((x, y) if given[0] else (lon, lat))]
+    pair = [columns.find(frame, names[axis]) for axis in given]
     if pair[0].name == pair[1].name:
         raise ValueError(f"Both coordinates are the column {pair[0].name!r}. Name two columns.")
     coords = np.column_stack([columns.measured(column, missing, notes) for column in pair])
     notes += _categories(coords, pair)
-    if given[0]:
+    if "x" in given:
         return planar(coords, unit, notes, f"{x} {y}")
     if "lat" in columns.fold(lon) and "lon" in columns.fold(lat):
         words = (
@@ -135,7 +140,8 @@ def planar(coords: Floats, unit: str, notes: list[Note], names: str = "") -> Loc
     """Take coordinates as they are, with a caution if they look like degrees."""
     known = coords[~np.isnan(coords).any(axis=1)]
     if len(known):
-        low, high = known.min(axis=0), known.max(axis=0)
+        low = known.min(axis=0)
+        high = known.max(axis=0)
         size = np.sort(np.abs(known).max(axis=0))
         named = re.search("lon|lng", names.lower()) and "lat" in names.lower()
         # A field plot starts near its own origin, and is often measured in round numbers.
@@ -152,14 +158,16 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[Note]) -> Loc
         pd.Series(axis, points.column.index, name=points.column.name) for axis in points.coords.T
     ]
     coords = np.column_stack([columns.measured(axis, None, notes) for axis in axes[:2]])
-    present, crs = ~np.isnan(coords).any(axis=1), globe.system(points.crs)
+    present = ~np.isnan(coords).any(axis=1)
+    crs = globe.system(points.crs)
     if crs is not None and crs.is_geocentric:
         if np.isnan(points.coords[present]).any():
             raise ValueError(
                 f"Geocentric points ({crs.name}) need X, Y and Z. Check the table's CRS."
             )
         return _from_degrees(globe.degrees(points.coords, crs), axes, unit, notes)
-    if len(depths := np.unique(axes[2].dropna())) > 1:
+    depths = np.unique(axes[2].dropna())
+    if len(depths) > 1:
         effect = (
             "which is ignored: what differs with depth ends up in the nugget. Analyse one depth at "
             "a time, or adjust for it."
@@ -174,7 +182,8 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[Note]) -> Loc
         words = "GeoJSON should hold degrees, but this does not. Its x and y are taken as they are."
         notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
         return planar(coords, unit, notes)
-    low, high = np.nanmin(coords, axis=0), np.nanmax(coords, axis=0)
+    low = np.nanmin(coords, axis=0)
+    high = np.nanmax(coords, axis=0)
     if str(points.crs) == "OGC:CRS84" and (np.abs(low) < 0.15 * high).all() and high.max() > 10:
         words = (
             "GeoJSON holds degrees, so these points span a continent. They start near (0, 0), as a "
@@ -189,7 +198,8 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[Note]) -> Loc
     if crs.is_projected:
         if not np.isfinite(degrees[present]).all():
             raise ValueError(f"Some points lie outside {crs.name}. Check the table's CRS.")
-        if (error := globe.distortion(coords[present], crs)) <= globe.TOLERATED:
+        error = globe.distortion(coords[present], crs)
+        if error <= globe.TOLERATED:
             own = crs.axis_info[0]
             name, metres = _unit(unit, own.unit_name, own.unit_conversion_factor)
             scale = own.unit_conversion_factor / metres
@@ -206,7 +216,9 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[Note]) -> Loc
 
 def _times(matrix: Floats) -> dict[str, Any]:
     """Record what the coordinates of the CRS were multiplied by, if anything."""
-    return {} if (matrix == np.eye(2)).all() else {"crs_matrix": matrix.ravel()}
+    if (matrix == np.eye(2)).all():
+        return {}
+    return {"crs_matrix": matrix.ravel()}
 
 
 def _unit(given: str, own: str = "m", metres: float = 1) -> tuple[str, float]:
@@ -214,7 +226,7 @@ def _unit(given: str, own: str = "m", metres: float = 1) -> tuple[str, float]:
     name = columns.fold(given or own)
     name = next((short for text, short in _SPELLINGS.items() if re.fullmatch(text, name)), name)
     if not given or given == own:
-        return "m" if name == "m" else own, metres
+        return ("m" if name == "m" else own), metres
     if name not in _METRES:
         raise ValueError(
             "These coordinates give distances in m, km, mi or ft. Choose one, or leave out "
@@ -231,17 +243,27 @@ def _from_degrees(
         (degrees[:, 0], pair[0], "longitude", -180, 360),
         (degrees[:, 1], pair[1], "latitude", -90, 90),
     ):
-        for row in np.flatnonzero((values < least) | (values > most))[:1]:
+        outside = np.flatnonzero((values < least) | (values > most))
+        if len(outside):
+            row = outside[0]
             raise Refusal(
                 f"{columns.place(column, row)}: {values[row]:g} is not a {name} in "
                 f"degrees ({least} to {most}).",
                 _NOT_DEGREES,
             )
-    (unit, metres), known = _unit(unit), ~np.isnan(degrees).any(axis=1)
-    coords, space = np.full(degrees.shape, np.nan), np.full((len(degrees), 3), np.nan)
+    unit, metres = _unit(unit)
+    known = ~np.isnan(degrees).any(axis=1)
+    coords = np.full(degrees.shape, np.nan)
+    space = np.full((len(degrees), 3), np.nan)
     if not known.any():
         return Located(coords, unit, "", notes)
-    crs, coords[known], space[known], flat = globe.mapped(degrees[known])
-    matrix = (np.eye(2) if like is None else globe.turn(coords[known], like[known])) / metres
-    space = np.column_stack([space[:, :2] @ matrix, space[:, 2] / metres])
-    return Located(coords @ matrix, unit, crs, notes, None, _times(matrix), None if flat else space)
+    mapped = globe.mapped(degrees[known])
+    coords[known] = mapped.flat
+    space[known] = mapped.space
+    matrix = np.eye(2) / metres
+    if like is not None:
+        matrix = globe.turn(coords[known], like[known]) / metres
+    located = Located(coords @ matrix, unit, mapped.crs, notes, origin=_times(matrix))
+    if mapped.keeps_distances:
+        return located
+    return located._replace(space=np.column_stack([space[:, :2] @ matrix, space[:, 2] / metres]))

@@ -1,60 +1,31 @@
 """Values measured at points."""
 
-import re
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..base import (
-    Kind,
     Note,
-    Record,
     Result,
-    Severity,
-    announce,
     build,
     cautioned,
     data_of,
-    limits,
     shared_notes,
     validation,
 )
-from ..display import Summary, canvas, figures, labels
+from ..display import Summary, canvas, labels, sample_plots
 from ..numerics import Array, Floats, distances
-from ..numerics.reml.blocks import Sites
+from ..numerics.sites import Sites
 from . import columns
-from .locations import Located, locate, planar
+from .complete_rows import to_dataset
+from .description import Description
+from .locations import locate, planar
 
 _STATISTICS = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum", "Mean"]
-
-
-@dataclass(frozen=True)
-class Description(Record):
-    """What is known of a sample even without its data."""
-
-    name: str
-    unit: str
-    value_unit: str
-    n_points: int
-    n_dropped: int
-    sample_variance: float
-    n_places: int | None = None
-    extent: float = np.inf  # the diagonal of the region
-    residuals: str | None = None  # their kind, if the values are residuals
-    weighted: bool | None = None  # whether their regression has unequal weights
-    random_groups: int | None = None  # if they are those of a mixed model
-    n_without_residual: int | None = None  # of the dropped rows
-
-    @property
-    def outcome(self) -> str:
-        """The name of what was measured, whether or not the values are its residuals."""
-        return re.sub(r" \((studentized )?residuals\)$", "", self.name)
 
 
 class Regression(NamedTuple):
@@ -99,7 +70,8 @@ class Sample(Result, kind="sample"):
         unit: str = "",
         value_unit: str = "",
     ) -> None:
-        coords, values = _as_array("coords", coords), _as_array("values", values)
+        coords = _as_array("coords", coords)
+        values = _as_array("values", values)
         if coords.shape in ((coords.size,), (coords.size, 1)):
             coords = np.column_stack([coords, np.zeros(coords.size)])
         if coords.ndim != 2 or coords.shape[1] != 2:
@@ -201,8 +173,8 @@ class Sample(Result, kind="sample"):
     def _panels(self) -> dict[str, canvas.Panel]:
         bars = (self._distances.edges, self._distances.shares, Description.of(self).unit)
         return {
-            "map": partial(figures.sample_map, self._data),
-            "distances": partial(figures.distance_histogram, *bars),
+            "map": partial(sample_plots.sample_map, self._data),
+            "distances": partial(sample_plots.distance_histogram, *bars),
         }
 
     def _describe(self) -> Summary:
@@ -225,7 +197,8 @@ def points_of(sample: Sample) -> Floats:
 
 def regression_of(sample: Sample) -> Regression | None:
     """Return the regression behind an adjusted sample. Early releases did not keep it."""
-    if "design" not in (data := data_of(sample)):
+    data = data_of(sample)
+    if "design" not in data:
         return None
     terms = data["term"].values.tolist()
     return Regression(data["outcome"].values, data["design"].values, terms, data.residual_scale)
@@ -245,100 +218,3 @@ def _as_array(name: str, data: ArrayLike) -> np.ndarray[Any, Any]:
         return np.asarray(data)
     except ValueError:
         raise ValueError(f"The rows of {name} differ in length. Give a regular array.") from None
-
-
-def to_dataset(
-    where: Located,
-    values: Floats,
-    name: str,
-    value_unit: str,
-    outcome: Floats | None = None,
-    unexplained: Array | None = None,
-) -> xr.Dataset:
-    """Drop incomplete rows.
-
-    If the values are residuals, cautions are about their `outcome`. The rows `unexplained` have
-    none, although nothing of theirs is missing.
-    """
-    coords, unit, crs, notes, rows, origin, space = where
-    located = np.asarray(np.isfinite(coords).all(axis=1))
-    kept = located & ~np.isnan(values)
-    n, dropped = int(kept.sum()), int((~kept).sum())
-    if n < 3:
-        raise ValueError(
-            f"Too few points: {n} of {len(values):,} rows have both coordinates and a value. "
-            "A variogram needs at least 3, and a useful one 100 or more."
-        )
-    limits.check_points(n)
-    if np.ptp(values[kept]) < 1e-50:
-        raise ValueError(
-            f"The values of {name!r} are constant ({values[kept][0]:g}), so there is no variation "
-            "to describe. Check that this is the right column."
-        )
-    if not np.ptp(coords[kept], axis=0).any():
-        raise ValueError("All points share one location. Check the coordinate columns.")
-    no_residual = np.zeros(len(values), dtype=bool)
-    if unexplained is not None:
-        no_residual[unexplained] = located[unexplained]
-    no_value = located & ~kept & ~no_residual
-    if dropped:
-        counts = {
-            "with a missing coordinate": (~located).sum(),
-            "with a missing value": no_value.sum(),
-            "without a residual": no_residual.sum(),
-        }
-        reasons = [f"{count:,} {reason}" for reason, count in counts.items() if count]
-        words = f"Dropped {dropped:,} of {len(values):,} rows: {labels.listed(reasons)}."
-        notes.append(Note(Kind.DROPPED_ROWS, words))
-    sites, observed = Sites(coords[kept]), values if outcome is None else outcome
-    notes += _sparse_data_notes(coords[kept], sites, values[kept], observed[kept])
-    variance = float(np.sort(values[kept]).var(ddof=1))
-    extent = distances.diagonal((coords if space is None else space)[kept])
-    about = Description(name, unit, str(value_unit or ""), n, dropped, variance, len(sites), extent)
-    about = replace(about, n_without_residual=int(no_residual.sum()))
-    data = xr.Dataset(
-        {
-            "coords": (("point", "axis"), coords[kept]),
-            "value": ("point", values[kept]),
-            "missing_coords": (("missing_point", "axis"), coords[no_value]),
-        },
-        {"point": np.flatnonzero(kept), "axis": ["x", "y"]},
-        about.attrs() | dict(origin) | {"crs": crs} | announce(notes),
-    )
-    if space is not None:
-        data["space"], data.attrs["distances"] = (("point", "space_axis"), space[kept]), "chords"
-    if rows is not None and not rows.equals(pd.RangeIndex(len(rows))):
-        names = (
-            rows[kept].to_numpy(np.int64) if rows.dtype.kind == "i" else list(map(str, rows[kept]))
-        )
-        data["row"] = "point", names, {"kind": "line" if rows.name == "line" else "row"}
-    return data
-
-
-def _sparse_data_notes(coords: Floats, sites: Sites, values: Floats, outcome: Floats) -> list[Note]:
-    notes, n = [], len(values)
-    counts = np.unique(outcome, return_counts=True)[1]
-    if discrete := len(counts) < min(10, n) or counts.max() > max(n / 3, 1):
-        words = (
-            f"There are few distinct values ({len(counts):,}; the commonest makes up "
-            f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its "
-            "results may mislead. REML's intervals allow for it."
-        )
-        notes.append(Note(Kind.DISTRIBUTION, words))
-    copies = n - len(np.unique(np.column_stack([sites.index, values]), axis=0))
-    # Neighbours are bound to share a yes or a no. That shows copying only if all of them do.
-    if copies > 0.05 * n and (not discrete or copies == n - len(sites)):
-        words = (
-            f"{copies:,} rows repeat another row's location and value. If they are copies, such as "
-            "one site's value for each of its people, keep one row each: copies bias the results."
-        )
-        notes.append(Note(Kind.COPIES, words, Severity.GRAVE))
-    from_centre = np.hypot(*(coords - np.median(coords, axis=0)).T)
-    remote = from_centre > 30 * np.quantile(from_centre, 0.9)
-    if remote.any() and from_centre[~remote].any():
-        words = (
-            f"{labels.counted(remote.sum(), 'point lies', 'points lie')} very far from all the "
-            "rest. Check them on the map: a failed geocode is often recorded as (0, 0)."
-        )
-        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
-    return notes

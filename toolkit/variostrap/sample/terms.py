@@ -32,7 +32,8 @@ def describe(term: str, factors: Mapping[str, str], names: Sequence[str]) -> Ter
     endings = [ending.removesuffix(":") for ending in inner] + [last]
     parts = []
     for covariate, ending in zip(covariates, endings, strict=True):
-        if level := _LEVEL.fullmatch(ending):
+        level = _LEVEL.fullmatch(ending)
+        if level:
             parts.append(f"{covariate}: {level[1]}")
         else:
             parts.append(covariate)
@@ -40,6 +41,7 @@ def describe(term: str, factors: Mapping[str, str], names: Sequence[str]) -> Ter
 
 
 def _covariate(code: str, names: Sequence[str]) -> str:
-    if inner := _CATEGORY.fullmatch(code) or _AS_IT_IS.fullmatch(code):
+    inner = _CATEGORY.fullmatch(code) or _AS_IT_IS.fullmatch(code)
+    if inner:
         code = inner[1]
     return COLUMN.sub(lambda match: names[int(match[1])], code)

@@ -46,7 +46,8 @@ def main() -> None:
     add("--n-jobs", type=int, default=-1, help="cores to use; by default all")
     add("--compact", action="store_true", default=False, help=compact.__doc__)
     options = vars(parser.parse_args())
-    output, shrink = options.pop("output"), options.pop("compact")
+    output = options.pop("output")
+    shrink = options.pop("compact")
     if options.pop("default_bins", False):
         options = {"max_dist_factor": None, "n_bins": None} | options
     if "truth" in options:

@@ -50,16 +50,18 @@ class Checkpoint:
 
     def claim(self, settings: Mapping[str, Any]) -> None:
         """Record the settings, or refuse if the stored runs were made with others."""
-        text, stored = json.dumps(settings), self.settings
+        text = json.dumps(settings)
+        stored = self.settings
         if not self._db.execute("SELECT 1 FROM runs").fetchone():
             with self._db:
                 self._db.execute("DELETE FROM settings")
                 self._db.execute("INSERT INTO settings VALUES (?)", (text,))
-        elif changes := [
-            f"{name} was {stored.get(name)}, and is now {value}"
-            for name, value in json.loads(text).items()
-            if stored.get(name) != value
-        ]:
+            return
+        changes = []
+        for name, value in json.loads(text).items():
+            if stored.get(name) != value:
+                changes.append(f"{name} was {stored.get(name)}, and is now {value}")
+        if changes:
             raise ValueError(
                 f"The checkpoint {self._path} was made with other settings: {'; '.join(changes)}. "
                 "Use those settings, or name another file."

@@ -11,9 +11,10 @@ from ..base import central, quiet, validation
 from ..empirical.variogram import variogram
 from ..fitting import METHODS, Fit, Settings
 from ..fitting.fit import fit
-from ..numerics import PARAMETERS, Floats
+from ..numerics import LOWER, PARAMETERS, UPPER, Floats
 from ..numerics.fields import OUTCOMES
-from ..resampling import DENSE_UP_TO, KINDS, Drawing, Filter, Rule, Selection, Stream
+from ..numerics.models import PHI, PRACTICAL_RANGE, RSV
+from ..resampling import DENSE_UP_TO, Drawing, Filter, Selection, Stream, Threshold, Workers
 from ..sample import Sample
 from .layouts import DENSITIES as DENSITIES  # copies of a released tutorial import it from here
 from .layouts import LAYOUTS, place
@@ -35,6 +36,14 @@ class Procedure(NamedTuple):
             return self.method
         name = "tau" if self.filter == "check" else "alpha"
         return f"{self.algorithm} {name}={self.threshold:g}"
+
+
+class _Answer(NamedTuple):
+    """What one procedure gives: `se` (6,), and the default and the plain bounds (6, 2)."""
+
+    se: Floats = np.full(len(PARAMETERS), np.nan)
+    bounds: Floats = np.full((len(PARAMETERS), 2), np.nan)
+    plain_bounds: Floats = np.full((len(PARAMETERS), 2), np.nan)
 
 
 @dataclass(frozen=True)
@@ -61,23 +70,26 @@ class Design:
     @property
     def truth(self) -> Floats:
         """The true value of every parameter."""
-        return self.model.shape.derive(np.array(self.theta))
+        return self.model.model_spec.all_parameters(np.array(self.theta))
 
     @property
     def reach(self) -> float:
         """The true practical range; without structure, where a correlation would fall to 5%."""
-        return float(self.truth[-1] or self.theta[2] * self.model.shape.reach(0.95))
+        fading_distance = self.model.model_spec.fading_distance(self.theta[PHI])
+        return float(self.truth[PRACTICAL_RANGE] or fading_distance)
 
     @property
     def procedures(self) -> list[Procedure]:
         """The procedures, in the order in which `run` reports on them."""
         found = []
         for method in self.methods:
-            if kind := METHODS[method].interval_kind:
+            kind = METHODS[method].interval_kind
+            if kind:
                 found.append(Procedure(method, kind, "none", np.nan))
             else:
-                for algorithm, f in product(self.algorithms, self.filters):
-                    found.append(Procedure(method, algorithm, KINDS[type(f)], *vars(f).values()))
+                for algorithm, filter in product(self.algorithms, self.filters):
+                    threshold = Threshold.of(filter)
+                    found.append(Procedure(method, algorithm, threshold.kind, threshold.value))
         return found
 
     def sample(self, n: int, density: str, rng: np.random.Generator) -> Sample:
@@ -87,61 +99,90 @@ class Design:
         else:
             coords = place(density, n, rng)
         # Simulating in order of x is much faster. The rows then go back to their random order.
-        order, values = np.argsort(coords[:, 0], kind="stable"), np.empty(n)
-        model, theta = self.model.shape, np.array(self.theta)
+        order = np.argsort(coords[:, 0], kind="stable")
+        values = np.empty(n)
+        model = self.model.model_spec
+        theta = np.array(self.theta)
         values[order] = OUTCOMES[self.outcome](coords[order], model, theta, rng)
         return Sample(coords, values)
 
     def run(self, n: int, density: str, factor: float, number: int) -> dict[str, Any]:
         """Simulate and analyse one sample. The outcome depends on nothing but the arguments."""
-        key = (n, LAYOUTS.index(density), 0 if np.isnan(factor) else round(factor * 1e6), number)
+        max_dist = None
+        factor_key = 0
+        if not np.isnan(factor):
+            max_dist = factor * self.reach
+            factor_key = round(factor * 1e6)
+        key = (n, LAYOUTS.index(density), factor_key, number)
         rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
+        model = self.named_model
+        if self.fitted_model:
+            model = {"model": self.fitted_model}
+
         estimate = np.full((len(self.methods), len(PARAMETERS)), np.nan)
-        status = ["failed"] * len(self.methods)
-        methods = np.array([procedure.method for procedure in self.procedures])
-        found = np.full((len(methods), 5, len(PARAMETERS)), np.nan)  # se, then two intervals
-        max_dist = None if np.isnan(factor) else factor * self.reach
-        model: dict[str, Any] = (
-            {"model": self.fitted_model} if self.fitted_model else self.named_model
-        )
+        status = np.full(len(self.methods), "failed", dtype="U13")
+        answers = []
         with quiet():
-            sample, seed = self.sample(n, density, rng), int(rng.integers(2**63))
+            sample = self.sample(n, density, rng)
+            seed = int(rng.integers(2**63))
             bins = cache(lambda: variogram(sample, max_dist=max_dist, n_bins=self.n_bins))
             for index, method in enumerate(self.methods):
                 try:
                     fitted = fit(bins(), method=method, **model)
                 except ValueError:  # a sparse design can leave too few bins
+                    answers += [_Answer() for one in self.procedures if one.method == method]
                     continue
-                estimate[index], status[index] = fitted.params.values, fitted.status.value
-                if METHODS[method].interval_kind:
-                    both = [fitted.interval(LEVEL, plain=p).values.T for p in (False, True)]
-                    found[methods == method] = np.vstack([fitted.se.values, *both])
-                else:
-                    parts = [self._bootstrap(fitted, name, seed) for name in self.algorithms]
-                    found[methods == method] = np.concatenate(parts)
-        se, lower, upper, plain_lower, plain_upper = found.transpose(1, 0, 2)
+                estimate[index] = fitted.params.values
+                status[index] = fitted.status.value
+                answers += self._answers(fitted, method, seed)
+
+        bounds = np.array([answer.bounds for answer in answers])
+        plain_bounds = np.array([answer.plain_bounds for answer in answers])
         return {
             "estimate": estimate,
-            "status": np.array(status, dtype="U13"),
-            "se": se.astype(np.float32),
-            "covered": (lower <= self.truth) & (self.truth <= upper),
-            "plain_covered": (plain_lower <= self.truth) & (self.truth <= plain_upper),
-            "plain_width": (plain_upper - plain_lower).astype(np.float32),
-            "claimed": lower[:, PARAMETERS.index("rsv")] > 0,
-            "width": (upper - lower).astype(np.float32),
+            "status": status,
+            "se": np.array([answer.se for answer in answers], dtype=np.float32),
+            "covered": self._holds_the_truth(bounds),
+            "plain_covered": self._holds_the_truth(plain_bounds),
+            "plain_width": _width(plain_bounds),
+            "claimed": bounds[:, RSV, LOWER] > 0,
+            "width": _width(bounds),
         }
 
-    def _bootstrap(self, fitted: Fit, algorithm: str, seed: int) -> Floats:
+    def _holds_the_truth(self, bounds: Floats) -> Any:
+        return (bounds[..., LOWER] <= self.truth) & (self.truth <= bounds[..., UPPER])
+
+    def _answers(self, fitted: Fit, method: str, seed: int) -> list[_Answer]:
+        """Return what each of a method's procedures gives."""
+        if METHODS[method].interval_kind:
+            bounds = fitted.interval(LEVEL).values
+            return [_Answer(fitted.se.values, bounds, fitted.interval(LEVEL, plain=True).values)]
+        answers = []
+        for algorithm in self.algorithms:
+            answers += self._bootstrap(fitted, algorithm, seed)
+        return answers
+
+    def _bootstrap(self, fitted: Fit, algorithm: str, seed: int) -> list[_Answer]:
         """Apply every filter to one set of draws. Unlike `bootstrap`, accept an unusable fit."""
         factor = validation.factor("auto", len(fitted.variogram.sample), dense_up_to=DENSE_UP_TO)
-        stream, size = Stream(fitted, Drawing(seed, algorithm, factor)), self.n_replicates
-        rules = [Rule.of(filter, stream.variance) for filter in self.filters]
-        draws, interrupted = stream.extend(stream.empty(), rules, size, 1, lambda *_: None)
+        stream = Stream(fitted, Drawing(seed, algorithm, factor))
+        rules = [stream.rule(filter) for filter in self.filters]
+        size = self.n_replicates
+        draws, interrupted = stream.extend(None, rules, size, Workers(1, lambda done, total: None))
         if interrupted:
             raise KeyboardInterrupt
-        found, sound = np.full((len(rules), 5, len(PARAMETERS)), np.nan), not stream.broken(draws)
-        for row, rule in zip(found, rules, strict=True):
-            if sound and rule.available(draws[: stream.cap(rule.needed(size))]) >= size:
-                chosen = Selection(stream, rule, draws, size)
-                row[:] = [chosen.se, *chosen.bounds(LEVEL).T, *central(chosen.estimates, LEVEL).T]
-        return found
+
+        is_broken = stream.broken(draws) is not None
+        answers = []
+        for rule in rules:
+            if is_broken or rule.available(stream.within_cap(draws, rule, size)) < size:
+                answers.append(_Answer())
+                continue
+            chosen = Selection(stream, rule, draws, size)
+            plain_bounds = central(chosen.estimates, LEVEL)
+            answers.append(_Answer(chosen.se, chosen.bounds(LEVEL), plain_bounds))
+        return answers
+
+
+def _width(bounds: Floats) -> Any:
+    return (bounds[..., UPPER] - bounds[..., LOWER]).astype(np.float32)

@@ -1,7 +1,7 @@
 """A study's result, and the measures of performance computed from it."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property, partial
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -12,6 +12,7 @@ import xarray as xr
 from ..base import Result, validation
 from ..display import Summary, canvas, labels, study_plots
 from ..numerics import BASIC, Array, Floats
+from ..numerics.models import THETA
 
 SCENARIO = ("n", "density", "max_dist_factor")
 
@@ -75,45 +76,45 @@ class Study(Result, kind="study"):
         validation.choice("runs", runs, ["converged", "usable", "all"])
         if plain and "plain_width" not in self._data:
             raise ValueError("This study was saved without its plain intervals. Run it again.")
-        held = ("estimate", "se", "plain_" * plain + "covered", "plain_" * plain + "width")
         scenario = [key for key in keys if key != "threshold"]
-        names = ["fitted_by", "algorithm", "filter", *(["threshold"] * ("threshold" in keys))]
-        described = pd.DataFrame({name: self._data[name].values for name in names})
+        names = ["fitted_by", "algorithm", "filter"]
+        if "threshold" in keys:
+            names.append("threshold")
+        procedures = pd.DataFrame({name: self._data[name].values for name in names})
+        scenarios = list(self._groups(scenario))
+
         rows = []
-        for (kind, members), (levels, group) in product(
-            described.groupby(names, sort=False, dropna=False), list(self._groups(scenario))
-        ):
-            data = group.sel(fit_method=kind[0]).isel(procedure=members.index)
-            counted = {"converged": data["converged"], "usable": data["status"] == "ok"}.get(runs)
-            mask = np.ones(data["status"].shape, bool) if counted is None else counted.values
-            arrays = [data[name].values[mask] for name in held]
-            claimed = data["claimed"].values[mask].ravel() if "claimed" in data else np.empty(0)
-            for i, parameter in enumerate(data["parameter"].values.tolist()):
+        for kind, members in procedures.groupby(names, sort=False, dropna=False):
+            for levels, group in scenarios:
                 row = dict(zip([*names, *scenario], [*kind, *levels], strict=True))
-                found = _measure(data["truth"].values[i], *(array[..., i] for array in arrays))
-                rows.append(row | {"parameter": parameter} | found | {"claimed": _mean(claimed)[0]})
+                data = group.sel(fit_method=row["fitted_by"]).isel(procedure=members.index)
+                rows += [row | found for found in _by_parameter(data, runs, plain)]
         index = ["fit_method", "algorithm", "filter", *keys, "parameter"]
         return pd.DataFrame(rows).rename(columns={"fitted_by": "fit_method"}).set_index(index)
 
     def to_frame(self, runs: str = "converged") -> pd.DataFrame:
         """Return the true and mean standard errors and the coverage of each procedure."""
-        table = self.measures(runs=runs)
+        measures = self.measures(runs=runs)
         headings = {"true_se": "True SE", "mean_se": "Mean SE", "coverage": "Coverage"}
-        columns = {
-            f"{heading}, {name.replace('_', ' ')}": table.xs(name, level=-1)[measure].values
-            for measure, heading in headings.items()
-            for name in BASIC
-        }
+        tables = []
+        for measure, heading in headings.items():
+            tables.append(self._by_procedure(measures[measure]).add_prefix(f"{heading}, "))
+        return pd.concat(tables, axis=1)
+
+    def _by_procedure(self, measure: pd.Series) -> pd.DataFrame:
+        """Return one measure with a row for each procedure, and the basic parameters as columns."""
+        columns = {}
+        for name in BASIC:
+            columns[name.replace("_", " ")] = measure.xs(name, level="parameter").values
         return pd.DataFrame(columns, index=self._data["procedure"].values)
 
-    @cached_property
-    def _table(self) -> pd.DataFrame:
-        return self.to_frame()
-
     def _panels(self) -> dict[str, canvas.Panel]:
+        measures = self.measures()
+        coverage = self._by_procedure(measures["coverage"])
+        ratios = self._by_procedure(measures["mean_se"] / measures["true_se"])
         return {
-            "coverage": partial(study_plots.coverage, self._table, self._data.attrs["level"]),
-            "se": partial(study_plots.standard_errors, self._table),
+            "coverage": partial(study_plots.coverage, coverage, self._data.attrs["level"]),
+            "se": partial(study_plots.standard_errors, ratios),
         }
 
     def figure(self) -> "canvas.Figure":
@@ -122,12 +123,15 @@ class Study(Result, kind="study"):
         return canvas.arrange(list(self._panels().values()), 2, (4.4, height), margin=1.45)
 
     def _describe(self) -> Summary:
-        data, attrs = self._data, self._data.attrs
-        facts = {
-            k: ", ".join(map(str, data[k].values)).replace("nan", "default bins") for k in SCENARIO
-        } | {
+        data = self._data
+        attrs = self._data.attrs
+        facts = {}
+        for name in SCENARIO:
+            levels = ["default bins" if pd.isna(one) else str(one) for one in data[name].values]
+            facts[name] = ", ".join(levels)
+        facts |= {
             "Runs": f"{data.sizes['run']:,} a scenario",
-            "Truth": ", ".join(labels.number(v) for v in data["truth"].values[:3]),
+            "Truth": ", ".join(labels.number(v) for v in data["truth"].values[THETA]),
             "Model": labels.model(attrs),
             "Fitted": attrs.get("fitted_model", attrs["model"]),
             "Outcome": attrs["outcome"],
@@ -136,10 +140,33 @@ class Study(Result, kind="study"):
         }
         tables = {
             "Convergence": self.convergence(),
-            "Over converged runs": self._table,
+            "Over converged runs": self.to_frame(),
             "Over all runs": self.to_frame("all"),
         }
         return Summary("Simulation study", facts, tables)
+
+
+def _by_parameter(data: xr.Dataset, runs: str, plain: bool) -> list[dict[str, Any]]:
+    """Return the measures of some procedures, over the `runs` that count."""
+    counts = np.ones(data["status"].shape, bool)
+    if runs == "converged":
+        counts = data["converged"].values
+    elif runs == "usable":
+        counts = data["status"].values == "ok"
+    estimate = data["estimate"].values[counts]
+    se = data["se"].values[counts]
+    covered = data["plain_covered" if plain else "covered"].values[counts]
+    width = data["plain_width" if plain else "width"].values[counts]
+    claimed = np.nan
+    if "claimed" in data:
+        claimed, _ = _mean(data["claimed"].values[counts].ravel())
+
+    rows = []
+    for k, parameter in enumerate(data["parameter"].values.tolist()):
+        truth = data["truth"].values[k]
+        found = _measure(truth, estimate[..., k], se[..., k], covered[..., k], width[..., k])
+        rows.append({"parameter": parameter, **found, "claimed": claimed})
+    return rows
 
 
 def _mean(values: Array) -> tuple[float, float]:
@@ -150,15 +177,20 @@ def _mean(values: Array) -> tuple[float, float]:
 
 
 def _sd(values: Floats) -> float:
-    return float(values.std(ddof=1)) if len(values) > 1 and np.isfinite(values).all() else np.nan
+    if len(values) > 1 and np.isfinite(values).all():
+        return float(values.std(ddof=1))
+    return np.nan
 
 
 def _measure(
     truth: float, estimate: Floats, se: Array, covered: Array, width: Array
 ) -> dict[str, Any]:
     """Measure one parameter. `estimate` has shape (runs,), and the others (runs, procedures)."""
-    known, errors = estimate[~np.isnan(estimate)], se[~np.isnan(se)].astype(float)
-    true_se, mean_se, sd_se = _sd(known), _mean(errors)[0], _sd(errors)
+    known = estimate[~np.isnan(estimate)]
+    errors = se[~np.isnan(se)].astype(float)
+    true_se = _sd(known)
+    mean_se = _mean(errors)[0]
+    sd_se = _sd(errors)
     # Procedures that are pooled share their runs, so they are averaged within each run first.
     coverage, coverage_error = _mean(covered.mean(axis=1))
     widths = pd.DataFrame(width.astype(float)).mean(axis=1)

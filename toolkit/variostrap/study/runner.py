@@ -13,6 +13,7 @@ from ..base import PathLike, batches, build, limits, validation
 from ..fitting import METHODS, Settings, Size, checked
 from ..numerics import BASIC, MODELS, PARAMETERS, Floats
 from ..numerics.fields import OUTCOMES
+from ..numerics.models import NUGGET, PARTIAL_SILL, PHI, PRACTICAL_RANGE, RSV, SILL, THETA
 from ..resampling import CheckFilter, Filter, QuantileFilter
 from ..sample import Description, Sample
 from .checkpoint import Checkpoint, opened
@@ -95,15 +96,22 @@ def run(
     >>> study.dataset.sizes["procedure"]
     24
     """
-    own = None if locations is None else _own_locations(locations, density)
-    most = limits.DENSE_POINTS if own is None else min(len(own), limits.DENSE_POINTS)
+    if locations is None:
+        own = None
+    else:
+        own = _own_locations(locations, density)
+    if own is None:
+        most = limits.DENSE_POINTS
+    else:
+        most = min(len(own), limits.DENSE_POINTS)
     if n is None:
         n = (500, 1000, 2000) if own is None else len(own)
     named = [name for name in LAYOUTS if name != "own"]
     layouts = validation.choices("density", DENSITIES if density is None else density, named)
-    factors = (
-        [] if max_dist_factor is None else validation.several("max_dist_factor", max_dist_factor)
-    )
+    if max_dist_factor is None:
+        factors = []
+    else:
+        factors = validation.several("max_dist_factor", max_dist_factor)
     factors = [validation.number("max_dist_factor", f, most=1000) for f in factors]
     axes: dict[str, Any] = {
         "n": [validation.whole("n", size, 10, most) for size in validation.several("n", n)],
@@ -116,7 +124,8 @@ def run(
         *map(QuantileFilter, validation.several("alpha", alpha, least=0)),
     ]
     validation.several("tau together with alpha", filters)
-    validation.choice("model", model, structured := [k for k in MODELS if MODELS[k].structured])
+    structured = [name for name in MODELS if MODELS[name].structured]
+    validation.choice("model", model, structured)
     with opened(checkpoint) as store:
         design = Design(
             theta=_true_parameters(truth),
@@ -137,10 +146,16 @@ def run(
             "max_dist_factor": factors,
             "model": design.named_model,
         }
-        plain["locations"] = None if own is None else hashlib.sha256(own.tobytes()).hexdigest()
+        if own is None:
+            plain["locations"] = None
+        else:
+            plain["locations"] = hashlib.sha256(own.tobytes()).hexdigest()
         store.claim(vars(design) | axes | plain | {"filters": list(map(repr, filters))})
         arrays = _collect(design, axes, store, n_jobs, progress)
-    unit = Description.of(locations).unit if isinstance(locations, Sample) else ""
+    if isinstance(locations, Sample):
+        unit = Description.of(locations).unit
+    else:
+        unit = ""
     return _assemble(design, axes, arrays, unit)
 
 
@@ -157,17 +172,18 @@ def _true_parameters(truth: Mapping[str, float] | None) -> tuple[float, ...]:
         raise ValueError(f"truth must be a dict with the keys of {_PAPER_TRUTH}, not {truth!r}.")
     values = truth or _PAPER_TRUTH
     theta = tuple(validation.number(f"The true {k}", values[k], zero=k != "phi") for k in BASIC)
-    validation.number("The true nugget plus partial_sill", theta[0] + theta[1])
+    validation.number("The true nugget plus partial_sill", theta[NUGGET] + theta[PARTIAL_SILL])
     return theta
 
 
 def _check_size(design: Design, axes: Mapping[str, Any]) -> None:
-    if design.theta[1] and not design.truth[-1] and not np.isnan(axes["max_dist_factor"][0]):
+    has_no_range = design.truth[PARTIAL_SILL] and not design.truth[PRACTICAL_RANGE]
+    if has_no_range and not np.isnan(axes["max_dist_factor"][0]):
         raise ValueError(
             "With a partial sill of 5% of the sill or less, the practical range is 0, and so would "
             "max_dist be. Raise the true partial_sill, or pass max_dist_factor=None."
         )
-    if design.outcome in ("count", "binary") and design.truth[4] > 0.6:
+    if design.outcome in ("count", "binary") and design.truth[RSV] > 0.6:
         raise ValueError(f"A {design.outcome} outcome is noisy in itself. Keep rsv at 0.6 or less.")
     for method in design.methods:
         checked(Size(max(axes["n"]), max(axes["n"]), design.n_bins or 30), method=method)
@@ -206,12 +222,16 @@ def _collect(
         if "plain_width" in outcome:  # an early release's run has other intervals, and is repeated
             record(number, outcome)
     todo = np.flatnonzero(~done).tolist()
-    tasks = [(design, *(a[i] for a, i in zip(axes.values(), place(k), strict=True))) for k in todo]
+    tasks = []
+    for number in todo:
+        arguments = [axis[i] for axis, i in zip(axes.values(), place(number), strict=True)]
+        tasks.append((design, *arguments))
     numbers = iter(todo)
     with batches.reporting(progress, "Runs") as report:
 
         def receive(outcome: Mapping[str, Any]) -> bool:
-            store.add(number := next(numbers), outcome)
+            number = next(numbers)
+            store.add(number, outcome)
             record(number, outcome)
             report(int(done.sum()), len(done))
             return False
@@ -223,13 +243,16 @@ def _collect(
 def _assemble(
     design: Design, axes: Mapping[str, Any], arrays: Mapping[str, Any], unit: str
 ) -> Study:
-    estimate = arrays["estimate"][..., :3]
+    estimate = arrays["estimate"][..., THETA]
     # The paper's rule of 0 to 1000 for all three, scaled to this truth.
-    bounds = np.array([10 * design.truth[3], 10 * design.truth[3], 5 * design.truth[2]])
+    bounds = np.array([10, 10, 5]) * design.truth[[SILL, SILL, PHI]]
     arrays = {**arrays, "converged": ((estimate > 0) & (estimate < bounds)).all(axis=-1)}
     data: dict[str, Any] = {"truth": ("parameter", design.truth)}
     for name, array in arrays.items():
-        kind = "fit_method" if name in ("estimate", "status", "converged") else "procedure"
+        if name in ("estimate", "status", "converged"):
+            kind = "fit_method"
+        else:
+            kind = "procedure"
         data[name] = ((*SCENARIO, "run", kind, "parameter")[: array.ndim], array)
     parts = dict(zip(Procedure._fields, zip(*design.procedures, strict=True), strict=True))
     parts["fitted_by"] = parts.pop("method")

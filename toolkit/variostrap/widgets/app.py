@@ -9,11 +9,10 @@ import pandas as pd
 
 from .._version import __version__
 from ..base import Reader
+from ..checking.check import Fix
 from ..checking.diagnosis import Diagnosis
-from ..checking.verdicts import Fix
 from ..display import html
 from ..display.code import call
-from ..display.document import fragment
 from ..fitting import Fit
 from ..reporting.layout import Contents
 from ..reporting.report import file_of, for_export, report
@@ -108,12 +107,16 @@ class App(w.VBox):
     @property
     def result(self) -> Fit | Bootstrap | None:
         """The bootstrap on show, or else the fit; None if there is neither."""
-        return self._explorer.result if self._explorer else None
+        if self._explorer:
+            return self._explorer.result
+        return None
 
     @property
     def pinned(self) -> list[Fit]:
         """The pinned fits."""
-        return self._explorer.pinned if self._explorer else []
+        if self._explorer:
+            return self._explorer.pinned
+        return []
 
     @property
     def code(self) -> str:
@@ -135,7 +138,10 @@ class App(w.VBox):
     def _use(self, table: pd.DataFrame | None) -> None:
         if self._choices:
             close_all(self._choices)
-        self._choices = None if table is None else Choices(table, self._columns_moved)
+        if table is None:
+            self._choices = None
+        else:
+            self._choices = Choices(table, self._columns_moved)
         if self._choices and self._upload.is_example:
             self._choices.unit.value = "m"
             self._choices.value.value = "birthweight"
@@ -160,7 +166,8 @@ class App(w.VBox):
         self._problem.value = ""
         show_if(self._results, False)
         self._withdraw()
-        self._earlier.value = self._shown = ""
+        self._earlier.value = ""
+        self._shown = ""
         self._checks.clear()
 
     def _wait(self) -> None:
@@ -231,7 +238,8 @@ class App(w.VBox):
         sample = self._sample
         explorer = self._explorer
         reading = self._upload.code
-        self._reported = options = settings_of(explorer)
+        options = settings_of(explorer)
+        self._reported = options
 
         def work(progress: Report) -> _Answer:
             wait_for_the_fit(explorer)
@@ -241,7 +249,7 @@ class App(w.VBox):
             )
             contents = for_export(made)
             links = _links(contents, _script(reading, recipe, list(groups), options))
-            answer = fragment([*contents.sections["answer"], *contents.sections["groups"]])
+            answer = html.document([*contents.sections["answer"], *contents.sections["groups"]])
             return _Answer(links, "".join(map(html.callout, left_out)) + answer, made.diagnosis)
 
         self._job.submit(work, self._publish)
@@ -278,7 +286,10 @@ def _links(contents: Contents, script: str) -> str:
     """Return links that hold the files themselves."""
     links = []
     for suffix, (label, kind) in _DOWNLOADS.items():
-        content = script.encode() if suffix == "py" else file_of(contents, suffix)
+        if suffix == "py":
+            content = script.encode()
+        else:
+            content = file_of(contents, suffix)
         encoded = base64.b64encode(content).decode()
         address = f'download="report.{suffix}" href="data:{kind};base64,{encoded}"'
         links.append(f'<a {address} style="{_LINK}">{label}</a>')

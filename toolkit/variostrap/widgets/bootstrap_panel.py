@@ -5,10 +5,11 @@ from collections.abc import Callable
 import ipywidgets as w
 
 from ..base import Reader, data_of, validation
+from ..display import labels
 from ..fitting import Fit, Settings
-from ..resampling import Bootstrap, CheckFilter, Filter, QuantileFilter, rerun
+from ..resampling import Bootstrap, CheckFilter, Drawing, Filter, QuantileFilter, rerun
 from ..resampling.bootstrap import bootstrap
-from ..resampling.stream import Drawing
+from ..resampling.filters import STRICT_TAU
 from .job import Job, Report
 from .parts import View, button, labelled, row, show_if
 
@@ -20,13 +21,16 @@ class BootstrapPanel:
         self, on_change: Callable[[], None], reader: Reader, start: Bootstrap | None = None
     ) -> None:
         self._reader = reader
-        self._on_change, self._alone = on_change, start is not None
+        self._on_change = on_change
+        self._alone = start is not None
         self._fit = start.fit if start else None
         self._draws = start  # the latest run of this fit and seed; it outlives an error
-        self.boot, self._wanted = start, start is not None
+        self.boot = start
+        self._wanted = start is not None
 
         attrs = data_of(start).attrs if start else {}
-        tau, alpha = attrs.get("tau", 1.5), attrs.get("alpha", 0.9)
+        tau = attrs.get("tau", STRICT_TAU)
+        alpha = attrs.get("alpha", 0.9)
         kinds = {"Check the sill": "check", "Trim the largest": "quantile"}
         tip = "How replicates whose fit ran wild are set aside. Checking the sill is advised"
         self.filter = w.Dropdown(
@@ -46,7 +50,8 @@ class BootstrapPanel:
         self.seed = w.IntText(validation.seed(None) % 10_000, **labelled("Seed", tip, 120))
         tip = "Refit many artificial surveys like this one, to see how much the estimates vary"
         self.run = button("Bootstrap", tip, 100, button_style="primary")
-        self.job, self.view = Job(), View(reader)
+        self.job = Job()
+        self.view = View(reader)
         settings = [self.filter, self.tau, self.alpha, self.size, *([] if start else [self.seed])]
         self.controls = row([self.run, *settings, self.job])
 
@@ -62,7 +67,10 @@ class BootstrapPanel:
         """Forget the bootstrap and stop any run: they belong to another fit or seed."""
         with self.job.lock:
             self.job.drop()
-            self._fit, self._draws, self.boot, self._wanted = fit, None, None, False
+            self._fit = fit
+            self._draws = None
+            self.boot = None
+            self._wanted = False
             self.run.disabled = fit is None or fit.status != "ok"  # the fit's view says why
             self.view.say("")
             self._on_change()
@@ -70,8 +78,8 @@ class BootstrapPanel:
     def chosen(self) -> Filter:
         """Return the filter that the controls show."""
         if self.filter.value == "quantile":
-            return QuantileFilter(float(f"{self.alpha.value:.12g}"))
-        return CheckFilter(float(f"{self.tau.value:.12g}"))
+            return QuantileFilter(labels.significant(self.alpha.value, 12))
+        return CheckFilter(labels.significant(self.tau.value, 12))
 
     def _show_threshold(self) -> None:
         show_if(self.tau, self.filter.value == "check")
@@ -85,9 +93,12 @@ class BootstrapPanel:
             self._on_change()
 
     def _submit(self, _: object = None) -> None:
-        if (fit := self._fit) is None:
+        fit = self._fit
+        if fit is None:
             return
-        filter, size, seed = self.chosen(), self.size.value, self.seed.value
+        filter = self.chosen()
+        size = self.size.value
+        seed = self.seed.value
 
         def work(report: Report) -> Bootstrap:
             def progress(done: int, total: int) -> None:
@@ -95,7 +106,8 @@ class BootstrapPanel:
                 if done < total / 2:  # this will take a while, so the old numbers must go
                     self.view.say("")
 
-            if (earlier := self._draws) is None:
+            earlier = self._draws
+            if earlier is None:
                 found = bootstrap(fit, size, filter=filter, rng=seed, progress=progress)
             else:
                 found = rerun(earlier, filter, size, None, progress)
@@ -106,7 +118,8 @@ class BootstrapPanel:
 
         with self.job.lock:
             self.job.drop()
-            self.boot, self._wanted = None, True
+            self.boot = None
+            self._wanted = True
         self.job.submit(work, self._publish)
 
     def _show(self, boot: Bootstrap) -> None:

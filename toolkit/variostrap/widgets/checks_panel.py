@@ -6,9 +6,8 @@ import ipywidgets as w
 
 from ..base import data_of
 from ..checking import diagnosis
-from ..checking.diagnosis import Diagnosis
-from ..checking.examination import CHECKS
-from ..checking.verdicts import Fix, verdict
+from ..checking.check import Fix
+from ..checking.diagnosis import CHECKS, Diagnosis
 from ..display import html
 from ..display.summary import Summary
 from .parts import button, close_all, words
@@ -47,9 +46,11 @@ class ChecksPanel(w.VBox):
             text = words(html.styled(html.finding(found._replace(code=""))))
             text.layout.flex = "0 1 900px"
             parts = [text]
-            if fix := verdict(check, data, checked.fit).fix:
+            fix = diagnosis.verdict(check, checked, data).fix
+            if fix is not None:
                 tip = "Apply this remedy, and get the answer again"
-                self.buttons[check] = remedy = button(fix.label, tip, 190, button_style="warning")
+                remedy = button(fix.label, tip, 190, button_style="warning")
+                self.buttons[check] = remedy
                 remedy.layout.flex = "0 0 auto"
                 remedy.on_click(lambda _, fix=fix: self._apply(fix, rows))
                 parts.append(remedy)
@@ -59,5 +60,5 @@ class ChecksPanel(w.VBox):
             is_flagged = "influence" in self.buttons
             table = {caption: diagnosis.outlying_records(checked)}
             opened = int(is_flagged and len(rows) <= 10)
-            lines.append(words(html.render(Summary("", {}, table, open_tables=opened))))
+            lines.append(words(html.display(Summary("", {}, table, open_tables=opened))))
         self.children = lines

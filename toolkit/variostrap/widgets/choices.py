@@ -133,7 +133,8 @@ class Choices(w.VBox):
         self._on_change()
 
     def _add(self, _: object) -> None:
-        if not (term := self.add.value):
+        term = self.add.value
+        if not term:
             return
         if term not in self._covariates.values():
             chip = button(f"{self.add.label} ✕", "Leave this covariate out")

@@ -31,7 +31,9 @@ class Explorer(w.VBox):
         on_change: Callable[[], object] = tuple,
         reader: Reader = Reader.NOTEBOOK,
     ) -> None:
-        self._start, self._code, self._on_change = start, words(), on_change
+        self._start = start
+        self._code = words()
+        self._on_change = on_change
         show_if(self._code, reader is Reader.NOTEBOOK)  # the app offers the whole script
         self._fits: FitPanel | None = None
         if isinstance(start, Bootstrap):
@@ -39,15 +41,19 @@ class Explorer(w.VBox):
             super().__init__([self._boots.controls, self._boots.view, self._code])
             self._write_code()
             return
-        self._boots = boots = BootstrapPanel(self._write_code, reader)
-        self._fits = fits = FitPanel(start, boots.reset, options or {}, reader)
+        boots = BootstrapPanel(self._write_code, reader)
+        self._boots = boots
+        fits = FitPanel(start, boots.reset, options or {}, reader)
+        self._fits = fits
         columns = {"grid_template_columns": "repeat(auto-fit, minmax(min(430px, 100%), 1fr))"}
         views = w.GridBox([fits.view, boots.view], layout={**columns, "grid_gap": "0 12px"})
         super().__init__([fits.bins, fits.controls, boots.controls, views, self._code, fits.cards])
         fits.refit()
 
     def _jobs(self) -> list[Job]:
-        return [self._fits.job, self._boots.job] if self._fits else [self._boots.job]
+        if self._fits:
+            return [self._fits.job, self._boots.job]
+        return [self._boots.job]
 
     def _wait(self) -> None:
         for job in self._jobs():
@@ -65,7 +71,9 @@ class Explorer(w.VBox):
     @property
     def pinned(self) -> list[Fit]:
         """The pinned fits."""
-        return list(self._fits.pins.values()) if self._fits else []
+        if self._fits:
+            return list(self._fits.pins.values())
+        return []
 
     @property
     def code(self) -> str:
@@ -76,13 +84,16 @@ class Explorer(w.VBox):
     def _line(self) -> str:
         boot = self._boots.boot
         if boot is None:
-            return self._fits.code if self._fits and self._fits.fit else ""
+            if self._fits and self._fits.fit:
+                return self._fits.code
+            return ""
         filter = f"vs.{boot.filter!r}"
         if self._fits:
             arguments = (self._fits.code, str(boot.n_replicates), f"filter={filter}")
             return call("vs.bootstrap", *arguments, rng=boot.seed)
-        resized = boot.n_replicates != cast(Bootstrap, self._start).n_replicates
-        return "boot" + f".extend({boot.n_replicates})" * resized + f".refilter({filter})"
+        if boot.n_replicates != cast(Bootstrap, self._start).n_replicates:
+            return f"boot.extend({boot.n_replicates}).refilter({filter})"
+        return f"boot.refilter({filter})"
 
     def _write_code(self) -> None:
         line = html.text(self._line())
@@ -93,7 +104,8 @@ class Explorer(w.VBox):
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         """Add a still of the result, for viewers that cannot run widgets."""
         bundle = super()._repr_mimebundle_(**options) or {}
-        if result := self._boots.boot or (self._fits and self._fits.fit):
+        result = self._boots.boot or (self._fits and self._fits.fit)
+        if result:
             remark = "<p><em>Run this notebook to get the controls.</em></p>"
             bundle |= {"text/html": remark + result._repr_html_(), "text/plain": repr(result)}
         return bundle
@@ -101,7 +113,8 @@ class Explorer(w.VBox):
 
 def settings_of(explorer: Explorer) -> dict[str, Any]:
     """Return the options of `report` that an explorer's controls stand for."""
-    fits, boots = cast(FitPanel, explorer._fits), explorer._boots  # noqa: SLF001  (its own module)
+    fits = cast(FitPanel, explorer._fits)  # noqa: SLF001  (its own module)
+    boots = explorer._boots  # noqa: SLF001
     options = fits.binning() | fits.fitting() | {"n_replicates": boots.size.value}
     options.pop("method", None)
     if options.get("model") == "nugget":  # a report weighs that against the others anyway

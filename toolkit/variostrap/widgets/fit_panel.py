@@ -46,25 +46,29 @@ class FitPanel:
     ) -> None:
         with quiet():
             vario = variogram(start) if isinstance(start, Sample) else start
-        vario = vario.variogram if isinstance(vario, Fit) else vario
-        self._sample, self._binning = vario.sample, Binning.of(vario).options()
-        self._options = (
-            stated(Settings.of(start), Size.of(vario)) if isinstance(start, Fit) else options
-        )
-        self._on_fit, self._restoring = on_fit, False
+        if isinstance(vario, Fit):
+            vario = vario.variogram
+        self._sample = vario.sample
+        self._binning = Binning.of(vario).options()
+        self._options = options
+        if isinstance(start, Fit):
+            self._options = stated(Settings.of(start), Size.of(vario))
+        self._on_fit = on_fit
+        self._restoring = False
         self.fit: Fit | None = None
         self.pins: dict[w.Widget, Fit] = {}
 
-        chosen, longest = replace(Settings(smoothness=1), **self._options), vario.max_dist
+        chosen = replace(Settings(smoothness=1), **self._options)
+        longest = vario.max_dist
         name = labels.with_unit("Longest distance", Description.of(vario).unit)
         tip = (
             "Pairs farther apart are left out. It should reach well into the level part (max_dist)"
         )
-        distance = Distance(
-            float(f"{longest:.3g}") if isinstance(start, Sample) else longest,
-            labelled(name, tip, 225),
-        )
-        self.max_dist, self._slider = distance.box, distance.slider
+        if isinstance(start, Sample):
+            longest = labels.significant(longest, 3)
+        distance = Distance(longest, labelled(name, tip, 225))
+        self.max_dist = distance.box
+        self._slider = distance.slider
         tip = "How many groups the pairs are sorted into by distance. Each gives one dot (n_bins)"
         self.n_bins = w.IntSlider(
             vario.n_bins, min=1, max=max(40, vario.n_bins), **labelled("Bins", tip, 300)
@@ -91,7 +95,9 @@ class FitPanel:
         self.pin = button(
             "Pin this fit", "Keep this fit on show below, to compare others with", 100
         )
-        self.job, self.view, self.cards = Job(), View(reader), row([])
+        self.job = Job()
+        self.view = View(reader)
+        self.cards = row([])
         self.bins = row([distance, self.n_bins])
         show_if(self.bins, "edges" not in self._binning)
         shape = [self.model, self.smoothness, self.estimated, self.directional]
@@ -106,13 +112,16 @@ class FitPanel:
         """Fit with the controls' current values."""
         if self._restoring:
             return
-        method, bins, options = METHODS[self.method.value], self.binning(), self.fitting()
+        method = METHODS[self.method.value]
+        bins = self.binning()
+        options = self.fitting()
         show_if(self.smoothness, self.model.value == "matern")
         show_if(self.estimated, self.model.value == "matern" and self.method.value == "reml")
         show_if(self.directional, self.model.value != "nugget" and self.method.value == "reml")
         self.smoothness.disabled = options.get("smoothness") == ESTIMATE
         follows = (method.instant or not method.uses_bins) and len(self._sample) <= _QUICK
-        self._slider.continuous_update = self.n_bins.continuous_update = follows
+        self._slider.continuous_update = follows
+        self.n_bins.continuous_update = follows
         # A likelihood is remembered, so once it is known, new bins cost it nothing.
         known = self.fit is not None and change and change["owner"] in (self.max_dist, self.n_bins)
         quick = bool(follows and (method.instant or known))
@@ -142,17 +151,22 @@ class FitPanel:
 
     def binning(self) -> dict[str, Any]:
         """Return the options of `variogram`."""
-        equal = {"max_dist": self.max_dist.value, "n_bins": self.n_bins.value}
-        return self._binning | ({} if "edges" in self._binning else equal)
+        if "edges" in self._binning:
+            return dict(self._binning)
+        return self._binning | {"max_dist": self.max_dist.value, "n_bins": self.n_bins.value}
 
     def fitting(self) -> dict[str, Any]:
         """Return the options of `fit`: the controls', and those of the start that still apply."""
-        model, method = self.model.value, self.method.value
-        options = {"model": model} if model != Settings.model else {}
+        model = self.model.value
+        method = self.method.value
+        options: dict[str, Any] = {}
+        if model != Settings.model:
+            options["model"] = model
         if model == "matern":
             estimated = self.estimated.value and method == "reml"
             options["smoothness"] = ESTIMATE if estimated else self.smoothness.value
-        options |= {"method": method} if method != Settings.method else {}
+        if method != Settings.method:
+            options["method"] = method
         if self.directional.value and method == "reml" and model != "nugget":
             options["anisotropic"] = True
         carried = {"fixed", *METHODS[method].options} - {"anisotropic"}

@@ -23,15 +23,14 @@ class Job(w.HBox):
     """Runs one request at a time. Each new one replaces the last, whose outcome is never shown."""
 
     def __init__(self) -> None:
-        self.bar, self.left = (
-            w.FloatProgress(max=1, tooltip="", layout={"width": "110px"}),
-            w.Label(tooltip=""),
-        )
+        self.bar = w.FloatProgress(max=1, tooltip="", layout={"width": "110px"})
+        self.left = w.Label(tooltip="")
         self.cancel = w.Button(
             description="Cancel", tooltip="Stop this step", layout={"width": "80px"}
         )
         super().__init__([self.bar, self.cancel, self.left], layout={"display": "none"})
-        self.lock, self._request = threading.RLock(), 0
+        self.lock = threading.RLock()
+        self._request = 0
         self._cancelled = threading.Event()
         self._thread: threading.Thread | None = None
         self.cancel.on_click(lambda _: self._cancelled.set())
@@ -44,11 +43,10 @@ class Job(w.HBox):
 
     def wait(self) -> None:
         """Return once the latest request has been answered."""
-        while (
-            (thread := self._thread)
-            and thread.is_alive()
-            and thread is not threading.current_thread()
-        ):
+        while True:
+            thread = self._thread  # a new request may replace it meanwhile
+            if thread is None or not thread.is_alive() or thread is threading.current_thread():
+                return
             thread.join()
 
     def submit(
@@ -60,18 +58,22 @@ class Job(w.HBox):
         """
         with self.lock:
             self.drop()
-            request, earlier = self._request, self._thread
+            request = self._request
+            earlier = self._thread
             self._cancelled.clear()
             if not quick:
-                self.bar.value, self.left.value, self.layout.display = 0, "", None
+                self.bar.value = 0
+                self.left.value = ""
+                self.layout.display = None
 
         def run() -> None:
             if earlier and not quick:
                 earlier.join()  # it stops at its next step
             if request != self._request:
                 return
+            report = self._reporter(request)
             try:
-                with quiet(), batches.watched(report := self._reporter(request)):
+                with quiet(), batches.watched(report):
                     outcome = work(report)
             except (Exception, KeyboardInterrupt) as error:  # in a thread, nobody would see it
                 outcome = error
@@ -95,19 +97,27 @@ class Job(w.HBox):
         self.cancel.disabled = False
 
     def _reporter(self, request: int) -> Report:
-        started = last = time.monotonic()
+        started = time.monotonic()
+        last = started
         before = 0.0
 
         def report(done: int, total: int) -> None:
             nonlocal started, last, before
             if request != self._request or self._cancelled.is_set():
                 raise KeyboardInterrupt
-            now, share = time.monotonic(), done / total
-            started = last if share < before else started  # the next stage has begun
+            now = time.monotonic()
+            share = done / total
+            if share < before:  # the next stage has begun
+                started = last
             if share and (now - last > 0.2 or not before or share < before):
-                seconds, last = (now - started) * (1 - share) / share, now
-                left = f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
-                self.bar.value, self.left.value = share, f"about {left} left" * (seconds >= 1)
+                seconds = (now - started) * (1 - share) / share
+                last = now
+                if seconds < 100:
+                    left = f"{seconds:.0f} s"
+                else:
+                    left = f"{seconds / 60:.0f} min"
+                self.bar.value = share
+                self.left.value = f"about {left} left" if seconds >= 1 else ""
             before = share
 
         return report

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base import Reader, notes_of, told
 from ..base.result import Result, panels_of, summary_of
-from ..display import canvas, html, raster
+from ..display import canvas, html, labels, raster
 
 _NOT_SHOWN = ("max_dist", "n_bins", "Estimator", "Model", "Method", "Filter", "Seed", "Loss")
 _LEFT_OUT = ["Monte Carlo error of SE", "Remark"]  # there is no room, and the notes say it too
@@ -64,7 +64,7 @@ class Distance(w.HBox):
     def __init__(self, value: float, options: dict[str, Any]) -> None:
         digits = np.r_[10:20:0.5, 20:50, 50:100:2.5]
         steps = np.outer(10.0 ** (np.floor(np.log10(value)) + np.arange(-3, 1)), digits).ravel()
-        self._steps = [float(f"{x:.3g}") for x in steps if value / 15 <= x <= 3 * value]
+        self._steps = [labels.significant(x, 3) for x in steps if value / 15 <= x <= 3 * value]
         self.box = w.FloatText(value, **options)
         wide = {"width": "330px", "max_width": "60%"}
         self.slider = w.IntSlider(
@@ -118,8 +118,10 @@ class View(w.VBox):
         panel = next(iter(panels_of(result).values()))  # the table beside it has the numbers
         figure = canvas.arrange([partial(panel, marks=False)], 1, (4.9, 2.45))
         png = raster.png(figure, small=False)
-        self.image.value, self.text.value = png, html.render(brief, tables_first=True)
-        self.image.layout.width, self.image.layout.display = f"{raster.width(png)}px", None
+        self.image.value = png
+        self.text.value = html.display(brief, tables_first=True)
+        self.image.layout.width = f"{raster.width(png)}px"
+        self.image.layout.display = None
 
     def say(self, text: str, *, severe: bool = False) -> None:
         """Show a message in place of a result."""

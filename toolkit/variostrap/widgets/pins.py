@@ -14,7 +14,8 @@ from .parts import button, words
 
 def card(fit: Fit, use: Callable[[], None], remove: Callable[[w.Widget], None]) -> w.VBox:
     """Return a small plot, the main numbers, and buttons to go back to the fit or to drop it."""
-    data, facts = data_of(fit), summary_of(fit).facts
+    data = data_of(fit)
+    facts = summary_of(fit).facts
     png = raster.png(canvas.arrange([lambda ax: fit.plot(ax, detail=False)], 1, (2.6, 1.8)))
     parameters = findings_of(fit).parameters
     lines = [

@@ -5,7 +5,7 @@ from functools import partial
 import ipywidgets as w
 
 from ..base import Reader, Severity, data_of, notes_of
-from ..display import canvas, figures, html, labels, raster
+from ..display import canvas, html, labels, raster, sample_plots
 from ..sample import Description
 from .job import Job
 from .parts import message, words
@@ -52,14 +52,15 @@ def _drawn(recipe: Recipe) -> tuple[bytes, str]:
     data = data.assign(value=data.get("outcome", data["value"])).assign_attrs(name=name)
     heading = labels.with_unit(name, about.value_unit)
     panels = [
-        partial(figures.sample_map, data),
-        partial(figures.value_histogram, data["value"].values, heading),
+        partial(sample_plots.sample_map, data),
+        partial(sample_plots.value_histogram, data["value"].values, heading),
     ]
     png = raster.png(canvas.arrange(panels, 2, (4.4, 2.8)), small=False)
     cautions = [
         html.callout(note.told(Reader.APP), severe=note.severity is Severity.GRAVE)
         for note in notes_of(sample)
     ]
-    if why := recipe.why_not_compared():
+    why = recipe.why_not_compared()
+    if why:
         cautions.append(html.callout(why))
     return png, "".join(cautions)

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..base import Reader, limits, quiet, told
-from ..checking.verdicts import ticked
 from ..display import labels
 from ..display.code import call, literal
 from ..sample import Sample, columns
 from ..sample.covariates import adjust
+from ..sample.formulas import ticked
 
 _KEYS = {"lengths": ("x", "y"), "degrees": ("lon", "lat"), "geometry": ()}
 
@@ -94,7 +94,10 @@ class Recipe:
 
     def rows(self, *level: Any) -> pd.DataFrame:
         """Return the rows that are kept: all of them, or those of one `level` of the groups."""
-        table = self.table.drop(index=list(self.left_out)) if self.left_out else self.table
+        if self.left_out:
+            table = self.table.drop(index=list(self.left_out))
+        else:
+            table = self.table
         if level:
             return table[columns.find(table, self.group).isin(level)]
         return table
@@ -103,7 +106,8 @@ class Recipe:
         if not self.is_complete:
             raise ValueError("Choose the columns of the locations and of the outcome.")
         with quiet():
-            if formula := self._formula():
+            formula = self._formula()
+            if formula:
                 return adjust(self.rows(*level), formula, **self._options())
             return Sample.from_frame(self.rows(*level), **self._options())
 
@@ -158,7 +162,10 @@ class Recipe:
             subset.append(f"without {records}")
         label = self.label
         if label and self.shift is not None:
-            label = f"log({label} + {self.shift:g})" if self.shift else f"log {label}"
+            if self.shift:
+                label = f"log({label} + {self.shift:g})"
+            else:
+                label = f"log {label}"
         options = {"subset": ", ".join(subset), "label": label}
         return {name: words for name, words in options.items() if words}
 
@@ -180,16 +187,24 @@ class Recipe:
 
     def _making(self, level: str = "") -> str:
         """Write the call that makes a sample of all rows, or of those of a `level` in code."""
-        rows = f"table[table[{literal(self.group)}].isin([{level}])]" if level else "table"
-        if formula := self._formula():
+        if level:
+            rows = f"table[table[{literal(self.group)}].isin([{level}])]"
+        else:
+            rows = "table"
+        formula = self._formula()
+        if formula:
             return call("vs.adjust", rows, literal(formula), **self._options())
         return call("vs.Sample.from_frame", rows, **self._options())
 
 
 def name_of(level: Any) -> str:
     """Write one level of the groups."""
-    return f"{level:.15g}" if isinstance(level, float) else str(level)
+    if isinstance(level, float):
+        return f"{level:.15g}"
+    return str(level)
 
 
 def _written(level: Any) -> str:
-    return f"pd.Timestamp({str(level)!r})" if isinstance(level, pd.Timestamp) else literal(level)
+    if isinstance(level, pd.Timestamp):
+        return f"pd.Timestamp({str(level)!r})"
+    return literal(level)

@@ -16,6 +16,7 @@ from ..display import html
 from ..display.code import call
 from ..display.summary import Summary
 from ..io.reading import read_table
+from ..io.table_choice import SeveralTables
 from ..sample import geometry
 from .job import Job
 from .parts import button, labelled, message, row, show_if, words
@@ -37,7 +38,10 @@ class Upload(w.VBox):
         self, on_table: Callable[[pd.DataFrame | None], None], wait: Callable[[], None]
     ) -> None:
         self._wait = wait
-        self._on_table, self._name, self._content, self._busy = on_table, "", b"", False
+        self._on_table = on_table
+        self._name = ""
+        self._content = b""
+        self._busy = False
         tip = "Read your own table, which stays on this computer"
         self.file = w.FileUpload(
             description="Choose a file",
@@ -53,7 +57,8 @@ class Upload(w.VBox):
         tip = "Simulated birth weights in an imaginary town. No record is real"
         self.example = button("Try example data", tip, 150)
         self.is_example = False
-        self.job, self.status = Job(), words()
+        self.job = Job()
+        self.status = words()
         controls = [self.file, self.example, self.sheet, self.decimal, self.forget, self.job]
         super().__init__([row(controls), self.status])
         self.example.on_click(self._use_the_example)
@@ -90,8 +95,12 @@ class Upload(w.VBox):
         gc.collect()  # closed widgets refer to each other, and so keep the table until then
 
     def _hold(self, name: str, content: bytes) -> None:
-        self._name, self._content, self._busy = name, content, True
-        self.sheet.options, self.decimal.index, self._busy = (), 0, False
+        self._name = name
+        self._content = content
+        self._busy = True
+        self.sheet.options = ()
+        self.decimal.index = 0
+        self._busy = False
         self.is_example = False
         show_if(self.sheet, False)
         show_if(self.decimal, name)
@@ -115,7 +124,9 @@ class Upload(w.VBox):
         self.job.drop()
         self._on_table(None)
         self.status.value = "" if self._name else html.styled(_FORMATS)
-        name, content, options = self._name, self._content, self._options()
+        name = self._name
+        content = self._content
+        options = self._options()
 
         def work(_: object) -> pd.DataFrame:
             with TemporaryDirectory(prefix="variostrap-") as folder:
@@ -127,9 +138,11 @@ class Upload(w.VBox):
             self.job.submit(work, self._publish)
 
     def _publish(self, outcome: pd.DataFrame | BaseException) -> None:
-        if tables := isinstance(outcome, ValueError) and vars(outcome).get("tables"):
+        if isinstance(outcome, SeveralTables):
             self._busy = True
-            self.sheet.options, self.sheet.value, self._busy = tables, None, False
+            self.sheet.options = outcome.tables
+            self.sheet.value = None
+            self._busy = False
             show_if(self.sheet, True)
             self.status.value = html.callout("The file holds several tables. Choose one.")
         elif isinstance(outcome, BaseException):
@@ -145,7 +158,7 @@ class Upload(w.VBox):
         first = table.drop(columns=[] if shapes is None else shapes.name).iloc[:3, :30]
         first = first.astype(object).map(lambda cell: str(cell)[:40])
         facts = {name: f"{len(table):,} rows, {table.shape[1]:,} columns"}
-        self.status.value = html.render(
+        self.status.value = html.display(
             Summary("", facts, {"The first rows": first}, open_tables=0)
         )
         self._on_table(table)

@@ -8,12 +8,15 @@ from scipy.special import stdtr, stdtrit
 from ...base import data_of
 from ...display import labels
 from ...numerics import Array, Floats
+from ...numerics.models import NUGGET, PARTIAL_SILL
 from ...numerics.p_values import positive
+from ...numerics.reml.densities import Point
 from ...numerics.reml.likelihood import Likelihood
 from ...numerics.reml.sandwich import Sandwich
 from ...sample import Regression, Sample, regression_of
 
 COLUMNS = ["estimate", "se", "lower", "upper", "p_value"]
+LEAST_FREEDOM = 3  # the fewest at which the t distribution has a variance
 
 
 def regression(sample: Sample, order: Array) -> Regression:
@@ -28,31 +31,37 @@ def regression(sample: Sample, order: Array) -> Regression:
 def estimate(
     likelihood: Likelihood,
     regression: Regression,
-    optimum: tuple[float, float],
+    optimum: Point,
     theta: Floats,
     sandwich: Sandwich,
 ) -> xr.Dataset:
     """Return the coefficients in the outcome's unit, and those of ordinary least squares."""
-    values, back = regression.outcome, np.linalg.inv(likelihood.triangle)
-    slopes, covariance = likelihood.regression(values, *optimum)
-    residuals = likelihood.columns(values[None, :])[:, -1]
-    most = float(len(residuals) - len(slopes))
-    variance = theta[:2].sum() * covariance.diagonal()
+    values = regression.outcome
+    slopes, covariance = likelihood.regression(values, optimum)
+    sill = theta[NUGGET] + theta[PARTIAL_SILL]
+    variance = sill * covariance.diagonal()
     robust = len(np.unique(values)) < min(30, len(values) / 5)
     if robust:  # the variance of a risk or a count follows its mean
-        variance = variance * np.maximum(sandwich.unequal, 1)
-    found = {
-        "coefficient": slopes,
-        "coefficient_se": np.sqrt(variance),
-        "ols_coefficient": back @ (likelihood.basis.T @ values[likelihood.points]),
-        "ols_se": np.sqrt(residuals @ residuals / most * (back**2).sum(axis=1)),
-    }
-    found = {name: array * regression.scale for name, array in found.items()}
+        variance = variance * np.maximum(sandwich.unequal_variances, 1)
+
     # A smooth covariate's error hangs on a variogram that is itself uncertain.
-    found["coefficient_freedom"] = np.clip(sandwich.freedom(), 3 if theta[1] else most, most)
-    data = xr.Dataset({name: ("term", x) for name, x in found.items()}, {"term": regression.terms})
-    data["coefficient_se"].attrs["robust"] = int(robust)
-    return data
+    freedom = np.full(len(slopes), float(likelihood.freedom))
+    if theta[PARTIAL_SILL]:
+        freedom = np.clip(sandwich.freedom(), LEAST_FREEDOM, likelihood.freedom)
+
+    to_terms = np.linalg.inv(likelihood.triangle)
+    residuals = likelihood.residuals(values)
+    ols_slopes = to_terms @ (likelihood.basis.T @ values[likelihood.points])
+    ols_variance = residuals @ residuals / likelihood.freedom * (to_terms**2).sum(axis=1)
+
+    variables = {
+        "coefficient": ("term", slopes * regression.scale),
+        "coefficient_se": ("term", np.sqrt(variance) * regression.scale, {"robust": int(robust)}),
+        "ols_coefficient": ("term", ols_slopes * regression.scale),
+        "ols_se": ("term", np.sqrt(ols_variance) * regression.scale),
+        "coefficient_freedom": ("term", freedom),
+    }
+    return xr.Dataset(variables, {"term": regression.terms})
 
 
 def descriptions(sample: Sample) -> xr.Dataset:
@@ -70,11 +79,18 @@ def count(data: xr.Dataset) -> int:
 
 def table(data: xr.Dataset) -> pd.DataFrame:
     """Return a fit's coefficients with their 95% intervals and two-sided p-values."""
-    value, se, freedom = (data[f"coefficient{end}"].values for end in ("", "_se", "_freedom"))
-    half = stdtrit(freedom, 0.975) * se
-    p_value = positive(2 * stdtr(freedom, -np.abs(value / se)))
-    found = [value, se, value - half, value + half, p_value]
-    return pd.DataFrame(np.transpose(found), pd.Index(data["term"].values, name="term"), COLUMNS)
+    value = data["coefficient"].values
+    se = data["coefficient_se"].values
+    freedom = data["coefficient_freedom"].values
+    half_width = stdtrit(freedom, 0.975) * se
+    columns = {
+        "estimate": value,
+        "se": se,
+        "lower": value - half_width,
+        "upper": value + half_width,
+        "p_value": positive(2 * stdtr(freedom, -np.abs(value / se))),
+    }
+    return pd.DataFrame(columns, pd.Index(data["term"].values, name="term"))
 
 
 def headed(found: pd.DataFrame) -> pd.DataFrame:
@@ -87,5 +103,6 @@ def headed(found: pd.DataFrame) -> pd.DataFrame:
 def shown(data: xr.Dataset) -> pd.DataFrame:
     """Return the table of the display, with least squares beside it."""
     found = headed(table(data))
-    ordinary = {"OLS estimate": data["ols_coefficient"], "OLS standard error": data["ols_se"]}
-    return found.assign(**{name: array.values for name, array in ordinary.items()})
+    found["OLS estimate"] = data["ols_coefficient"].values
+    found["OLS standard error"] = data["ols_se"].values
+    return found

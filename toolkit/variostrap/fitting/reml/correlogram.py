@@ -12,18 +12,21 @@ from ...base.result import cached
 from ...display import labels
 from ...numerics import Floats, single_blas_thread, spatial_order
 from ...numerics.distances import diagonal
-from ...numerics.reml.area import Pairs, correlogram, default_distances, neighbour_distance
-from ...numerics.reml.blocks import Sites
+from ...numerics.models import THETA
+from ...numerics.reml.area import PairDistances, correlogram, default_distances, neighbour_distance
 from ...numerics.reml.likelihood import Likelihood
 from ...numerics.reml.sandwich import Sandwich
+from ...numerics.sites import Sites
 from ...sample import Description, Sample, points_of
 from ..findings import Area
 from ..settings import Settings
-from . import directions, kept_likelihood
+from . import directions, intervals, kept_likelihood
 from .coefficients import regression
 
 COLUMNS = ["estimate", "lower", "upper"]
-NEIGHBOURS = 1  # their row among the default distances
+# Two rows among the default distances.
+SHARE = 0
+NEIGHBOURS = 1
 
 
 def distances_for(coords: Floats) -> Floats:
@@ -31,7 +34,7 @@ def distances_for(coords: Floats) -> Floats:
     return default_distances(neighbour_distance(Sites(coords)), diagonal(coords))
 
 
-def stored(pairs: Pairs, distances: Floats, inflation: Floats) -> xr.Dataset:
+def stored(pairs: PairDistances, distances: Floats, inflation: Floats) -> xr.Dataset:
     """Return what a fit keeps: the pairs' distances in groups, and the widening by distance."""
     return xr.Dataset(
         {
@@ -56,14 +59,14 @@ def basis_of(fit: Result) -> xr.Dataset | None:
     coords = points_of(sample)[order]
     linear = regression(sample, order)
     settings = Settings.of(fit)
-    t, v = kept_likelihood.optimum_of(fit)
+    optimum = kept_likelihood.optimum_of(fit)
     with single_blas_thread():
         likelihood = Likelihood(
-            directions.mapped(data, coords), linear.outcome, linear.design, settings.shape
+            directions.mapped(data, coords), linear.outcome, linear.design, settings.model_spec
         )
-        sandwich = Sandwich(likelihood, linear.outcome, t, v, settings.fixed)
+        sandwich = Sandwich(likelihood, linear.outcome, optimum, settings.fixed)
     distances = distances_for(coords)
-    return stored(likelihood.pairs, distances, sandwich.widening(distances).correlogram)
+    return stored(likelihood.geography.pairs, distances, sandwich.widening(distances).correlogram)
 
 
 def checked_basis(fit: Result) -> xr.Dataset:
@@ -93,14 +96,12 @@ def numbers(fit: Result, distances: Floats, level: float) -> Floats:
 @cached
 def _at(fit: Result, distance: float, level: float) -> tuple[float, float, float]:
     basis = checked_basis(fit)
-    pairs = Pairs(basis["pair_distance"].values, basis["pair_share"].values)
+    pairs = PairDistances(basis["pair_distance"].values, basis["pair_share"].values)
     inflation = np.interp(distance, basis["correlogram_distance"], basis["correlogram_inflation"])
     region = kept_likelihood.region_of(fit)
-    lower, upper = region.correlation(
-        pairs, distance, level, inflation, kept_likelihood.deferral(fit)
-    )
+    lower, upper = region.correlation(pairs, distance, level, inflation, intervals.deferral(fit))
     # The table's optimum stands even where the status leaves the parameters unknown.
-    theta = data_of(fit)["estimate"].values[:3]
+    theta = data_of(fit)["estimate"].values[THETA]
     if np.isnan(theta).any():
         theta = region.surface.solution.theta[0]
     estimate = correlogram(region.model, theta, pairs, np.array([distance])).item()
@@ -121,7 +122,7 @@ def shown(fit: Result) -> pd.DataFrame:
     found = table(fit, None, 0.95)
     unit = Description.of(fit).unit
     rows = [labels.length(distance, unit) for distance in found.index]
-    rows[0] = "0 (the share of the area's variance)"
+    rows[SHARE] = "0 (the share of the area's variance)"
     rows[NEIGHBOURS] += " (neighbours)"
     return pd.DataFrame(found.to_numpy().round(3) + 0, rows, ["Estimate", "95% lower", "95% upper"])
 

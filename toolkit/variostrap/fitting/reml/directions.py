@@ -8,23 +8,28 @@ from ...base import Kind, Note, Remedy, Result, data_of
 from ...display import labels
 from ...empirical import Binning
 from ...numerics import Floats
-from ...numerics.reml import anisotropy
+from ...numerics.reml.anisotropy import Axes, matrix_of
+from ...numerics.reml.axes_intervals import ISOTROPY_LEVEL
 from ...numerics.reml.densities import stretched
 from .coefficients import COLUMNS, headed
 
 ROWS = ["angle", "ratio"]
 
 
-def stored(table: Floats) -> xr.Dataset:
+def labelled(numbers: Floats) -> pd.DataFrame:
+    """Return the table of the angle and the ratio."""
+    return pd.DataFrame(numbers, ROWS, COLUMNS, copy=True)
+
+
+def stored(axes: pd.DataFrame) -> xr.Dataset:
     """Return the table as it is kept in a fit's dataset."""
-    return xr.Dataset(
-        {"anisotropy": (("axes", "statistic"), table)}, {"axes": ROWS, "statistic": COLUMNS}
-    )
+    variables = {"anisotropy": (("axes", "statistic"), axes.to_numpy(copy=True))}
+    return xr.Dataset(variables, {"axes": ROWS, "statistic": COLUMNS})
 
 
 def table(fit: Result) -> pd.DataFrame:
     """Return the angle and the ratio, with their 95% intervals."""
-    return pd.DataFrame(data_of(fit)["anisotropy"].values, ROWS, COLUMNS, copy=True)
+    return labelled(data_of(fit)["anisotropy"].values)
 
 
 def shown(fit: Result) -> pd.DataFrame:
@@ -37,35 +42,37 @@ def mapped(data: xr.Dataset, coords: Floats) -> Floats:
     """Return the points on the map where a fit is isotropic, at the scale of its major axis."""
     if "anisotropy" not in data:
         return coords
-    angle, ratio = np.nan_to_num(data["anisotropy"].values[:, 0], nan=1)
-    return stretched(coords, anisotropy.stretch(anisotropy.from_axes(angle, ratio))) / np.sqrt(
-        ratio
-    )
+    angle, ratio = data["anisotropy"].sel(statistic="estimate").fillna(1).values
+    return stretched(coords, matrix_of(Axes(angle, ratio).stretch)) / np.sqrt(ratio)
 
 
 def lengthening(bins: Result, data: xr.Dataset, coords: Floats) -> Floats:
     """Return for each bin its pairs' mean distance once they are `mapped`, over their real one."""
-    moved, lags = mapped(data, coords), Binning.of(bins).lags(coords)
-    sums = np.zeros((2, lags.n_bins))
-    for i, j, distance, lag in lags.pairs():
-        lengths = np.linalg.norm(moved[i] - moved[j], axis=1), distance
-        sums += [np.bincount(lag, length, lags.n_bins) for length in lengths]
-    top, bottom = sums[:, data_of(bins)["lag"].values]
-    return np.divide(top, bottom, np.ones(len(top)), where=bottom > 0)
+    moved = mapped(data, coords)
+    lags = Binning.of(bins).lags(coords)
+    on_the_map = np.zeros(lags.n_bins)
+    real = np.zeros(lags.n_bins)
+    for pairs, lag in lags.pairs():
+        distance = np.linalg.norm(moved[pairs.first] - moved[pairs.second], axis=1)
+        on_the_map += np.bincount(lag, distance, lags.n_bins)
+        real += np.bincount(lag, pairs.distance, lags.n_bins)
+    factors = np.divide(on_the_map, real, np.ones(lags.n_bins), where=real > 0)
+    return factors[data_of(bins)["lag"].values]
 
 
-def notes(found: Floats) -> list[Note]:
+def notes(axes: pd.DataFrame) -> list[Note]:
     """Return what the table leaves open."""
-    (_, _, first, last, p_value), (_, _, least, _, _) = found
-    if last - first < 180:
+    angle = axes.loc["angle"]
+    if angle["upper"] - angle["lower"] < 180:
         return []
-    if np.isnan(p_value):
+    if np.isnan(angle["p_value"]):
         why = "Without structure between locations, no direction can be tested"
-    elif p_value > 0.05:
-        why = f"No preferred direction was shown ({labels.p_value(p_value)})"
+    elif angle["p_value"] > ISOTROPY_LEVEL:
+        why = f"No preferred direction was shown ({labels.p_value(angle['p_value'])})"
     else:
         why = "The data allow any direction"
     words = f"{why}, so the angle is unknown: do not report it."
+    least = axes.loc["ratio", "lower"]
     if least:
         words += f" The ratio is at least {least:.2g}."
     remedy = Remedy(

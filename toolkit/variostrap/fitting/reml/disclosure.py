@@ -7,6 +7,7 @@ import xarray as xr
 
 from ...base import Kind, Note, Result, chain_of, data_of, limits
 from ...base.result import cached
+from ...display import labels
 from ...numerics import Array, single_blas_thread
 from ...numerics.linear_models import revealing_terms
 from ...sample import Sample, regression_of
@@ -62,7 +63,7 @@ def note(data: xr.Dataset, terms: list[str]) -> list[Note]:
     if "term_covariate" in data:
         names = [name or "the intercept" for name in data["term_covariate"].sel(term=terms).values]
     covariates = list(dict.fromkeys(names))
-    count = "1 coefficient is" if len(terms) == 1 else f"{len(terms):,} coefficients are"
+    count = labels.counted(len(terms), "coefficient is", "coefficients are")
     words = (
         f"{count} withheld from what is shared without the data (of {', '.join(covariates)}), "
         "because the mean of fewer than five records could be worked out. The analysis still "

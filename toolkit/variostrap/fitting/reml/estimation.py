@@ -12,22 +12,46 @@ from ...empirical import evidence
 from ...numerics import Floats, Model, Solution, spatial_order
 from ...numerics.distances import on_one_line
 from ...numerics.least_squares import NO_STRUCTURE, STATUSES
-from ...numerics.linear_models import dependent_columns
-from ...numerics.models import NUGGET, PHI
-from ...numerics.reml import anisotropy, smoothness, tabulation
-from ...numerics.reml.area import Pairs
-from ...numerics.reml.area import correlogram as correlations
+from ...numerics.linear_models import first_dependent_column
+from ...numerics.models import BASIC, NUGGET, PHI
+from ...numerics.reml import anisotropy, area, other_stretches, smoothness, tabulation
 from ...numerics.reml.densities import Density, stretched
+from ...numerics.reml.derivatives import STEP
 from ...numerics.reml.likelihood import Likelihood
 from ...numerics.reml.regions import Region, Slice
-from ...numerics.reml.sandwich import STEP, Sandwich, Widening
+from ...numerics.reml.sandwich import SHAPE, Sandwich, Widening
 from ...numerics.reml.surface import Surface
 from ...numerics.reml.tabulation import Table
 from ...sample import Description, Regression, Sample, points_of
-from .. import bin_advice
+from .. import distribution_advice
 from ..method import Estimate
 from ..settings import Settings
 from . import coefficients, correlogram, directions, kept_likelihood
+
+_FEWEST_FREE_RECORDS = 9  # beyond one for each coefficient
+_LEAST_FIXED_VARIANCE = 1e-4  # of the sample's; the table of ratios ends not far below
+_STRETCH_DEPTH = 7  # in deviance, which takes in the 99% region
+
+
+class Request(NamedTuple):
+    """The settings of a fit that bear on its likelihood."""
+
+    model: Model
+    fixed: tuple[tuple[str, float], ...]
+    dense: bool
+    anisotropic: bool
+    free_smoothness: bool
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Request":
+        """Return those of some checked settings."""
+        return cls(
+            model=settings.model_spec,
+            fixed=tuple(settings.fixed.items()),
+            dense=settings.factor == "dense",
+            anisotropic=settings.anisotropic,
+            free_smoothness=settings.estimates_smoothness,
+        )
 
 
 class _Problem(NamedTuple):
@@ -46,7 +70,7 @@ class _Problem(NamedTuple):
 
     def table(self, likelihood: Likelihood, step: tabulation.Step) -> Table:
         """Return an empty table of a likelihood."""
-        return Table(likelihood, self.linear.outcome[None], self.fixed, step)
+        return Table(likelihood, self.linear.outcome, self.fixed, step)
 
 
 class _Found(NamedTuple):
@@ -54,52 +78,50 @@ class _Found(NamedTuple):
 
     solution: Solution
     region: Region
-    pairs: Pairs
+    pairs: area.PairDistances
     widening: Widening
     added: xr.Dataset
     notes: list[Note]
 
 
 @cached  # the bins play no part, so moving them need not cost a refit
-def estimate(
-    sample: Sample,
-    model: Model,
-    dense: bool,
-    anisotropic: bool,
-    free_smoothness: bool,
-    *held: tuple[str, float],
-) -> Estimate:
+def estimate(sample: Sample, request: Request) -> Estimate:
     """Tabulate the likelihood, and read the estimates and their errors from it."""
-    problem = _problem(sample, dict(held), dense=dense)
-    linear = problem.linear
-    likelihood = problem.likelihood(model, problem.coords)
-    _check(likelihood, linear, problem.fixed, Description.of(sample).sample_variance)
-
-    if anisotropic:
-        found = _with_direction(problem, model)
-    elif free_smoothness:
+    problem = _problem(sample, request)
+    likelihood = _checked_likelihood(problem, request.model)
+    if request.anisotropic:
+        found = _with_direction(problem, request.model)
+    elif request.free_smoothness:
         found = _with_smoothness(problem, likelihood)
     else:
         found = _plain(problem, likelihood)
 
-    surface = found.region.surface
-    se = found.region.standard_errors()
+    gaussian_se = found.region.standard_errors()
     errors = {
-        "se": ("parameter", se * np.sqrt(found.widening.parameters)),
-        "plain_se": ("parameter", se),
+        "se": ("parameter", gaussian_se * np.sqrt(found.widening.parameters)),
+        "plain_se": ("parameter", gaussian_se),
         "inflation": (("parameter", "part"), found.widening.split),
     }
-    added = xr.Dataset(errors).merge(kept_likelihood.stored(found.region)).merge(found.added)
+    added = xr.Dataset(errors)
+    added = added.merge(kept_likelihood.stored(found.region))
+    added = added.merge(found.added)
     added = added.merge(
         correlogram.stored(found.pairs, problem.distances, found.widening.correlogram)
     )
     added = added.merge(coefficients.descriptions(sample))
+
     # The deviance is the outcome's own, whatever the scale of the residuals.
-    loss = found.solution.loss + 2 * surface.freedom * np.log(linear.scale)
-    estimated = len(linear.terms) + 3 + 2 * anisotropic + free_smoothness - len(surface.fixed)
+    surface = found.region.surface
+    loss = found.solution.loss + 2 * surface.freedom * np.log(problem.linear.scale)
+    estimated = len(problem.linear.terms) + len(BASIC) - len(surface.fixed)
+    if request.anisotropic:
+        estimated += 2
+    if request.free_smoothness:
+        estimated += 1
     added.attrs = {"freedom": surface.freedom, "aic": float(loss[0] + 2 * estimated)}
-    if free_smoothness:
+    if request.free_smoothness:
         added.attrs["fitted_smoothness"] = found.region.model.smoothness
+
     notes = found.notes + _cautions(problem, copies=len(sample) - len(likelihood.points))
     return Estimate(found.solution._replace(loss=loss), added, tuple(notes))
 
@@ -115,28 +137,39 @@ class Optimum(NamedTuple):
 
 def optimum(sample: Sample, settings: Settings, start: float) -> Optimum:
     """Return the estimates of an isotropic model of known shape, from the log phi `start`."""
-    model = settings.shape
-    problem = _problem(sample, settings.fixed, dense=settings.factor == "dense")
-    likelihood = problem.likelihood(model, problem.coords)
-    _check(likelihood, problem.linear, problem.fixed, Description.of(sample).sample_variance)
+    model = settings.model_spec
+    problem = _problem(sample, Request.of(settings))
+    likelihood = _checked_likelihood(problem, model)
     with batches.stepping("Likelihood", 20) as step:
         solution = tabulation.optimum(problem.table(likelihood, step), start)
     at = problem.distances[: correlogram.NEIGHBOURS + 1]
-    share, neighbours = correlations(model, solution.theta[0], likelihood.pairs, at)
-    parameters = model.derive(solution.estimates(problem.fixed))[0]
+    share, neighbours = area.correlogram(model, solution.theta[0], likelihood.geography.pairs, at)
+    parameters = model.all_parameters(solution.estimates(problem.fixed))[0]
     return Optimum(parameters, STATUSES[solution.code[0]], share, neighbours)
 
 
-def _problem(sample: Sample, fixed: Mapping[str, float], *, dense: bool) -> _Problem:
+def _problem(sample: Sample, request: Request) -> _Problem:
     order = spatial_order(points_of(sample), sample.values)
     coords = points_of(sample)[order]
-    linear = coefficients.regression(sample, order)
-    return _Problem(sample, coords, linear, fixed, dense, correlogram.distances_for(coords))
+    return _Problem(
+        sample=sample,
+        coords=coords,
+        linear=coefficients.regression(sample, order),
+        fixed=dict(request.fixed),
+        dense=request.dense,
+        distances=correlogram.distances_for(coords),
+    )
 
 
 def _surface(problem: _Problem, likelihood: Likelihood) -> Surface:
     with batches.stepping("Likelihood", 30) as step:
         return tabulation.whole(problem.table(likelihood, step))
+
+
+class _AtTheOptimum(NamedTuple):
+    solution: Solution
+    sandwich: Sandwich
+    coefficients: xr.Dataset
 
 
 def _at_the_optimum(
@@ -146,47 +179,53 @@ def _at_the_optimum(
     others: Sequence[Density] = (),
     *,
     free_smoothness: bool = False,
-) -> tuple[Solution, Sandwich, xr.Dataset]:
-    """Return the estimates, the sandwich there, and the coefficients."""
+) -> _AtTheOptimum:
     solution = surface.solve()
-    t, v = (float(x[0]) for x in surface.optimum)
     values = problem.linear.outcome
     sandwich = Sandwich(
-        likelihood, values, t, v, problem.fixed, others, free_smoothness=free_smoothness
+        likelihood, values, surface.optimum, problem.fixed, others, free_smoothness=free_smoothness
     )
-    slopes = coefficients.estimate(likelihood, problem.linear, (t, v), solution.theta[0], sandwich)
-    return solution, sandwich, slopes
+    slopes = coefficients.estimate(
+        likelihood, problem.linear, surface.optimum, solution.theta[0], sandwich
+    )
+    return _AtTheOptimum(solution, sandwich, slopes)
 
 
 def _plain(problem: _Problem, likelihood: Likelihood) -> _Found:
     surface = _surface(problem, likelihood)
-    solution, sandwich, slopes = _at_the_optimum(problem, likelihood, surface)
-    region = Region([Slice(likelihood.model, surface)])
-    widening = sandwich.widening(problem.distances)
-    return _Found(solution, region, likelihood.pairs, widening, slopes, [])
+    best = _at_the_optimum(problem, likelihood, surface)
+    return _Found(
+        solution=best.solution,
+        region=Region([Slice(likelihood.model, surface)]),
+        pairs=likelihood.geography.pairs,
+        widening=best.sandwich.widening(problem.distances),
+        added=best.coefficients,
+        notes=[],
+    )
 
 
 def _with_smoothness(problem: _Problem, likelihood: Likelihood) -> _Found:
     with batches.stepping("Smoothness", 130) as step:
         family = smoothness.Family(lambda model: problem.table(likelihood.with_model(model), step))
         # How far the region reaches in smoothness depends on its widening.
-        model, surface = family.provisional()
-        t, v = np.concatenate(surface.optimum)
-        values = problem.linear.outcome
-        first = Sandwich(
-            likelihood.with_model(model), values, t, v, problem.fixed, free_smoothness=True
+        provisional = family.provisional()
+        sandwich = Sandwich(
+            likelihood.with_model(provisional.model),
+            problem.linear.outcome,
+            provisional.surface.optimum,
+            problem.fixed,
+            free_smoothness=True,
         )
-        widening = first.widening(problem.distances)
-        region = Region(family.slices(widening.correlogram[0], widening.smoothness))
+        widening = sandwich.widening(problem.distances)
+        region = Region(family.slices(widening.correlogram[correlogram.SHARE], widening.smoothness))
+
     likelihood = likelihood.with_model(region.model)
-    solution, sandwich, slopes = _at_the_optimum(
-        problem, likelihood, region.surface, free_smoothness=True
-    )
-    widening = sandwich.widening(problem.distances)
-    added = slopes.assign(
+    best = _at_the_optimum(problem, likelihood, region.surface, free_smoothness=True)
+    widening = best.sandwich.widening(problem.distances)
+    added = best.coefficients.assign(
         smoothness_inflation=widening.smoothness, fading_inflation=widening.fading_distance
     )
-    return _Found(solution, region, likelihood.pairs, widening, added, [])
+    return _Found(best.solution, region, likelihood.geography.pairs, widening, added, [])
 
 
 def _with_direction(problem: _Problem, model: Model) -> _Found:
@@ -200,37 +239,45 @@ def _with_direction(problem: _Problem, model: Model) -> _Found:
         return problem.likelihood(model, stretched(problem.coords, matrix))
 
     with batches.stepping("Direction", 130) as step:
-        best, gain = anisotropy.search(likelihood_on, values, problem.fixed, step)
-    likelihood = likelihood_on(anisotropy.stretch(best))
+        stretch, gain = anisotropy.search(likelihood_on, values, problem.fixed, step)
+    likelihood = likelihood_on(anisotropy.matrix_of(stretch))
     surface = _surface(problem, likelihood)
-    others = anisotropy.nudged(likelihood.density, STEP)
-    solution, sandwich, slopes = _at_the_optimum(problem, likelihood, surface, others)
+    nudged = anisotropy.nudged(likelihood.density, STEP)
+    best = _at_the_optimum(problem, likelihood, surface, nudged)
 
     # From the map on which areas are kept, to lengths along the longest range.
-    lengthening = np.exp(np.hypot(*best) / 2)
-    widening = sandwich.widening(problem.distances / lengthening)
-    pairs = likelihood.pairs._replace(distance=likelihood.pairs.distance * lengthening)
-    solution.theta[0, PHI] *= lengthening
+    lengthening = np.exp(anisotropy.size_of(stretch) / 2)
+    widening = best.sandwich.widening(problem.distances / lengthening)
+    pairs = likelihood.geography.pairs
+    pairs = pairs._replace(distance=pairs.distance * lengthening)
+    best.solution.theta[0, PHI] *= lengthening
 
     # The nugget's widening can be huge, but other directions add little to its interval.
-    depth = 7 * max(sandwich.of_others, np.delete(widening.split[:, 0], NUGGET).max())
+    widest = max(best.sandwich.of_others, np.delete(widening.split[:, SHAPE], NUGGET).max())
     with batches.stepping("Other directions", 25) as step:
-        surface, around = anisotropy.profile(likelihood, values, surface, best, depth, step)
+        surface, profile = other_stretches.profile(
+            likelihood, values, surface, stretch, _STRETCH_DEPTH * widest, step
+        )
+
     # In noise, some direction always seems to have structure.
-    testable = evidence.structure_of(problem.sample).shown_between_sites
-    table = around.table(gain if testable else None, sandwich.of_others)
-    if solution.code[0] == NO_STRUCTURE:
-        table[:, :2] = np.nan
-    added = slopes.merge(directions.stored(table))
-    region = Region([Slice(model, surface)])
-    return _Found(solution, region, pairs, widening, added, directions.notes(table))
+    is_testable = evidence.structure_of(problem.sample).shown_between_sites
+    numbers = profile.table(gain if is_testable else None, best.sandwich.of_others)
+    axes = directions.labelled(numbers)
+    if best.solution.code[0] == NO_STRUCTURE:
+        axes[["estimate", "se"]] = np.nan
+    return _Found(
+        solution=best.solution,
+        region=Region([Slice(model, surface)]),
+        pairs=pairs,
+        widening=widening,
+        added=best.coefficients.merge(directions.stored(axes)),
+        notes=directions.notes(axes),
+    )
 
 
 def _cautions(problem: _Problem, copies: int) -> list[Note]:
-    sample, about = problem.sample, Description.of(problem.sample)
-    logarithm = bin_advice.logarithm_may_help(sample, problem.linear)
-    notes = bin_advice.not_gaussian(sample.values, allowed_for=True, loggable=logarithm)
-    if about.name.endswith("(studentized residuals)") and not about.residuals:
+    notes = distribution_advice.if_allowed_for(problem.sample, problem.linear)
+    if Description.of(problem.sample).lost_its_covariates:
         words = (
             "These residuals were saved without their covariates, so the range may come out too "
             "short."
@@ -238,32 +285,37 @@ def _cautions(problem: _Problem, copies: int) -> list[Note]:
         remedy = Remedy("To estimate both together, start again from vs.adjust.")
         notes.append(Note(Kind.REGRESSION, words, remedy=remedy))
     if copies:
-        note = f"REML left out {copies:,} rows that repeat another's location and value."
+        words = f"REML left out {copies:,} rows that repeat another's location and value."
         if len(problem.linear.terms) > 1:
-            note += " Their covariates were averaged by location."
-        notes.append(Note(Kind.COPIES, note))
+            words += " Their covariates were averaged by location."
+        notes.append(Note(Kind.COPIES, words))
     return notes
 
 
-def _check(
-    likelihood: Likelihood, regression: Regression, fixed: Mapping[str, float], variance: float
-) -> None:
-    if len(likelihood.points) < (least := 9 + len(regression.terms)):
+def _checked_likelihood(problem: _Problem, model: Model) -> Likelihood:
+    """Return the likelihood, unless it has no optimum to find."""
+    likelihood = problem.likelihood(model, problem.coords)
+    terms = problem.linear.terms
+    least = _FEWEST_FREE_RECORDS + len(terms)
+    if len(likelihood.points) < least:
         raise ValueError(f"Too few points: REML needs at least {least} different records.")
-    if dependent := dependent_columns(likelihood.triangle):
+    dependent = first_dependent_column(likelihood.triangle)
+    if dependent is not None:
         raise ValueError(
             "The outcome is the same for all records of a location, so REML keeps one of each. "
-            f"Among those, {regression.terms[dependent[0]]} follows from the other covariates. "
+            f"Among those, {terms[dependent]} follows from the other covariates. "
             "Give each location one row."
         )
-    if fixed.get("nugget") == 0 and likelihood.has_repeats:
+    if problem.fixed.get("nugget") == 0 and likelihood.has_repeats:
         raise ValueError(
             "Records at the same location differ, which a zero nugget makes impossible. "
             "Leave the nugget free."
         )
-    for name in fixed.keys() - {"phi"}:
-        if 0 < fixed[name] < 1e-4 * variance:
+    variance = Description.of(problem.sample).sample_variance
+    for name in ("nugget", "partial_sill"):
+        if 0 < problem.fixed.get(name, 0) < _LEAST_FIXED_VARIANCE * variance:
             raise ValueError(
                 f"The fixed {name} is under a ten-thousandth of the sample variance, too small for "
                 "REML. Check its unit. A nugget can be fixed at exactly 0."
             )
+    return likelihood

@@ -6,19 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import chdtri
 
 from ...base import Result, data_of
 from ...base.result import cached
-from ...empirical import evidence
-from ...numerics import Floats
 from ...numerics.models import matern
+from ...numerics.reml.densities import Point
 from ...numerics.reml.regions import Region, Slice
 from ...numerics.reml.surface import Surface
 from ..settings import Settings
 
 _OF_SLICES = ["slice_log_phi", "slice_log_ratio", "slice_log_determinant", "slice_log_square"]
-_PAST_THE_BORDER = 1.01  # so that rounding cannot leave "no structure" just outside a region
 
 
 def stored(region: Region) -> xr.Dataset:
@@ -48,7 +45,10 @@ def _stored_slices(slices: Sequence[Slice]) -> xr.Dataset:
             "slice_log_determinant": (mesh, surface.log_determinant),
             "slice_log_square": (mesh, surface.log_square[0]),
         }
-        positions = dict(zip(mesh, map(np.arange, surface.log_determinant.shape), strict=True))
+        positions = {
+            "slice_row": np.arange(len(surface.log_phi)),
+            "slice_column": np.arange(len(surface.log_ratio)),
+        }
         each.append(xr.Dataset(variables, positions))
     smoothness = pd.Index([model.smoothness for model, _ in slices], name="slice_smoothness")
     return xr.concat(each, smoothness, data_vars="all", join="outer")
@@ -57,16 +57,17 @@ def _stored_slices(slices: Sequence[Slice]) -> xr.Dataset:
 @cached
 def region_of(fit: Result) -> Region:
     """Return the region of a REML fit."""
-    data, settings = data_of(fit), Settings.of(fit)
+    data = data_of(fit)
+    settings = Settings.of(fit)
     best = Surface(
         log_phi=data["log_phi"].values,
         log_ratio=data["log_ratio"].values,
         log_determinant=data["log_determinant"].values,
         log_square=data["log_square"].values[None],
         freedom=data.freedom,
-        fixed=settings.shape.constrain(settings.fixed),
+        fixed=settings.model_spec.constrain(settings.fixed),
     )
-    slices = [Slice(settings.shape, best)]
+    slices = [Slice(settings.model_spec, best)]
     for k in range(data.sizes.get("slice_smoothness", 0)):
         one = data[_OF_SLICES].isel(slice_smoothness=k)
         one = one.dropna("slice_row", subset=["slice_log_phi"])
@@ -82,19 +83,6 @@ def region_of(fit: Result) -> Region:
     return Region(slices)
 
 
-def optimum_of(fit: Result) -> Floats:
-    """Return log phi and the log ratio at the optimum, which a fit has whatever its status."""
-    return np.concatenate(region_of(fit).surface.optimum)
-
-
-def deferral(fit: Result) -> float:
-    """Return the least factor by which every region of a REML fit is widened.
-
-    Searching over phi finds structure in up to a tenth of the samples of noise. So unless the test
-    shows structure, the 95% region is widened until it takes in none. The factor is the same at
-    every level, which keeps the bounds from jumping as the level changes.
-    """
-    region = region_of(fit)
-    if evidence.structure_of(fit).shown or not region.surface.fixed.keys() <= {"phi"}:
-        return 1.0
-    return float(np.maximum(_PAST_THE_BORDER * region.gain() / chdtri(1, 0.05), 1))
+def optimum_of(fit: Result) -> Point:
+    """Return the optimum, which a fit has whatever its status."""
+    return region_of(fit).surface.optimum

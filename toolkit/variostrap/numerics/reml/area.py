@@ -9,13 +9,13 @@ range grows without end, so a survey can determine it.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ..arrays import Floats
-from ..lags import thin
+from ..distances import diagonal, to_nearest
 from ..models import NUGGET, PARTIAL_SILL, PHI, Model
-from .blocks import Sites
+from ..points import thin
+from ..sites import Sites
 
 _MOST_SITES = 2000  # beyond these, a fixed random subset gives the distances
 _ROWS = 64  # of the matrix of distances at a time, so that they stay in the cache
@@ -24,7 +24,7 @@ _GROUPS_PER_LOG = 10
 _GROUPS = 250  # these reach down to what `Sites` takes for one location
 
 
-class Pairs(NamedTuple):
+class PairDistances(NamedTuple):
     """The distances between all pairs of records, in groups.
 
     Attributes
@@ -45,7 +45,7 @@ class Pairs(NamedTuple):
         return means[position].reshape(np.shape(phi))
 
 
-def pairs_of(sites: Sites) -> Pairs:
+def pair_distances(sites: Sites) -> PairDistances:
     """Group the pairs of records by the logarithm of their distance."""
     records = sites.counts.sum()
     together = (sites.counts * (sites.counts - 1)).sum() / (records * (records - 1))
@@ -53,7 +53,7 @@ def pairs_of(sites: Sites) -> Pairs:
     chosen = thin(np.arange(len(sites)), _MOST_SITES)
     coords = sites.coords[chosen]
     counts = sites.counts[chosen].astype(float)
-    farthest = np.hypot.reduce(np.ptp(coords, axis=0))
+    farthest = diagonal(coords)
     pairs = np.zeros(_GROUPS)
     sums = np.zeros(_GROUPS)
     for start in range(0, len(coords), _ROWS):
@@ -68,13 +68,12 @@ def pairs_of(sites: Sites) -> Pairs:
     used = np.flatnonzero(pairs)[::-1]
     distance = np.append(0, sums[used] / pairs[used])
     share = np.append(together, (1 - together) * pairs[used] / pairs.sum())
-    return Pairs(distance, share)
+    return PairDistances(distance, share)
 
 
 def neighbour_distance(sites: Sites) -> float:
     """Return the median distance from a location to the nearest other one."""
-    nearest = KDTree(sites.coords).query(sites.coords, 2)[0][:, 1]
-    return float(np.median(nearest))
+    return float(np.median(to_nearest(sites.coords)))
 
 
 def default_distances(neighbour: float, extent: float) -> Floats:
@@ -91,7 +90,7 @@ def default_distances(neighbour: float, extent: float) -> Floats:
     return np.array(distances)
 
 
-def correlogram(model: Model, theta: Floats, pairs: Pairs, distances: Floats) -> Floats:
+def correlogram(model: Model, theta: Floats, pairs: PairDistances, distances: Floats) -> Floats:
     """Return c for parameters of shape (..., 3) at k distances, with shape (..., k)."""
     nugget = theta[..., NUGGET, None]
     partial_sill = theta[..., PARTIAL_SILL, None]

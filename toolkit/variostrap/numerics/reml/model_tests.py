@@ -2,7 +2,7 @@
 
 They work on normal scores, so that skewed values raise no alarm, and compare the data with fields
 simulated from a REML fit to those scores. What refitting would absorb is taken out by regressing
-each statistic on the likelihood's scores, as in Neyman's C(alpha) test.
+each statistic on the likelihood's derivatives, as in Neyman's C(alpha) test.
 """
 
 from dataclasses import replace
@@ -10,48 +10,50 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import pdist
-from scipy.special import expit, fdtrc
+from scipy.special import fdtrc
 
-from ..arrays import Floats
+from ..arrays import TINY, Floats
 from ..distances import on_one_line
-from ..lags import Lags, thin
-from ..linear_models import independent_columns
+from ..lags import Lags
+from ..linear_models import independent_columns, without_fit
 from ..models import Model
 from ..normal_scores import normal_scores
 from ..p_values import positive
-from . import tabulation
+from ..points import thin
 from .anisotropy import nudged
+from .densities import Point
+from .derivatives import LOG_PHI, LOG_RATIO, STEP, USUAL_DIRECTIONS, Derivatives, derivatives
 from .likelihood import Likelihood
-from .sandwich import STEP, expected_information, fields_like, scores
+from .lookalikes import LEAST_LOG_RATIO, MOST_LOG_RATIO, lookalikes
 from .surface import PLAUSIBLE
+from .tabulation import Table
 
 FIELDS = 399
+STEEP_DRIFT = 0.3  # of the variance; normal scores would bend such a drift
+# A range that comes out too short overstates Satterthwaite's degrees of freedom too.
+TREND_FREEDOM_SHARE = 2 / 3
+_LEAST_FREEDOM = 2.5  # at 2, the t distribution has no variance
 _DOUBT = 0.5  # in deviance; the tests allow for parameters that are a little off
+_SHAPE_BINS = 9
+_LOG_FLOOR = 0.01  # of the mean semi-variance, added so that a bin of 0 has a logarithm
+# The directions that follow the usual ones.
+_STRETCHES = [USUAL_DIRECTIONS, USUAL_DIRECTIONS + 1]
+_ROUGHNESS = [USUAL_DIRECTIONS + 2]
 
 
-class Adequacy(NamedTuple):
-    """The p-values. That of the trend is NaN if the covariates hold the coordinates already."""
+class ModelTests(NamedTuple):
+    """Three p-values, and the optimum for the normal scores.
+
+    That of the trend is NaN if the covariates hold the coordinates already.
+    """
 
     trend: float
     direction: float
     shape: float
-    optimum: Floats  # of the scores
+    optimum: Point
 
 
-def optimum(likelihood: Likelihood, values: Floats, starts: Floats | None = None) -> Floats:
-    """Return (log phi, log ratio) of a quick fit. Without `starts`, a coarse table gives some."""
-    if not likelihood.model.structured:
-        return np.array([0, -np.inf])
-    columns = likelihood.columns(values[None])
-
-    def deviance(t: float, v: float) -> float:
-        return likelihood.deviance(likelihood.density, columns, {}, t, v)
-
-    tried = tabulation.starts(likelihood, values, {}) if starts is None else starts.tolist()
-    return likelihood.descend(deviance, tried, {})[0]
-
-
-def examine(
+def run_model_tests(
     coords: Floats,
     residuals: Floats,
     design: Floats,
@@ -60,92 +62,154 @@ def examine(
     start: float,
     *,
     free_smoothness: bool = False,
-) -> Adequacy:
+) -> ModelTests:
     """Test a model's assumptions. A drift is allowed for, so that it alarms one test only.
 
-    The scores' optimum is sought from the log phi `start`.
+    Parameters
+    ----------
+    coords : array (records, axes)
+    residuals : array (records,)
+    design : array (records, terms)
+    model : Model
+    rng : numpy.random.Generator
+    start : float
+        The log phi from which the optimum is sought.
+    free_smoothness : bool
+        Whether the fit estimated the smoothness.
     """
-    values, centred = normal_scores(residuals), (coords - coords.mean(axis=0))[:, :2]
-    axes = np.linalg.svd(centred, full_matrices=False)[0]
-    wider = np.column_stack([design, axes[:, :1] if on_one_line(coords) else axes])
-    wider = wider[:, independent_columns(wider, 1e-7)]
-    plane = wider @ np.linalg.lstsq(wider, residuals, rcond=None)[0]
-    if plane.var() > 0.3 * residuals.var() > 0 and len(np.unique(residuals)) > 9:
-        # Scores would bend so steep a drift, and the bend would pass for a long range.
-        values = normal_scores(residuals - plane) + plane / (residuals - plane).std()
-    likelihood = Likelihood(coords, values, wider, model)
-    table = tabulation.Table(likelihood, values[None], {})
-    table.walk(start, PLAUSIBLE, np.inf)
-    table.refine(_DOUBT)
-    t, v = np.concatenate(table.surface().optimum)
-    v, columns = float(np.clip(v, -2.8, 8)), likelihood.columns(values[None])
+    with_drift = _with_drift(design, coords)
+    scores = _scores_around_a_drift(residuals, with_drift)
+    likelihood = Likelihood(coords, scores, with_drift, model)
+    point = _rough_optimum(likelihood, scores, start)
+    columns = _with_simulated_fields(likelihood, scores, point, rng)
 
-    noise = rng.standard_normal((len(columns), FIELDS))
-    both = np.column_stack([columns, fields_like(likelihood, columns[:, -1], t, v, noise)[1]])
-    terms, basis = likelihood.basis.shape[1], likelihood.basis
-    both[:, terms:] /= np.sqrt(_mean_square(likelihood, both, t, v))  # the sill is fitted to each
     rougher = replace(model, rise=lambda u: model.rise(u ** (1 - STEP)))
     others = [*nudged(likelihood.density, STEP), replace(likelihood.density, model=rougher)]
-    found, each, of_terms, _ = scores(likelihood, both, t, v, others)
-    fitted, stretch, smoothness = found[1:3], found[3:5], found[5:]
+    found = derivatives(likelihood, columns, point, others)
+    # From here on, the first column is the data's, and the others are the fields'.
+    slopes = np.column_stack([found.of_data, found.of_fields[:, 0]])
+    refitted = slopes[[LOG_PHI, LOG_RATIO]]
 
-    rest = both[:, terms:] - basis @ (basis.T @ both[:, terms:])
-    bins = _log_bins(coords[likelihood.points], rest)
+    values = without_fit(likelihood.basis, columns[:, likelihood.terms :])
+    bins = _log_bins(coords[likelihood.points], values)
     if free_smoothness:  # then a refit would absorb that too
-        either = _p_values(bins, np.vstack([fitted, smoothness]))
+        shape = _p_values(bins, np.vstack([refitted, slopes[_ROUGHNESS]]))
     else:
-        either = np.minimum(_p_values(bins, fitted), _p_values(smoothness, fitted))
+        shape = np.minimum(_p_values(bins, refitted), _p_values(slopes[_ROUGHNESS], refitted))
 
-    # The drift's error hangs on a variogram that is itself uncertain: Satterthwaite's correction.
-    gram = likelihood.gram(t, v, columns)
-    root, drift = np.linalg.cholesky(gram), slice(design.shape[1], terms)
-    trend = np.nan
-    if count := terms - design.shape[1]:
-        left = len(columns) - terms
-        wald = root[-1, drift] + root[drift, drift].T @ (basis.T @ values[likelihood.points])[drift]
-        covariance = np.linalg.pinv(expected_information(each[:3]), 1e-12)
-        of_drift = of_terms[:3, drift]
-        varying = (of_drift * (covariance @ of_drift)).sum(axis=0)
-        # A range that comes out too short overstates the freedom too. In simulations, two thirds of
-        # Satterthwaite's hold the level.
-        freedom = np.clip(2 / 3 * 2 / max(varying.mean(), 1e-12), 2.5, left)
-        trend = fdtrc(count, freedom, wald @ wald / count / (root[-1, -1] ** 2 / left))
-    return Adequacy(
-        float(positive(trend)),
-        _p_values(stretch, fitted)[0],
-        float(np.mean(either <= either[0])),
-        np.array([t, v]),
+    return ModelTests(
+        trend=_trend_p_value(likelihood, scores, point, design.shape[1], found),
+        direction=_p_values(slopes[_STRETCHES], refitted)[0],
+        shape=float(np.mean(shape <= shape[0])),
+        optimum=point,
     )
 
 
-def _mean_square(likelihood: Likelihood, columns: Floats, t: float, v: float) -> Floats:
-    terms = likelihood.basis.shape[1]
-    white = likelihood.density.whiten(np.exp(t), expit(v), columns)[1]
-    basis, white = np.linalg.qr(white[:, :terms])[0], white[:, terms:]
-    return np.maximum(np.square(white - basis @ (basis.T @ white)).mean(axis=0), 1e-300)
+def _with_drift(design: Floats, coords: Floats) -> Floats:
+    """Return the design, followed by the map's axes that it does not hold yet."""
+    centred = (coords - coords.mean(axis=0))[:, :2]
+    axes = np.linalg.svd(centred, full_matrices=False).U
+    if on_one_line(coords):
+        axes = axes[:, :1]
+    wider = np.column_stack([design, axes])
+    return wider[:, independent_columns(wider, 1e-7)]
+
+
+def _scores_around_a_drift(residuals: Floats, with_drift: Floats) -> Floats:
+    """Return normal scores. A steep drift stays straight, or its bend would pass for a range."""
+    slopes, *_ = np.linalg.lstsq(with_drift, residuals, rcond=None)
+    plane = with_drift @ slopes
+    is_steep = plane.var() > STEEP_DRIFT * residuals.var() > 0
+    if is_steep and len(np.unique(residuals)) > 9:
+        rest = residuals - plane
+        return normal_scores(rest) + plane / rest.std()
+    return normal_scores(residuals)
+
+
+def _rough_optimum(likelihood: Likelihood, scores: Floats, start: float) -> Point:
+    table = Table(likelihood, scores, {})
+    table.walk(start, PLAUSIBLE)
+    table.refine(_DOUBT)
+    log_phi, log_ratio = table.surface().optimum
+    return Point(log_phi, float(np.clip(log_ratio, LEAST_LOG_RATIO, MOST_LOG_RATIO)))
+
+
+def _with_simulated_fields(
+    likelihood: Likelihood, scores: Floats, point: Point, rng: np.random.Generator
+) -> Floats:
+    """Return the basis, the residuals and `FIELDS` fields, each scaled to a fitted sill of 1."""
+    terms = likelihood.terms
+    columns = likelihood.columns(scores)
+    noise = rng.standard_normal((len(columns), FIELDS))
+    fields = lookalikes(likelihood, columns[:, -1], point, noise).alike
+    columns = np.column_stack([columns, fields])
+
+    white = likelihood.density.whiten(point.phi, point.rsv, columns).columns
+    white_basis = np.linalg.qr(white[:, :terms]).Q
+    sills = np.square(without_fit(white_basis, white[:, terms:])).mean(axis=0)
+    columns[:, terms:] /= np.sqrt(np.maximum(sills, TINY))
+    return columns
+
+
+def _trend_p_value(
+    likelihood: Likelihood, scores: Floats, point: Point, covariates: int, found: Derivatives
+) -> float:
+    """Return the p-value of Wald's F for the terms that follow the `covariates`.
+
+    The drift's error hangs on a variogram that is itself uncertain, so the denominator has
+    Satterthwaite's degrees of freedom.
+    """
+    drift = slice(covariates, likelihood.terms)
+    count = likelihood.terms - covariates
+    if not count:
+        return np.nan
+
+    # The Cholesky factor orthogonalizes the terms in turn. Its last row holds what each explains
+    # of the least-squares residuals, and the rest of the drift is in the least-squares slopes.
+    root = np.linalg.cholesky(likelihood.gram(point, likelihood.columns(scores)))
+    least_squares = likelihood.basis.T @ scores[likelihood.points]
+    effects = root[-1, drift] + root[drift, drift].T @ least_squares[drift]
+    mean_square = root[-1, -1] ** 2 / likelihood.freedom
+    statistic = effects @ effects / count / mean_square
+
+    covariance = np.linalg.pinv(found.information(USUAL_DIRECTIONS), 1e-12)
+    gradient = found.of_log_variances[:USUAL_DIRECTIONS, drift]
+    of_log_variance = (gradient * (covariance @ gradient)).sum(axis=0).mean()
+    freedom = TREND_FREEDOM_SHARE * 2 / max(of_log_variance, 1e-12)
+    freedom = np.clip(freedom, _LEAST_FREEDOM, likelihood.freedom)
+    return float(positive(fdtrc(count, freedom, statistic)))
 
 
 def _log_bins(coords: Floats, values: Floats) -> Floats:
     """Return log semi-variances (bin, column), in bins that each hold twice the pairs before."""
-    distances, n = pdist(thin(coords, 1000)), len(coords)
-    shares = np.geomspace(min(0.5 / n, 0.01), min(0.25, 200 / n), 9)
-    edges = np.unique(np.quantile(distances[distances > 0], shares, method="higher"))
-    lags = Lags(coords, edges[-1], len(edges), False, edges)
-    gamma = lags.batch_variogram(lags.adjacency())(np.ascontiguousarray(values)).T
-    return np.log(gamma + 0.01 * gamma.mean())
+    n = len(coords)
+    distances = pdist(thin(coords, 1000))
+    shares_of_pairs = np.geomspace(min(0.5 / n, 0.01), min(0.25, 200 / n), _SHAPE_BINS)
+    edges = np.unique(np.quantile(distances[distances > 0], shares_of_pairs, method="higher"))
+    estimator = Lags(coords, edges[-1], len(edges), edges=edges).batch_estimator()
+    gamma = estimator(np.ascontiguousarray(values)).T
+    return np.log(gamma + _LOG_FLOOR * gamma.mean())
 
 
-def _p_values(statistics: Floats, fitted: Floats) -> Floats:
-    """Return each column's rank, as a share, by how far out its statistics lie given `fitted`."""
-    given = np.column_stack([np.ones(fitted.shape[1]), fitted.T])
-    rest = statistics.T - given @ np.linalg.lstsq(given, statistics.T, rcond=None)[0]
+def _p_values(statistics: Floats, given: Floats) -> Floats:
+    """Return for each column the share of columns that lie at least as far out.
+
+    The distance is Mahalanobis's, of `statistics` (k, column) after a regression on `given`.
+    """
+    design = np.column_stack([np.ones(given.shape[1]), given.T])
+    slopes, *_ = np.linalg.lstsq(design, statistics.T, rcond=None)
+    rest = statistics.T - design @ slopes
     directions, sizes, _ = np.linalg.svd(rest, full_matrices=False)
     distance = np.square(directions[:, sizes > 1e-5 * sizes[0]]).sum(axis=1)
     return (distance >= distance[:, None]).mean(axis=1)
 
 
 def envelope_test(gamma: Floats, simulated: Floats) -> float:
-    """Return the share of simulated variograms whose farthest bin lies as far out as the data's."""
-    logs = np.log(np.vstack([gamma, simulated]) + 0.01 * simulated.mean())
-    farthest = (np.abs(logs - logs.mean(axis=0)) / (logs.std(axis=0) + 1e-9)).max(axis=1)
+    """Return the share of variograms whose farthest bin lies as far out as the data's.
+
+    `gamma` has the shape (bins,), and `simulated` (fields, bins).
+    """
+    logs = np.log(np.vstack([gamma, simulated]) + _LOG_FLOOR * simulated.mean())
+    z = np.abs(logs - logs.mean(axis=0)) / (logs.std(axis=0) + 1e-9)
+    farthest = z.max(axis=1)
     return float(np.mean(farthest >= farthest[0]))

@@ -3,79 +3,97 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, stdtr
+from scipy.special import stdtr
 
 from ..arrays import Array, Floats
-from ..p_values import positive, smallest_of
+from ..linear_models import without_fit
+from ..p_values import smallest_of
+from .densities import Point, Precision
 from .likelihood import Likelihood
 
+_RECORDS_FOR_EACH = 30  # outlier that is looked for
+_MOST_OUTLIERS = 50
 
-def decorrelated(likelihood: Likelihood, values: Floats, t: float, v: float) -> Floats:
-    """Return residuals that are independent, and standard normal if the field is Gaussian."""
-    white = likelihood.density.whiten(np.exp(t), expit(v), likelihood.columns(values[None]))[1]
-    basis = np.linalg.qr(white[:, :-1])[0]
-    rest = white[:, -1] - basis @ (basis.T @ white[:, -1])
+
+def decorrelated(likelihood: Likelihood, values: Floats, point: Point) -> Floats:
+    """Return residuals (points,) that are independent, and standard normal for a Gaussian field."""
+    white = likelihood.density.whiten(point.phi, point.rsv, likelihood.columns(values)).columns
+    rest = without_fit(np.linalg.qr(white[:, :-1]).Q, white[:, -1])
     return rest / rest.std()
 
 
-class Moments(NamedTuple):
-    """The skewness and the excess kurtosis, which are 0 for Gaussian values."""
+class Outliers(NamedTuple):
+    """The `records` that stand out, by how many standard errors each, and the smallest p-value."""
 
-    skewness: float
-    kurtosis: float
+    records: Array
+    deviations: Floats
+    p_value: float
+
+
+class _Regression:
+    """A generalized regression of residuals r, to which columns are added one at a time.
+
+    With P, the precision that the columns so far leave, `errors` is ``P r``, `diagonal` is that of
+    P, and `total` is ``r' P r``.
+    """
+
+    def __init__(self, precision: Precision, residuals: Floats) -> None:
+        self._multiply = precision.multiply
+        self._residuals = residuals
+        self._added: list[Floats] = []
+        self.errors = precision.multiply(residuals)
+        self.diagonal = precision.diagonal
+        self.total = self.errors @ residuals
 
     @property
-    def departure(self) -> float:
-        """Both in one number, weighted as in Jarque and Bera's test by their standard errors."""
-        return float(np.hypot(2 * self.skewness, self.kurtosis))
+    def freedom(self) -> int:
+        """What one more column would leave."""
+        return len(self._residuals) - len(self._added) - 1
+
+    def add(self, column: Floats) -> None:
+        """Give a column a coefficient of its own."""
+        weighted = self._multiply(column) - sum(other * (other @ column) for other in self._added)
+        weighted = weighted / np.sqrt(weighted @ column)
+        self._added.append(weighted)
+        explained = weighted @ self._residuals
+        self.errors = self.errors - weighted * explained
+        self.diagonal = self.diagonal - weighted**2
+        self.total -= explained**2
 
 
-def moments(values: Floats) -> Moments:
-    """Return the moments of some values."""
-    z = (values - values.mean()) / (values.std() or 1)
-    return Moments(float((z**3).mean()), float((z**4).mean() - 3))
-
-
-def normality(residuals: Floats) -> float:
-    """Return the p-value of D'Agostino and Pearson's test, for 20 residuals or more."""
-    from scipy import stats
-
-    return float(positive(stats.normaltest(residuals - residuals.mean()).pvalue))
-
-
-def outlying(
-    likelihood: Likelihood, values: Floats, t: float, v: float, level: float
-) -> tuple[Array, Floats, float]:
-    """Return the points that the others cannot predict, by how many errors, and the p-value.
+def outlying(likelihood: Likelihood, values: Floats, point: Point, level: float) -> Outliers:
+    """Return the records that the others cannot predict.
 
     Each step removes the worst, so that it neither hides another nor blames its neighbours. The
-    last step that is significant for so many points decides, as in Rosner's test.
+    last step that is significant at `level` for so many records decides, as in Rosner's test.
     """
-    multiply, diagonal = likelihood.density.precision(np.exp(t), expit(v))
-    columns, removed = likelihood.columns(values[None]), list[Floats]()
-    errors = multiply(columns[:, -1])
-    total, n, least = errors @ columns[:, -1], len(columns), 1e-8 * diagonal
-
-    def sweep(column: Floats) -> None:
-        """Give a column a coefficient of its own."""
-        nonlocal errors, diagonal, total
-        weighted = multiply(column) - sum(other * (other @ column) for other in removed)
-        removed.append(weighted := weighted / np.sqrt(weighted @ column))
-        explained = weighted @ columns[:, -1]
-        errors, diagonal = errors - weighted * explained, diagonal - weighted**2
-        total -= explained**2
-
+    precision = likelihood.density.precision(point.phi, point.rsv)
+    columns = likelihood.columns(values)
+    n = len(columns)
+    regression = _Regression(precision, columns[:, -1])
     for column in columns[:, :-1].T:
-        sweep(column)
-    worst, sizes, p_values = [], [], []
-    for _ in range(int(np.clip(n // 30, 1, 50))):
-        scaled = np.where(diagonal > least, errors / np.sqrt(np.maximum(diagonal, least)), 0)
-        point, freedom = int(np.abs(scaled).argmax()), n - len(removed) - 1
-        if (rest := total - scaled[point] ** 2) <= 1e-14 * total:
+        regression.add(column)
+
+    least = 1e-8 * precision.diagonal  # a record that is fitted exactly has less
+    worst = []
+    deviations = []
+    p_values = []
+    for _ in range(int(np.clip(n // _RECORDS_FOR_EACH, 1, _MOST_OUTLIERS))):
+        scaled = regression.errors / np.sqrt(np.maximum(regression.diagonal, least))
+        scaled = np.where(regression.diagonal > least, scaled, 0)
+        record = int(np.abs(scaled).argmax())
+        rest = regression.total - scaled[record] ** 2
+        if rest <= 1e-14 * regression.total:
             break
-        worst.append(point)
-        sizes.append(scaled[point] / np.sqrt(rest / freedom))
-        p_values.append(smallest_of(2 * stdtr(freedom, -abs(sizes[-1])), n))
-        sweep(np.eye(1, n, point)[0])
+        deviation = scaled[record] / np.sqrt(rest / regression.freedom)
+        worst.append(record)
+        deviations.append(deviation)
+        p_values.append(smallest_of(2 * stdtr(regression.freedom, -abs(deviation)), n))
+        regression.add(np.eye(1, n, record)[0])
+
     count = np.flatnonzero(np.less_equal(p_values, level)).max(initial=-1) + 1
-    return likelihood.points[worst[:count]], np.array(sizes[:count]), min(p_values, default=np.nan)
+    return Outliers(
+        records=likelihood.points[worst[:count]],
+        deviations=np.array(deviations[:count]),
+        p_value=min(p_values, default=np.nan),
+    )

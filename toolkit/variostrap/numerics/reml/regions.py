@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from ..arrays import Array, Floats
-from ..models import BASIC, NUGGET, PARTIAL_SILL, PHI, PRACTICAL_RANGE, RSV, SILL, Model
-from .area import Pairs, correlogram
-from .surface import TOLERANCE, Plausible, Surface
+from ..arrays import LOWER, UPPER, Array, Floats
+from ..models import BASIC, NUGGET, PARAMETERS, PARTIAL_SILL, PHI, PRACTICAL_RANGE, RSV, SILL, Model
+from .area import PairDistances, correlogram
+from .plausible import Plausible, plausible
+from .surface import TOLERANCE, Surface
 
-LOWER, UPPER = 0, 1
 ONE_SIGMA = 0.682689  # the level of an interval that reaches one standard error to each side
 
 
@@ -36,18 +36,21 @@ class Region:
 
     def __init__(self, slices: Sequence[Slice]) -> None:
         self.slices = slices
-        self.model, self.surface = slices[0]
+        self.model = slices[0].model
+        self.surface = slices[0].surface
 
     def _limit(self, level: float, shape: Any) -> Any:
+        """Return the highest deviance in the region."""
         return self.surface.lowest + shape * chdtri(1, 1 - level)
 
     def _points(
         self, level: float, shape: float, scale: float
     ) -> Iterator[tuple[Slice, Plausible]]:
+        """Yield each slice that the region cuts, with its points there."""
         limit = self._limit(level, shape)
         for one in self.slices:
             if one.surface is self.surface or one.surface.lowest < limit - 1e-6:
-                yield one, one.surface.plausible(limit, scale / shape)
+                yield one, plausible(one.surface, limit, scale / shape)
 
     def gain(self) -> float:
         """Return how far the deviance without any structure lies above the lowest."""
@@ -56,12 +59,14 @@ class Region:
         return float(flat - surface.lowest)
 
     def intervals(self, level: float, inflation: Floats) -> Floats:
-        """Return bounds (parameter, 2), given each parameter's (shape, scale) in `inflation`."""
-        found = {}
-        for shape, scale in set(map(tuple, inflation)):
-            each = [_bounds(one, points) for one, points in self._points(level, shape, scale)]
-            found[shape, scale] = _hull(each)
-        bounds = np.array([found[tuple(row)][k] for k, row in enumerate(inflation)])
+        """Return bounds (6, 2), given each parameter's shape and scale in `inflation` (6, 2)."""
+        of_region = {}  # several parameters may share one
+        bounds = np.empty((len(PARAMETERS), 2))
+        for parameter, (shape, scale) in enumerate(inflation):
+            if (shape, scale) not in of_region:
+                each = [_bounds(one, points) for one, points in self._points(level, shape, scale)]
+                of_region[shape, scale] = _hull(each)
+            bounds[parameter] = of_region[shape, scale][parameter]
         for part in (NUGGET, PARTIAL_SILL):  # no part exceeds the whole
             bounds[part, UPPER] = min(bounds[part, UPPER], bounds[SILL, UPPER])
         return bounds
@@ -88,13 +93,18 @@ class Region:
         return _hull(each)
 
     def correlation(
-        self, pairs: Pairs, distance: float, level: float, shape: float, least_shape: float = 1
+        self,
+        pairs: PairDistances,
+        distance: float,
+        level: float,
+        shape: float,
+        least_shape: float = 1,
     ) -> Floats:
         """Return bounds (2,) on the correlogram at one distance.
 
-        `shape` holds at the estimate. Where records are uncorrelated, the score's variance does not
-        depend on their distribution. So towards a correlation of 0 the widening falls linearly to
-        `least_shape`, as Wilson's interval takes its variance at the value that it tests.
+        `shape` holds at the estimate. Where records are uncorrelated, the derivatives' variance
+        does not depend on their distribution. So towards a correlation of 0 the widening falls
+        linearly to `least_shape`, as Wilson's interval takes its variance at the value it tests.
         """
         at = np.array([distance])
         estimate = correlogram(self.model, self.surface.solution.theta[0], pairs, at).item()
@@ -121,10 +131,12 @@ class Region:
         limit = np.sqrt(shape * chdtri(1, 1 - level))
         inside = np.flatnonzero(root <= limit)
         bounds = np.array([0, np.inf])
-        for end, last, step in ((LOWER, inside[0], -1), (UPPER, inside[-1], 1)):
-            if 0 <= last + step < len(ordered):
-                across = [last, last + step]
-                bounds[end] = np.exp(np.interp(limit, root[across], log_smoothness[across]))
+        if inside[0] > 0:
+            across = [inside[0], inside[0] - 1]
+            bounds[LOWER] = np.exp(np.interp(limit, root[across], log_smoothness[across]))
+        if inside[-1] < len(ordered) - 1:
+            across = [inside[-1], inside[-1] + 1]
+            bounds[UPPER] = np.exp(np.interp(limit, root[across], log_smoothness[across]))
         return bounds
 
     def standard_errors(self) -> Floats:
@@ -137,36 +149,39 @@ class Region:
             errors = self.surface.standard_errors(self.model)
             if errors is not None:
                 return errors
-        bounds = self.intervals(ONE_SIGMA, np.ones((6, 2)))
+        bounds = self.intervals(ONE_SIGMA, np.ones((len(PARAMETERS), 2)))
         return (bounds[:, UPPER] - bounds[:, LOWER]) / 2
 
 
 def _hull(bounds: Sequence[Floats]) -> Floats:
     """Return the narrowest bounds (..., 2) that hold all of these."""
     stacked = np.array(bounds)
-    return np.stack([stacked[..., LOWER].min(axis=0), stacked[..., UPPER].max(axis=0)], axis=-1)
+    lower = stacked[..., LOWER].min(axis=0)
+    upper = stacked[..., UPPER].max(axis=0)
+    return np.stack([lower, upper], axis=-1)
 
 
 def _without_structure(surface: Surface, points: Plausible) -> Array:
     """Return which points lie at the table's lowest ratio, which stands for no partial sill."""
     is_free = len(surface.log_ratio) > 1 and "partial_sill" not in surface.fixed
-    return is_free & (points.v <= surface.log_ratio[0])
+    return is_free & (points.log_ratio <= surface.log_ratio[0])
 
 
 def _without_nugget(surface: Surface, points: Plausible) -> Array:
     """Return which points lie at the table's highest ratio, which stands for no nugget."""
     is_free = len(surface.log_ratio) > 1 and "nugget" not in surface.fixed
-    return is_free & (points.v >= surface.log_ratio[-1])
+    return is_free & (points.log_ratio >= surface.log_ratio[-1])
 
 
 def _has_endless_range(surface: Surface, points: Plausible) -> bool:
     """Return whether the table, and not the data, ends the region at long ranges."""
-    longest = points.t.max()
+    longest = points.log_phi.max()
     if longest >= surface.log_phi[-1]:
         return True
     # The highest ratio leaves a trace of nugget, which grows with phi. If the deviance still falls
     # towards that edge, it is this trace that rules out longer ranges.
-    if len(surface.log_ratio) == 1 or points.v[points.t.argmax()] < surface.log_ratio[-2]:
+    ratio_there = points.log_ratio[points.log_phi.argmax()]
+    if len(surface.log_ratio) == 1 or ratio_there < surface.log_ratio[-2]:
         return False
     before_edge, at_edge = surface.deviance(np.array([longest]), surface.log_ratio[-2:])[0, 0]
     return bool(before_edge - at_edge > TOLERANCE)
@@ -175,10 +190,10 @@ def _has_endless_range(surface: Surface, points: Plausible) -> bool:
 def _bounds(one: Slice, points: Plausible) -> Floats:
     """Return the extremes (parameter, 2) over the region within one table."""
     model, surface = one
-    lower = model.derive(points.low).min(axis=0)
-    upper = model.derive(points.high).max(axis=0)
+    lower = model.all_parameters(points.low).min(axis=0)
+    upper = model.all_parameters(points.high).max(axis=0)
     free = set(BASIC) - surface.fixed.keys()
-    if "phi" in free and points.t.min() <= surface.log_phi[0]:
+    if "phi" in free and points.log_phi.min() <= surface.log_phi[0]:
         lower[[PHI, PRACTICAL_RANGE]] = 0
     if "phi" in free and _has_endless_range(surface, points):
         upper[[PHI, PRACTICAL_RANGE]] = np.inf

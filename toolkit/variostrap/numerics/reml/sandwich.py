@@ -1,10 +1,13 @@
 """How far REML's uncertainty must be widened for values that are not Gaussian.
 
-The estimates hold, but the score varies more than the information H says. For a parameter with
-the gradient g, its variance grows by ``c = g' inv(H) J inv(H) g / g' inv(H) g``, where J is the
-score's real covariance. J is estimated twice, and the larger c counts: from each point's share of
-the score, which sees outliers, and from fields simulated with the data's histogram, which see a
-variance that follows the mean.
+The estimates hold, but the likelihood's derivatives vary more than the information H says. For a
+parameter with the gradient g, its variance grows by the factor::
+
+    c = g' inv(H) J inv(H) g / g' inv(H) g
+
+J is the derivatives' real covariance. It is estimated twice, and the larger c counts: from each
+record's share of the derivatives, which sees outliers, and from fields simulated with the data's
+histogram, which see a variance that follows the mean.
 
 The gradients are those of what the study area shows: its variance and c(0), in place of the sill
 and rsv. A range far beyond the area leaves H almost singular in the latter, and c means nothing.
@@ -16,21 +19,23 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.special import expit, logit, ndtr
+from scipy.special import expit
 
-from ..arrays import Floats
+from ..arrays import TINY, Floats
 from ..distances import diagonal
 from ..models import NUGGET, PARAMETERS, PARTIAL_SILL, PHI, RSV, SILL, Model, matern
 from .area import correlogram
-from .densities import Density
+from .densities import Density, Point
+from .derivatives import LOG_SILL, STEP, USUAL_DIRECTIONS, Derivatives, derivatives
 from .likelihood import Likelihood
-from .marginals import latent_correlation
+from .lookalikes import LEAST_LOG_RATIO, MOST_LOG_RATIO, centred_lookalikes, lookalikes
+from .surface import sill_is_free
 
-_FIELDS, STEP = 120, 1e-4
-_SHARED = 30  # of the Gaussian fields, whose points' shares of the score give the information
-_NORMAL, _REAL, _CENTRED = range(3)  # the kinds of simulated fields
+FIELDS = 120
+_GAUSSIAN, _ALIKE, _CENTRED = range(3)  # the kinds of simulated fields
+SHAPE, SCALE = range(2)  # the columns of a `split`
 
-# Some quantities, from a model and its (nugget, partial sill, phi).
+# Some quantities, from a model and its theta.
 Quantities = Callable[[Model, Floats], Floats]
 
 
@@ -39,9 +44,9 @@ class Widening(NamedTuple):
 
     Attributes
     ----------
-    parameters : array (parameter,)
+    parameters : array (6,)
         For their variances.
-    split : array (parameter, 2)
+    split : array (6, 2)
         The same for their intervals, as the shape and the scale of a `Region`.
     correlogram : array (distances,)
         For the correlogram.
@@ -57,98 +62,112 @@ class Widening(NamedTuple):
 
 
 class Sandwich:
-    """The score at a fit, in the directions log sill, log phi and log(partial sill / nugget).
+    """The variability of the derivatives at a fit.
 
-    With `free_smoothness`, log smoothness is a fourth. `others` are densities that lie one `STEP`
-    away in further directions, and `of_others` is the mean c of those.
+    Parameters
+    ----------
+    likelihood : Likelihood
+    values : array (records,)
+    optimum : Point
+    fixed : mapping
+    others : sequence of Density
+        Each lies one `STEP` away in a direction that is not among the parameters.
+    free_smoothness : bool
+        Whether log smoothness is a fourth parameter.
+
+    Attributes
+    ----------
+    of_others : float
+        The mean c of the `others`.
+    unequal_variances : array (terms,)
+        As in `Derivatives`.
     """
 
     def __init__(
         self,
         likelihood: Likelihood,
         values: Floats,
-        t: float,
-        v: float,
+        optimum: Point,
         fixed: Mapping[str, float],
         others: Sequence[Density] = (),
         *,
         free_smoothness: bool = False,
     ) -> None:
         self._likelihood = likelihood
-        self._t, self._v = _within_the_area(likelihood, t, v)
-        self._is_within_the_area = self._t == t
+        self._fixed = fixed
+        self._point = _within_the_area(likelihood, optimum)
+        self._is_within_the_area = self._point.log_phi == optimum.log_phi
         self._smoother = None
-        fitted = 3  # directions
+        fitted = USUAL_DIRECTIONS
         if free_smoothness:
             self._smoother = matern(likelihood.model.smoothness * np.exp(STEP))
             others = [replace(likelihood.density, model=self._smoother), *others]
-            fitted = 4
+            fitted += 1
 
-        columns = likelihood.columns(values[None])
-        noise = np.random.RandomState(0).standard_normal((len(columns), _FIELDS))
-        normal, real = fields_like(likelihood, columns[:, -1], self._t, self._v, noise)
-        kinds = [normal]
-        if real is not normal:
-            kinds += [real, _centred_fields(likelihood, columns[:, -1], self._t, self._v, noise)]
-        columns = np.column_stack([columns, *kinds])
-        totals, each, of_terms, self.unequal = scores(
-            likelihood, columns, self._t, self._v, others, kinds=len(kinds)
-        )
-        fields = totals[:, 1:].reshape(-1, len(kinds), _FIELDS)
-        if len(kinds) == 1:
-            fields = fields.repeat(3, axis=1)
-        self.of_others = _mean_factor(each[fitted:], fields[fitted:])
-        self._own = each[:fitted, :, 0]
-        self._fields = fields[:fitted]
-        self._of_terms = of_terms[:fitted]
+        found = _simulated_derivatives(likelihood, values, self._point, others)
+        self.of_others = _mean_factor(found, slice(fitted, None))
+        self.unequal_variances = found.unequal_variances
+        self._by_record = found.data_by_record[:fitted]
+        self._of_fields = found.of_fields[:fitted]
+        self._of_log_variances = found.of_log_variances[:fitted]
 
-        information = expected_information(each[:fitted])
-        free = np.eye(fitted)
-        if fixed:
-            gradient = self._gradient(lambda model, theta: theta)
-            free = null_space([gradient[:, PARAMETERS.index(name)] for name in fixed])
-        if not likelihood.model.structured:
-            free = np.eye(fitted)[:, : int("nugget" not in fixed)]
-        self._scale_is_free = not (fixed.get("nugget") or fixed.get("partial_sill"))
-        self._scale_variance = 1 / information[0, 0]
-        self._inverse = free @ np.linalg.pinv(free.T @ information @ free, 1e-12) @ free.T
+        information = found.information(fitted)
+        free = self._free_directions(fitted)
+        self._variance_of_log_sill = 1 / information[LOG_SILL, LOG_SILL]
+        self._covariance = free @ np.linalg.pinv(free.T @ information @ free, 1e-12) @ free.T
+
+    def _free_directions(self, fitted: int) -> Floats:
+        """Return a basis (fitted, free) of the directions that move no fixed parameter."""
+        if not self._likelihood.model.structured:
+            count = 0 if "nugget" in self._fixed else 1
+            return np.eye(fitted)[:, :count]
+        if not self._fixed:
+            return np.eye(fitted)
+        gradient = self._gradient(lambda model, theta: theta)
+        return null_space([gradient[:, PARAMETERS.index(name)] for name in self._fixed])
 
     def _gradient(self, quantities: Quantities) -> Floats:
         """Return derivatives with shape (direction, quantity), at a sill of 1."""
 
-        def at(model: Model, log_sill: float, t: float, v: float) -> Floats:
+        def at(model: Model, log_sill: float, log_phi: float, log_ratio: float) -> Floats:
             sill = np.exp(log_sill)
-            theta = np.array([sill * expit(-v), sill * expit(v), np.exp(t)])
+            theta = np.array([sill * expit(-log_ratio), sill * expit(log_ratio), np.exp(log_phi)])
             return np.nan_to_num(quantities(model, theta))
 
-        model, t, v = self._likelihood.model, self._t, self._v
-        moved = [at(model, STEP, t, v), at(model, 0, t + STEP, v), at(model, 0, t, v + STEP)]
+        model = self._likelihood.model
+        log_phi, log_ratio = self._point
+        moved = [
+            at(model, STEP, log_phi, log_ratio),
+            at(model, 0, log_phi + STEP, log_ratio),
+            at(model, 0, log_phi, log_ratio + STEP),
+        ]
         if self._smoother is not None:
-            moved.append(at(self._smoother, 0, t, v))
-        return (np.array(moved) - at(model, 0, t, v)) / STEP
+            moved.append(at(self._smoother, 0, log_phi, log_ratio))
+        return (np.array(moved) - at(model, 0, log_phi, log_ratio)) / STEP
 
     def _gaussian_variance(self, gradient: Floats) -> Floats:
-        return np.maximum((gradient * (self._inverse @ gradient)).sum(axis=0), 1e-300)
+        """Return ``g' inv(H) g`` for each column of a gradient."""
+        return np.maximum((gradient * (self._covariance @ gradient)).sum(axis=0), TINY)
 
     def _factors(self, gradient: Floats, kind: int = _CENTRED) -> Floats:
         """Return c for each column of a gradient. What is fixed has no variance to widen."""
-        direction = self._inverse @ gradient
+        weights = self._covariance @ gradient
         gaussian = self._gaussian_variance(gradient)
-        by_points = np.square(direction.T @ self._own).sum(axis=1) / gaussian
-        variances = np.einsum("ap,akb->kpb", direction, self._fields).var(axis=-1)
-        by_fields = variances[kind] / np.maximum(variances[_NORMAL], 1e-300)
-        factors = np.maximum(np.maximum(by_points, by_fields), 1)
+        by_records = np.square(weights.T @ self._by_record).sum(axis=1) / gaussian
+        variance_by_kind = np.einsum("ap,akb->kpb", weights, self._of_fields).var(axis=-1)
+        by_fields = variance_by_kind[kind] / np.maximum(variance_by_kind[_GAUSSIAN], TINY)
+        factors = np.maximum(np.maximum(by_records, by_fields), 1)
         return np.where(gaussian > 1e-14, factors, 1)
 
     def widening(self, distances: Floats) -> Widening:
         """Return the factors, with the correlogram's at these distances."""
-        pairs = self._likelihood.pairs
+        pairs = self._likelihood.geography.pairs
 
         def parameters_of_the_area(model: Model, theta: Floats) -> Floats:
             seen = theta.copy()
             seen[PARTIAL_SILL] *= pairs.mean_rise(model, theta[PHI])
-            seen[PHI] = theta[PHI] / np.exp(self._t)  # so that no factor depends on the unit
-            return model.derive(seen)
+            seen[PHI] = theta[PHI] / self._point.phi  # so that no factor depends on the unit
+            return model.all_parameters(seen)
 
         def correlations(model: Model, theta: Floats) -> Floats:
             return correlogram(model, theta, pairs, distances)
@@ -162,16 +181,16 @@ class Sandwich:
         # If the range reaches beyond the area, the data cannot tell how far that level strays.
         if self._is_within_the_area:
             variances = [NUGGET, PARTIAL_SILL, SILL]
-            factors[variances] = self._factors(gradient[:, variances], _REAL)
+            factors[variances] = self._factors(gradient[:, variances], _ALIKE)
         fading_distance, smoothness = self._factors(self._gradient(reach_and_smoothness))
         if self._smoother is None:
             fading_distance = factors[PHI]  # the same but for rounding
         return Widening(
-            factors,
-            self._split(gradient, factors),
-            self._factors(self._gradient(correlations)),
-            fading_distance,
-            smoothness,
+            parameters=factors,
+            split=self._split(gradient, factors),
+            correlogram=self._factors(self._gradient(correlations)),
+            fading_distance=fading_distance,
+            smoothness=smoothness,
         )
 
     def _split(self, gradient: Floats, factors: Floats) -> Floats:
@@ -180,147 +199,66 @@ class Sandwich:
         Widening the whole region for the sill's sake would let it run off to endless ranges. So
         the shape is widened no more than phi and rsv need, and the scale takes the rest.
         """
-        gaussian = self._gaussian_variance(gradient)
-        of_scale = gradient[0] ** 2 * self._scale_variance * self._scale_is_free
-        splits = of_scale > 1e-9 * gaussian
-        splits[NUGGET] = False  # an endless range leaves the nugget bounded
-        shape = np.where(splits, np.minimum(factors, factors[[PHI, RSV]].max()), factors)
-        scale = shape + (factors - shape) * gaussian / np.where(splits, of_scale, 1)
+        variance = self._gaussian_variance(gradient)
+        from_the_scale = np.zeros(len(factors))
+        if sill_is_free(self._fixed):
+            from_the_scale = gradient[LOG_SILL] ** 2 * self._variance_of_log_sill
+        is_split = from_the_scale > 1e-9 * variance
+        is_split[NUGGET] = False  # an endless range leaves the nugget bounded
+
+        shape = np.where(is_split, np.minimum(factors, factors[[PHI, RSV]].max()), factors)
+        scale = shape + (factors - shape) * variance / np.where(is_split, from_the_scale, 1)
         # No parameter knows less about the overall scale than the sill does.
         scale = np.minimum(scale, max(scale[SILL], factors[SILL]))
         return np.column_stack([shape, scale])
 
     def freedom(self) -> Floats:
-        """Return Satterthwaite's degrees of freedom for each coefficient's standard error."""
-        spread = (self._of_terms * (self._inverse @ self._of_terms)).sum(axis=0)
-        return 2 / np.maximum(spread, 1e-12)
+        """Return Satterthwaite's degrees of freedom (terms,): 2 over the log variance's own."""
+        gradient = self._of_log_variances
+        variance = (gradient * (self._covariance @ gradient)).sum(axis=0)
+        return 2 / np.maximum(variance, 1e-12)
 
 
-def _within_the_area(likelihood: Likelihood, t: float, v: float) -> tuple[float, float]:
-    """Return a point (t, v) with the same c(0), at which every parameter still has a score.
+def _simulated_derivatives(
+    likelihood: Likelihood, values: Floats, point: Point, others: Sequence[Density]
+) -> Derivatives:
+    """Return the derivatives of the data, and of all three kinds of fields."""
+    columns = likelihood.columns(values)
+    residuals = columns[:, -1]
+    noise = np.random.RandomState(0).standard_normal((len(columns), FIELDS))
+    fields = lookalikes(likelihood, residuals, point, noise)
+    if not fields.differ:
+        found = derivatives(likelihood, np.column_stack([columns, fields.gaussian]), point, others)
+        return found._replace(of_fields=found.of_fields.repeat(3, axis=1))
+    centred = centred_lookalikes(likelihood, residuals, point, noise)
+    columns = np.column_stack([columns, fields.gaussian, fields.alike, centred])
+    return derivatives(likelihood, columns, point, others, kinds=3)
+
+
+def _within_the_area(likelihood: Likelihood, point: Point) -> Point:
+    """Return a point with the same c(0), at which every parameter still has a derivative.
 
     The correlation there has fallen to 1 / e across the area, as for an exponential model whose
     phi is the area's diagonal.
     """
-    model, pairs = likelihood.model, likelihood.pairs
-    longest = float(diagonal(likelihood.density.coords) / model.reach(1 - 1 / np.e))
-    if np.exp(t) > longest:
-        v += float(np.log(pairs.mean_rise(model, np.exp(t)) / pairs.mean_rise(model, longest)))
-        t = float(np.log(longest))
-    # At the ends of the table the ratio has no effect.
-    return float(t), float(np.clip(v, -2.8, 8))
+    model = likelihood.model
+    pairs = likelihood.geography.pairs
+    log_phi, log_ratio = point
+    longest = float(diagonal(likelihood.density.coords) / model.inverse_rise(1 - 1 / np.e))
+    if point.phi > longest:
+        rise_ratio = pairs.mean_rise(model, point.phi) / pairs.mean_rise(model, longest)
+        log_ratio += float(np.log(rise_ratio))
+        log_phi = np.log(longest)
+    return Point(float(log_phi), float(np.clip(log_ratio, LEAST_LOG_RATIO, MOST_LOG_RATIO)))
 
 
-def _mean_factor(each: Floats, fields: Floats) -> float:
-    """Return the mean c of some directions, from their points' shares and their fields' scores."""
-    if not len(each):
+def _mean_factor(found: Derivatives, directions: slice) -> float:
+    """Return the mean c of some directions, by records or by fields, whichever is larger."""
+    if not len(found.of_data[directions]):
         return 1.0
-    by_points = each.var(axis=1).sum(axis=0)
-    normal, real = fields.var(axis=-1).sum(axis=0)[[_NORMAL, _CENTRED]]
-    return max(1.0, by_points[0] / max(by_points[1:].mean(), 1e-300), real / max(normal, 1e-300))
-
-
-def fields_like(
-    likelihood: Likelihood, residuals: Floats, t: float, v: float, noise: Floats
-) -> tuple[Floats, Floats]:
-    """Return Gaussian fields, and fields with the residuals' histogram if that is not Gaussian.
-
-    Both kinds come from the same noise, so the first shows what the second gives by chance.
-    """
-    density, basis = likelihood.density, likelihood.basis
-    normal = density.simulate(np.exp(t), expit(v), noise)
-    # A long-range field's histogram is odd by chance, and that must not count as its law.
-    chance = _shape(normal - basis @ (basis.T @ normal))
-    if (np.abs(_shape(residuals) - chance.mean(axis=1)) <= 3 * chance.std(axis=1)).all():
-        return normal, normal
-    transform = _to_histogram(residuals)
-    latent_rsv = min(float(latent_correlation(transform)(expit(v))), expit(8))
-    return normal, transform(density.simulate(np.exp(t), latent_rsv, noise))
-
-
-def _centred_fields(
-    likelihood: Likelihood, residuals: Floats, t: float, v: float, noise: Floats
-) -> Floats:
-    """Return fields that each have the residuals' histogram within the study area.
-
-    A long range lifts a field as a whole into one part of the histogram, which changes all its
-    variances at once. Here, what the regression takes out is that of independent values instead.
-    """
-    basis, transform = likelihood.basis, _to_histogram(residuals)
-    log_mean_rise = np.log(likelihood.pairs.mean_rise(likelihood.model, np.exp(t)))
-    latent_share = latent_correlation(transform)(expit(v + log_mean_rise))  # c(0)
-    latent_rsv = expit(min(logit(latent_share) - log_mean_rise, 8))
-    latent = likelihood.density.simulate(np.exp(t), latent_rsv, noise)
-    latent -= basis @ (basis.T @ latent)
-    latent *= np.sqrt(1 - basis.shape[1] / len(basis)) / latent.std()
-    latent += basis @ (basis.T @ noise)
-    return transform(latent)
-
-
-def _to_histogram(residuals: Floats) -> Callable[[Floats], Floats]:
-    """Return the function that gives standard normal values the residuals' histogram."""
-    ranked = np.sort(residuals)
-
-    def transform(z: Floats) -> Floats:
-        return ranked[np.minimum((ndtr(z) * len(ranked)).astype(np.intp), len(ranked) - 1)]
-
-    return transform
-
-
-def scores(
-    likelihood: Likelihood,
-    columns: Floats,
-    t: float,
-    v: float,
-    others: Sequence[Density],
-    kinds: int = 1,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the scores of the data and of some `kinds` of fields, which follow it in `columns`.
-
-    Then come each point's share of the first scores, the gradients of the coefficients' log
-    variances, and the factor on each such variance that allows for unequal variances.
-    """
-    totals, shares, variances, own = [], [], [], likelihood.density
-    terms, back = likelihood.basis.shape[1], np.linalg.inv(likelihood.triangle)
-    nearby = [(own, t, v), (own, t + STEP, v), (own, t, v + STEP), *((d, t, v) for d in others)]
-    for number, (density, log_phi, log_ratio) in enumerate(nearby):
-        logs, white = density.whiten(np.exp(log_phi), expit(log_ratio), columns)
-        basis, white = white[:, :terms], white[:, terms:]
-        covariance = np.linalg.inv(basis.T @ basis)
-        if number == 0:
-            slopes = covariance @ (basis.T @ white)
-        white -= basis @ slopes
-        np.square(white, out=white)
-        if number == 0:
-            sills = white.mean(axis=0)
-            weights = basis @ covariance @ back.T  # of the whitened rows, in each coefficient
-            unequal = (white[:, 0] @ weights**2) / (sills[0] * (weights**2).sum(axis=0))
-            # A field's own sill is part of its score; the data's is fitted.
-            sills[1:] = sills[1:].reshape(kinds, -1).mean(axis=1).repeat(len(sills[1:]) // kinds)
-            totals.append(-white.sum(axis=0) / sills)
-            shares.append(-white[:, : _SHARED + 1] / sills[: _SHARED + 1])
-        totals.append(logs.sum() + white.sum(axis=0) / sills)
-        shares.append(logs[:, None] + white[:, : _SHARED + 1] / sills[: _SHARED + 1])
-        variances.append(np.log((back @ covariance * back).sum(axis=1)))
-    centre, *moved = variances
-    of_terms = np.array([np.ones_like(centre), *((x - centre) / STEP for x in moved)])
-    each = _derivatives(shares)
-    return _derivatives(totals), each - each.mean(axis=1, keepdims=True), of_terms, unequal
-
-
-def expected_information(each: Floats) -> Floats:
-    """Return the information, from each point's share of the simulated fields' scores."""
-    return np.einsum("aib,cib->ac", each[..., 1:], each[..., 1:]) / _SHARED
-
-
-def _shape(values: Floats) -> Floats:
-    """Return the skewness and the kurtosis of each column."""
-    z = (values - values.mean(axis=0)) / values.std(axis=0)
-    square = z * z
-    return np.array([(square * z).mean(axis=0), (square * square).mean(axis=0)])
-
-
-def _derivatives(deviances: list[Floats]) -> Floats:
-    """Turn the deviance's derivative in log sill, and its values at nearby points, into scores."""
-    by_sill, centre, *moved = deviances
-    return -np.array([by_sill, *((x - centre) / STEP for x in moved)]) / 2
+    of_data = found.data_by_record[directions].var(axis=1).sum()
+    of_gaussian = found.fields_by_record[directions].var(axis=1).sum(axis=0).mean()
+    by_records = of_data / max(of_gaussian, TINY)
+    variance_by_kind = found.of_fields[directions].var(axis=-1).sum(axis=0)
+    by_fields = variance_by_kind[_CENTRED] / max(variance_by_kind[_GAUSSIAN], TINY)
+    return max(1.0, by_records, by_fields)

@@ -16,9 +16,10 @@ from .regions import Slice
 from .surface import Surface
 from .tabulation import DOUBT, Table
 
-ROUGHEST, SMOOTHEST = 0.15, 5.0
+ROUGHEST = 0.15
+SMOOTHEST = 5.0
 _MOST_STEPS = 12  # of each search
-_CHECKS = 2  # for each slice; they all share them
+_ANCHORS = 2  # for each slice; they all share them
 _DEPTH = 30  # in deviance: a region that is widened so far has open bounds
 _SETTLED = 0.01  # the deviance that a step may still promise: a tenth of a standard error
 _CLOSEST = 0.005  # two log smoothnesses that are told apart
@@ -37,7 +38,7 @@ class Family:
     def __init__(self, new_table: Callable[[Model], Table]) -> None:
         self._new_table = new_table
         self._tables: dict[float, Table] = {}  # by log smoothness
-        self._rough: dict[float, Surface] = {}
+        self._uncorrected: dict[float, Surface] = {}
         _, rougher, middle, smoother, _ = np.linspace(np.log(ROUGHEST), np.log(SMOOTHEST), 5)
         first = new_table(_model(middle))
         self._correction = Correction(first.likelihood, first.columns, first.step)
@@ -50,17 +51,18 @@ class Family:
         model = _model(node)
         start = None
         reference = np.inf
-        if self._rough:
+        if self._uncorrected:
             # The nearest slice's optimum, with the same distance to half the correlation.
-            nearest = min(self._rough, key=lambda known: abs(known - node))
-            start = self._rough[nearest].optimum[0][0]
-            start += np.log(_model(nearest).reach(0.5) / model.reach(0.5))
-            reference = min(surface.lowest for surface in self._rough.values())
-        table = self._tables[node] = self._new_table(model)
+            nearest = min(self._uncorrected, key=lambda known: abs(known - node))
+            start = self._uncorrected[nearest].optimum.log_phi
+            start += float(np.log(_model(nearest).inverse_rise(0.5) / model.inverse_rise(0.5)))
+            reference = min(surface.lowest for surface in self._uncorrected.values())
+        table = self._new_table(model)
+        self._tables[node] = table
         table.walk(start, _DEPTH, reference)
         table.refine(2 * DOUBT, reference)
-        self._rough[node] = table.surface()
-        self._correction.include(table.likelihood, self._rough[node], _CHECKS)
+        self._uncorrected[node] = table.surface()
+        self._correction.include(table.likelihood, self._uncorrected[node], _ANCHORS)
 
     def _best(self) -> float:
         nodes, deviance = self._profile()
@@ -82,15 +84,18 @@ class Family:
         best = self._best()
         table = self._tables[best]
         table.complete()
-        self._correction.include(table.likelihood, table.surface(), 2 * _CHECKS)
-        return [self._slice(node) for node in (best, *sorted(self._tables.keys() - {best}))]
+        self._correction.include(table.likelihood, table.surface(), 2 * _ANCHORS)
+        others = sorted(self._tables.keys() - {best})
+        return [self._slice(node) for node in (best, *others)]
 
     def _outwards(self) -> float | None:
         """Return an end of the search, unless the outermost slice on its side is ruled out."""
         nodes, deviance = self._profile()
-        for k, end in ((0, np.log(ROUGHEST)), (-1, np.log(SMOOTHEST))):
-            if abs(nodes[k] - end) > _CLOSEST and deviance[k] < deviance.min() + _DEPTH:
-                return float(end)
+        is_plausible = deviance < deviance.min() + _DEPTH
+        if is_plausible[0] and nodes[0] - np.log(ROUGHEST) > _CLOSEST:
+            return float(np.log(ROUGHEST))
+        if is_plausible[-1] and np.log(SMOOTHEST) - nodes[-1] > _CLOSEST:
+            return float(np.log(SMOOTHEST))
         return None
 
     def _add_while(self, next_node: Callable[[], float | None]) -> None:
@@ -133,8 +138,9 @@ class Family:
         ends = slice(widest, widest + 2)
         inner, outer = sorted(within[ends], key=abs)
         pieces = np.ceil(gaps[widest] / allowed)
-        share = (inner + (outer - inner) / pieces - root[widest]) / np.diff(root[ends])[0]
-        return float(nodes[widest] + share * np.diff(nodes[ends])[0])
+        wanted_root = inner + (outer - inner) / pieces
+        share = (wanted_root - root[widest]) / (root[widest + 1] - root[widest])
+        return float(nodes[widest] + share * (nodes[widest + 1] - nodes[widest]))
 
 
 def _model(log_smoothness: float) -> Model:

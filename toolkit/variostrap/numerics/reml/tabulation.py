@@ -1,6 +1,6 @@
-"""Tabulate a likelihood over t = log(phi) and v = log(partial sill / nugget).
+"""Tabulate a likelihood over log phi and the log ratio.
 
-One decomposition gives a whole row: every v and every set of values at one t. Rows are what
+One decomposition gives a whole row: every ratio and every set of values at one phi. Rows are what
 costs, so they are added only where a spline between them is in doubt, and where that matters.
 """
 
@@ -14,15 +14,16 @@ from ..arrays import Floats
 from ..least_squares import Solution
 from ..models import Model
 from .correction import Correction
-from .likelihood import Likelihood
-from .surface import PLAUSIBLE, Surface, spline
+from .likelihood import Entries, Likelihood
+from .splines import spline
+from .surface import PLAUSIBLE, Surface
 
 # How far a cubic spline may differ in deviance from the quintic one, which is the more accurate.
 _EXACT_DOUBT = 0.02
 DOUBT = 0.07  # of a table from blocks, or of a part of one
 _MOST_HALVINGS = 6
-_FEW_CHECKS = 5  # enough to tilt a table rightly around its optimum
-_PIN = 0.04  # in t: two rows this close to the optimum give its curvature to three digits
+_FEW_ANCHORS = 5  # enough to tilt a table rightly around its optimum
+_PIN = 0.04  # in log phi: two rows this close to the optimum give its curvature to three digits
 
 Step = Callable[[], object]
 
@@ -32,9 +33,9 @@ def _nothing() -> None:
 
 
 class Table:
-    """The rows that are known of the likelihood of a batch of values (batch, points).
+    """The rows that are known of the likelihood of values (batch, records), or (records,).
 
-    `step` is called after each row.
+    `step` is called after each row. `grid` holds the coarse steps of log phi.
     """
 
     def __init__(
@@ -49,19 +50,18 @@ class Table:
         self.step = step
         self._fixed = likelihood.model.constrain(fixed)
         self._ratios = likelihood.log_ratios(self._fixed)
-        self._rows: dict[float, tuple[Floats, Floats]] = {}
+        self._rows: dict[float, Entries] = {}
         self.grid = likelihood.log_phis()
         if "phi" in self._fixed:
             self.grid = np.log([self._fixed["phi"]])
 
     def add(self, nodes: Iterable[float]) -> None:
-        """Compute the rows at these t."""
-        likelihood = self.likelihood
-        for t in nodes:
-            if t not in self._rows:
-                self._rows[t] = likelihood.entries(
-                    likelihood.density, self.columns, t, self._ratios
-                )
+        """Compute the rows at these log phi."""
+        density = self.likelihood.density
+        for node in nodes:
+            if node not in self._rows:
+                row = self.likelihood.entries(density, self.columns, node, self._ratios)
+                self._rows[node] = row
                 self.step()
 
     def surface(self) -> Surface:
@@ -70,43 +70,46 @@ class Table:
         return Surface(
             log_phi=np.array(nodes),
             log_ratio=self._ratios,
-            log_determinant=np.stack([self._rows[t][0] for t in nodes]),
-            log_square=np.stack([self._rows[t][1] for t in nodes], axis=1),
+            log_determinant=np.stack([self._rows[node].log_determinant for node in nodes]),
+            log_square=np.stack([self._rows[node].log_square for node in nodes], axis=1),
             freedom=self.likelihood.freedom,
             fixed=self._fixed,
             span=(self.grid[0], self.grid[-1]),
         )
 
     def _fine_ratios(self) -> Floats:
-        """Return v in steps that are small enough to find a row's lowest deviance."""
+        """Return log ratios in steps that are small enough to find a row's lowest deviance."""
         if len(self._ratios) == 1:
             return self._ratios
         return np.linspace(self._ratios[0], self._ratios[-1], 360)
 
-    def walk(self, start: float | None, depth: float, reference: float) -> None:
-        """Add rows of the grid outward from the t `start`, until they enclose the lowest.
+    def walk(self, start: float | None, depth: float, reference: float = np.inf) -> None:
+        """Add rows of the grid outward from the log phi `start`, until they enclose the lowest.
 
         They also enclose all that lies within `depth` of the lowest, or of a lower `reference`.
         Without a `start`, the walk begins in the middle.
         """
         last = len(self.grid) - 1
-        nearest = last // 2 if start is None else int(np.abs(self.grid - start).argmin())
+        nearest = last // 2
+        if start is not None:
+            nearest = int(np.abs(self.grid - start).argmin())
         low = max(nearest - 1, 0)
         high = min(nearest + 1, last)
         while True:
             self.add(self.grid[low : high + 1])
             surface = self.surface()
-            profile = surface.deviance(surface.log_phi, self._fine_ratios())[0].min(axis=1)
-            limit = max(min(profile.min(), reference) + depth, profile.min())
-            if low > 0 and profile[0] <= limit:
+            by_row = surface.deviance(surface.log_phi, self._fine_ratios())[0].min(axis=1)
+            lowest = by_row.min()
+            limit = max(min(lowest, reference) + depth, lowest)
+            if low > 0 and by_row[0] <= limit:
                 low -= 1
-            elif high < last and profile[-1] <= limit:
+            elif high < last and by_row[-1] <= limit:
                 high += 1
             else:
                 return
 
     def refine(self, doubt: float, reference: float = np.inf) -> None:
-        """Halve the plausible intervals of t in which two splines differ by more than `doubt`.
+        """Halve the plausible gaps between rows in which two splines differ by more than `doubt`.
 
         The doubt may grow with the deviance's rise above the lowest, or above a lower `reference`.
         """
@@ -117,12 +120,12 @@ class Table:
             if len(nodes) == 1:
                 return
             middles = (nodes[:-1] + nodes[1:]) / 2
-            within = np.linspace(nodes[:-1], nodes[1:], 5, axis=1)
-            lowest = surface.deviance(within.ravel(), ratios).reshape(len(middles), -1).min(axis=1)
+            within_gaps = np.linspace(nodes[:-1], nodes[1:], 5, axis=1).ravel()
+            lowest = surface.deviance(within_gaps, ratios).reshape(len(middles), -1).min(axis=1)
 
             deviance = surface.deviance(middles, ratios)[0]
-            simpler = spline(nodes, 3 if len(nodes) > 4 else 1)(middles)
-            other = surface.deviance_by(simpler, ratios)[0]
+            simpler = spline(nodes, 3 if len(nodes) > 4 else 1)
+            other = surface.interpolated(simpler(middles), ratios).deviance[0]
             matters = deviance < deviance.min(axis=1, keepdims=True) + PLAUSIBLE
             difference = (np.abs(other - deviance) * matters).max(axis=1)
 
@@ -145,14 +148,14 @@ class Table:
     def pin(self) -> None:
         """Add two rows close around the optimum."""
         surface = self.surface()
-        for t in surface.optimum[0][0] + np.array([-_PIN, _PIN]):
-            is_new = np.abs(surface.log_phi - t).min() > _PIN / 2
-            if is_new and self.grid[0] < t < self.grid[-1]:
-                self.add([t])
+        for node in surface.optimum.log_phi + np.array([-_PIN, _PIN]):
+            is_new = np.abs(surface.log_phi - node).min() > _PIN / 2
+            if is_new and self.grid[0] < node < self.grid[-1]:
+                self.add([node])
 
 
 def whole(table: Table) -> Surface:
-    """Return the likelihood of one set of values over all t, accurately where it is plausible."""
+    """Return the likelihood of one set of values over all phi, accurately where it is plausible."""
     table.complete()
     correction = Correction(table.likelihood, table.columns, table.step)
     correction.include(table.likelihood, table.surface())
@@ -161,29 +164,18 @@ def whole(table: Table) -> Surface:
 
 def optimum(table: Table, start: float | None) -> Solution:
     """Return the estimates of one set of values, for less work than their intervals take."""
-    table.walk(start, PLAUSIBLE, np.inf)
+    table.walk(start, PLAUSIBLE)
     table.refine(DOUBT)
     if table.likelihood.is_exact:
         table.pin()
     correction = Correction(table.likelihood, table.columns, table.step)
-    correction.include(table.likelihood, table.surface(), _FEW_CHECKS)
+    correction.include(table.likelihood, table.surface(), _FEW_ANCHORS)
     return correction.surface(table.likelihood.model).solve()
-
-
-def starts(likelihood: Likelihood, values: Floats, fixed: Mapping[str, float]) -> list[list[float]]:
-    """Return points (t, v) to descend from. Between coarse rows a spline can mislead."""
-    table = Table(likelihood, values[None], fixed)
-    table.add(table.grid)
-    surface = table.surface()
-    deviance = surface.deviance(surface.log_phi, surface.log_ratio)[0]
-    best_rows = deviance.min(axis=1).argsort()[:2]
-    nodes = [[surface.log_phi[k], surface.log_ratio[deviance[k].argmin()]] for k in best_rows]
-    return [*nodes, np.mean(nodes, axis=0).tolist(), np.concatenate(surface.optimum).tolist()]
 
 
 @dataclass(frozen=True)
 class Restricted:
-    """The REML fitter of a bootstrap's replicates, with rows at the given t and no checks."""
+    """The REML fitter of a bootstrap's replicates, with rows at given nodes and no correction."""
 
     on_values: ClassVar[bool] = True
     likelihood: Likelihood
@@ -197,5 +189,8 @@ class Restricted:
     def __call__(self, values: Floats, fixed: Mapping[str, float]) -> Solution:
         """Fit values of shape (batch, points)."""
         table = Table(self.likelihood, values, fixed)
-        table.add(table.grid if len(table.grid) == 1 else self.log_phi)
+        if len(table.grid) == 1:
+            table.add(table.grid)
+        else:
+            table.add(self.log_phi)
         return table.surface().solve()

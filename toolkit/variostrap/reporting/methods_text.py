@@ -1,53 +1,28 @@
-"""Methods, results and references, written from what was really run."""
+"""The methods paragraph of a report, written from what was really run."""
 
 from ..base import Kind, data_of, notes_of
-from ..checking.examination import LEVEL
+from ..checking.check import LEVEL
+from ..checking.diagnosis import CHECKS
 from ..display import labels
 from ..display.labels import listed
 from ..empirical import Binning
-from ..fitting import Fit, Known, Settings
+from ..fitting import Fit, Settings
 from ..fitting.certainty import certainty
-from ..fitting.reml import coefficients, kept_likelihood
-from ..numerics.reml.anisotropy import RATIO_ALLOWANCE
-from ..resampling import Bootstrap
-from ..resampling.stream import Drawing, Whitening
+from ..fitting.reml import coefficients, intervals
+from ..numerics.reml.axes_intervals import RATIO_ALLOWANCE
+from ..numerics.reml.smoothness import ROUGHEST, SMOOTHEST
+from ..resampling import Bootstrap, Drawing, Threshold
+from ..resampling.decorrelation import Whitening
 from ..sample import Description
-from . import agreement, phrases
+from . import phrases
 from .analysis import Analysis
-from .group_section import Groups
 
-_REFERENCES = {
-    "Cressie and Hawkins": (
-        "Cressie N, Hawkins DM (1980). Robust estimation of the variogram: I. Mathematical "
-        "Geology 12, 115–125."
-    ),
-    "Dyck and Sauzet": (
-        "Dyck J, Sauzet O. Parameter uncertainty estimation for exponential semi-variogram "
-        "models: two generalized bootstrap methods with check- and quantile-based filtering. "
-        "arXiv:2202.05752."
-    ),
-    "Matheron": ("Matheron G (1963). Principles of geostatistics. Economic Geology 58, 1246–1266."),
-    "Patterson and Thompson": (
-        "Patterson HD, Thompson R (1971). Recovery of inter-block information when block sizes "
-        "are unequal. Biometrika 58, 545–554."
-    ),
-    "Zou and Donner": (
-        "Zou GY, Donner A (2008). Construction of confidence limits about effect measures: a "
-        "general approach. Statistics in Medicine 27, 1693–1702."
-    ),
-}
+_SYMBOLS = {"tau": "τ", "alpha": "α"}
 _WEIGHTS = {
     "distance": "the number of pairs over the squared distance",
     "pairs": "the number of pairs",
     "cressie": "the number of pairs over the squared model",
     "equal": "a constant",
-}
-_CHECKS = {
-    "trend": "a trend",
-    "direction": "anisotropy",
-    "shape": "lack of fit",
-    "distribution": "non-Gaussian residuals",
-    "influence": "influential records",
 }
 
 
@@ -60,7 +35,7 @@ def model(settings: Settings) -> str:
     if "nugget" not in settings.fixed:
         parts.insert(0, "a nugget")
     if settings.estimates_smoothness:
-        parts.append("an estimated smoothness (from 0.15 to 5)")
+        parts.append(f"an estimated smoothness (from {ROUGHEST:g} to {SMOOTHEST:g})")
     elif settings.smoothness:
         parts.append(f"a smoothness of {settings.smoothness:g}")
     article = "an" if name[0] == "e" else "a"
@@ -91,7 +66,7 @@ def methods(analysis: Analysis, seed: int, version: str) -> str:
     )
     if analysis.diagnosis:
         tested = data_of(analysis.diagnosis)["p_value"].dropna("check")["check"].values
-        faults = listed([_CHECKS[k] for k in tested if k in _CHECKS])
+        faults = listed([CHECKS[name].fault for name in tested if CHECKS[name].fault])
         said.append(f"We checked for {faults}, each at the level {LEVEL:g}.")
     if analysis.groups:
         said.append(
@@ -103,7 +78,8 @@ def methods(analysis: Analysis, seed: int, version: str) -> str:
 
 
 def _the_data(analysis: Analysis) -> list[str]:
-    about, attrs = Description.of(analysis.vario), data_of(analysis.vario).attrs
+    about = Description.of(analysis.vario)
+    attrs = data_of(analysis.vario).attrs
     outcome = labels.with_unit(phrases.outcome(analysis), about.value_unit)
     words = f"We analysed {outcome} in {about.n_points:,} records"
     if about.n_places not in (None, about.n_points):
@@ -171,7 +147,8 @@ def _the_test(analysis: Analysis) -> list[str]:
 
 
 def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
-    data, settings = data_of(reml), Settings.of(reml)
+    data = data_of(reml)
+    settings = Settings.of(reml)
     has_covariates = coefficients.count(data) > 1
     words = (
         f"We fitted {model(settings)} by restricted maximum likelihood (REML; Patterson and "
@@ -180,7 +157,8 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
     if has_covariates:
         words += ", jointly with the regression"
     said = [f"{words}."]
-    if copies := Description.of(reml).n_points - data.freedom - coefficients.count(data):
+    copies = Description.of(reml).n_points - data.freedom - coefficients.count(data)
+    if copies:
         said.append(f"It left out {copies:,} records that repeated another's location and value.")
     if settings.factor == "vecchia":
         said.append("The likelihood was approximated from blocks of neighbours.")
@@ -195,7 +173,7 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
         "The 95% intervals are profile-likelihood intervals, widened by a sandwich estimate as far "
         "as the values depart from Gaussian."
     )
-    if kept_likelihood.deferral(reml) > 1:
+    if intervals.deferral(reml) > 1:
         said.append("As the test showed no structure, they were widened until they allowed none.")
     if settings.anisotropic:
         said.append(
@@ -211,7 +189,10 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
 
 def _by_least_squares(analysis: Analysis) -> list[str]:
     robust = Binning.of(analysis.vario).estimator == "cressie"
-    source = "Cressie and Hawkins, 1980" if robust else "Matheron, 1963"
+    if robust:
+        source = "Cressie and Hawkins, 1980"
+    else:
+        source = "Matheron, 1963"
     words = "The empirical semi-variogram"
     if phrases.covariates(analysis):
         words += " of the regression's residuals"
@@ -219,7 +200,8 @@ def _by_least_squares(analysis: Analysis) -> list[str]:
     if analysis.wls is None:
         return said
     settings = Settings.of(analysis.wls)
-    start, fitted = "We", model(settings)
+    start = "We"
+    fitted = model(settings)
     if analysis.reml:
         start = "For comparison, we"
         other = Settings.of(analysis.reml)
@@ -233,8 +215,8 @@ def _by_least_squares(analysis: Analysis) -> list[str]:
 
 
 def _by_bootstrap(boot: Bootstrap) -> list[str]:
-    ((name, value),) = vars(boot.filter).items()
-    rule = f"check filter, τ = {value:g}" if name == "tau" else f"quantile filter, α = {value:g}"
+    threshold = Threshold.of(boot.filter)
+    rule = f"{threshold.kind} filter, {_SYMBOLS[threshold.name]} = {threshold.value:g}"
     kept = f"{boot.n_replicates:,} of {data_of(boot).sizes['replicate']:,} replicates kept"
     words = (
         "Its intervals come from the filtered generalized bootstrap (Dyck and Sauzet, "
@@ -244,7 +226,8 @@ def _by_bootstrap(boot: Bootstrap) -> list[str]:
         words += ", widened towards no structure as far as the evidence for it is weak"
     said = [f"{words}."]
 
-    whitening, departures = Whitening.of(boot), []
+    whitening = Whitening.of(boot)
+    departures = []
     if whitening.standardized:
         departures.append("standardized values in place of normal scores")
     if whitening.score_refitted:
@@ -256,81 +239,3 @@ def _by_bootstrap(boot: Bootstrap) -> list[str]:
     if departures:
         said.append(f"The replicates were drawn with {listed(departures)}.")
     return said
-
-
-def results(analysis: Analysis) -> str:
-    """Return the results paragraph."""
-    said = [*_the_evidence(analysis), *_the_estimates(analysis)]
-    if analysis.binary:
-        said.insert(0, f"The outcome had {analysis.binary.words()}.")
-    if analysis.reml and analysis.findings.structure.shown_between_sites:
-        said += _the_shape(analysis.reml)
-    said += agreement.between_methods(analysis)
-    said += agreement.between_bins(analysis)
-    if analysis.groups:
-        said.append(Groups(analysis.groups).sentence())
-    if analysis.diagnosis:
-        flagged = data_of(analysis.diagnosis)["flagged"].to_series()
-        raised = listed([words for check, words in _CHECKS.items() if flagged[check]])
-        said.append(f"The checks indicated {raised or 'no departure from the assumptions'}.")
-    return " ".join(said)
-
-
-def _the_evidence(analysis: Analysis) -> list[str]:
-    structure, subject = analysis.findings.structure, phrases.subject(analysis)
-    if structure.p_value is None:
-        return []
-    test = f"permutation test, {labels.p_value(structure.p_value)}"
-    if not structure.shown:
-        return [f"No spatial structure was shown in {subject} ({test})."]
-    between = "" if structure.between_p is None else labels.p_value(structure.between_p)
-    if structure.within_sites_only:
-        return [
-            f"There was {structure.grade} evidence that records at the same location were alike in "
-            f"{subject} ({test}), but none that different locations were ({between})."
-        ]
-    if between:
-        test += f"; between different locations, {between}"
-    return [f"There was {structure.grade} evidence of spatial structure in {subject} ({test})."]
-
-
-def _the_estimates(analysis: Analysis) -> list[str]:
-    findings, said = analysis.findings, []
-    if findings.neighbours is not None and findings.neighbours.known is not Known.NOTHING:
-        amount = phrases.correlation(findings.neighbours, "95% interval ")
-        said.append(f"The correlation between {phrases.neighbours(analysis)} was {amount}.")
-
-    share = phrases.share(findings.share) or "an undetermined share"
-    words = f"{phrases.under_the_model(analysis)}, location accounted for {share}"
-    words += f" of {phrases.variance(analysis)}"
-    if findings.structure.shown_between_sites:
-        reach = phrases.distance(analysis, findings.fading_distance) or "undetermined"
-        words += f", and the fading distance was {reach}"
-    said.append(f"{words}.")
-    said.append("Table 1 and Figure 1 show the semi-variogram.")
-    return said
-
-
-def _the_shape(reml: Fit) -> list[str]:
-    settings = Settings.of(reml)
-    if settings.estimates_smoothness:
-        estimate, lower, upper = reml.smoothness.iloc[0]
-        low = f"{lower:.2g}" if lower else "below 0.15"
-        high = f"{upper:.2g}" if upper < float("inf") else "above 5"
-        return [f"The smoothness was {estimate:.2g} ({low} to {high})."]
-    if not settings.anisotropic:
-        return []
-    angle, ratio = (reml.anisotropy.loc[name] for name in ("angle", "ratio"))
-    if not angle.p_value <= 0.05:
-        return [f"No preferred direction was shown ({labels.p_value(angle.p_value)})."]
-    bearing = labels.with_interval(angle.estimate, angle.lower, angle.upper)
-    shortest = labels.with_interval(ratio.estimate, ratio.lower, ratio.upper)
-    return [
-        f"The range was longest at {bearing} degrees clockwise from north, and the ratio of the "
-        f"shortest range to it was {shortest}."
-    ]
-
-
-def references(text: str) -> list[str]:
-    """Return the works that a text cites."""
-    return [reference for authors, reference in _REFERENCES.items() if authors in text]

@@ -1,0 +1,79 @@
+"""The check for a range that depends on the direction."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..display import labels
+from ..empirical import Binning
+from ..empirical.binning import USUAL_TOLERANCE
+from ..fitting import Settings
+from .check import Check, Found, Tested, Verdict
+from .remedies import another_fit, options_of
+from .subject import Subject
+
+# For the plot.
+_ANGLES = [0, 45, 90, 135]
+_BINS = 7
+_FEWEST_PAIRS = 10
+
+
+def test(subject: Subject) -> Tested:
+    """Test for a stretch of the map, and compute the variograms of four directions."""
+    coords = subject.coords[subject.tested]
+    values = subject.residuals[subject.tested]
+    binning = replace(Binning.of(subject.fit), n_bins=_BINS, edges=None, tolerance=USUAL_TOLERANCE)
+    distance = np.full((len(_ANGLES), _BINS), np.nan)
+    gamma = np.full((len(_ANGLES), _BINS), np.nan)
+    for row, angle in enumerate(_ANGLES):
+        bins = replace(binning, direction=angle).lags(coords).variogram(values)
+        shown = bins.counts >= _FEWEST_PAIRS
+        distance[row, bins.lag[shown]] = bins.distance[shown]
+        gamma[row, bins.lag[shown]] = bins.gamma[shown]
+    dims = ("sector", "sector_lag")
+    variables = {"sector_distance": (dims, distance), "sector_gamma": (dims, gamma)}
+
+    p_value = np.nan
+    if not (subject.is_on_a_line or subject.settings.anisotropic):
+        p_value = subject.model_tests.direction
+    return Tested.at_the_level(p_value, xr.Dataset(variables, {"sector": _ANGLES}))
+
+
+def verdict(found: Found) -> Verdict:
+    """Say whether one range describes all directions."""
+    settings = Settings.of(found.fit)
+    if settings.anisotropic:
+        return Verdict("The model already lets the range depend on the direction.")
+    if not found.was_tested:
+        return Verdict("The points lie on one line, so directions cannot be compared.")
+    if not found.flagged:
+        return Verdict(f"No preferred direction was shown ({found.p}).")
+
+    without = []
+    if "phi" in settings.fixed:
+        without.append("fixed")
+    if not settings.model_spec.structured:
+        without.append("model")
+    changes: dict[str, Any] = {"method": "reml", "anisotropic": True}
+    if settings.fitted_smoothness is not None:  # the two are not estimated together
+        changes["smoothness"] = labels.significant(settings.fitted_smoothness, 2)
+    return another_fit(
+        "Records stay alike over longer distances in one direction than in another "
+        f"({found.p}), so one range does not describe them.",
+        "Allow a direction",
+        options_of(found.fit, without, **changes),
+        "Allow a direction, by fitting an anisotropic model.",
+    )
+
+
+CHECK = Check(
+    test,
+    verdict,
+    fault="anisotropy",
+    doubt="the distance depends on the direction, so one number is only an average",
+    doubt_without_structure=(
+        "records may be alike in one direction only, which the answer could miss"
+    ),
+)

@@ -1,0 +1,138 @@
+"""The check for residuals that are not Gaussian, and whether a logarithm would help."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from ..base import limits
+from ..display import labels
+from ..fitting import Settings
+from ..numerics import Floats
+from ..numerics.moments import Moments, logarithm_helps, moments
+from ..numerics.p_values import normality
+from ..numerics.reml.outliers import decorrelated
+from ..sample import Description
+from . import influence
+from .check import LEVEL, Check, Fix, Found, Tested, Verdict
+from .remedies import readjust, refit_by_reml
+from .subject import Subject
+
+_LOG_GAIN = 4  # in deviance, which the logarithms must gain: the usual reading of a better AIC
+_STILL_WILD = 15  # the size of the moments that shows a wild value, which no logarithm mends
+# Few outliers, and a kurtosis that they may well explain.
+_FEW_OUTLIERS = 3
+_WILD_KURTOSIS = 5
+
+
+def test(subject: Subject) -> Tested:
+    """Compare the decorrelated residuals with Gaussian ones, also after a logarithm."""
+    residuals = subject.decorrelated
+    before = moments(residuals)
+    p_value = normality(residuals)
+    shift = _shift(subject)
+    attrs: dict[str, Any] = {
+        "skewness": before.skewness,
+        "kurtosis": before.kurtosis,
+        "discrete": int(subject.is_discrete),
+        "log_tried": int(shift is not None),
+    }
+    if p_value <= LEVEL and shift is not None:
+        after = _after_a_helpful_logarithm(subject, shift, before)
+        if after is not None:
+            attrs["log_shift"] = shift
+            attrs["log_skewness"] = after.skewness
+            attrs["log_kurtosis"] = after.kurtosis
+
+    # Among very many records, a trifle is significant.
+    noticeable = abs(before.skewness) > 0.2 or abs(before.kurtosis) > 0.4
+    data = _quantiles(residuals).assign_attrs(attrs)
+    return Tested.at_the_level(p_value, data, matters=noticeable)
+
+
+def _shift(subject: Subject) -> float | None:
+    """Return what must be added to take logarithms, if those make sense."""
+    values = subject.outcome * subject.regression.scale
+    if subject.is_discrete or values.min() < 0 or Description.of(subject.fit).is_logarithm:
+        return None
+    if values.min() > 0:
+        return 0.0
+    return labels.significant(values[values > 0].min(), 1)
+
+
+def _after_a_helpful_logarithm(subject: Subject, shift: float, before: Moments) -> Moments | None:
+    """Return the moments of the logarithms' residuals, if those fit better and are more normal."""
+    likelihood = subject.of_tested
+    scale = subject.regression.scale
+    logs = np.log(subject.outcome[subject.tested] * scale + shift)
+    optimum = subject.optimum_for(subject.model, logs)
+    # The Jacobian puts both deviances on the scale of the outcome.
+    jacobian = 2 * (len(logs) - likelihood.terms) * (logs.mean() - np.log(scale))
+    gain = subject.deviance - likelihood.accurate_deviance(logs, optimum) - jacobian
+    after = moments(decorrelated(likelihood, logs, optimum))
+    if gain > _LOG_GAIN and logarithm_helps(before, after) and after.size < _STILL_WILD:
+        return after
+    return None
+
+
+def _quantiles(ranked: Floats) -> xr.Dataset:
+    """Return the points of a QQ plot, and their means in groups that may be shared."""
+    n = len(ranked)
+    points = np.array([ndtri((np.arange(n) + 0.5) / n), ranked])
+    starts = np.arange(0, n - limits.FEWEST_RECORDS + 1, limits.FEWEST_RECORDS)
+    means = np.add.reduceat(points, starts, axis=1) / np.diff(starts, append=n)
+    return xr.Dataset(
+        {"qq": (("qq_axis", "rank"), points), "qq_means": (("qq_axis", "rank_group"), means)}
+    )
+
+
+def verdict(found: Found) -> Verdict:
+    """Say how the residuals depart from Gaussian, and what follows from that."""
+    data = found.data
+    if not found.flagged:
+        return Verdict(
+            f"The decorrelated residuals are close to Gaussian ({found.p}), so no logarithm is "
+            "needed."
+        )
+    shape = f"skewness {data.skewness:.1f}, excess kurtosis {data.kurtosis:.1f}, {found.p}"
+    if "log_shift" in data.attrs:
+        return _take_the_logarithm(found, shape)
+
+    if data.discrete:
+        what = "The values take few levels"
+    else:
+        what = "The residuals are not Gaussian"
+    if 0 < data.n_outliers <= _FEW_OUTLIERS and data.kurtosis > _WILD_KURTOSIS:
+        sentence = f"{what} ({shape}), probably because of what the next check found."
+        return Verdict(sentence, influence.look_up(data) or "fit.interval()")
+
+    if data.log_tried:
+        logarithm = "would not help"
+    else:
+        logarithm = "does not apply to them"
+    sentence = f"{what} ({shape}); a logarithm {logarithm}, but REML's intervals allow for it."
+    if Settings.of(found.fit).method == "reml":
+        return Verdict(sentence, "fit.interval()")
+    return Verdict(sentence, refit_by_reml(found.fit))
+
+
+def _take_the_logarithm(found: Found, shape: str) -> Verdict:
+    shift = found.data.log_shift
+    transform = "log({})"
+    advice = "Analyse the logarithm."
+    if shift:
+        transform = f"log({{}} + {shift:g})"
+        advice = f"Analyse the logarithm, after adding {shift:g}."
+    skewness = labels.decimals(found.data.log_skewness, 1)
+    kurtosis = labels.decimals(found.data.log_kurtosis, 1)
+    return Verdict(
+        f"The residuals are not Gaussian ({shape}), and a logarithm would help: it leaves "
+        f"{skewness} and {kurtosis}.",
+        readjust(found.fit, transform=transform),
+        advice,
+        Fix("Take the logarithm", shift=shift),
+    )
+
+
+CHECK = Check(test, verdict, fault="non-Gaussian residuals")

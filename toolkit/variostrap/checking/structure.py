@@ -1,0 +1,60 @@
+"""The check for structure. Its test is the one that every variogram carries."""
+
+import numpy as np
+
+from ..display import labels
+from ..empirical import evidence
+from ..empirical.evidence import Grade
+from ..fitting import Settings
+from .check import Check, Found, Tested, Verdict
+from .remedies import options_of, refit, refit_by_reml
+from .subject import Subject
+
+_SHUFFLES = 99  # for the plot
+
+
+def test(subject: Subject) -> Tested:
+    """Take the test's result, and compare the bins with those of shuffled values."""
+    values = subject.residuals[subject.tested]
+    values = values - values.mean()
+    shuffled = subject.rng.permuted(np.tile(values, (_SHUFFLES, 1)), axis=1)
+    envelope = subject.envelope(np.vstack([values, shuffled]).T.copy())
+
+    structure = evidence.structure_of(subject.fit)
+    flagged = not structure.shown_between_sites
+    if not subject.settings.model_spec.structured:  # the nugget model's fault is the opposite one
+        flagged = structure.shown
+    return Tested(structure.p_value or np.nan, flagged, envelope.stored("shuffled"))
+
+
+def verdict(found: Found) -> Verdict:
+    """Say whether there is structure."""
+    structure = evidence.structure_of(found.fit)
+    settings = Settings.of(found.fit)
+    if not settings.model_spec.structured:
+        if not structure.shown:
+            return Verdict(f"No spatial structure was shown ({found.p}).")
+        sentence = f"There is spatial structure ({found.p}), which the nugget model leaves out."
+        return Verdict(sentence, refit(options_of(found.fit, ["model"])))
+
+    if structure.shown_between_sites:
+        sentence = f"Records close together are more alike than chance would make them ({found.p})."
+        if structure.grade is Grade.WEAK:
+            sentence += " That is weak evidence."
+        return Verdict(sentence)
+
+    sentence = f"No spatial structure was shown ({found.p})"
+    if structure.between_p is not None:
+        sentence = (
+            f"Records at the same location are alike ({found.p}), but different locations are not "
+            f"shown to be ({labels.p_value(structure.between_p)})"
+        )
+    sentence += ", so do not report the range."
+    if settings.method == "reml":
+        sentence += " The upper bounds say how much could have been missed."
+        return Verdict(sentence, "fit.correlogram()")
+    sentence += " REML says how much could have been missed."
+    return Verdict(sentence, refit_by_reml(found.fit))
+
+
+CHECK = Check(test, verdict)

@@ -1,0 +1,175 @@
+"""The fit that is checked, with all that several checks share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..base import central, data_of
+from ..empirical import Binning
+from ..fitting import Fit, Settings, method_of
+from ..fitting.reml import coefficients, directions, kept_likelihood
+from ..numerics import MODELS, Array, Floats, Model, spatial_order
+from ..numerics.distances import on_one_line
+from ..numerics.linear_models import independent_columns
+from ..numerics.points import patches
+from ..numerics.reml.densities import Point
+from ..numerics.reml.descent import quick_optimum
+from ..numerics.reml.likelihood import Likelihood
+from ..numerics.reml.model_tests import ModelTests, run_model_tests
+from ..numerics.reml.outliers import decorrelated
+from ..sample import Description, points_of
+
+MOST_TESTED = 2500  # records in the tests that simulate
+_FEWEST_RECORDS = 20  # which the test of normality needs
+_FEWEST_LOCATIONS = 10
+
+
+class Envelope(NamedTuple):
+    """The bins' `distance`, the data's `gamma` (bins,), and the `others`' (columns, bins)."""
+
+    distance: Floats
+    gamma: Floats
+    others: Floats
+
+    def stored(self, name: str) -> xr.Dataset:
+        """Return the variables for a plot, with the central 95% of the others under `name`."""
+        return xr.Dataset(
+            {
+                "bin_distance": ("bin", self.distance),
+                f"{name}_gamma": ("bin", self.gamma),
+                name: (("bin", "bound"), central(self.others, 0.95)),
+            }
+        )
+
+
+class Subject:
+    """A fit's records, in spatial order.
+
+    Attributes
+    ----------
+    order : array (records,)
+        Their positions in the sample.
+    coords, residuals : arrays
+        The sample's points and values.
+    regression : Regression
+        The outcome and the design behind those values.
+    model : Model
+        The fit's, or the exponential one in place of a pure nugget.
+    tested : array
+        The records of the tests that simulate: all of them, or patches.
+    of_all, of_tested : Likelihood
+    optimum : Point
+        That of the tested records.
+    """
+
+    def __init__(self, fit: Fit, seed: int) -> None:
+        self.fit = fit
+        self.settings = Settings.of(fit)
+        self.rng = np.random.default_rng(seed)
+        self.sample = fit.variogram.sample
+        self.order = spatial_order(points_of(self.sample), self.sample.values)
+        self.coords = points_of(self.sample)[self.order]
+        self.residuals = self.sample.values[self.order]
+        self.regression = coefficients.regression(self.sample, self.order)
+        self.outcome = self.regression.outcome
+        self.is_on_a_line = on_one_line(self.coords)
+        self.is_discrete = len(np.unique(self.outcome)) < 10
+        self._isotropic_coords = directions.mapped(data_of(fit), self.coords)
+
+        self.model = self.settings.model_spec
+        if not self.model.structured:
+            self.model = MODELS["exponential"]
+        self.of_all = self._likelihood(np.arange(len(self.order)))
+        free_records = len(self.of_all.points) - self.regression.design.shape[1]
+        if free_records < _FEWEST_RECORDS or len(self.of_all.density.sites) < _FEWEST_LOCATIONS:
+            raise ValueError(
+                f"Too few points to check: it takes {_FEWEST_RECORDS} records at "
+                f"{_FEWEST_LOCATIONS} locations or more."
+            )
+
+        used = self.of_all.points
+        self.tested = used[patches(self.coords[used], MOST_TESTED)]
+        self.of_tested = self.of_all
+        if len(self.tested) < len(self.order):
+            # Within the patches, more records may turn out to be copies.
+            self.tested = self.tested[self._likelihood(self.tested).points]
+            self.of_tested = self._likelihood(self.tested)
+        self.optimum = self._optimum()
+
+    def _design(self, rows: Array) -> Floats:
+        design = self.regression.design[rows]
+        return design[:, independent_columns(design)]
+
+    def _likelihood(self, rows: Array) -> Likelihood:
+        coords = self._isotropic_coords[rows]
+        return Likelihood(coords, self.outcome[rows], self._design(rows), self.model)
+
+    def _optimum(self) -> Point:
+        """Find it. A free REML fit has done most of the search."""
+        values = self.outcome[self.tested]
+        is_free = not self.settings.fixed and self.settings.model_spec.structured
+        if method_of(self.fit).uses_bins or not is_free:
+            return quick_optimum(self.of_tested, values)
+        known = kept_likelihood.optimum_of(self.fit)
+        if self.of_tested is self.of_all:
+            return known
+        return quick_optimum(self.of_tested, values, [known])
+
+    @cached_property
+    def deviance(self) -> float:
+        """The deviance of the records that are tested."""
+        return self.of_tested.accurate_deviance(self.outcome[self.tested], self.optimum)
+
+    @cached_property
+    def decorrelated(self) -> Floats:
+        """The decorrelated residuals of all records, sorted."""
+        return np.sort(decorrelated(self.of_all, self.outcome, self.optimum))
+
+    @cached_property
+    def model_tests(self) -> ModelTests:
+        """The tests of trend, direction and shape."""
+        values = self.outcome if self.is_discrete else self.residuals
+        return run_model_tests(
+            self._isotropic_coords[self.tested],
+            values[self.tested],
+            self._design(self.tested),
+            self.model,
+            self.rng,
+            self.optimum.log_phi,
+            free_smoothness=self.settings.estimates_smoothness,
+        )
+
+    def optimum_for(self, model: Model, values: Floats) -> Point:
+        """Return the optimum of any model, for any values at the tested records.
+
+        The search starts near those of the outcome and of its normal scores, at the same reach.
+        """
+        shift = float(np.log(self.model.inverse_rise(0.8) / model.inverse_rise(0.8)))
+        starts = [self.optimum._replace(log_phi=self.optimum.log_phi + shift)]
+        of_scores = self.model_tests.optimum
+        for step in shift + np.linspace(-0.8, 0.8, 7 if model.many_minima else 3):
+            starts.append(Point(of_scores.log_phi + step, np.clip(of_scores.log_ratio, -2, 2)))
+        return quick_optimum(self.of_tested.with_model(model), values, starts)
+
+    @cached_property
+    def _bins(self) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """The mean distances of the fit's bins at the tested records, and their estimator."""
+        lags = Binning.of(self.fit).lags(self.coords[self.tested])
+        values = self.residuals[self.tested]
+        distance = data_of(self.fit)["distance"].values
+        if self.of_tested is not self.of_all:
+            distance = lags.variogram(values).distance
+        if not len(distance):  # in these patches, that is
+            lags = replace(lags, max_dist=Description.of(self.fit).extent, edges=None, sector=None)
+            distance = lags.variogram(values).distance
+        return distance, lags.batch_estimator()
+
+    def envelope(self, columns: Floats) -> Envelope:
+        """Return the variograms of columns (tested, k), of which the first is the data."""
+        distance, estimator = self._bins
+        gamma = estimator(columns - columns.mean(axis=0))
+        return Envelope(distance, gamma[0], gamma[1:])

@@ -1,0 +1,73 @@
+"""The check for a linear drift across the region."""
+
+import numpy as np
+import xarray as xr
+
+from ..base import limits
+from .check import Check, Fix, Found, Tested, Verdict
+from .remedies import readjust
+from .subject import Subject
+
+_MOST_STRIPS = 20
+_COMPASS = [
+    "north",
+    "north-east",
+    "east",
+    "south-east",
+    "south",
+    "south-west",
+    "west",
+    "north-west",
+]
+
+
+def test(subject: Subject) -> Tested:
+    """Test for a drift, and average the values in strips along the way in which they rise."""
+    values = subject.residuals
+    centred = (subject.coords - subject.coords.mean(axis=0))[:, :2]
+    slope, *_ = np.linalg.lstsq(centred, values - values.mean(), rcond=1e-6)
+    steepness = np.hypot(*slope)
+    along = centred @ slope / (steepness or 1)
+    count = min(_MOST_STRIPS, len(along) // limits.FEWEST_RECORDS)
+    strips = np.array_split(np.argsort(along), count)
+    variables = {
+        "strip_position": ("strip", [along[rows].mean() for rows in strips]),
+        "strip_mean": ("strip", [values[rows].mean() for rows in strips]),
+    }
+
+    axes = "xy"
+    if subject.is_on_a_line:
+        axes = axes[np.ptp(centred, axis=0).argmax()]
+    attrs = {
+        "trend_angle": np.degrees(np.arctan2(*slope)) % 360,
+        "trend_slope": steepness,
+        "trend_axes": axes,
+    }
+    return Tested.at_the_level(subject.model_tests.trend, xr.Dataset(variables, attrs=attrs))
+
+
+def verdict(found: Found) -> Verdict:
+    """Say whether the values drift, and whither."""
+    if not found.was_tested:
+        return Verdict("The covariates already allow for a drift across the region.")
+    if not found.flagged:
+        return Verdict(
+            f"No drift across the region was shown, beyond what correlation makes ({found.p})."
+        )
+    towards = _COMPASS[round(found.data.trend_angle / 45) % 8]
+    return Verdict(
+        f"The values rise towards the {towards} by more than correlation explains ({found.p}), "
+        "which inflates the sill and the range.",
+        readjust(found.fit, drift=found.data.trend_axes),
+        "Adjust for a drift, by adding the coordinates to the covariates.",
+        Fix("Adjust for a drift", drift=found.data.trend_axes),
+    )
+
+
+CHECK = Check(
+    test,
+    verdict,
+    fault="a trend",
+    doubt="the values drift across the region, which inflates all of these numbers",
+    doubt_without_structure="the values drift across the region, so location may matter after all",
+)

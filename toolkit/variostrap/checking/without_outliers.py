@@ -1,0 +1,215 @@
+"""What the records that stand out do to a fit: its numbers with and without them."""
+
+from math import inf, isnan, nan
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ..base import data_of, quiet
+from ..display import labels
+from ..empirical import Binning
+from ..empirical.variogram import variogram
+from ..fitting import Findings, Fit, Known, Quantity, Settings, Size, method_of, stated
+from ..fitting.fit import fit as fit_to
+from ..fitting.reml import correlogram, estimation, kept_likelihood
+from ..numerics import MODELS, PARAMETERS, Floats
+from ..numerics.models import PHI, RSV, SILL, matern
+from ..sample import Sample
+from . import reportable
+
+_MOVED = 0.05  # of an estimate, or in a correlation or a share: this flags the check
+# Larger moves that are also said beside the answer.
+_OTHER_SILL = 0.15
+_OTHER_DISTANCE = 0.25
+_VISIBLE = 0.02  # a move that shows in two decimals, however they are rounded
+
+
+class Headline(NamedTuple):
+    """The estimates that a report opens with. A fit without a correlogram has rsv as its share."""
+
+    neighbours: float = nan
+    share: float = nan
+    fading_distance: float = nan
+
+
+class Estimates(NamedTuple):
+    """A fit's estimates, whether or not they may be reported."""
+
+    parameters: Floats
+    status: str
+    headline: Headline
+
+    @classmethod
+    def of(cls, fit: Fit) -> "Estimates":
+        """Return those of a whole fit."""
+        parameters = data_of(fit)["estimate"].values
+        reach = float(Settings.of(fit).model_spec.fading_distance(parameters[PHI]))
+        area = correlogram.area(fit)
+        headline = Headline(nan, parameters[RSV], reach)
+        if area is not None:
+            headline = Headline(area.neighbours[0], area.share[0], reach)
+        return cls(parameters, str(fit.status), headline)
+
+
+def refit(fit: Fit, sample: Sample) -> Estimates:
+    """Repeat a fit on a part of its sample."""
+    settings = Settings.of(fit)
+    try:
+        with quiet():
+            if method_of(fit).uses_bins or settings.anisotropic or settings.estimates_smoothness:
+                vario = variogram(sample, **Binning.of(fit).options())
+                return Estimates.of(fit_to(vario, **stated(settings, Size.of(fit))))
+            found = estimation.optimum(sample, settings, kept_likelihood.optimum_of(fit).log_phi)
+    except ValueError:
+        return Estimates(np.full(len(PARAMETERS), nan), "failed", Headline())
+    reach = float(settings.model_spec.fading_distance(found.parameters[PHI]))
+    return Estimates(found.parameters, found.status, Headline(found.neighbours, found.share, reach))
+
+
+def headlines(data: xr.Dataset) -> tuple[Headline, Headline]:
+    """Return those of a diagnosis, with all records and without the outliers."""
+    if "headline" in data:
+        return Headline(*data["headline"].values), Headline(*data["headline_without"].values)
+    # An early release kept the parameters alone.
+    if "smoothness" in data.attrs:
+        model = matern(data.smoothness)
+    else:
+        model = MODELS[data.model]
+
+    def of(parameters: Floats) -> Headline:
+        return Headline(nan, parameters[RSV], float(model.fading_distance(parameters[PHI])))
+
+    return of(data["estimate"].values), of(data["estimate_without"].values)
+
+
+def _differs(before: float, after: float, *, by: float = 0, share: float = 0) -> bool:
+    """Return whether a number moves by more than `by` plus a `share` of itself, or gets lost."""
+    return not np.isclose(after, before, rtol=share, atol=by, equal_nan=True)
+
+
+def _headline_moves(data: xr.Dataset, findings: Findings, distance_share: float) -> bool:
+    before, after = headlines(data)
+    if not findings.structure.shown:
+        return False
+    if _differs(before.neighbours, after.neighbours, by=_MOVED):
+        return True
+    if _differs(before.share, after.share, by=_MOVED):
+        return True
+    if isnan(findings.fading_distance.estimate):
+        return False
+    return _differs(before.fading_distance, after.fading_distance, share=distance_share)
+
+
+def _is_steady(name: str, findings: Findings) -> bool:
+    """Return whether a parameter's estimate means something. On a ridge it moves at any touch."""
+    if not findings.structure.shown:
+        return name == "sill"
+    return findings.parameters["sill" if name == "rsv" else name].upper != inf
+
+
+def moves_an_estimate(data: xr.Dataset, findings: Findings) -> bool:
+    """Return whether an estimate moves by 5%."""
+    before = data["estimate"].values
+    after = data["estimate_without"].values
+    for name in ("nugget", "partial_sill", "sill", "rsv"):
+        k = PARAMETERS.index(name)
+        slack = 0.0
+        if name in ("nugget", "partial_sill"):  # for a part near 0
+            slack = 0.01 * data.sample_variance
+        if _is_steady(name, findings) and _differs(before[k], after[k], by=slack, share=_MOVED):
+            return True
+    return _headline_moves(data, findings, _MOVED)
+
+
+def changes_the_answer(data: xr.Dataset, findings: Findings) -> bool:
+    """Return whether a reader would take the answer without those records for another."""
+    before = data["estimate"].values[SILL]
+    after = data["estimate_without"].values[SILL]
+    if _is_steady("sill", findings) and _differs(before, after, share=_OTHER_SILL):
+        return True
+    return _headline_moves(data, findings, _OTHER_DISTANCE)
+
+
+def effect(data: xr.Dataset, findings: Findings) -> str:
+    """Say what moves, of all that may be reported."""
+    before, after = headlines(data)
+    has_neighbours = findings.neighbours is not None and findings.neighbours.known is Known.ESTIMATE
+    if has_neighbours and abs(after.neighbours - before.neighbours) >= _VISIBLE:
+        return (
+            f"the neighbours' correlation goes from {before.neighbours:.2f} to "
+            f"{after.neighbours:.2f}"
+        )
+    if not isnan(findings.share.estimate) and abs(after.share - before.share) >= _VISIBLE:
+        return f"the share goes from {before.share:.0%} to {after.share:.0%}"
+    ratio = after.fading_distance / findings.fading_distance.estimate
+    if abs(ratio - 1) > _MOVED:
+        return f"the fading distance {'grows' if ratio > 1 else 'shrinks'} by {abs(ratio - 1):.0%}"
+    return "the nugget or the sill changes"
+
+
+class _Row(NamedTuple):
+    """An estimate that may be reported, and its value without the outliers."""
+
+    name: str  # in a figure
+    heading: str
+    before: float
+    after: float
+    cells: list[str]
+
+
+def _rows(data: xr.Dataset, findings: Findings) -> list[_Row]:
+    first, second = headlines(data)
+    rows = []
+    if findings.neighbours is not None and not isnan(first.neighbours):
+        before = findings.neighbours.estimate
+        after = second.neighbours
+        cells = [reportable.correlation(Quantity(x)) for x in (before, after)]
+        rows.append(_Row("correlation", "Neighbours' correlation", before, after, cells))
+        before = findings.share.estimate
+        after = second.share
+        cells = [reportable.share(Quantity(x)) for x in (before, after)]
+        rows.append(_Row("share", "Share of the area's variance (%)", before, after, cells))
+
+    reach = findings.fading_distance
+    unit = labels.distance_unit(data.unit, *reach.numbers)
+    heading = labels.with_unit("Fading distance", unit.name)
+    rows.append(_rounded_row("distance", heading, reach, second.fading_distance, unit.scale))
+
+    without = labels.tidy(data["estimate_without"].values, data.attrs)
+    units = reportable.units_of(findings.parameters, data.attrs)
+    for name in ("rsv", "nugget", "partial_sill", "sill", "phi"):
+        heading = reportable.heading(name, units[name], data.attrs)
+        after = without[PARAMETERS.index(name)]
+        quantity = findings.parameters[name]
+        rows.append(
+            _rounded_row(name.replace("_", " "), heading, quantity, after, units[name].scale)
+        )
+    return [row for row in rows if not isnan(row.before)]
+
+
+def _rounded_row(name: str, heading: str, quantity: Quantity, after: float, scale: float) -> _Row:
+    """Write an estimate as the other tables do, and the one without the outliers to match."""
+    cells = [labels.rounded(*quantity.numbers, scale)[0], reportable.DASH]
+    if not isnan(after):
+        cells[1] = labels.rounded_like(after, *quantity.numbers, scale)
+    return _Row(name, heading, quantity.estimate, after, cells)
+
+
+def table(data: xr.Dataset, findings: Findings) -> pd.DataFrame:
+    """Return the estimates that may be reported, beside those without the outliers."""
+    cells = {row.heading: row.cells for row in _rows(data, findings)}
+    return pd.DataFrame(cells, ["All records", "Without them"]).T
+
+
+def changes(data: xr.Dataset, findings: Findings) -> dict[str, float]:
+    """Return by how many percent those estimates move. Phi and rsv would repeat two others."""
+    rows = [row for row in _rows(data, findings) if row.before > 0 and not isnan(row.after)]
+    if findings.neighbours is not None:
+        repeated = {"phi", "rsv"}
+    else:
+        repeated = {"phi"}
+    return {
+        row.name: 100 * (row.after / row.before - 1) for row in rows if row.name not in repeated
+    }

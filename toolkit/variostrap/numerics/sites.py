@@ -1,0 +1,71 @@
+"""Records that share a location form a site."""
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Floats
+
+
+class Sites:
+    """The distinct locations of some records.
+
+    The records of a site reduce exactly to their sum, which alone is correlated with other sites,
+    and to contrasts, which are independent and have the nugget as their variance.
+
+    Attributes
+    ----------
+    coords : array (sites, axes)
+        Where the sites are.
+    counts, first : arrays (sites,)
+        How many records each has, and the position of the first of them.
+    index : array (records,)
+        Each record's site.
+    """
+
+    def __init__(self, coords: Floats) -> None:
+        # Locations that differ by rounding alone are one site.
+        cells = np.rint((coords - coords.min(axis=0)) * (1e10 / np.ptp(coords, axis=0).max()))
+        _, first, index, counts = np.unique(
+            cells, axis=0, return_index=True, return_inverse=True, return_counts=True
+        )
+        self.coords = coords[first]
+        self.counts = counts
+        self.first = first
+        self.index = index.ravel()
+
+        weights = 1 / np.sqrt(counts)[self.index]
+        records = np.arange(len(coords))
+        self._summing = sparse.csr_array((weights, (self.index, records)))
+
+    def __len__(self) -> int:
+        """Return the number of sites."""
+        return len(self.counts)
+
+    def sums(self, columns: Floats) -> Floats:
+        """Turn (records, k) into each site's sum over the root of its count, (sites, k)."""
+        return self._summing @ columns
+
+    def means_by_record(self, sums: Floats) -> Floats:
+        """Turn `sums` (sites, k) into the mean of each record's site, (records, k)."""
+        return self._summing.T @ sums
+
+    def contrasts(self, columns: Floats) -> Floats:
+        """Turn (records, k) into Helmert's contrasts, (records - sites, k).
+
+        A record z with m records before it at its site gives
+        ``(m * z - their sum) / sqrt(m * (m + 1))``.
+        """
+        by_site = np.argsort(self.index, kind="stable")
+        is_shared = self.counts[self.index[by_site]] > 1
+        by_site = by_site[is_shared]
+        site = self.index[by_site]
+        site_start = np.searchsorted(site, site)
+        earlier_count = np.arange(len(by_site)) - site_start
+
+        values = columns[by_site]
+        running_sum = np.cumsum(values, axis=0) - values
+        earlier_sum = running_sum - running_sum[site_start]
+
+        later = earlier_count > 0
+        m = earlier_count[later, None]
+        return (m * values[later] - earlier_sum[later]) / np.sqrt(m * (m + 1))
