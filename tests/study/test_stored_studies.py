@@ -10,6 +10,16 @@ DATA = ROOT / "notebooks/data"
 BASIC = ["nugget", "partial_sill", "phi"]
 
 
+def reaches_the_aim(coverage, runs):
+    """The aim for any data is 90%. A true 90% stays within two Monte Carlo errors of that."""
+    return (coverage >= 0.9 - 2 * np.sqrt(0.9 * 0.1 / runs)).all()
+
+
+def holds_the_nominal_level(measures):
+    """Among a dozen cells, a true 95% stays within three Monte Carlo errors."""
+    return (abs(measures.coverage - 0.95) <= 3 * np.sqrt(0.95 * 0.05 / measures.runs)).all()
+
+
 @pytest.fixture(scope="module")
 def paper():
     return vs.load(DATA / "paper-study.nc")
@@ -60,7 +70,7 @@ def test_reml_covers_over_all_runs(name):
     table = vs.load(DATA / f"methods-{name}.nc").measures("n", runs="all").loc["reml"]
     rows = table[table.index.isin([*BASIC, "rsv"], level="parameter")]
     assert (rows.answered == 1).all()
-    assert rows.coverage.between(0.92, 0.98).all()
+    assert holds_the_nominal_level(rows)
 
 
 def test_the_stored_comparison_is_what_the_code_gives():
@@ -80,7 +90,7 @@ def test_default_settings_hold_their_level(rsv):
         ["phi", "practical_range"], level=-1
     )
     assert len(usable) == 24
-    assert (usable.coverage / usable.answered >= 0.88).all()
+    assert reaches_the_aim(usable.coverage / usable.answered, usable.runs)
     if rsv == 0:
         assert (study.measures(["n", "density"], runs="all").claimed <= 0.05).all()
 
@@ -92,13 +102,9 @@ def test_reml_holds_its_level_whatever_the_values(outcome):
         study.measures("n", runs="all", plain=p).drop("practical_range", level=-1)
         for p in (False, True)
     )
-    least = np.where(
-        (default.index.get_level_values(-1) == "sill") & (outcome == "binary"), 0.87, 0.9
-    )
-    # The contaminated nugget is at 89.8%, a fraction of its Monte Carlo error below the aim.
-    assert (default.coverage >= least - 0.005 * (outcome == "contaminated")).all()
+    assert reaches_the_aim(default.coverage, default.runs)
     if outcome == "gaussian":
-        assert default.coverage.between(0.92, 0.98).all()
+        assert holds_the_nominal_level(default)
         assert (default.median_width < 1.1 * plain.median_width).all()
 
 
