@@ -157,3 +157,18 @@ def test_degrees_given_as_x_and_y_draw_a_warning():
         vs.Sample.from_frame(frame, x="lon", y="lat", value="z", unit="m")
     with pytest.warns(vs.VariostrapWarning, match="look swapped"):
         vs.Sample.from_frame(frame, lon="lat", lat="lon", value="z")
+
+
+def test_every_step_takes_the_same_records_to_share_a_location():
+    rng = np.random.default_rng(0)
+    coords = rng.uniform(0, 1000, (60, 2)).round()
+    values = rng.normal(size=120)
+    nearly = coords + rng.normal(0, 1e-9, coords.shape)  # as after a change of coordinate system
+    exact, rounded = (vs.Sample(np.vstack([coords, other]), values) for other in (coords, nearly))
+    assert rounded.dataset.n_places == 60
+    assert vs.variogram(rounded, edges=[0, 100]).dataset.n_pairs[0] == 60
+    assert vs.variogram(rounded).max_dist == pytest.approx(vs.variogram(exact).max_dist)
+    fits = [
+        vs.fit(vs.variogram(vs.Sample(c, values[:60])), method="reml") for c in (coords, nearly)
+    ]
+    assert not vs.contrast(dict(enumerate(fits))).dataset.independent.item()

@@ -10,6 +10,7 @@ from ..base import Result, chain_of, data_of
 from ..fitting import Settings
 from ..numerics import PARAMETERS
 from ..numerics.distances import to_nearest
+from ..numerics.sites import Sites, same_location_within
 from ..sample import Description
 from ..sample.columns import fold
 from ..sample.globe import in_system
@@ -109,13 +110,13 @@ def dependence(first: Result, second: Result) -> Dependence:
     other = data_of(second_sample)
     coords = own["coords"].values
     gaps, _ = KDTree(coords).query(in_system(other["coords"].values, other.attrs, own.attrs))
-    if (gaps <= 1e-8 * np.ptp(coords, axis=0).max()).any():
+    if (gaps <= same_location_within(coords)).any():
         why = (
             "they share locations, so they are not independent. If these are different places "
             "with the same local coordinates, shift one of them"
         )
         return Dependence(True, why)
-    spacing = np.median(to_nearest(np.unique(coords, axis=0)))
+    spacing = np.median(to_nearest(Sites(coords).coords))
     if np.mean(gaps < 2 * spacing) > _INTERMINGLED:
         why = (
             "they cover the same area. The intervals take them to be independent, and are wider "

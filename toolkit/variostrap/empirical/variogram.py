@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -26,6 +25,7 @@ from ..base import (
 from ..display import Summary, canvas, labels, variogram_plots
 from ..numerics import Array, Floats, Lags, spatial_order
 from ..numerics.pair_search import count_pairs
+from ..numerics.sites import Sites
 from ..sample import Description, Sample, points_of
 from . import evidence
 from .binning import Binning, about_max_dist, bin_facts, binning_for, check_pairs, usual_bins
@@ -160,7 +160,7 @@ def variogram(
 
 
 def _no_pairs(sample: Sample, coords: Floats, binning: Binning) -> ValueError:
-    if binning.sector and count_pairs(np.unique(coords, axis=0), binning.max_dist):
+    if binning.sector and count_pairs(Sites(coords).coords, binning.max_dist):
         return ValueError(
             f"No pairs within max_dist={binning.max_dist:g} lie in the direction "
             f"{binning.direction:g}° ± {binning.tolerance:g}°. Try another direction, a wider "

@@ -12,6 +12,7 @@ from .lags import Lags
 from .normal_scores import normal_scores
 from .pair_search import count_pairs
 from .points import spatial_order
+from .sites import Sites
 
 FEWEST_BINS = 6
 MOST_BINS = 30
@@ -41,7 +42,7 @@ def default_bins(coords: Floats, values: Floats, *, structured: bool) -> Default
     coords = coords[order]
     values = values[order]
     n = len(coords)
-    places = np.unique(coords, axis=0)
+    places = Sites(coords).coords
     distances = some_distances(coords)
 
     def holding(share: float) -> float:

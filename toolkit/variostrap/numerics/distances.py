@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist, pdist
 
 from .arrays import Array, Floats
 from .points import thin
+from .sites import Sites, same_location_within
 
 EXACT_POINTS = 4000
 _RANDOM_PAIRS = 500_000  # in each of `_CHUNKS`
@@ -54,9 +55,10 @@ def some_distances(coords: Floats) -> Floats:
     """Return the distances between distinct locations, or a fair sample of them."""
     size = max(700, min(len(coords) // 20, 2000))
     distances = pdist(thin(coords, size))
-    if not distances.any():
-        distances = pdist(thin(np.unique(coords, axis=0), 2000))
-    return distances[distances > 0]
+    same_location = same_location_within(coords)
+    if distances.max() <= same_location:
+        distances = pdist(thin(Sites(coords).coords, 2000))
+    return distances[distances > same_location]
 
 
 def describe(coords: Floats) -> Distances:
@@ -67,7 +69,7 @@ def describe(coords: Floats) -> Distances:
         longest = distances.max()
     else:
         distances = _of_random_pairs(coords)
-        places = np.unique(coords, axis=0)
+        places = Sites(coords).coords
         shortest = 0
         if len(places) == len(coords):
             shortest = to_nearest(places).min()

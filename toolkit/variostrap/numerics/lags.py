@@ -10,6 +10,7 @@ from scipy import sparse
 from .arrays import Array, Floats
 from .estimators import BatchCressie, BatchMatheron, cressie, matheron
 from .pair_search import Pairs, Sector, pairs_within
+from .sites import same_location_within
 
 
 class Bins(NamedTuple):
@@ -74,9 +75,10 @@ class Lags:
         width = self.max_dist / self.n_bins
         # A pair on a bin's edge must not change sides with the rounding of its coordinates.
         slack = 1e-10 * width + 4 * np.spacing(np.abs(self.coords).max())
+        same_location = same_location_within(self.coords)
         for pairs in pairs_within(self.coords, self.max_dist + 2 * slack):
             distance = pairs.distance
-            distance[distance <= slack] = 0
+            distance[distance <= same_location] = 0
             if self.edges is None:
                 lag = np.maximum(np.ceil((distance - slack) / width) - 1, 0).astype(np.intp)
             else:

@@ -1,9 +1,21 @@
-"""Records that share a location form a site."""
+"""Records that share a location form a site. This is the one rule for "the same location"."""
+
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from .arrays import Floats
+
+# Of the map's longer side: a millimetre in 1,000 km. That is far more than a change of coordinate
+# system rounds off, and far less than any survey measures.
+SAME_LOCATION = 1e-9
+
+
+def same_location_within(coords: Floats) -> float:
+    """Return the distance up to which two of these points count as one location."""
+    rounding = 4 * np.spacing(np.abs(coords).max())
+    return float(SAME_LOCATION * np.ptp(coords, axis=0).max() + rounding)
 
 
 class Sites:
@@ -23,8 +35,7 @@ class Sites:
     """
 
     def __init__(self, coords: Floats) -> None:
-        # Locations that differ by rounding alone are one site.
-        cells = np.rint((coords - coords.min(axis=0)) * (1e10 / np.ptp(coords, axis=0).max()))
+        cells = np.rint((coords - coords.min(axis=0)) / same_location_within(coords))
         _, first, index, counts = np.unique(
             cells, axis=0, return_index=True, return_inverse=True, return_counts=True
         )
@@ -33,9 +44,11 @@ class Sites:
         self.first = first
         self.index = index.ravel()
 
-        weights = 1 / np.sqrt(counts)[self.index]
-        records = np.arange(len(coords))
-        self._summing = sparse.csr_array((weights, (self.index, records)))
+    @cached_property
+    def _summing(self) -> sparse.csr_array:
+        weights = 1 / np.sqrt(self.counts)[self.index]
+        records = np.arange(len(self.index))
+        return sparse.csr_array((weights, (self.index, records)))
 
     def __len__(self) -> int:
         """Return the number of sites."""

@@ -20,6 +20,7 @@ from ..models import Model
 from ..normal_scores import normal_scores
 from ..p_values import positive
 from ..points import thin
+from ..sites import same_location_within
 from .anisotropy import nudged
 from .densities import Point
 from .derivatives import LOG_PHI, LOG_RATIO, STEP, USUAL_DIRECTIONS, Derivatives, derivatives
@@ -185,7 +186,8 @@ def _log_bins(coords: Floats, values: Floats) -> Floats:
     n = len(coords)
     distances = pdist(thin(coords, 1000))
     shares_of_pairs = np.geomspace(min(0.5 / n, 0.01), min(0.25, 200 / n), _SHAPE_BINS)
-    edges = np.unique(np.quantile(distances[distances > 0], shares_of_pairs, method="higher"))
+    distances = distances[distances > same_location_within(coords)]
+    edges = np.unique(np.quantile(distances, shares_of_pairs, method="higher"))
     estimator = Lags(coords, edges[-1], len(edges), edges=edges).batch_estimator()
     gamma = estimator(np.ascontiguousarray(values)).T
     return np.log(gamma + _LOG_FLOOR * gamma.mean())
