@@ -13,6 +13,7 @@ from ..empirical import Binning
 from ..fitting import Fit, Settings, method_of
 from ..fitting.reml import coefficients, directions, kept_likelihood
 from ..numerics import MODELS, Array, Floats, Model, spatial_order
+from ..numerics.discreteness import Levels
 from ..numerics.distances import on_one_line
 from ..numerics.linear_models import independent_columns
 from ..numerics.points import patches
@@ -77,7 +78,7 @@ class Subject:
         self.regression = coefficients.regression(self.sample, self.order)
         self.outcome = self.regression.outcome
         self.is_on_a_line = on_one_line(self.coords)
-        self.is_discrete = len(np.unique(self.outcome)) < 10
+        self.is_discrete = Levels.of(self.outcome) is Levels.FEW
         self._isotropic_coords = directions.mapped(data_of(fit), self.coords)
 
         self.model = self.settings.model_spec

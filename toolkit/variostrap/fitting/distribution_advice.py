@@ -4,6 +4,7 @@ import numpy as np
 
 from ..base import Kind, Note
 from ..numerics import Floats
+from ..numerics.discreteness import Levels
 from ..numerics.moments import logarithm_helps, moments
 from ..sample import Description, Regression, Sample
 
@@ -44,7 +45,11 @@ def if_allowed_for(sample: Sample, regression: Regression) -> list[Note]:
 def _logarithm_may_help(sample: Sample, regression: Regression) -> bool:
     """Judge that by the residuals of least squares, as a first look."""
     outcome = regression.outcome
-    if outcome.min() <= 0 or len(np.unique(outcome)) < 10 or Description.of(sample).is_logarithm:
+    if (
+        outcome.min() <= 0
+        or Levels.of(outcome) is Levels.FEW
+        or Description.of(sample).is_logarithm
+    ):
         return False
     logs = np.log(outcome)
     slopes, *_ = np.linalg.lstsq(regression.design, logs, rcond=None)

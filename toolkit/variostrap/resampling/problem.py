@@ -9,6 +9,7 @@ from ..base import Record, data_of
 from ..empirical import held_lags
 from ..fitting import Fit, Settings, method_of
 from ..numerics import Array, Fitter, Floats, Lags, spatial_order
+from ..numerics.discreteness import Levels
 from ..sample import Description, regression_of
 
 DENSE_UP_TO = 3000  # points
@@ -66,7 +67,7 @@ class Problem:
     @property
     def standardizes(self) -> bool:
         """Whether the values are too few in kind for normal scores."""
-        return len(np.unique(self.values)) < 10 and not self.egocor
+        return Levels.of(self.values) is Levels.FEW and not self.egocor
 
 
 def problem_of(fit: Fit, drawing: Drawing) -> Problem:

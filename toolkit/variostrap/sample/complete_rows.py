@@ -7,6 +7,7 @@ import xarray as xr
 from ..base import Kind, Note, Severity, announce, limits
 from ..display import labels
 from ..numerics import Array, Floats, distances
+from ..numerics.discreteness import Levels
 from ..numerics.sites import Sites
 from .description import Description
 from .locations import Located
@@ -116,7 +117,8 @@ def _odd_values(sites: Sites, values: Floats, outcome: Floats) -> list[Note]:
     notes = []
     n = len(values)
     _, counts = np.unique(outcome, return_counts=True)
-    has_many_ties = len(counts) < min(10, n) or counts.max() > max(_COMMONEST * n, 1)
+    has_one_usual_value = counts.max() > max(_COMMONEST * n, 1)
+    has_many_ties = Levels.of(outcome) is Levels.FEW or has_one_usual_value
     if has_many_ties:
         words = (
             f"There are few distinct values ({len(counts):,}; the commonest makes up "

@@ -8,6 +8,7 @@ from scipy.special import stdtr, stdtrit
 from ...base import data_of
 from ...display import labels
 from ...numerics import Array, Floats
+from ...numerics.discreteness import Levels
 from ...numerics.models import NUGGET, PARTIAL_SILL
 from ...numerics.p_values import positive
 from ...numerics.reml.densities import Point
@@ -40,7 +41,7 @@ def estimate(
     slopes, covariance = likelihood.regression(values, optimum)
     sill = theta[NUGGET] + theta[PARTIAL_SILL]
     variance = sill * covariance.diagonal()
-    robust = len(np.unique(values)) < min(30, len(values) / 5)
+    robust = Levels.of(values) is not Levels.MANY
     if robust:  # the variance of a risk or a count follows its mean
         variance = variance * np.maximum(sandwich.unequal_variances, 1)
 

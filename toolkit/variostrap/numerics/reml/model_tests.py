@@ -13,6 +13,7 @@ from scipy.spatial.distance import pdist
 from scipy.special import fdtrc
 
 from ..arrays import TINY, Floats
+from ..discreteness import Levels
 from ..distances import on_one_line
 from ..lags import Lags
 from ..linear_models import independent_columns, without_fit
@@ -121,7 +122,7 @@ def _scores_around_a_drift(residuals: Floats, with_drift: Floats) -> Floats:
     slopes, *_ = np.linalg.lstsq(with_drift, residuals, rcond=None)
     plane = with_drift @ slopes
     is_steep = plane.var() > STEEP_DRIFT * residuals.var() > 0
-    if is_steep and len(np.unique(residuals)) > 9:
+    if is_steep and Levels.of(residuals) is not Levels.FEW:
         rest = residuals - plane
         return normal_scores(rest) + plane / rest.std()
     return normal_scores(residuals)
