@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy.spatial.distance import cdist
+from scipy.stats import norm
 
 import variostrap as vs
 from scenarios import draw
 from support import ROOT
 from variostrap.display import labels
-from variostrap.numerics.moments import Moments, logarithm_helps
+from variostrap.numerics.moments import Departure, Moments, logarithm_helps
 
 KM = {"x": "x", "y": "y", "unit": "km", "residuals": "raw"}
 
@@ -149,3 +150,12 @@ def test_a_bootstraps_bounds_survive_a_level_beyond_the_test(boot):
 @pytest.mark.parametrize("fixed", [{"nugget": 0}, {"partial_sill": 0.5, "phi": 300}])
 def test_a_fixed_parameter_is_no_finding_in_noise(fixed):
     assert "accounts for" not in report(draw(3, 120, rsv=0), fixed=fixed).text.split("\n\n")[0]
+
+
+def test_one_rule_grades_the_departure_from_gaussian():
+    z = norm.ppf((np.arange(2000) + 0.5) / 2000)
+    # A log-normal's skewness is about three times the standard deviation of its logarithm.
+    assert Departure.of(np.exp(0.02 * z)) is Departure.NONE
+    assert Departure.of(np.exp(0.15 * z)) is Departure.SLIGHT
+    assert Departure.of(np.exp(0.6 * z)) is Departure.FAR
+    assert Departure.of(np.exp(0.15 * z[25::50])) is Departure.NONE  # forty values cannot show it

@@ -10,7 +10,7 @@ from ..base import limits
 from ..display import labels
 from ..fitting import Settings
 from ..numerics import Floats
-from ..numerics.moments import Moments, logarithm_helps, moments
+from ..numerics.moments import Departure, Moments, logarithm_helps, moments
 from ..numerics.p_values import normality
 from ..numerics.reml.outliers import decorrelated
 from ..sample import Description
@@ -38,17 +38,16 @@ def test(subject: Subject) -> Tested:
         "discrete": int(subject.is_discrete),
         "log_tried": int(shift is not None),
     }
-    if p_value <= LEVEL and shift is not None:
+    departs = Departure.of(residuals) is not Departure.NONE
+    if p_value <= LEVEL and departs and shift is not None:
         after = _after_a_helpful_logarithm(subject, shift, before)
         if after is not None:
             attrs["log_shift"] = shift
             attrs["log_skewness"] = after.skewness
             attrs["log_kurtosis"] = after.kurtosis
 
-    # Among very many records, a trifle is significant.
-    noticeable = abs(before.skewness) > 0.2 or abs(before.kurtosis) > 0.4
     data = _quantiles(residuals).assign_attrs(attrs)
-    return Tested.at_the_level(p_value, data, matters=noticeable)
+    return Tested.at_the_level(p_value, data, matters=departs)
 
 
 def _shift(subject: Subject) -> float | None:

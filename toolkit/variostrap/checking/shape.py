@@ -12,7 +12,7 @@ from ..fitting.settings import ESTIMATE
 from ..numerics import MODELS, Floats
 from ..numerics.linear_models import without_fit
 from ..numerics.models import THETA
-from ..numerics.moments import moments
+from ..numerics.moments import Departure
 from ..numerics.normal_scores import normal_scores
 from ..numerics.p_values import smallest_of
 from ..numerics.reml.densities import Point
@@ -74,9 +74,8 @@ def _fields(subject: Subject, residuals: Floats) -> Floats:
 
 def ranking(subject: Subject) -> xr.DataArray:
     """Return how far each model's AIC lies above the best. Wild values count by their rank."""
-    skewness, kurtosis = moments(subject.decorrelated)
     deviances = {}
-    if (abs(skewness) > 0.5 or kurtosis > 1) and not subject.is_discrete:
+    if Departure.of(subject.decorrelated) is Departure.FAR and not subject.is_discrete:
         values = normal_scores(subject.residuals[subject.tested])
     else:
         values = subject.outcome[subject.tested]

@@ -5,16 +5,15 @@ import numpy as np
 from ..base import Kind, Note
 from ..numerics import Floats
 from ..numerics.discreteness import Levels
-from ..numerics.moments import logarithm_helps, moments
+from ..numerics.moments import Departure, logarithm_helps, moments
 from ..sample import Description, Regression, Sample
 
 
 def _far_from_gaussian(values: Floats) -> str:
     """Return a sentence if the values are so, and otherwise nothing."""
-    skewness, kurtosis = moments(values)
-    n = len(values)
-    if abs(skewness) < max(0.75, (96 / n) ** 0.5) and abs(kurtosis) < max(1.5, (384 / n) ** 0.5):
+    if Departure.of(values) is not Departure.FAR:
         return ""
+    skewness, kurtosis = moments(values)
     shape = f"skewness {skewness:.1f}, excess kurtosis {kurtosis:.1f}"
     return f"The values are far from Gaussian ({shape})."
 

@@ -8,7 +8,7 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from ..arrays import Floats
 from ..linear_models import without_fit
-from ..moments import moments
+from ..moments import Departure
 from .densities import Point
 from .likelihood import Likelihood
 
@@ -41,8 +41,7 @@ def lookalikes(
     """Turn standard normal noise (points, fields) into fields like the residuals (points,)."""
     gaussian = likelihood.density.simulate(point.phi, point.rsv, noise)
     # A long-range field's histogram is odd by chance, and that must not count as its law.
-    chance = np.array(moments(without_fit(likelihood.basis, gaussian)))
-    if (np.abs(np.array(moments(residuals)) - chance.mean(axis=1)) <= 3 * chance.std(axis=1)).all():
+    if Departure.of(residuals, without_fit(likelihood.basis, gaussian)) is Departure.NONE:
         return Lookalikes(gaussian, gaussian)
 
     transform = _to_histogram(residuals)
