@@ -83,8 +83,8 @@ class Fit(Result, kind="fit"):
         level : float
             The confidence level.
         plain : bool
-            If True, give the textbook interval. By default REML's allows for values that are not
-            Gaussian, and GLS's is widened where the evidence for structure is weak.
+            If True, give the textbook interval. By default it is widened where the evidence for
+            structure is weak or none, and REML's also for values that are not Gaussian.
 
         Returns
         -------

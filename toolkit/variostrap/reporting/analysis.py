@@ -30,7 +30,7 @@ from ..fitting.wls import on_other_bins
 from ..numerics.models import PRACTICAL_RANGE, RSV
 from ..resampling import Bootstrap, Filter
 from ..resampling.bootstrap import bootstrap
-from ..resampling.filters import usual_filter
+from ..resampling.filters import filter_for_reports
 from ..sample import Sample
 from .binary import Binary, binary_outcome
 
@@ -164,7 +164,9 @@ def analyse(
         found.binary = binary_outcome(sample, found.reml)
 
         if found.wls:
-            resample = partial(_resampled, found.wls, filter or usual_filter(found.wls), resampling)
+            resample = partial(
+                _resampled, found.wls, filter or filter_for_reports(found.wls), resampling
+            )
             found.boot = steps.attempt(BOOTSTRAP, 9, resample)
             other_bins = steps.attempt("Other bins", 8, partial(_other_bins, found.wls))
             if other_bins is not None:

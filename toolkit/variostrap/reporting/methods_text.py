@@ -173,7 +173,7 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
         "The 95% intervals are profile-likelihood intervals, widened by a sandwich estimate as far "
         "as the values depart from Gaussian."
     )
-    if intervals.deferral(reml) > 1:
+    if intervals.no_structure_widening(reml) > 1:
         said.append("As the test showed no structure, they were widened until they allowed none.")
     if settings.anisotropic:
         said.append(

@@ -55,7 +55,7 @@ class QuantileFilter:
 Filter = CheckFilter | QuantileFilter
 
 
-def usual_filter(fit: Fit) -> CheckFilter:
+def filter_for_reports(fit: Fit) -> CheckFilter:
     """Return the stricter check, which is the better one as long as the fit passes it with ease."""
     if fit.relative_bias < EASY_BIAS:
         return CheckFilter(STRICT_TAU)

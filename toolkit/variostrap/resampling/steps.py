@@ -44,6 +44,7 @@ def seven_steps(problem: Problem, goal: Goal) -> Run:
         if is_misjudged(problem, scores, decorrelated):
             decorrelated = refitted(problem, scores)
 
+    # The resampler holds steps 4 to 6, and takes them each time that step 7 calls for a batch.
     resampler = Resampler(
         # 4. Resample x with replacement, and recorrelate: y* = L x*. [5, 6]
         residuals=decorrelated.residuals,

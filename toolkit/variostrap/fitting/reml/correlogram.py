@@ -34,13 +34,13 @@ def distances_for(coords: Floats) -> Floats:
     return default_distances(neighbour_distance(Sites(coords)), diagonal(coords))
 
 
-def stored(pairs: PairDistances, distances: Floats, inflation: Floats) -> xr.Dataset:
+def stored(pairs: PairDistances, distances: Floats, widening: Floats) -> xr.Dataset:
     """Return what a fit keeps: the pairs' distances in groups, and the widening by distance."""
     return xr.Dataset(
         {
             "pair_distance": ("pair_group", pairs.distance),
             "pair_share": ("pair_group", pairs.share),
-            "correlogram_inflation": ("correlogram_distance", inflation),
+            "correlogram_inflation": ("correlogram_distance", widening),
         },
         {"correlogram_distance": distances},
     )
@@ -97,9 +97,10 @@ def numbers(fit: Result, distances: Floats, level: float) -> Floats:
 def _at(fit: Result, distance: float, level: float) -> tuple[float, float, float]:
     basis = checked_basis(fit)
     pairs = PairDistances(basis["pair_distance"].values, basis["pair_share"].values)
-    inflation = np.interp(distance, basis["correlogram_distance"], basis["correlogram_inflation"])
+    widening = np.interp(distance, basis["correlogram_distance"], basis["correlogram_inflation"])
     region = kept_likelihood.region_of(fit)
-    lower, upper = region.correlation(pairs, distance, level, inflation, intervals.deferral(fit))
+    least = intervals.no_structure_widening(fit)
+    lower, upper = region.correlation(pairs, distance, level, widening, least)
     # The table's optimum stands even where the status leaves the parameters unknown.
     theta = data_of(fit)["estimate"].values[THETA]
     if np.isnan(theta).any():

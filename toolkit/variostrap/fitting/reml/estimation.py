@@ -100,7 +100,7 @@ def estimate(sample: Sample, request: Request) -> Estimate:
     errors = {
         "se": ("parameter", gaussian_se * np.sqrt(found.widening.parameters)),
         "plain_se": ("parameter", gaussian_se),
-        "inflation": (("parameter", "part"), found.widening.split),
+        "inflation": (("parameter", "part"), found.widening.regions),
     }
     added = xr.Dataset(errors)
     added = added.merge(kept_likelihood.stored(found.region))
@@ -253,7 +253,7 @@ def _with_direction(problem: _Problem, model: Model) -> _Found:
     best.solution.theta[0, PHI] *= lengthening
 
     # The nugget's widening can be huge, but other directions add little to its interval.
-    widest = max(best.sandwich.of_others, np.delete(widening.split[:, SHAPE], NUGGET).max())
+    widest = max(best.sandwich.of_others, np.delete(widening.regions[:, SHAPE], NUGGET).max())
     with batches.stepping("Other directions", 25) as step:
         surface, profile = other_stretches.profile(
             likelihood, values, surface, stretch, _STRETCH_DEPTH * widest, step

@@ -1,4 +1,8 @@
-"""A REML fit's intervals: its region, widened by the factors that it has kept."""
+"""A REML fit's intervals: its region, widened by the larger of two factors.
+
+One is the sandwich's, for values that are not Gaussian, which the fit's dataset keeps under the
+name ``inflation``. The other is `no_structure_widening`.
+"""
 
 import numpy as np
 import pandas as pd
@@ -16,7 +20,7 @@ from .kept_likelihood import region_of
 _PAST_THE_BORDER = 1.01  # so that rounding cannot leave "no structure" just outside a region
 
 
-def deferral(fit: Result) -> float:
+def no_structure_widening(fit: Result) -> float:
     """Return the least factor by which every region of a REML fit is widened.
 
     Searching over phi finds structure in up to a tenth of the samples of noise. So unless the test
@@ -38,7 +42,7 @@ def _widening(fit: Result, plain: bool) -> Floats:
     data = data_of(fit)
     if "inflation" in data:  # format 1 holds none
         factors = np.maximum(factors, data["inflation"].values)
-    factors[:, SHAPE] = np.maximum(factors[:, SHAPE], deferral(fit))
+    factors[:, SHAPE] = np.maximum(factors[:, SHAPE], no_structure_widening(fit))
     return factors
 
 
@@ -72,13 +76,13 @@ def of_the_curve(fit: Result, level: float, plain: bool) -> Floats:
 
 def of_the_fading_distance(fit: Result) -> Floats:
     """Return the 95% bounds (2,), for a fit with an estimated smoothness."""
-    widening = max(data_of(fit)["fading_inflation"].item(), deferral(fit))
+    widening = max(data_of(fit)["fading_inflation"].item(), no_structure_widening(fit))
     return region_of(fit).fading_distance(0.95, widening)
 
 
 def smoothness_table(fit: Result) -> pd.DataFrame:
     """Return the estimated smoothness with its 95% interval."""
-    widening = max(data_of(fit)["smoothness_inflation"].item(), deferral(fit))
+    widening = max(data_of(fit)["smoothness_inflation"].item(), no_structure_widening(fit))
     lower, upper = region_of(fit).smoothness(0.95, widening)
     row = {"estimate": Settings.of(fit).fitted_smoothness, "lower": lower, "upper": upper}
     return pd.DataFrame([row], ["smoothness"])

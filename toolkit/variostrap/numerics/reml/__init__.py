@@ -8,5 +8,6 @@ partial sill over nugget. An interval takes this way:
 2. `tabulation` fills a table of it, and `correction` takes out the error of the blocks.
 3. `surface` interpolates the table, and finds its optimum.
 4. `sandwich` says how much wider intervals must be for values that are not Gaussian.
-5. `regions` takes the extremes of each quantity over the confidence region.
+5. `plausible` finds the points of the confidence region.
+6. `regions` takes the extremes of each quantity over those points.
 """

@@ -1,8 +1,12 @@
 """Profile-likelihood intervals: the extremes of a quantity over a confidence region.
 
-The region holds all parameters whose deviance is within ``widening * chi-square(level)`` of the
-lowest. With a known smoothness it lies in one table. With an estimated one, it is the union of its
-slices through tables at several smoothnesses. Where it runs off a table, a bound is open.
+Let D be the deviance with the best sill, and S what another sill adds to it. The region is::
+
+    (D(phi, ratio) - lowest) / shape + S(sill) / scale <= chi-square(1 degree of freedom, level)
+
+`shape` and `scale` widen it. With a known smoothness the region lies in one table. With an
+estimated one, it is the union of its slices through tables at several smoothnesses. Where it runs
+off a table, a bound is open.
 """
 
 from collections.abc import Iterator, Sequence
@@ -31,7 +35,7 @@ class Region:
     """The confidence regions of a fit. The first of its `slices` holds the optimum.
 
     In each method, `shape` divides the deviance, and `scale` divides its rise with the sill alone.
-    Both are 1 for Gaussian values.
+    Both are 1 for the textbook interval. `fitting.reml.intervals` chooses them.
     """
 
     def __init__(self, slices: Sequence[Slice]) -> None:
@@ -58,11 +62,11 @@ class Region:
         flat = surface.deviance(surface.log_phi, surface.log_ratio[:1]).max()
         return float(flat - surface.lowest)
 
-    def intervals(self, level: float, inflation: Floats) -> Floats:
-        """Return bounds (6, 2), given each parameter's shape and scale in `inflation` (6, 2)."""
+    def intervals(self, level: float, widening: Floats) -> Floats:
+        """Return bounds (6, 2), given each parameter's shape and scale in `widening` (6, 2)."""
         of_region = {}  # several parameters may share one
         bounds = np.empty((len(PARAMETERS), 2))
-        for parameter, (shape, scale) in enumerate(inflation):
+        for parameter, (shape, scale) in enumerate(widening):
             if (shape, scale) not in of_region:
                 each = [_bounds(one, points) for one, points in self._points(level, shape, scale)]
                 of_region[shape, scale] = _hull(each)

@@ -3,14 +3,14 @@
 The estimates hold, but the likelihood's derivatives vary more than the information H says. For a
 parameter with the gradient g, its variance grows by the factor::
 
-    c = g' inv(H) J inv(H) g / g' inv(H) g
+    k = g' inv(H) J inv(H) g / g' inv(H) g
 
-J is the derivatives' real covariance. It is estimated twice, and the larger c counts: from each
+J is the derivatives' real covariance. It is estimated twice, and the larger k counts: from each
 record's share of the derivatives, which sees outliers, and from fields simulated with the data's
 histogram, which see a variance that follows the mean.
 
 The gradients are those of what the study area shows: its variance and c(0), in place of the sill
-and rsv. A range far beyond the area leaves H almost singular in the latter, and c means nothing.
+and rsv. A range far beyond the area leaves H almost singular in the latter, and k means nothing.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -33,20 +33,20 @@ from .surface import sill_is_free
 
 FIELDS = 120
 _GAUSSIAN, _ALIKE, _CENTRED = range(3)  # the kinds of simulated fields
-SHAPE, SCALE = range(2)  # the columns of a `split`
+SHAPE, SCALE = range(2)  # the columns of `Widening.regions`
 
 # Some quantities, from a model and its theta.
 Quantities = Callable[[Model, Floats], Floats]
 
 
 class Widening(NamedTuple):
-    """The factors c of a fit.
+    """The factors k of a fit.
 
     Attributes
     ----------
     parameters : array (6,)
         For their variances.
-    split : array (6, 2)
+    regions : array (6, 2)
         The same for their intervals, as the shape and the scale of a `Region`.
     correlogram : array (distances,)
         For the correlogram.
@@ -55,7 +55,7 @@ class Widening(NamedTuple):
     """
 
     parameters: Floats
-    split: Floats
+    regions: Floats
     correlogram: Floats
     fading_distance: float
     smoothness: float
@@ -187,13 +187,13 @@ class Sandwich:
             fading_distance = factors[PHI]  # the same but for rounding
         return Widening(
             parameters=factors,
-            split=self._split(gradient, factors),
+            regions=self._shape_and_scale(gradient, factors),
             correlogram=self._factors(self._gradient(correlations)),
             fading_distance=fading_distance,
             smoothness=smoothness,
         )
 
-    def _split(self, gradient: Floats, factors: Floats) -> Floats:
+    def _shape_and_scale(self, gradient: Floats, factors: Floats) -> Floats:
         """Divide each parameter's factor between the region's shape and its scale.
 
         Widening the whole region for the sill's sake would let it run off to endless ranges. So
