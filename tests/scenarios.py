@@ -31,7 +31,18 @@ VALUES = {
 
 
 def places(layout, n, rng):
-    """Points in a square of 2,000: evenly, in twelve towns, or at sites of five records each."""
+    """Points in a square of 2,000: evenly, in twelve towns, or at sites of five records each.
+
+    The layouts grid, roads and valley are kept for checking constants, and never for choosing them.
+    """
+    if layout == "grid":
+        side = int(np.ceil(np.sqrt(n)))
+        return np.column_stack(np.divmod(np.arange(n), side)) * 2000 / side
+    if layout == "roads":
+        ends = rng.uniform(0, 2000, (2, 8, 2))[:, rng.integers(8, size=n)]
+        return ends[0] + rng.random((n, 1)) * (ends[1] - ends[0]) + rng.normal(0, 15, (n, 2))
+    if layout == "valley":
+        return rng.normal(0, [1100, 180], (n, 2))
     if layout == "towns":
         return rng.uniform(0, 2000, (12, 2))[rng.integers(12, size=n)] + rng.normal(0, 80, (n, 2))
     copies = 5 if layout == "sites" else 1
