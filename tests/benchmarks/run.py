@@ -219,7 +219,9 @@ def reading():
 
 
 SECTIONS = {
-    "scale": scale,  # first, since a new process starts from its parent's peak
+    # These two come first, since each would inherit a higher peak of memory.
+    "scale": scale,
+    "large": large_reml,
     "surveys": real_addresses.main,
     "peers": against_peers,
     "stages": stages,
@@ -227,7 +229,6 @@ SECTIONS = {
     "likelihood": likelihood,
     "nlme": nlme,
     "explorer": explorer.main,
-    "large": large_reml,
     "report": writing_up,
     "reading": reading,
 }
