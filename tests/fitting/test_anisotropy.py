@@ -114,3 +114,12 @@ def test_refusals(stretched, vario, fit):
     ]:
         with pytest.raises(ValueError, match=cause):
             action()
+
+
+def test_where_the_direction_is_open_the_intervals_hold_their_estimates():
+    table = vs.datasets.simulated_survey().head(250)
+    vario = vs.variogram(vs.Sample.from_frame(table, x="x", y="y", value="birthweight"))
+    fit = vs.fit(vario, method="reml", anisotropic=True)
+    lower, upper = fit.interval().transpose("bound", ...)
+    assert ((lower <= fit.params) & (fit.params <= upper)).all()
+    assert lower.sel(parameter="rsv") < 70_000 / 160_000 < upper.sel(parameter="rsv")

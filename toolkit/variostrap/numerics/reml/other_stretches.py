@@ -2,6 +2,10 @@
 
 What another stretch adds to the table is computed at a few phi, along rays from the best stretch,
 and interpolated. Each entry of the new table is that of its best stretch.
+
+No stretch can do better than the best. Where the interpolation says that one does, it has failed,
+as it can if the data leave the direction open. More stretches are computed there, and any that
+still seem better are left out.
 """
 
 from collections.abc import Callable
@@ -24,6 +28,9 @@ _FIRST_RADIUS = 2  # in standard errors
 _GROWTH = 1.7  # from one radius to the next
 _SHORTEST_STEP = 0.05
 _MOST_VARIANCE = 1 / 4  # of the stretch, where the deviance is flat
+_NODE_SPACING = 1.3  # in log phi
+_IMPOSSIBLE_RISE = -0.5  # twice the error that is allowed to a table
+_REPAIRS = 3  # rounds of computing more stretches
 
 
 class Profiled(NamedTuple):
@@ -56,7 +63,7 @@ class _Tables:
         plausible = fine[by_phi < base.lowest + depth + 4]
         self.low = max(min(plausible[0], log_phi - 0.3), shortest)
         self.high = min(max(plausible[-1], log_phi + 0.3), longest)
-        count = int(np.clip(2 + (self.high - self.low) / 1.3, 3, 6))
+        count = max(int(2 + (self.high - self.low) / _NODE_SPACING), 3)
         self._nodes = np.linspace(self.low, self.high, count)
         self._table_weights = spline(base.log_phi)
         self._node_weights = spline(self._nodes)
@@ -127,8 +134,6 @@ def profile(
 
     `likelihood` and its table `base` were made for the stretch `best`. `step` is progress.
     """
-    from scipy.interpolate import RBFInterpolator
-
     tables = _Tables(likelihood, values, base, best, depth)
     to_stretch = _root_of_covariance(tables.deviance_at_the_optimum, best)
 
@@ -153,15 +158,45 @@ def profile(
     lengths = np.minimum(np.interp(fine.turn, rays.turn, ends, period=2 * np.pi), fine.room)
     radii = lengths[:, None] * np.linspace(0, 1, 17) ** 1.3
     mesh = (radii[..., None] * fine.headings[:, None]).reshape(-1, 2)
-    interpolate = RBFInterpolator(places, additions, kernel="quintic", degree=2, smoothing=1e-9)
-    stretches = best + mesh @ to_stretch
-    on_the_mesh = interpolate(mesh)
+    on_the_mesh, rises = _interpolated(tables, places, additions, mesh)
+    for _ in range(_REPAIRS):
+        failures = _worst_failures(rises)
+        if not failures:
+            break
+        for place in mesh[failures]:
+            step()
+            places.append(place)
+            additions.append(tables.entries(best + place @ to_stretch) - centre)
+        on_the_mesh, rises = _interpolated(tables, places, additions, mesh)
 
-    rises = np.reshape([tables.rise(addition) for addition in on_the_mesh], radii.shape)
+    stretches = best + mesh @ to_stretch
+    is_possible = rises >= rises[0] + _IMPOSSIBLE_RISE
+    rises = rises.reshape(radii.shape)
     return Profiled(
-        _best_of_all(tables, base, best, stretches, on_the_mesh),
+        _best_of_all(tables, base, best, stretches[is_possible], on_the_mesh[is_possible]),
         StretchProfile(stretches.reshape(*radii.shape, 2), rises - rises[0, 0]),
     )
+
+
+def _interpolated(
+    tables: _Tables, places: list[Floats], additions: list[Floats], mesh: Floats
+) -> tuple[Floats, Floats]:
+    """Return the additions on a mesh (points, 2), and the deviance's rise (points,) with each."""
+    from scipy.interpolate import RBFInterpolator
+
+    interpolate = RBFInterpolator(places, additions, kernel="quintic", degree=2, smoothing=1e-9)
+    on_the_mesh = interpolate(mesh)
+    return on_the_mesh, np.array([tables.rise(addition) for addition in on_the_mesh])
+
+
+def _worst_failures(rises: Floats) -> list[int]:
+    """Return the mesh's lowest point between each two computed rays, if its rise is impossible."""
+    failures = []
+    for sector in np.array_split(np.arange(len(rises)), _RAYS):
+        lowest = sector[rises[sector].argmin()]
+        if rises[lowest] < rises[0] + _IMPOSSIBLE_RISE:
+            failures.append(lowest)
+    return failures
 
 
 def _rays(count: int, best: Floats, to_stretch: Floats) -> _Rays:
