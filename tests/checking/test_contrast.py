@@ -134,5 +134,5 @@ def test_a_difference_in_the_correlogram_is_a_difference():
         {"a": reml(draw(2, 120, phi=300)), "b": reml(draw(3, 120, rsv=0, east=9e3))}
     )
     assert found.correlogram().lower.iloc[1] > 0
-    assert "a difference is shown in correlation at " in repr(found)
+    assert "a difference is shown in neighbours' correlation at " in repr(found)
     assert "Differences in the correlogram" in repr(found)

@@ -50,7 +50,7 @@ def test_the_first_default_bin_holds_the_200_closest_pairs():
     vario = vs.variogram(vs.Sample(coords := place("low", 1000, rng), rng.normal(size=1000)))
     assert vario.max_dist == pytest.approx(30 * np.sort(pdist(coords))[199])
     assert vario.dataset.n_pairs[0] == 200
-    assert "n_bins: 30 (default)" in repr(vario)
+    assert "Bins (n_bins): 30 (default)" in repr(vario)
     assert vs.compare(vario.sample).dataset.n_bins == 30
 
 

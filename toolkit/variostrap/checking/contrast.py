@@ -50,6 +50,7 @@ class Contrast(Result, kind="contrast"):
 
     Its `dataset` holds ``estimate(group, parameter)``, ``difference(pair, parameter)`` and
     ``independent(pair)``.
+    ``comparable(pair, parameter)`` says which parameters can be subtracted.
     """
 
     _members: list[Member]
@@ -183,19 +184,19 @@ class Contrast(Result, kind="contrast"):
             model = Settings.of(member).facts()["Model"]
             about = Description.of(member)
             units = [f"in {unit}" for unit in (about.value_unit, about.unit) if unit]
-            facts[name] = ", ".join([f"{about.n_points:,} points", *units, model, kind])
+            facts[name] = ", ".join([f"{about.n_points:,} records", *units, model, kind])
+        tables = {}
+        cells = {}
+        for name, row in correlogram_differences(self).items():
+            cells[name] = list(map(reportable.correlation, row))
+        if cells:
+            tables["Differences in the correlogram"] = pd.DataFrame(cells, pair_names(self)).T
         own = [findings_in(member).parameters for member in self._members]
-        tables = {"Estimates, with 95% intervals": self._compact(own, group_names(self))}
+        tables["Estimates, with 95% intervals"] = self._compact(own, group_names(self))
         if self._data["independent"].values.any():
             tables["Differences"] = self._compact(
                 self._reportable_differences(own), pair_names(self)
             )
-        gaps = correlogram_differences(self)
-        if gaps:
-            cells = {}
-            for where, row in gaps.items():
-                cells[f"Correlation at {where}"] = list(map(reportable.correlation, row))
-            tables["Differences in the correlogram"] = pd.DataFrame(cells, pair_names(self)).T
         names = _differing(self)
         headline = "no difference is shown"
         if names is None:
@@ -316,12 +317,15 @@ def differences_at(contrast: Contrast, distance: float) -> list[Quantity]:
 
 
 def correlogram_differences(contrast: Contrast) -> dict[str, list[Quantity]]:
-    """Return the pairs' differences in what a report opens with, by the distance in words."""
+    """Return the pairs' differences in what a report opens with, by its name."""
     distance = common_neighbour_distance(contrast)
     if distance is None or not data_of(contrast)["independent"].values.any():
         return {}
     apart = labels.rough_length(distance, Description.of(members_of(contrast)[0]).unit)
-    return {apart: differences_at(contrast, distance), "one location": differences_at(contrast, 0)}
+    return {
+        f"Neighbours' correlation at {apart}": differences_at(contrast, distance),
+        "Share of the area's variance": differences_at(contrast, 0),
+    }
 
 
 def excludes_zero(differences: list[Quantity]) -> bool:
@@ -334,9 +338,9 @@ def _differing(contrast: Contrast) -> list[str] | None:
     if not data_of(contrast)["independent"].values.any():
         return None
     names = []
-    for where, differences in correlogram_differences(contrast).items():
+    for name, differences in correlogram_differences(contrast).items():
         if excludes_zero(differences):
-            names.append(f"correlation at {where}")
+            names.append(name[0].lower() + name[1:])
     bounds = contrast.interval().values
     differs = ((bounds[..., LOWER] > 0) | (bounds[..., UPPER] < 0)).any(axis=0)
     return names + [labels.short_name(name).lower() for name in np.array(PARAMETERS)[differs]]

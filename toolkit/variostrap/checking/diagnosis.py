@@ -44,6 +44,8 @@ class Diagnosis(Result, kind="diagnosis"):
 
     Its `dataset` holds ``flagged(check)`` and ``p_value(check)``, the numbers behind each plot,
     ``row(outlier)`` with positions in the table, and ``estimate_without(parameter)``.
+    ``aic_gap(candidate)`` ranks the models. ``headline`` and ``headline_without`` hold the
+    neighbours' correlation, the share and the fading distance, with and without the outliers.
     """
 
     @property
@@ -81,7 +83,7 @@ class Diagnosis(Result, kind="diagnosis"):
     def _describe(self) -> Summary:
         data = self._data
         about = Description.of(self)
-        facts = {"Points": f"{about.n_points:,}", **Settings.of(self).facts()}
+        facts = {"Records": f"{about.n_points:,}", **Settings.of(self).facts()}
         facts |= {"A fault is flagged at": f"p ≤ {LEVEL:g}", "Seed": str(data.seed)}
         if data.n_tested < 0.9 * about.n_points:
             facts["Trend, direction and shape tested on"] = f"{data.n_tested:,} records"

@@ -15,6 +15,7 @@ _NAMES = {
     "rsv": "Structured share rsv",
     "practical_range": "Practical range",
 }
+OPTIONS = {"max_dist": "Longest distance (max_dist)", "n_bins": "Bins (n_bins)"}
 _STATUSES = {
     "no_structure": "no structure",
     "no_sill": "does not level off",

@@ -194,13 +194,13 @@ def bin_facts(result: Result) -> dict[str, str]:
     bins = Binning.of(result)
     about = Description.of(result)
     facts = {
-        "Points": f"{about.n_points:,}",
-        "max_dist": labels.length(bins.max_dist, about.unit),
-        "n_bins": str(bins.n_bins),
-        "Estimator": bins.estimator,
+        "Records": f"{about.n_points:,}",
+        labels.OPTIONS["max_dist"]: labels.length(bins.max_dist, about.unit),
+        labels.OPTIONS["n_bins"]: str(bins.n_bins),
+        "Estimator": bins.estimator.capitalize(),
     }
     for name in bins.defaults.split():
-        facts[name] += " (default)"
+        facts[labels.OPTIONS[name]] += " (default)"
     if bins.edges is not None:
         ends = [labels.number(end, grouped=False) for end in bins.ends]
         if len(ends) > _MOST_EDGES_SHOWN:

@@ -95,7 +95,7 @@ class Comparison(Result, kind="comparison"):
         about = Description.of(self)
         data = self._data
         shared = replace(Settings.of(self), anisotropic=False).facts()
-        facts = {"Points": f"{about.n_points:,}", "Estimator": data.estimator}
+        facts = {"Records": f"{about.n_points:,}", "Estimator": data.estimator.capitalize()}
         if "model" not in data.dims:
             facts["Model"] = shared["Model"]
         if "method" not in data.dims:

@@ -42,6 +42,7 @@ class Fit(Result, kind="fit"):
 
     Its `dataset` adds ``estimate(parameter)``, ``fitted(lag)`` and ``curve(h)`` to the
     variogram's.
+    A REML fit also has ``se``, and ``plain_se`` for the errors that assume Gaussian values.
     """
 
     @property

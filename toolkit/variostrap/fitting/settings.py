@@ -78,7 +78,7 @@ class Settings(Record):
         model = labels.model(self.attrs())
         if self.anisotropic:
             model += ", anisotropic"
-        method = self.method
+        method = self.method.upper()
         if self.weights not in (None, Settings.weights):
             method += f", weights {self.weights}"
         if self.factor == "vecchia":

@@ -127,7 +127,7 @@ class Contents:
             caption += " REML is the main analysis, and least squares (WLS) is for comparison."
         if analysis.findings.neighbours is not None:
             caption += (
-                " These parameters describe a field without end, so the structured share can be "
+                " These parameters describe an unlimited region, so the structured share can be "
                 "larger and less certain than the share of the study area's variance."
             )
         parameters = analysis.findings.parameters

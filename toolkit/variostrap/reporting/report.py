@@ -45,6 +45,8 @@ class Report(Result, kind="report"):
 
     Its `dataset` holds ``estimate(method, parameter)``, ``interval(method, parameter, bound)``,
     and the least-squares results for other bins.
+    Those are ``other_rsv`` and ``other_range``. If a part failed, `fit`, `bootstrap` or `diagnosis`
+    is None.
     """
 
     _analysis: Analysis

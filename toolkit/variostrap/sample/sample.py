@@ -54,6 +54,11 @@ class Sample(Result, kind="sample"):
     unit, value_unit : str, optional
         The units of the coordinates and of the values, for tables and axes.
 
+    Notes
+    -----
+    Its `dataset` holds ``coords`` and ``value`` by ``point``, which is the row's position in the
+    table, and ``row``, which is its label. An adjusted sample also has ``outcome`` and ``design``.
+
     Examples
     --------
     >>> import variostrap as vs
@@ -180,7 +185,7 @@ class Sample(Result, kind="sample"):
     def _describe(self) -> Summary:
         about = Description.of(self)
         facts = {
-            "Points": f"{len(self):,}",
+            "Records": f"{len(self):,}",
             "Rows dropped": f"{self.n_dropped:,}",
             "Repeated locations": f"{len(self) - len(Sites(self.coords)):,}",
             "Variance": labels.number(about.sample_variance),

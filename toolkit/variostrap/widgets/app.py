@@ -94,7 +94,7 @@ class App(w.VBox):
         answer = _step(3, "Answer", hint, self._job, self._answer, self._earlier)
         hint = "Can the answer be trusted? A button applies the remedy for a flag."
         checks = _step(4, "Checks", hint, self._checks)
-        hint = "Optional. The dots should rise, then level off. Point at a control to learn more."
+        hint = "Optional. The circles should rise, then level off. Point at a control for help."
         tuning = _step(5, "Fine-tuning", hint, self._board, row([self._write]))
         self._results = w.VBox([answer, checks, tuning])
         self._upload = Upload(self._use, self._wait)

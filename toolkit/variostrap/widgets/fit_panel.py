@@ -69,7 +69,7 @@ class FitPanel:
         distance = Distance(longest, labelled(name, tip, 225))
         self.max_dist = distance.box
         self._slider = distance.slider
-        tip = "How many groups the pairs are sorted into by distance. Each gives one dot (n_bins)"
+        tip = "How many groups the pairs are sorted into by distance. Each is one circle (n_bins)"
         self.n_bins = w.IntSlider(
             vario.n_bins, min=1, max=max(40, vario.n_bins), **labelled("Bins", tip, 300)
         )
@@ -87,7 +87,7 @@ class FitPanel:
         self.directional = w.Checkbox(
             chosen.anisotropic, indent=False, **labelled("Allow a direction", tip, 135)
         )
-        tip = "REML uses every record and has its own intervals. The others fit the dots"
+        tip = "REML uses every record and has its own intervals. The others fit the bins"
         methods = {_METHODS.get(key, key): key for key in METHODS}
         self.method = w.Dropdown(
             options=methods, value=chosen.method, **labelled("Method", tip, 250)

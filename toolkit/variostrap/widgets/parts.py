@@ -12,7 +12,7 @@ from ..base import Reader, notes_of, told
 from ..base.result import Result, panels_of, summary_of
 from ..display import canvas, html, labels, raster
 
-_NOT_SHOWN = ("max_dist", "n_bins", "Estimator", "Model", "Method", "Filter", "Seed", "Loss")
+_NOT_SHOWN = (*labels.OPTIONS.values(), "Estimator", "Model", "Method", "Filter", "Seed", "Loss")
 _LEFT_OUT = ["Monte Carlo error of SE", "Remark"]  # there is no room, and the notes say it too
 
 
