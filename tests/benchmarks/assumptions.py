@@ -1,12 +1,15 @@
-"""Measure the checks, the anisotropic fit and contrasts, for docs/checks.md.
+"""Measure the checks, the anisotropic fit and contrasts, for docs/methods/accuracy.md.
 
 PYTHONPATH=tests python tests/benchmarks/assumptions.py {diagnose,anisotropy,contrast} [runs] [case]
+
+A run of all cases is kept in docs/measured.
 """
 
 import sys
 import warnings
 from contextlib import suppress
 
+import measured
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
@@ -76,35 +79,35 @@ def contrast(seed, case):
 
 CASES = {
     diagnose: {
-        "correct": {},
-        "correct, towns": TOWNS,
-        "correct, shared sites": {"layout": "sites"},
-        "correct, long range": {"phi": 500},
-        "skewed": SKEWED,
-        "very skewed, towns": TOWNS | {"values": "very skewed"},
-        "counts": {"values": "counts"},
-        "binary": {"values": "binary"},
-        "noise": {"rsv": 0},
-        "drift": {"drift": 3},
-        "steep drift": {"drift": 30},
-        "ratio 0.3": {"ratio": 0.3, "phi": 250},
-        "smooth": {"shape": "gaussian", "rsv": 0.9},
-        "wave": {"shape": "wave", "phi": 60},
-        "outlier": {"outliers": 1},
+        "Correct model": {},
+        "In twelve towns": TOWNS,
+        "Five records at each site": {"layout": "sites"},
+        "A long range, phi 500": {"phi": 500},
+        "Skewed": SKEWED,
+        "Very skewed, in towns": TOWNS | {"values": "very skewed"},
+        "Counts": {"values": "counts"},
+        "Binary": {"values": "binary"},
+        "Noise": {"rsv": 0},
+        "A drift of 3 standard deviations": {"drift": 3},
+        "A drift of 30 standard deviations": {"drift": 30},
+        "Ranges in the ratio 0.3": {"ratio": 0.3, "phi": 250},
+        "A Gaussian variogram, rsv 0.9": {"shape": "gaussian", "rsv": 0.9},
+        "A wave variogram": {"shape": "wave", "phi": 60},
+        "One value 8 standard deviations out": {"outliers": 1},
     },
     anisotropy: {
-        "ratio 0.4": {"ratio": 0.4},
-        "ratio 0.4, towns": TOWNS | {"ratio": 0.4},
-        "ratio 0.4, skewed": SKEWED | {"ratio": 0.4},
-        "isotropic": {"ratio": 1},
-        "noise": {"ratio": 1, "rsv": 0},
+        "Ratio 0.4": {"ratio": 0.4},
+        "Ratio 0.4, in towns": TOWNS | {"ratio": 0.4},
+        "Ratio 0.4, skewed": SKEWED | {"ratio": 0.4},
+        "No direction": {"ratio": 1},
+        "Noise": {"ratio": 1, "rsv": 0},
     },
     contrast: {
-        "equal": {"rsv": (0.5, 0.5)},
-        "equal, weak": {"rsv": (0.2, 0.2)},
-        "equal, noise": {"rsv": (0, 0)},
-        "equal, skewed, towns": SKEWED | TOWNS | {"rsv": (0.5, 0.5)},
-        "equal, bootstraps": {"rsv": (0.5, 0.5), "bootstrap": True},
+        "Both 0.5": {"rsv": (0.5, 0.5)},
+        "Both 0.2": {"rsv": (0.2, 0.2)},
+        "Both noise": {"rsv": (0, 0)},
+        "Both 0.5, skewed, in towns": SKEWED | TOWNS | {"rsv": (0.5, 0.5)},
+        "Both 0.5, bootstraps": {"rsv": (0.5, 0.5), "bootstrap": True},
         "0.2 and 0.5": {"rsv": (0.2, 0.5)},
         "0.2 and 0.5, n = 2,000": {"rsv": (0.2, 0.5), "n": 2000},
         "0.2 and 0.5, bootstraps": {"rsv": (0.2, 0.5), "bootstrap": True},
@@ -121,8 +124,11 @@ if __name__ == "__main__":
     which, runs, pattern = [*sys.argv[1:], *["", 200, ""][len(sys.argv) - 1 :]]
     (measure,) = (function for function in CASES if function.__name__ == which)
     print(measure.__doc__)
+    by_case = {}
     for name, case in CASES[measure].items():
         if pattern in name:
             rows = Parallel(-1)(delayed(quietly)(measure, seed, case) for seed in range(int(runs)))
-            means = pd.DataFrame(rows).astype(float).mean()
-            print(f"{name}:", ", ".join(f"{k} {v:.3f}" for k, v in means.items()), flush=True)
+            by_case[name] = pd.DataFrame(rows).astype(float).mean()
+            measured.show(name, by_case[name])
+    if not pattern:
+        measured.keep(which, by_case, int(runs))

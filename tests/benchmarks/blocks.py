@@ -1,4 +1,4 @@
-"""Measure how far bounds from blocks lie from the exact likelihood's, for docs/reml.md.
+"""Measure how far bounds from blocks lie from the exact likelihood's, for docs/methods/reml.md.
 
 PYTHONPATH=tests python tests/benchmarks/blocks.py [runs]
 

@@ -1,4 +1,4 @@
-"""Check the calibrated constants of docs/constants.md on fresh seeds and layouts.
+"""Check the calibrated constants of docs/methods/constants.md on fresh seeds and layouts.
 
 PYTHONPATH=tests python tests/benchmarks/calibration.py {allowance,ramp,ratio,levels} [runs]
 

@@ -1,11 +1,14 @@
-"""Measure the correlogram, with a known and an estimated smoothness, for docs/accuracy.md.
+"""Measure the correlogram, with a known and an estimated smoothness.
 
 PYTHONPATH=tests python tests/benchmarks/correlogram.py {exponential,smoothness} [runs] [case]
+
+A run of all cases is kept in docs/measured, for docs/methods/accuracy.md.
 """
 
 import sys
 import warnings
 
+import measured
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
@@ -15,20 +18,20 @@ import variostrap as vs
 from scenarios import CORRELATIONS, draw
 
 TRUTHS = {
-    "noise": {"rsv": 0},
-    "weak": {"rsv": 0.15},
-    "long range": {"phi": 1500},
-    "spherical": {"shape": "spherical", "phi": 450},
-    "matern 1.5": {"shape": "matern 1.5", "phi": 80},
-    "two scales": {"shape": "two scales", "phi": 40},
-    "log-normal": {"values": "skewed"},
-    "contaminated": {"values": "contaminated"},
+    "Noise": {"rsv": 0},
+    "Weak, rsv 0.15": {"rsv": 0.15},
+    "A long range, phi 1,500": {"phi": 1500},
+    "Spherical, phi 450": {"shape": "spherical", "phi": 450},
+    "Matérn 1.5, phi 80": {"shape": "matern 1.5", "phi": 80},
+    "Two scales, phi 40 and 600": {"shape": "two scales", "phi": 40},
+    "Log-normal": {"values": "skewed"},
+    "Contaminated": {"values": "contaminated"},
 }
 SMOOTHNESSES = {
-    "matern 0.25": {"shape": "matern 0.25", "phi": 250, "nu": 0.25, "n": 300},
-    "matern 0.5": {"nu": 0.5, "n": 300},
-    "matern 1.5": TRUTHS["matern 1.5"] | {"nu": 1.5, "n": 300},
-    "two scales": TRUTHS["two scales"],
+    "Matérn 0.25, phi 250": {"shape": "matern 0.25", "phi": 250, "nu": 0.25, "n": 300},
+    "Matérn 0.5, phi 150": {"nu": 0.5, "n": 300},
+    "Matérn 1.5, phi 80": TRUTHS["Matérn 1.5, phi 80"] | {"nu": 1.5, "n": 300},
+    "Two scales, phi 40 and 600": TRUTHS["Two scales, phi 40 and 600"],
 }
 
 
@@ -74,8 +77,8 @@ def measure(seed, case, options):
 
 CASES = {
     "exponential": {
-        f"{name}, {layout}": (truth | {"layout": layout}, {})
-        for layout in ("even", "towns")
+        f"{name}{where}": (truth | {"layout": layout}, {})
+        for layout, where in {"even": "", "towns": ", in towns"}.items()
         for name, truth in TRUTHS.items()
     },
     "smoothness": {
@@ -87,9 +90,13 @@ CASES = {
 if __name__ == "__main__":
     which, runs, pattern = [*sys.argv[1:], *["", 150, ""][len(sys.argv) - 1 :]]
     print("The share of runs that cover, and the median widths")
+    by_case = {}
     for number, (name, (case, options)) in enumerate(CASES[which].items()):
         if pattern in name:
             calls = (delayed(measure)([number, run], case, options) for run in range(int(runs)))
             rows = pd.DataFrame(Parallel(-1)(calls)).astype(float)
             found = {k: rows[k].median() if "width" in k else rows[k].mean() for k in rows}
-            print(f"{name}:", ", ".join(f"{k} {v:.3f}" for k, v in found.items()), flush=True)
+            by_case[name] = found
+            measured.show(name, found)
+    if not pattern:
+        measured.keep(which, by_case, int(runs))

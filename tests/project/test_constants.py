@@ -6,7 +6,7 @@ import pytest
 
 from support import ROOT
 
-PAGE = (ROOT / "docs/constants.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs/methods/constants.md").read_text(encoding="utf-8")
 ROWS = re.findall(r"^\| `([\w.]+)\.(\w+)` \| ([^|]+) \|", PAGE, re.MULTILINE)
 
 

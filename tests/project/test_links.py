@@ -5,7 +5,7 @@ import pytest
 
 from notebook_runner import NOTEBOOKS, ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *NOTEBOOKS]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), *NOTEBOOKS]
 
 
 def prose(path):
@@ -27,3 +27,5 @@ def test_links_within_the_project_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists(), name
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
+    for name in re.findall(r'<img src="([^"]+)"', prose(page)):
+        assert (page.parent / name).exists(), name

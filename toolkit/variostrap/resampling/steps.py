@@ -1,7 +1,7 @@
 """The filtered generalized bootstrap, step by step.
 
 The source is the algorithm of Dyck and Sauzet (arXiv:2202.05752). The seven steps are numbered as
-in docs/method.md, and the paper's own numbers follow in brackets.
+in docs/methods/bootstrap.md, and the paper's own numbers follow in brackets.
 """
 
 from collections.abc import Callable, Mapping

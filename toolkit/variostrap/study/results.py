@@ -66,11 +66,14 @@ class Study(Result, kind="study"):
         Returns
         -------
         pandas.DataFrame
-            Indexed by fit_method, algorithm, filter, `by` and parameter. ``true_se`` is the
-            standard deviation of the estimates. ``mean_se``, ``sd_se``, ``bias`` and ``mse``
+            Indexed by fit_method, algorithm, filter, `by` and parameter. ``median_error`` is that
+            of the estimates, without its sign. ``true_se`` is their standard deviation.
+            ``mean_se``, ``sd_se``, ``bias`` (mean less true) and ``mse`` (sd² + bias²)
             describe the estimated standard errors. ``answered`` is the share of runs that gave an
             interval; the others count against ``coverage``. ``claimed`` is the share whose
-            interval for rsv excludes 0.
+            interval for rsv excludes 0. ``width`` is the intervals' mean width, which is infinite
+            if one is open, and ``median_width`` their median. A name that ends in ``_mc_error``
+            is that measure's Monte Carlo error.
         """
         keys = validation.choices("by", by, [*SCENARIO, "threshold"], least=0)
         validation.choice("runs", runs, ["converged", "usable", "all"])

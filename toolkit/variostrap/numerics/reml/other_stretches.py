@@ -29,7 +29,7 @@ _GROWTH = 1.7  # from one radius to the next
 _SHORTEST_STEP = 0.05
 _MOST_VARIANCE = 1 / 4  # of the stretch, where the deviance is flat
 _NODE_SPACING = 1.3  # in log phi
-_IMPOSSIBLE_RISE = -0.5  # twice the error that is allowed to a table
+IMPOSSIBLE_RISE = -0.5  # twice the error that is allowed to a table
 _REPAIRS = 3  # rounds of computing more stretches
 
 
@@ -170,7 +170,7 @@ def profile(
         on_the_mesh, rises = _interpolated(tables, places, additions, mesh)
 
     stretches = best + mesh @ to_stretch
-    is_possible = rises >= rises[0] + _IMPOSSIBLE_RISE
+    is_possible = rises >= rises[0] + IMPOSSIBLE_RISE
     rises = rises.reshape(radii.shape)
     return Profiled(
         _best_of_all(tables, base, best, stretches[is_possible], on_the_mesh[is_possible]),
@@ -194,7 +194,7 @@ def _worst_failures(rises: Floats) -> list[int]:
     failures = []
     for sector in np.array_split(np.arange(len(rises)), _RAYS):
         lowest = sector[rises[sector].argmin()]
-        if rises[lowest] < rises[0] + _IMPOSSIBLE_RISE:
+        if rises[lowest] < rises[0] + IMPOSSIBLE_RISE:
             failures.append(lowest)
     return failures
 
