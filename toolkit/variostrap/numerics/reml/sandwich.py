@@ -244,7 +244,7 @@ def _within_the_area(likelihood: Likelihood, point: Point) -> Point:
     model = likelihood.model
     pairs = likelihood.geography.pairs
     log_phi, log_ratio = point
-    longest = float(diagonal(likelihood.density.coords) / model.inverse_rise(1 - 1 / np.e))
+    longest = float(diagonal(likelihood.density.coords) / model.inverse_rise(1 - np.exp(-1)))
     if point.phi > longest:
         rise_ratio = pairs.mean_rise(model, point.phi) / pairs.mean_rise(model, longest)
         log_ratio += float(np.log(rise_ratio))
