@@ -28,14 +28,11 @@ _FIRST_RADIUS = 2  # in standard errors
 _GROWTH = 1.7  # from one radius to the next
 _SHORTEST_STEP = 0.05
 _MOST_VARIANCE = 1 / 4  # of the stretch, where the deviance is flat
-_NODE_SPACING = 1.3  # in log phi
-# Each node costs a decomposition for every stretch, so only a wide span of log phi gets over six.
-# The span is tuned on two samples, and unchecked on others. At 12, six nodes gave a false optimum.
-# At 7.7, a seventh moved a bound of the ratio past its tolerance against the exact profile.
-_USUAL_NODES = 6
-USUAL_SPAN = 8
+# In log phi. Each node costs a decomposition for every stretch. At this spacing, nine in ten bounds
+# of samples with a direction lie within about 0.1 in deviance of the exact profile's.
+_NODE_SPACING = 1
 IMPOSSIBLE_RISE = -0.5  # twice the error that is allowed to a table
-_REPAIRS = 3  # rounds of computing more stretches
+_REPAIRS = 3  # rounds of computing more stretches, which limits only the time spent
 
 
 class Profiled(NamedTuple):
@@ -70,8 +67,6 @@ class _Tables:
         self.high = min(max(plausible[-1], log_phi + 0.3), longest)
         span = self.high - self.low
         count = max(int(2 + span / _NODE_SPACING), 3)
-        if span <= USUAL_SPAN:
-            count = min(count, _USUAL_NODES)
         self._nodes = np.linspace(self.low, self.high, count)
         self._table_weights = spline(base.log_phi)
         self._node_weights = spline(self._nodes)
