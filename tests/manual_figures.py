@@ -189,8 +189,9 @@ def reml():
 def bootstrap():
     rows = {}
     for rsv in (0, 10, 25, 60):
-        table = stored(f"defaults-{rsv}").measures(["n", "density"], runs="all")
-        usable = stored(f"defaults-{rsv}").measures(["n", "density"], runs="usable")
+        study = stored(f"defaults-{rsv}")
+        table = study.measures(["n", "density"], runs="all")
+        usable = study.measures(["n", "density"], runs="usable")
         for n in (200, 1000):
             for density, layout in {"low": "even", "towns": "towns", "infill": "in-filled"}.items():
                 found = by_parameter(usable, n=n, density=density).copy()

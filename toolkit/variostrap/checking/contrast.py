@@ -187,8 +187,9 @@ class Contrast(Result, kind="contrast"):
             facts[name] = ", ".join([f"{about.n_points:,} records", *units, model, kind])
         tables = {}
         cells = {}
-        for name, row in correlogram_differences(self).items():
-            cells[name] = list(map(reportable.correlation, row))
+        in_the_correlogram = _correlogram_differences(self)
+        for compared in in_the_correlogram:
+            cells[compared.heading] = list(map(reportable.correlation, compared.differences))
         if cells:
             tables["Differences in the correlogram"] = pd.DataFrame(cells, pair_names(self)).T
         own = [findings_in(member).parameters for member in self._members]
@@ -197,7 +198,7 @@ class Contrast(Result, kind="contrast"):
             tables["Differences"] = self._compact(
                 self._reportable_differences(own), pair_names(self)
             )
-        names = _differing(self)
+        names = _differing(self, in_the_correlogram)
         headline = "no difference is shown"
         if names is None:
             headline = "side by side"
@@ -316,16 +317,31 @@ def differences_at(contrast: Contrast, distance: float) -> list[Quantity]:
     return found
 
 
-def correlogram_differences(contrast: Contrast) -> dict[str, list[Quantity]]:
-    """Return the pairs' differences in what a report opens with, by its name."""
+class _Compared(NamedTuple):
+    """A quantity's `heading` in a table, its `phrase` in a sentence, and its `differences`."""
+
+    heading: str
+    phrase: str
+    differences: list[Quantity]
+
+
+def _correlogram_differences(contrast: Contrast) -> list[_Compared]:
+    """Return the pairs' differences in what a report opens with."""
     distance = common_neighbour_distance(contrast)
     if distance is None or not data_of(contrast)["independent"].values.any():
-        return {}
+        return []
     apart = labels.rough_length(distance, Description.of(members_of(contrast)[0]).unit)
-    return {
-        f"Neighbours' correlation at {apart}": differences_at(contrast, distance),
-        "Share of the area's variance": differences_at(contrast, 0),
-    }
+    neighbours = _Compared(
+        heading=f"Neighbours' correlation at {apart}",
+        phrase=f"neighbours' correlation at {apart}",
+        differences=differences_at(contrast, distance),
+    )
+    share = _Compared(
+        heading="Share of the area's variance",
+        phrase="share of the area's variance",
+        differences=differences_at(contrast, 0),
+    )
+    return [neighbours, share]
 
 
 def excludes_zero(differences: list[Quantity]) -> bool:
@@ -333,14 +349,14 @@ def excludes_zero(differences: list[Quantity]) -> bool:
     return any(one.lower > 0 or one.upper < 0 for one in differences)
 
 
-def _differing(contrast: Contrast) -> list[str] | None:
+def _differing(contrast: Contrast, in_the_correlogram: list[_Compared]) -> list[str] | None:
     """Return the quantities in which some pair differs, or None if no pair is independent."""
     if not data_of(contrast)["independent"].values.any():
         return None
     names = []
-    for name, differences in correlogram_differences(contrast).items():
-        if excludes_zero(differences):
-            names.append(name[0].lower() + name[1:])
+    for compared in in_the_correlogram:
+        if excludes_zero(compared.differences):
+            names.append(compared.phrase)
     bounds = contrast.interval().values
     differs = ((bounds[..., LOWER] > 0) | (bounds[..., UPPER] < 0)).any(axis=0)
     return names + [labels.short_name(name).lower() for name in np.array(PARAMETERS)[differs]]
