@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 import variostrap as vs
 from scenarios import along_axes, draw
 from support import ROOT, layout, real_surveys
+from variostrap.numerics.reml.surface import TOLERANCE
 
 
 def reml(sample, **options):
@@ -39,26 +40,44 @@ def test_it_is_one_minus_gamma_over_its_mean(kind):
     assert table.estimate.iloc[0] <= fit.params.values[4]
 
 
-def test_its_upper_bound_lies_where_the_profile_likelihood_says():
-    sample = layout("clustered", n=150)
-    fit, distance, z = reml(sample), cdist(sample.coords, sample.coords), sample.values
-    upper = fit.correlogram(60, level=0.9).upper.item()
+def exact_rise(fit, at, value):
+    """How far the deviance rises if the correlogram is held at a value, at the distance `at`."""
+    sample = fit.variogram.sample
+    distance = cdist(sample.coords, sample.coords)
+    z = sample.values
+    n = len(z)
 
     def deviance(log_phi):
         correlation = np.exp(-distance / np.exp(log_phi))
-        mean = (correlation.sum() - 150) / (150 * 149)
-        rsv = upper / (np.exp(-60 / np.exp(log_phi)) - mean * (1 - upper))
+        mean = (correlation.sum() - n) / (n * (n - 1))
+        rsv = value / (np.exp(-at / np.exp(log_phi)) - mean * (1 - value))
         if not 0 < rsv < 1:
             return 1e6 - log_phi
-        factor = cho_factor(rsv * correlation + (1 - rsv) * np.eye(150))
-        weights = cho_solve(factor, np.ones(150))
+        factor = cho_factor(rsv * correlation + (1 - rsv) * np.eye(n))
+        weights = cho_solve(factor, np.ones(n))
         rest = z - weights @ z / weights.sum()
         logs = 2 * np.log(factor[0].diagonal()).sum() + np.log(weights.sum())
-        return logs + 149 * (np.log(2 * np.pi * (rest @ cho_solve(factor, rest)) / 149) + 1)
+        sill = rest @ cho_solve(factor, rest) / (n - 1)
+        return logs + (n - 1) * (np.log(2 * np.pi * sill) + 1)
 
-    rise = minimize_scalar(deviance, bounds=(4, 11)).fun - fit.loss
+    return minimize_scalar(deviance, bounds=(4, 11)).fun - fit.loss
+
+
+def test_its_upper_bound_lies_where_the_profile_likelihood_says():
+    fit = reml(layout("clustered", n=150))
+    upper = fit.correlogram(60, level=0.9).upper.item()
     widening = np.interp(60, fit.dataset.correlogram_distance, fit.dataset.correlogram_inflation)
-    assert rise / widening == pytest.approx(2.706, abs=0.05)
+    assert exact_rise(fit, 60, upper) / widening == pytest.approx(2.706, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_widened_lower_bound_does_not_stop_short_of_the_profile(seed):
+    fit = reml(draw(seed, 200, rsv=0.9, phi=300, values="skewed"))
+    estimate, lower, _ = fit.correlogram().iloc[0]
+    at_the_estimate = fit.dataset.correlogram_inflation.values[0]
+    widening = np.interp(lower, [0, estimate], [1, at_the_estimate])
+    # The widening is taken up to one step of the mesh too early, so it may err on the wide side.
+    assert 3.841 - 0.05 < exact_rise(fit, 0, lower) / widening < 3.841 + TOLERANCE
 
 
 def test_it_is_there_whatever_the_status():

@@ -113,18 +113,26 @@ class Region:
         at = np.array([distance])
         estimate = correlogram(self.model, self.surface.solution.theta[0], pairs, at).item()
         shape = max(shape, least_shape)
+
+        def widening_at(correlation: Any) -> Any:
+            return np.interp(correlation, [0, estimate], [least_shape, shape])
+
         each = []
         for one, points in self._points(level, shape, shape):
-            theta = points.low.copy()  # the sill plays no part
-            theta[_without_structure(one.surface, points), PARTIAL_SILL] = 0
-            theta[_without_nugget(one.surface, points), NUGGET] = 0
-            found = correlogram(one.model, theta, pairs, at)[:, 0]
+            found = _correlations(one, points, pairs, at)
             if estimate > 0:
-                widening = np.interp(found, [0, estimate], [least_shape, shape])
-                found = found[points.deviance <= self._limit(level, widening) + 1e-6]
+                found = found[points.deviance <= self._limit(level, widening_at(found)) + 1e-6]
             if len(found):
                 each.append(np.array([found.min(), found.max()]))
-        return _hull(each)
+        bounds = _hull(each)
+
+        if estimate > 0 and shape > least_shape:
+            # That lower bound is a point of the mesh, up to one step short of the border. The
+            # region with the widening that holds there has points on the border itself.
+            widening = float(widening_at(bounds[LOWER]))
+            for one, points in self._points(level, widening, widening):
+                bounds[LOWER] = min(bounds[LOWER], _correlations(one, points, pairs, at).min())
+        return bounds
 
     def smoothness(self, level: float, shape: float) -> Floats:
         """Return bounds (2,) on the smoothness, which are 0 and infinity at the outer slices."""
@@ -163,6 +171,14 @@ def _hull(bounds: Sequence[Floats]) -> Floats:
     lower = stacked[..., LOWER].min(axis=0)
     upper = stacked[..., UPPER].max(axis=0)
     return np.stack([lower, upper], axis=-1)
+
+
+def _correlations(one: Slice, points: Plausible, pairs: PairDistances, at: Floats) -> Floats:
+    """Return the correlogram (points,) at the one distance in `at`."""
+    theta = points.low.copy()  # the sill plays no part
+    theta[_without_structure(one.surface, points), PARTIAL_SILL] = 0
+    theta[_without_nugget(one.surface, points), NUGGET] = 0
+    return correlogram(one.model, theta, pairs, at)[:, 0]
 
 
 def _without_structure(surface: Surface, points: Plausible) -> Array:
