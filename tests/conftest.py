@@ -1,6 +1,8 @@
+import gc
 import os
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 import variostrap as vs
 
@@ -8,9 +10,16 @@ os.environ["VARIOSTRAP_OFFLINE"] = "1"  # also for the notebooks that tests star
 from support import shared
 
 
+def pytest_collection_finish():
+    threadpool_limits(1)  # each core has a worker already
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("slow") and not os.environ.get("VARIOSTRAP_TEST_ALL"):
         pytest.skip("slow; VARIOSTRAP_TEST_ALL=1 runs it, as .ci/run does")
+    # The app collects garbage for each file. That need not search what earlier tests have left.
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

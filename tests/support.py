@@ -1,11 +1,12 @@
 """Outside references and seeded samples that several test modules use."""
 
-import io
+import atexit
 import os
 import shutil
 import subprocess
 from functools import cache
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -29,27 +30,52 @@ def shared(name):
     return path
 
 
+# R takes a second to start, so one session serves all tests. Each line names a script for it.
+R_SESSION = """
+requests <- file("stdin", "r")
+while (length(script <- readLines(requests, 1))) {
+    outcome <- try(capture.output(source(script, local = new.env())), silent = TRUE)
+    cat(if (inherits(outcome, "try-error")) gsub("\\n", " ", outcome) else "done", "\\n")
+    flush(stdout())
+}
+"""
+
+
 @cache
-def has_r_package(package):
-    command = ["Rscript", "-e", f"library({package})"]
-    return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
+def r_session():
+    require(shutil.which("Rscript"), "needs R")
+    command = ["Rscript", "-e", R_SESSION]
+    session = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+    atexit.register(session.communicate)  # which ends its input, and so the session
+    return session
+
+
+def in_r(code, folder):
+    """Run code in the folder, and return "done" or R's error."""
+    script = Path(folder, "script.R")
+    script.write_text(f"setwd('{Path(folder).as_posix()}')\n{code}", encoding="utf-8")
+    print(script.as_posix(), file=r_session().stdin, flush=True)
+    return r_session().stdout.readline().strip()
+
+
+def require_r(package):
+    """Load one of R's packages into the session."""
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        loaded = in_r(f"suppressMessages(library({package}))", folder)
+    require(loaded == "done", f"needs R with the package {package}")
 
 
 def run_r(package, code, sample):
     """Run R with the sample or table as `d` (x, y, z), and return the data frame `out`."""
-    require(has_r_package(package), f"needs R with the package {package}")
+    require_r(package)
     table = sample
     if isinstance(sample, vs.Sample):
         table = pd.DataFrame(sample.coords, columns=["x", "y"]).assign(z=sample.values)
-    script = (
-        f"suppressMessages(library({package})); d <- read.csv(file('stdin')); "
-        f"invisible(capture.output({{{code}}})); write.csv(out, row.names = FALSE)"
-    )
-    done = subprocess.run(
-        ["Rscript", "-e", script], input=table.to_csv(index=False), capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    return pd.read_csv(io.StringIO(done.stdout))
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        table.to_csv(Path(folder, "d.csv"), index=False)
+        whole = f"d <- read.csv('d.csv')\n{code}\nwrite.csv(out, 'out.csv', row.names = FALSE)"
+        assert in_r(whole, folder) == "done"
+        return pd.read_csv(Path(folder, "out.csv"))
 
 
 def field(coords, rng, nugget=30, partial_sill=70, phi=120):

@@ -8,7 +8,9 @@ import variostrap as vs
 from support import LAYOUTS, fitted, layout
 from variostrap.core.bootstrap.draws import BATCH, resample_indices
 from variostrap.core.bootstrap.steps import Resampler
+from variostrap.core.numerics.models import BASIC
 from variostrap.core.numerics.points import spatial_order
+from variostrap.core.variogram import evidence
 
 
 def literal_bootstrap(sample, size, seed, tau, egocor):
@@ -17,7 +19,7 @@ def literal_bootstrap(sample, size, seed, tau, egocor):
     scores = norm.ppf((rankdata(sample.values, "ordinal" if egocor else "average") - 0.5) / n)
     order = np.arange(n) if egocor else spatial_order(sample.coords, sample.values)
     coords, z, y = sample.coords[order], sample.values[order], scores[order]
-    nugget, partial_sill, phi = fitted(vs.Sample(coords, y)).params.values[:3]
+    nugget, partial_sill, phi = fitted(vs.Sample(coords, y)).params.loc[list(BASIC)].values
     covariance = partial_sill * np.exp(-cdist(coords, coords) / phi)
     factor = np.linalg.cholesky(covariance + (1e-15 if egocor else nugget) * np.eye(n))
     x = np.linalg.solve(factor, y)
@@ -34,10 +36,11 @@ def literal_bootstrap(sample, size, seed, tau, egocor):
 
 
 @pytest.mark.parametrize(("kind", "compat"), [("repeated", None), ("clustered", "egocor")])
-def test_batches_agree_with_the_literal_algorithm(kind, compat):
+def test_batches_agree_with_the_literal_algorithm(kind, compat, monkeypatch):
     sample = layout(kind)
     sample = vs.Sample(sample.coords, sample.values.round())  # with ties
     boot = vs.bootstrap(fitted(sample), 140, filter=vs.CheckFilter(1.1), compat=compat, rng=5)
+    monkeypatch.setattr(evidence, "attrs_of", lambda sample: {})  # replicates need no test
     expected, drawn = literal_bootstrap(sample, 140, 5, 1.1, compat == "egocor")
     data = boot.dataset
     assert data.sizes["replicate"] == drawn > 140

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.spatial.distance import cdist
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import variostrap as vs
-from support import LAYOUTS, field, fitted, layout
+from support import LAYOUTS, field, fitted, layout, require
 from variostrap.core.numerics.cholesky import DenseFactor
 from variostrap.core.numerics.models import MODELS
 from variostrap.core.numerics.values import BackTransform, normal_scores
@@ -91,9 +91,11 @@ def test_blas_has_one_thread_during_a_run_and_is_restored(fit):
     def threads():
         return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
-    before, during = threads(), []
-    vs.bootstrap(fit, 200, n_jobs=2, progress=lambda *_: during.extend(threads()))
-    assert (set(during), threads()) == ({1}, before)
+    require(threads(), "needs a BLAS that threadpoolctl can see, which Apple's Accelerate is not")
+    with threadpool_limits(2):
+        before, during = threads(), []
+        vs.bootstrap(fit, 200, n_jobs=2, progress=lambda *_: during.extend(threads()))
+        assert (set(during), threads()) == ({1}, before)
 
 
 def test_processes_give_the_same_replicates(fit, boot):

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import variostrap as vs
-from support import has_r_package, require
+from support import require_r
 
 # The same columns in the same order, or, where the second list has it, the same span.
 SAME = [
@@ -89,7 +89,7 @@ def table(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def designs(table):
-    require(has_r_package("splines"), "needs R")
+    require_r("splines")
     lines = ["library(splines)", f"d <- read.csv('{table[0]}')"]
     for formula in SAME + SPAN:
         lines += [f"m <- model.frame({formula}, d); cat('#\\n')"]

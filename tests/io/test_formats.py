@@ -18,7 +18,7 @@ import pytest
 import xlwt
 
 import variostrap as vs
-from support import has_r_package, require, shared
+from support import require_r, shared
 
 XYZ = {"x": "x", "y": "y", "value": "z"}
 K = np.arange(20)
@@ -127,7 +127,7 @@ out("sp", SpatialPointsDataFrame(xy, d["z"], proj4string = CRS("+proj=utm +zone=
 
 @pytest.fixture(scope="module")
 def r_files(tmp_path_factory):
-    require(has_r_package("sp"), "needs R with the package sp")
+    require_r("sp")
     folder = tmp_path_factory.mktemp("r")
     TABLE.to_csv(folder / "t.csv", index=False)
     (folder / "make.R").write_text(R_FILES)

@@ -192,14 +192,12 @@ def test_only_housemates_are_alike():
 
 
 def test_a_field_that_only_housemates_suggest_is_claimed_by_no_interval():
-    fits = (reml(clustered(seed, 30, 6, 0.5, 0.5, 0).sample) for seed in range(100))
-    fit = next(
-        one
-        for one in fits
-        if one.interval(plain=True).values[1, 0] > 0 and one.dataset.between_sites_p > 0.05
-    )
-    assert fit.interval().values[1, 0] == 0
-    assert vs.bootstrap(fit, 20, rng=1).interval().values[1, 0] == 0
+    fit = reml(clustered(14, 30, 6, 0.5, 0.5, 0).sample)
+    lower = {"parameter": "partial_sill", "bound": "lower"}
+    assert fit.dataset.between_sites_p > 0.05
+    assert fit.interval(plain=True).loc[lower] > 0
+    assert fit.interval().loc[lower] == 0
+    assert vs.bootstrap(fit, 20, rng=1).interval().loc[lower] == 0
 
 
 def test_without_a_field_the_whole_share_is_the_locations_own():
@@ -246,7 +244,7 @@ def test_without_shared_locations_it_is_left_out_and_bad_options_are_refused(sam
 def test_its_bootstrap_draws_and_refits_the_effect(table, fit):
     boot = vs.bootstrap(fit, 30, rng=1)
     nugget = boot.dataset.estimate.sel(parameter="nugget").median()
-    assert nugget == pytest.approx(fit.params.values[0], rel=0.2)
+    assert nugget == pytest.approx(fit.params.loc["nugget"].item(), rel=0.2)
     assert nugget > 1.5 * parameters(fit)[0]
 
     replicates = boot._resampler.values(0)

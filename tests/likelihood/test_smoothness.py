@@ -7,6 +7,7 @@ import xarray as xr
 
 import variostrap as vs
 from scenarios import draw, matern
+from support import require
 from variostrap.core.numerics import models
 
 FREE = {"method": "reml", "model": "matern", "smoothness": "estimate"}
@@ -30,7 +31,10 @@ def test_the_tabulated_curve_is_the_bessel_function(nu):
 @pytest.mark.parametrize(("shape", "phi"), [("matern 0.25", 250), ("matern 1.5", 120)])
 def test_the_estimate_agrees_with_gpboost(shape, phi):
     """GPBoost maximizes the full likelihood, whose optimum lies a little off the restricted."""
-    import gpboost
+    try:
+        import gpboost
+    except OSError as error:
+        require(False, f"needs GPBoost, which on a Mac needs Homebrew's libomp: {error}")
 
     sample = draw(7, 250, shape=shape, phi=phi, rsv=0.95)
     model = gpboost.GPModel(
@@ -65,7 +69,7 @@ def test_all_intervals_allow_for_it(free):
         assert (ours[:, 0] <= theirs[:, 0] * 1.03).all()
         assert (ours[:, 1] >= theirs[:, 1] * 0.97).all()
     held = at(free, free.smoothness.estimate.item())
-    assert free.se.values[2] > 1.3 * held.se.values[2]
+    assert free.se.loc["phi"] > 1.3 * held.se.loc["phi"]
     assert free.correlogram().upper.iloc[0] > held.correlogram().upper.iloc[0]
 
 

@@ -1,4 +1,4 @@
-"""What must work on every system. .ci/run also runs this with a Windows build of Python."""
+"""What must work on every system. .ci/release also runs this with a Windows build of Python."""
 
 import io
 import re

@@ -1,3 +1,8 @@
+"""The stored studies hold the manual's rates. Each is read only if the code still gives it."""
+
+from functools import cache
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,9 +25,58 @@ def holds_the_nominal_level(measures):
     return (abs(measures.coverage - 0.95) <= 3 * np.sqrt(0.95 * 0.05 / measures.runs)).all()
 
 
-@pytest.fixture(scope="module")
+def options_of(data):
+    """Return the options of `study.run` that a dataset records, apart from its scenarios."""
+    attrs = data.attrs
+    thresholds = data["threshold"].to_series().groupby(data["filter"].values).unique()
+    algorithms = [name for name in ("default", "egocor") if name in data["algorithm"]]
+    options = {
+        "truth": data["truth"].sel(parameter=BASIC).to_series().to_dict(),
+        "model": attrs["model"],
+        "smoothness": attrs.get("smoothness"),
+        "method": data["fit_method"].values.tolist(),
+        "outcome": attrs["outcome"],
+        "n_bins": None if attrs["n_bins"] == "default" else attrs["n_bins"],
+        "n_replicates": attrs["n_replicates"],
+        "rng": attrs["seed"],
+    }
+    if attrs["fitted_model"] != attrs["model"]:
+        options["fitted_model"] = attrs["fitted_model"]
+    if algorithms:
+        options["algorithm"] = algorithms
+        options["tau"] = list(thresholds["check"])
+        options["alpha"] = list(thresholds.get("quantile", []))
+    return options
+
+
+def repeat_two_runs(data, n, density, factor):
+    """Run the start of one scenario again, and require the numbers that are stored."""
+    scenario = {"n": n, "density": density, "max_dist_factor": None if np.isnan(factor) else factor}
+    live = vs.study.run(runs=2, **scenario, **options_of(data)).dataset
+    live = live.sel(parameter=data["parameter"])
+    kept = data.sel({name: live[name] for name in (*scenario, "run")})
+    tolerances = {"estimate": 1e-4, "se": 0.02, "width": 0.04}  # for what `compact` has rounded
+    if "plain_width" in data:
+        tolerances = dict.fromkeys(tolerances, 0.01)
+    for name, tolerance in tolerances.items():
+        np.testing.assert_allclose(live[name], kept[name], rtol=tolerance)
+    for name in ("status", "converged", "covered", "claimed"):
+        np.testing.assert_array_equal(live[name], kept[name])
+
+
+@cache
+def stored(name):
+    """Return a study, once the code has reproduced runs of its smallest size."""
+    study = vs.load(DATA / f"{name}.nc")
+    data = study.dataset
+    factor = float(data["max_dist_factor"].min())
+    repeat_two_runs(data, int(data["n"].min()), data["density"].values.tolist()[-1], factor)
+    return study
+
+
+@pytest.fixture
 def paper():
-    return vs.load(DATA / "paper-study.nc")
+    return stored("paper-study")
 
 
 @pytest.fixture(scope="module")
@@ -39,12 +93,17 @@ def test_the_published_figures_are_the_papers(published):
             assert found == pytest.approx(getattr(row, name), rel=1e-5)
 
 
-def test_the_stored_study_is_what_the_code_gives(paper):
-    live = vs.study.run(n=500, runs=2, rng=1).dataset.sel(parameter=paper.dataset.parameter)
-    stored = paper.dataset.sel(n=[500], run=[0, 1])
-    np.testing.assert_allclose(live.estimate, stored.estimate, rtol=1e-4)
-    np.testing.assert_allclose(live.se, stored.se, rtol=0.02)
-    assert (DATA / "paper-study.nc").stat().st_size < 3e6
+@pytest.mark.parametrize("name", sorted(path.stem for path in DATA.glob("*.nc")))
+def test_each_stored_study_is_what_the_code_gives(name):
+    assert isinstance(stored(name), vs.study.Study)
+    assert (DATA / f"{name}.nc").stat().st_size < 3e6
+
+
+def test_so_are_other_layouts_other_bins_and_a_size_whose_likelihood_is_approximated(paper):
+    for density, factor in product(["low", "middle", "high"], [1.1, 1.5, 2.0]):
+        repeat_two_runs(paper.dataset, 500, density, factor)
+    repeat_two_runs(stored("defaults-25").dataset, 200, "towns", np.nan)
+    repeat_two_runs(stored("values-lognormal").dataset, 1000, "high", 1.5)
 
 
 def test_it_reproduces_the_paper(paper, published):
@@ -67,25 +126,15 @@ def test_the_default_beats_the_papers_best(paper, tau):
 
 @pytest.mark.parametrize("name", ["small", "large"])
 def test_reml_covers_over_all_runs(name):
-    table = vs.load(DATA / f"methods-{name}.nc").measures("n", runs="all").loc["reml"]
+    table = stored(f"methods-{name}").measures("n", runs="all").loc["reml"]
     rows = table[table.index.isin([*BASIC, "rsv"], level="parameter")]
     assert (rows.answered == 1).all()
     assert holds_the_nominal_level(rows)
 
 
-def test_the_stored_comparison_is_what_the_code_gives():
-    options = {"max_dist_factor": 1.5, "algorithm": "default", "tau": [1.5, 3], "alpha": []}
-    live = vs.study.run(
-        n=500, density="high", runs=2, method=["wls", "gls", "reml"], rng=2, **options
-    )
-    stored = vs.load(DATA / "methods-small.nc").dataset.sel(n=[500], density=["high"], run=[0, 1])
-    for name in ("estimate", "se", "width"):
-        np.testing.assert_allclose(live.dataset[name], stored[name], rtol=0.01)
-
-
 @pytest.mark.parametrize("rsv", [0, 10, 25, 60])
 def test_default_settings_hold_their_level(rsv):
-    study = vs.load(DATA / f"defaults-{rsv}.nc")
+    study = stored(f"defaults-{rsv}")
     usable = study.measures(["n", "density"], runs="usable").drop(
         ["phi", "practical_range"], level=-1
     )
@@ -97,7 +146,7 @@ def test_default_settings_hold_their_level(rsv):
 
 @pytest.mark.parametrize("outcome", OUTCOMES)
 def test_reml_holds_its_level_whatever_the_values(outcome):
-    study = vs.load(DATA / f"values-{outcome}.nc")
+    study = stored(f"values-{outcome}")
     default, plain = (
         study.measures("n", runs="all", plain=p).drop("practical_range", level=-1)
         for p in (False, True)
@@ -106,29 +155,3 @@ def test_reml_holds_its_level_whatever_the_values(outcome):
     if outcome == "gaussian":
         assert holds_the_nominal_level(default)
         assert (default.median_width < 1.1 * plain.median_width).all()
-
-
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("values-binary", {"n": 500, "density": "high", "outcome": "binary", "rng": 4}),
-        ("values-lognormal", {"n": 1000, "density": "high", "outcome": "lognormal", "rng": 4}),
-        ("defaults-25", {"n": 200, "density": "towns", "rng": 3}),
-    ],
-)
-def test_the_other_stored_studies_are_what_the_code_gives(name, options):
-    stored = vs.load(DATA / f"{name}.nc").dataset
-    more = {"method": "reml", "max_dist_factor": 1.5}
-    if name.startswith("defaults"):
-        more = {
-            "max_dist_factor": None,
-            "n_bins": None,
-            "algorithm": "default",
-            "tau": 3,
-            "alpha": [],
-        }
-    truth = dict(zip(BASIC, stored.truth.values, strict=False))
-    live = vs.study.run(runs=2, truth=truth, **options, **more).dataset
-    stored = stored.sel(n=[options["n"]], density=[options["density"]], run=[0, 1])
-    for variable in ("estimate", "se", "width"):
-        np.testing.assert_allclose(live[variable], stored[variable], rtol=0.01)
