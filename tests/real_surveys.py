@@ -1,5 +1,7 @@
 """The public surveys, each as its own users would analyse it. docs/developing.md has the files."""
 
+from functools import cache
+
 import variostrap as vs
 from support import shared
 
@@ -44,6 +46,7 @@ def table_of(name):
     return table
 
 
+@cache
 def survey(name):
     _, formula, where = SURVEYS[name]
     return vs.adjust(table_of(name), formula, residuals="raw", **where)

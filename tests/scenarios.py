@@ -1,5 +1,7 @@
 """Seeded samples with one known fault or none, simulated without the package."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
@@ -54,6 +56,7 @@ def along_axes(coords, angle, ratio):
     return np.column_stack([coords @ [east, north], coords @ [north, -east] / ratio])
 
 
+@lru_cache(32)  # a sample cannot change, and remembers its test for structure and its likelihoods
 def draw(
     seed,
     n=500,

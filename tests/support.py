@@ -87,6 +87,7 @@ def field(coords, rng, nugget=30, partial_sill=70, phi=120):
 LAYOUTS = ["clustered", "gridded", "repeated"]
 
 
+@cache  # a sample cannot change, and remembers its test for structure and its likelihoods
 def layout(kind, seed=0, n=300):
     rng = np.random.default_rng(seed)
     if kind == "clustered":

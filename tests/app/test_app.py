@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import variostrap as vs
-from app_user import User
+from app_user import User, leave_previews_unpainted
 from scenarios import draw
 from survey_designs import clustered
 from variostrap.app import guessing, host
@@ -33,7 +33,9 @@ def survey():
 
 
 @pytest.fixture
-def given(tmp_path):
+def given(tmp_path, monkeypatch):
+    leave_previews_unpainted(monkeypatch)
+
     def start(table, **options):
         table.to_csv(path := tmp_path / "my survey.csv", **{"index": False} | options)
         return User(path)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from app_user import User
+from app_user import User, leave_previews_unpainted
 from scenarios import draw
 from variostrap.app import answer
 
@@ -38,6 +38,7 @@ MOVES = {
 @pytest.fixture
 def path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    leave_previews_unpainted(monkeypatch)
     sample = draw(3, 200, drift=6)
     table = pd.DataFrame(sample.coords, columns=["x", "y"]).assign(z=sample.values)
     table = table.assign(age=np.random.default_rng(0).uniform(20, 60, 200), sex=["f", "m"] * 100)

@@ -10,7 +10,7 @@ from scipy.stats import binomtest, chi2, f
 import variostrap as vs
 from scenarios import draw
 from support import ROOT, field, shared
-from variostrap.core.intervals.bins import BinMisfit, BinValues, pooling
+from variostrap.core.intervals.bins import BinMisfit, BinValues, pooled_logarithms, pooling
 from variostrap.core.numerics.models import MODELS
 
 QUANTITIES = {
@@ -96,7 +96,9 @@ def test_an_estimated_covariance_keeps_the_level_with_few_draws():
     for _ in range(600):
         observed, *draws = np.exp(rng.normal(-0.005, 0.1, (31, 10)))
         bins = BinValues(np.arange(1.0, 11), np.full(10, 100), observed)
-        misfit = BinMisfit.from_draws(bins, np.array(draws), MODELS["nugget"], {})
+        pools, logarithms = pooled_logarithms(bins, np.array(draws))
+        covariance = np.cov(logarithms, rowvar=False)
+        misfit = BinMisfit(bins, pools, covariance, MODELS["nugget"], {}, len(draws))
         log_sill = misfit.at(misfit.log_phi, misfit.log_ratio).log_sill.item()
         limits = np.array([misfit.allowance(0.95), 1]) * chi2.ppf(0.95, 1)
         covered.append(abs(log_sill) <= misfit.log_sill_shifts(limits)[1])

@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import norm, rankdata
 
 import variostrap as vs
+from scenarios import draw
 from support import LAYOUTS, fitted, layout
 from variostrap.core.bootstrap.draws import BATCH, resample_indices
 from variostrap.core.bootstrap.steps import Resampler
@@ -192,6 +193,24 @@ def test_an_interrupted_run_keeps_what_it_finished(boot, fit):
     assert partial.n_replicates == boot.dataset.kept[: 3 * BATCH, 0].sum() < 300
     xr.testing.assert_identical(partial.extend(300).dataset, boot.dataset)
 
+    refiltered = partial.refilter(vs.QuantileFilter(0.9))
+    assert ".extend(300)" in refiltered.to_frame().to_csv()
+    shown = refiltered._repr_html_()
+    assert shown.count("Interrupted") == 1
+    assert shown.index("Interrupted") < min(shown.index("<details"), shown.index('role="note"'))
+    assert "Interrupted" not in repr(refiltered.extend(300))
+
+
+@pytest.mark.parametrize(
+    "options", [{"drift": 30}, {"rsv": 0}, {"phi": 8, "layout": "sites"}, {"phi": 2000}], ids=str
+)
+def test_a_fit_that_cannot_be_bootstrapped_names_reml(options):
+    fits = (fitted(draw(seed, 150, **options), 300) for seed in range(20))
+    unusable = next(fit for fit in fits if fit.status != "ok")
+    assert 'method="reml"' in repr(unusable)
+    with pytest.raises(ValueError, match='method="reml"'):
+        vs.bootstrap(unusable)
+
 
 @pytest.mark.parametrize(
     ("call", "message"),
@@ -203,6 +222,8 @@ def test_an_interrupted_run_keeps_what_it_finished(boot, fit):
         (lambda fit: vs.bootstrap(fit, 1), "n_replicates"),
         (lambda fit: vs.bootstrap(fit, 10.5), "n_replicates"),
         (lambda fit: vs.bootstrap(fit, filter=3), "CheckFilter"),
+        (lambda fit: vs.bootstrap(fit, tau=3), r"filter=vs.CheckFilter\(tau=3\)"),
+        (lambda fit: vs.report(fit.variogram.sample, alpha=0.9), r"QuantileFilter\(alpha=0.9\)"),
         (lambda fit: vs.bootstrap(fit, filter=vs.QuantileFilter(1e-320)), "raise alpha"),
         (lambda fit: vs.bootstrap(fit, compat="EgoCor"), "'egocor'"),
         (lambda fit: vs.bootstrap(fit, rng=-1), "rng"),

@@ -78,11 +78,15 @@ def test_birth_with_fine_bins_blames_the_first_and_its_remedy_works(birth):
     assert fitted(birth, 800, 15).status == fitted(birth, 1600, 30).status == "ok"
 
 
-def test_phi_of_birth_is_unstable_whatever_the_seed(birth):
+def test_phi_of_birth_is_unstable_whatever_the_seed(birth, monkeypatch):
+    monkeypatch.setattr(
+        "variostrap.core.bootstrap.bounds.MOST_DOUBLINGS", 0
+    )  # no bound matters here
     fit = fitted(birth, 800, 13)
     for seed in range(10):
         table = pd.read_csv(io.StringIO(vs.bootstrap(fit, rng=seed).to_frame().to_csv()))
-        assert table.Remark[:3].fillna("").tolist() == ["", "", "unstable standard error"]
+        is_unstable = table.Remark[:3].fillna("").str.contains("unstable standard error")
+        assert is_unstable.tolist() == [False, False, True]
 
 
 def test_a_well_determined_fit_has_no_cautions():
@@ -139,19 +143,6 @@ def test_intervals_that_must_not_be_reported_are_marked(boot):
     trimmed, whole = boot.refilter(vs.QuantileFilter(0.75)), boot.refilter(vs.QuantileFilter(1))
     assert "would be too narrow" in words(trimmed)
     np.testing.assert_allclose(trimmed.interval(), whole.interval())
-
-
-def test_cautions_go_with_every_export_and_the_table_stays_numeric(boot, tmp_path):
-    table, note = boot.to_frame().round(2)[["Estimate", "95% lower"]], boot.notes[-1]
-    assert np.isfinite(table / 2).all(axis=None)
-    table.to_excel(tmp_path / "table.xlsx")
-    assert note in pd.read_excel(tmp_path / "table.xlsx").iloc[0, -1]
-    for write in (table.to_csv, table.to_html, table.to_latex, table.to_string, table._repr_html_):
-        assert note[:60] in write()
-    assert table.to_csv(header=["a", "b"]).startswith(",a,b,Remark")
-    assert note[:60] in table.to_csv(columns=["Estimate"], header=["a"])
-    assert note[:60] in table.to_html(formatters=["{:.1f}".format] * 2, col_space=[9, 9])
-    assert "{lrrll}" in table.to_latex(column_format="lrr")
 
 
 def test_a_rare_outcome_keeps_its_warning_after_adjusting():

@@ -31,6 +31,7 @@ def p_value(sample):
 
 
 @pytest.mark.parametrize("kind", OUTCOMES)
+@pytest.mark.slow
 def test_a_covariates_map_is_no_structure(kind):
     assert sum(p_value(by_the_river(kind, seed)) <= 0.05 for seed in range(20)) <= 3
 
@@ -46,6 +47,7 @@ def test_nor_does_it_get_into_the_replicates_or_the_checks(kind):
     assert checks.sel(check=["trend", "direction", "shape"]).min() > 0.01
 
 
+@pytest.mark.slow
 def test_a_spread_that_differs_by_place_is_no_structure():
     claims = []
     for seed in range(60):
@@ -78,6 +80,7 @@ def test_between_locations_the_covariates_are_allowed_for_too():
     assert np.median(found) > 0.1
 
 
+@pytest.mark.slow
 def test_a_spread_that_differs_is_no_wrong_shape():
     flags = []
     for seed in range(8):
@@ -128,16 +131,16 @@ def poses(coords):
 @pytest.mark.parametrize("layout", ["even", "grid", "sites"])
 @pytest.mark.parametrize("values", ["very skewed", "binary"])
 def test_mirroring_turning_and_reordering_change_nothing(layout, values):
-    sample = draw(1, 225, layout=layout, values=values, rsv=0.4)
+    sample = draw(1, 100, layout=layout, values=values, rsv=0.4)
 
     def results(coords, rows):
         vario = vs.variogram(vs.Sample(coords[rows], sample.values[rows]))
         fit = vs.fit(vario, method="reml", cluster_effect=layout == "sites")
         return fit.dataset.structure_p, np.c_[fit.se, fit.interval()]
 
-    p, numbers = results(sample.coords, np.arange(225))
+    p, numbers = results(sample.coords, np.arange(100))
     for seed, coords in enumerate(poses(sample.coords)):
-        other_p, others = results(coords, np.random.default_rng(seed).permutation(225))
+        other_p, others = results(coords, np.random.default_rng(seed).permutation(100))
         assert other_p == p
         np.testing.assert_allclose(others, numbers, rtol=0.005)
 

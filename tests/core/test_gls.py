@@ -1,3 +1,4 @@
+import re
 import tracemalloc
 
 import numpy as np
@@ -75,3 +76,22 @@ def test_refusals(sample, fit):
     with pytest.raises(ValueError, match=r"vs\.bootstrap"):
         fit.interval()
     assert not hasattr(fit, "se")
+
+
+@pytest.mark.parametrize("method", ["gls", "reml"])
+def test_a_zero_nugget_is_refused_where_records_at_one_location_differ(method):
+    sample = layout("repeated", n=100)
+    with pytest.raises(ValueError, match=r"Two such records are row (\d+) and row (\d+)") as error:
+        vs.fit(vs.variogram(sample, edges=[0, 200, 400, 600]), method=method, fixed={"nugget": 0})
+    first, second = map(int, re.findall(r"row (\d+)", str(error.value)))
+    assert (sample.coords[first] == sample.coords[second]).all()
+
+
+@pytest.mark.parametrize("gap", [1e-4, 1e-2, 1])
+def test_a_zero_nugget_beside_near_duplicates_has_intervals(gap):
+    sample = layout("repeated", n=100)
+    coords = sample.coords + np.random.default_rng(0).uniform(0, gap, (100, 2))
+    vario = vs.variogram(vs.Sample(coords, sample.values), edges=[2, 200, 400, 600])
+    fit = vs.fit(vario, method="gls", fixed={"nugget": 0})
+    lower, upper = fit.interval().T
+    assert not ((fit.params < lower) | (fit.params > upper)).any()

@@ -76,6 +76,7 @@ def test_single_digits_are_codes_above_a_short_scale(answers, codes):
 
 
 @pytest.mark.parametrize("mean", [0.3, 1, 2])
+@pytest.mark.slow
 def test_the_tail_of_a_count_is_seldom_taken_for_codes(mean):
     rng = np.random.default_rng(2)
     counts = rng.poisson(mean * rng.gamma(2, 0.5, (200, 300)))

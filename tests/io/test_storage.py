@@ -52,7 +52,7 @@ def test_plain_xarray_opens_it(boot, path):
     vs.save(boot, path)
     data = xr.load_dataset(path)
     xr.testing.assert_equal(data, boot.dataset)
-    assert (data.variostrap_format, data.seed, data.tau, data.max_dist) == (8, 1, 3, 700)
+    assert (data.variostrap_format, data.seed, data.tau, data.max_dist) == (9, 1, 3, 700)
 
 
 def test_a_loaded_bootstrap_can_be_refiltered_and_extended(boot, path):
@@ -104,7 +104,7 @@ def test_damaged_foreign_and_newer_files(boot, path):
     whole = path.read_bytes()
     with h5py.File(path, "r+") as file:
         at = file["estimate"].id.get_chunk_info(0).byte_offset + 100
-        file.attrs["variostrap_format"] = 9
+        file.attrs["variostrap_format"] = 10
     with pytest.raises(ValueError, match=r"newer variostrap.*Upgrade"):
         vs.load(path)
     for content in (
@@ -149,7 +149,8 @@ def test_every_kind_of_earlier_file_opens_whole(kind, number, path):
     file = ROOT / f"tests/fixtures/{kind}-format-{number}.nc"
     old = vs.load(file)
     saved = xr.load_dataset(file)
-    xr.testing.assert_equal(old.dataset[list(saved.variables)], saved)
+    data = old.dataset[list(saved.variables)]
+    xr.testing.assert_equal(data.drop_vars(data.coords.keys() - saved.coords.keys()), saved)
     table = old.to_frame()
     if hasattr(old, "interval") and number == 1:
         table[["95% lower", "95% upper"]] = old.interval(plain=True).values

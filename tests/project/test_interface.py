@@ -9,6 +9,8 @@ import variostrap as vs
 # What has been added since the release. Anything else that is public is a leak.
 ADDED = {
     "Bootstrap.correlogram",
+    "Bootstrap.gls_params",
+    "study.Study.power",
     "Fit.correlogram",
     "Fit.smoothness",
     "Fit.cluster_effect",

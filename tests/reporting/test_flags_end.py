@@ -130,7 +130,7 @@ def test_table_1_has_the_bootstraps_standard_errors():
     [((0.23, 0.11), "0.23 (0.11)"), ((0.159, 0.2), "0.16 (0.20)"), ((1480, 9312), "1,500 (9,300)")],
 )
 def test_an_estimate_and_its_error_have_the_same_places(numbers, written):
-    assert labels.with_error(*numbers) == written
+    assert "{} ({})".format(*labels.rounded_with_error(*numbers)) == written
 
 
 def test_a_share_that_may_be_tiny_leaves_the_practical_range_no_lower_bound():

@@ -69,6 +69,10 @@ def stored(name):
     """Return a study, once the code has reproduced runs of its smallest size."""
     study = vs.load(DATA / f"{name}.nc")
     data = study.dataset
+    if name != "methods-small":  # GLS takes long, and one study ties it
+        data = data.isel(
+            fit_method=data["fit_method"] != "gls", procedure=data["fitted_by"] != "gls"
+        )
     factor = float(data["max_dist_factor"].min())
     repeat_two_runs(data, int(data["n"].min()), data["density"].values.tolist()[-1], factor)
     return study

@@ -24,6 +24,8 @@ def study():
 
 
 def test_a_run_is_what_the_public_functions_give(monkeypatch):
+    """But for the further draws for a doubtful bound, which a study does without."""
+    monkeypatch.setattr("variostrap.core.bootstrap.bounds.MOST_DOUBLINGS", 0)
     calls, original = [], designs.Design._bootstrap
     monkeypatch.setattr(designs.Design, "_bootstrap", lambda *a: calls.append(a) or original(*a))
     data = vs.study.run(**SMALL | {"n": 800, "runs": 2}).dataset.squeeze(

@@ -14,10 +14,10 @@ from typing import TYPE_CHECKING
 from ._explore import explore
 from ._version import __version__
 from .core.bootstrap.bootstrap import Bootstrap, bootstrap
+from .core.bootstrap.comparison import Comparison, compare
 from .core.bootstrap.selection import CheckFilter, QuantileFilter
 from .core.display import notebook as _notebook
 from .core.display import spelling as _spelling
-from .core.fit.comparison import Comparison, compare
 from .core.fit.fit import fit
 from .core.fit.fit_result import Fit
 from .core.fit.settings import Status

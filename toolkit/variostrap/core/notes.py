@@ -92,6 +92,10 @@ class Refusal(ValueError):
         return f"{self.cause} {self.remedy.told(wording)}".strip()
 
 
+class NoSuchMember(AttributeError, Refusal):
+    """A missing attribute to `hasattr`, and bad input like any other to everyone else."""
+
+
 @dataclass(frozen=True)
 class Note:
     """One caution.
@@ -108,6 +112,8 @@ class Note:
         The group or the settings that it is about, if there are several.
     remedy : Remedy
         What follows the words, for each reader.
+    summary : str
+        Words without one fit's numbers, in which a comparison says it once for several fits.
     """
 
     kind: Kind
@@ -117,6 +123,7 @@ class Note:
     towards_reml: str = ""
     where: str = ""
     remedy: Remedy = _NO_REMEDY
+    summary: str = ""
 
     def shared(self) -> "Note":
         """Return the note without its private words."""

@@ -31,7 +31,7 @@ from ..core.base.result import (
 from ..core.notes import Refusal, stored
 from .migrations import upgraded
 
-FORMAT = 8
+FORMAT = 9
 # Where the other kinds of result are defined, which is loaded only when they are first used.
 _OTHER_KINDS = {
     "contrast": "checking.contrast",

@@ -360,10 +360,7 @@ def _checked_likelihood(problem: _Problem, model: Model) -> Likelihood:
             "Give each location one row."
         )
     if problem.fixed.get("nugget") == 0 and likelihood.has_repeats:
-        raise Refusal(
-            "Records at the same location differ, which a zero nugget makes impossible. "
-            "Leave the nugget free."
-        )
+        raise advice.zero_nugget_at_shared_locations(problem.sample)
     variance = Description.of(problem.sample).sample_variance
     for name in ("nugget", "partial_sill"):
         if 0 < problem.fixed.get(name, 0) < _LEAST_FIXED_VARIANCE * variance:

@@ -36,6 +36,7 @@ _STEPS = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5)
 
 T = TypeVar("T")
 EASY_BIAS = 1.2
+_LEAST_SQUARES_UNITS = 18  # of the work, for its bootstrap and its other bins
 # Keys of the failures.
 REML = "REML"
 LEAST_SQUARES = "Least squares"
@@ -116,6 +117,7 @@ class Analysis:
     subset: str = ""  # which of the table's records these are
     label: str = ""  # what the text calls the outcome
     binary: Binary | None = None
+    papers_method: bool = False  # least squares and its standard errors alone
 
     @property
     def main(self) -> Fit:
@@ -125,6 +127,8 @@ class Analysis:
     @property
     def with_intervals(self) -> Fit | Bootstrap | None:
         """What gives that fit's intervals."""
+        if self.papers_method:
+            return None
         return self.reml or self.boot
 
     @cached_property
@@ -134,8 +138,16 @@ class Analysis:
         if self.reml:
             found["REML"] = findings_of(self.reml)
         if self.wls:
-            found["WLS"] = findings_with(self.wls, self.boot.interval() if self.boot else None)
+            interval = None
+            if self.boot and not self.papers_method:
+                interval = self.boot.interval()
+            found["WLS"] = findings_with(self.wls, interval)
         return found
+
+    @property
+    def least_squares_alone(self) -> Findings:
+        """What least squares found, apart from any intervals."""
+        return findings_of(cast(Fit, self.wls))
 
     @property
     def findings(self) -> Findings:
@@ -258,20 +270,46 @@ def analyse(
         found.binary = binary_outcome(sample, found.reml)
 
         if found.wls:
-            resample = partial(
-                _resampled, found.wls, filter or filter_for_reports(found.wls), resampling
-            )
-            found.boot = steps.attempt(BOOTSTRAP, 9, resample)
-            other_bins = steps.attempt(OTHER_BINS, 8, partial(_other_bins, found.wls))
-            if other_bins is not None:
-                found.other_bins = other_bins
+            _add_to_least_squares(found, steps, filter or filter_for_reports(found.wls), resampling)
 
         check = partial(diagnose, found.main, rng=resampling["rng"])
-        found.diagnosis = steps.attempt(THE_CHECKS, 62, check)
+        found.diagnosis = steps.attempt(THE_CHECKS, 61, check)
         if groups:
             compare = partial(_contrast, groups, Binning.of(vario), by_reml, found.failures)
             found.groups = steps.attempt(THE_CONTRAST, group_units, compare)
     return found
+
+
+def analyse_as_in_the_paper(
+    sample: Sample,
+    bins: Mapping[str, Any],
+    options: Mapping[str, Any],
+    filter: Filter | None,
+    resampling: Mapping[str, Any],
+    progress: batches.Progress,
+) -> Analysis:
+    """Return the analysis by least squares and its bootstrap alone."""
+    checked(Size.of(sample), **options)
+    with quiet(), batches.reporting(progress, "Report") as report:
+        steps = _Steps(report, _LEAST_SQUARES_UNITS)
+        vario = variogram(sample, **bins)
+        found = Analysis(vario, wls=fit(vario, **options), failures=steps.failures)
+        found.papers_method = True
+        found.binary = binary_outcome(sample, None)
+        _add_to_least_squares(found, steps, filter or CheckFilter(), resampling)
+    return found
+
+
+def _add_to_least_squares(
+    found: Analysis, steps: _Steps, filter: Filter, resampling: Mapping[str, Any]
+) -> None:
+    """Add its bootstrap, and its results with other bins."""
+    wls = cast(Fit, found.wls)
+    resample = partial(_resampled, wls, filter, resampling, found.papers_method)
+    found.boot = steps.attempt(BOOTSTRAP, _LEAST_SQUARES_UNITS // 2, resample)
+    other_bins = steps.attempt(OTHER_BINS, _LEAST_SQUARES_UNITS // 2, partial(_other_bins, wls))
+    if other_bins is not None:
+        found.other_bins = other_bins
 
 
 def _by_reml(vario: Variogram, options: Mapping[str, Any]) -> Fit:
@@ -316,9 +354,11 @@ def filter_for_reports(fit: Fit) -> CheckFilter:
     return CheckFilter()
 
 
-def _resampled(wls: Fit, filter: Filter, options: Mapping[str, Any]) -> Bootstrap:
+def _resampled(wls: Fit, filter: Filter, options: Mapping[str, Any], is_alone: bool) -> Bootstrap:
     if wls.status != "ok":  # the answer has said the rest
-        why = replace(method_of(wls).why_unusable(wls), towards_reml="")
+        why = method_of(wls).why_unusable(wls)
+        if not is_alone:  # the report has REML already, or could not run it
+            why = replace(why, towards_reml="")
         raise Refusal(why.told(MANUSCRIPT))
     boot = bootstrap(wls, filter=filter, **options)
     if boot.n_replicates < options["n_replicates"]:  # it was interrupted, and so is the report

@@ -1,27 +1,23 @@
 """The parts of a report, in their order."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import partial
 from itertools import count
-from math import isnan
 
 import pandas as pd
 import xarray as xr
 
 from ..checking import diagnosis, without_outliers
 from ..core.base.result import anonymous, chain_of, data_of, panels_of
-from ..core.bootstrap.bootstrap import Bootstrap, unstable_errors
 from ..core.display import canvas, labels
-from ..core.display.labels import Unit
 from ..core.display.summary import written
 from ..core.fit import reportable
 from ..core.fit.findings import Quantity
-from ..core.fit.fit_result import findings_of
 from ..core.fit.settings import Settings
-from ..core.numerics.models import FADED, PARAMETERS
+from ..core.numerics.models import FADED
 from ..core.sample.complete_rows import Description
 from ..likelihood import clusters, coefficients
-from . import journal, methods_text, opening, phrases, results_text
+from . import journal, methods_text, opening, phrases, results_text, standard_errors
 from .analysis import Analysis, Direction
 from .document import Part, Picture, Tabulated, Text
 from .group_section import Groups
@@ -117,24 +113,6 @@ def _direction_rows(analysis: Analysis, direction: Direction) -> pd.DataFrame:
     return pd.DataFrame({"REML": cells})
 
 
-def _with_standard_errors(boot: Bootstrap, units: Mapping[str, Unit]) -> list[str]:
-    """Return a cell for each parameter, as the paper has it: the estimate, and its error."""
-    estimates = findings_of(boot.fit).parameters
-    errors = boot.se.to_series()
-    unstable = dict(zip(PARAMETERS, unstable_errors(boot), strict=True))
-    cells = []
-    for name in reportable.ORDER:
-        estimate = estimates[name].estimate * units[name].scale
-        if name in Settings.of(boot).fixed:
-            cells.append("fixed")
-        elif isnan(estimate):
-            cells.append(reportable.DASH)
-        else:
-            cell = labels.with_error(estimate, errors[name] * units[name].scale)
-            cells.append(f"{cell}*" if unstable[name] else cell)
-    return cells
-
-
 class Contents:
     """The whole report, as the `parts` of its `sections`. Without a `dpi` it has no figures."""
 
@@ -214,18 +192,18 @@ class Contents:
         if len(cells.columns) > 1:
             caption += " REML is the main analysis, and least squares (WLS) is for comparison."
         if analysis.boot:
+            cells = cells.drop(columns="WLS")
+            cells["WLS (bootstrap standard error)"] = standard_errors.cells(analysis, units)
+        if analysis.boot and not analysis.papers_method:
             caption += (
                 " The interval of WLS makes better use of the bins than its estimate does, and so "
                 "can be narrower than the standard error suggests."
             )
-            errors = _with_standard_errors(analysis.boot, units)
             of_wls = analysis.by_method["WLS"].parameters
             bounds = {name: one.without_estimate() for name, one in of_wls.items()}
-            cells = cells.drop(columns="WLS")
-            cells["WLS (bootstrap standard error)"] = errors
             cells["WLS, 95% interval"] = reportable.cells(bounds, attrs, units)
-            if any(error.endswith("*") for error in errors):
-                caption += " A starred error hangs on a few extreme replicates."
+        if standard_errors.unstable(analysis):
+            caption += " A starred error hangs on a few extreme replicates."
         if analysis.direction:
             cells = pd.concat([cells, _direction_rows(analysis, analysis.direction)]).fillna("")
             caption += " REML's ranges are those in the longest direction."

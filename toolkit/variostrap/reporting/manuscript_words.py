@@ -37,6 +37,7 @@ MANUSCRIPT = {
     # The fit
     "reml": "Rely on REML.",
     "fewer_or_reml": "",
+    "free_the_nugget": "Leave the nugget free.",
     "another_model": "Try another model, and look for a trend or for outliers.",
     "add_a_cluster_effect": "REML with a cluster effect allows for that.",
     "no_direction": "Without a direction the model is simpler.",

@@ -82,9 +82,13 @@ def methods(analysis: Analysis, seed: int, version: str) -> str:
         said += _by_reml(analysis, analysis.reml)
     said += _by_least_squares(analysis)
     if analysis.boot:
-        said += _by_bootstrap(analysis.boot)
+        said += _by_bootstrap(analysis.boot, with_intervals=not analysis.papers_method)
+    if not analysis.papers_method:
+        said.append(
+            "The fading distance is that at which the structured part of the model has fallen to "
+            "5%."
+        )
     said.append(
-        "The fading distance is that at which the structured part of the model has fallen to 5%. "
         "The structured share is the partial sill over the sill, and the practical range is the "
         "distance at which the model reaches 95% of the sill."
     )
@@ -285,15 +289,21 @@ def _by_least_squares(analysis: Analysis) -> list[str]:
     return said
 
 
-def _by_bootstrap(boot: Bootstrap) -> list[str]:
+def _by_bootstrap(boot: Bootstrap, *, with_intervals: bool) -> list[str]:
     kind, name, threshold = threshold_of(boot.filter)
-    rule = f"{kind} filter, {_SYMBOLS[name]} = {threshold:g}"
-    kept = f"{boot.n_replicates:,} of {data_of(boot).sizes['replicate']:,} replicates kept"
+    kept = f"{boot.n_replicates:,} of {data_of(boot).sizes['replicate']:,} replicates"
+    rule = "those with a usable fit whose sill was at most τ times the sample variance"
+    if kind == "quantile":
+        rule = "for each parameter the share α of the usable fits with the smallest estimates"
     said = [
-        "Its standard errors come from the filtered generalized bootstrap (Dyck and Sauzet, "
-        f"2022; {rule}; {kept}). Its intervals run over all curves that the bins do "
-        "not rule out, given the covariance of the bins' logarithms over the unfiltered replicates."
+        "Its standard errors come from the filtered generalized bootstrap (Dyck and Sauzet, 2022).",
+        f"The {kind} filter, with {_SYMBOLS[name]} = {threshold:g}, kept {kept}: {rule}.",
     ]
+    if with_intervals:
+        said.append(
+            "Its intervals run over all curves that the bins do not rule out, given the covariance "
+            "of the bins' logarithms over the unfiltered replicates."
+        )
 
     whitening = Whitening.of(boot)
     departures = []

@@ -12,8 +12,8 @@ from ..core.fit.verdict import unlike
 from ..core.notes import Kind, Note, Severity
 from ..core.sample.complete_rows import Description
 from ..core.variogram.evidence import Grade
-from . import phrases
-from .analysis import GROUPS_WITHHELD, REML, THE_CHECKS, Analysis
+from . import phrases, standard_errors
+from .analysis import BOOTSTRAP, GROUPS_WITHHELD, REML, THE_CHECKS, Analysis
 from .document import Text
 from .manuscript_words import MANUSCRIPT
 
@@ -29,6 +29,8 @@ def lead(analysis: Analysis) -> str:
             "when plants compete. No model here describes that, so neither a share nor a distance "
             "was estimated."
         )
+    if analysis.papers_method:
+        return " ".join([_evidence(analysis), *standard_errors.answer(analysis)])
     sentences = [_evidence(analysis), _neighbours(analysis), _share(analysis)]
     sentences += [phrases.own_share(analysis, "account"), _reach(analysis)]
     return " ".join(filter(None, sentences))
@@ -145,7 +147,7 @@ def advice(analysis: Analysis) -> list[Text]:
     if skewed and findings.share.upper - findings.share.lower > _VAGUE:
         words = "The values are skewed, which widens the intervals."
         parts.append(Text(words, "caution", "A logarithm may give a sharper answer."))
-    if analysis.reml is None:
+    if REML in analysis.failures:
         words = f"{analysis.failures[REML]} The numbers above are from least squares."
         parts.append(Text(words, "caution", "REML could not be run."))
     return parts
@@ -172,7 +174,9 @@ def cautions(analysis: Analysis, include_data: bool = False) -> list[Caution]:
             labelled.setdefault(note, label)
     for part, why in analysis.failures.items():
         if part != REML and part not in analysis.uncompared:  # the text says those
-            severity = Severity.GRAVE if part == THE_CHECKS else Severity.CAUTION
+            severity = Severity.CAUTION
+            if part == THE_CHECKS or (part == BOOTSTRAP and analysis.papers_method):
+                severity = Severity.GRAVE
             labelled[Note(Kind.FAILURE, why, severity)] = f"{part} gave no result."
     if analysis.groups_reveal_records:
         remedy = "To show their curves, put each record into exactly one compared group."
@@ -192,7 +196,7 @@ def cautions(analysis: Analysis, include_data: bool = False) -> list[Caution]:
         note = replace(note, where="")  # its label says where
         if not include_data:
             note = note.shared()
-        if analysis.reml is None:
+        if REML in analysis.failures:
             note = replace(note, towards_reml="")
         found.append(Caution(label, note.told(MANUSCRIPT), grave))
     return list(dict.fromkeys(found))

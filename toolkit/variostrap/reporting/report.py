@@ -15,7 +15,7 @@ from ..core.base.atomic import PathLike
 from ..core.base.cautioned_tables import cautioned
 from ..core.base.result import Result, build, data_of, inherited, notes_of, packed, unpacked
 from ..core.bootstrap.bootstrap import Bootstrap
-from ..core.bootstrap.selection import Filter, Rule
+from ..core.bootstrap.selection import Filter, Rule, takes_a_filter
 from ..core.display import canvas, notebook
 from ..core.display.summary import Summary
 from ..core.fit import reportable
@@ -23,8 +23,16 @@ from ..core.fit.fit_result import Fit
 from ..core.notes import Kind, Note, Refusal, announce
 from ..core.numerics.models import PARAMETERS
 from ..core.sample.sample import Sample
-from . import document, journal, layout, methods_text, word
-from .analysis import GROUPS_WITHHELD, REML, THE_CONTRAST, Analysis, Binary, analyse
+from . import document, journal, layout, methods_text, standard_errors, word
+from .analysis import (
+    GROUPS_WITHHELD,
+    REML,
+    THE_CONTRAST,
+    Analysis,
+    Binary,
+    analyse,
+    analyse_as_in_the_paper,
+)
 from .opening import cautions
 
 _SHARED = ("variogram", "sample")
@@ -36,7 +44,7 @@ class Report(Result, kind="report"):
     Its `dataset` holds ``estimate(method, parameter)``, ``interval(method, parameter, bound)``,
     and the least-squares results for other bins.
     Those are ``other_rsv`` and ``other_range``. If a part failed, `fit`, `bootstrap` or `diagnosis`
-    is None.
+    is None. Select a method with ``.sel(fit_method="reml")``.
     """
 
     _analysis: Analysis
@@ -81,6 +89,7 @@ class Report(Result, kind="report"):
             failures=json.loads(data.failures),
             subset=data.subset,
             label=data.attrs.get("label", ""),
+            papers_method="papers_method" in data.attrs,
         )
         report = build(cls, data, source, _analysis=analysis)
         if "prevalence" in data.attrs:
@@ -89,7 +98,9 @@ class Report(Result, kind="report"):
 
     @property
     def fit(self) -> Fit | None:
-        """The REML fit, or None if it failed."""
+        """The REML fit, or None if it failed. With ``method="wls"``, that of least squares."""
+        if self._analysis.papers_method:
+            return self._analysis.wls
         return self._analysis.reml
 
     @property
@@ -99,7 +110,7 @@ class Report(Result, kind="report"):
 
     @property
     def diagnosis(self) -> Diagnosis | None:
-        """The checks of `fit`, or None if there were too few records."""
+        """The checks of `fit`, or None if there were too few records or ``method="wls"``."""
         return self._analysis.diagnosis
 
     @property
@@ -126,6 +137,8 @@ class Report(Result, kind="report"):
         parts = {name: reportable.rounded(one.parameters, attrs) for name, one in found.items()}
         table = pd.concat(parts, axis=1)
         table.columns = [" ".join(names) for names in table.columns]
+        if self._analysis.papers_method:
+            table = standard_errors.table(self._analysis)
         methods = methods_text.methods(self._analysis, self._data.seed, self._data.version)
         return cautioned(table, [methods, *self.notes])
 
@@ -191,9 +204,11 @@ def file_of(made: layout.Contents, suffix: str) -> bytes:
     return word.docx_bytes(made.title, made.manuscript, made.notes_for_the_author)
 
 
+@takes_a_filter
 def report(
     sample: Sample,
     *,
+    method: str | None = None,
     max_dist: float | None = None,
     n_bins: int | None = None,
     edges: Iterable[float] | None = None,
@@ -217,6 +232,9 @@ def report(
     ----------
     sample : Sample
         The points and their values, perhaps from `adjust`.
+    method : {None, "wls"}
+        ``"wls"`` writes up the method of Dyck and Sauzet alone: least squares, with the standard
+        errors of its filtered bootstrap. That report has no REML, intervals, checks or groups.
     max_dist, n_bins, edges, estimator
         As for `variogram`.
     groups : dict, optional
@@ -232,9 +250,9 @@ def report(
         As for `bootstrap`.
     filter : CheckFilter or QuantileFilter, optional
         By default the check filter at tau = 1.5, or at 3 if the fitted sill is over 1.2 times the
-        sample variance.
+        sample variance. With ``method="wls"`` it is the paper's, at tau = 3.
     **options
-        Options of `fit` other than `method`, such as `model` or `anisotropic`. REML has a
+        Other options of `fit`, such as `model` or `anisotropic`. REML has a
         `cluster_effect` by default if a fifth or more of the records share a location.
 
     Examples
@@ -245,11 +263,13 @@ def report(
     'There is clear evidence of spatial structure'
     """
     validation.instance(sample, Sample, "vs.read, vs.adjust or vs.Sample.from_frame")
-    if "method" in options or options.get("model") == "nugget":
+    if method not in (None, "wls") or options.get("model") == "nugget":
         raise Refusal(
             "A report fits by both REML and WLS, and tests for structure itself. Leave out "
-            'method, and model="nugget".'
+            'method, and model="nugget". Only method="wls" is a choice: the paper\'s method alone.'
         )
+    if method and groups is not None:
+        raise Refusal('Groups are compared by REML. Leave out either groups or method="wls".')
     if groups is not None:
         if not isinstance(groups, Mapping) or not 2 <= len(groups) <= limits.GROUPS:
             raise Refusal(f"groups must be a dict of 2 to {limits.GROUPS} labelled samples.")
@@ -262,10 +282,13 @@ def report(
     seed = validation.seed(rng)
     bins = {"max_dist": max_dist, "n_bins": n_bins, "edges": edges, "estimator": estimator}
     resampling = {"n_replicates": size, "rng": seed, "n_jobs": batches.cores(n_jobs)}
-    found = analyse(sample, bins, options, groups, filter, resampling, progress)
+    if method:
+        found = analyse_as_in_the_paper(sample, bins, options, filter, resampling, progress)
+    else:
+        found = analyse(sample, bins, options, groups, filter, resampling, progress)
     found.subset = str(subset)
     found.label = " ".join(str(label or "").split())
-    if found.reml is None:
+    if REML in found.failures:
         announce([Note(Kind.FAILURE, f"REML could not be run. {found.failures[REML]}")])
     return build(Report, _dataset(found, seed), found.diagnosis or found.main, _analysis=found)
 
@@ -278,7 +301,7 @@ def _dataset(found: Analysis, seed: int) -> xr.Dataset:
             estimate[row] = fit.params.values
     bounds = np.full((2, len(PARAMETERS), 2), np.nan)
     for row, result in enumerate([found.reml, found.boot]):
-        if result:
+        if result and not found.papers_method:
             bounds[row] = result.interval().values
     data = {
         "estimate": (("method", "parameter"), estimate),
@@ -291,6 +314,8 @@ def _dataset(found: Analysis, seed: int) -> xr.Dataset:
         "label": found.label,
         "failures": json.dumps(found.failures),
     }
+    if found.papers_method:
+        attrs["papers_method"] = 1
     if found.binary:
         attrs |= found.binary.attrs()
     return xr.Dataset({**data, **found.other_bins.data_vars}, coords, attrs)

@@ -14,7 +14,7 @@ from ..core.fit.settings import Settings
 from ..core.fit.verdict import unlike
 from ..core.numerics.models import ROUGHEST
 from ..likelihood.smoothness import SMOOTHEST
-from . import phrases
+from . import phrases, standard_errors
 from .analysis import Analysis
 from .group_section import Groups
 from .phrases import percent
@@ -72,6 +72,8 @@ def _the_estimates(analysis: Analysis) -> list[str]:
     shown = "Table 1 and Figure 1 show the semi-variogram."
     if findings.structure.shown_unlike:
         return ["None of the models describes that.", shown]
+    if analysis.papers_method:
+        return [*standard_errors.results(analysis), shown]
     said = []
     if findings.neighbours is not None and findings.neighbours.known is not Known.NOTHING:
         amount = phrases.correlation(findings.neighbours, "95% interval ")

@@ -3,18 +3,20 @@
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..core.base import validation
 from ..core.base.result import central, data_of
-from ..core.bootstrap.bounds import from_the_bins
+from ..core.bootstrap.bounds import area_of, covariance_of
 from ..core.bootstrap.draws import Draws
 from ..core.bootstrap.run_cautions import broken
 from ..core.bootstrap.selection import Filter, Rule, Selection, threshold_of
 from ..core.bootstrap.steps import DENSE_UP_TO, Drawing, prepare
 from ..core.bootstrap.until_enough import draw_until, within_cap
+from ..core.fit.bin_intervals import BinIntervals
+from ..core.fit.correlogram_table import NEIGHBOURS, StudyArea
 from ..core.fit.fit import fit
 from ..core.fit.fit_result import Fit
 from ..core.fit.options import method_named
@@ -23,6 +25,7 @@ from ..core.notes import Refusal, quiet
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.models import PARAMETERS, PHI, PRACTICAL_RANGE, RSV
 from ..core.sample.sample import Sample
+from ..core.variogram import evidence
 from ..core.variogram.variogram import variogram
 from .fields import OUTCOMES
 from .layouts import DENSITIES as DENSITIES
@@ -53,6 +56,24 @@ class _Answer(NamedTuple):
     se: Floats = np.full(len(PARAMETERS), np.nan)
     bounds: Floats = np.full((len(PARAMETERS), 2), np.nan)
     plain_bounds: Floats = np.full((len(PARAMETERS), 2), np.nan)
+
+
+class Precision(NamedTuple):
+    """How sharp a method's answer is: the widths of two intervals, and whether phi has both bounds.
+
+    The widths are NaN without an answer, and for GLS, which has no correlogram.
+    """
+
+    share_width: float = np.nan
+    neighbours_width: float = np.nan
+    distance_bounded: bool = False
+
+    @classmethod
+    def of(cls, bounds: Floats, correlogram: Floats) -> "Precision":
+        """Judge the bounds of the parameters (6, 2), and those of the share and the neighbours."""
+        is_bounded = bounds[PHI, LOWER] > 0 and bounds[PHI, UPPER] < np.inf
+        share, neighbours = correlogram[:, UPPER] - correlogram[:, LOWER]
+        return cls(share, neighbours, bool(is_bounded))
 
 
 @dataclass(frozen=True)
@@ -130,6 +151,7 @@ class Design:
 
         estimate = np.full((len(self.methods), len(PARAMETERS)), np.nan)
         status = np.full(len(self.methods), "failed", dtype="U13")
+        precision = [Precision() for _ in self.methods]
         answers = []
         with quiet():
             sample = self.sample(n, density, rng)
@@ -143,7 +165,9 @@ class Design:
                     continue
                 estimate[index] = fitted.params.values
                 status[index] = fitted.status.value
-                answers += self._answers(fitted, method, seed)
+                found, precision[index] = self._answers(fitted, method, seed)
+                answers += found
+            structure_p = evidence.weigh(sample).structure_p
 
         bounds = np.array([answer.bounds for answer in answers])
         plain_bounds = np.array([answer.plain_bounds for answer in answers])
@@ -156,23 +180,41 @@ class Design:
             "plain_width": _width(plain_bounds),
             "claimed": bounds[:, RSV, LOWER] > 0,
             "width": _width(bounds),
+            "structure_p": np.array(structure_p),
+            **dict(
+                zip(Precision._fields, map(np.array, zip(*precision, strict=True)), strict=True)
+            ),
         }
 
     def _holds_the_truth(self, bounds: Floats) -> Any:
         return (bounds[..., LOWER] <= self.truth) & (self.truth <= bounds[..., UPPER])
 
-    def _answers(self, fitted: Fit, method: str, seed: int) -> list[_Answer]:
-        """Return what each of a method's procedures gives."""
+    def _answers(self, fitted: Fit, method: str, seed: int) -> tuple[list[_Answer], Precision]:
+        """Return what each of a method's procedures gives, and how sharp its intervals are."""
         if method_named(method).interval_kind:
             bounds = fitted.interval(LEVEL).values
-            return [_Answer(fitted.se.values, bounds, fitted.interval(LEVEL, plain=True).values)]
+            answer = _Answer(fitted.se.values, bounds, fitted.interval(LEVEL, plain=True).values)
+            correlogram = np.full((2, 2), np.nan)
+            area = method_named(method).area(fitted)
+            if area is not None:
+                correlogram = np.array([area.share, area.neighbours])[:, 1:]
+            return [answer], Precision.of(bounds, correlogram)
         answers = []
+        precision = Precision()
         for algorithm in self.algorithms:
-            answers += self._bootstrap(fitted, algorithm, seed)
-        return answers
+            found, intervals = self._bootstrap(fitted, algorithm, seed)
+            answers += found
+            if intervals is not None and fitted.status == "ok":
+                precision = _of_a_bootstrap(fitted, intervals)
+        return answers, precision
 
-    def _bootstrap(self, fitted: Fit, algorithm: str, seed: int) -> list[_Answer]:
-        """Apply every filter to one set of draws. Unlike `bootstrap`, accept an unusable fit."""
+    def _bootstrap(
+        self, fitted: Fit, algorithm: str, seed: int
+    ) -> tuple[list[_Answer], BinIntervals | None]:
+        """Apply every filter to one set of draws, and return their default intervals too, if any.
+
+        Unlike `bootstrap`, accept an unusable fit, and spend no further draws on a doubtful bound.
+        """
         factor = validation.factor("auto", len(fitted.variogram.sample), dense_up_to=DENSE_UP_TO)
         drawing = Drawing(seed, algorithm, factor)
         rules = [Rule.for_fit(filter, fitted, egocor=drawing.egocor) for filter in self.filters]
@@ -184,7 +226,7 @@ class Design:
             raise KeyboardInterrupt
 
         is_broken = broken(fitted, drawing, draws) is not None
-        region = cache(lambda: from_the_bins(fitted, draws, size).of_the_parameters(LEVEL))
+        intervals = None
         answers = []
         for rule in rules:
             if is_broken or rule.available(within_cap(draws, rule, size)) < size:
@@ -194,9 +236,16 @@ class Design:
             if drawing.egocor:
                 bounds = central(chosen.untrimmed, LEVEL)
             else:
-                bounds = region()
+                intervals = intervals or covariance_of(fitted, draws, size).intervals(fitted)
+                bounds = intervals.of_the_parameters(LEVEL).values
             answers.append(_Answer(chosen.se, bounds, central(chosen.estimates, LEVEL)))
-        return answers
+        return answers, intervals
+
+
+def _of_a_bootstrap(fitted: Fit, intervals: BinIntervals) -> Precision:
+    pairs, distances = cast(StudyArea, area_of(fitted))
+    found = intervals.of_the_correlogram(pairs, distances[: NEIGHBOURS + 1], LEVEL)
+    return Precision.of(intervals.of_the_parameters(LEVEL).values, found.bounds.values)
 
 
 def _width(bounds: Floats) -> Any:

@@ -16,6 +16,7 @@ from ..core.display.summary import Summary
 from ..core.notes import Refusal
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.models import BASIC, THETA
+from ..core.variogram.structure_test import WEAK_UP_TO
 from . import study_plots
 
 SCENARIO = ("n", "density", "max_dist_factor")
@@ -26,7 +27,8 @@ class Study(Result, kind="study"):
 
     By ``n``, ``density``, ``max_dist_factor`` and ``run``, its `dataset` holds ``estimate``,
     ``status`` and ``converged`` for each ``fit_method``; and ``se``, ``covered``, ``width`` and
-    ``claimed`` for each ``procedure``.
+    ``claimed`` for each ``procedure``. `power` rests on ``structure_p``, and on each method's
+    ``neighbours_width``, ``share_width`` and ``distance_bounded``.
     """
 
     def _groups(self, by: list[str]) -> Iterator[tuple[tuple[Any, ...], xr.Dataset]]:
@@ -101,6 +103,49 @@ class Study(Result, kind="study"):
         index = ["fit_method", "algorithm", "filter", *keys, "parameter"]
         return pd.DataFrame(rows).rename(columns={"fitted_by": "fit_method"}).set_index(index)
 
+    def power(self) -> pd.DataFrame:
+        """Return how often a survey of each design finds the structure, and how sharply.
+
+        Every run counts. The intervals are REML's if the study has that method, or else those of
+        the bootstrap of least squares, or else those of GLS, which has no correlogram.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each scenario. ``power`` is the share of the ``runs`` in which the test shows
+            structure, at p ≤ 0.05, and ``power_mc_error`` is its Monte Carlo error.
+            ``neighbours_width`` and ``share_width`` are the median widths of the 95% intervals for
+            the neighbours' correlation and for the share of the area's variance. A run that gives
+            no interval counts as infinitely wide. ``distance_bounded`` is the share of the runs
+            in which the distance has both a lower and an upper bound.
+        """
+        if not self._has_power():
+            raise Refusal(
+                "An earlier version made some or all of these runs, and did not keep their tests. "
+                "Run the study again."
+            )
+        methods = self._data["fit_method"].values
+        method = next(name for name in ("reml", "wls", "gls") if name in methods)
+        rows = []
+        for levels, group in self._groups(list(SCENARIO)):
+            data = group.sel(fit_method=method)
+            runs = data.sizes["run"]
+            power = (data["structure_p"].values <= WEAK_UP_TO).mean()
+            row = dict(zip(SCENARIO, levels, strict=True))
+            row |= {
+                "runs": runs,
+                "power": power,
+                "power_mc_error": np.sqrt(power * (1 - power) / runs),
+            }
+            for name in ("neighbours_width", "share_width"):
+                row[name] = np.nan if method == "gls" else np.median(data[name].fillna(np.inf))
+            row["distance_bounded"] = data["distance_bounded"].values.mean()
+            rows.append(row)
+        return pd.DataFrame(rows).set_index(list(SCENARIO))
+
+    def _has_power(self) -> bool:
+        return "structure_p" in self._data and bool(self._data["structure_p"].notnull().all())
+
     def to_frame(self, runs: str = "converged") -> pd.DataFrame:
         """Return the true and mean standard errors and the coverage of each procedure."""
         measures = self.measures(runs=runs)
@@ -121,15 +166,21 @@ class Study(Result, kind="study"):
         measures = self.measures()
         coverage = self._by_procedure(measures["coverage"])
         ratios = self._by_procedure(measures["mean_se"] / measures["true_se"])
-        return {
+        panels: dict[str, canvas.Panel] = {
             "coverage": partial(study_plots.coverage, coverage, self._data.attrs["level"]),
             "se": partial(study_plots.standard_errors, ratios),
         }
+        if self._has_power() and self._data.sizes["n"] > 1:
+            panels["power"] = partial(study_plots.power, self.power())
+        return panels
 
     def figure(self) -> "canvas.Figure":
         """Return the figure of the notebook display, for example to ``savefig`` it."""
         height = 1.4 + 0.17 * min(self._data.sizes["procedure"], 60)
-        return canvas.arrange(list(self._panels().values()), 2, (4.4, height), margin=1.45)
+        panels = self._panels()
+        if "power" in panels:
+            return canvas.arrange(list(panels.values()), 3, (3.9, max(height, 2.8)), margin=1.45)
+        return canvas.arrange(list(panels.values()), 2, (4.4, height), margin=1.45)
 
     def _describe(self) -> Summary:
         data = self._data
@@ -152,6 +203,8 @@ class Study(Result, kind="study"):
             "Over converged runs": self.to_frame(),
             "Over all runs": self.to_frame("all"),
         }
+        if self._has_power():
+            tables["Power"] = self.power()
         return Summary("Simulation study", facts, tables)
 
 

@@ -20,6 +20,7 @@ from ..core.notes import Refusal
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import (
     BASIC,
+    FADED,
     MODELS,
     NUGGET,
     PARAMETERS,
@@ -29,16 +30,18 @@ from ..core.numerics.models import (
     RSV,
     SILL,
     THETA,
+    Model,
 )
 from ..core.sample.complete_rows import Description
 from ..core.sample.sample import Sample
 from .checkpoint import Checkpoint, opened
-from .design import LEVEL, Design, Procedure
+from .design import LEVEL, Design, Precision, Procedure
 from .fields import OUTCOMES
 from .layouts import DENSITIES, LAYOUTS
 from .results import SCENARIO, Study
 
 _PAPER_TRUTH = {"nugget": 60, "partial_sill": 40, "phi": 200}
+_PLANNED_TRUTH = {"rsv": 0.1, "practical_range": 500}
 
 
 def run(
@@ -87,7 +90,8 @@ def run(
         They are not stored in the result.
     truth : dict, optional
         The true ``nugget``, ``partial_sill`` and ``phi``. By default 60, 40 and 200. A partial
-        sill of 0 gives pure noise.
+        sill of 0 gives pure noise. Or the true structured share ``rsv``, from above 0.05 to 1, and
+        the ``practical_range``. The sill is then 1.
     model, smoothness
         The true model. As for `fit`.
     fitted_model : str, optional
@@ -116,9 +120,11 @@ def run(
     Examples
     --------
     >>> import variostrap as vs
-    >>> study = vs.study.run(n=500, density="high", max_dist_factor=2, runs=3, rng=1)
-    >>> study.dataset.sizes["procedure"]
-    24
+    >>> truth = {"rsv": 0.6, "practical_range": 600}
+    >>> options = {"density": "high", "max_dist_factor": 2, "method": "reml"}
+    >>> study = vs.study.run(n=400, truth=truth, runs=3, rng=1, **options)
+    >>> study.power()["power"].item()
+    1.0
     """
     if locations is None:
         own = None
@@ -150,10 +156,11 @@ def run(
     validation.several("tau together with alpha", filters)
     structured = [name for name in MODELS if MODELS[name].structured]
     validation.choice("model", model, structured)
+    true_model = checked(Size(), model=model, smoothness=smoothness)
     with opened(checkpoint) as store:
         design = Design(
-            theta=_true_parameters(truth),
-            model=checked(Size(), model=model, smoothness=smoothness),
+            theta=_true_parameters(truth, true_model.model_spec),
+            model=true_model,
             outcome=validation.choice("outcome", outcome, OUTCOMES),
             n_bins=None if n_bins is None else validation.whole("n_bins", n_bins, 3, limits.BINS),
             n_replicates=validation.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
@@ -191,13 +198,30 @@ def _own_locations(locations: Sample | ArrayLike, density: object) -> Floats:
     return locations.coords
 
 
-def _true_parameters(truth: Mapping[str, float] | None) -> tuple[float, ...]:
+def _true_parameters(truth: Mapping[str, float] | None, model: Model) -> tuple[float, ...]:
+    if isinstance(truth, Mapping) and set(truth) == set(_PLANNED_TRUTH):
+        return _from_share_and_range(truth, model)
     if not isinstance(truth, Mapping | None) or (truth is not None and set(truth) != set(BASIC)):
-        raise Refusal(f"truth must be a dict with the keys of {_PAPER_TRUTH}, not {truth!r}.")
+        raise Refusal(
+            f"truth must be a dict with the keys of {_PAPER_TRUTH} or of {_PLANNED_TRUTH}, "
+            f"not {truth!r}."
+        )
     values = truth or _PAPER_TRUTH
     theta = tuple(validation.number(f"The true {k}", values[k], zero=k != "phi") for k in BASIC)
     validation.number("The true nugget plus partial_sill", theta[NUGGET] + theta[PARTIAL_SILL])
     return theta
+
+
+def _from_share_and_range(truth: Mapping[str, float], model: Model) -> tuple[float, ...]:
+    rsv = validation.number("The true rsv, a share such as 0.1,", truth["rsv"], zero=True, most=1)
+    practical_range = validation.number("The true practical_range", truth["practical_range"])
+    if rsv <= FADED:
+        raise Refusal(
+            "With an rsv of 0.05 or less, the curve starts above 95% of its sill, and so has no "
+            "practical range. Give the true nugget, partial_sill and phi instead."
+        )
+    at_a_phi_of_1 = model.all_parameters(np.array([1 - rsv, rsv, 1]))[PRACTICAL_RANGE]
+    return 1 - rsv, rsv, float(practical_range / at_a_phi_of_1)
 
 
 def _check_size(design: Design, axes: Mapping[str, Any]) -> None:
@@ -238,13 +262,13 @@ def _collect(
     def record(number: int, outcome: Mapping[str, Any]) -> None:
         for name, array in outcome.items():
             if name not in arrays:
-                arrays[name] = np.empty(shape + array.shape, array.dtype)
+                arrays[name] = np.zeros(shape + array.shape, array.dtype)
             arrays[name][place(number)] = array
         done[number] = True
 
     for number, outcome in store:
         if "plain_width" in outcome:  # an early release's run has other intervals, and is repeated
-            record(number, outcome)
+            record(number, {"structure_p": np.array(np.nan)} | outcome)  # a later one's lacks this
     todo = np.flatnonzero(~done).tolist()
     tasks = []
     for number in todo:
@@ -273,7 +297,7 @@ def _assemble(
     arrays = {**arrays, "converged": ((estimate > 0) & (estimate < bounds)).all(axis=-1)}
     data: dict[str, Any] = {"truth": ("parameter", design.truth)}
     for name, array in arrays.items():
-        if name in ("estimate", "status", "converged"):
+        if name in ("estimate", "status", "converged", *Precision._fields):
             kind = "fit_method"
         else:
             kind = "procedure"

@@ -1,4 +1,4 @@
-"""Plots of a simulation study, with a row for each procedure."""
+"""Plots of a simulation study."""
 
 from typing import Any
 
@@ -31,3 +31,18 @@ def standard_errors(ratios: pd.DataFrame, ax: "canvas.Axes", **style: Any) -> No
     log_axis(ax, "x")
     label(ax, "Mean SE / true SE", title="Standard errors, converged runs")
     ax.set_yticks(range(len(ratios)), ratios.index)
+
+
+def power(table: pd.DataFrame, ax: "canvas.Axes", **style: Any) -> None:
+    """Plot the power by the sample size, with two Monte Carlo errors to each side."""
+    designs = table.groupby(["density", "max_dist_factor"], dropna=False, sort=False)
+    for (density, factor), rows in designs:
+        rows = rows.sort_index(level="n")
+        name = density if np.isnan(factor) else f"{density}, max_dist_factor {factor:g}"
+        options = styled(style, marker="o", ms=4, capsize=2, label=name)
+        sizes = rows.index.get_level_values("n")
+        ax.errorbar(sizes, 100 * rows["power"], 200 * rows["power_mc_error"], **options)
+    ax.set_ylim(0, 104)
+    label(ax, "Records", "Power (%)", "How often the test shows structure")
+    if len(designs) > 1:
+        legend(ax)

@@ -2,13 +2,14 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import wraps
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_dict_like, is_list_like
+from pandas.api.types import is_list_like
 
 from ..display import html, labels, spelling
 from . import atomic
@@ -24,27 +25,60 @@ class _Disarming(NamedTuple):
 _FORMULA = _Disarming(r"^(?=\s*[=+@-]|[\t\r])", "'")
 _IN_EXCEL = _Disarming(r"^(?=[=#])|[\x00-\x08\x0b-\x1f]", "'")  # also errors, and control codes
 _IN_MARKDOWN = _Disarming(r"[<|\[$`*\\]", r"\\\g<0>")
+_IN_LATEX = str.maketrans(
+    {sign: f"\\{sign}" for sign in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": "$<$", ">": "$>$", "≤": r"$\le$", "τ": r"$\tau$", "α": r"$\alpha$", "∞": r"$\infty$"}
+)
 
 
 def cautioned(
-    frame: pd.DataFrame, cautions: Sequence[str], remarks: Mapping[str, str] | None = None
+    frame: pd.DataFrame, cautions: Sequence[str], remarks: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """Attach cautions about the whole table, and remarks on rows by their labels."""
+    """Attach cautions about the whole table, and perhaps a remark for each row."""
     cautions = list(dict.fromkeys(filter(None, cautions)))
     table = CautionedTable(frame)
-    if cautions or any((remarks or {}).values()):
-        table.attrs = {"cautions": tuple(cautions), "remarks": dict(remarks or {})}
+    if cautions or any(remarks):
+        table.attrs = {
+            "cautions": tuple(cautions),
+            "remarks": dict(zip(frame.index, remarks, strict=False)),
+            "columns": tuple(frame.columns),
+        }
     return table
+
+
+def _plain(table: pd.DataFrame) -> pd.DataFrame:
+    plain = pd.DataFrame(table.copy())
+    plain.attrs = {}
+    return plain
+
+
+def _remarks(table: pd.DataFrame) -> list[str]:
+    return [table.attrs.get("remarks", {}).get(label, "") for label in table.index]
 
 
 def remarked(table: pd.DataFrame) -> pd.DataFrame:
     """Return a plain table, with its remarks as a column if it has any."""
-    plain = pd.DataFrame(table.copy())
-    plain.attrs = {}
-    remarks = [table.attrs.get("remarks", {}).get(label, "") for label in table.index]
-    if any(remarks):
-        return plain.assign(Remark=remarks)
-    return plain
+    if any(_remarks(table)):
+        return _plain(table).assign(Remark=_remarks(table))
+    return _plain(table)
+
+
+def _has_chosen_columns(table: pd.DataFrame) -> bool:
+    """Return whether some of the columns that a table was made with have been left out."""
+    made_with = table.attrs.get("columns", ())
+    is_transposed = set(table.index) <= set(made_with)
+    return table.shape[1] < len(made_with) and not is_transposed
+
+
+def _notes_below(table: pd.DataFrame) -> list[str]:
+    """Return the remarks, each after its row's name, and then the cautions."""
+    notes = []
+    for label, remark in zip(table.index, _remarks(table), strict=True):
+        if remark:
+            name = ", ".join(map(labels.number, label if isinstance(label, tuple) else [label]))
+            notes.append(f"{name}: {remark}.")
+    return [f"Note: {note}" for note in (*notes, *table.attrs.get("cautions", ()))]
 
 
 def _as_text(table: pd.DataFrame, disarming: _Disarming) -> pd.DataFrame:
@@ -62,61 +96,105 @@ def _as_text(table: pd.DataFrame, disarming: _Disarming) -> pd.DataFrame:
     return table
 
 
-def _exporting(
-    write: Callable[..., Any], disarming: _Disarming | None = None, **defaults: Any
+def _into_cells(
+    write: Callable[..., Any], disarming: _Disarming, **for_a_file: Any
 ) -> Callable[..., Any]:
-    """Return one of pandas' methods of export, for a table with its remarks and cautions."""
+    """Return pandas' export to a spreadsheet. Remarks and cautions are its last columns.
+
+    Whoever chooses some columns gets those alone.
+    """
 
     @wraps(write)
-    def export(self: pd.DataFrame, *args: Any, **options: Any) -> Any:
-        chosen = self
+    def export(self: pd.DataFrame | pd.Series, *args: Any, **options: Any) -> Any:
         columns = options.pop("columns", None)
-        if columns is not None:
-            chosen = self[list(columns)]
-        table = remarked(chosen)
-        if self.attrs.get("cautions"):
-            cells = np.full(len(table), "", dtype=object)
-            cells[:1] = " ".join(self.attrs["cautions"])
-            table["Cautions on the whole table"] = cells.tolist()
-        _extend_options(options, added=list(table.columns[chosen.shape[1] :]))
-        if disarming is not None:
-            table = _as_text(table, disarming)
-        return _written(write, table, args, defaults | options)
+        if isinstance(self, pd.Series):
+            table = _plain(pd.DataFrame(self))
+        elif columns is not None:
+            table = _plain(self[list(columns)])
+        elif _has_chosen_columns(self):
+            table = _plain(self)
+        else:
+            table = _with_columns_of_text(self)
+            if is_list_like(options.get("header")):
+                options["header"] = [*options["header"], *table.columns[self.shape[1] :]]
+        table = _as_text(table, disarming)
+
+        target = args[0] if args else options.get("path_or_buf", options.get("excel_writer"))
+        if not isinstance(target, str | os.PathLike):
+            return write(table, *args, **options)
+        with atomic.explained(target):
+            return write(table, *args, **for_a_file | options)
 
     return export
 
 
-def _written(
-    write: Callable[..., Any], table: pd.DataFrame, args: Sequence[Any], options: Mapping[str, Any]
-) -> Any:
-    """Call one of pandas' methods, with our words for a file that it cannot write."""
-    target = args[0] if args else None
-    for name in ("path_or_buf", "excel_writer", "buf"):
-        target = options.get(name, target)
-    if not isinstance(target, str | os.PathLike):
-        return write(table, *args, **options)
-    if write is pd.DataFrame.to_csv:  # without that mark, Excel takes it for its own code page
-        options = {"encoding": "utf-8-sig", **options}
-    with atomic.explained(target):
-        return write(table, *args, **options)
+def _with_columns_of_text(table: pd.DataFrame) -> pd.DataFrame:
+    plain = remarked(table)
+    if table.attrs.get("cautions"):
+        cells = np.full(len(table), "", dtype=object)
+        cells[:1] = " ".join(table.attrs["cautions"])
+        plain["Cautions on the whole table"] = cells.tolist()
+    return plain
 
 
-def _extend_options(options: dict[str, Any], added: list[str]) -> None:
-    """Add the columns of text to the options that have an entry for each column."""
-    entries: dict[str, list[Any]] = {
-        "header": added,
-        "formatters": [str for _ in added],
-        "col_space": [0 for _ in added],
-    }
-    for name in entries.keys() & options.keys():
-        if is_list_like(options[name]) and not is_dict_like(options[name]):
-            options[name] = [*options[name], *entries[name]]
-    if options.get("column_format"):
-        options["column_format"] += "".join("l" for _ in added)
+def _into_text(
+    write: Callable[..., Any],
+    with_notes: Callable[[str, list[str]], str],
+    disarming: _Disarming | None = None,
+    **defaults: Any,
+) -> Callable[..., Any]:
+    """Return pandas' export to a kind of text. `with_notes` puts the cautions below the table."""
+
+    @wraps(write)
+    def export(self: pd.DataFrame, buf: Any = None, *args: Any, **options: Any) -> Any:
+        columns = options.pop("columns", None)
+        mode = options.pop("mode", "w")
+        encoding = options.pop("encoding", None) or "utf-8"
+        table = _plain(self if columns is None else self[list(columns)])
+        if disarming is not None:
+            table = _as_text(table, disarming)
+        text = write(table, None, *args, **defaults | options)
+        if _notes_below(self):
+            text = with_notes(text, _notes_below(self))
+
+        if buf is None:
+            return text
+        if not isinstance(buf, str | os.PathLike):
+            buf.write(text)
+            return None
+        with atomic.explained(buf), Path(buf).expanduser().open(mode, encoding=encoding) as file:
+            file.write(text)
+        return None
+
+    return export
+
+
+def _below_text(table: str, notes: list[str]) -> str:
+    return "\n".join([table, *notes])
+
+
+def _below_html(table: str, notes: list[str]) -> str:
+    return "\n".join([table, *(f"<p>{html.text(note)}</p>" for note in notes)])
+
+
+def _below_markdown(table: str, notes: list[str]) -> str:
+    return "\n\n".join([table, *(re.sub(*_IN_MARKDOWN, note) for note in notes)])
+
+
+def _below_latex(table: str, notes: list[str]) -> str:
+    """Put each note into a paragraph. If the table floats, they float with it."""
+    paragraphs = "".join(f"\\par {note.translate(_IN_LATEX)}\n" for note in notes)
+    body, end_of_the_float, rest = table.partition(r"\end{table}")
+    return body + paragraphs + end_of_the_float + rest
+
+
+# Without that mark, Excel takes the file for one in its own code page.
+_TO_CSV = _into_cells(pd.DataFrame.to_csv, _FORMULA, encoding="utf-8-sig")
+_TO_EXCEL = _into_cells(pd.DataFrame.to_excel, _IN_EXCEL)
 
 
 class Column(pd.Series):
-    """A row or a column of a `CautionedTable`, which is exported as one."""
+    """A row or a column of a `CautionedTable`, which is exported without its cautions."""
 
     @property
     def _constructor(self) -> type["Column"]:
@@ -126,18 +204,12 @@ class Column(pd.Series):
     def _constructor_expanddim(self) -> type["CautionedTable"]:
         return CautionedTable
 
-    def to_csv(self, *args: Any, **options: Any) -> Any:
-        """Write as `CautionedTable.to_csv` does, without its cautions."""
-        return _written(pd.DataFrame.to_csv, _as_text(pd.DataFrame(self), _FORMULA), args, options)
-
-    def to_excel(self, *args: Any, **options: Any) -> Any:
-        """Write as `CautionedTable.to_excel` does, without its cautions."""
-        table = _as_text(pd.DataFrame(self), _IN_EXCEL)
-        return _written(pd.DataFrame.to_excel, table, args, options)
+    to_csv = _TO_CSV
+    to_excel = _TO_EXCEL
 
 
 class CautionedTable(pd.DataFrame):
-    """A DataFrame that adds columns of text on its way out, and lets no text run as a formula.
+    """A DataFrame that adds its cautions on its way out, and lets no text run as a formula.
 
     Columns of text in the table itself would break arithmetic on it.
     """
@@ -150,13 +222,13 @@ class CautionedTable(pd.DataFrame):
     def _constructor_sliced(self) -> type["Column"]:
         return Column
 
-    to_clipboard = _exporting(pd.DataFrame.to_clipboard, _FORMULA)
-    to_csv = _exporting(pd.DataFrame.to_csv, _FORMULA)
-    to_excel = _exporting(pd.DataFrame.to_excel, _IN_EXCEL)
-    to_html = _exporting(pd.DataFrame.to_html)
-    to_latex = _exporting(pd.DataFrame.to_latex, escape=True)
-    to_markdown = _exporting(pd.DataFrame.to_markdown, _IN_MARKDOWN)
-    to_string = _exporting(pd.DataFrame.to_string)
+    to_clipboard = _into_cells(pd.DataFrame.to_clipboard, _FORMULA)
+    to_csv = _TO_CSV
+    to_excel = _TO_EXCEL
+    to_html = _into_text(pd.DataFrame.to_html, _below_html)
+    to_latex = _into_text(pd.DataFrame.to_latex, _below_latex, escape=True)
+    to_markdown = _into_text(pd.DataFrame.to_markdown, _below_markdown, _IN_MARKDOWN)
+    to_string = _into_text(pd.DataFrame.to_string, _below_text)
 
     def _repr_html_(self) -> str:
         cautions = map(html.callout, self.attrs.get("cautions", ()))

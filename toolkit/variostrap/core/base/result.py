@@ -77,7 +77,10 @@ class Result(ABC):
     @property
     def dataset(self) -> xr.Dataset:
         """The numbers behind this result, with its settings in ``attrs``."""
-        return self._data.copy(deep=True)
+        data = self._data.copy(deep=True)
+        if "method" in data.dims:
+            return _with_fit_method(data)
+        return data
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -89,7 +92,7 @@ class Result(ABC):
         return notes_in(self._data.attrs)
 
     def _problem(self) -> Note | None:
-        """Return why the result cannot be used, if its remedy depends on the reader."""
+        """Return why the result cannot be used as it is. That stands above all notes."""
         return None
 
     @abstractmethod
@@ -119,8 +122,9 @@ class Result(ABC):
             Which plot. A sample has ``"map"`` and ``"distances"``. A bootstrap has ``"band"``,
             ``"filter"``, ``"reasons"``, ``"sensitivity"`` and the name of each parameter. A
             diagnosis has the name of each check, a contrast ``"curves"``, ``"differences"`` and
-            the parameters, and a study ``"coverage"`` and ``"se"``. ``"sensitivity"`` applies
-            other filters to the draws at hand, so its stricter ones rest on fewer estimates.
+            the parameters, and a study ``"coverage"``, ``"se"`` and, with several sizes,
+            ``"power"``. ``"sensitivity"`` applies other filters to the draws at hand, so its
+            stricter ones rest on fewer estimates.
         **style
             Options for the main mark, such as ``color`` or ``label``.
         """
@@ -152,6 +156,18 @@ class Result(ABC):
     def __str__(self) -> str:
         """Return the same text, in signs that can be printed into a file on this computer."""
         return spelling.for_a_file(repr(self))
+
+
+def _with_fit_method(data: xr.Dataset) -> xr.Dataset:
+    """Label the methods a second time, since `sel` takes ``method=`` for an option of its own."""
+    data = data.assign_coords(fit_method=("method", data["method"].values))
+    try:
+        data["method"].sel(fit_method=data["method"].values[0])
+    except (
+        KeyError
+    ):  # an older xarray selects by an index only, though a second one rules out stack
+        return data.set_xindex("fit_method")
+    return data
 
 
 @dataclass(frozen=True)
@@ -235,9 +251,9 @@ def summary_of(result: Result) -> Summary:
     summary = result._describe()
     problem = result._problem()
     if problem:
-        summary = replace(summary, problem=str(problem))
+        summary = replace(summary, problem=f"{summary.problem} {problem}".strip())
     tables = {caption: remarked(table) for caption, table in summary.tables.items()}
-    notes = notes_of(result)
+    notes = [note for note in notes_of(result) if note != problem]
     if summary.verdict:  # it stands above the others
         notes = [note for note in notes if note.kind is not Kind.VERDICT or note.where]
     return replace(summary, tables=tables, notes=list(map(str, notes)))

@@ -11,25 +11,44 @@ import xarray as xr
 
 from ..base import batches, limits, validation
 from ..base.cautioned_tables import cautioned
-from ..base.result import Result, build, central, data_of, inherited, labelled_bounds, shared_notes
+from ..base.result import (
+    Result,
+    build,
+    central,
+    chain_of,
+    data_of,
+    inherited,
+    labelled_bounds,
+    shared_notes,
+)
 from ..display import canvas, labels
 from ..display.summary import Summary
-from ..fit import advice, correlogram_table, verdict
+from ..fit import advice, correlogram_table, extended_bounds, verdict
 from ..fit.bin_intervals import BinIntervals
 from ..fit.correlogram_table import StudyArea
 from ..fit.fit_result import Fit, findings_with, method_of, parameter_table, verdict_of
 from ..fit.least_squares import OK, STATUSES
 from ..fit.settings import Settings
-from ..notes import Refusal, Remedy, announce
-from ..numerics.arrays import Array
+from ..notes import NoSuchMember, Note, Refusal, Remedy, announce
+from ..numerics.arrays import Array, Floats
 from ..numerics.models import BASIC, PARAMETERS, SILL, THETA
 from ..sample.complete_rows import Description
 from ..variogram import evidence
-from ..variogram.binning import bin_facts
+from ..variogram.binning import Binning, bin_facts
 from . import bootstrap_plots, run_cautions
-from .bounds import area_of, from_the_bins, percentile_band
+from .bounds import Covariance, area_of, covariance_of, percentile_band
 from .draws import Draws
-from .selection import CheckFilter, Filter, QuantileFilter, Rule, Selection, threshold_of
+from .selection import (
+    CheckFilter,
+    Filter,
+    Rule,
+    Selection,
+    described,
+    filter_attrs,
+    filter_in,
+    takes_a_filter,
+    threshold_of,
+)
 from .steps import DENSE_UP_TO, Drawing, Resampler, Whitening, prepare
 from .until_enough import draw_until, most_draws, needs_more, within_cap
 
@@ -51,6 +70,7 @@ class Bootstrap(Result, kind="bootstrap"):
     ``kept(replicate, parameter)``, ``status(replicate)``, ``gamma(replicate, lag)`` and
     ``variance(replicate)``. A status is that of the replicate's fit, ``sill_too_large`` if the
     check filter rejected it, or ``trimmed`` if the quantile filter dropped one of its parameters.
+    So `se` is ``dataset["estimate"].where(dataset["kept"]).std("replicate", ddof=1)``.
     """
 
     _draws: Draws  # the dataset's draws, followed by any that are left over
@@ -64,6 +84,8 @@ class Bootstrap(Result, kind="bootstrap"):
         groups["closest"] = xr.Dataset({"gamma": ("draw", self._draws.closest)})
         if self._area is not None:
             groups["area"] = self._area.stored()
+        if _has_a_region(self):
+            groups["covariance"] = self._covariance.stored()
         return groups
 
     @classmethod
@@ -85,17 +107,28 @@ class Bootstrap(Result, kind="bootstrap"):
         if "spare" in groups:
             spare = {name: groups["spare"][name].values for name in _SPARE}
             draws = Draws.join([draws, Draws(**spare, closest=closest[used:])])
+        boot = build(cls, data, source, _draws=draws)
         if "area" in groups:
-            return build(cls, data, source, _draws=draws, _area=StudyArea.read(groups["area"]))
-        return build(cls, data, source, _draws=draws)
+            vars(boot)["_area"] = StudyArea.read(groups["area"])
+        if "covariance" in groups:
+            vars(boot)["_covariance"] = Covariance.read(groups["covariance"])
+        elif _has_a_region(boot):  # it keeps the intervals that it had
+            vars(boot)["_covariance"] = covariance_of(boot.fit, draws, boot.n_replicates)
+        return boot
 
     @cached_property
     def _area(self) -> StudyArea | None:
         return area_of(self)
 
     @cached_property
+    def _covariance(self) -> Covariance:
+        if "sample" not in chain_of(self):
+            return covariance_of(self.fit, self._draws, self.n_replicates)
+        return covariance_of(self.fit, self._draws, self.n_replicates, lambda: self._resampler)
+
+    @cached_property
     def _intervals(self) -> BinIntervals:
-        return from_the_bins(self.fit, self._draws, self.n_replicates)
+        return self._covariance.intervals(self.fit)
 
     @cached_property
     def _resampler(self) -> Resampler:
@@ -109,10 +142,7 @@ class Bootstrap(Result, kind="bootstrap"):
     @property
     def filter(self) -> Filter:
         """The filter."""
-        attrs = self._data.attrs
-        if "tau" in attrs:
-            return CheckFilter(attrs["tau"])
-        return QuantileFilter(attrs["alpha"])
+        return filter_in(self._data.attrs)
 
     @property
     def n_replicates(self) -> int:
@@ -145,6 +175,24 @@ class Bootstrap(Result, kind="bootstrap"):
         return xr.DataArray(self._chosen.mc_error(), [_AXIS], name="se_mc_error")
 
     @property
+    def gls_params(self) -> xr.DataArray:
+        """The estimates by ``parameter`` that `interval` belongs to.
+
+        They are those of generalized least squares (GLS), which weighs the bins by how they vary
+        together from draw to draw. Those that the bins do not determine are NaN. A bootstrap of
+        REML has REML's intervals, and so gives REML's estimates here.
+        """
+        if Drawing.of(self).egocor:
+            raise NoSuchMember(
+                'The replicates of compat="egocor" vary too much to weigh the bins. '
+                "Bootstrap without it."
+            )
+        estimate = self.fit.params.values
+        if _has_a_region(self):
+            estimate = self._intervals.estimate
+        return xr.DataArray(estimate, [_AXIS], name="gls_params")
+
+    @property
     def correlation(self) -> xr.DataArray:
         """Correlations (``parameter``, ``other``), over the replicates kept for both."""
         kept = self._data["estimate"].where(self._data["kept"])
@@ -155,8 +203,9 @@ class Bootstrap(Result, kind="bootstrap"):
         """Return confidence intervals.
 
         Each runs over all curves that the bins do not rule out, given how the bins vary together
-        from draw to draw. So it does not depend on the filter. If no spatial structure is shown,
-        it takes in a flat line. A bootstrap of REML gives REML's own intervals.
+        from draw to draw. So it belongs to `gls_params`, and does not depend on the filter. A bound
+        is extended if the fit's own estimate lies beyond it. If no spatial structure is shown, the
+        interval takes in a flat line. A bootstrap of REML gives REML's own intervals.
 
         Parameters
         ----------
@@ -169,7 +218,8 @@ class Bootstrap(Result, kind="bootstrap"):
         Returns
         -------
         xarray.DataArray
-            With dimensions ``parameter`` and ``bound`` (``lower``, ``upper``).
+            With dimensions ``parameter`` and ``bound`` (``lower``, ``upper``). The attribute
+            ``extended`` names the bounds that were extended, if there are any.
         """
         if plain:
             return labelled_bounds(central(self._chosen.estimates, level), level, _AXIS)
@@ -178,7 +228,13 @@ class Bootstrap(Result, kind="bootstrap"):
         if not method_of(self.fit).uses_bins:
             return self.fit.interval(level)
         bounds = self._intervals.of_the_parameters(validation.level(level))
-        return labelled_bounds(bounds, level, _AXIS)
+        interval = labelled_bounds(bounds.values, level, _AXIS)
+        return interval.assign_attrs(extended_bounds.attrs(PARAMETERS, bounds.is_extended))
+
+    def _is_extended(self, level: float) -> Array:
+        if _has_a_region(self):
+            return self._intervals.of_the_parameters(level).is_extended
+        return np.zeros((len(PARAMETERS), 2), dtype=bool)
 
     def band(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
         """Return a pointwise band for the fitted curve.
@@ -216,7 +272,7 @@ class Bootstrap(Result, kind="bootstrap"):
         """Return how alike two records are at some distances, as `Fit.correlogram` does for REML.
 
         The estimate is that of the fitted curve, and the bounds run over the same curves as
-        `interval`.
+        `interval`. A bound that was extended to hold the estimate gets a remark.
 
         Parameters
         ----------
@@ -253,10 +309,12 @@ class Bootstrap(Result, kind="bootstrap"):
         pairs, at = self._area
         if distances is not None:
             at = correlogram_table.checked_distances(distances)
-        numbers = self._intervals.of_the_correlogram(pairs, at, validation.level(level))
-        cautions = [self._fault(), self._verdict(), *shared_notes(self)]
-        return cautioned(correlogram_table.by_distance(at, numbers), cautions)
+        found = self._intervals.of_the_correlogram(pairs, at, validation.level(level))
+        bounds, is_extended = found.bounds
+        table = correlogram_table.by_distance(at, np.column_stack([found.estimate, bounds]))
+        return cautioned(table, self._cautions(is_extended), extended_bounds.remarks(is_extended))
 
+    @takes_a_filter
     def refilter(
         self, filter: Filter, *, n_jobs: int | None = None, progress: batches.Progress = True
     ) -> "Bootstrap":
@@ -272,9 +330,11 @@ class Bootstrap(Result, kind="bootstrap"):
         Returns
         -------
         Bootstrap
-            What a fresh run with this filter and the same seed gives.
+            What a fresh run with this filter and the same seed gives. An interrupted run stays
+            so, until `extend` finishes it.
         """
-        return rerun(self, filter, self.n_replicates, n_jobs, progress)
+        asked_for = self._data.attrs.get("n_asked_for")
+        return rerun(self, filter, self.n_replicates, n_jobs, progress, asked_for)
 
     def extend(
         self, n_replicates: int, *, n_jobs: int | None = None, progress: batches.Progress = True
@@ -299,15 +359,35 @@ class Bootstrap(Result, kind="bootstrap"):
         """Return a table of estimates, standard errors and intervals at `level`."""
         errors = {"Standard error": self.se, "Monte Carlo error of SE": self.se_mc_error}
         table = parameter_table(self.fit, errors, self.interval(level))
-        remarks = {}
-        for row, is_unstable in zip(table.index, self._chosen.unstable(), strict=True):
+        is_extended = self._is_extended(level)
+        remarks = []
+        for is_unstable, extension in zip(
+            self._chosen.unstable(), extended_bounds.remarks(is_extended), strict=True
+        ):
             said = []
             if is_unstable:
                 said.append("unstable standard error")
+            if extension:
+                said.append(extension)
             if Drawing.of(self).egocor:
                 said.append("do not report the interval")
-            remarks[row] = "; ".join(said)
-        return cautioned(table, [self._fault(), self._verdict(), *shared_notes(self)], remarks)
+            remarks.append("; ".join(said))
+        return cautioned(table, self._cautions(is_extended), remarks)
+
+    def _cautions(self, is_extended: Array) -> list[str]:
+        """Return what goes with a table of intervals."""
+        on_the_bounds = [extended_bounds.caution(is_extended), self._doubt()]
+        return [self._fault(), self._verdict(), *on_the_bounds, *shared_notes(self)]
+
+    def _doubt(self) -> str:
+        if _has_a_region(self) and self._covariance.is_in_doubt:
+            return run_cautions.in_doubt(self._covariance.n_draws)
+        return ""
+
+    def _problem(self) -> Note | None:
+        if "n_asked_for" not in self._data.attrs:
+            return None
+        return run_cautions.cut_short(self.n_replicates, self._data.attrs["n_asked_for"])
 
     def _fault(self) -> str:
         return Whitening.of(self).fault or ""
@@ -342,7 +422,8 @@ class Bootstrap(Result, kind="bootstrap"):
 
         # These two are computed only if they are drawn.
         def band(ax: "canvas.Axes", **style: Any) -> None:
-            bootstrap_plots.band(fit, self.band(), ax, **style)
+            gls = self._intervals.curve if _has_a_region(self) else None
+            bootstrap_plots.band(fit, self.band(), gls, ax, **style)
 
         def sensitivity(ax: "canvas.Axes", **style: Any) -> None:
             bootstrap_plots.sensitivity(*self._sensitivity(), ax, **style)
@@ -357,31 +438,57 @@ class Bootstrap(Result, kind="bootstrap"):
         panels["filter"] = partial(bootstrap_plots.filtering, self._chosen, self._data.attrs)
         return panels
 
-    def _has_a_correlogram(self) -> bool:
+    def _tables(self) -> tuple[dict[str, pd.DataFrame], str]:
+        """Return the display's tables of intervals, and their footnote."""
+        is_extended = self._is_extended(0.95)
+        parameters = extended_bounds.starred(self.to_frame(), is_extended)
+        if _has_a_region(self):
+            gls = labels.tidy(self.gls_params.values, self._data.attrs)
+            parameters = self._with_gls(parameters, gls)
+        tables = {"Parameters": parameters}
         is_structured = Settings.of(self).model_spec.structured
-        return is_structured and not Drawing.of(self).egocor and self._area is not None
+        if not is_structured or Drawing.of(self).egocor or self._area is None:
+            return tables, extended_bounds.footnote(is_extended)
+
+        unit = Description.of(self).unit
+        if not _has_a_region(self):
+            tables[correlogram_table.CAPTION] = correlogram_table.shown(self.correlogram(), unit)
+            return tables, ""
+        found = self._intervals.of_the_correlogram(*self._area, 0.95)
+        numbers = np.column_stack([found.estimate, found.bounds.values])
+        table = correlogram_table.by_distance(self._area.distances, numbers)
+        table = correlogram_table.shown(self._with_gls(table, found.at_the_optimum), unit)
+        tables[correlogram_table.CAPTION] = extended_bounds.starred(table, found.bounds.is_extended)
+        return tables, extended_bounds.footnote(is_extended, found.bounds.is_extended)
+
+    def _with_gls(self, table: pd.DataFrame, gls: Floats) -> pd.DataFrame:
+        """Put the estimates that a table's bounds belong to before those, and name the others."""
+        first = "WLS estimate" if Settings.of(self).method == "wls" else "Fit's estimate"
+        table = table.rename(columns={table.columns[0]: first})
+        table.insert(table.shape[1] - 2, "GLS estimate", gls)
+        return table
 
     def _describe(self) -> Summary:
-        kind, name, threshold = threshold_of(self.filter)
         drawn = self._data.sizes["replicate"]
         facts = bin_facts(self) | Settings.of(self).facts()
+        if Binning.of(self).estimator == "matheron":  # the paper's goes without saying
+            del facts["Estimator"]
         facts |= {
             "Spatial structure": verdict.graded(evidence.structure_of(self)),
-            "Filter": f"{kind}, {name} = {threshold:g}",
+            "Filter": described(self.filter),
             "Kept": f"{self.n_replicates:,} of {drawn:,} draws ({self.acceptance_rate:.0%})",
             "Seed": str(self.seed),
         }
         if Drawing.of(self).factor == "vecchia":
             facts["Factor"] = "nearest neighbours (Vecchia)"
+        if Whitening.of(self).standardized:
+            facts["Values"] = "standardized, in place of the paper's normal scores"
         if Drawing.of(self).egocor:
             facts["Algorithm"] = "EgoCor's (no nugget in the covariance)"
         elif not method_of(self.fit).uses_bins:
             facts["Intervals"] = "REML's own"
 
-        tables = {"Parameters": self.to_frame()}
-        if self._has_a_correlogram():
-            unit = Description.of(self).unit
-            tables[correlogram_table.CAPTION] = correlogram_table.shown(self.correlogram(), unit)
+        tables, footnote = self._tables()
         names = [labels.parameter(name, {}) for name in BASIC]
         correlation = pd.DataFrame(self.correlation.values[THETA, THETA].round(2), names, names)
         return Summary(
@@ -390,9 +497,11 @@ class Bootstrap(Result, kind="bootstrap"):
             tables=tables | {"Correlations": correlation},
             problem=self._fault(),
             verdict=self._verdict(),
+            footnote=f"{footnote} {self._doubt()}".strip(),
         )
 
 
+@takes_a_filter
 def bootstrap(
     fit: Fit,
     n_replicates: int = 1000,
@@ -444,8 +553,8 @@ def bootstrap(
     >>> import variostrap as vs
     >>> vario = vs.variogram(vs.datasets.simulated_field(rng=1), max_dist=600, n_bins=10)
     >>> boot = vs.bootstrap(vs.fit(vario), 200, rng=1)
-    >>> boot.interval(0.95).dims
-    ('parameter', 'bound')
+    >>> print(boot.se.sel(parameter="rsv").round(1).item())
+    0.1
     """
     validation.instance(fit, Fit, "vs.fit(vario)")
     validation.choice("compat", compat, [None, "egocor"])
@@ -465,15 +574,28 @@ def bootstrap(
     return boot
 
 
+def _has_a_region(boot: Bootstrap) -> bool:
+    """Return whether its intervals are the extremes over the curves that the bins allow."""
+    return method_of(boot.fit).uses_bins and not Drawing.of(boot).egocor
+
+
 def unstable_errors(boot: Bootstrap) -> Array:
     """Return which parameters' standard errors hang on a few extreme replicates."""
     return boot._chosen.unstable()  # noqa: SLF001  (its own module)
 
 
 def rerun(
-    boot: Bootstrap, filter: Filter, size: int, n_jobs: int | None, progress: batches.Progress
+    boot: Bootstrap,
+    filter: Filter,
+    size: int,
+    n_jobs: int | None,
+    progress: batches.Progress,
+    asked_for: int | None = None,
 ) -> Bootstrap:
-    """Change a bootstrap's filter and its size at once, and draw only what that needs."""
+    """Change a bootstrap's filter and its size at once, and draw only what that needs.
+
+    `asked_for` is the size that an interrupted run was to have, if it is to stay unfinished.
+    """
     size = validation.whole("n_replicates (B)", size, 2, limits.REPLICATES)
     drawing = Drawing.of(boot)
     rule = Rule.for_fit(filter, boot.fit, egocor=drawing.egocor)
@@ -488,10 +610,10 @@ def rerun(
             draws = Draws.none(draws.bins)
         with batches.reporting(progress, "Replicates") as report:
             draws, interrupted = draw_until(resampler, draws, [rule], size, n_jobs, report)
-    again = _selected(boot.fit, drawing, whitening, draws, filter, size, interrupted)
+    again = _selected(boot.fit, drawing, whitening, draws, filter, size, interrupted, asked_for)
     still_valid = ["_resampler", "_area"]
     if again.n_replicates == boot.n_replicates and whitening is Whitening.of(boot):
-        still_valid.append("_intervals")
+        still_valid += ["_covariance", "_intervals"]
     vars(again).update({name: vars(boot)[name] for name in still_valid if name in vars(boot)})
     return again
 
@@ -504,6 +626,7 @@ def _selected(
     filter: Filter,
     size: int,
     interrupted: bool,
+    asked_for: int | None = None,
 ) -> Bootstrap:
     """Return the result that keeps `size` estimates of some draws, or what an interrupt left."""
     refusal = run_cautions.broken(fit, drawing, draws)
@@ -519,15 +642,16 @@ def _selected(
             raise run_cautions.capped(rule, affordable, size)
         if available < 2:
             raise KeyboardInterrupt
-        notes.append(run_cautions.cut_short(available, size))
-        unfinished = {"n_asked_for": size}
+        asked_for = asked_for or size
         size = available
+    if asked_for:
+        notes.append(run_cautions.cut_short(size, asked_for))
+        unfinished = {"n_asked_for": asked_for}
 
     chosen = Selection(rule, draws, size)
-    kind, name, threshold = threshold_of(filter)
     attrs = inherited(fit) | whitening.attrs()
     del attrs["status"]  # the fit's; it would be mistaken for the variable
-    attrs |= {name: threshold} | drawing.attrs() | {"filter": kind, "n_replicates": size}
+    attrs |= filter_attrs(filter) | drawing.attrs() | {"n_replicates": size}
     attrs |= unfinished
     attrs |= announce(notes + run_cautions.cautions(fit, drawing, chosen, whitening))
     return build(Bootstrap, _dataset(fit, chosen).assign_attrs(attrs), fit, _draws=draws)

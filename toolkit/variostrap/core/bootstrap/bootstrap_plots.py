@@ -10,6 +10,7 @@ import xarray as xr
 from ..display import canvas, labels
 from ..display.painter import GREY, label, legend, log_axis, styled
 from ..fit.least_squares import OK
+from ..numerics.arrays import Floats
 from ..numerics.models import PHI, SILL
 from ..variogram import variogram_plots
 from .selection import Selection
@@ -18,9 +19,11 @@ _REASONS = {"ok": "kept", "trimmed": "partly trimmed", "short_range": "range too
 _LEAST_TOP = 2  # of the axis of the sills, which thus stays put while a limit moves below it
 
 
-def band(fit: xr.Dataset, bounds: xr.DataArray, ax: "canvas.Axes", **style: Any) -> None:
-    """Plot a fit inside its bootstrap band."""
-    variogram_plots.fit(fit, ax, detail=False, band=bounds, **style)
+def band(
+    fit: xr.Dataset, bounds: xr.DataArray, gls: Floats | None, ax: "canvas.Axes", **style: Any
+) -> None:
+    """Plot a fit inside its bootstrap band, with the `gls` curve that the band belongs to."""
+    variogram_plots.fit(fit, ax, detail=False, band=bounds, band_centre=gls, **style)
     legend(ax)
 
 
@@ -53,7 +56,7 @@ def distribution(
     ax.stairs(below, edges, **styled(style, fill=True, color="C0", label="kept"))
     if not kept.all():
         ax.stairs(total, edges, baseline=below, fill=True, color="C3", alpha=0.7, label="rejected")
-    ax.axvline(original, color="C1", label="estimate")
+    ax.axvline(original, color="C1", label=f"{data.attrs['method'].upper()} estimate")
     if logarithmic:
         log_axis(ax, "x")
     beyond = int((values > high).sum())

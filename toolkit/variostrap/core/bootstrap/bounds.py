@@ -1,6 +1,10 @@
 """Where a bootstrap's intervals come from. The filter has no part in the default ones."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
+import xarray as xr
 
 from ..base.result import Result, cached, central, chain_of
 from ..fit.bin_intervals import BinIntervals, bins_of
@@ -8,28 +12,108 @@ from ..fit.correlogram_table import StudyArea
 from ..fit.fit_result import Fit
 from ..fit.settings import Settings
 from ..intervals.area import distances_for, pair_distances
-from ..intervals.bins import BinMisfit
+from ..intervals.bins import BinMisfit, pooled_logarithms
 from ..numerics.arrays import Floats
 from ..numerics.models import Model
 from ..numerics.points import spatial_order
 from ..numerics.sites import Sites
+from ..sample.complete_rows import Description
 from ..sample.sample import Sample, points_of
-from .closest import with_the_first_bin_split
+from ..variogram import evidence
+from .closest import split_bins, split_means
 from .draws import BATCH, Draws
+from .steps import Resampler
 
 _CURVES_AT_ONCE = 20_000  # at all of a band's distances
+# The draws are doubled while it lies within so many Monte Carlo errors whether phi has a bound.
+DOUBTFUL_WITHIN = 3
+MOST_DOUBLINGS = 4
+MOST_VALUES = 20_000_000  # in all draws, beyond which they are not doubled
 
 
-def from_the_bins(fit: Fit, draws: Draws, size: int) -> BinIntervals:
-    """Return the intervals of a run that keeps `size` estimates.
+class Covariance(NamedTuple):
+    """The covariance of the bins' logarithms, as estimated from a bootstrap's draws.
 
-    They rest on its first `size` draws, kept or not, which every filter has in common. A shorter
-    run has drawn a whole batch anyway.
+    Attributes
+    ----------
+    pools : array (pools, bins)
+        The weights that average neighbouring bins. The closest pairs may be a bin of their own.
+    matrix : array (pools, pools)
+    n_draws : int
+    is_in_doubt : bool
+        Whether other draws might well open or close a bound of phi.
+    """
+
+    pools: Floats
+    matrix: Floats
+    n_draws: int
+    is_in_doubt: bool
+
+    @classmethod
+    def read(cls, data: xr.Dataset) -> "Covariance":
+        """Return what was `stored`."""
+        return cls(data["pools"].values, data["matrix"].values, data.n_draws, bool(data.in_doubt))
+
+    def stored(self) -> xr.Dataset:
+        """Return the variables that a result keeps."""
+        variables = {
+            "pools": (("pool", "bin"), self.pools),
+            "matrix": (("pool", "other_pool"), self.matrix),
+        }
+        attrs = {"n_draws": self.n_draws, "in_doubt": int(self.is_in_doubt)}
+        return xr.Dataset(variables, attrs=attrs)
+
+    def misfit(self, fit: Fit) -> BinMisfit:
+        """Return the misfit of any curve to a fit's bins."""
+        bins = bins_of(fit)
+        if self.pools.shape[1] > len(bins.gamma):
+            bins = split_bins(fit, bins)
+        settings = Settings.of(fit)
+        return BinMisfit(
+            bins, self.pools, self.matrix, settings.model_spec, settings.fixed, self.n_draws
+        )
+
+    def intervals(self, fit: Fit) -> BinIntervals:
+        """Return the intervals that it gives."""
+        return BinIntervals(fit, self.misfit(fit))
+
+
+def covariance_of(
+    fit: Fit, draws: Draws, size: int, resampler: Callable[[], Resampler] | None = None
+) -> Covariance:
+    """Return the covariance for a run that keeps `size` estimates.
+
+    It rests on the first `size` draws, kept or not, which every filter has in common. A shorter run
+    has drawn a whole batch anyway. If there is a `resampler`, a doubt is met with further draws.
     """
     first = draws[: max(size, BATCH)]
-    bins, gamma = with_the_first_bin_split(fit, bins_of(fit), first.gamma, first.closest)
-    settings = Settings.of(fit)
-    return BinIntervals(fit, BinMisfit.from_draws(bins, gamma, settings.model_spec, settings.fixed))
+    gamma = first.gamma
+    closest = first.closest
+    covariance = _estimated(fit, gamma, closest)
+    most = MOST_VALUES // Description.of(fit).n_points
+    for _ in range(MOST_DOUBLINGS):
+        if resampler is None or not covariance.is_in_doubt or 2 * len(gamma) > most:
+            break
+        whole = len(gamma) // BATCH  # a batch that is partly known is drawn again
+        more_gamma, more_closest = resampler().variograms(range(whole, 2 * len(gamma) // BATCH))
+        gamma = np.concatenate([gamma[: whole * BATCH], more_gamma])
+        closest = np.concatenate([closest[: whole * BATCH], more_closest])
+        covariance = _estimated(fit, gamma, closest)
+    return covariance
+
+
+def _estimated(fit: Fit, gamma: Floats, closest: Floats) -> Covariance:
+    bins = bins_of(fit)
+    if evidence.of(fit) is not None and not np.isnan(closest).any():
+        gamma = split_means(fit, gamma, closest)
+        bins = split_bins(fit, bins)
+    pools, logarithms = pooled_logarithms(bins, gamma)
+    matrix = np.atleast_2d(np.cov(logarithms, rowvar=False))
+    covariance = Covariance(pools, matrix, len(logarithms), is_in_doubt=False)
+    if not evidence.structure_of(fit).shown:  # the region takes in a flat line in any case
+        return covariance
+    margins = covariance.misfit(fit).margins_of_phi(logarithms, 0.95)
+    return covariance._replace(is_in_doubt=bool((np.abs(margins) < DOUBTFUL_WITHIN).any()))
 
 
 def percentile_band(model: Model, h: Floats, theta: Floats, level: float) -> Floats:

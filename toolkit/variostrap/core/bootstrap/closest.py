@@ -16,6 +16,7 @@ from ..numerics.lags import BatchMatheron
 from ..numerics.sites import same_location_within
 from ..variogram import evidence
 from ..variogram.binning import Binning
+from ..variogram.evidence import Evidence
 
 
 def estimator(fit: Fit, coords: Floats) -> BatchMatheron | None:
@@ -45,24 +46,20 @@ def estimator(fit: Fit, coords: Floats) -> BatchMatheron | None:
     return BatchMatheron(sparse.csr_array(entries, (len(coords), len(coords))))
 
 
-def with_the_first_bin_split(
-    fit: Fit, bins: BinValues, gamma: Floats, closest: Floats
-) -> tuple[BinValues, Floats]:
-    """Return the bins and their draws `gamma` (draws, bins), given the `closest` (draws,)."""
-    test = evidence.of(fit)
-    if test is None or np.isnan(closest).any():
-        return bins, gamma
-    whole = bins.n_pairs[0]
-    rest = whole - test.closest_pairs
-
-    def split(means: Floats, of_the_closest: Floats) -> Floats:
-        first = of_the_closest[..., None]
-        second = np.maximum(whole * means[..., :1] - test.closest_pairs * first, 0) / rest
-        return np.concatenate([first, second, means[..., 1:]], axis=-1)
-
-    finer = BinValues(
-        distance=split(bins.distance, np.array(test.closest_distance)),
-        n_pairs=np.r_[test.closest_pairs, rest, bins.n_pairs[1:]],
-        gamma=split(bins.gamma, np.array(test.closest_gamma)),
+def split_bins(fit: Fit, bins: BinValues) -> BinValues:
+    """Return a fit's bins with the first in two: the closest pairs, and the rest."""
+    test = Evidence.of(fit)
+    return BinValues(
+        distance=split_means(fit, bins.distance, np.array(test.closest_distance)),
+        n_pairs=np.r_[test.closest_pairs, bins.n_pairs[0] - test.closest_pairs, bins.n_pairs[1:]],
+        gamma=split_means(fit, bins.gamma, np.array(test.closest_gamma)),
     )
-    return finer, split(gamma, closest)
+
+
+def split_means(fit: Fit, means: Floats, of_the_closest: Floats) -> Floats:
+    """Split the first of some means over a fit's bins (..., bins), given `of_the_closest` (...)."""
+    whole = bins_of(fit).n_pairs[0]
+    closest = Evidence.of(fit).closest_pairs
+    first = of_the_closest[..., None]
+    second = np.maximum(whole * means[..., :1] - closest * first, 0) / (whole - closest)
+    return np.concatenate([first, second, means[..., 1:]], axis=-1)

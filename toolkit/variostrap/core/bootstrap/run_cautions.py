@@ -48,9 +48,11 @@ def capped(rule: Rule, draws: Draws, size: int) -> Refusal:
         f"Stopped at the cap of {len(draws):,} draws: only {rule.passes(draws).sum():,} passed, "
         f"and {rule.needed(size):,} are needed. Rejected: {', '.join(reasons)}."
     )
+    remedy = about_max_dist("Try another {}, or other bins.")
     if counts.index[0] == "sill_too_large":
-        return Refusal(cause, RAISE_TAU)
-    return Refusal(cause, about_max_dist("Try another {}, or other bins."))
+        remedy = RAISE_TAU
+    sure_way = 'The sure way on is a fit with method="reml", and its own intervals.'
+    return Refusal(cause, remedy._replace(code=f"{remedy.code} {sure_way}"))
 
 
 def cut_short(available: int, size: int) -> Note:
@@ -58,6 +60,14 @@ def cut_short(available: int, size: int) -> Note:
     words = f"Interrupted: this result rests on {available:,} of the {size:,} replicates asked for."
     code = f"To finish the run, call .extend({size}), or in the explorer press Bootstrap."
     return Note(Kind.BOOTSTRAP, words, remedy=Remedy("finish_the_run", code))
+
+
+def in_doubt(n_draws: int) -> str:
+    """Say that another seed might open or close the interval of phi."""
+    return (
+        f"After {n_draws:,} draws it is still in doubt whether the bins bound phi. Another seed "
+        "may open or close its interval, and those of the sill and the practical range with it."
+    )
 
 
 def cautions(fit: Fit, drawing: Drawing, chosen: Selection, whitening: Whitening) -> list[Note]:
@@ -104,12 +114,10 @@ def _on_the_estimates(fit: Fit, drawing: Drawing, chosen: Selection) -> list[Not
     unstable = np.array(PARAMETERS)[chosen.unstable()]
     if len(unstable):
         names = ", ".join(labels.parameter(name, {}).lower() for name in unstable)
-        words = (
-            f"Unstable standard error for: {names}. A few extreme replicates decide it, so another "
-            "seed can change it by more than its Monte Carlo error says. Report the interval "
-            "instead."
-        )
-        notes.append(Note(Kind.OWN_DISPLAY, words))
+        why = "A few extreme replicates decide it, so another seed can change it much."
+        words = f"Unstable standard error for: {names}. {why}"
+        summary = f"The standard error is unstable where it is marked so. {why}"
+        notes.append(Note(Kind.OWN_DISPLAY, words, summary=summary))
     return notes
 
 
@@ -122,14 +130,16 @@ def _on_the_filter(fit: Fit, chosen: Selection) -> list[Note]:
             f"Only {passed:.0%} of the draws passed ({unusable:.0%} had no usable fit). The "
             "results describe that minority, and may understate the uncertainty."
         )
-        notes.append(Note(Kind.BOOTSTRAP, words))
+        summary = "Most draws did not pass, so the results may understate the uncertainty."
+        notes.append(Note(Kind.BOOTSTRAP, words, summary=summary))
     relative_bias = fit.relative_bias
     if relative_bias > chosen.rule.tau:
         words = (
             f"The original fit would itself fail the check: its sill is {relative_bias:.3g} "
             f"times the sample variance, and τ is {chosen.rule.tau:g}."
         )
-        notes.append(Note(Kind.BOOTSTRAP, words, remedy=RAISE_TAU))
+        summary = "The original fit would itself fail the check."
+        notes.append(Note(Kind.BOOTSTRAP, words, remedy=RAISE_TAU, summary=summary))
     return notes
 
 

@@ -1,8 +1,10 @@
 """The check and quantile filters, the replicates that they select, and their standard errors."""
 
 import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from ..numerics.models import PARAMETERS, SILL
 from ..sample.complete_rows import Description
 from .draws import Draws
 
+P = ParamSpec("P")
+T = TypeVar("T")
 STRICT_TAU = 1.5  # the check that is advised, as long as the fit passes it with ease
 REASONS = (*STATUSES, "sill_too_large", "trimmed")
 _SILL_TOO_LARGE = REASONS.index("sill_too_large")
@@ -60,11 +64,50 @@ class QuantileFilter:
 Filter = CheckFilter | QuantileFilter
 
 
+class _MisplacedThreshold(Refusal, TypeError):
+    """An unknown keyword to Python, and bad input like any other to everyone else."""
+
+
+def takes_a_filter(function: Callable[P, T]) -> Callable[P, T]:
+    """Have a function say how to give a threshold, if it is given one as a keyword."""
+
+    @wraps(function)
+    def checked(*arguments: P.args, **options: P.kwargs) -> T:
+        for name, kind in {"tau": CheckFilter, "alpha": QuantileFilter}.items():
+            if name in options:
+                raise _MisplacedThreshold(
+                    f"{name} belongs to the filter. Write "
+                    f"filter=vs.{kind.__name__}({name}={options[name]!r})."
+                )
+        return function(*arguments, **options)
+
+    return checked
+
+
 def threshold_of(filter: Filter) -> tuple[str, str, float]:
     """Return a filter's kind, and the name and the value of its threshold."""
     if isinstance(filter, CheckFilter):
         return "check", "tau", filter.tau
     return "quantile", "alpha", filter.alpha
+
+
+def filter_attrs(filter: Filter) -> dict[str, Any]:
+    """Return the attributes in which a result records its filter."""
+    kind, name, threshold = threshold_of(filter)
+    return {name: threshold, "filter": kind}
+
+
+def filter_in(attrs: Mapping[Any, Any]) -> Filter:
+    """Return the filter that some attributes record."""
+    if "tau" in attrs:
+        return CheckFilter(attrs["tau"])
+    return QuantileFilter(attrs["alpha"])
+
+
+def described(filter: Filter) -> str:
+    """Name a filter as a display does."""
+    kind, name, threshold = threshold_of(filter)
+    return f"{kind}, {name} = {threshold:g}"
 
 
 @dataclass(frozen=True)

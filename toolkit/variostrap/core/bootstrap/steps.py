@@ -199,9 +199,7 @@ class Resampler:
         with single_blas_thread():
             # 6. Repeat any regression, and then the original variogram and fit. [8]
             for batch in batches:
-                values = self.values(batch)
-                if self.regress is not None:
-                    values = self.regress(values)
+                values = self._adjusted(batch)
                 gamma = self.variogram(values)
                 gammas.append(gamma)
                 variances.append(_variances(values))
@@ -215,6 +213,21 @@ class Resampler:
             variance=np.concatenate(variances),
             closest=np.concatenate(of_the_closest),
         )
+
+    def variograms(self, batches: range) -> tuple[Floats, Floats]:
+        """Return the `gamma` and the `closest` of the same draws, without the work of fitting."""
+        gammas = []
+        of_the_closest = []
+        with single_blas_thread():
+            for values in map(self._adjusted, batches):
+                gammas.append(self.variogram(values))
+                of_the_closest.append(self._closest(values))
+        return np.concatenate(gammas), np.concatenate(of_the_closest)
+
+    def _adjusted(self, batch: int) -> Floats:
+        if self.regress is None:
+            return self.values(batch)
+        return self.regress(self.values(batch))
 
     def _closest(self, values: Floats) -> Floats:
         if self.of_the_closest is None:

@@ -135,12 +135,15 @@ def display(summary: Summary, png: bytes | None = None, *, tables_first: bool = 
     parts += _notes(summary)
 
     for index, (caption, table) in enumerate(summary.written_tables().items()):
+        footnote = ""
+        if index == 0 and summary.footnote:
+            footnote = element("div", "font-size:.92em", text(summary.footnote))
         if tables_first and index == 0:  # so that it stays in place while cautions come and go
             heading = element("div", "font-weight:600", text(caption))
-            parts.insert(0, heading + table_of(table, _COMPACT))
+            parts.insert(0, heading + table_of(table, _COMPACT) + footnote)
         else:
-            is_open = index < summary.open_tables
-            parts.append(_folded(caption, table_of(table, _IN_A_DISPLAY), is_open=is_open))
+            content = table_of(table, _IN_A_DISPLAY) + footnote
+            parts.append(_folded(caption, content, is_open=index < summary.open_tables))
     if png:
         parts.append(image(png, canvas.width(png), f"Figure: {summary.title}"))
     return styled("".join(parts))

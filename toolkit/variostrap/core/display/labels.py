@@ -131,13 +131,18 @@ def with_interval(estimate: float, lower: float, upper: float) -> str:
     return f"{middle} ({low} to {high})"
 
 
-def with_error(estimate: float, error: float) -> str:
-    """Write an estimate and its standard error to the same place: the smaller's second digit."""
-    smaller = min([abs(x) for x in (estimate, error) if x], default=1)
-    smaller = max(smaller, error / 100)
-    places = 1 - math.floor(math.log10(smaller))
-    first, second = (f"{round(x, places):,.{max(places, 0)}f}" for x in (estimate, error))
-    return f"{first} ({second})"
+def places_with_error(estimate: float, error: float) -> int:
+    """Return the decimal places of an estimate and its standard error: the smaller's second."""
+    smaller = min([abs(x) for x in (estimate, error) if x and not math.isnan(x)], default=1)
+    if error > 100 * smaller:
+        smaller = error / 100
+    return 1 - math.floor(math.log10(smaller))
+
+
+def rounded_with_error(estimate: float, error: float) -> list[str]:
+    """Write an estimate and its standard error to the same place."""
+    places = places_with_error(estimate, error)
+    return [f"{round(x, places):,.{max(places, 0)}f}" for x in (estimate, error)]
 
 
 def percentage(share: float) -> str:

@@ -43,6 +43,7 @@ class Summary:
     notes: Sequence[str] = ()
     open_tables: int = 1
     findings: Sequence[Finding] = ()
+    footnote: str = ""  # to the first table
 
     def written_tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables as text, cut to a length that suits a display."""
@@ -67,7 +68,9 @@ class Summary:
             lines.append(textwrap.fill(f"{name}: {found.sentence}", 90, subsequent_indent="  "))
             if found.code:
                 lines.append(f"  Try: {found.code}")
-        for caption, table in self.written_tables().items():
+        for index, (caption, table) in enumerate(self.written_tables().items()):
             lines += ["", caption, table.to_string()]
+            if index == 0 and self.footnote:
+                lines.append(textwrap.fill(self.footnote, 90, subsequent_indent="  "))
         lines += [textwrap.fill(f"Note: {note}", 90, subsequent_indent="  ") for note in self.notes]
         return "\n".join(lines)

@@ -14,7 +14,7 @@ from ..fit.fit_result import Fit
 from ..notes import Refusal, Wording
 
 _NOT_SHOWN = (*labels.OPTIONS.values(), "Estimator", "Model", "Method", "Filter", "Seed", "Loss")
-_LEFT_OUT = ["Monte Carlo error of SE", "Remark"]  # there is no room, and the notes say it too
+_LEFT_OUT = ["Monte Carlo error of SE"]  # there is no room for it
 
 
 def words(markup: str = "") -> w.HTML:

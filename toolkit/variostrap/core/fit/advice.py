@@ -12,6 +12,7 @@ from ..numerics.arrays import Floats
 from ..numerics.linear_models import absorbed_share
 from ..numerics.models import NUGGET, PRACTICAL_RANGE, SILL, THETA
 from ..numerics.points import spatial_order
+from ..numerics.sites import Sites
 from ..numerics.values import Departure, Levels, logarithm_helps, moments
 from ..sample.complete_rows import Description
 from ..sample.sample import (
@@ -20,6 +21,7 @@ from ..sample.sample import (
     calls_for_cluster_effect,
     points_of,
     regression_of,
+    row_names,
     shared_records,
 )
 from ..variogram import evidence
@@ -29,6 +31,10 @@ from .settings import Quality, Settings, Status
 
 USE_REML = 'Use method="reml", which needs no bins.'
 OR_REML = 'Or use method="reml", which needs no bins.'
+REML_IS_SURE = (
+    'Other bins can give a very different answer, so the sure way on is method="reml", which needs '
+    "none."
+)
 _CLUSTER_RISK = (
     "If each location has an effect of its own, as villages and households do, the range comes "
     "out too short and its interval misses."
@@ -53,8 +59,26 @@ def all_directions(bins: Result, what: str) -> None:
         )
 
 
+def zero_nugget_at_shared_locations(sample: Sample) -> Refusal:
+    """Refuse that nugget for a sample whose records differ at one location, and name two."""
+    sites = Sites(points_of(sample))
+    first = sites.first[sites.index]
+    differing = np.flatnonzero(sample.values != sample.values[first])
+    cause = "Records at the same location differ, which a zero nugget makes impossible."
+    remedy = Remedy("free_the_nugget", "Leave the nugget free.")
+    if len(differing):
+        pair = labels.listed(row_names(sample, np.array([first[differing[0]], differing[0]])))
+        remedy = remedy._replace(private=f"Two such records are {pair}. {remedy.code}")
+    return Refusal(cause, remedy)
+
+
 def why_unusable(fit: Result) -> Note:
-    """Explain a status other than ``ok``, and say what to try."""
+    """Explain a status other than ``ok``, and say what to try. That always includes REML."""
+    note = _why_unusable(fit)
+    return replace(note, towards_reml=note.towards_reml or REML_IS_SURE)
+
+
+def _why_unusable(fit: Result) -> Note:
     status = Status(Quality.of(fit).status)
     if status is Status.NOT_CONVERGED:
         why = f"{status.message} Try other bins, or the default method and weights."
@@ -62,7 +86,7 @@ def why_unusable(fit: Result) -> Note:
     dominant = _one_bin(fit)
     if dominant is not None:
         why = f"The fitted curve has no sill or range to report. {dominant.text}"
-        return replace(dominant, kind=Kind.FAILURE, text=why)
+        return Note(Kind.FAILURE, why, remedy=dominant.remedy)
     if not evidence.structure_of(fit).shown:
         why = "The bins differ by little more than chance, so there is no range to estimate."
         by_reml = 'To see how much structure could have been missed, fit with method="reml".'
@@ -80,7 +104,7 @@ def why_unusable(fit: Result) -> Note:
     first_bin = data_of(fit)["distance"].values[0]
     if test is None or first_bin > _MUCH * test.closest_distance:
         remedy = about_max_dist("Try a shorter {}, or more bins.")
-        return Note(Kind.FAILURE, why, towards_reml=OR_REML, remedy=remedy)
+        return Note(Kind.FAILURE, why, remedy=remedy)
     return Note(Kind.FAILURE, why, towards_reml=USE_REML)
 
 
@@ -95,7 +119,7 @@ def _why_no_sill(fit: Result) -> Note:
         "The best curve never levels off, but the last bins show no clear rise: they are too "
         "irregular to place the sill. Try fewer bins."
     )
-    return Note(Kind.FAILURE, why, towards_reml=OR_REML)
+    return Note(Kind.FAILURE, why)
 
 
 def doubts(fit: Result) -> list[Note]:
@@ -173,9 +197,11 @@ def _contradicted(fit: Result) -> Note | None:
         f"semi-variance of {labels.number(test.closest_gamma, 3)}, where the curve has "
         f"{labels.number(expected, 3)}. The nugget is probably {fault}."
     )
+    summary = f"The closest pairs contradict the nugget. It is probably {fault}."
     if "nugget" in settings.fixed:
-        return Note(Kind.FIT, f"{words} Leave the nugget free.")
-    return Note(Kind.FIT, words, towards_reml=USE_REML)
+        remedy = Remedy("free_the_nugget", "Leave the nugget free.")
+        return Note(Kind.FIT, words, remedy=remedy, summary=summary)
+    return Note(Kind.FIT, words, towards_reml=USE_REML, summary=summary)
 
 
 def _one_bin(fit: Result) -> Note | None:
@@ -193,7 +219,8 @@ def _one_bin(fit: Result) -> Note | None:
         "weight."
     )
     remedy = about_max_dist("Widen it, with fewer bins or a longer {}.")
-    return Note(Kind.FIT, words, towards_reml=OR_REML, remedy=remedy)
+    summary = "The nugget rests on one bin. The first has few pairs, but outweighs all the others."
+    return Note(Kind.FIT, words, towards_reml=OR_REML, remedy=remedy, summary=summary)
 
 
 def _extrapolated(fit: Result) -> Note | None:
@@ -202,12 +229,14 @@ def _extrapolated(fit: Result) -> Note | None:
     unseen = (data["fitted"].values[0] - estimate[NUGGET]) / estimate[SILL]
     if unseen < _UNSEEN_FALL:
         return None
+    doubt = "So the nugget and the structured share are less certain than they look."
     words = (
         f"The nugget is an extrapolation. The curve falls by {unseen:.0%} of the sill below the "
         f"first bin, at {_rough(data['distance'].values[0], fit)}, where no bin shows it. "
-        "For the nugget and the structured share, rely on the intervals."
+        f"{doubt}"
     )
-    return Note(Kind.FIT, words, towards_reml=OR_REML)
+    summary = f"The nugget is an extrapolation. The curve falls far below the first bin. {doubt}"
+    return Note(Kind.FIT, words, towards_reml=OR_REML, summary=summary)
 
 
 def _still_rising(fit: Result) -> bool:

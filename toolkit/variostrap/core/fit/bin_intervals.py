@@ -1,8 +1,11 @@
 """The intervals of a fit to the bins: the extremes over all curves that the bins do not rule out.
 
-Least squares need not find the centre of that region, so each interval is stretched, if need be,
+Least squares need not find the centre of that region, so each interval is extended, if need be,
 to hold the fit's own estimate.
 """
+
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -11,12 +14,32 @@ from ..base.result import Result, data_of
 from ..intervals.area import PairDistances, correlogram
 from ..intervals.bins import BinMisfit, BinValues
 from ..intervals.region import Region, Slice, hull, widening_to_take_in
-from ..numerics.arrays import LOWER, UPPER, Floats
-from ..numerics.models import NUGGET, PARAMETERS, SILL, THETA
+from ..numerics.arrays import LOWER, UPPER, Array, Floats
+from ..numerics.models import NUGGET, PARAMETERS, PARTIAL_SILL, SILL, THETA
 from ..variogram import evidence
+from .least_squares import NO_SILL, NO_STRUCTURE, OK, SHORT_RANGE, Solution
 from .settings import Settings
 
 _MESH = 70  # steps along each axis
+_AT_THE_END = 1  # of the log ratios, where the search cannot tell one from the next
+# Extensions that would not show: as a share of a parameter, and in a correlation.
+_ROUNDING = 1e-6
+_UNSEEN = 0.0005
+
+
+class Bounds(NamedTuple):
+    """Lower and upper `values` (rows, 2), and which were extended to hold the fit's estimate."""
+
+    values: Floats
+    is_extended: Array
+
+
+class Correlogram(NamedTuple):
+    """The correlations (distances,) of the fitted curve and at the lowest Q, and their bounds."""
+
+    estimate: Floats
+    at_the_optimum: Floats
+    bounds: Bounds
 
 
 def bins_of(fit: Result) -> BinValues:
@@ -34,7 +57,7 @@ class BinIntervals:
         self._is_shown = evidence.structure_of(fit).shown
         self._misfit = misfit
         self._region = Region([Slice(self._model, misfit)], _MESH)
-        self._known: dict[float, Floats] = {}
+        self._known: dict[float, Bounds] = {}
 
     def _widening(self, level: float) -> tuple[float, float]:
         """Return the factors for the region's shape and for its scale."""
@@ -58,7 +81,41 @@ class BinIntervals:
         cost = misfit.allowance(level) * chdtri(1, 1 - level)
         return np.exp(log_sill + np.array(misfit.log_sill_shifts(cost)))
 
-    def of_the_parameters(self, level: float) -> Floats:
+    @cached_property
+    def _theta(self) -> Floats:
+        """The curve (3,) at the lowest Q. The ends of the ratios stand for a variance of 0."""
+        misfit = self._misfit
+        log_phi, log_ratio = misfit.optima
+        log_sill = misfit.at(log_phi, log_ratio).log_sill
+        [theta] = misfit.theta(log_phi, log_ratio, log_sill.ravel())
+        if len(misfit.log_ratio) == 1:  # what is fixed decides the ratio
+            return theta
+        if "partial_sill" not in misfit.fixed and log_ratio < misfit.log_ratio[0] + _AT_THE_END:
+            theta[PARTIAL_SILL] = 0
+        if "nugget" not in misfit.fixed and log_ratio > misfit.log_ratio[-1] - _AT_THE_END:
+            theta[NUGGET] = 0
+        return theta
+
+    @property
+    def estimate(self) -> Floats:
+        """The parameters (6,) at the lowest Q. Those that it does not determine are NaN."""
+        misfit = self._misfit
+        code = OK
+        if self._theta[PARTIAL_SILL] == 0:
+            code = NO_STRUCTURE
+        elif "phi" not in misfit.fixed and misfit.optimum.log_phi <= misfit.log_phi[0]:
+            code = SHORT_RANGE
+        elif "phi" not in misfit.fixed and misfit.optimum.log_phi >= misfit.log_phi[-1]:
+            code = NO_SILL
+        solution = Solution(self._theta[None], np.array([code]), np.array([misfit.lowest]))
+        return self._model.all_parameters(solution.estimates(misfit.fixed))[0]
+
+    @property
+    def curve(self) -> Floats:
+        """The semi-variances (h,) at the lowest Q."""
+        return self._model.gamma(self._data["h"].values, self._theta)
+
+    def of_the_parameters(self, level: float) -> Bounds:
         """Return bounds (6, 2)."""
         if level not in self._known:
             widening = np.tile(self._widening(level), (len(PARAMETERS), 1))
@@ -66,26 +123,36 @@ class BinIntervals:
             if self._takes_in_a_flat_line:
                 variances = [NUGGET, SILL]
                 bounds[variances] = hull([bounds[variances], np.tile(self._flat(level), (2, 1))])
-            self._known[level] = _holding(self._data["estimate"].values, bounds)
-        return self._known[level].copy()
+            estimate = self._data["estimate"].values
+            self._known[level] = _holding(estimate, bounds, _ROUNDING * estimate)
+        return Bounds(*map(np.copy, self._known[level]))
 
     def of_the_curve(self, level: float) -> Floats:
         """Return bounds (h, 2)."""
         bounds = self._region.band(self._data["h"].values, level, *self._widening(level))
         if self._takes_in_a_flat_line:
             bounds = hull([bounds, np.tile(self._flat(level), (len(bounds), 1))])
-        return _holding(self._data["curve"].values, bounds)
+        return _holding(self._data["curve"].values, bounds).values
 
-    def of_the_correlogram(self, pairs: PairDistances, distances: Floats, level: float) -> Floats:
-        """Return the estimate and the bounds (distances, 3)."""
+    def of_the_correlogram(
+        self, pairs: PairDistances, distances: Floats, level: float
+    ) -> Correlogram:
+        """Return the estimates and the bounds at some distances."""
         theta = np.nan_to_num(self._data["estimate"].values[THETA], nan=1)  # a nugget has no phi
         estimate = correlogram(self._model, theta, 0, pairs, distances)
         shape, _ = self._widening(level)
         bounds = [self._region.correlation(pairs, distance, level, shape) for distance in distances]
-        return np.column_stack([estimate, _holding(estimate, np.reshape(bounds, (-1, 2)))])
+        return Correlogram(
+            estimate=estimate,
+            at_the_optimum=correlogram(self._model, self._theta, 0, pairs, distances),
+            bounds=_holding(estimate, np.reshape(bounds, (-1, 2)), _UNSEEN),
+        )
 
 
-def _holding(estimate: Floats, bounds: Floats) -> Floats:
+def _holding(estimate: Floats, bounds: Floats, negligible: Floats | float = 0) -> Bounds:
+    """Extend bounds (rows, 2) to hold an estimate (rows,). A `negligible` move is not marked."""
     lower = np.fmin(bounds[:, LOWER], estimate)
     upper = np.fmax(bounds[:, UPPER], estimate)
-    return np.column_stack([lower, upper])
+    is_lowered = estimate + negligible < bounds[:, LOWER]
+    is_raised = estimate - negligible > bounds[:, UPPER]
+    return Bounds(np.column_stack([lower, upper]), np.column_stack([is_lowered, is_raised]))

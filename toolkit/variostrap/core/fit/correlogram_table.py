@@ -13,6 +13,7 @@ from ..intervals.area import PairDistances
 from ..numerics.arrays import Floats
 
 COLUMNS = ["estimate", "lower", "upper"]
+_HEADINGS = {"estimate": "Estimate", "lower": "95% lower", "upper": "95% upper"}
 CAPTION = "Correlogram: how alike two records are, by their distance"
 # Two rows among the default distances.
 SHARE = 0
@@ -56,4 +57,4 @@ def shown(table: pd.DataFrame, unit: str) -> pd.DataFrame:
     rows = [labels.length(distance, unit) for distance in table.index]
     rows[SHARE] = "0 (the share of the area's variance)"
     rows[NEIGHBOURS] += " (neighbours)"
-    return pd.DataFrame(table.to_numpy().round(3) + 0, rows, ["Estimate", "95% lower", "95% upper"])
+    return table.round(3).add(0).set_axis(rows).rename(columns=_HEADINGS)

@@ -174,4 +174,5 @@ def _suspect_sill(fit: Fit) -> list[Note]:
     remedy = Remedy("another_model", sentence.format("model"))
     if uses_bins:
         remedy = about_max_dist(sentence)
-    return [Note(Kind.FIT, words, remedy=remedy)]
+    summary = "The model's sill is far from the sample variance; the two should be close."
+    return [Note(Kind.FIT, words, remedy=remedy, summary=summary)]

@@ -14,21 +14,17 @@ from ..base.cautioned_tables import cautioned
 from ..base.result import Result, cached, data_of, labelled_bounds, shared_notes
 from ..display import canvas, labels
 from ..display.summary import Summary
-from ..notes import Kind, Note, Refusal
+from ..notes import Kind, NoSuchMember, Note
 from ..numerics.models import PARAMETERS, PHI
 from ..sample.complete_rows import Description
 from ..variogram import evidence, variogram_plots
 from ..variogram.binning import bin_facts
 from ..variogram.variogram import Variogram
-from . import kriging, verdict
+from . import extended_bounds, kriging, verdict
 from .findings import Findings, Known, decide
 from .method import Method
 from .options import method_named, reml
 from .settings import Quality, Settings, Status
-
-
-class _NoErrors(AttributeError, Refusal):
-    """A missing attribute to `hasattr`, and bad input like any other to everyone else."""
 
 
 class Fit(Result, kind="fit"):
@@ -85,10 +81,15 @@ class Fit(Result, kind="fit"):
         -------
         xarray.DataArray
             With dimensions ``parameter`` and ``bound`` (``lower``, ``upper``). An
-            interval that the data cannot close has an infinite bound.
+            interval that the data cannot close has an infinite bound. The attribute ``extended``
+            names any bound of GLS that was extended to hold the estimate.
         """
-        bounds = self._with_own_errors().intervals(self, validation.level(level), plain=plain)
-        return labelled_bounds(bounds, level, ("parameter", list(PARAMETERS)))
+        method = self._with_own_errors()
+        bounds = method.intervals(self, validation.level(level), plain=plain)
+        interval = labelled_bounds(bounds, level, ("parameter", list(PARAMETERS)))
+        if not plain:
+            interval.attrs |= extended_bounds.attrs(PARAMETERS, method.extended_bounds(self, level))
+        return interval
 
     def band(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
         """Return a REML fit's pointwise profile-likelihood band for the curve.
@@ -146,7 +147,7 @@ class Fit(Result, kind="fit"):
         0.15 to 5, and a bound that lies beyond is 0 or infinite.
         """
         if not Settings.of(self).estimates_smoothness:
-            raise _NoErrors(
+            raise NoSuchMember(
                 'This fit has no estimated smoothness. Fit with method="reml", model="matern", '
                 'smoothness="estimate".'
             )
@@ -160,7 +161,7 @@ class Fit(Result, kind="fit"):
         The nugget is this variance plus that of the individual records.
         """
         if not Settings.of(self).cluster_effect:
-            raise _NoErrors(
+            raise NoSuchMember(
                 'This fit has no cluster effect. Fit with method="reml", cluster_effect=True. If '
                 "you did, the fit's notes say why it was left out."
             )
@@ -182,7 +183,7 @@ class Fit(Result, kind="fit"):
         the spatial correlation.
         """
         if "coefficient" not in self._data:
-            raise _NoErrors('This fit has no coefficients. Fit the sample with method="reml".')
+            raise NoSuchMember('This fit has no coefficients. Fit the sample with method="reml".')
         return cautioned(reml().table(self, "coefficients"), shared_notes(self))
 
     @property
@@ -195,13 +196,15 @@ class Fit(Result, kind="fit"):
         and is NaN if no structure was shown between locations.
         """
         if "anisotropy" not in self._data:
-            raise _NoErrors('This fit has no direction. Fit with method="reml", anisotropic=True.')
+            raise NoSuchMember(
+                'This fit has no direction. Fit with method="reml", anisotropic=True.'
+            )
         return cautioned(reml().table(self, "anisotropy"), shared_notes(self))
 
     def _with_own_errors(self) -> Method:
         method = method_of(self)
         if not method.interval_kind:
-            raise _NoErrors(
+            raise NoSuchMember(
                 "A WLS fit has no standard errors or intervals of its own. "
                 'Use vs.bootstrap(fit), or fit with method="reml".'
             )
@@ -262,7 +265,9 @@ class Fit(Result, kind="fit"):
         else:
             table = parameter_table(self, {}, None)
         problem = str(self._problem() or "")
-        return cautioned(table, [problem, *shared_notes(self)])
+        is_extended = method_of(self).extended_bounds(self, level)
+        cautions = [problem, extended_bounds.caution(is_extended), *shared_notes(self)]
+        return cautioned(table, cautions, extended_bounds.remarks(is_extended))
 
     def _panels(self) -> dict[str, canvas.Panel]:
         band = None if method_of(self).uses_bins else self.band()
@@ -291,10 +296,13 @@ class Fit(Result, kind="fit"):
             "Relative bias": labels.number(self.relative_bias),
             "Loss": labels.number(loss),
         }
+        is_extended = method.extended_bounds(self, 0.95)
+        parameters = extended_bounds.starred(self.to_frame(), is_extended)
         return Summary(
             title=f"Fitted semi-variogram of {about.name}",
             facts=facts | method.facts(self),
-            tables={"Parameters": self.to_frame(), **method.tables(self)},
+            tables={"Parameters": parameters, **method.tables(self)},
+            footnote=extended_bounds.footnote(is_extended),
             verdict=verdict_of(self),
             open_tables=4,
         )

@@ -276,6 +276,9 @@ class GLS(WLS):
                 'GLS knows the covariance of Matheron\'s estimator only. Use method="wls".'
             )
         sample = vario.sample
+        bins = bins_of(vario)
+        if settings.fixed.get("nugget") == 0 and bins.distance[0] == 0 and bins.gamma[0] > 0:
+            raise advice.zero_nugget_at_shared_locations(sample)
         se = np.full(len(PARAMETERS), np.nan)
         added = xr.Dataset()
         with single_blas_thread(), batches.stepping("GLS", 2 + len(sample) // 14) as step:
@@ -290,7 +293,8 @@ class GLS(WLS):
                 f"The standard error of rsv is {se[RSV]:.2g}, so these bins cannot split the sill "
                 "into its parts. Try more bins."
             )
-            notes.append(Note(Kind.FIT, words, towards_reml=advice.OR_REML))
+            summary = "These bins cannot split the sill into its parts. Try more bins."
+            notes.append(Note(Kind.FIT, words, towards_reml=advice.OR_REML, summary=summary))
         notes += advice.if_not_allowed_for(sample)
         return Estimate(solution, added.assign(se=("parameter", se)), tuple(notes))
 
@@ -299,7 +303,12 @@ class GLS(WLS):
         if plain or "bin_covariance" not in data:  # only a usable fit has one
             z = ndtri((1 + level) / 2)
             return wald_intervals(data["estimate"].values, data["se"].values, z)
-        return _bin_intervals(fit).of_the_parameters(level)
+        return _bin_intervals(fit).of_the_parameters(level).values
+
+    def extended_bounds(self, fit: Result, level: float) -> Array:
+        if "bin_covariance" not in data_of(fit):
+            return super().extended_bounds(fit, level)
+        return _bin_intervals(fit).of_the_parameters(level).is_extended
 
     def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
         settings = Settings.of(fit)

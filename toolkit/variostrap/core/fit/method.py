@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -11,7 +12,7 @@ from ..base.result import Result, data_of
 from ..notes import Note, Refusal
 from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags
-from ..numerics.models import Model
+from ..numerics.models import PARAMETERS, Model
 from ..sample.complete_rows import Description
 from ..variogram.variogram import Variogram
 from .findings import Area
@@ -64,6 +65,10 @@ class Method(ABC):
     def intervals(self, fit: Result, level: float, *, plain: bool) -> Floats:
         """Return bounds with shape (parameter, 2), if there is an `interval_kind`."""
         raise NotImplementedError
+
+    def extended_bounds(self, fit: Result, level: float) -> Array:
+        """Return which of those bounds (parameter, 2) were extended to hold the estimate."""
+        return np.zeros((len(PARAMETERS), 2), dtype=bool)
 
     def band(self, fit: Result, level: float, *, plain: bool) -> Floats:
         """Return bounds on the curve with shape (h, 2)."""

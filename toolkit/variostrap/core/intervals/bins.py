@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri, expit, fdtri
 
-from ..numerics.arrays import Array, Floats
+from ..numerics.arrays import TINY, Array, Floats
 from ..numerics.models import BASIC, Model
 from .misfit import Misfit, Profiled, allowed_log_ratios, implied_log_sill, sill_is_free
 
@@ -23,6 +23,7 @@ DRAWS_FOR_A_POOL = 3
 _FLAT_RISE = 0.999  # at the first bin, for the shortest phi
 _STRAIGHT_RISE = 0.01  # at the last bin, for the longest
 _LOG_RATIOS = np.r_[-12:-3:3, -3:7:1.5, 8:17:4].astype(float)
+_EDGE_STEPS = 600  # of the log ratio, along the shortest and the longest phi
 _RIDGE = 1e-8  # of each variance; the bins of very few locations can determine each other
 
 
@@ -57,6 +58,14 @@ def pooling(bins: BinValues, draws: Floats | None = None) -> Floats:
     pool_of_bin = np.searchsorted(starts, np.arange(len(bins.gamma)), side="right") - 1
     pairs = (pool_of_bin == np.arange(len(starts))[:, None]) * bins.n_pairs
     return pairs / pairs.sum(axis=1, keepdims=True)
+
+
+def pooled_logarithms(bins: BinValues, draws: Floats) -> tuple[Floats, Floats]:
+    """Return the `pooling` for some variograms (draws, bins), and their logarithms in its pools."""
+    pools = pooling(bins, draws)
+    pooled = draws @ pools.T
+    pooled = pooled[(pooled > 0).all(axis=1)]  # a draw whose values are all the same says nothing
+    return pools, np.log(pooled)
 
 
 class BinMisfit(Misfit):
@@ -99,17 +108,6 @@ class BinMisfit(Misfit):
         self._sill_precision = self._of_the_sill @ self._of_the_sill
 
     @classmethod
-    def from_draws(
-        cls, bins: BinValues, draws: Floats, model: Model, fixed: Mapping[str, float]
-    ) -> "BinMisfit":
-        """Estimate the covariance from a bootstrap's variograms (draws, bins)."""
-        pools = pooling(bins, draws)
-        pooled = draws @ pools.T
-        pooled = pooled[(pooled > 0).all(axis=1)]  # a draw whose values are all alike says nothing
-        covariance = np.atleast_2d(np.cov(np.log(pooled), rowvar=False))
-        return cls(bins, pools, covariance, model, fixed, len(pooled))
-
-    @classmethod
     def from_theory(
         cls,
         bins: BinValues,
@@ -125,6 +123,12 @@ class BinMisfit(Misfit):
 
     def at(self, log_phi: Floats, log_ratio: Floats) -> Profiled:
         """Return arrays (1, phi, ratio) on a mesh."""
+        residuals, log_sill = self._residuals(log_phi, log_ratio)
+        deviance = np.einsum("prk,prk->pr", residuals, residuals)
+        return Profiled(deviance[None], log_sill[None])
+
+    def _residuals(self, log_phi: Floats, log_ratio: Floats) -> tuple[Floats, Floats]:
+        """Return the decorrelated r (phi, ratio, pools), and the best log sill (phi, ratio)."""
         log_ratio = log_ratio.ravel()
         rise = self._model.rise(self._distance / np.exp(log_phi.reshape(-1, 1))) @ self._pools.T
         # The curve of a sill of 1, as (phi, ratio, pools).
@@ -136,8 +140,32 @@ class BinMisfit(Misfit):
         else:
             log_sill = np.broadcast_to(implied_log_sill(self.fixed, log_ratio), curve.shape[:2])
         residuals -= log_sill[..., None] * self._of_the_sill
-        deviance = np.einsum("prk,prk->pr", residuals, residuals)
-        return Profiled(deviance[None], log_sill[None])
+        return residuals, log_sill
+
+    def margins_of_phi(self, logarithms: Floats, level: float) -> Floats:
+        """Return how far the shortest and the longest phi lie outside the region, if phi is free.
+
+        That is counted in Monte Carlo errors, for a covariance that was estimated from these
+        `logarithms` (draws, pools). By the delta method, a centred draw d moves Q in proportion to
+        ``(d' inv(G) r)**2``.
+        """
+        if len(self.log_phi) == 1:
+            return np.empty(0)
+        draws = (logarithms - logarithms.mean(axis=0)) @ self._whitening
+        best, _ = self._residuals(*(axis[:1] for axis in self.optima))
+        of_the_best = np.square(draws @ best.ravel())
+
+        steps = _EDGE_STEPS if len(self.log_ratio) > 1 else 1
+        log_ratio = np.linspace(self.log_ratio[0], self.log_ratio[-1], steps)
+        edges, _ = self._residuals(self.log_phi[[0, -1]], log_ratio)
+        limit = self.lowest + self.allowance(level) * chdtri(1, 1 - level)
+        margins = []
+        for edge in edges:
+            deviance = np.square(edge).sum(axis=1)
+            of_the_edge = np.square(draws @ edge[deviance.argmin()])
+            error = np.std(of_the_edge - of_the_best) / np.sqrt(len(draws))
+            margins.append((deviance.min() - limit) / max(error, TINY))
+        return np.array(margins)
 
     def log_sill_shifts(self, cost: Floats) -> tuple[Floats, Floats]:
         """Return both moves. Q rises with the square of each."""

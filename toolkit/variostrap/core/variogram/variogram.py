@@ -174,7 +174,8 @@ def _few_pairs(counts: Array, binning: Binning) -> list[Note]:
         f"The first bins hold very few pairs ({', '.join(map(str, first))}), yet they decide the "
         "nugget."
     )
-    remedy = about_max_dist(f"Use fewer bins or a longer {{}}, to get {_FEW_PAIRS} or more.")
     if binning.edges is not None:
         return [Note(Kind.BINS, f"{words} Drop the first edges, to get {_FEW_PAIRS} or more.")]
-    return [Note(Kind.BINS, words, remedy=remedy)]
+    remedy = about_max_dist(f"Use fewer bins or a longer {{}}, to get {_FEW_PAIRS} or more.")
+    summary = "The first bins hold very few pairs, yet they decide the nugget."
+    return [Note(Kind.BINS, words, remedy=remedy, summary=summary)]

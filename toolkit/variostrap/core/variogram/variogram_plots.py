@@ -33,12 +33,19 @@ def fit(
     detail: bool = True,
     marks: bool = True,
     band: xr.DataArray | None = None,
+    band_centre: Any = None,
     **style: Any,
 ) -> None:
-    """Plot a model over its bins; in `detail`, with pair counts and `marks` for the parameters."""
+    """Plot a model over its bins; in `detail`, with pair counts and `marks` for the parameters.
+
+    The `band` belongs to the model, or else to `band_centre`, a bootstrap's curve by GLS.
+    """
     painter = Painter(ax, data.attrs)
     status = data.attrs["status"]
-    line_style = styled(style, color="C1", ls=_dashes(status), label=data.attrs["model"])
+    name = data.attrs["model"]
+    if band_centre is not None:
+        name = "WLS" if data.attrs["method"] == "wls" else "the fit"
+    line_style = styled(style, color="C1", ls=_dashes(status), label=name)
     colour = painter.curve(data["h"], data["curve"], **line_style).get_color()
 
     bins = Circles.of(data)
@@ -52,6 +59,9 @@ def fit(
     else:
         painter.bins(bins, size=0.4, color=dots)
     painter.sample_variance()
+    if band_centre is not None:
+        colour = "C2"
+        painter.curve(data["h"], band_centre, color=colour, ls="--", label="GLS")
     if band is not None:
         painter.band(band["h"], band, color=colour, label="95% band")
 

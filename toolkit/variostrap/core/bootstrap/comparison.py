@@ -1,35 +1,48 @@
-"""Fits over a grid of max_dist, n_bins, models and methods."""
+"""Fits over a grid of max_dist, n_bins, models and methods, and their standard errors."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache, partial
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..base import limits, validation
+from ..base import batches, limits, validation
 from ..base.atomic import PathLike, write
 from ..base.cautioned_tables import cautioned, remarked
 from ..base.result import Result, build, data_of, inherited, notes_of, shared_notes, summary_of
 from ..display import canvas, labels, pdf
 from ..display.summary import Summary
+from ..fit.fit import CURVE_POINTS, fit
+from ..fit.fit_result import Fit
+from ..fit.method import Size
+from ..fit.options import METHODS, checked
+from ..fit.settings import Settings
+from ..fit.verdict import not_shown
 from ..notes import Kind, Note, Refusal, announce, quiet, stored
+from ..numerics.arrays import Array
 from ..numerics.models import MODELS, PARAMETERS
 from ..sample.complete_rows import Description
 from ..sample.sample import Sample
 from ..variogram import evidence, variogram_plots
 from ..variogram.binning import ESTIMATORS, check_reach
 from ..variogram.variogram import variogram
-from .fit import CURVE_POINTS, fit
-from .fit_result import Fit
-from .method import Size
-from .options import METHODS, checked
-from .settings import Settings
-from .verdict import not_shown
+from .bootstrap import Bootstrap, bootstrap, unstable_errors
+from .selection import (
+    CheckFilter,
+    Filter,
+    Rule,
+    described,
+    filter_attrs,
+    filter_in,
+    takes_a_filter,
+)
+from .shared_cautions import Cell, said_once
 
+_OF_THE_ERROR = ", standard error"
 # What is kept of each fit, with its own dimension.
 _KEPT = {
     "estimate": "parameter",
@@ -46,23 +59,34 @@ class Comparison(Result, kind="comparison"):
 
     Its `dataset` holds ``estimate(max_dist, n_bins, parameter)``, and each fit's ``status``,
     ``loss``, ``relative_bias``, bins and curve. A list of models or of methods adds the dimension
-    ``model`` or ``method``, and REML's ``aic``.
+    ``model`` or ``method``, and REML's ``aic``. Select a method with ``.sel(fit_method="reml")``.
+    With ``n_replicates``, ``se`` holds the standard errors of ``estimate``, and ``unstable`` marks
+    those that hang on a few extreme replicates.
     """
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table with a row for each fit."""
         data = self._data
         estimate = data["estimate"].copy(data=labels.tidy(data["estimate"].values, data.attrs))
-        table = {
-            labels.parameter(name, data.attrs): estimate.sel(parameter=name).to_series()
-            for name in PARAMETERS
-        }
+        table = {}
+        for name in PARAMETERS:
+            heading = labels.parameter(name, data.attrs)
+            table[heading] = estimate.sel(parameter=name).to_series()
+            if "se" in data:
+                table[heading + _OF_THE_ERROR] = data["se"].sel(parameter=name).to_series()
         table["Relative bias"] = data["relative_bias"].to_series()
         if "aic" in data and data["aic"].notnull().any():
             table["AIC above the best"] = (data["aic"] - data["aic"].min()).round(1).to_series()
         table["Status"] = data["status"].to_series()
         names = [labels.with_unit("max_dist", Description.of(self).unit), *data["status"].dims[1:]]
-        return cautioned(pd.DataFrame(table).rename_axis(names), shared_notes(self))
+        remarks = []
+        if "unstable" in data:
+            for row in data["unstable"].values.reshape(-1, len(PARAMETERS)):
+                unstable = [labels.short_name(name).lower() for name in compress(PARAMETERS, row)]
+                remarks.append(
+                    f"unstable standard error of {labels.listed(unstable)}" if unstable else ""
+                )
+        return cautioned(pd.DataFrame(table).rename_axis(names), shared_notes(self), remarks)
 
     def _panels(self) -> dict[str, canvas.Panel]:
         return {"curves": partial(variogram_plots.comparison_curves, self._data)}
@@ -79,7 +103,19 @@ class Comparison(Result, kind="comparison"):
     def to_pdf(self, path: PathLike) -> None:
         """Write the table and a plot of each fit to the PDF file `path`."""
         summary = replace(summary_of(self), notes=shared_notes(self))
-        write(path, pdf.as_pdf(summary, remarked(self.to_frame()), self._cells()))
+        write(path, pdf.as_pdf(summary, self._shown(), self._cells()))
+
+    def _shown(self) -> pd.DataFrame:
+        """Return the table with each standard error in brackets, after its estimate."""
+        table = remarked(self.to_frame()).drop(columns="Remark", errors="ignore")
+        if "se" not in self._data:
+            return table
+        for name in PARAMETERS:
+            heading = labels.parameter(name, self._data.attrs)
+            errors = table.pop(heading + _OF_THE_ERROR)
+            unstable = self._data["unstable"].sel(parameter=name).values.ravel()
+            table[heading] = list(map(_with_error, table[heading], errors, unstable))
+        return table
 
     def _describe(self) -> Summary:
         about = Description.of(self)
@@ -94,17 +130,39 @@ class Comparison(Result, kind="comparison"):
         if "anisotropic" in data.attrs:
             facts.setdefault("Model", "several")
             facts["Anisotropic"] = "the REML fits"
-        table = self.to_frame()
+        caption = "Fits"
+        if "se" in data:
+            caption += ", with bootstrap standard errors in brackets"
+            if data["unstable"].any():
+                caption += " (* marks an unstable one)"
+            facts["Filter"] = described(filter_in(data.attrs))
+            facts |= {"Kept": f"{data.n_replicates:,} for each fit", "Seed": str(data.seed)}
+        table = self._shown()
         table["Status"] = table["Status"].map(labels.status)
-        return Summary(f"Comparison of fits to {about.name}", facts, {"Fits": table})
+        return Summary(f"Comparison of fits to {about.name}", facts, {caption: table})
 
 
+def _with_error(estimate: float, error: float, is_unstable: bool) -> str:
+    cell = labels.number(estimate)
+    if not np.isnan(error):
+        cell += f" ({labels.number(error)})"
+    if is_unstable:
+        cell += "*"
+    return cell
+
+
+@takes_a_filter
 def compare(
     sample: Sample,
     *,
     max_dist: float | Iterable[float] | None = None,
     n_bins: int | Iterable[int] | None = None,
     estimator: str = "matheron",
+    n_replicates: int | None = None,
+    filter: Filter = CheckFilter(),  # noqa: B008  (it is immutable)
+    rng: validation.Seed = None,
+    n_jobs: int | None = None,
+    progress: batches.Progress = True,
     **options: Any,
 ) -> Comparison:
     """Fit a model for every combination of `max_dist`, `n_bins`, `model` and `method`.
@@ -117,6 +175,11 @@ def compare(
         The values to try. If one is left out, the default of `variogram` is used.
     estimator : str
         As for `variogram`.
+    n_replicates : int, optional
+        If given, every usable fit is bootstrapped, and the table has its standard errors. They are
+        those that `bootstrap` gives for that fit with the same seed.
+    filter, rng, n_jobs, progress
+        As for `bootstrap`. They matter only with `n_replicates`.
     **options
         Any options of `fit`. `model` and `method` may be lists. An option that belongs to one of
         them, such as `smoothness`, then goes to that one alone.
@@ -125,13 +188,15 @@ def compare(
     -------
     Comparison
         A combination that cannot be fitted has the status ``"failed"``, and a note says why.
+        A caution that several fits share is said once.
 
     Examples
     --------
     >>> import variostrap as vs
     >>> sample = vs.datasets.simulated_field(rng=1)
-    >>> vs.compare(sample, max_dist=[600, 800], n_bins=[10, 13]).dataset["estimate"].shape
-    (2, 2, 6)
+    >>> models = vs.compare(sample, max_dist=600, n_bins=[10, 13], n_replicates=200, rng=1)
+    >>> models.dataset["se"].sel(max_dist=600, parameter="rsv").round(1).values
+    array([0.1, 0.2])
     """
     validation.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
     validation.choice("estimator", estimator, ESTIMATORS)
@@ -145,38 +210,86 @@ def compare(
     grid = _Grid(axes)
     check_reach(sample, max(axes["max_dist"]))
 
-    verdict = not_shown(evidence.structure_of(sample))  # the same for every fit, so said once
-    notes = []
-    if verdict:
-        notes.append(Note(Kind.VERDICT, verdict))
-    failures = []
+    resampling = {}
+    if n_replicates is not None:
+        Rule.of(filter, None)
+        resampling = {
+            "n_replicates": validation.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
+            "filter": filter,
+            "rng": validation.seed(rng),
+            "n_jobs": batches.cores(n_jobs),
+        }
+
+    fits = {}
+    failures = {}
     bins = lru_cache(1)(partial(variogram, sample, estimator=estimator))
     combinations = product(axes["max_dist"], axes["n_bins"], variants)
     for cell, (distance, count, variant) in zip(np.ndindex(grid.shape), combinations, strict=True):
-        where = f"max_dist={distance:g}, n_bins={count}"
-        for name in lists:
-            where += f", {variant[name]}"
         try:
             with quiet():
-                one = fit(bins(max_dist=distance, n_bins=count), **variant)
+                fits[cell] = fit(bins(max_dist=distance, n_bins=count), **variant)
         except Refusal as error:
-            failures.append(Note(Kind.FAILURE, str(error), where=where))
+            failures[cell] = [Note(Kind.FAILURE, str(error))]
             continue
-        grid.keep(cell, one)
-        for note in notes_of(one)[len(sample.notes) :]:
-            said_once = note.kind is Kind.VERDICT and verdict
-            if not said_once and note.kind is not Kind.WITHHELD:  # no coefficient is kept here
-                notes.append(replace(note, where=where))
-    if len(failures) == np.prod(grid.shape):
-        raise Refusal(f"No combination could be fitted. {failures[0]}")
+        grid.keep(cell, fits[cell])
+    if not fits:
+        raise Refusal(f"No combination could be fitted. {said_once(failures, axes)[0]}")
 
     attrs = inherited(sample) | shared | {"estimator": estimator}
     for name in lists:
         del attrs[name]
+    of_the_cells = {cell: notes_of(one) for cell, one in fits.items()}
+    if resampling:
+        of_the_cells |= _bootstrap_each(fits, grid, resampling, progress)
+        attrs |= filter_attrs(filter)
+        attrs |= {"n_replicates": resampling["n_replicates"], "seed": resampling["rng"]}
+
     # Trying poor settings is the point of a comparison: their cautions are shown, not raised.
-    announce(failures)
-    attrs |= stored([*failures, *notes])
+    announce(said_once(failures, axes))
+    attrs |= stored([*said_once(failures, axes), *_cautions(sample, of_the_cells, axes)])
     return build(Comparison, grid.dataset().assign_attrs(attrs), sample)
+
+
+def _bootstrap_each(
+    fits: dict[Cell, Fit], grid: "_Grid", options: dict[str, Any], progress: batches.Progress
+) -> dict[Cell, list[Note]]:
+    """Enter the standard errors of the usable fits, and return all notes of each."""
+    usable = {cell: one for cell, one in fits.items() if one.status == "ok"}
+    size = options["n_replicates"]
+    grid.make_room_for_errors()
+    notes = {}
+    with quiet(), batches.reporting(progress, "Replicates") as report:
+        for earlier, (cell, one) in enumerate(usable.items()):
+
+            def within(done: int, total: int, earlier: int = earlier) -> None:
+                report(earlier * size + done, len(usable) * size)
+
+            try:
+                boot = bootstrap(one, progress=within, **options)
+            except Refusal as error:
+                notes[cell] = [*notes_of(one), Note(Kind.FAILURE, f"No standard errors. {error}")]
+                continue
+            if boot.n_replicates < size:  # it was interrupted, and so is the comparison
+                raise KeyboardInterrupt
+            grid.keep_errors(cell, boot)
+            notes[cell] = notes_of(boot)
+    return notes
+
+
+def _cautions(
+    sample: Sample, of_the_cells: dict[Cell, list[Note]], axes: dict[str, list[Any]]
+) -> list[Note]:
+    """Return what the notes of the fits add to those of their sample."""
+    needless = {Kind.WITHHELD}  # no coefficient is kept here
+    notes = []
+    verdict = not_shown(evidence.structure_of(sample))  # the same for every fit
+    if verdict:
+        notes.append(Note(Kind.VERDICT, verdict))
+        needless.add(Kind.VERDICT)
+    own = {}
+    for cell, found in of_the_cells.items():
+        own[cell] = [note for note in found[len(sample.notes) :] if note.kind not in needless]
+    return [*notes, *said_once(own, axes)]
 
 
 class _Grid:
@@ -199,8 +312,19 @@ class _Grid:
             names.append("aic")
         self._numbers = {name: np.full(self.shape, np.nan) for name in names}
         self._status = np.full(self.shape, "failed", dtype="U13")
+        self._errors: dict[str, Array] = {}
 
-    def keep(self, cell: tuple[int, ...], one: Fit) -> None:
+    def make_room_for_errors(self) -> None:
+        """Add the standard errors, which are unknown so far."""
+        shape = (*self.shape, len(PARAMETERS))
+        self._errors = {"se": np.full(shape, np.nan), "unstable": np.zeros(shape, dtype=bool)}
+
+    def keep_errors(self, cell: Cell, boot: Bootstrap) -> None:
+        """Enter a bootstrap."""
+        self._errors["se"][cell] = boot.se.values
+        self._errors["unstable"][cell] = unstable_errors(boot)
+
+    def keep(self, cell: Cell, one: Fit) -> None:
         """Enter a fit."""
         data = data_of(one)
         for name, array in self._arrays.items():
@@ -218,6 +342,8 @@ class _Grid:
         for name, array in self._numbers.items():
             variables[name] = (grid, array)
         variables["status"] = (grid, self._status)
+        for name, array in self._errors.items():
+            variables[name] = ((*grid, "parameter"), array)
         return xr.Dataset(variables, {**self._axes, "parameter": list(PARAMETERS)})
 
 
