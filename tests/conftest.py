@@ -45,3 +45,9 @@ def fit(vario):
 @pytest.fixture(scope="session")
 def boot(fit):
     return vs.bootstrap(fit, 300, rng=1)
+
+
+@pytest.fixture
+def small_batches(monkeypatch):
+    """Spare a short bootstrap of REML most of a batch that it would not use."""
+    monkeypatch.setattr("variostrap.core.bootstrap.steps.LIKELIHOOD_BATCH", 128)

@@ -39,7 +39,7 @@ def test_directions_run_clockwise_from_north():
 
 
 @pytest.mark.parametrize("method", ["wls", "gls", "reml"])
-def test_equal_edges_give_what_equal_bins_give(method):
+def test_equal_edges_give_what_equal_bins_give(small_batches, method):
     sample = layout("clustered", n=150)
     varios = [
         vs.variogram(sample, edges=range(0, 501, 50)),
@@ -51,7 +51,7 @@ def test_equal_edges_give_what_equal_bins_give(method):
 
 
 @pytest.mark.parametrize("method", ["wls", "gls", "reml"])
-def test_unequal_bins_fit_resample_and_save(method, tmp_path):
+def test_unequal_bins_fit_resample_and_save(method, tmp_path, small_batches):
     vario = vs.variogram(layout("repeated"), edges=[*EDGES, 700])
     assert vario.dataset.distance[0] == 0
     boot = vs.bootstrap(vs.fit(vario, method=method), 100, rng=1)

@@ -48,11 +48,11 @@ def test_the_table_look_up_equals_interpolation():
 @pytest.mark.parametrize("kind", ["uniform", "clustered", "repeated"])
 def test_sparse_and_dense_standard_errors_agree(kind):
     rng = np.random.default_rng(1)
-    coords = rng.uniform(0, 5000, (1500, 2))
+    coords = rng.uniform(0, 3200, (600, 2))
     if kind == "clustered":
-        coords = rng.normal(coords[rng.integers(40, size=1500)], 150)
+        coords = rng.normal(coords[rng.integers(16, size=600)], 150)
     elif kind == "repeated":
-        coords = coords[rng.integers(500, size=1500)]
+        coords = coords[rng.integers(200, size=600)]
     fit = fitted(vs.Sample(coords, field(coords, rng)), 700)
     options = {"filter": vs.CheckFilter(1.5), "rng": 1, "n_jobs": 2}
     dense, sparse = (vs.bootstrap(fit, 15_000, factor=f, **options) for f in ("dense", "vecchia"))

@@ -101,7 +101,7 @@ def test_the_nugget_model(vario, method):
         ("matheron", {"method": "reml", "factor": "vecchia", "fixed": {"phi": 100}}, 0.01),
     ],
 )
-def test_replicates_repeat_the_original_fit(estimator, options, tolerance):
+def test_replicates_repeat_the_original_fit(estimator, options, tolerance, small_batches):
     sample = layout("repeated", n=200)
     sample = vs.Sample(
         *(a[np.lexsort(sample.coords.T[::-1])] for a in (sample.coords, sample.values))

@@ -191,7 +191,7 @@ def test_only_housemates_are_alike():
     assert 0.3 < lower < 0.5 < upper < 0.7
 
 
-def test_a_field_that_only_housemates_suggest_is_claimed_by_no_interval():
+def test_a_field_that_only_housemates_suggest_is_claimed_by_no_interval(small_batches):
     fit = reml(clustered(14, 30, 6, 0.5, 0.5, 0).sample)
     lower = {"parameter": "partial_sill", "bound": "lower"}
     assert fit.dataset.between_sites_p > 0.05
