@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 from scipy.special import ndtr
 
 import variostrap as vs
@@ -124,3 +124,41 @@ def clustered(seed, locations, size, individual, cluster, field):
     variance = individual + cluster + field - shared
     neighbours = (field * np.exp(-nearest / PHI) - shared) / variance
     return Survey({}, sample, nearest, neighbours, (cluster + field - shared) / variance, cluster)
+
+
+# Small surveys of soil or terrain. The correlations take a distance over the reach.
+SHAPES = {
+    "exponential": lambda u: np.exp(-3 * u),
+    "spherical": lambda u: np.where(u < 1, 1 - 1.5 * u + 0.5 * u**3, 0),
+    "Matérn 1.5": lambda u: (1 + 4.75 * u) * np.exp(-4.75 * u),
+    "Matérn 2.5": lambda u: (1 + 5.92 * u + (5.92 * u) ** 2 / 3) * np.exp(-5.92 * u),
+}
+FIELD_TRAITS = {
+    "shape": list(SHAPES),
+    "nugget": [0.02, 0.1, 0.35],
+    "reach": [300, 800, 1600],
+    "layout": ["grid of 64", "grid of 196", "150 at random"],
+}
+
+
+def small_field(seed, **given):
+    """A Gaussian field in a square of 1,000 m. The traits that are not given are drawn."""
+    rng = np.random.default_rng([3, seed])
+    traits = {name: values[rng.integers(len(values))] for name, values in FIELD_TRAITS.items()}
+    traits |= given
+    if traits["layout"] == "150 at random":
+        places = rng.uniform(0, 1000, (150, 2))
+    else:
+        rows = {"grid of 64": 8, "grid of 196": 14}[traits["layout"]]
+        places = np.indices((rows, rows)).reshape(2, -1).T * 1000 / (rows - 1)
+
+    def covariance(h):
+        return (1 - traits["nugget"]) * SHAPES[traits["shape"]](h / traits["reach"])
+
+    distances = cdist(places, places)
+    matrix = covariance(distances) + traits["nugget"] * np.eye(len(places))
+    z = np.linalg.cholesky(matrix) @ rng.standard_normal(len(places))
+    nearest = float(np.median(np.sort(distances)[:, 1]))
+    shared = covariance(pdist(places)).mean()
+    neighbours, share = (covariance(np.array([nearest, 0])) - shared) / (1 - shared)
+    return Survey(traits, vs.Sample(places, z, unit="m"), nearest, neighbours, share, 0)

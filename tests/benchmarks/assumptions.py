@@ -58,7 +58,7 @@ def contrast(seed, case):
     case, results = dict(case), {}
     shares, resample = case.pop("rsv"), case.pop("bootstrap", False)
     for k in range(10):
-        sample = draw([seed, k], rsv=shares[k // 5], east=9000 * k, **case)
+        sample = draw((seed, k), rsv=shares[k // 5], east=9000 * k, **case)
         with suppress(ValueError):
             results[k] = (
                 vs.bootstrap(vs.fit(vs.variogram(sample)), 500, rng=seed)

@@ -2,7 +2,7 @@
 
 PYTHONPATH=tests python tests/benchmarks/crossed.py MEASURE RUNS [FIRST_SEED]
 
-The measures are noise, structure and clusters. A run from the seed 0 is kept in
+The measures are noise, structure, shapes and clusters. A run from the seed 0 is kept in
 docs/measured, for docs/methods/accuracy.md.
 """
 
@@ -15,7 +15,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import variostrap as vs
-from survey_designs import PHI, TRAITS, clustered, draw
+from survey_designs import FIELD_TRAITS, PHI, TRAITS, clustered, draw, small_field
 
 CELLS = {
     "100 locations of 10; 0.7, 0.15, 0.15": (100, 10, 0.7, 0.15, 0.15),
@@ -84,7 +84,24 @@ def structure(seed):
     if "cluster effect" in found:
         found["cluster variance"] = found.pop("cluster effect")
     found["power"] = p_value(survey, report.dataset.attrs) <= 0.05
+    found["smoother"] = hasattr(report.fit, "smoothness")
+    found["ceiling"] = any("highest value that this model" in note for note in report.notes)
     return survey.traits | found | flags(report)
+
+
+def shapes(seed):
+    """Coverage and median widths for small fields: of the report's fit, and of the exponential."""
+    survey = small_field(seed + 1000)  # the first seeds helped to choose the rule
+    chosen = report_of(survey).fit
+    found = {"smoother": hasattr(chosen, "smoothness")}
+    for prefix, fit in {
+        "": chosen,
+        "exponential ": vs.fit(chosen.variogram, method="reml"),
+    }.items():
+        measures = coverage(survey, fit)
+        for name in ("answered", "neighbours", "share", "neighbours width", "share width"):
+            found[prefix + name] = measures[name]
+    return survey.traits | found
 
 
 def clusters(seed):
@@ -111,7 +128,7 @@ def summary(rows):
 
 
 if __name__ == "__main__":
-    measure = {one.__name__: one for one in (noise, structure, clusters)}[sys.argv[1]]
+    measure = {one.__name__: one for one in (noise, structure, shapes, clusters)}[sys.argv[1]]
     runs, first, *_ = [*map(int, sys.argv[2:]), 0]
     results = Parallel(-1)(delayed(quietly)(measure, seed) for seed in range(first, first + runs))
     by_case = {}
@@ -121,10 +138,11 @@ if __name__ == "__main__":
             by_case[cell] = summary(rows.drop(columns="cell"))
     else:
         table = pd.DataFrame(results)
-        by_case["All"] = summary(table.drop(columns=list(TRAITS)))
-        for trait, values in TRAITS.items():
+        traits = FIELD_TRAITS if measure is shapes else TRAITS
+        by_case["All"] = summary(table.drop(columns=list(traits)))
+        for trait, values in traits.items():
             for value in values:
-                rows = table[table[trait] == value].drop(columns=list(TRAITS))
+                rows = table[table[trait] == value].drop(columns=list(traits))
                 by_case[f"{trait.capitalize()}: {value}"] = summary(rows)
     print(measure.__doc__)
     print(pd.DataFrame(by_case).T.round(3).to_string())

@@ -7,6 +7,7 @@ from scipy.special import expit, logit
 import variostrap as vs
 from scenarios import along_axes, draw
 from support import shared
+from variostrap.likelihood import densities
 
 
 def anisotropic(sample, **options):
@@ -123,3 +124,39 @@ def test_where_the_direction_is_open_the_intervals_hold_their_estimates():
     lower, upper = fit.interval().transpose("bound", ...)
     assert ((lower <= fit.params) & (fit.params <= upper)).all()
     assert lower.sel(parameter="rsv") < 70_000 / 160_000 < upper.sel(parameter="rsv")
+
+
+def with_near_duplicates(seed):
+    """A five-point scale in households, each record with a GPS reading of its own."""
+    rng = np.random.default_rng(seed)
+    homes = draw(seed, 40, layout=["even", "towns"][seed % 2], rsv=0.5)
+    coords = homes.coords.repeat(3, axis=0) + rng.normal(0, [0.5, 3, 10][seed % 3], (120, 2))
+    values = np.clip(np.round(3 + 0.6 * homes.values.repeat(3) + 0.8 * rng.normal(size=120)), 1, 5)
+    return vs.Sample(coords, values)
+
+
+def assert_intervals_hold_their_estimates(fit):
+    lower, upper = fit.interval().T
+    assert not ((fit.params < lower * (1 - 1e-6)) | (fit.params > upper * (1 + 1e-6) + 1e-6)).any()
+    assert fit.anisotropy.dropna(subset="estimate").eval("lower <= estimate <= upper").all()
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(3), pytest.param(range(3, 30), marks=pytest.mark.slow)], ids=str
+)
+def test_every_interval_holds_its_estimate(seeds):
+    for seed in seeds:
+        vario = vs.variogram(with_near_duplicates(seed))
+        assert_intervals_hold_their_estimates(vs.fit(vario, method="reml", anisotropic=True))
+
+
+def test_also_beside_a_thin_ellipse():
+    sample = vs.read(shared("cases/thin_ellipse.csv"), x="x", y="y", value="z")
+    assert_intervals_hold_their_estimates(
+        vs.fit(vs.variogram(sample), method="reml", anisotropic=True)
+    )
+
+
+def test_a_matrix_that_has_no_cholesky_factor_is_refused():
+    with pytest.raises(ValueError, match="singular"):
+        densities._cholesky(np.array([[1.0, 2], [2, 1]], order="F"))

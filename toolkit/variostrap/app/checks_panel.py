@@ -6,7 +6,7 @@ from functools import partial
 import ipywidgets as w
 import pandas as pd
 
-from ..checking import diagnosis
+from ..checking import diagnosis, influence
 from ..checking.check import Fix
 from ..checking.diagnosis import CHECKS, Diagnosis
 from ..core.base.result import data_of
@@ -44,20 +44,18 @@ class ChecksPanel(w.VBox):
         data = data_of(checked)
         fixes = {check: diagnosis.verdict(check, checked, data).fix for check in CHECKS}
         records = _outlying(answer.recipe, checked)
-        # On the scale of a logarithm, other records may stand out, or none.
-        may_leave_out = fixes["distribution"] is None
-        if not may_leave_out:
-            fixes["influence"] = None
+        rows = answer.recipe.rows(*answer.choices.only).index
+        left_out = sorted(rows[influence.left_out(data)])
 
         lines = []
         for check, found in zip(CHECKS, diagnosis.findings(checked, data), strict=True):
             said = found._replace(sentence=f"{found.sentence} {found.advice}", code="")
-            remedy = self._button(check, fixes[check], answer.choices, sorted(records))
+            remedy = self._button(check, fixes[check], answer.choices, left_out)
             lines.append(_line(html.finding(said), remedy))
         if records:
-            lines.append(_line(_heading(len(records), may_leave_out=may_leave_out), []))
+            lines.append(_line(_heading(len(records)), []))
         for row, sentence in list(records.items())[:_LISTED_RECORDS]:
-            remedy = self._button(row, _LEAVE_OUT if may_leave_out else None, answer.choices, [row])
+            remedy = self._button(row, _LEAVE_OUT, answer.choices, [row])
             lines.append(_line(f"<div>{html.text(sentence)}</div>", remedy))
         fill(self, lines)
 
@@ -79,19 +77,18 @@ def _line(markup: str, buttons: list[w.Button]) -> w.HBox:
     return w.HBox([text, *buttons], layout={"align_items": "center"})
 
 
-def _heading(count: int, *, may_leave_out: bool) -> str:
+def _heading(count: int) -> str:
     heading = "The records that stand out"
     if count > _LISTED_RECORDS:
         heading = f"The {_LISTED_RECORDS} records that stand out most, of {count:,}"
-    remark = "They are shown here only, and not in the report."
-    if not may_leave_out:
-        remark += " Take the logarithm before you leave any out."
-    return f"<div><b>{heading}.</b> {remark}</div>"
+    return f"<div><b>{heading}.</b> They are shown here only, and not in the report.</div>"
 
 
 def _outlying(recipe: Recipe, checked: Diagnosis) -> dict[int, str]:
     """Return a sentence with the file's own values for each row, the most extreme first."""
     data = data_of(checked)
+    if "n_heaps" in data.attrs:  # it is their location that stands out
+        return {}
     rows = recipe.rows(*recipe.choices.only).iloc[data["row"].values]
     deviations = pd.Series(data["deviation"].values, rows.index)
     said = {}

@@ -46,6 +46,8 @@ class DataChoices:
         How the file gives the locations.
     missing : tuple of (column, text)
         The missing codes. Like `shift` and any other number with decimals, they are kept as typed.
+    nondetects : str
+        The multiple of a detection limit to substitute, or nothing.
     earlier_names : dict
         The `label` and the `value_unit` of each column that has been the outcome.
     axes : str
@@ -67,6 +69,7 @@ class DataChoices:
     logarithm: bool = False
     shift: str = ""
     missing: tuple[tuple[str, str], ...] = ()
+    nondetects: str = ""
     covariates: tuple[Covariate, ...] = ()
     drift: bool = False
     axes: str = "xy"
@@ -135,7 +138,7 @@ class Choices(DataChoices):
 
     max_dist: str = ""
     n_bins: int | None = None
-    model: str = Settings.model
+    model: str = ""
     smoothness: str = "1"
     anisotropic: bool = False
     cluster_effect: bool | None = None
@@ -166,7 +169,7 @@ class Choices(DataChoices):
         options = self.bins()
         if self.model == ESTIMATE:
             options |= {"model": "matern", "smoothness": ESTIMATE}
-        elif self.model != Settings.model:
+        elif self.model:
             options["model"] = self.model
         if self.model == "matern":
             smoothness = self._number("Smoothness", self.smoothness)
@@ -194,7 +197,9 @@ class Choices(DataChoices):
             return replace(self, left_out=(*self.left_out, *cells))
 
         wanted = replace(Settings(), **(fix.options or {}))
-        changed = replace(self, model=wanted.model, anisotropic=wanted.anisotropic)
+        changed = replace(self, anisotropic=wanted.anisotropic)
+        if self.model or wanted.model != Settings.model:
+            changed = replace(changed, model=wanted.model)
         if wanted.estimates_smoothness:
             changed = replace(changed, model=ESTIMATE)
         elif wanted.model == "matern":

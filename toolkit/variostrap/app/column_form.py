@@ -6,7 +6,7 @@ from typing import Any
 import ipywidgets as w
 
 from ..core.explorer.parts import row, show_if, words
-from .choices import Cell, Covariate, State
+from .choices import Covariate, State
 from .form import Form, action, entry, fill, menu, tick
 from .recipe import Recipe, name_of
 
@@ -16,7 +16,15 @@ _KINDS = {
     "Longitude and latitude": "degrees",
 }
 _UNITS = {"not given": "", "metres": "m", "kilometres": "km", "feet": "ft", "miles": "mi"}
+_NONDETECTS = {
+    "choose…": "",
+    "half the limit (usual)": "0.5",
+    "the limit over √2": "0.707",
+    "the limit": "1",
+    "zero": "0",
+}
 _LISTED_LEVELS = 500
+_LISTED_RECORDS = 7
 
 
 class ColumnForm(Form):
@@ -56,7 +64,9 @@ class ColumnForm(Form):
         tip = "Zero has no logarithm. If it occurs, add about the smallest positive value"
         shift = entry(w.Text, "after adding", tip, 170, placeholder="0")
         controls = {"value": value, "label": label, "value_unit": unit}
-        controls |= {"logarithm": logarithm, "shift": shift}
+        tip = "What to put in the place of a value such as “< 2”, which is below a detection limit"
+        nondetects = menu("Non-detects", tip, 260, _NONDETECTS)
+        controls |= {"logarithm": logarithm, "shift": shift, "nondetects": nondetects}
         return row(map(self._bind, controls, controls.values()))
 
     def _adjustment(self) -> w.Box:
@@ -94,11 +104,11 @@ class ColumnForm(Form):
         for name in ("east", "north"):
             show_if(self.controls[name], choices.kind != "geometry")
         show_if(self.controls["shift"], choices.logarithm)
+        show_if(self.controls["nondetects"], recipe and recipe.has_nondetects)
         show_if(self.controls["only"], choices.group)
         self._show_the_codes()
         fill(self.covariates, [self._covariate(term) for term in choices.covariates])
-        cells = choices.cells_left_out
-        fill(self.left_out, [self._record(recipe, cell) for cell in cells] if recipe else [])
+        fill(self.left_out, self._records_left_out(recipe) if recipe else [])
 
     def _menus(self, recipe: Recipe | None) -> dict[str, list[tuple[str, Any]]]:
         choices = self._state.choices
@@ -154,12 +164,22 @@ class ColumnForm(Form):
         remove = partial(self._remove, "covariates", term)
         return action(f"{_label(term)} ✕", "Leave this covariate out", remove)
 
-    def _record(self, recipe: Recipe, cell: Cell) -> w.Button:
-        remove = partial(self._remove, "left_out", cell)
-        return action(f"{recipe.place(cell.row)} is left out ✕", "Take it in again", remove)
+    def _records_left_out(self, recipe: Recipe) -> list[w.Button]:
+        """Return a button for each record, or one for all if they are many."""
+        cells = self._state.choices.cells_left_out
+        if len(cells) > _LISTED_RECORDS:
+            remove = partial(self._remove, "left_out", *cells)
+            return [action(f"{len(cells):,} records are left out ✕", "Take them in again", remove)]
+        buttons = []
+        for cell in cells:
+            remove = partial(self._remove, "left_out", cell)
+            buttons.append(
+                action(f"{recipe.place(cell.row)} is left out ✕", "Take it in again", remove)
+            )
+        return buttons
 
-    def _remove(self, name: str, item: object) -> None:
-        others = tuple(one for one in getattr(self._state.choices, name) if one != item)
+    def _remove(self, name: str, *items: object) -> None:
+        others = tuple(one for one in getattr(self._state.choices, name) if one not in items)
         self._state.change(**{name: others})
 
 

@@ -26,6 +26,13 @@ CONTROLS = MANUSCRIPT | {
         "If those of a village have coordinates of their own, choose its “Clusters”."
     ),
     "drop_the_term": "Remove it with its ✕, or untick “Adjust for a drift” if it is a coordinate.",
+    "drop_the_place": (
+        "Remove the covariate that names the place with its ✕. To allow for what a village's "
+        "records share, choose its column under “Clusters” instead."
+    ),
+    "substitute_nondetects": (
+        "Under “Non-detects”, choose what to put in their place, and give them no missing code."
+    ),
     "add_a_constant": "Type a constant under “after adding”, or untick “Take the logarithm”.",
     # The bins
     "about_max_dist": "{0}“Longest distance”{1}",
@@ -34,6 +41,7 @@ CONTROLS = MANUSCRIPT | {
     "drift": "The bins already reach halfway across the region, so tick “Adjust for a drift”.",
     # The fit
     "add_a_cluster_effect": "Under “Cluster effect”, choose yes.",
+    "estimate_the_smoothness": "Under “Model”, you can have the smoothness estimated.",
     "no_direction": "Without “Allow a direction” the model is simpler.",
     "smoothness_first": "Choose another “Model”, or untick “Allow a direction”.",
 }

@@ -11,7 +11,7 @@ from ..core.display import canvas, html, labels
 from ..core.explorer.job import Job
 from ..core.explorer.parts import message
 from ..core.notes import Kind, Note, Severity
-from ..core.sample import columns, sample_plots
+from ..core.sample import columns, sample_plots, spellings
 from ..core.sample.complete_rows import Description
 from ..core.variogram.variogram import variogram
 from . import whereabouts
@@ -73,7 +73,9 @@ def of_the_sample(recipe: Recipe) -> str:
         place += " If that is wrong, check whether “East” and “North” are swapped."
     if place:
         parts.append(f"<div>{html.text(place)}</div>")
-    parts += [*_what_the_codes_do(recipe), _cautions(notes_of(sample)), _why_no_groups(recipe)]
+    spelt = spellings.of_categories(Kind.GROUPS, "The names of some groups", recipe.levels)
+    parts += [*_what_the_codes_do(recipe), _cautions([*notes_of(sample), *spelt])]
+    parts.append(_why_no_groups(recipe))
     return html.styled("".join(parts))
 
 

@@ -12,7 +12,7 @@ from ..core.base import limits
 from ..core.display import labels
 from ..core.display.code import call, literal
 from ..core.notes import Refusal, quiet
-from ..core.sample import columns, geometry
+from ..core.sample import columns, detection_limits, geometry
 from ..core.sample.sample import Sample
 from ..formulas.covariates import adjust
 from ..formulas.syntax import ticked
@@ -62,6 +62,12 @@ class Recipe:
                 found[name] = codes
         return found
 
+    @cached_property
+    def has_nondetects(self) -> bool:
+        """Whether the outcome or a covariate has values below a detection limit."""
+        used = [name for name in self.choices.needed if name in self.names]
+        return any(detection_limits.found_in(self.table[[name]].iloc[:, 0]).any() for name in used)
+
     def _formula(self, *, of_a_group: bool) -> str:
         """Return the formula, or nothing if there is no need of one."""
         choices = self.choices
@@ -100,6 +106,8 @@ class Recipe:
             options["value_unit"] = choices.value_unit.strip()
         if self.codes:
             options["missing"] = self.codes
+        if choices.nondetects and self.has_nondetects:
+            options["nondetects"] = float(choices.nondetects)
         if formula:
             options["residuals"] = "raw"
         return options
@@ -186,7 +194,7 @@ class Recipe:
         subset = [f"{choices.group} = {name_of(level)}" for level in choices.only]
         left_out = len(self._of_the_level(*choices.only)) - len(self.rows(*choices.only))
         if left_out:
-            records = labels.counted(left_out, "outlying record", "outlying records")
+            records = labels.counted(left_out, "influential record", "influential records")
             subset.append(f"without {records}")
         label = choices.label.strip()
         if label and choices.logarithm:
@@ -201,7 +209,7 @@ class Recipe:
         """Return the lines that make ``sample`` from ``table``, and these ``groups``."""
         lines = []
         if self.choices.rows_left_out:
-            lines.append("# These rows stood out from their neighbours in the check of influence.")
+            lines.append("# These rows stood out in the check of influence.")
             lines.append(f"table = table.drop(index={literal(self.choices.rows_left_out)})")
         lines.append(f"sample = {self._making(*map(_written, self.choices.only))}")
         compared = [name for name, sample in groups.items() if sample is not None]

@@ -9,6 +9,7 @@ from .choices import State
 from .form import Form, entry, menu, tick
 
 _MODELS = {
+    "automatic": "",
     **{name.capitalize(): name for name in MODELS if name not in ("matern", "nugget")},
     "Matérn": "matern",
     "Matérn, smoothness estimated": ESTIMATE,
@@ -33,7 +34,10 @@ class TuningForm(Form):
         return row([self._bind("max_dist", distance), self._bind("n_bins", count)])
 
     def _model(self) -> w.Box:
-        tip = "The shape of the curve. For the same values, the one with the lower AIC fits better"
+        tip = (
+            "The shape of the curve. The automatic one is exponential, unless the field is shown "
+            "to be smoother. For the same values, the one with the lower AIC fits better"
+        )
         model = menu("Model", tip, 290, _MODELS)
         tip = "How gently the curve starts: 0.5 is the exponential, and large is nearly Gaussian"
         smoothness = entry(w.Text, "Smoothness", tip, 160)

@@ -182,6 +182,8 @@ def readjust(fit: Fit, *, transform: str = "", drift: str = "") -> str:
         options["residuals"] = "raw"
     if about.value_unit and not transform:
         options["value_unit"] = about.value_unit
+    if "nondetects" in attrs:
+        options["nondetects"] = attrs["nondetects"]
     if "missing_codes" in attrs:
         options["missing"] = Code(attrs["missing_codes"])
 

@@ -25,6 +25,7 @@ from ..core.intervals.area import default_distances
 from ..core.notes import Kind, Note, Refusal, Remedy, announce, stored
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.models import PARAMETERS, RSV
+from ..core.sample import spellings
 from ..core.sample.columns import fold, is_number
 from ..core.sample.complete_rows import Description
 from ..likelihood import correlogram
@@ -464,7 +465,7 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
         comparable.append([name not in barred for name in PARAMETERS])
         for doubt in _doubts(first, second):
             said.setdefault(doubt, []).append(f"{group_name(a)} and {group_name(b)}")
-    notes = []
+    notes = spellings.of_categories(Kind.GROUPS, "The names of some groups", map(str, results))
     for doubt, which in said.items():
         if len(which) == len(pairs) > 1:
             named = "all pairs"

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import cast
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -45,7 +46,8 @@ class Diagnosis(Result, kind="diagnosis"):
 
     Its `dataset` holds ``p_value(check)``, ``departs(check)``, ``flagged(check)``, the numbers
     behind each plot,
-    ``row(outlier)`` with positions in the table, and ``estimate_without(parameter)``.
+    ``row(outlier)`` with positions in the table, and ``estimate_without(parameter)``, which is
+    without those that are ``left_out(outlier)``.
     ``aic_gap(candidate)`` ranks the models. ``headline`` and ``headline_without`` hold the
     neighbours' correlation, the share and the fading distance, with and without the outliers.
     """
@@ -112,11 +114,20 @@ def verdict(check: str, diagnosis: Diagnosis, data: xr.Dataset) -> Verdict:
 def limitations(diagnosis: Diagnosis) -> list[str]:
     """Return a manuscript's sentence on each departure, flagged or not."""
     said = []
+    data = anonymous(diagnosis)
     for name, check in CHECKS.items():
-        found = _found(name, diagnosis, anonymous(diagnosis))
+        found = _found(name, diagnosis, data)
         if found.departs:
             said.append(check.limitation(found))
     return list(filter(None, said))
+
+
+def on_influence(diagnosis: Diagnosis) -> str:
+    """Return that sentence on the records that decide the answer, if there are any."""
+    found = _found("influence", diagnosis, anonymous(diagnosis))
+    if found.flagged:
+        return influence.limitation(found)
+    return ""
 
 
 def findings(diagnosis: Diagnosis, data: xr.Dataset) -> list[Finding]:
@@ -147,7 +158,10 @@ def outlying_records(diagnosis: Diagnosis) -> pd.DataFrame:
         columns = {"Residual": sample.values[points]}
     else:
         columns = {"Value": sample.values[points]}
-    columns["Standard errors from expected"] = data["deviation"].values.round(1)
+    if "n_heaps" not in data.attrs:
+        columns["Standard errors from expected"] = data["deviation"].values.round(1)
+    if not data["left_out"].all():
+        columns["Left out"] = np.where(data["left_out"].values, "yes", "no")
     return pd.DataFrame(columns, row_names(sample, points))
 
 
@@ -162,7 +176,7 @@ def diagnose(
     ``direction``    Does the range depend on the direction?
     ``shape``        Does the model suit the bins, and which of the models fits best?
     ``distribution`` Are the decorrelated residuals Gaussian, and would a logarithm help?
-    ``influence``    Do a few records that stand out from their neighbours move the estimates?
+    ``influence``    Does the most extreme record, or a heap at one location, decide the answer?
     ================ ==================================================================
 
     A departure is flagged if it changes the answer and has a remedy that is not yet applied. Any

@@ -1,4 +1,8 @@
-"""The check for a few records that stand out from their neighbours, and move the estimates."""
+"""The check that no one record, and no one location, decides the answer.
+
+The analysis is repeated without the most extreme record, and without any location that holds far
+more records than the others. If that changes what a report says, the check is flagged.
+"""
 
 import numpy as np
 import xarray as xr
@@ -6,34 +10,58 @@ import xarray as xr
 from ..core.base.names import name_of, name_of_the_table
 from ..core.base.result import data_of, inherited
 from ..core.fit.fit_result import findings_of
-from ..formulas.covariates import without
+from ..core.numerics.arrays import Array, Floats
+from ..core.numerics.sites import Sites
 from . import without_outliers
 from .check import LEVEL, Check, Fix, Found, Tested, Verdict
 from .outliers import Outliers, outlying
 from .subject import Subject
 
-# From so many outliers on, a logarithm comes first, and they may just be a long tail.
-_SEVERAL = 3
-_MANY = 6
+# Several outliers are left out together if they lie so many times as far out as the next record.
+# Those of a long tail seldom do.
+APART = 1.5
 _OFF_THE_SCALE = 1.5  # spans from the middle of the other values, and so one beyond their end
 
 
 def test(subject: Subject) -> Tested:
-    """Find the records that their neighbours cannot predict, and refit without them."""
-    fit = subject.fit
+    """Refit without the most extreme record, and unless that changes the answer, without heaps."""
     outliers = outlying(subject.of_all, subject.outcome, subject.optimum, LEVEL)
     if subject.is_discrete:
         outliers = _off_the_scale(subject, outliers)
-    points = subject.order[outliers.records]
+    tested = _without(subject, outliers, _most_extreme(outliers.gaps))
+    if tested.flagged or not len(subject.heaps):
+        return tested
 
+    # A heap is found by its size, so it has neither deviations nor a p-value.
+    unknown = np.full(len(subject.heaps), np.nan)
+    heaps = Outliers(subject.heaps, unknown, unknown, np.nan)
+    of_the_heaps = _without(subject, heaps, np.ones(len(subject.heaps), dtype=bool))
+    if not of_the_heaps.flagged:
+        return tested
+    of_the_heaps.data.attrs["n_heaps"] = len(np.unique(Sites(subject.coords).index[subject.heaps]))
+    return of_the_heaps
+
+
+def _most_extreme(gaps: Floats) -> Array:
+    """Return which outliers are left out: the worst, or those before the widest gap."""
+    count = 1
+    if gaps.max(initial=0) >= APART:
+        count = int(gaps.argmax()) + 1
+    return np.arange(len(gaps)) < count
+
+
+def _without(subject: Subject, outliers: Outliers, is_left_out: Array) -> Tested:
+    fit = subject.fit
+    points = subject.order[outliers.records]
     before = without_outliers.Estimates.of(fit)
     after = before
     if len(points):
-        after = without_outliers.refit(fit, without(subject.sample, points))
+        after = without_outliers.refit(fit, points[is_left_out])
 
     variables = {
         "row": ("outlier", data_of(subject.sample)["point"].values[points]),
         "deviation": ("outlier", outliers.deviations),
+        "left_out": ("outlier", is_left_out),
         "estimate": ("parameter", before.parameters),
         "estimate_without": ("parameter", after.parameters),
         "headline": ("headline_quantity", np.array(before.headline)),
@@ -41,17 +69,22 @@ def test(subject: Subject) -> Tested:
     }
     attrs = {
         "n_outliers": len(points),
+        "n_left_out": int(is_left_out.sum()),
         "status_without": after.status,
         "n_tested": len(subject.tested),
     }
+    if len(points):
+        attrs |= without_outliers.evidence_attrs(after.structure)
     data = xr.Dataset(variables, attrs=attrs)
     described = data.assign_attrs(inherited(fit))
-    moved = without_outliers.moves_an_estimate(described, findings_of(fit))
-    changed = without_outliers.changes_the_answer(described, findings_of(fit))
-    is_a_tail = len(points) >= _MANY  # leaving those out would only bare the next ones
-    return Tested.at_the_level(
-        outliers.p_value, data, matters=moved, has_remedy=changed and not is_a_tail
-    )
+    is_changed = without_outliers.changes_the_answer(described, findings_of(fit))
+    is_moved = is_changed or without_outliers.moves_an_estimate(described, findings_of(fit))
+    return Tested(float(outliers.p_value), is_moved, is_changed, data)
+
+
+def left_out(data: xr.Dataset) -> Array:
+    """Return the positions in the table of the records that the check left out."""
+    return data["row"].values[data["left_out"].values]
 
 
 def _off_the_scale(subject: Subject, outliers: Outliers) -> Outliers:
@@ -61,7 +94,9 @@ def _off_the_scale(subject: Subject, outliers: Outliers) -> Outliers:
     span = np.ptp(others) or np.inf
     is_far = np.abs(subject.outcome[outliers.records] - middle) > _OFF_THE_SCALE * span
     p_value = outliers.p_value if is_far.any() else np.nan
-    return Outliers(outliers.records[is_far], outliers.deviations[is_far], p_value)
+    return Outliers(
+        outliers.records[is_far], outliers.deviations[is_far], outliers.gaps[is_far], p_value
+    )
 
 
 def look_up(found: Found) -> str:
@@ -72,47 +107,55 @@ def look_up(found: Found) -> str:
     return f'{name_of_the_table(found.fit)}.iloc[{checks}.dataset["row"].values]'
 
 
+def _named(data: xr.Dataset) -> tuple[str, str]:
+    """Return the records that were left out, as a sentence's object and as its pronoun."""
+    count = data.n_left_out
+    if "n_heaps" in data.attrs:
+        locations = "one location" if data.n_heaps == 1 else f"{data.n_heaps} locations"
+        return f"the {count:,} records that are heaped at {locations}", "them"
+    if count == 1:
+        return "the one most extreme record", "it"
+    return f"the {count} most extreme records", "them"
+
+
 def verdict(found: Found) -> Verdict:
-    """Say how many records stand out, and what they do."""
+    """Say which records stand out, and what they do."""
     data = found.data
+    count = data.n_outliers
+    named, them = _named(data)
+    fix = Fix(f"Leave {them} out", leaves_out=True)
+    if "n_heaps" in data.attrs:
+        advice = "If a geocoder put them there, leave them out."
+        return Verdict(f"{limitation(found)} {advice}", look_up(found), fix=fix)
     if not found.was_tested:
         if data.discrete:
             return Verdict("The values take few levels, and none lies far beyond the others.")
         return Verdict("One record holds all of the variation, so the others cannot be tested.")
-    count = data.n_outliers
     if not count:
         return Verdict(f"No record stands out from its neighbours ({found.p}).")
 
+    start = f"{count} records stand out from their neighbours ({found.p})"
     if count == 1:
         start = f"One record stands out from its neighbours ({found.p})"
-        them = "it"
-    else:
-        start = f"{count} records stand out from their neighbours ({found.p})"
-        them = "them"
+    if count == data.n_left_out:
+        named = them
     if not found.departs:
-        return Verdict(f"{start}, but the answer is much the same without {them}.")
-
-    advice = f"check {them} for errors"
-    if count >= _SEVERAL and "log_shift" in data.attrs:
-        advice = "try the logarithm first"
+        return Verdict(f"{start}, but the answer is much the same without {named}.")
     effect = without_outliers.effect(data, findings_of(found.fit))
     if not found.flagged:
-        why = "So many may just be a long tail." if count >= _MANY else "That matters little."
-        return Verdict(f"{start}, and without {them} {effect}. {why}", look_up(found))
-    return Verdict(
-        f"{start}, and without {them} {effect}, so {advice}.",
-        look_up(found),
-        fix=Fix(f"Leave {them} out", leaves_out=True),
-    )
+        return Verdict(
+            f"{start}, and without {named} {effect}. That matters little.", look_up(found)
+        )
+    advice = f"check {them} for errors"
+    if "log_shift" in data.attrs:
+        advice += ", and otherwise take the logarithm"
+    return Verdict(f"{start}, and without {named} {effect}, so {advice}.", look_up(found), fix=fix)
 
 
 def limitation(found: Found) -> str:
-    """State what the records that stand out do."""
-    count = found.data.n_outliers
-    records = "One record was outlying, and without it"
-    if count > 1:
-        records = f"There were {count} outlying records, and without them"
-    return f"{records} {without_outliers.effect(found.data, findings_of(found.fit))}."
+    """State what those records do."""
+    named, _ = _named(found.data)
+    return f"Without {named}, {without_outliers.effect(found.data, findings_of(found.fit))}."
 
 
 CHECK = Check(
@@ -120,6 +163,5 @@ CHECK = Check(
     verdict,
     limitation,
     fault="influential records",
-    doubt="the estimates hang on one or a few records that stand out",
-    doubt_without_structure="one or a few records stand out, and may hide structure",
+    doubt="the answer hangs on a few records or on one location, so look for an error there",
 )

@@ -45,10 +45,14 @@ def local_spread(likelihood: Likelihood, values: Floats, point: Point) -> Floats
 
 
 class Outliers(NamedTuple):
-    """The `records` that stand out, by how many standard errors each, and the smallest p-value."""
+    """The `records` that stand out, by how many standard errors each, and the smallest p-value.
+
+    `gaps` says how many times as far each lies out as the worst of those that are left without it.
+    """
 
     records: Array
     deviations: Floats
+    gaps: Floats
     p_value: float
 
 
@@ -105,17 +109,22 @@ def outlying(likelihood: Likelihood, values: Floats, point: Point, level: float)
         scaled = np.where(regression.diagonal > least, scaled, 0)
         record = int(np.abs(scaled).argmax())
         rest = regression.total - scaled[record] ** 2
-        if rest <= 1e-14 * regression.total:
-            break
+        holds_it_all = rest <= 1e-14 * regression.total  # what is left is rounding
+        rest = max(rest, 1e-14 * regression.total)
         deviation = scaled[record] / np.sqrt(rest / regression.freedom)
         worst.append(record)
         deviations.append(deviation)
         p_values.append(smallest_of(2 * stdtr(regression.freedom, -abs(deviation)), n))
+        if holds_it_all:
+            break
         regression.add(np.eye(1, n, record)[0])
 
     count = np.flatnonzero(np.less_equal(p_values, level)).max(initial=-1) + 1
+    sizes = np.abs(deviations)
+    gaps = sizes / np.append(sizes[1:], np.inf)  # after the last step, the next one is unknown
     return Outliers(
         records=likelihood.points[worst[:count]],
         deviations=np.array(deviations[:count]),
+        gaps=gaps[:count],
         p_value=min(p_values, default=np.nan),
     )

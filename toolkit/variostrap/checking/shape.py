@@ -19,13 +19,14 @@ from ..core.numerics.models import MODELS, THETA, matern
 from ..core.sample.sample import calls_for_cluster_effect
 from ..core.variogram import evidence
 from ..core.variogram.binning import Binning
+from ..likelihood import model_choice
 from ..likelihood.descent import Best
 from ..likelihood.lookalikes import lookalikes
 from ..likelihood.p_values import smallest_of
 from .check import LEVEL, Check, Fix, Found, Tested, Verdict, another_fit, options_of, refit
 from .model_tests import SEED, envelope_test
 from .subject import Subject
-from .without_outliers import Headline, headline_moves
+from .without_outliers import Estimates, Headline, headline_moves
 
 _FIELDS = 199
 # The usual readings of a difference in AIC.
@@ -123,7 +124,13 @@ def _repair(fit: Fit, data: xr.Dataset, gaps: xr.DataArray) -> _Repair:
 
 def _would_change_the_answer(subject: Subject, repair: _Repair) -> bool:
     """Judge that by quick fits of the shapes that the repair would choose from."""
-    if repair is _Repair.SMOOTHNESS:
+    if repair is _Repair.SMOOTHNESS and model_choice.applies_to(subject.fit):
+        smoother = model_choice.smoother_fit(subject.fit)  # the rule by which a report decides
+        if smoother is not None:
+            before, after = (Estimates.of(one).headline for one in (subject.fit, smoother))
+            return headline_moves(before, after, findings_of(subject.fit))
+        models = [matern(_SMOOTHNESSES[0])]
+    elif repair is _Repair.SMOOTHNESS:
         models = [matern(smoothness) for smoothness in _SMOOTHNESSES]
     elif repair is _Repair.BEST_MODEL:
         models = [MODELS[subject.aic_gaps.to_series().idxmin()]]

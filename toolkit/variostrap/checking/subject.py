@@ -18,7 +18,9 @@ from ..core.numerics.distances import on_one_line
 from ..core.numerics.linear_models import independent_columns
 from ..core.numerics.models import MODELS, Model
 from ..core.numerics.points import patches, spatial_order
+from ..core.numerics.sites import Sites
 from ..core.numerics.values import Departure, Levels, scores_of_residuals
+from ..core.sample.clusters_of_records import is_heaped
 from ..core.sample.complete_rows import Description
 from ..core.sample.sample import points_of
 from ..core.variogram.binning import Binning
@@ -66,8 +68,10 @@ class Subject:
         The outcome and the design behind those values.
     model : Model
         The fit's, or the exponential one in place of a pure nugget.
+    heaps : array
+        The records at locations that hold far more than the others.
     tested : array
-        The records of the tests that simulate: all of them, or patches.
+        The records of the tests that simulate: all but those, or patches.
     of_all, of_tested : Likelihood
         They have the fit's cluster effect, if any.
     optimum : Point
@@ -102,7 +106,14 @@ class Subject:
                 f"{_FEWEST_LOCATIONS} locations or more."
             )
 
+        sites = Sites(self.coords)
+        self.heaps = np.flatnonzero(is_heaped(sites)[sites.index])
         used = self.of_all.points
+        if (
+            not self.settings.cluster_effect
+            and len(used) - len(self.heaps) > _FEWEST_RECORDS + self.of_all.terms
+        ):
+            used = used[~np.isin(used, self.heaps)]  # or the shape would get the blame for them
         self.tested = used[patches(self.coords[used], MOST_TESTED)]
         self.of_tested = self.of_all
         if len(self.tested) < len(self.order):

@@ -17,17 +17,21 @@ from ..core.fit.method import Size
 from ..core.fit.options import stated
 from ..core.fit.settings import Settings
 from ..core.notes import Refusal, quiet
-from ..core.numerics.arrays import Floats
-from ..core.numerics.models import PARAMETERS, PHI, RSV, SILL
-from ..core.sample.sample import Sample
+from ..core.numerics.arrays import Array, Floats
+from ..core.numerics.models import PARAMETERS, PHI, RSV
+from ..core.variogram import evidence
 from ..core.variogram.binning import Binning
+from ..core.variogram.evidence import Grade, Structure
 from ..core.variogram.variogram import variogram
+from ..formulas.covariates import without
 from ..likelihood import correlogram, estimation, intervals
 
 _MOVED = 0.05  # of an estimate, or in a correlation or a share: this is noted
 # Larger moves, which flag the check.
-_OTHER_SILL = 0.15
+OTHER_VARIANCE = 0.2
 _OTHER_DISTANCE = 0.25
+OTHER_P = 5  # a factor
+_NEGLIGIBLE = 0.01  # of the sample variance, for a part of the sill that is near 0
 _VISIBLE = 0.02  # a move that shows in two decimals, however they are rounded
 
 
@@ -45,6 +49,7 @@ class Estimates(NamedTuple):
     parameters: Floats
     status: str
     headline: Headline
+    structure: Structure
 
     @classmethod
     def of(cls, fit: Fit) -> "Estimates":
@@ -55,22 +60,45 @@ class Estimates(NamedTuple):
         headline = Headline(nan, parameters[RSV], reach)
         if area is not None:
             headline = Headline(area.neighbours[0], area.share[0], reach)
-        return cls(parameters, str(fit.status), headline)
+        return cls(parameters, str(fit.status), headline, evidence.structure_of(fit))
 
 
-def refit(fit: Fit, sample: Sample) -> Estimates:
-    """Repeat a fit on a part of its sample."""
+def refit(fit: Fit, points: Array) -> Estimates:
+    """Repeat a fit without some points of its sample."""
     settings = Settings.of(fit)
     try:
         with quiet():
+            sample = without(fit.variogram.sample, points)
             if method_of(fit).uses_bins or settings.anisotropic or settings.estimates_smoothness:
                 vario = variogram(sample, **Binning.of(fit).options())
                 return Estimates.of(fit_to(vario, **stated(settings, Size.of(fit))))
             found = estimation.optimum(sample, settings, intervals.optimum_of(fit).log_phi)
     except Refusal:
-        return Estimates(np.full(len(PARAMETERS), nan), "failed", Headline())
+        return Estimates(np.full(len(PARAMETERS), nan), "failed", Headline(), Structure(None))
     reach = float(settings.model_spec.fading_distance(found.parameters[PHI]))
-    return Estimates(found.parameters, found.status, Headline(found.neighbours, found.share, reach))
+    headline = Headline(found.neighbours, found.share, reach)
+    return Estimates(found.parameters, found.status, headline, evidence.structure_of(sample))
+
+
+def evidence_attrs(structure: Structure) -> dict[str, float]:
+    """Return the attribute that keeps the p-value of different locations being correlated."""
+    if structure.p_value is None:
+        return {}
+    return {"p_without": labels.significant(_weaker_p(structure), 2)}
+
+
+def _weaker_p(structure: Structure) -> float:
+    return max(structure.p_value or 1, structure.between_p or 0)
+
+
+def _changes_the_evidence(data: xr.Dataset, findings: Findings) -> bool:
+    """Return whether it gets another grade. Any touch takes a p-value over a limit next to it."""
+    if "p_without" not in data.attrs or findings.structure.p_value is None:
+        return False
+    before = _weaker_p(findings.structure)
+    after = data.p_without
+    is_far = max(before / after, after / before) > OTHER_P
+    return is_far and Grade.of(before) is not Grade.of(after)
 
 
 def headlines(data: xr.Dataset) -> tuple[Headline, Headline]:
@@ -130,44 +158,99 @@ def _is_steady(name: str, findings: Findings) -> bool:
     return findings.parameters["sill" if name == "rsv" else name].upper != inf
 
 
+def _moved_parameters(
+    data: xr.Dataset, findings: Findings, names: list[str], share: float
+) -> list[str]:
+    """Return those of some parameters that move by more than a share of themselves."""
+    moved = []
+    for name in names:
+        before = data["estimate"].values[PARAMETERS.index(name)]
+        after = data["estimate_without"].values[PARAMETERS.index(name)]
+        slack = 0.0
+        if name in ("nugget", "partial_sill"):
+            slack = _NEGLIGIBLE * data.sample_variance
+        if _is_steady(name, findings) and abs(after - before) > max(slack, share * before):
+            moved.append(name)
+    return moved
+
+
 def moves_an_estimate(data: xr.Dataset, findings: Findings) -> bool:
     """Return whether an estimate moves by 5%."""
-    before = data["estimate"].values
-    after = data["estimate_without"].values
-    for name in ("nugget", "partial_sill", "sill", "rsv"):
-        k = PARAMETERS.index(name)
-        slack = 0.0
-        if name in ("nugget", "partial_sill"):  # for a part near 0
-            slack = 0.01 * data.sample_variance
-        if _is_steady(name, findings) and _differs(before[k], after[k], by=slack, share=_MOVED):
-            return True
-    return headline_moves(*headlines(data), findings, _MOVED)
+    moved = _moved_parameters(data, findings, ["nugget", "partial_sill", "sill", "rsv"], _MOVED)
+    return bool(moved) or headline_moves(*headlines(data), findings, _MOVED)
 
 
 def changes_the_answer(data: xr.Dataset, findings: Findings) -> bool:
-    """Return whether a reader would take the answer without those records for another."""
-    before = data["estimate"].values[SILL]
-    after = data["estimate_without"].values[SILL]
-    if _is_steady("sill", findings) and _differs(before, after, share=_OTHER_SILL):
+    """Return whether a reader would take the opening or Table 1 for another without them."""
+    if _changes_the_evidence(data, findings):
         return True
-    return headline_moves(*headlines(data), findings)
+    if _moved_parameters(data, findings, ["sill", "nugget"], OTHER_VARIANCE):
+        return True
+    before, after = headlines(data)
+    return headline_moves(before, _beyond_chance(before, after, findings), findings)
+
+
+def _beyond_chance(before: Headline, after: Headline, findings: Findings) -> Headline:
+    """Undo each move that stays within a quarter of its interval, or about one standard error."""
+    kept = []
+    quantities = (findings.neighbours or Quantity(), findings.share, findings.fading_distance)
+    for first, second, quantity in zip(before, after, quantities, strict=True):
+        if abs(second - first) < (quantity.upper - max(quantity.lower, 0)) / 4:
+            second = first
+        kept.append(second)
+    return Headline(*kept)
 
 
 def effect(data: xr.Dataset, findings: Findings) -> str:
     """Say what moves, of all that may be reported."""
+    if _changes_the_evidence(data, findings):
+        grade = Grade.of(data.p_without)
+        p_value = labels.p_value(data.p_without)
+        if grade is Grade.NONE:
+            return f"different locations are not shown to be correlated ({p_value})"
+        words = f"there is {grade} evidence of spatial structure ({p_value})"
+        _, after = headlines(data)
+        if grade is Grade.CLEAR and not isnan(after.share):
+            words += f", with a share of {after.share:.0%}"
+        return words
+    said = [_on_the_headline(data, findings)]
+    variances = _moved_parameters(data, findings, ["nugget", "sill"], OTHER_VARIANCE)
+    if not variances and not said[0]:
+        variances = _moved_parameters(data, findings, ["nugget", "sill", "partial_sill"], _MOVED)
+    for name in variances[:1]:
+        before = data["estimate"].values[PARAMETERS.index(name)]
+        after = rough(data)["estimate_without"].values[PARAMETERS.index(name)]
+        said.append(_change(f"the {labels.short_name(name).lower()}", before, after))
+    return labels.listed(list(filter(None, said))) or "the estimates change"
+
+
+def _change(subject: str, before: float, after: float) -> str:
+    if isnan(before + after) or not before:
+        return f"{subject} changes"
+    if after < before / 100:
+        return f"{subject} shrinks by over 99%"
+    return f"{subject} {'grows' if after > before else 'shrinks'} by {abs(after / before - 1):.0%}"
+
+
+def _on_the_headline(data: xr.Dataset, findings: Findings) -> str:
     before, after = headlines(data)
+    has_share = not isnan(findings.share.estimate)
+    share = f"the share goes from {before.share:.0%} to {after.share:.0%}"
+    if has_share and abs(after.share - before.share) > _MOVED:
+        return share
     has_neighbours = findings.neighbours is not None and findings.neighbours.known is Known.ESTIMATE
     if has_neighbours and abs(after.neighbours - before.neighbours) >= _VISIBLE:
         return (
             f"the neighbours' correlation goes from {before.neighbours:.2f} to "
             f"{after.neighbours:.2f}"
         )
-    if not isnan(findings.share.estimate) and abs(after.share - before.share) >= _VISIBLE:
-        return f"the share goes from {before.share:.0%} to {after.share:.0%}"
-    ratio = after.fading_distance / findings.fading_distance.estimate
-    if abs(ratio - 1) > _MOVED:
-        return f"the fading distance {'grows' if ratio > 1 else 'shrinks'} by {abs(ratio - 1):.0%}"
-    return "the nugget or the sill changes"
+    if has_share and abs(after.share - before.share) >= _VISIBLE:
+        return share
+    if abs(after.fading_distance / findings.fading_distance.estimate - 1) > _MOVED:
+        return _change(
+            "the fading distance", findings.fading_distance.estimate, after.fading_distance
+        )
+    return ""
 
 
 class _Row(NamedTuple):

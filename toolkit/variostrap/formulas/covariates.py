@@ -20,12 +20,12 @@ from ..core.numerics.linear_models import (
     studentize,
     without_fit,
 )
-from ..core.sample import columns
+from ..core.sample import columns, detection_limits
 from ..core.sample.clusters_of_records import joined
 from ..core.sample.complete_rows import Description, to_dataset
 from ..core.sample.locations import Located, locate
 from ..core.sample.sample import Sample
-from . import design_matrix, fitted_models
+from . import absorbed_places, design_matrix, fitted_models
 from .design_matrix import Evaluated
 
 _LABELS = {"raw": "residuals", "studentized": "studentized residuals"}
@@ -42,6 +42,7 @@ def adjust(
     lat: Hashable = None,
     cluster: Hashable = None,
     missing: columns.Missing = None,
+    nondetects: float | None = None,
     unit: str = "",
     residuals: str = "studentized",
     value_unit: str = "",
@@ -61,8 +62,8 @@ def adjust(
         fitting an OLS, WLS or MixedLM model to `frame`; a WLS model's weights are taken as
         precisions, and sampling weights are not supported. A mixed model's residuals are those
         left after its random effects, which take any spatial structure between its groups along.
-    x, y, lon, lat, cluster, missing, unit
-        As for `Sample.from_frame`.
+    x, y, lon, lat, cluster, missing, nondetects, unit
+        As for `Sample.from_frame`. `nondetects` applies to all numbers in a formula.
     residuals : {"studentized", "raw"}
         Studentized residuals are divided by their standard error as estimated without that row,
         like R's ``rstudent``, so their sill is near 1. Raw ones keep the outcome's unit.
@@ -74,6 +75,7 @@ def adjust(
     Sample
         Rows that lack a variable of the model count as missing values. Rows without a coordinate
         do not enter a formula's regression, but a fitted model keeps whatever it was fitted to.
+        Covariates that remove the differences between places, as the village does, are refused.
 
     Examples
     --------
@@ -86,12 +88,20 @@ def adjust(
     validation.choice("residuals", residuals, ["studentized", "raw"])
     located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
     located = joined(located, frame, cluster, missing)
+    table = frame  # as the user has it
+    below = detection_limits.Substituted(frame, None, {}, [])
     if isinstance(model, str):
         if re.search(r"geometry\.[xy]", model) and "geometry.x" not in frame:
             x_axis, y_axis = located.coords.T
             frame = frame.assign(**{"geometry.x": x_axis, "geometry.y": y_axis})
+        measured = design_matrix.measured_columns(frame, model)
+        below = detection_limits.substituted(frame, measured, nondetects, missing)
+        located.notes.extend(below.notes)
+        frame = below.frame
         regression = _at_the_locations(frame, model, missing, located)
         observed = regression.outcome
+    elif nondetects is not None:
+        raise Refusal("nondetects= needs a formula, since a fitted model has its numbers already.")
     else:
         regression = fitted_models.evaluate(frame, model, missing, located.notes)
         observed = model.model.endog
@@ -114,13 +124,14 @@ def adjust(
         name = f"{regression.name} ({_LABELS[residuals]})"
         unexplained = regression.rows[~has_residual]
         data = to_dataset(located, by_row(values), name, value_unit, by_row(observed), unexplained)
+        data.attrs |= below.attrs(data["point"].values)
         return data.assign_attrs(residuals=residuals, residuals_of=regression.name)
 
     if fitted_models.is_mixed(model):
         groups = len(model.model.group_labels)
         data = dataset().assign_attrs(random_groups=groups)
         data["outcome"] = ("point", by_row(observed)[data["point"].values])
-        return _made_of(frame, data)
+        return _made_of(table, data)
 
     is_located = ~np.isnan(located.coords[regression.rows]).any(axis=1)
     kept = _at_rows(regression, has_residual & is_located)
@@ -133,7 +144,9 @@ def adjust(
     data.attrs["residual_scale"] = 1.0
     if residuals == "studentized":
         data.attrs["residual_scale"] = _residual_sd(found.raw, regression.design.shape[1])
-    return _made_of(frame, data)
+    sample = _made_of(table, data)
+    absorbed_places.refuse_them(sample)
+    return sample
 
 
 def _at_the_locations(

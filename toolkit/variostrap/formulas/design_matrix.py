@@ -16,7 +16,7 @@ from ..core.base import limits
 from ..core.display import labels
 from ..core.notes import Kind, Note, Refusal, Remedy, Severity
 from ..core.numerics.arrays import Array, Floats
-from ..core.sample import columns, geometry
+from ..core.sample import columns, geometry, spellings
 from . import expressions
 from .expressions import COLUMN, FACTOR, Misspelt
 from .syntax import check_algebra, column_key, split, variables
@@ -109,9 +109,21 @@ def _table(
     return table
 
 
+def _is_called_a_category(key: str, formula: str) -> bool:
+    return bool(re.search(rf"\b(C|factor)\(\s*{key}\s*[,)]", formula))
+
+
+def measured_columns(frame: pd.DataFrame, text: str) -> list[str]:
+    """Return the columns of a formula that it does not call categories."""
+    formula, names = variables(text, frame)
+    return [
+        name for k, name in enumerate(names) if not _is_called_a_category(column_key(k), formula)
+    ]
+
+
 def _typed(column: pd.Series, name: str, key: str, formula: str, notes: list[Note]) -> Any:
     """Return one column as what its content, and its place `key` in the formula, make it."""
-    as_category = re.search(rf"\b(C|factor)\(\s*{key}\s*[,)]", formula)
+    as_category = _is_called_a_category(key, formula)
     unusable = [cell for cell in column if isinstance(cell, columns.Unusable)]
     # A category's label needs no decimal mark.
     if not as_category or not all(isinstance(cell, columns.Ambiguous) for cell in unusable):
@@ -133,7 +145,11 @@ def _typed(column: pd.Series, name: str, key: str, formula: str, notes: list[Not
     # A column with missing values of its own kind may have a real "NA", as for Namibia.
     has_own_blanks = column.dtype == "category" or getattr(column.dtype, "na_value", 0) is pd.NA
     blanks = {""} if has_own_blanks else columns.BLANKS
-    return column.mask([columns.fold(cell) in blanks for cell in column]).array
+    column = column.mask([columns.fold(cell) in blanks for cell in column])
+    column = spellings.without_unseen_differences(column)
+    levels = column.dropna().unique()
+    notes += spellings.of_categories(Kind.REGRESSION, f"Some categories of {name!r}", levels)
+    return column.array
 
 
 def _unwrapped(found: Any) -> Any:

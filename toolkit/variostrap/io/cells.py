@@ -24,6 +24,7 @@ from ..core.sample.columns import (
     no_column,
     parse,
 )
+from ..core.sample.detection_limits import THOUSANDS_OR_DECIMALS, is_nondetect
 from .cell_storage import Cells, Row, filled
 from .table_choice import NoTable, Request
 
@@ -299,6 +300,9 @@ def _convert(
             converted.append(np.nan if cell is None else cell)
             continue
         text = fold(cell)
+        if decimal and THOUSANDS_OR_DECIMALS.search(text) and is_nondetect(cell):
+            converted.append(_with_a_plain_limit(text, decimal, grouped))
+            continue
         value = parse(text, decimal or ".")
         # Without proof, 4,528 is as likely a decimal in the other style as a number of thousands.
         if decimal:
@@ -310,6 +314,13 @@ def _convert(
         else:
             converted.append(value)
     return converted
+
+
+def _with_a_plain_limit(text: str, decimal: str, grouped: bool) -> str:
+    """Write a non-detect's limit so that it can be read without knowing its column's mark."""
+    if decimal not in text and not grouped:
+        return Ambiguous(text)
+    return THOUSANDS_OR_DECIMALS.sub(lambda limit: f"{parse(limit[0], decimal):g}", text)
 
 
 def _check_totals(frame: pd.DataFrame, tails: Sequence[Sequence[Any]], kind: str) -> None:

@@ -90,7 +90,17 @@ def upgraded(groups: Mapping[str, xr.Dataset], format: int) -> dict[str, xr.Data
         _up_to_format_7(groups)
     if format < 8:
         _up_to_format_8(groups)
+    _with_the_records_left_out(groups)
     return groups
+
+
+def _with_the_records_left_out(groups: dict[str, xr.Dataset]) -> None:
+    """Before format 9, the check of influence left out all of its outliers."""
+    for name, data in groups.items():
+        if name.endswith("diagnosis") and "n_left_out" not in data.attrs:
+            data.attrs["n_left_out"] = data.n_outliers
+            if "row" in data:
+                data["left_out"] = ("outlier", np.ones(data.sizes["outlier"], dtype=bool))
 
 
 def _up_to_format_8(groups: dict[str, xr.Dataset]) -> None:

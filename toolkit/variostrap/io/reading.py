@@ -26,6 +26,7 @@ def read(
     lat: str | None = None,
     cluster: str | None = None,
     missing: columns.Missing = None,
+    nondetects: float | None = None,
     unit: str = "",
     value_unit: str = "",
     table: str | None = None,
@@ -39,7 +40,7 @@ def read(
     path : str or path
         A CSV, TSV, Excel, Stata, SPSS, SAS, R, Parquet, Geo-EAS, GeoJSON, GeoPackage or shapefile,
         which may be compressed.
-    value, x, y, lon, lat, cluster, missing, unit, value_unit
+    value, x, y, lon, lat, cluster, missing, nondetects, unit, value_unit
         As for `Sample.from_frame`. A file with a geometry needs `value` alone.
     table, decimal, encoding
         As for `read_table`.
@@ -55,7 +56,13 @@ def read(
     frame = _read(path, Request(wanted, decimal, encoding, table, columns.all_codes(missing)))
     where: dict[str, Any] = {"x": x, "y": y, "lon": lon, "lat": lat, "cluster": cluster}
     return Sample.from_frame(
-        frame, value=value, missing=missing, unit=unit, value_unit=value_unit, **where
+        frame,
+        value=value,
+        missing=missing,
+        nondetects=nondetects,
+        unit=unit,
+        value_unit=value_unit,
+        **where,
     )
 
 

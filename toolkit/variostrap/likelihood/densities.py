@@ -14,6 +14,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
+from ..core.notes import Refusal
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.distances import diagonal
 from ..core.numerics.models import Model
@@ -272,7 +273,13 @@ def stretched(coords: Floats, matrix: Array) -> Floats:
 
 
 def _cholesky(matrix: Floats) -> Floats:
-    factor, _ = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
+    factor, failure = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
+    if failure:
+        raise Refusal(
+            "The covariance of the records is singular to rounding, because the model has almost "
+            "no nugget and is very smooth at their spacing. Leave the nugget free, or choose a "
+            "rougher model."
+        )
     return factor
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..core.base import batches
-from ..core.base.result import cached
+from ..core.base.result import Result, cached
 from ..core.display import labels
 from ..core.fit import advice, correlogram_table
 from ..core.fit.least_squares import NO_STRUCTURE, STATUSES, Solution
@@ -19,7 +19,7 @@ from ..core.notes import Kind, Note, Refusal, Remedy
 from ..core.numerics.arrays import Floats
 from ..core.numerics.distances import on_one_line
 from ..core.numerics.linear_models import first_dependent_column
-from ..core.numerics.models import BASIC, NUGGET, PHI, Model
+from ..core.numerics.models import BASIC, MODELS, NUGGET, PHI, Model
 from ..core.sample.complete_rows import Description
 from ..core.sample.sample import Regression, Sample, can_tell_cluster_effect, pose_of
 from ..core.variogram import evidence
@@ -45,6 +45,8 @@ from .tabulation import Table
 
 _FEWEST_FREE_RECORDS = 9  # beyond one for each coefficient
 _LEAST_FIXED_VARIANCE = 1e-4  # of the sample's; the table of ratios ends not far below
+_STRAIGHT_AT_THE_ORIGIN = (MODELS["exponential"], MODELS["spherical"])
+_NEAR_THE_CEILING = 1.25  # times the least semi-variance that such a model can give neighbours
 _STRETCH_DEPTH = 7  # in deviance, which takes in the 99% region
 
 
@@ -142,6 +144,8 @@ def estimate(sample: Sample, request: Specification) -> Estimate:
         added.attrs["fitted_smoothness"] = found.region.model.smoothness
 
     notes = found.notes + _cautions(problem, likelihood)
+    if request.model in _STRAIGHT_AT_THE_ORIGIN and evidence.structure_of(sample).shown:
+        notes += _at_the_ceiling(request.model, found, problem.distances)
     return Estimate(found.solution._replace(loss=loss), added, tuple(notes))
 
 
@@ -172,6 +176,12 @@ def optimum(sample: Sample, settings: Settings, start: float) -> Optimum:
     share, neighbours = area.correlogram(model, theta, solution.cluster_share, pairs, at)
     parameters = model.all_parameters(solution.estimates(problem.fixed))[0]
     return Optimum(parameters, STATUSES[solution.code[0]], share, neighbours)
+
+
+def likelihood_of(sample: Sample, fit: Result) -> tuple[Likelihood, Floats]:
+    """Return the likelihood of an isotropic fit to a sample, and the values that it takes."""
+    problem = _problem(sample, Specification.of(Settings.of(fit)))
+    return problem.likelihood(Settings.of(fit).model_spec, problem.coords), problem.linear.outcome
 
 
 def _problem(sample: Sample, request: Specification) -> _Problem:
@@ -322,6 +332,23 @@ def _with_direction(problem: _Problem, model: Model) -> _Fitted:
         added=best.coefficients.merge(directions.stored(axes)),
         notes=directions.notes(axes),
     )
+
+
+def _at_the_ceiling(model: Model, found: _Fitted, distances: Floats) -> list[Note]:
+    """Caution if the neighbours' correlation is about as high as a straight line allows."""
+    at = distances[[correlogram_table.NEIGHBOURS]]
+    ceiling = 1 - at.item() / (found.pairs.distance @ found.pairs.share)
+    solution = found.solution
+    estimate = area.correlogram(model, solution.theta[0], solution.cluster_share, found.pairs, at)
+    if 1 - estimate.item() > _NEAR_THE_CEILING * (1 - ceiling):
+        return []
+    words = (
+        f"The neighbours' correlation lies at the highest value that this model allows for these "
+        f"locations, which is about {ceiling:.2f}. If the field is smoother, that correlation and "
+        "its upper bound are too low."
+    )
+    remedy = Remedy("estimate_the_smoothness", 'Fit with model="matern", smoothness="estimate".')
+    return [Note(Kind.FIT, words, remedy=remedy)]
 
 
 def _cautions(problem: _Problem, likelihood: Likelihood) -> list[Note]:

@@ -29,6 +29,7 @@ _MOST_VARIANCE = 1 / 4  # of the stretch, where the deviance is flat
 # In log phi. Each node costs a decomposition for every stretch. At this spacing, nine in ten bounds
 # of samples with a direction lie within about 0.1 in deviance of the exact profile's.
 _NODE_SPACING = 1
+_MARGIN = 4  # in deviance, by which the nodes reach beyond the region
 IMPOSSIBLE_RISE = -0.5  # twice the error that is allowed to a table
 _REPAIRS = 3  # rounds of computing more stretches, which limits only the time spent
 
@@ -53,7 +54,7 @@ class _Additions:
         shortest, longest = base.log_phi[[0, -1]]
         fine = np.union1d(np.linspace(shortest, longest, 400), log_phi)
         by_phi = base.deviance(fine, base.log_ratio)[0].min(axis=1)
-        plausible = fine[by_phi < base.lowest + depth + 4]
+        plausible = fine[by_phi < base.lowest + depth + _MARGIN]
         self.low = max(min(plausible[0], log_phi - 0.3), shortest)
         self.high = min(max(plausible[-1], log_phi + 0.3), longest)
         span = self.high - self.low
@@ -93,6 +94,22 @@ class _Additions:
         log_phi = np.clip(log_phi, self._base.log_phi[0], self._base.log_phi[-1])
         added = self._node_weights(np.clip(log_phi, self.low, self.high)) @ addition
         return self._table_weights(log_phi) @ self._tables + added
+
+    def beyond_the_nodes_too(self, addition: Floats, log_phi: Floats) -> Floats:
+        """Return the same, but let no addition make a dip of its own beyond the end nodes.
+
+        Beside near-duplicates, the best stretch can fit very badly at an end node, and another
+        then gains hundreds there. That says nothing about any other phi. So an entry is no better
+        than the better of two that are known: that at the end node, and that without the addition.
+        """
+        log_ratio = self._base.log_ratio
+        carried = self.with_addition(addition, log_phi)
+        at_the_end = self.with_addition(addition, np.clip(log_phi, self.low, self.high))
+        without = self.with_addition(np.zeros(addition.shape), log_phi)
+        is_better = self.deviance(at_the_end, log_ratio) <= self.deviance(without, log_ratio)
+        known = np.where(is_better, at_the_end, without)
+        is_a_dip = self.deviance(carried, log_ratio) < self.deviance(known, log_ratio)
+        return np.where(is_a_dip, known, carried)
 
     def deviance(self, tables: Floats, log_ratio: Floats) -> Floats:
         """Return the deviance (phi, ratios) of both tables."""
@@ -218,7 +235,7 @@ def _best_of_all(
     kept = np.zeros((2, len(major), len(base.log_ratio)))
     lowest = np.full(kept.shape[1:], np.inf)
     for stretch, addition in zip(stretches, additions, strict=True):
-        found = tables.with_addition(addition, major - size_of(stretch) / 2)
+        found = tables.beyond_the_nodes_too(addition, major - size_of(stretch) / 2)
         deviance = tables.deviance(found, base.log_ratio)
         kept = np.where(deviance < lowest, found, kept)
         lowest = np.minimum(deviance, lowest)

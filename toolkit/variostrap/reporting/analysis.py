@@ -20,7 +20,7 @@ from ..core.fit.fit import fit
 from ..core.fit.fit_result import Fit, findings_of, findings_with, method_of
 from ..core.fit.method import Size
 from ..core.fit.options import METHODS, checked
-from ..core.fit.settings import Settings
+from ..core.fit.settings import ESTIMATE, Settings
 from ..core.fit.wls import on_other_bins
 from ..core.notes import Refusal, quiet
 from ..core.numerics.models import PRACTICAL_RANGE, RSV
@@ -28,7 +28,7 @@ from ..core.sample.complete_rows import Description
 from ..core.sample.sample import Sample, calls_for_cluster_effect, regression_of
 from ..core.variogram.binning import Binning
 from ..core.variogram.variogram import Variogram, variogram
-from ..likelihood import directions, disclosure
+from ..likelihood import directions, disclosure, model_choice
 from ..likelihood.anisotropy import ISOTROPY_LEVEL
 from .manuscript_words import MANUSCRIPT
 
@@ -39,6 +39,7 @@ EASY_BIAS = 1.2
 _LEAST_SQUARES_UNITS = 18  # of the work, for its bootstrap and its other bins
 # Keys of the failures.
 REML = "REML"
+THE_SMOOTHNESS = "The test for a smoother field"
 LEAST_SQUARES = "Least squares"
 BOOTSTRAP = "The bootstrap"
 OTHER_BINS = "Other bins"
@@ -118,6 +119,7 @@ class Analysis:
     label: str = ""  # what the text calls the outcome
     binary: Binary | None = None
     papers_method: bool = False  # least squares and its standard errors alone
+    has_chosen_the_model: bool = False  # by the test for a smoother field
 
     @property
     def main(self) -> Fit:
@@ -185,7 +187,7 @@ class Analysis:
     @property
     def uncompared(self) -> dict[str, str]:
         """The failures that concern the groups."""
-        own_steps = (REML, LEAST_SQUARES, BOOTSTRAP, OTHER_BINS, THE_CHECKS)
+        own_steps = (REML, THE_SMOOTHNESS, LEAST_SQUARES, BOOTSTRAP, OTHER_BINS, THE_CHECKS)
         return {step: why for step, why in self.failures.items() if step not in own_steps}
 
 
@@ -263,6 +265,15 @@ def analyse(
         found.reml = steps.attempt(REML, 20, partial(_by_reml, vario, by_reml))
         if found.reml is None and isinstance(options.get("smoothness"), str):
             found.failures[REML] += " So the smoothness was not estimated, but taken to be 1."
+        if found.reml and "model" not in options and model_choice.applies_to(found.reml):
+            found.has_chosen_the_model = True
+            smoother = steps.attempt(
+                THE_SMOOTHNESS, 10, partial(model_choice.smoother_fit, found.reml)
+            )
+            if smoother:
+                found.reml = smoother
+                options = {**options, "model": "matern", "smoothness": ESTIMATE}
+                by_reml = _for("reml", options)
         by_wls = _for_least_squares(options, found.reml)
         found.wls = steps.attempt(LEAST_SQUARES, 1, partial(fit, vario, **by_wls))
         if not (found.reml or found.wls):
@@ -273,10 +284,11 @@ def analyse(
             _add_to_least_squares(found, steps, filter or filter_for_reports(found.wls), resampling)
 
         check = partial(diagnose, found.main, rng=resampling["rng"])
-        found.diagnosis = steps.attempt(THE_CHECKS, 61, check)
+        found.diagnosis = steps.attempt(THE_CHECKS, 51, check)
         if groups:
             compare = partial(_contrast, groups, Binning.of(vario), by_reml, found.failures)
             found.groups = steps.attempt(THE_CONTRAST, group_units, compare)
+        report(100 + group_units, 100 + group_units)  # some steps may not have been needed
     return found
 
 

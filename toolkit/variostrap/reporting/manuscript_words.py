@@ -23,6 +23,9 @@ MANUSCRIPT = {
     "join_the_clusters": "If so, put the records of each at their mean location.",
     "name_the_clusters": "",
     "drop_the_term": "Leave it out of the covariates.",
+    "drop_the_place": "Leave out the covariate that names the place.",
+    "substitute_nondetects": "Put a multiple of the limit in their place.",
+    "write_the_limit": 'Write it in, as in "< 2".',
     "add_a_constant": "Add a constant first, or leave out the logarithm.",
     # The bins
     "about_max_dist": "{0}maximum distance{1}",
@@ -37,6 +40,7 @@ MANUSCRIPT = {
     # The fit
     "reml": "Rely on REML.",
     "fewer_or_reml": "",
+    "estimate_the_smoothness": "A Matérn model with an estimated smoothness allows for that.",
     "free_the_nugget": "Leave the nugget free.",
     "another_model": "Try another model, and look for a trend or for outliers.",
     "add_a_cluster_effect": "REML with a cluster effect allows for that.",

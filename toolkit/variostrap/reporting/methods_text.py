@@ -12,9 +12,10 @@ from ..core.display.labels import listed
 from ..core.fit.fit_result import Fit
 from ..core.fit.settings import Settings
 from ..core.numerics.models import ROUGHEST
+from ..core.sample import detection_limits
 from ..core.sample.complete_rows import Description
 from ..core.variogram.binning import Binning
-from ..likelihood import coefficients, intervals
+from ..likelihood import coefficients, intervals, model_choice
 from ..likelihood.anisotropy import RATIO_ALLOWANCE
 from ..likelihood.smoothness import SMOOTHEST
 from . import phrases
@@ -99,7 +100,9 @@ def methods(analysis: Analysis, seed: int, version: str) -> str:
         if "influence" in tested:
             said.append(
                 "A record counts as outlying if it departs at that level from what the others "
-                "predict for it, allowing for the number of records."
+                "predict for it, allowing for the number of records. We repeated the analysis "
+                "without the most extreme of those, and without any location that held far more "
+                "records than the others."
             )
     if analysis.groups:
         said += _the_groups(analysis.groups)
@@ -159,6 +162,12 @@ def _the_data(analysis: Analysis) -> list[str]:
     if about.residuals == "studentized":
         said.append("The residuals were studentized, so variances are relative to theirs.")
 
+    for column, count in detection_limits.counts_in(attrs).items():
+        said.append(
+            f"In {column}, {labels.counted(count, 'value', 'values')} "
+            f"({phrases.percent(count / about.n_points)}) lay below a detection limit, and "
+            f"{attrs['nondetects']:.3g} times that limit was substituted."
+        )
     if about.cluster_column:
         said.append(f"The records of each {about.cluster_column} were put at their mean location.")
     if attrs.get("distances") == "chords":
@@ -216,6 +225,12 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
     if has_covariates:
         words += ", jointly with the regression"
     said = [f"{words}."]
+    if analysis.has_chosen_the_model:
+        said.append(
+            "The model was to be the exponential, unless a likelihood ratio test showed a smoother "
+            f"field (p ≤ {model_choice.LEVEL:g}, allowing for non-Gaussian values). In that case "
+            "it was to be the Matérn model with an estimated smoothness."
+        )
     if settings.cluster_effect:
         said.append(
             "The cluster effect is an independent random effect for each location, and counts as a "

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..checking.contrast import Contrast
-from ..checking.diagnosis import CHECKS
+from ..checking.diagnosis import CHECKS, on_influence
 from ..core.base.result import data_of, notes_of
 from ..core.display import labels
 from ..core.fit.findings import Known, Quantity
@@ -33,6 +33,8 @@ def lead(analysis: Analysis) -> str:
         return " ".join([_evidence(analysis), *standard_errors.answer(analysis)])
     sentences = [_evidence(analysis), _neighbours(analysis), _share(analysis)]
     sentences += [phrases.own_share(analysis, "account"), _reach(analysis)]
+    if analysis.diagnosis:
+        sentences.append(on_influence(analysis.diagnosis))
     return " ".join(filter(None, sentences))
 
 

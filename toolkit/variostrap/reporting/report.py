@@ -90,6 +90,7 @@ class Report(Result, kind="report"):
             subset=data.subset,
             label=data.attrs.get("label", ""),
             papers_method="papers_method" in data.attrs,
+            has_chosen_the_model="chose_the_model" in data.attrs,
         )
         report = build(cls, data, source, _analysis=analysis)
         if "prevalence" in data.attrs:
@@ -253,7 +254,9 @@ def report(
         sample variance. With ``method="wls"`` it is the paper's, at tau = 3.
     **options
         Other options of `fit`, such as `model` or `anisotropic`. REML has a
-        `cluster_effect` by default if a fifth or more of the records share a location.
+        `cluster_effect` by default if a fifth or more of the records share a location. Without that
+        effect, a direction, a fixed parameter or a named `model`, the model is the exponential,
+        unless the field is shown to be smoother. It is then Matérn's, with an estimated smoothness.
 
     Examples
     --------
@@ -316,6 +319,8 @@ def _dataset(found: Analysis, seed: int) -> xr.Dataset:
     }
     if found.papers_method:
         attrs["papers_method"] = 1
+    if found.has_chosen_the_model:
+        attrs["chose_the_model"] = 1
     if found.binary:
         attrs |= found.binary.attrs()
     return xr.Dataset({**data, **found.other_bins.data_vars}, coords, attrs)

@@ -684,12 +684,6 @@ def _refuse_unsuitable(fit: Fit) -> None:
             "narrow.",
             Remedy("own_intervals", "Use the fit's own interval() and anisotropy."),
         )
-    if Settings.of(fit).estimates_smoothness:
-        raise Refusal(
-            "A bootstrap does not repeat the search for the smoothness, so its intervals would be "
-            "too narrow.",
-            Remedy("own_intervals", "Use the fit's own interval() and correlogram()."),
-        )
     advice.all_directions(fit, "A bootstrap")
     if fit.status != "ok":
         why = f"{verdict_of(fit)} {method_of(fit).why_unusable(fit)}".strip()

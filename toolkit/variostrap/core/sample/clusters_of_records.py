@@ -4,14 +4,17 @@ from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ..display import labels
 from ..notes import Kind, Note, Refusal, Remedy, Severity
 from ..numerics.arrays import Array, Floats
 from ..numerics.distances import to_nearest
+from ..numerics.points import thin
 from ..numerics.sites import Sites
-from . import columns
+from . import columns, spellings
 from .locations import Located
 
 # A location is a near-duplicate if the next of its neighbours, somewhere among the nearest few,
@@ -24,54 +27,85 @@ _STANDARD_ERRORS = 3
 # Close pairs that were planned, as in soil surveys, leave many locations on their own. Households
 # do not, and only then does the caution stand beside the answer.
 _NEARLY_ALL = 0.75
+_LARGEST_GROUP = 200  # locations, among which `tight_groups` looks for a gap
+_JUDGED_SITES = 2000
+# A heap has at least so many records, and so many times as many as nine in ten locations have.
+SMALLEST_HEAP = 8
+HEAP_FACTOR = 5
 
 
 def joined(
     where: Located, frame: pd.DataFrame, cluster: Hashable, missing: columns.Missing
 ) -> Located:
-    """Put the records of each `cluster` at their mean location."""
+    """Put the records of each `cluster` at their mean location. A stray one stays where it is."""
     if cluster is None:
         return where
     column = columns.find(frame, cluster)
     columns.check_usable(column)
     is_located = ~np.isnan(where.coords).any(axis=1)
-    number = np.where(is_located, _numbered(columns.without_codes(column, missing)), -1)
-    if len(np.unique(number[number >= 0])) < 2:
+    names = _names(columns.without_codes(column, missing)).where(is_located)
+    number = _numbered(names, where.coords)
+    if number.max() < 1:
         raise Refusal(
             f"The column {column.name!r} names fewer than two clusters. Choose one that tells the "
             "villages or households apart."
         )
+    notes = [*where.notes, *_without_a_cluster(column, int(np.sum(is_located & (number < 0))))]
+    subject = f"Some names in {column.name!r}"
+    effect = "They count as one cluster, unless they lie far apart."
+    notes += spellings.caution(Kind.CLUSTERS, subject, names.unique(), effect)
 
-    coords = _at_their_means(where.coords, number)
+    is_a_stray, on_the_spread = _strays(column, where.coords, number)
+    number[is_a_stray] = -1
+    coords = _at_their(where.coords, number, "mean")
     space = where.space
     if space is not None:
-        space = _at_their_means(space, number)
-    notes = [
-        *where.notes,
-        *_without_a_cluster(column, int(np.sum(is_located & (number < 0)))),
-        *_far_apart(column, where.coords[number >= 0], coords[number >= 0]),
-    ]
+        space = _at_their(space, number, "mean")
+    notes += [*on_the_spread, *_hardly_joined(column, coords[is_located], number)]
     origin = {**where.origin, "cluster_column": str(column.name)}
     return where._replace(coords=coords, space=space, notes=notes, origin=origin)
 
 
-def _numbered(column: pd.Series) -> Array:
-    """Return a number for each row's cluster, or -1 if it has none."""
+def _names(column: pd.Series) -> pd.Series:
+    """Return the name of each row's cluster, or None if it has none."""
     names: list[str | None] = []
     for cell, is_blank in zip(column, column.isna(), strict=True):
         if is_blank or columns.fold(cell) in columns.BLANKS:
             names.append(None)
         else:
             names.append(str(cell).strip())
-    numbers, _ = pd.factorize(pd.Series(names, dtype=object))
-    return numbers
+    return pd.Series(names, dtype=object)
 
 
-def _at_their_means(coords: Floats, number: Array) -> Floats:
+def _numbered(names: pd.Series, coords: Floats) -> Array:
+    """Return a number for each row's cluster, or -1. The spellings of a name are one cluster."""
+    as_spelt, _ = pd.factorize(names)
+    number, _ = pd.factorize(names.map(spellings.simplified, na_action="ignore"))
+    if number.max() == as_spelt.max():
+        return number
+    medians = _at_their(coords, as_spelt, "median")
+    spacing = _spacing(_at_their(coords, number, "median")[number >= 0])
+    for cluster in range(number.max() + 1):
+        rows = np.flatnonzero(number == cluster)
+        commonest = rows[np.bincount(as_spelt[rows])[as_spelt[rows]].argmax()]
+        elsewhere = rows[np.hypot(*(medians[rows] - medians[commonest]).T) > spacing]
+        number[elsewhere] = len(names) + as_spelt[elsewhere]
+    return number
+
+
+def _spacing(centres: Floats) -> float:
+    """Return the median distance from one of some places to the nearest other one."""
+    if not np.ptp(centres, axis=0).any():
+        return 0
+    return float(np.median(to_nearest(Sites(centres).coords)))
+
+
+def _at_their(coords: Floats, number: Array, centre: str) -> Floats:
+    """Move the rows of each cluster to their "mean" or their "median". The number -1 is none."""
     moved = coords.copy()
     rows = np.flatnonzero(number >= 0)
     rows = rows[np.lexsort(coords[rows].T)]  # so that not even the rounding follows the rows
-    moved[rows] = pd.DataFrame(coords[rows]).groupby(number[rows]).transform("mean")
+    moved[rows] = pd.DataFrame(coords[rows]).groupby(number[rows]).transform(centre)
     return moved
 
 
@@ -82,28 +116,104 @@ def _without_a_cluster(column: pd.Series, count: int) -> list[Note]:
     return [Note(Kind.CLUSTERS, f"{rows} no {column.name!r}, and so stayed where they were.")]
 
 
-def _far_apart(column: pd.Series, before: Floats, after: Floats) -> list[Note]:
-    """Caution if most records, or a few, have moved farther than the clusters lie apart."""
-    moves = np.hypot(*(after - before).T)
-    spacing = 0.0
-    if np.ptp(after, axis=0).any():
-        spacing = float(np.median(to_nearest(Sites(after).coords)))
-    if np.median(moves) <= spacing:
-        strays = int(np.sum(moves > max(spacing, GAP * np.median(moves))))
-        if not strays:
-            return []
-        records = labels.counted(strays, "record lies", "records lie")
+def _strays(column: pd.Series, coords: Floats, number: Array) -> tuple[Array, list[Note]]:
+    """Return which records lie farther from their cluster than the clusters lie apart.
+
+    They are judged against its median, which one bad reading cannot move. If most records lie so
+    far, none is a stray, and the clusters themselves are in doubt.
+    """
+    has_a_cluster = number >= 0
+    medians = _at_their(coords, number, "median")
+    distance = np.where(has_a_cluster, np.hypot(*(medians - coords).T), 0)
+    usual = np.median(distance[has_a_cluster])
+    spacing = _spacing(medians[has_a_cluster])
+    if usual > spacing:
         words = (
-            f"{records} far from the mean location of the same {column.name!r}. Look for a "
-            "mistyped code, or for codes such as 1.1 and 1.10, which are the same as numbers."
+            f"The records of one {column.name!r} lie farther from each other than from other "
+            "clusters, so their mean location means little. If its numbers start anew in each "
+            "village or district, make a column that holds both."
         )
-        return [Note(Kind.CLUSTERS, words)]
-    words = (
-        f"The records of one {column.name!r} lie farther from each other than from other clusters, "
-        "so their mean location means little. If its numbers start anew in each village or "
-        "district, make a column that holds both."
+        return np.zeros(len(coords), dtype=bool), [Note(Kind.CLUSTERS, words, Severity.GRAVE)]
+
+    is_a_stray = distance > max(spacing, GAP * usual)
+    if not is_a_stray.any():
+        return is_a_stray, []
+    records = labels.counted(is_a_stray.sum(), "record lies", "records lie")
+    found = f"{records} far from the others of the same {column.name!r}, and stayed there."
+    advice = (
+        "Look for a bad reading, a mistyped code, or codes such as 1.1 and 1.10, which are the "
+        "same as numbers."
     )
-    return [Note(Kind.CLUSTERS, words, Severity.GRAVE)]
+    private = f"{found} {columns.place(column, int(distance.argmax()))} is the farthest. {advice}"
+    return is_a_stray, [Note(Kind.CLUSTERS, f"{found} {advice}", private=private)]
+
+
+def _hardly_joined(column: pd.Series, coords: Floats, number: Array) -> list[Note]:
+    """Caution if most records are clusters of their own, which leaves any near-duplicates."""
+    sizes = np.bincount(number[number >= 0])
+    alone = int(np.sum(sizes == 1))
+    if alone <= sizes.sum() / 2:
+        return []
+    notes = near_duplicates(Sites(coords))
+    if alone == sizes.sum():
+        words = (
+            f"Each {column.name!r} has one record only, so none were joined. Choose the column "
+            "that names the village or the household, and not the person."
+        )
+        notes.insert(0, Note(Kind.CLUSTERS, words))
+    return notes
+
+
+def tight_groups(sites: Sites) -> Array:
+    """Return a number for each site. Those in one tight group, far from the next, share it."""
+    count = len(sites)
+    nearest = min(_LARGEST_GROUP, count // 3)
+    if nearest < 2:
+        return np.arange(count)
+    tree = KDTree(sites.coords)
+    distances, _ = tree.query(thin(sites.coords, _JUDGED_SITES), nearest + 1)
+    gaps = distances[:, 2:] / distances[:, 1:-1]
+    if np.mean(gaps.max(axis=1) >= GAP) <= 0.5:
+        return np.arange(count)
+    # The last wide gap is that of the group. An earlier one may be that of a close pair within it.
+    rows, steps = np.nonzero(gaps >= GAP)
+    last = pd.Series(steps).groupby(rows).max()
+    within = np.median(distances[last.index, last.to_numpy() + 1])
+    beyond = np.median(distances[last.index, last.to_numpy() + 2])
+    radius = np.sqrt(within * beyond)
+    _, neighbours = tree.query(
+        sites.coords, min(_NEAREST, nearest) + 1, distance_upper_bound=radius
+    )
+    first, rank = np.nonzero(neighbours < count)
+    links = sparse.csr_array(
+        (np.ones(len(first)), (first, neighbours[first, rank])), (count, count)
+    )
+    return connected_components(links, directed=False)[1]
+
+
+def is_heaped(sites: Sites) -> Array:
+    """Return which sites hold far more records than nearly all others."""
+    usual = np.quantile(sites.counts, 0.9, method="lower")
+    return (sites.counts >= SMALLEST_HEAP) & (sites.counts > HEAP_FACTOR * usual)
+
+
+def heaps(sites: Sites) -> list[Note]:
+    """Caution about such sites, as where a geocoder put the addresses that it could not find."""
+    heaped = np.flatnonzero(is_heaped(sites))
+    if not len(heaped):
+        return []
+    found = (
+        f"{sites.counts[heaped].sum():,} records lie at "
+        f"{labels.counted(len(heaped), 'location', 'locations')} that far more records share than "
+        "any usual one."
+    )
+    advice = (
+        "A geocoder puts the addresses that it cannot find at the centre of their town or "
+        "postcode. If these are such, leave them out, because they hide structure."
+    )
+    x, y = sites.coords[heaped[sites.counts[heaped].argmax()]]
+    private = f"{found} The largest heap lies at ({x:.10g}, {y:.10g}) on the map. {advice}"
+    return [Note(Kind.CLUSTERS, f"{found} {advice}", private=private)]
 
 
 def near_duplicates(sites: Sites) -> list[Note]:

@@ -15,7 +15,7 @@ from ..numerics import distances
 from ..numerics.arrays import Array, Floats
 from ..numerics.sites import Sites, originals
 from ..numerics.values import Levels
-from .clusters_of_records import near_duplicates
+from .clusters_of_records import heaps, near_duplicates
 from .locations import Located
 
 # What is worth a caution. None of these changes a number.
@@ -101,7 +101,7 @@ def to_dataset(
         *_a_coordinate(coords, outcome[is_kept]),
     ]
     if "cluster_column" not in where.origin:
-        notes += near_duplicates(sites)
+        notes += [*near_duplicates(sites), *heaps(sites)]
     about = Description(
         name=name,
         unit=where.unit,

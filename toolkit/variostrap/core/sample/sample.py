@@ -20,7 +20,7 @@ from ..numerics.linear_models import basis_of, without_fit
 from ..numerics.points import Pose, standard_pose
 from ..numerics.sites import Sites, Within, distinct, originals
 from ..numerics.threads import single_blas_thread
-from . import columns, sample_plots
+from . import columns, detection_limits, sample_plots
 from .clusters_of_records import joined
 from .complete_rows import Description, to_dataset
 from .locations import locate, planar
@@ -109,6 +109,7 @@ class Sample(Result, kind="sample"):
         lat: Hashable = None,
         cluster: Hashable = None,
         missing: columns.Missing = None,
+        nondetects: float | None = None,
         unit: str = "",
         value_unit: str = "",
     ) -> Self:
@@ -130,15 +131,21 @@ class Sample(Result, kind="sample"):
             their mean location, so that they can share a cluster effect.
         missing : number, str, list or dict, optional
             Codes that stand for a missing value, such as -999. A dict gives them by column.
+        nondetects : float, optional
+            The multiple of its limit to put in the place of a value such as ``"< 2"``, which lies
+            below a detection limit. The usual one is 0.5. Without it, such a value is refused.
         unit, value_unit : str, optional
             The units of x and y and of the values, for tables and axes.
         """
         validation.instance(frame, pd.DataFrame, "vs.read_table, or pass a file to vs.read")
         located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
         located = joined(located, frame, cluster, missing)
-        column = columns.find(frame, value)
+        below = detection_limits.substituted(frame, [value], nondetects, missing)
+        located.notes.extend(below.notes)
+        column = columns.find(below.frame, value)
         values = columns.measured(column, missing, located.notes)
-        sample = build(cls, to_dataset(located, values, str(column.name), value_unit))
+        data = to_dataset(located, values, str(column.name), value_unit)
+        sample = build(cls, data.assign_attrs(below.attrs(data["point"].values)))
         names.remember_table(sample, frame)
         return sample
 
@@ -198,6 +205,9 @@ class Sample(Result, kind="sample"):
             "Repeated locations": f"{len(self) - len(Sites(self.coords)):,}",
             "Variance": labels.number(about.sample_variance),
         }
+        for column, count in detection_limits.counts_in(self._data.attrs).items():
+            substitute = f"{self._data.attrs['nondetects']:.3g} times the limit"
+            facts[f"Non-detects in {column}"] = f"{count:,}, taken as {substitute}"
         if about.cluster_column:
             facts["Locations"] = f"the mean of each {about.cluster_column}"
         if "space" in self._data:

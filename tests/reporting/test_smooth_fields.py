@@ -1,0 +1,91 @@
+"""A report estimates the smoothness of a field that is shown to be smoother than exponential."""
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+
+import real_surveys
+import variostrap as vs
+from scenarios import draw
+from survey_designs import small_field
+from variostrap.likelihood import model_choice
+
+SMOOTH = {"shape": "Matérn 2.5", "nugget": 0.02, "reach": 1600, "layout": "grid of 64"}
+QUICK = {"n_replicates": 20, "rng": 1}
+
+
+@pytest.fixture(scope="module")
+def survey():
+    return small_field(2, **SMOOTH)
+
+
+@pytest.fixture(scope="module")
+def report(survey):
+    return vs.report(survey.sample, **QUICK)
+
+
+def reml(sample):
+    return vs.fit(vs.variogram(sample), method="reml")
+
+
+def test_the_interval_holds_a_truth_that_lies_above_the_exponential_ceiling(survey, report):
+    ceiling = 1 - survey.neighbour_distance / pdist(survey.sample.coords).mean()
+    _, lower, upper = report.fit.correlogram(survey.neighbour_distance).iloc[0]
+    assert ceiling < survey.neighbours
+    assert lower < survey.neighbours < upper
+    assert "Matérn model with its smoothness estimated" in report.text
+    assert "unless a likelihood ratio test showed a smoother field" in report.text
+
+    kept = reml(survey.sample)
+    assert kept.correlogram(survey.neighbour_distance)["upper"].item() <= ceiling + 1e-3
+    assert f"this model allows for these locations, which is about {ceiling:.2f}" in kept.notes[-1]
+
+
+def test_a_named_model_stays(survey):
+    named = vs.report(survey.sample, model="exponential", **QUICK)
+    assert named.fit.dataset.model == "exponential"
+    assert "smoother field" not in named.text
+    assert any("highest value that this model allows" in note for note in named.notes)
+
+
+def test_the_check_of_the_shape_follows_the_same_rule():
+    exponential = reml(small_field(2, **SMOOTH | {"layout": "grid of 196", "reach": 300}).sample)
+    assert model_choice.smoother_fit(exponential) is not None
+    said = vs.diagnose(exponential, rng=1).to_frame().loc["shape"]
+    assert said["Flagged"]
+    assert 'smoothness="estimate"' in said["Try next"]
+
+
+def test_an_exponential_field_keeps_its_model_without_a_caution():
+    made = vs.report(draw(1, 150), **QUICK)
+    assert made.fit.dataset.model == "exponential"
+    assert "unless a likelihood ratio test showed a smoother field" in made.text
+    assert not [note for note in made.notes if "highest value" in note]
+
+
+def test_its_fit_does_all_that_an_exponential_one_does(report, tmp_path, small_batches):
+    boot = vs.bootstrap(report.fit, 20, rng=1)
+    np.testing.assert_equal(boot.interval().values, report.fit.interval().values)
+    assert "hold the smoothness at its estimate" in " ".join(boot.notes)
+    other = reml(draw(1, 150, east=5000))
+    for member in (report.fit, boot):
+        compared = vs.contrast({"smooth": member, "rough": other})
+        assert np.isfinite(compared.interval().sel(parameter="rsv")).all()
+    assert np.isfinite(vs.contrast({"smooth": report.fit, "rough": other}).correlogram()).all(
+        axis=None
+    )
+    assert 'model="Mat"' in report.fit.to_gstat()
+    assert "estimate" in vs.explore(report.fit).code
+    vs.save(report, tmp_path / "report.nc", include_data=False)
+    assert vs.load(tmp_path / "report.nc").text == report.text
+
+
+def test_the_births_are_not_smoother():
+    assert model_choice.smoother_fit(reml(real_surveys.survey("birth"))) is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("values", ["gaussian", "very skewed", "binary"])
+def test_exponential_fields_seldom_pass_for_smoother_whatever_their_values(values):
+    fits = [reml(draw(seed, 200, values=values, rsv=0.8)) for seed in range(40)]
+    assert sum(model_choice.smoother_fit(fit) is not None for fit in fits) <= 3
