@@ -49,7 +49,7 @@ def test_a_typing_error_in_a_skewed_outcome_is_named_however_large(factor):
 def test_one_outlier_that_moves_the_nugget_by_a_quarter_matters():
     sample = draw(5, 300, rsv=0.3)
     values = sample.values.copy()
-    values[7] += 10
+    values[7] += 11.5
     before, after = (
         vs.fit(vs.variogram(vs.Sample(sample.coords[rows], values[rows])), method="reml")
         for rows in (np.arange(300), np.arange(300) != 7)

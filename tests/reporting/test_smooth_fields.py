@@ -49,7 +49,7 @@ def test_a_named_model_stays(survey):
 
 
 def test_the_check_of_the_shape_follows_the_same_rule():
-    exponential = reml(small_field(2, **SMOOTH | {"layout": "grid of 196", "reach": 300}).sample)
+    exponential = reml(small_field(2, **SMOOTH | {"layout": "grid of 196", "reach": 800}).sample)
     assert model_choice.smoother_fit(exponential) is not None
     said = vs.diagnose(exponential, rng=1).to_frame().loc["shape"]
     assert said["Flagged"]

@@ -106,7 +106,7 @@ def substituted(
         if not is_below.any():
             continue
         cells = column.to_numpy(object, copy=True)
-        for position in np.flatnonzero(is_below):
+        for position in np.flatnonzero(is_below).tolist():
             cells[position] = _in_its_place(column, position, multiple, is_below.sum())
         frame = frame.copy()
         frame[column.name] = pd.Series(cells, frame.index, object)

@@ -14,7 +14,7 @@ def simplified(name: Any) -> str:
     """Return what the spellings of a name have in common."""
     letters = unicodedata.normalize("NFKD", columns.fold(name))
     # Other scripts write vowels and tones with such marks, so only Latin letters lose them.
-    kept = []
+    kept: list[str] = []
     for letter in letters:
         is_an_accent = unicodedata.combining(letter) and kept and kept[-1].isascii()
         if not is_an_accent and not letter.isspace():
