@@ -279,7 +279,7 @@ def test_records_are_shown_as_in_the_file_and_left_out_one_by_one(given):
     assert "Line 43: z 123456.5, x " in user.screen()  # after the headings, from 1
     files = user.remedy(43)
     assert b"table.drop(index=[43])" in files["py"]
-    assert "149 records (g = b, without 1 outlying record)" in files["html"].decode()
+    assert "149 records (g = b, without 1 influential record)" in files["html"].decode()
     assert b"table.drop(index=[43, 79])" in user.remedy(79)["py"]
 
     user.app._columns.left_out.children[0].click()
@@ -292,12 +292,11 @@ def test_records_are_shown_as_in_the_file_and_left_out_one_by_one(given):
     assert len(user.app._recipe.sample()) == 299
 
 
-def test_nothing_is_left_out_while_a_logarithm_is_advised(given):
+def test_a_long_tail_gets_the_logarithm_and_flags_no_record(given):
     user = given(field(3, 300, values="very skewed"))
     user.choose(value="z", n_replicates=20)
     user.ask()
-    assert "Take the logarithm before you leave any out" in user.screen()
-    assert list(user.app._checks.buttons) == ["distribution"]
+    assert [name for name in user.app._checks.buttons if isinstance(name, str)] == ["distribution"]
 
 
 def test_clusters_are_joined_and_get_their_effect(given):

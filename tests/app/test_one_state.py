@@ -162,7 +162,7 @@ def test_a_corrected_file_keeps_the_choices_and_another_does_not(path):
     assert "no column 'sex'" in user.preview()
     assert not user.ask()
     user.upload(path.rename(path.with_name("another.csv")))
-    assert (user.choices.value, user.choices.model) == ("", "exponential")
+    assert (user.choices.value, user.choices.model) == ("", "")
 
 
 def test_a_look_at_another_sheet_loses_nothing(path):

@@ -119,7 +119,7 @@ def test_rows_without_a_cluster_stay_and_rows_without_a_location_go(housemates):
 def test_a_column_that_names_no_clusters(housemates):
     with pytest.warns(vs.VariostrapWarning, match="start anew in each village"):
         joined(housemates.assign(home=np.arange(360) // 3 % 10))
-    with pytest.warns(vs.VariostrapWarning, match="far from the mean.*mistyped code"):
+    with pytest.warns(vs.VariostrapWarning, match="far from the others.*mistyped code"):
         joined(housemates.assign(home=["h50", *housemates.home[1:]]))
     with pytest.raises(ValueError, match="fewer than two clusters"):
         joined(housemates.assign(home=1))

@@ -118,7 +118,8 @@ def test_unlike_neighbours_are_called_so():
     values = noise - 0.3 * (cdist(places, places) == 2) @ noise
     report = vs.report(vs.Sample(places, values, unit="m"), rng=1)
     assert "less alike than chance would make them (p ≤ 0.001)" in report.text.split("Methods")[0]
-    assert "smoothness" not in repr(report)
+    assert "Estimate the smoothness" not in repr(report)
+    assert report.fit.dataset.model == "exponential"
     assert "less alike than chance" in repr(report.fit)
 
 

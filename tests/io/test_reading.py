@@ -82,7 +82,7 @@ def test_names_in_legacy_encodings(tmp_path, name, page):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (text().replace("7.0", "<0.5"), r"Column 'z', line 4: '<0.5' is not a number"),
+        (text().replace("7.0", "<0.5"), r"Column 'z', line 4: '<0.5' is a value below a detection"),
         (text().replace("7.0", "10²"), "line 4: '10²' is not a number"),
         (text().replace("7.0", "1_000"), "line 4"),
         (text().replace("7.0", "7,0"), "Line 4 has 4 fields"),

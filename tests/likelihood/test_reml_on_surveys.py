@@ -319,7 +319,7 @@ def test_cases_that_are_all_in_one_village_are_not_called_independent():
     coords = rng.uniform(0, 5000, (10, 2))[village] + rng.normal(0, 20, (150, 2))
     with pytest.warns(vs.VariostrapWarning, match="few distinct values"):
         report = vs.report(vs.Sample(coords, village == 0, unit="m"), rng=1, n_replicates=100)
-    assert report.fit.interval()[4, 0] > 0.5
+    assert report.fit.interval().sel(parameter="rsv", bound="lower") > 0.5
     assert report.text.startswith("There is clear evidence of spatial structure")
     assert "at least 0%" not in report.text
 

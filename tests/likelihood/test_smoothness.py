@@ -105,6 +105,4 @@ def test_refusals(free):
     ]:
         with pytest.raises(ValueError, match=cause):
             vs.fit(free.variogram, **FREE | options)
-    with pytest.raises(ValueError, match="search for the smoothness"):
-        vs.bootstrap(free)
     assert not hasattr(at(free, 1.5), "smoothness")

@@ -38,7 +38,7 @@ def fix_for(check, checked):
 
 def test_a_misfit_that_its_remedy_leaves_is_stated_and_not_flagged():
     sample = draw(1, 500, shape="wave", phi=40, rsv=0.9)
-    first = report(sample)
+    first = report(sample, model="exponential")
     assert "shape" in flags(first.diagnosis)
     options = fix_for("shape", first.diagnosis).options
     del options["method"]

@@ -122,7 +122,7 @@ def test_the_influence_plot_has_only_what_its_table_has():
     ],
 )
 def test_a_remedy_is_given_in_words(fault, remedy):
-    text = repr(report(draw(3, 300, **fault)))
+    text = repr(report(draw(3, 300, **fault), model="exponential"))
     assert remedy in text
     assert not re.search(CODE, text)
 

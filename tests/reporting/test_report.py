@@ -101,12 +101,13 @@ def test_noise_gets_a_plain_no():
     ("seed", "fault", "words"),
     [
         (1, {"drift": 0.8}, "location may matter after all"),
-        (2, {"outliers": 1}, "may hide structure"),
+        (2, {"outliers": 1}, "hangs on a few records"),
     ],
 )
 def test_a_flagged_check_speaks_of_no_estimate_that_the_answer_withheld(seed, fault, words):
     answer, caution = vs.report(draw(seed, 200, rsv=0, **fault), rng=1).text.split("\n\n")[:2]
-    assert answer.endswith("No distance was estimated.")
+    _, last = answer.split("No distance was estimated.")
+    assert not re.search("share|distance|correlation", last)
     assert words in caution
     assert not re.search("share|distance|estimate|interval", caution)
 

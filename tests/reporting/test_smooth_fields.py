@@ -48,10 +48,9 @@ def test_a_named_model_stays(survey):
     assert any("highest value that this model allows" in note for note in named.notes)
 
 
-def test_the_check_of_the_shape_follows_the_same_rule():
-    exponential = reml(small_field(2, **SMOOTH | {"layout": "grid of 196", "reach": 800}).sample)
-    assert model_choice.smoother_fit(exponential) is not None
-    said = vs.diagnose(exponential, rng=1).to_frame().loc["shape"]
+def test_the_check_of_the_shape_follows_the_same_rule(survey):
+    said = vs.diagnose(reml(survey.sample), rng=1).to_frame().loc["shape"]
+    assert "smoother than the exponential model" in said["Verdict"]
     assert said["Flagged"]
     assert 'smoothness="estimate"' in said["Try next"]
 
@@ -85,7 +84,7 @@ def test_the_births_are_not_smoother():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("values", ["gaussian", "very skewed", "binary"])
+@pytest.mark.parametrize("values", ["gaussian", "very skewed", "count"])
 def test_exponential_fields_seldom_pass_for_smoother_whatever_their_values(values):
     fits = [reml(draw(seed, 200, values=values, rsv=0.8)) for seed in range(40)]
     assert sum(model_choice.smoother_fit(fit) is not None for fit in fits) <= 3

@@ -26,7 +26,7 @@ from ..likelihood.p_values import smallest_of
 from .check import LEVEL, Check, Fix, Found, Tested, Verdict, another_fit, options_of, refit
 from .model_tests import SEED, envelope_test
 from .subject import Subject
-from .without_outliers import Estimates, Headline, headline_moves
+from .without_outliers import Headline, headline_moves
 
 _FIELDS = 199
 # The usual readings of a difference in AIC.
@@ -47,6 +47,12 @@ def test(subject: Subject) -> Tested:
     data = envelope.stored("simulated")
     if not subject.settings.cluster_effect and calls_for_cluster_effect(subject.sample):
         data.attrs["calls_for_clusters"] = 1
+    if model_choice.applies_to(subject.fit):  # the rule by which a report decides
+        smoother = model_choice.smoother_fit(subject.fit)
+        if smoother is not None:
+            data.attrs["is_smoother"] = 1
+            p_value = model_choice.p_value(subject.fit, smoother)
+            return Tested(p_value, departs=True, flagged=True, data=data)
     has_remedy = p_value <= LEVEL and _would_change_the_answer(
         subject, _repair(subject.fit, data, subject.aic_gaps)
     )
@@ -125,11 +131,7 @@ def _repair(fit: Fit, data: xr.Dataset, gaps: xr.DataArray) -> _Repair:
 def _would_change_the_answer(subject: Subject, repair: _Repair) -> bool:
     """Judge that by quick fits of the shapes that the repair would choose from."""
     if repair is _Repair.SMOOTHNESS and model_choice.applies_to(subject.fit):
-        smoother = model_choice.smoother_fit(subject.fit)  # the rule by which a report decides
-        if smoother is not None:
-            before, after = (Estimates.of(one).headline for one in (subject.fit, smoother))
-            return headline_moves(before, after, findings_of(subject.fit))
-        models = [matern(_SMOOTHNESSES[0])]
+        models = [matern(_SMOOTHNESSES[0])]  # a smoother one was not shown
     elif repair is _Repair.SMOOTHNESS:
         models = [matern(smoothness) for smoothness in _SMOOTHNESSES]
     elif repair is _Repair.BEST_MODEL:
@@ -176,6 +178,15 @@ def verdict(found: Found) -> Verdict:
         options = options_of(found.fit, ["smoothness"], model=best)
         return another_fit(found.fit, sentence, label, options, "Fit that model instead.")
 
+    def with_the_smoothness(fault: str) -> Verdict:
+        sentence = (
+            f"{fault}. Estimate the smoothness, so that the intervals allow for other shapes."
+        )
+        options = options_of(found.fit, method="reml", model="matern", smoothness=ESTIMATE)
+        return another_fit(found.fit, sentence, "Estimate the smoothness", options)
+
+    if "is_smoother" in found.data.attrs:
+        return with_the_smoothness(f"The field is smoother than the {name} model ({found.p})")
     if not found.departs:
         has_a_range = evidence.structure_of(found.fit).shown_between_sites
         if settings.estimates_smoothness or not has_a_range:
@@ -201,13 +212,16 @@ def verdict(found: Found) -> Verdict:
         return Verdict(sentence, refit(found.fit, options), f"{fix.label}.", fix)
     if repair is _Repair.BEST_MODEL:
         return with_the_best_model(f"{wrong}, and {ranked}.")
-    sentence = f"{wrong}. Estimate the smoothness, so that the intervals allow for other shapes."
-    options = options_of(found.fit, method="reml", model="matern", smoothness=ESTIMATE)
-    return another_fit(found.fit, sentence, "Estimate the smoothness", options)
+    return with_the_smoothness(wrong)
 
 
 def limitation(found: Found) -> str:
     """State the misfit."""
+    if "is_smoother" in found.data.attrs:
+        return (
+            f"The field was smoother than the exponential model ({found.p}), so the neighbours' "
+            "correlation, the share and the fading distance may lie outside their intervals."
+        )
     structure = evidence.structure_of(found.fit)
     words = f"The bins departed from the fitted curve ({found.p})"
     if structure.shown_unlike:

@@ -116,6 +116,7 @@ def _is_called_a_category(key: str, formula: str) -> bool:
 def measured_columns(frame: pd.DataFrame, text: str) -> list[str]:
     """Return the columns of a formula that it does not call categories."""
     formula, names = variables(text, frame)
+    check_algebra(split(formula)[0], text, columns.listed(frame.columns))
     return [
         name for k, name in enumerate(names) if not _is_called_a_category(column_key(k), formula)
     ]

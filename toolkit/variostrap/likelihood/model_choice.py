@@ -5,7 +5,7 @@ smoother field puts the estimate and its upper bound at that ceiling, and the tr
 """
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtrc
 
 from ..core.base.result import cached, data_of
 from ..core.fit.fit import fit
@@ -15,11 +15,13 @@ from ..core.notes import quiet
 from ..core.numerics.models import MODELS, matern
 from ..core.numerics.sites import Sites
 from ..core.numerics.threads import single_blas_thread
+from ..core.numerics.values import Levels
 from ..core.sample.clusters_of_records import is_heaped
-from ..core.sample.sample import points_of
+from ..core.sample.sample import outcome_of, points_of
 from ..core.variogram import evidence
 from . import estimation, intervals
 from .descent import quick_optimum
+from .p_values import positive
 
 LEVEL = 0.05  # of the likelihood ratio test
 # Estimating the smoothness costs several fits. It is tried only if this one gains so much deviance.
@@ -28,7 +30,12 @@ TRIAL_GAIN = 0.5
 
 
 def applies_to(exponential: Fit) -> bool:
-    """Return whether a fit is one by REML, of the exponential model and nothing else."""
+    """Return whether a fit is one by REML, of the exponential model and nothing else.
+
+    An outcome with few levels changes in steps, and so is never smooth.
+    """
+    if Levels.of(outcome_of(exponential.variogram.sample)) is Levels.FEW:
+        return False
     settings = Settings.of(exponential)
     is_plain = not (settings.fixed or settings.anisotropic or settings.cluster_effect)
     return settings.method == "reml" and settings.model == "exponential" and is_plain
@@ -53,10 +60,15 @@ def smoother_fit(exponential: Fit) -> Fit | None:
         )
 
     is_smoother = Settings.of(free).model_spec.smoothness > MODELS["exponential"].smoothness
-    statistic = (exponential.loss - free.loss) / data_of(free)["smoothness_inflation"].item()
-    if is_smoother and statistic > chdtri(1, LEVEL):
+    if is_smoother and p_value(exponential, free) <= LEVEL:
         return free
     return None
+
+
+def p_value(exponential: Fit, free: Fit) -> float:
+    """Return that of the likelihood ratio test, allowing for values that are not Gaussian."""
+    statistic = (exponential.loss - free.loss) / data_of(free)["smoothness_inflation"].item()
+    return float(positive(chdtrc(1, max(statistic, 0))))
 
 
 def _gain_of_the_trial(exponential: Fit) -> float:

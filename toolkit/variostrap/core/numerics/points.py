@@ -83,7 +83,8 @@ def standard_pose(coords: Floats, residuals: Floats) -> Pose:
     flat = places[sites.index, :2]
 
     remoteness = np.hypot(*flat.T)
-    standardized = (residuals[by_rows] - residuals.mean()) / residuals.std()
+    residuals = residuals[by_rows]
+    standardized = (residuals - residuals.mean()) / residuals.std()
     weights = np.sin(standardized + remoteness / remoteness.mean())
     _, axes = np.linalg.eigh(flat.T * (1 + _TILT * weights) @ flat)
     axes = axes[:, ::-1]
@@ -91,5 +92,5 @@ def standard_pose(coords: Floats, residuals: Floats) -> Pose:
 
     places[:, :2] = places[:, :2] @ turn
     posed = places[sites.index]
-    sweep = spatial_order(posed, residuals[by_rows])
+    sweep = spatial_order(posed, residuals)
     return Pose(by_rows[sweep], posed[sweep], turn)
