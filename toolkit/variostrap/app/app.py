@@ -56,6 +56,7 @@ class App(KeptPanel):
         self._answer: Answer | None = None
         self._asked: Choices | None = None  # what the job is working on
         self._has_results = False
+        self._previewed: tuple[Recipe, str, int] | None = None  # the bins that are on show
 
         self._job = Job(state.lock)
         self._upload = Upload(state, self._begin_with, self._use)
@@ -70,6 +71,7 @@ class App(KeptPanel):
         self._pins = Pins(self._update_stills)
         tip = "Run the whole analysis with your choices, and write it up"
         self._start = action("Get the answer", tip, self._ask, button_style="primary")
+        self._start.add_class(host.ASKING_CLASS)
         self._update = action("Update the answer", tip, self._ask, button_style="primary")
         tip = "Keep this answer's fit on show, to compare others with, or to go back to"
         self._pin = action("Pin this fit", tip, self._add_a_pin)
@@ -93,7 +95,9 @@ class App(KeptPanel):
         buttons = row([self._update, self._pin])
         tuning = _step(5, "Fine-tuning", hint, self._tuning, buttons, *status, self._pins, plots)
         text = _step(6, "For your manuscript", "The Word file has this text too.", places["text"])
-        self._results = w.VBox([result, checks, tuning, text])
+        # It fills the window even before there is an answer, so that its top can be scrolled to.
+        self._results = w.VBox([result, checks, tuning, text], layout={"min_height": "100vh"})
+        self._results.add_class(host.ANSWER_CLASS)
         style = words(f"<style>.{_FADED}{{opacity:.3}}</style>")
         show_if(style, False)
         return [style, data, self._second, self._results]
@@ -144,7 +148,7 @@ class App(KeptPanel):
             is_corrected = bool(file and earlier and file.content and file.name == earlier.name)
             choices = Choices()
             if is_corrected:
-                choices = replace(self._state.choices, left_out=())
+                choices = replace(self._state.choices, left_out=(), sheet="")
             if file is EXAMPLE:
                 choices = Choices(
                     unit="m", value="birthweight", label="birth weight", value_unit="g"
@@ -226,14 +230,22 @@ class App(KeptPanel):
         self._columns.follow(recipe)
         show_if(self._second, recipe)
         show_if(self._results, recipe and self._has_results)
-        if recipe and self._has_results:
-            self._bins_preview.follow(partial(preview.of_the_bins, recipe, choices))
-        else:
-            self._bins_preview.follow(None)
+        self._show_the_bins()
         if choices != self._asked or recipe is None:
             self._job.drop()
             self._asked = None
         self._show_the_answer()
+
+    def _show_the_bins(self) -> None:
+        choices = self._state.choices
+        if self._recipe is None or not self._has_results:
+            self._previewed = None
+            self._bins_preview.follow(None)
+            return
+        bins = (self._recipe, choices.max_dist, choices.n_bins)
+        if bins != self._previewed:
+            self._previewed = bins
+            self._bins_preview.follow(partial(preview.of_the_bins, self._recipe, choices))
 
     def _show_the_answer(self, problem: str = "") -> None:
         current = self._current()

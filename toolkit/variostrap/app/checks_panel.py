@@ -12,6 +12,7 @@ from ..checking.diagnosis import CHECKS, Diagnosis
 from ..core.base.result import data_of
 from ..core.display import html
 from ..core.explorer.parts import words
+from . import host
 from .answer import Answer
 from .choices import Choices
 from .form import action, fill
@@ -68,6 +69,7 @@ class ChecksPanel(w.VBox):
         tip = "Apply this remedy, and get the answer again"
         style = "" if fix is _LEAVE_OUT else "warning"
         self.buttons[key] = action(fix.label, tip, apply, width=190, button_style=style)
+        self.buttons[key].add_class(host.ASKING_CLASS)
         return [self.buttons[key]]
 
 

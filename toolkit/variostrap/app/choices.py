@@ -1,16 +1,16 @@
 """All that the app's user has chosen, as one value. The controls only show it and change it."""
 
-import re
+import math
 import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from ..checking.check import Fix
-from ..core.base import limits, validation
-from ..core.bootstrap.selection import STRICT_TAU, CheckFilter, QuantileFilter
-from ..core.display import labels
+from ..core.base import limits
+from ..core.bootstrap.selection import STRICT_TAU
 from ..core.display.code import literal
+from ..core.explorer.bootstrap_panel import USUAL_ALPHA, a_seed, filter_of
 from ..core.fit.settings import ESTIMATE, Settings
 from ..core.notes import Refusal
 from ..core.numerics.models import ROUGHEST
@@ -32,8 +32,13 @@ class Cell(NamedTuple):
     row: Hashable
 
 
-def _a_seed() -> int:
-    return validation.seed(None) % 10_000
+class Outcome(NamedTuple):
+    """The choices that belong to one outcome."""
+
+    label: str = ""
+    value_unit: str = ""
+    logarithm: bool = False
+    shift: str = ""
 
 
 @dataclass(frozen=True)
@@ -48,8 +53,8 @@ class DataChoices:
         The missing codes. Like `shift` and any other number with decimals, they are kept as typed.
     nondetects : str
         The multiple of a detection limit to substitute, or nothing.
-    earlier_names : dict
-        The `label` and the `value_unit` of each column that has been the outcome.
+    earlier_outcomes : dict
+        What was chosen for each column that has been the outcome.
     axes : str
         Those along which a `drift` is adjusted for: "xy", or one of them along a transect.
     only : tuple
@@ -76,7 +81,7 @@ class DataChoices:
     group: str = ""
     only: tuple[Any, ...] = ()
     left_out: tuple[Cell, ...] = ()
-    earlier_names: Mapping[str, tuple[str, str]] = field(default_factory=dict, compare=False)
+    earlier_outcomes: Mapping[str, Outcome] = field(default_factory=dict, compare=False)
 
     @property
     def coordinates(self) -> list[str]:
@@ -116,37 +121,44 @@ class DataChoices:
     def _number(self, control: str, text: str) -> float:
         """Read what was typed, with either decimal mark."""
         plain = columns.fold(text)
-        if self.decimal != "," and re.fullmatch(r"[1-9]\d{0,2},\d{3}", plain):
+        readings = [columns.parse(plain, mark) for mark in ".,"]
+        numbers = [one for one in readings if one is not None and math.isfinite(one)]
+        if not numbers:
+            raise Refusal(f"“{control}” must be a number such as 850 or 0.85, and not “{text}”.")
+        if "," not in plain:
+            return numbers[0]
+        if len(numbers) > 1 and self.decimal != ",":
             raise Refusal(
                 f"Under “{control}”, the comma in {text} could mean decimals or thousands. Type a "
                 "point, or leave it out."
             )
-        if not re.fullmatch(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d\d?)?", plain, re.ASCII):
-            raise Refusal(f"“{control}” must be a number such as 850 or 0.85, and not “{text}”.")
-        return float(plain.replace(",", "."))
+        return numbers[-1]
 
 
 @dataclass(frozen=True)
 class Choices(DataChoices):
-    """Those, and the choices that make the report. What is empty or None is left to the report.
+    """Those, and the choices that make the report. What is empty or 0 is left to the report.
 
     Attributes
     ----------
     model : str
         A model's name, or "estimate" for the Matérn model with an estimated smoothness.
+    held_smoothness : float
+        A smoothness that was estimated before a direction was allowed, and stands in for that.
     """
 
     max_dist: str = ""
-    n_bins: int | None = None
+    n_bins: int = 0
     model: str = ""
     smoothness: str = "1"
     anisotropic: bool = False
-    cluster_effect: bool | None = None
+    held_smoothness: float = 0
+    cluster_effect: bool | Literal[""] = ""
     filter: str = ""
     tau: float = STRICT_TAU
-    alpha: float = 0.9
+    alpha: float = USUAL_ALPHA
     n_replicates: int = 1000
-    seed: int = field(default_factory=_a_seed)
+    seed: int = field(default_factory=a_seed)
 
     @property
     def of_the_data(self) -> DataChoices:
@@ -167,7 +179,9 @@ class Choices(DataChoices):
     def options(self) -> dict[str, Any]:
         """Return the options of `report`."""
         options = self.bins()
-        if self.model == ESTIMATE:
+        if self.held_smoothness:
+            options |= {"model": "matern", "smoothness": self.held_smoothness}
+        elif self.model == ESTIMATE:
             options |= {"model": "matern", "smoothness": ESTIMATE}
         elif self.model:
             options["model"] = self.model
@@ -176,12 +190,10 @@ class Choices(DataChoices):
             options["smoothness"] = _within("Smoothness", smoothness, ROUGHEST, 10)
         if self.anisotropic:
             options["anisotropic"] = True
-        if self.cluster_effect is not None:
+        if self.cluster_effect != "":
             options["cluster_effect"] = self.cluster_effect
-        if self.filter == "check":
-            options["filter"] = CheckFilter(labels.significant(self.tau, 12))
-        if self.filter == "quantile":
-            options["filter"] = QuantileFilter(labels.significant(self.alpha, 12))
+        if self.filter:
+            options["filter"] = filter_of(self.filter, self.tau, self.alpha)
         options["n_replicates"] = _within("Replicates", self.n_replicates, 2, limits.REPLICATES)
         options["rng"] = _within("Seed", self.seed, 0, 10**15)
         return options
@@ -198,6 +210,10 @@ class Choices(DataChoices):
 
         wanted = replace(Settings(), **(fix.options or {}))
         changed = replace(self, anisotropic=wanted.anisotropic)
+        is_left_to_the_data = self.model in ("", ESTIMATE)
+        if wanted.anisotropic and wanted.model == "matern" and is_left_to_the_data:
+            return replace(changed, held_smoothness=float(wanted.smoothness or 1))
+        changed = replace(changed, held_smoothness=0)
         if self.model or wanted.model != Settings.model:
             changed = replace(changed, model=wanted.model)
         if wanted.estimates_smoothness:
@@ -213,6 +229,8 @@ class Choices(DataChoices):
         if name == "value":
             return self._with_outcome(value)
         changes = {name: value}
+        if name in ("model", "anisotropic"):
+            changes["held_smoothness"] = 0
         if name == "group":
             changes["only"] = ()
         if name in ("kind", "east", "north"):
@@ -220,12 +238,13 @@ class Choices(DataChoices):
         return replace(self, **changes)
 
     def _with_outcome(self, column: str) -> Self:
-        """Each outcome has a name and a unit of its own."""
-        if not self.value and column not in self.earlier_names:
+        """Each outcome has a name, a unit and a logarithm of its own."""
+        if not self.value and column not in self.earlier_outcomes:
             return replace(self, value=column)
-        names = {**self.earlier_names, self.value: (self.label, self.value_unit)}
-        label, unit = names.get(column, ("", ""))
-        return replace(self, value=column, label=label, value_unit=unit, earlier_names=names)
+        present = Outcome(self.label, self.value_unit, self.logarithm, self.shift)
+        outcomes = {**self.earlier_outcomes, self.value: present}
+        own = outcomes.get(column, Outcome())
+        return replace(self, value=column, earlier_outcomes=outcomes, **own._asdict())
 
 
 def _within(control: str, value: float, least: float, most: float) -> float:

@@ -42,6 +42,5 @@ CONTROLS = MANUSCRIPT | {
     # The fit
     "add_a_cluster_effect": "Under “Cluster effect”, choose yes.",
     "estimate_the_smoothness": "Under “Model”, you can have the smoothness estimated.",
-    "no_direction": "Without “Allow a direction” the model is simpler.",
     "smoothness_first": "Choose another “Model”, or untick “Allow a direction”.",
 }

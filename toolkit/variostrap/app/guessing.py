@@ -39,7 +39,7 @@ def _named(table: pd.DataFrame, pattern: str) -> dict[str, re.Match[str]]:
     found = {}
     for name, column in table.items():
         match = re.fullmatch(pattern, columns.fold(name))
-        if match and not _numbers_the_rows(column):
+        if match and not numbers_the_rows(column):
             found[str(name)] = match
     return found
 
@@ -55,11 +55,15 @@ def _pairs(
     return pairs
 
 
-def _numbers_the_rows(column: pd.Series) -> bool:
-    """Tell R's column "X", whose numbers may have gaps after selecting, or be out of order."""
+def numbers_the_rows(column: pd.Series, widest_step: float = np.inf) -> bool:
+    """Tell R's column "X", whose numbers may have gaps after selecting, or be out of order.
+
+    Numbers that rise by more than `widest_step` on average are taken for sorted measurements.
+    """
     if column.dtype.kind not in "iuf" or not column.is_unique:
         return False
     numbers = column.to_numpy(float, na_value=np.nan)
     if not np.isfinite(numbers).all() or (numbers != numbers.round()).any():
         return False
-    return column.is_monotonic_increasing or np.ptp(numbers) < 2 * len(numbers)
+    step = np.ptp(numbers) / len(numbers)
+    return step < 2 or (column.is_monotonic_increasing and step < widest_step)

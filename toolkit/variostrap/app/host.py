@@ -9,6 +9,8 @@ from ..core.base import limits
 OWN_SERVER = "VARIOSTRAP_OWN_SERVER"  # the variable that the command sets for its kernels
 SECONDS_TO_RECONNECT = 45  # if its first attempt fails, Jupyter's client waits for up to 30
 UPLOAD_CLASS = "variostrap-upload"
+ASKING_CLASS = "variostrap-asks"  # of the buttons that ask for an answer
+ANSWER_CLASS = "variostrap-answer"
 _JUPYTERS_LIMIT = 10_000_000  # a little under that of a message, which it cuts the page off for
 
 
@@ -33,7 +35,10 @@ def current() -> Host:
 
 def script(host: Host) -> str:
     """Return the markup that does in the browser what a kernel cannot."""
-    calls = [f'guardUploads("{UPLOAD_CLASS}", {host.most_bytes});']
+    calls = [
+        f'guardUploads("{UPLOAD_CLASS}", {host.most_bytes});',
+        f'scrollToAnswers("{ASKING_CLASS}", "{ANSWER_CLASS}");',
+    ]
     if "VOILA_KERNEL_ID" in os.environ:  # JupyterLab looks after its own connection
         calls.append(f"watchConnection({SECONDS_TO_RECONNECT});")
     functions = files(__package__).joinpath("page.js").read_text(encoding="utf-8")

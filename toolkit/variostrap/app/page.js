@@ -10,7 +10,27 @@ function guardUploads(className, mostBytes) {
   };
 }
 
-// Voila says nothing when its connection is lost, and leaves the records on the screen.
+// The progress and the answer appear far from the buttons that ask for them.
+function scrollToAnswers(buttonClass, answerClass) {
+  function scrollOnceShown(answer, tries) {
+    if (answer.offsetParent !== null) {
+      answer.scrollIntoView({ block: "start" });
+    } else if (tries > 0) {
+      setTimeout(scrollOnceShown, 100, answer, tries - 1);
+    }
+  }
+
+  function clicked(event) {
+    const panel = event.target.closest?.(`.${buttonClass}`)?.closest(".variostrap-live");
+    if (panel) {
+      scrollOnceShown(panel.querySelector(`.${answerClass}`), 100);
+    }
+  }
+
+  document.addEventListener("click", clicked, true);
+}
+
+// Voila says nothing when it loses its connection or its kernel, and leaves the records on show.
 function watchConnection(seconds) {
   const notice = document.createElement("p");
   notice.setAttribute("role", "alert");
@@ -21,12 +41,12 @@ function watchConnection(seconds) {
   let countdown = null;
 
   // Leaving the page also frees what it holds of the records.
-  function end() {
+  function end(cause) {
     const again = document.createElement("a");
     again.href = location.href;
     again.textContent = "Begin again";
     notice.replaceChildren(
-      "The app lost its connection, so it has ended and your data are cleared. ",
+      `${cause}, so it has ended and your data are cleared. `,
       again,
       ", or if that fails, start the app anew.",
     );
@@ -37,7 +57,7 @@ function watchConnection(seconds) {
     if (countdown === null) {
       notice.textContent = `The connection to the app was lost. Trying for ${seconds} seconds…`;
       document.body.append(notice);
-      countdown = setTimeout(end, 1000 * seconds);
+      countdown = setTimeout(end, 1000 * seconds, "The app lost its connection");
     }
   }
 
@@ -47,11 +67,22 @@ function watchConnection(seconds) {
     notice.remove();
   }
 
+  // The server tells of a kernel's death in a short message, which may be text or bytes.
+  function received({ data }) {
+    if ((data.byteLength ?? data.length) < 4000) {
+      const text = typeof data === "string" ? data : new TextDecoder().decode(data);
+      if (/"execution_state": ?"(dead|restarting)"/.test(text)) {
+        end("The app stopped unexpectedly, perhaps for lack of memory");
+      }
+    }
+  }
+
   const send = WebSocket.prototype.send;
   WebSocket.prototype.send = function (message) {
     if (this.url.includes("/api/kernels/") && !watched.has(this)) {
       watched.add(this);
       this.addEventListener("close", lost);
+      this.addEventListener("message", received);
       this.addEventListener("message", restored, { once: true });
     }
     return send.call(this, message);

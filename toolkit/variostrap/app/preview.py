@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 import ipywidgets as w
+import numpy as np
 
 from ..core.base import limits
 from ..core.base.result import data_of, notes_of, panels_of
@@ -11,10 +12,10 @@ from ..core.display import canvas, html, labels
 from ..core.explorer.job import Job
 from ..core.explorer.parts import message
 from ..core.notes import Kind, Note, Severity
-from ..core.sample import columns, sample_plots, spellings
+from ..core.sample import columns, globe, sample_plots, spellings
 from ..core.sample.complete_rows import Description
+from ..core.sample.sample import Sample
 from ..core.variogram.variogram import variogram
-from . import whereabouts
 from .choices import Choices, State
 from .control_words import CONTROLS
 from .recipe import Recipe
@@ -68,7 +69,7 @@ def of_the_sample(recipe: Recipe) -> str:
         partial(sample_plots.value_histogram, data["value"].values, heading),
     ]
     parts = [picture(panels, "A map and a histogram of the outcome")]
-    place = whereabouts.in_words(sample)
+    place = _the_centre(sample)
     if place and recipe.choices.kind == "degrees":
         place += " If that is wrong, check whether “East” and “North” are swapped."
     if place:
@@ -77,6 +78,20 @@ def of_the_sample(recipe: Recipe) -> str:
     parts += [*_what_the_codes_do(recipe), _cautions([*notes_of(sample), *spelt])]
     parts.append(_why_no_groups(recipe))
     return html.styled("".join(parts))
+
+
+def _the_centre(sample: Sample) -> str:
+    """Say where on Earth a sample lies, or nothing if it has no coordinate system."""
+    attrs = data_of(sample).attrs
+    if not attrs["crs"]:
+        return ""
+    middle = np.median(sample.coords, axis=0, keepdims=True)
+    ((lon, lat),) = globe.in_system(middle, attrs, {"crs": "EPSG:4326"})
+    if not abs(lat) <= 90:  # a system of the file's own, which is tied to no place
+        return ""
+    latitude = f"{abs(lat):.1f}° {'north' if lat >= 0 else 'south'}"
+    longitude = f"{abs(lon):.1f}° {'east' if lon >= 0 else 'west'}"
+    return f"The records lie around {latitude}, {longitude}."
 
 
 def _what_the_codes_do(recipe: Recipe) -> list[str]:

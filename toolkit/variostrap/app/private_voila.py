@@ -9,6 +9,7 @@ import tempfile
 import threading
 import webbrowser
 from collections import Counter
+from datetime import UTC, datetime
 from html import escape
 from pathlib import Path
 from typing import Any, ClassVar
@@ -64,14 +65,22 @@ class _Socket(VoilaKernelWebsocketHandler):
     """A page's line to its kernel. A page that dies cannot ask for the kernel's end."""
 
     _open: ClassVar[Counter[str]] = Counter()  # by kernel
+    _timers: ClassVar[dict[str, object]] = {}
 
     async def open(self, kernel_id: str) -> None:
         self._open[kernel_id] += 1
         await super().open(kernel_id)
 
     def on_close(self) -> None:
-        self._open[self.kernel_id] -= 1
-        IOLoop.current().call_later(host.SECONDS_TO_RECONNECT, self._end_if_deserted)
+        loop = IOLoop.current()
+        kernel_id = self.kernel_id
+        self._open[kernel_id] -= 1
+        # Each cut gets the whole time, whatever an earlier one or the idle minutes have left.
+        if kernel_id in self._timers:
+            loop.remove_timeout(self._timers[kernel_id])
+        self._timers[kernel_id] = loop.call_later(host.SECONDS_TO_RECONNECT, self._end_if_deserted)
+        if kernel_id in self.kernel_manager:
+            self.kernel_manager.get_kernel(kernel_id).last_activity = datetime.now(UTC)
         super().on_close()
 
     async def _end_if_deserted(self) -> None:

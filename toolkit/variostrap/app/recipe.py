@@ -16,10 +16,12 @@ from ..core.sample import columns, detection_limits, geometry
 from ..core.sample.sample import Sample
 from ..formulas.covariates import adjust
 from ..formulas.syntax import ticked
+from . import guessing
 from .choices import DataChoices
 from .control_words import CONTROLS
 
 _KEYS = {"lengths": ("x", "y"), "degrees": ("lon", "lat"), "geometry": ()}
+_WIDEST_STEP = 10  # between the numbers of rows, of which a selection has kept a tenth
 _BETWEEN_CODES = re.compile(r";|,\s")  # a comma alone may be a decimal mark
 
 
@@ -102,7 +104,7 @@ class Recipe:
             options["cluster"] = choices.cluster
         if choices.unit:
             options["unit"] = choices.unit
-        if choices.value_unit.strip() and not choices.logarithm:  # a logarithm has none
+        if choices.value_unit.strip():
             options["value_unit"] = choices.value_unit.strip()
         if self.codes:
             options["missing"] = self.codes
@@ -141,6 +143,19 @@ class Recipe:
                 f"The column {choices.value!r} is a coordinate. Under “Outcome”, choose what was "
                 "measured."
             )
+        self._refuse_row_numbers()
+
+    def _refuse_row_numbers(self) -> None:
+        """Files are often sorted by place, so their rows' numbers would show clear structure."""
+        choices = self.choices
+        wanted = {choices.value: "Under “Outcome”, choose what was measured."}
+        is_a_transect = not (self._varies("x") and self._varies("y"))
+        if choices.coordinates and not is_a_transect:  # along one, the steps may well be equal
+            wanted[choices.east] = "Under “East”, choose a coordinate."
+            wanted[choices.north] = "Under “North”, choose a coordinate."
+        for name, remedy in wanted.items():
+            if guessing.numbers_the_rows(columns.find(self.table, name), _WIDEST_STEP):
+                raise Refusal(f"The column {name!r} only numbers the rows. {remedy}")
 
     def _sample_of(self, *level: Any) -> Sample:
         self._check()

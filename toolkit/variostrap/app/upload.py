@@ -50,6 +50,7 @@ class Upload(Form):
         self.host = host.current()
         self.file: File | None = None
         self._remark = ""
+        self._earlier_sheet = ""  # of the file that this one corrects
         self._on_file = on_file
         self._on_table = on_table
         self._reading: Request | None = None  # how the file is being read, or was
@@ -102,8 +103,8 @@ class Upload(Form):
         self.file = file
         self._reading = None
         self._remark = html.callout(_CORRECTED) if is_corrected else ""
-        if not is_corrected:
-            self._offer(self.controls["sheet"], _NO_SHEET)
+        self._earlier_sheet = self._state.choices.sheet if is_corrected else ""
+        self._offer(self.controls["sheet"], _NO_SHEET)
         self.status.value = "" if file else html.styled(_FORMATS)
 
     def _request(self) -> Request:
@@ -142,6 +143,11 @@ class Upload(Form):
         if isinstance(outcome, SeveralTables):
             sheets = [(name, name) for name in outcome.tables]
             self._offer(self.controls["sheet"], [*_NO_SHEET, *sheets])
+            sheet = self._earlier_sheet
+            self._earlier_sheet = ""
+            if sheet in outcome.tables:
+                self._state.change(sheet=sheet)
+                return
             self.follow()
             self.status.value = html.callout("The file holds several tables. Choose one.")
         elif isinstance(outcome, BaseException):

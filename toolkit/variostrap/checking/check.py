@@ -180,8 +180,8 @@ def readjust(fit: Fit, *, transform: str = "", drift: str = "") -> str:
         options["unit"] = about.unit
     if about.residuals != "studentized":
         options["residuals"] = "raw"
-    if about.value_unit and not transform:
-        options["value_unit"] = about.value_unit
+    if about.value_unit or about.unit_before_logarithm:
+        options["value_unit"] = about.value_unit or about.unit_before_logarithm
     if "nondetects" in attrs:
         options["nondetects"] = attrs["nondetects"]
     if "missing_codes" in attrs:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from math import isnan
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,16 @@ import xarray as xr
 
 from ..core.base import limits, validation
 from ..core.base.cautioned_tables import cautioned
-from ..core.base.result import Result, build, data_of, notes_of, packed, shared_notes, unpacked
+from ..core.base.result import (
+    Result,
+    build,
+    chain_of,
+    data_of,
+    notes_of,
+    packed,
+    shared_notes,
+    unpacked,
+)
 from ..core.bootstrap.bootstrap import Bootstrap
 from ..core.display import canvas, labels
 from ..core.display.summary import Summary
@@ -28,12 +37,20 @@ from ..core.numerics.models import PARAMETERS, RSV
 from ..core.sample import spellings
 from ..core.sample.columns import fold, is_number
 from ..core.sample.complete_rows import Description
+from ..core.sample.sample import Sample
 from ..likelihood import correlogram
-from . import group_plots
+from . import group_plots, membership
 from .comparable import dependence, refusals, same_lengths
+from .membership import Membership
 
 Member = Fit | Bootstrap
 _BOUND = {"bound": ["lower", "upper"]}
+SHARE = "Share of the area's variance (%)"
+REVEALING = (
+    "Fewer than five records tell some of these groups apart, or are all that they have in common, "
+    "so subtracting the groups' variances could give away those records' values."
+)
+_REGROUP = "Choose groups that have no record in common."
 
 
 class Contrast(Result, kind="contrast"):
@@ -53,6 +70,14 @@ class Contrast(Result, kind="contrast"):
                 # With the mean of all records, the groups' means would give that of any left over.
                 saved[name] = data.drop_dims("term", errors="ignore")
         return saved
+
+    def _anonymous(self) -> xr.Dataset:
+        if Membership.of(self).reveals_records:
+            raise Refusal(
+                f"{REVEALING} {_REGROUP} Or save the contrast without include_data=False, and keep "
+                "the file as safe as the data."
+            )
+        return self._data
 
     @classmethod
     def _restore(
@@ -183,7 +208,7 @@ class Contrast(Result, kind="contrast"):
             facts["Correlations are compared in the area of"] = smallest
         tables = {}
         if common_neighbour_distance(self) is not None:
-            tables["Each group in its own area, with 95% intervals"] = self._own_correlograms()
+            tables["Each group in its own area, with 95% intervals"] = own_correlograms(self).T
         cells = {}
         in_the_correlogram = _correlogram_differences(self)
         for compared in in_the_correlogram:
@@ -204,18 +229,6 @@ class Contrast(Result, kind="contrast"):
             headline = f"a difference is shown in {', '.join(names)}"
         title = f"Contrast of {len(self._members)} groups: {headline}"
         return Summary(title, facts, tables, open_tables=4)
-
-    def _own_correlograms(self) -> pd.DataFrame:
-        columns = {}
-        for name, member in zip(group_names(self), self._members, strict=True):
-            found = findings_in(member)
-            apart = labels.rough_length(found.neighbour_distance, Description.of(member).unit)
-            columns[name] = {
-                "Neighbours' distance": apart,
-                "Neighbours' correlation": reportable.correlation(found.neighbours or Quantity()),
-                "Share of the area's variance (%)": reportable.share(found.share),
-            }
-        return pd.DataFrame(columns)
 
     def _reportable_differences(
         self, own: list[Mapping[str, Quantity]]
@@ -261,6 +274,20 @@ def _table(
     index = pd.MultiIndex.from_tuples(rows, names=["Parameter", "Group"])
     headings = ["Estimate", f"{100 * level:g}% lower", f"{100 * level:g}% upper"]
     return pd.DataFrame(numbers, index, headings)
+
+
+def own_correlograms(contrast: Contrast) -> pd.DataFrame:
+    """Return a row for each group, with what a report on that group alone would open with."""
+    rows = {}
+    for name, member in zip(group_names(contrast), members_of(contrast), strict=True):
+        found = findings_in(member)
+        apart = labels.rough_length(found.neighbour_distance, Description.of(member).unit)
+        rows[name] = {
+            "Neighbours' distance": apart,
+            "Neighbours' correlation": reportable.correlation(found.neighbours or Quantity()),
+            SHARE: reportable.share(found.share),
+        }
+    return pd.DataFrame(rows).T
 
 
 def members_of(contrast: Contrast) -> list[Member]:
@@ -451,6 +478,11 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
     >>> vs.contrast(fits).interval().dims
     ('pair', 'parameter', 'bound')
     """
+    return contrast_within(None, results)
+
+
+def contrast_within(whole: Sample | None, results: Mapping[Any, Member]) -> Contrast:
+    """Compare groups that will be shared together with the `whole` sample, if there is one."""
     names, members = _checked(results)
     fits = list(map(_fit, members))
     estimate = np.array([fit.params.values for fit in fits])
@@ -480,6 +512,9 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
             f"interval({1 - 0.05 / len(pairs):.6g}).",
         )
         notes.append(Note(Kind.GROUPS, words, remedy=remedy))
+    overlap = _membership(members, whole)
+    if overlap.reveals_records:
+        notes.append(Note(Kind.WITHHELD, f"Do not share this contrast. {REVEALING} {_REGROUP}"))
     announce(notes)
     for name, member in zip(names, members, strict=True):
         # A contrast shows no coefficient, so there is none to withhold.
@@ -496,7 +531,17 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
         "independent": ("pair", independent),
     }
     coords = {"group": names, "pair": pairs, "parameter": list(PARAMETERS)}
-    return build(Contrast, xr.Dataset(data, coords, stored(notes)), _members=members)
+    attrs = stored(notes) | overlap.attrs()
+    return build(Contrast, xr.Dataset(data, coords, attrs), _members=members)
+
+
+def _membership(members: list[Member], whole: Sample | None) -> Membership:
+    """Judge the groups that have their data. The others have been shared already."""
+    samples = [chain_of(member).get("sample") for member in members]
+    present = [cast(Sample, sample) for sample in samples if sample is not None]
+    if len(present) < 2:
+        return Membership()
+    return membership.of_samples(present, whole)
 
 
 class _Doubt(NamedTuple):

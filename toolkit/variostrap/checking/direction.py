@@ -60,15 +60,17 @@ def verdict(found: Found) -> Verdict:
     if not settings.model_spec.structured:
         without.append("model")
     changes: dict[str, Any] = {"method": "reml", "anisotropic": True}
+    advice = "Allow a direction, by fitting an anisotropic model."
     if settings.fitted_smoothness is not None:  # the two are not estimated together
         changes["smoothness"] = labels.significant(settings.fitted_smoothness, 2)
+        advice += " That holds the smoothness at its estimate."
     return another_fit(
         found.fit,
         "Records stay alike over longer distances in one direction than in another "
         f"({found.p}), so one range does not describe them.",
         "Allow a direction",
         options_of(found.fit, without, **changes),
-        "Allow a direction, by fitting an anisotropic model.",
+        advice,
     )
 
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,8 @@ from . import absorbed_places, design_matrix, fitted_models
 from .design_matrix import Evaluated
 
 _LABELS = {"raw": "residuals", "studentized": "studentized residuals"}
+_LOGARITHM = re.compile(r"(np\.)?log(10|2|1p)?\(")
+_LOGARITHM_UNIT = re.compile(r"\s*(log|ln)", re.IGNORECASE)
 _FEWEST_FREE_ROWS = 3  # beyond one for each coefficient
 
 
@@ -68,7 +70,8 @@ def adjust(
         Studentized residuals are divided by their standard error as estimated without that row,
         like R's ``rstudent``, so their sill is near 1. Raw ones keep the outcome's unit.
     value_unit : str, optional
-        The unit of raw residuals, for tables and axes.
+        The unit of raw residuals, for tables and axes. If the formula takes the outcome's
+        logarithm, it is the unit before that, which a report's methods state.
 
     Returns
     -------
@@ -109,6 +112,10 @@ def adjust(
 
     found = _residuals(regression, model, located.notes)
     has_residual = ~np.isnan(found.studentized)
+    about = {"residuals": residuals, "residuals_of": regression.name}
+    if value_unit and _LOGARITHM.match(regression.name) and not _LOGARITHM_UNIT.match(value_unit):
+        about["unit_before_logarithm"] = value_unit  # the logarithm itself has no unit
+        value_unit = ""
     values = found.studentized
     if residuals == "raw":
         values = np.where(has_residual, found.raw, np.nan)
@@ -125,7 +132,7 @@ def adjust(
         unexplained = regression.rows[~has_residual]
         data = to_dataset(located, by_row(values), name, value_unit, by_row(observed), unexplained)
         data.attrs |= below.attrs(data["point"].values)
-        return data.assign_attrs(residuals=residuals, residuals_of=regression.name)
+        return data.assign_attrs(about)
 
     if fitted_models.is_mixed(model):
         groups = len(model.model.group_labels)
@@ -138,7 +145,7 @@ def adjust(
     if len(kept.rows) < len(regression.rows):
         if isinstance(model, str):
             kept = _with_present_levels(kept, frame, model, missing)
-        kept = kept._replace(design=_estimable(kept.design, located.notes))
+        kept = kept._replace(design=_estimable(kept, located.notes))
     data = _with_regression(dataset(), kept, model)
 
     data.attrs["residual_scale"] = 1.0
@@ -208,20 +215,36 @@ def _residuals(regression: Evaluated, model: Any, notes: list[Note]) -> _Residua
         raw = without_fit(np.linalg.qr(design).Q, regression.outcome)
         studentized = studentize(regression.outcome, design)
 
-    exact = np.isnan(studentized).sum()
+    is_exact = np.isnan(studentized)
+    exact = is_exact.sum()
     if exact == len(design):
         raise Refusal(
             f"The model explains {regression.name!r} exactly, as it would if the outcome were "
             "adjusted for itself. Remove the covariate that does."
         )
     if exact:
+        # The coefficients that fit those rows, and nothing else.
+        slopes, *_ = np.linalg.lstsq(design, is_exact.astype(float), rcond=None)
+        is_involved = np.abs(slopes) * np.linalg.norm(design, axis=0) > 1e-6
+        covariates = _covariates_of(regression.design.columns[is_involved], regression)
         words = (
             f"{labels.counted(exact, 'row has', 'rows have')} no residual, because a coefficient "
-            "rests on one row alone (as for a category with one member). Merge rare categories to "
-            "keep such rows."
+            f"of {covariates} rests on one row alone, as for a category with one member. Merge "
+            "rare categories to keep such rows."
         )
         notes.append(Note(Kind.NO_RESIDUAL, words))
     return _Residuals(raw, studentized)
+
+
+def _covariates_of(terms: Iterable[str], regression: Evaluated) -> str:
+    """Name the columns behind some terms, but no category, which may be one person's."""
+    names = []
+    for term in terms:
+        if term in regression.terms:
+            names.append(regression.terms[term].covariate)
+        elif term not in ("Intercept", "const"):
+            names.append(str(term).partition("[")[0])  # as statsmodels writes them
+    return labels.listed(list(dict.fromkeys(filter(None, names)))) or "the model"
 
 
 def _residual_sd(raw: Floats, terms: int) -> float:
@@ -248,11 +271,12 @@ def _with_present_levels(
     if first_dependent_column(kept.design.to_numpy(float)) is None:
         return kept
     again = design_matrix.evaluate(frame.iloc[kept.rows], formula, missing, [])
-    return kept._replace(design=again.design, terms=again.terms)
+    return kept._replace(design=again.design, terms=again.terms, references=again.references)
 
 
-def _estimable(design: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
+def _estimable(regression: Evaluated, notes: list[Note]) -> pd.DataFrame:
     """Return the terms that can still be told apart, now that some rows have gone."""
+    design = regression.design
     kept = independent_columns(design.to_numpy(float))
     lost = design.columns.delete(kept)
     if len(lost):
@@ -263,7 +287,8 @@ def _estimable(design: pd.DataFrame, notes: list[Note]) -> pd.DataFrame:
             "follows from the other terms. REML leaves it out, and it becomes part of what the "
             "others are compared with."
         )
-        shared = f"Among the rows that are left, at least one term {effect}"
+        covariates = _covariates_of(lost, regression)
+        shared = f"Among the rows that are left, at least one term of {covariates} {effect}"
         private = f"Among the rows that are left, {named} {effect}"  # it may name one person's kind
         notes.append(Note(Kind.REGRESSION, shared, private=private))
     return design.iloc[:, kept]
@@ -274,6 +299,7 @@ def _with_regression(data: xr.Dataset, regression: Evaluated, model: Any) -> xr.
     data["outcome"] = ("point", regression.outcome)
     data["design"] = (("point", "term"), regression.design.to_numpy(float))
     data["term"] = list(map(str, regression.design))
+    data.attrs["references"] = json.dumps(regression.references)
     if isinstance(model, str):
         terms = [regression.terms[name] for name in regression.design]
         data["term_label"] = ("term", [term.label for term in terms])

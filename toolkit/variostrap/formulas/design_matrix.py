@@ -6,7 +6,7 @@ could not be told from those of the formula.
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,24 +39,33 @@ class Term(NamedTuple):
 
 def describe(term: str, factors: Mapping[str, str], names: Sequence[str]) -> Term:
     """Describe a term that is written in stand-ins for `factors`, whose columns have `names`."""
-    keys = FACTOR.findall(term)
-    if not keys:
-        return Term(term, "")  # the intercept
-    covariates = [_covariate(factors[key], names) for key in keys]
-    *inner, last = FACTOR.split(term)[1:]
-    endings = [ending.removesuffix(":") for ending in inner] + [last]
+    covariates = []
     parts = []
-    for key, covariate, ending in zip(keys, covariates, endings, strict=True):
+    for key, ending in _endings(term):
+        covariate = _covariate(factors[key], names)
+        covariates.append(covariate)
         level = _LEVEL.fullmatch(ending)
         if not level:
             parts.append(covariate)
         elif _BASIS.fullmatch(factors[key]):
             parts.append(f"{covariate}, term {level[1]}")
-        elif re.fullmatch(r"-?\d+\.0", level[1]):
-            parts.append(f"{covariate}: {level[1].removesuffix('.0')}")
         else:
-            parts.append(f"{covariate}: {level[1]}")
+            parts.append(f"{covariate}: {_written(level[1])}")
+    if not parts:
+        return Term(term, "")  # the intercept
     return Term(" × ".join(parts), " × ".join(covariates))
+
+
+def _endings(term: str) -> list[tuple[str, str]]:
+    """Return the stand-in of each factor in a term, with what follows it, such as "[T.north]"."""
+    endings = [ending.removesuffix(":") for ending in FACTOR.split(term)[1:]]
+    return list(zip(FACTOR.findall(term), endings, strict=True))
+
+
+def _written(level: str) -> str:
+    if re.fullmatch(r"-?\d+\.0", level):
+        return level.removesuffix(".0")
+    return level
 
 
 def _covariate(code: str, names: Sequence[str]) -> str:
@@ -79,6 +88,7 @@ class Evaluated(NamedTuple):
     """A formula at the complete `rows`, which are positions in the table.
 
     `name` is the outcome's, and `terms` describes each column of the `design` by its name.
+    `references` has each category's reference level, or None if fewer than five records have it.
     """
 
     rows: Array
@@ -86,6 +96,31 @@ class Evaluated(NamedTuple):
     outcome: Floats
     design: pd.DataFrame
     terms: dict[str, Term]
+    references: dict[str, str | None]
+
+
+def reference_level(values: Any, coded: Collection[str]) -> str | None:
+    """Return the level that has no coefficient among those `coded`, unless it is rare."""
+    counts = pd.Series(values).value_counts()
+    for level, count in counts.items():
+        if str(level) not in coded and count >= limits.FEWEST_RECORDS:
+            return _written(str(level))
+    return None
+
+
+def _references(
+    terms: Iterable[str], values: dict[str, Any], factors: Mapping[str, str], names: Sequence[str]
+) -> dict[str, str | None]:
+    """Return the reference of each category among terms that are written in stand-ins."""
+    coded: dict[str, set[str]] = {}
+    for term in terms:
+        for key, ending in _endings(term):
+            if ending.startswith("[T."):
+                coded.setdefault(key, set()).add(ending.removeprefix("[T.").removesuffix("]"))
+    return {
+        _covariate(factors[key], names): reference_level(_unwrapped(values[key]), levels)
+        for key, levels in coded.items()
+    }
 
 
 def _table(
@@ -325,7 +360,9 @@ def evaluate(
         )
         notes.append(Note(Kind.REGRESSION, words, Severity.GRAVE))
     described = {readable(term): describe(term, factors, names) for term in design.columns}
-    return Evaluated(rows.to_numpy(), name, outcome, design.rename(columns=readable), described)
+    references = _references(design.columns, values, factors, names)
+    design = design.rename(columns=readable)
+    return Evaluated(rows.to_numpy(), name, outcome, design, described, references)
 
 
 def _not_finite(where: str, logged: pd.DataFrame) -> Refusal:

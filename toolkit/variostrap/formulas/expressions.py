@@ -207,7 +207,7 @@ class _AsInR(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
         name = ast.unparse(node.func)
         given = [*node.args[1:], *(k.value for k in node.keywords)]
-        if name == "offset" and "log" in ast.unparse(node):  # subtracting it would invent structure
+        if name == "offset" and _takes_a_logarithm(node):  # subtracting it would invent structure
             raise Misspelt("offset()", "the rate as the outcome, as in I(count / exposure) ~ 1")
         if name in _SPELLINGS:
             raise Misspelt(f"{name.replace('_', '.')}()", _SPELLINGS[name])
@@ -218,6 +218,11 @@ class _AsInR(ast.NodeTransformer):
         if name in ("bs", "cr", "cs", "cc") and any(getattr(x, "value", 0) > 200 for x in degrees):
             raise Misspelt("so large a spline", "df=200 or less")
         return self.generic_visit(node)
+
+
+def _takes_a_logarithm(node: ast.AST) -> bool:
+    functions = [ast.unparse(one.func) for one in ast.walk(node) if isinstance(one, ast.Call)]
+    return any(re.fullmatch(r"(np\.)?log(10|2|1p)?", name) for name in functions)
 
 
 def translate(code: str) -> str:

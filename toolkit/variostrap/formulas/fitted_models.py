@@ -1,5 +1,6 @@
 """Take the regression of a fitted statsmodels model."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,8 +11,9 @@ from ..core.notes import Kind, Note, Refusal, Remedy, Severity
 from ..core.numerics.arrays import Array, Floats
 from ..core.sample import columns
 from . import syntax
-from .design_matrix import Evaluated
+from .design_matrix import Evaluated, reference_level
 
+_TREATMENT = re.compile(r"(?:C\((?P<called>\w+)[^:]*\)|(?P<bare>\w+))\[T\.(?P<level>[^\]]*)\]")
 _MISMATCH = (
     "The model's rows cannot be matched with the table's. Give the table a unique index, fit the "
     "model to it, and pass it here unchanged."
@@ -47,7 +49,7 @@ def evaluate(
         )
         notes.append(Note(Kind.REGRESSION, words, remedy=remedy))
         design = pd.DataFrame(model.exog, columns=model.exog_names)
-        return Evaluated(rows, model.endog_names, model.endog, design, {})
+        return Evaluated(rows, model.endog_names, model.endog, design, {}, _references(model))
 
     if np.ptp(model.weights):
         words = (
@@ -59,7 +61,21 @@ def evaluate(
         notes.append(Note(Kind.REGRESSION, words, Severity.GRAVE))
     unit = np.sqrt(np.mean(model.weights))  # the weights' own unit is arbitrary
     design = pd.DataFrame(model.wexog / unit, columns=model.exog_names)
-    return Evaluated(rows, model.endog_names, model.wendog / unit, design, {})
+    return Evaluated(rows, model.endog_names, model.wendog / unit, design, {}, _references(model))
+
+
+def _references(model: Any) -> dict[str, str | None]:
+    """Return the reference of each category that the model's formula took from a column."""
+    source = getattr(model.data, "frame", None)
+    if not isinstance(source, pd.DataFrame) or not source.index.is_unique:
+        return {}
+    coded: dict[str, set[str]] = {}
+    for term in model.exog_names:
+        match = _TREATMENT.fullmatch(term)
+        if match:
+            coded.setdefault(match["called"] or match["bare"], set()).add(match["level"])
+    rows = source.loc[model.data.row_labels]
+    return {name: reference_level(rows[name], coded[name]) for name in coded if name in rows}
 
 
 def _rows(frame: pd.DataFrame, model: Any) -> Array:

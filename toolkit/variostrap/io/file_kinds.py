@@ -108,8 +108,8 @@ def _tables(file: File, request: Request, unpacker: _Unpacker, depth: int) -> Ta
         return _in_office_file(file, request)
     if _BESIDE.fullmatch(suffix):
         raise NoTable(
-            "It is a dBase table or one part of a shapefile. Open the .shp file beside it, or "
-            "export the table as CSV."
+            "It is a dBase table or one part of a shapefile. Put all of a shapefile's parts "
+            "into one zip file and open that, or export the table as CSV."
         )
     for pattern, reader in _READERS.items():
         if re.match(pattern, start, re.DOTALL):

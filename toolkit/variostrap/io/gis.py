@@ -82,14 +82,20 @@ def shapefile(file: File, request: Request) -> Tables:
         content = file.beside(file.stem + suffix) or file.beside(file.stem + suffix.upper())
         if content:
             parts[suffix] = content
+    lacking = [suffix for suffix in (".shx", ".dbf") if suffix not in parts]
+    if lacking:
+        raise Refusal(
+            f"A shapefile consists of several files, and this one lacks its {' and '.join(lacking)}"
+            ". Put all the files that have its name into one zip file, and open that."
+        )
     limits.check_bytes(sum(map(len, parts.values())))
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as packed:
         for suffix, content in parts.items():
             packed.writestr(f"data{suffix}", content)
-    format = "a shapefile with its .shx and .dbf beside it"
+    format = "a shapefile"
     layers = _layers(archive.getvalue(), format)
-    with reading(format):  # GDAL lists no layer if a part is missing
+    with reading(format):  # GDAL lists no layer if a part is damaged
         if not layers:
             raise Refusal("no layer was found")
     (layer,) = layers.values()

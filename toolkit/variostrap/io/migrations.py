@@ -15,6 +15,7 @@ from typing import cast
 import numpy as np
 import xarray as xr
 
+from ..checking import membership
 from ..core.base import limits
 from ..core.base.result import build, data_of, restore
 from ..core.bootstrap.draws import BATCH
@@ -91,7 +92,44 @@ def upgraded(groups: Mapping[str, xr.Dataset], format: int) -> dict[str, xr.Data
     if format < 8:
         _up_to_format_8(groups)
     _with_the_records_left_out(groups)
+    _with_the_membership(groups)
+    _with_the_references(groups)
+    _with_the_groups_failures(groups)
     return groups
+
+
+def _with_the_membership(groups: dict[str, xr.Dataset]) -> None:
+    """Before format 9, a contrast kept nothing of its groups' records but their numbers."""
+    for name, data in groups.items():
+        if not name.endswith("contrast") or "reveals_records" in data.attrs:
+            continue
+        prefix = name.removesuffix("contrast")
+        sizes = [groups[f"{prefix}group{k}_fit"].n_points for k in range(data.sizes["group"])]
+        whole = None
+        if "report" in groups:
+            whole = groups["report"].n_points
+        may_overlap = not data["independent"].values.all()
+        data.attrs |= membership.of_sizes(sizes, whole, may_overlap=may_overlap).attrs()
+
+
+def _with_the_references(groups: dict[str, xr.Dataset]) -> None:
+    """Before format 9, only its levels' labels showed that a covariate has a reference."""
+    for data in groups.values():
+        if "term_label" in data and "references" not in data.attrs:
+            terms = zip(data["term_label"].values, data["term_covariate"].values, strict=True)
+            categories = [name for label, name in terms if label.startswith(f"{name}: ")]
+            data.attrs["references"] = json.dumps(dict.fromkeys(categories))
+
+
+def _with_the_groups_failures(groups: dict[str, xr.Dataset]) -> None:
+    """Before format 9, a report kept the failures of its groups among the others."""
+    if "report" not in groups or "uncompared" in groups["report"].attrs:
+        return
+    attrs = groups["report"].attrs
+    failures = json.loads(attrs["failures"])
+    of_groups = [step for step in failures if step.startswith(("The fit to ", "The comparison"))]
+    attrs["uncompared"] = json.dumps({step: failures.pop(step) for step in of_groups})
+    attrs["failures"] = json.dumps(failures)
 
 
 def _with_the_records_left_out(groups: dict[str, xr.Dataset]) -> None:

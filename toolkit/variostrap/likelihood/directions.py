@@ -6,7 +6,7 @@ import xarray as xr
 
 from ..core.base.result import Result, data_of
 from ..core.display import labels
-from ..core.notes import Kind, Note, Remedy
+from ..core.notes import Kind, Note
 from ..core.numerics.arrays import Floats
 from ..core.variogram.binning import Binning
 from .anisotropy import ISOTROPY_LEVEL, Axes, matrix_of
@@ -75,5 +75,4 @@ def notes(axes: pd.DataFrame) -> list[Note]:
     least = axes.loc["ratio", "lower"]
     if least:
         words += f" The ratio is at least {least:.2g}."
-    remedy = Remedy("no_direction", "Without anisotropic=True the model is simpler.")
-    return [Note(Kind.FIT, words, remedy=remedy)]
+    return [Note(Kind.FIT, f"{words} All distances are those in the model's longest direction.")]

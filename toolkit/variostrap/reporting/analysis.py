@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 import xarray as xr
 
-from ..checking.contrast import Contrast, contrast, group_name, members_of
+from ..checking.contrast import Contrast, contrast_within, group_name
 from ..checking.diagnosis import Diagnosis, diagnose
+from ..checking.membership import Membership
 from ..core.base import batches, limits
 from ..core.base.result import Record
 from ..core.bootstrap.bootstrap import Bootstrap, bootstrap
@@ -17,7 +18,7 @@ from ..core.bootstrap.selection import STRICT_TAU, CheckFilter, Filter
 from ..core.display import labels
 from ..core.fit.findings import Findings, Quantity
 from ..core.fit.fit import fit
-from ..core.fit.fit_result import Fit, findings_of, findings_with, method_of
+from ..core.fit.fit_result import Fit, findings_of, method_of
 from ..core.fit.method import Size
 from ..core.fit.options import METHODS, checked
 from ..core.fit.settings import ESTIMATE, Settings
@@ -46,8 +47,8 @@ OTHER_BINS = "Other bins"
 THE_CHECKS = "The checks"
 THE_CONTRAST = "The comparison of groups"
 GROUPS_WITHHELD = (
-    "The groups' variances are withheld from what is shared without the data, because together "
-    "with that of all records they could give away the values of fewer than five."
+    "The groups' variances are withheld from what is shared without the data. Subtracted from each "
+    "other, or from that of all records, they could give away the values of fewer than five."
 )
 
 
@@ -115,6 +116,7 @@ class Analysis:
     groups: Contrast | None = None
     other_bins: xr.Dataset = field(default_factory=xr.Dataset)
     failures: dict[str, str] = field(default_factory=dict)
+    uncompared: dict[str, str] = field(default_factory=dict)  # the failures that concern groups
     subset: str = ""  # which of the table's records these are
     label: str = ""  # what the text calls the outcome
     binary: Binary | None = None
@@ -126,35 +128,10 @@ class Analysis:
         """The fit to report: REML's, if there is one."""
         return cast(Fit, self.reml or self.wls)
 
-    @property
-    def with_intervals(self) -> Fit | Bootstrap | None:
-        """What gives that fit's intervals."""
-        if self.papers_method:
-            return None
-        return self.reml or self.boot
-
     @cached_property
-    def by_method(self) -> dict[str, Findings]:
-        """What each method found. Least squares has its bootstrap's intervals."""
-        found = {}
-        if self.reml:
-            found["REML"] = findings_of(self.reml)
-        if self.wls:
-            interval = None
-            if self.boot and not self.papers_method:
-                interval = self.boot.interval()
-            found["WLS"] = findings_with(self.wls, interval)
-        return found
-
-    @property
-    def least_squares_alone(self) -> Findings:
-        """What least squares found, apart from any intervals."""
-        return findings_of(cast(Fit, self.wls))
-
-    @property
     def findings(self) -> Findings:
-        """What the main fit found."""
-        return self.by_method["REML" if self.reml else "WLS"]
+        """What the main fit found. Least squares has no intervals."""
+        return findings_of(self.main)
 
     @cached_property
     def direction(self) -> Direction | None:
@@ -172,23 +149,8 @@ class Analysis:
 
     @property
     def groups_reveal_records(self) -> bool:
-        """Whether a group, or what some groups leave of the whole or share, is only a few records.
-
-        For a yes-or-no outcome, a variance and a size give the exact number of cases.
-        """
-        if self.groups is None:
-            return False
-        sizes = [Description.of(member).n_points for member in members_of(self.groups)]
-        left_over = {Description.of(self.vario).n_points}
-        for size in sizes:  # groups may overlap, so any choice of them can be subtracted
-            left_over |= {rest - size for rest in left_over if rest > 0}
-        return any(0 < abs(count) < limits.FEWEST_RECORDS for count in (*left_over, *sizes))
-
-    @property
-    def uncompared(self) -> dict[str, str]:
-        """The failures that concern the groups."""
-        own_steps = (REML, THE_SMOOTHNESS, LEAST_SQUARES, BOOTSTRAP, OTHER_BINS, THE_CHECKS)
-        return {step: why for step, why in self.failures.items() if step not in own_steps}
+        """Whether subtracting the groups' variances could give away a few records."""
+        return self.groups is not None and bool(Membership.of(self.groups).reveals_records)
 
 
 def _for(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -286,8 +248,10 @@ def analyse(
         check = partial(diagnose, found.main, rng=resampling["rng"])
         found.diagnosis = steps.attempt(THE_CHECKS, 51, check)
         if groups:
-            compare = partial(_contrast, groups, Binning.of(vario), by_reml, found.failures)
+            compare = partial(_contrast, groups, vario, by_reml, found.uncompared)
             found.groups = steps.attempt(THE_CONTRAST, group_units, compare)
+        if THE_CONTRAST in found.failures:
+            found.uncompared[THE_CONTRAST] = found.failures.pop(THE_CONTRAST)
         report(100 + group_units, 100 + group_units)  # some steps may not have been needed
     return found
 
@@ -331,7 +295,7 @@ def _by_reml(vario: Variogram, options: Mapping[str, Any]) -> Fit:
 
 def _contrast(
     groups: Mapping[Any, Sample | None],
-    bins: Binning,
+    whole: Variogram,
     options: Mapping[str, Any],
     failures: dict[str, str],
 ) -> Contrast:
@@ -343,12 +307,12 @@ def _contrast(
             failures[step] = "Its records were too few or too alike to be analysed on their own."
             continue
         try:
-            fits[name] = _by_reml(_in_these_bins(sample, bins), options)
+            fits[name] = _by_reml(_in_these_bins(sample, Binning.of(whole)), options)
         except Refusal as error:
             failures[step] = error.cause
     if len(fits) < 2:
         raise Refusal("Fewer than two groups could be fitted.")
-    return contrast(fits)
+    return contrast_within(whole.sample, fits)
 
 
 def _in_these_bins(sample: Sample, bins: Binning) -> Variogram:

@@ -1,6 +1,6 @@
 """What a report says and shows of its groups: the quantities that it opens with."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations, compress
 from math import inf, nan
 
@@ -8,14 +8,13 @@ import pandas as pd
 
 from ..checking import contrast
 from ..checking.contrast import Contrast
+from ..checking.membership import Membership
 from ..core.base.result import data_of, panels_of
 from ..core.display import canvas, labels
 from ..core.display.labels import listed
 from ..core.fit import reportable
 from ..core.fit.findings import Quantity
 from ..core.sample.complete_rows import Description
-
-_SHARE = "Share of the variance (%)"
 
 
 class Groups:
@@ -54,9 +53,8 @@ class Groups:
     def sentence(self) -> str:
         """Name the groups with their sizes, and say whether they differ."""
         sizes = [Description.of(member).n_points for member in self._members]
-        named = listed(
-            [f"{name} ({size:,} records)" for name, size in zip(self._names, sizes, strict=True)]
-        )
+        counts = [f"{size:,} records" for size in sizes]
+        named = listed(list(map(partial(labels.aside, link="with"), self._names, counts)))
         if len(sizes) > 4:
             named = f"the {len(sizes)} groups (of {min(sizes):,} to {max(sizes):,} records)"
         words = {
@@ -81,6 +79,32 @@ class Groups:
             said += f" These share locations, and so could not be compared: {untested}."
         return said
 
+    def sizes(self) -> list[str]:
+        """Say why the groups' sizes do not add up to that of the whole, if they do not."""
+        about = Membership.of(self._groups)
+        reasons = []
+        if about.n_in_no_group:
+            records = labels.counted(about.n_in_no_group, "record is", "records are")
+            reasons.append(f"{records} in none of them")
+        if about.n_in_several_groups:
+            records = labels.counted(about.n_in_several_groups, "record is", "records are")
+            reasons.append(f"{records} in more than one")
+        if about.n_outside_the_whole:
+            reasons.append(
+                f"they hold {about.n_outside_the_whole:,} that the main analysis does not have"
+            )
+        if not reasons:
+            return []
+        said = [f"The groups do not add up to the whole, because {listed(reasons)}."]
+        unexplained = sum(Description.of(member).n_without_residual for member in self._members)
+        if unexplained and about.n_in_no_group:
+            records = labels.counted(unexplained, "record", "records")
+            said.append(
+                f"The groups' own regressions fitted {records} exactly, as in a category of one, "
+                "and so left them out."
+            )
+        return said
+
     def footing(self) -> str:
         """Say which area the correlations and shares refer to."""
         area = contrast.common_area(self._groups)
@@ -98,12 +122,10 @@ class Groups:
             "Records": [f"{Description.of(member).n_points:,}" for member in self._members],
             "p": [labels.p_cell(one.structure.p_value or nan) for one in self._findings],
         }
-        if self._distance:
-            apart = [one.neighbour_distance for one in self._findings]
-            columns["Neighbours' distance"] = [labels.rough_length(h, self._unit) for h in apart]
-            own = [one.neighbours or Quantity() for one in self._findings]
-            columns["Their correlation"] = list(map(reportable.correlation, own))
-        columns[_SHARE] = [reportable.share(one.share) for one in self._findings]
+        own = contrast.own_correlograms(self._groups)
+        if not self._distance:
+            own = own[[contrast.SHARE]]
+        columns |= {str(heading): cells.tolist() for heading, cells in own.items()}
         if self._same_unit:
             reaches = [one.fading_distance for one in self._findings]
             unit = labels.distance_unit(self._unit, *(x for one in reaches for x in one.numbers))
@@ -124,7 +146,7 @@ class Groups:
         if self._distance:
             correlations = rows(self._distance, self._differences["correlation"])
             columns[f"Correlation at {self._at}"] = list(map(reportable.correlation, correlations))
-        columns[_SHARE] = list(map(reportable.share, rows(0, self._differences["share"])))
+        columns[contrast.SHARE] = list(map(reportable.share, rows(0, self._differences["share"])))
         pairs = compress(contrast.pair_names(self._groups), self._independent)
         return pd.DataFrame(columns, [*self._names, *pairs])
 

@@ -20,7 +20,7 @@ def variogram(
     ax: "canvas.Axes",
     **style: Any,
 ) -> None:
-    """Plot the bins, REML's curve, and that of least squares. The band is the first curve's.
+    """Plot the bins, REML's curve, and that of least squares. The band is REML's.
 
     With a direction, the bins lie along the longest range, as REML's curve and band do. Least
     squares knows no direction, and is then left out.
@@ -35,8 +35,7 @@ def variogram(
         line = styled(style, color=BLUE, lw=1.8, label="REML", zorder=3)
         painter.curve(reml["h"].values, reml["curve"].values, **line)
     if band is not None:
-        colour = ORANGE if reml is None else BLUE
-        painter.band(band["h"], band, color=colour, alpha=0.17, label="95% band")
+        painter.band(band["h"], band, color=BLUE, alpha=0.17, label="95% band")
     if has_direction:
         longest = max(bins.max_dist, of_the_bins.distance.max())
         painter.finish(longest, "Equivalent distance in the longest direction", in_km=True)

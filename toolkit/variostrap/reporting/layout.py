@@ -1,5 +1,6 @@
 """The parts of a report, in their order."""
 
+import json
 from collections.abc import Iterable
 from functools import partial
 from itertools import count
@@ -12,16 +13,13 @@ from ..core.base.result import anonymous, chain_of, data_of, panels_of
 from ..core.display import canvas, labels
 from ..core.display.summary import written
 from ..core.fit import reportable
-from ..core.fit.findings import Quantity
 from ..core.fit.settings import Settings
-from ..core.numerics.models import FADED
 from ..core.sample.complete_rows import Description
-from ..likelihood import clusters, coefficients
-from . import journal, methods_text, opening, phrases, results_text, standard_errors
-from .analysis import Analysis, Direction
+from ..likelihood import coefficients
+from . import estimates_table, journal, methods_text, opening, phrases, results_text
+from .analysis import Analysis
 from .document import Part, Picture, Tabulated, Text
 from .group_section import Groups
-from .methods_text import references
 from .opening import cautions
 
 _MOST_LEVELS = 12  # of one covariate; more would fill the page
@@ -36,7 +34,7 @@ def regression(analysis: Analysis, data: xr.Dataset) -> tuple[str, pd.DataFrame]
     names = []
     for covariate, terms in table.groupby("covariate", sort=False):
         if len(terms) > _MOST_LEVELS:
-            names.append(f"{covariate} ({len(terms):,} coefficients)")
+            names.append(labels.aside(str(covariate), f"{len(terms):,} coefficients"))
             rows.append(["not listed", ""])
             continue
         for term in terms.itertuples():
@@ -45,13 +43,16 @@ def regression(analysis: Analysis, data: xr.Dataset) -> tuple[str, pd.DataFrame]
             rows.append([estimate, labels.p_cell(term.p_value)])
 
     heading = "Risk difference" if analysis.binary else "Coefficient"
-    outcome = labels.with_unit(phrases.outcome(analysis), Description.of(analysis.vario).value_unit)
+    unit = Description.of(analysis.vario).value_unit
+    outcome = labels.aside(phrases.outcome(analysis), unit, link="in")
     caption = f"The regression of {outcome}, by REML, allowing for the spatial correlation."
     if analysis.binary:
         caption += " The model is linear, so a coefficient of 0.01 is one percentage point of risk."
-    is_level = (table["label"] != table["covariate"]) & table["label"].str.contains(": ")
-    if is_level.any():
-        caption += " Each level of a category is compared with its reference, which is not listed."
+    for covariate, level in json.loads(data.attrs.get("references", "{}")).items():
+        if level is not None:
+            caption += f" The reference category of {covariate} is “{level}”."
+        elif covariate in table["covariate"].values:
+            caption += f" The reference category of {covariate} is not listed."
     if "n_withheld" in data.attrs:
         caption += " Coefficients that rest on fewer than five records are withheld."
     return (caption, pd.DataFrame(rows, names, [f"{heading} (95% interval)", "p"]))
@@ -59,62 +60,31 @@ def regression(analysis: Analysis, data: xr.Dataset) -> tuple[str, pd.DataFrame]
 
 def title(analysis: Analysis) -> str:
     """Return the report's title."""
-    words = f"Spatial structure of {phrases.outcome(analysis)}"
-    if analysis.subset:
-        words += f" ({analysis.subset})"
-    return words
+    return f"Spatial structure of {phrases.outcome_in_the_subset(analysis)}"
 
 
 def panel(analysis: Analysis) -> canvas.Panel:
     """Return the report's figure."""
     reml = None
+    band = None
     if analysis.reml:
         reml = data_of(analysis.reml)
-    band = None
-    if analysis.with_intervals:
-        band = analysis.with_intervals.band()
+        band = analysis.reml.band()
     wls = None
     if analysis.wls and analysis.wls.status == "ok":
         wls = data_of(analysis.wls)
     return partial(journal.variogram, data_of(analysis.vario), reml, band, wls)
 
 
-def prose(
-    analysis: Analysis, seed: int, version: str, include_data: bool = False
-) -> dict[str, list[Text]]:
-    """Return the text of the answer, the methods, the results and the references."""
-    methods = methods_text.methods(analysis, seed, version)
-    grave = [Text(c.words, "caution", c.label) for c in cautions(analysis, include_data) if c.grave]
-    lead = Text(opening.lead(analysis), "lead")
-    works = [Text(work, "reference") for work in references(analysis)]
-    return {
-        "answer": [lead, *opening.absorbed(analysis), *grave, *opening.advice(analysis)],
-        "methods": [Text("Methods", "heading"), Text(methods)],
-        "results": [Text("Results", "heading"), Text(results_text.results(analysis))],
-        "references": [Text("References", "heading"), *works],
-    }
-
-
 def _is_a_caution(part: Part) -> bool:
     return isinstance(part, Text) and part.role == "caution"
 
 
-def _direction_rows(analysis: Analysis, direction: Direction) -> pd.DataFrame:
-    """Return the rows that a preferred direction adds to the table of estimates."""
-    along = analysis.findings.fading_distance
-    unit = labels.distance_unit(Description.of(analysis.vario).unit, *along.numbers)
-    cells = {
-        "Longest direction (° from north)": reportable.cell(direction.angle),
-        labels.with_unit("Fading distance along it", unit.name): reportable.cell(along, unit.scale),
-        labels.with_unit("Fading distance across it", unit.name): reportable.cell(
-            direction.across, unit.scale
-        ),
-    }
-    return pd.DataFrame({"REML": cells})
-
-
 class Contents:
-    """The whole report, as the `parts` of its `sections`. Without a `dpi` it has no figures."""
+    """The whole report, as the `parts` of its `sections`. Without a `dpi` it has no figures.
+
+    Its `prose` is the text of the answer, the methods, the results and the references.
+    """
 
     def __init__(
         self, analysis: Analysis, seed: int, version: str, *, include_data: bool, dpi: int | None
@@ -124,20 +94,39 @@ class Contents:
         self._dpi = dpi
         self._tables = count(1)
         self._figures = count(1)
+        self._cited: dict[str, list[str]] = {}  # the labels of each topic's tables and figures
+        self._cautions = cautions(analysis, include_data)
         self.title = title(analysis)
         self.subject = phrases.subject(analysis)
-        text = prose(analysis, seed, version, include_data)
+
+        # These are numbered as they are made, and so come before the text that cites them.
+        estimates = self._estimates()
+        regression = self._regression()
+        groups = self._groups()
+        map_of_records = self._map()
+
+        answer = self._answer()
+        manuscript = [
+            Text("Methods", "heading"),
+            *map(Text, methods_text.methods(analysis, seed, version)),
+            Text("Results", "heading"),
+            Text(results_text.results(analysis, self._cited)),
+        ]
+        works = [Text(work, "reference") for work in methods_text.references(analysis)]
+        references = [Text("References", "heading"), *works]
+        self.prose = [*answer, *manuscript, *references]
+
         records = Description.of(analysis.vario).n_points
         facts = f"{records:,} records · variostrap {version} · seed {seed}"
         self.sections: dict[str, list[Part]] = {
             "title": [Text(self.title, "title"), Text(facts, "subtitle")],
-            "answer": [*text["answer"], *self._estimates()],
-            "manuscript": [*text["methods"], *text["results"], *self._regression()],
-            "groups": self._groups(),
-            "map": self._map(),
+            "answer": [*answer, *estimates],
+            "manuscript": [*manuscript, *regression],
+            "groups": groups,
+            "map": map_of_records,
             "checks": self._checks(),
-            "cautions": self._cautions(),
-            "references": [*text["references"]],
+            "cautions": self._other_cautions(),
+            "references": [*references],
         }
 
     @property
@@ -158,71 +147,56 @@ class Contents:
         beside_the_answer = filter(_is_a_caution, self.sections["answer"])
         return [*beside_the_answer, *self.sections["checks"], *self.sections["cautions"]]
 
-    def _table(self, caption: str, cells: pd.DataFrame) -> Tabulated:
+    def _label(self, topic: str, label: str) -> str:
+        self._cited.setdefault(topic, []).append(label)
+        return f"{label}."
+
+    def _table(self, topic: str, caption: str, cells: pd.DataFrame) -> Tabulated:
         if (cells == reportable.DASH).any(axis=None):
             caption += " A dash marks what the data do not determine."
-        return Tabulated(Text(caption, label=f"Table {next(self._tables)}."), cells)
+        label = self._label(topic, f"Table {next(self._tables)}")
+        return Tabulated(Text(caption, label=label), cells)
 
     def _figure(
-        self, caption: str, panels: Iterable[canvas.Panel], size: tuple[float, float]
+        self, topic: str, caption: str, panels: Iterable[canvas.Panel], size: tuple[float, float]
     ) -> list[Picture]:
+        label = self._label(topic, f"Figure {next(self._figures)}")
         if not self._dpi:
             return []
         figure = canvas.arrange(list(panels), 3, size)
         png = canvas.png(figure, small=self._dpi < 300, dpi=self._dpi)
-        label = f"Figure {next(self._figures)}."
         inches = min(figure.get_figwidth(), journal.SIZE[0])
         return [Picture(Text(caption, label=label), png, inches)]
 
-    def _estimates(self) -> list[Part]:
+    def _answer(self) -> list[Text]:
         analysis = self._analysis
-        subject = phrases.subject(analysis)
-        attrs = data_of(analysis.main).attrs
-        units = reportable.units_of(analysis.findings.parameters, attrs)
-        cells = pd.DataFrame(
-            {
-                method: reportable.cells(found.parameters, attrs, units)
-                for method, found in analysis.by_method.items()
-            }
-        )
-        caption = f"The semi-variogram of {subject}: estimates"
-        caption += ", with 95% intervals." if analysis.with_intervals else "."
-        if analysis.reml and analysis.wls and analysis.wls.status != "ok":
-            cells = cells.drop(columns="WLS")  # the Results say that it found no curve
-        if len(cells.columns) > 1:
+        grave = [Text(one.words, "caution", one.label) for one in self._cautions if one.grave]
+        lead = Text(opening.lead(analysis), "lead")
+        return [lead, *opening.absorbed(analysis), *grave, *opening.advice(analysis)]
+
+    def _caption_of_the_estimates(self) -> str:
+        analysis = self._analysis
+        findings = analysis.findings
+        is_anisotropic = Settings.of(analysis.main).anisotropic
+        caption = f"The spatial structure of {self.subject}."
+        if analysis.reml and estimates_table.has_least_squares(analysis):
             caption += " REML is the main analysis, and least squares (WLS) is for comparison."
-        if analysis.boot:
-            cells = cells.drop(columns="WLS")
-            cells["WLS (bootstrap standard error)"] = standard_errors.cells(analysis, units)
-        if analysis.boot and not analysis.papers_method:
-            caption += (
-                " The interval of WLS makes better use of the bins than its estimate does, and so "
-                "can be narrower than the standard error suggests."
-            )
-            of_wls = analysis.by_method["WLS"].parameters
-            bounds = {name: one.without_estimate() for name, one in of_wls.items()}
-            cells["WLS, 95% interval"] = reportable.cells(bounds, attrs, units)
-        if standard_errors.unstable(analysis):
-            caption += " A starred error hangs on a few extreme replicates."
-        if analysis.direction:
-            cells = pd.concat([cells, _direction_rows(analysis, analysis.direction)]).fillna("")
-            caption += " REML's ranges are those in the longest direction."
-        if analysis.findings.neighbours is not None:
-            caption += (
-                " These parameters describe an unlimited region, so the structured share can be "
-                "larger and less certain than the share of the study area's variance."
-            )
-        if analysis.reml and Settings.of(analysis.reml).cluster_effect:
-            cluster = reportable.cell(Quantity(*clusters.variance(analysis.reml)))
-            caption += f" REML's nugget includes the cluster effect's variance of {cluster}."
-        parameters = analysis.findings.parameters
-        if analysis.findings.structure.shown_between_sites and parameters["rsv"].lower < FADED:
-            caption += " The practical range is undefined, or 0, for a structured share under 5%."
+        if findings.neighbours is not None:
+            apart = phrases.rough_distance(analysis, findings.neighbour_distance)
+            caption += f" Neighbours are typically {apart} apart."
+        if is_anisotropic:
+            caption += " REML's distances are those in the longest direction."
         if Description.of(analysis.vario).residuals == "studentized":
             caption += " Variances are relative to the residual variance of least squares."
-        elif phrases.covariates(analysis):
-            caption += " The variances are those that remain after the adjustment."
-        table = self._table(caption, cells)
+        if any(row.is_unstable for row in estimates_table.parameter_rows(analysis).values()):
+            caption += " A starred error hangs on a few extreme replicates."
+        return caption
+
+    def _estimates(self) -> list[Part]:
+        analysis = self._analysis
+        subject = self.subject
+        cells = estimates_table.cells(analysis)
+        table = self._table("estimates", self._caption_of_the_estimates(), cells)
         caption = (
             f"Empirical and fitted semi-variograms of {subject}. Larger circles hold more pairs."
         )
@@ -230,10 +204,9 @@ class Contents:
             caption += (
                 " Each pair's distance is stretched to its equivalent in the longest direction."
             )
-        if analysis.with_intervals:
-            source = "REML's" if analysis.reml else "the bootstrap's"
-            caption += f" The shading is {source} pointwise 95% band."
-        return [table, *self._figure(caption, [panel(analysis)], journal.SIZE)]
+        if analysis.reml:
+            caption += " The shading is REML's pointwise 95% band."
+        return [table, *self._figure("estimates", caption, [panel(analysis)], journal.SIZE)]
 
     def _regression(self) -> list[Part]:
         reml = self._analysis.reml
@@ -242,7 +215,7 @@ class Contents:
         data = data_of(reml) if self._include_data else anonymous(reml)
         if not data.sizes["term"]:  # a caution says that all are withheld
             return []
-        return [self._table(*regression(self._analysis, data))]
+        return [self._table("regression", *regression(self._analysis, data))]
 
     def _groups(self) -> list[Part]:
         if self._analysis.groups is None:
@@ -253,11 +226,11 @@ class Contents:
             "structure."
         )
         parts: list[Part] = [Text("Groups", "heading"), Text(groups.sentence())]
-        parts.append(self._table(caption, groups.estimates()))
+        parts.append(self._table("groups", caption, groups.estimates()))
         differences = groups.differences()
         if differences is not None:
             caption = f"Differences, with 95% intervals. {groups.footing()}"
-            parts.append(self._table(caption, differences))
+            parts.append(self._table("groups", caption, differences))
         caption = (
             "The groups' semi-variograms, and their estimates with 95% intervals. An arrow marks "
             "an open bound."
@@ -267,7 +240,7 @@ class Contents:
         if self._analysis.groups_reveal_records and not self._include_data:
             caption = "The groups' estimates with 95% intervals. An arrow marks an open bound."
             panels = [estimates]
-        return [*parts, *self._figure(caption, panels, (3.35, 2.7))]
+        return [*parts, *self._figure("groups", caption, panels, (3.35, 2.7))]
 
     def _checks(self) -> list[Part]:
         checked = self._analysis.diagnosis
@@ -284,24 +257,27 @@ class Contents:
                 parts.append(Text(words, "caution", f"{found.name}, flagged."))
             else:
                 parts.append(Text(words, "body", f"{found.name}."))
+        shown: list[Part] = []
         cells = without_outliers.table(data, self._analysis.findings)
         if data.n_outliers and len(cells):
-            caption = "Estimates with and without the records that stand out."
-            parts.append(self._table(caption, cells))
+            caption = "Estimates with and without the records that the check of influence left out."
+            shown.append(self._table("checks", caption, cells))
         if data.n_outliers and "row" in data:
             records = written(diagnosis.outlying_records(checked))
-            parts.append(self._table("The records that stand out.", records))
+            shown.append(self._table("checks", "The records that stand out.", records))
         panels = diagnosis.panels(checked, data).values()
-        return [*parts, *self._figure("The six checks.", panels, (2.9, 2.4))]
+        shown += self._figure("checks", "The six checks.", panels, (2.9, 2.4))
+        citation = results_text.citation(self._cited, "checks", "the evidence for these checks")
+        return [*parts, *map(Text, citation), *shown]
 
     def _map(self) -> list[Part]:
         sample = chain_of(self._analysis.vario).get("sample")
         if sample is None or not self._include_data:
             return []
-        return [*self._figure("The records.", [panels_of(sample)["map"]], (5.5, 4.5))]
+        return [*self._figure("map", "The records.", [panels_of(sample)["map"]], (5.5, 4.5))]
 
-    def _cautions(self) -> list[Part]:
-        found = [one for one in cautions(self._analysis, self._include_data) if not one.grave]
+    def _other_cautions(self) -> list[Part]:
+        found = [one for one in self._cautions if not one.grave]
         if not found:
             return []
         return [Text("Cautions", "heading"), *(Text(c.words, "caution", c.label) for c in found)]

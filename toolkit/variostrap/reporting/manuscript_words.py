@@ -44,7 +44,7 @@ MANUSCRIPT = {
     "free_the_nugget": "Leave the nugget free.",
     "another_model": "Try another model, and look for a trend or for outliers.",
     "add_a_cluster_effect": "REML with a cluster effect allows for that.",
-    "no_direction": "Without a direction the model is simpler.",
+    "no_direction": "",  # in files of formats 6 to 8
     "smoothness_first": "",
     "own_intervals": "Use the fit's own intervals.",
     "repeat": "Repeat the analysis from the data.",

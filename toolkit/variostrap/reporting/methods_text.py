@@ -2,7 +2,7 @@
 
 from ..checking.check import LEVEL
 from ..checking.contrast import Contrast, common_area
-from ..checking.diagnosis import CHECKS
+from ..checking.diagnosis import CHECKS, Diagnosis
 from ..core.base.result import data_of
 from ..core.bootstrap.bootstrap import Bootstrap
 from ..core.bootstrap.selection import threshold_of
@@ -28,6 +28,11 @@ _WEIGHTS = {
     "cressie": "the number of pairs over the squared model",
     "equal": "a constant",
 }
+
+INTERVALS_OF_LEAST_SQUARES = (
+    "The intervals of WLS run over all curves that the bins do not rule out, given the covariance "
+    "of the bins' logarithms over the unfiltered replicates."
+)
 
 _CRESSIE = (
     "Cressie N, Hawkins DM (1980). Robust estimation of the variogram: I. Mathematical Geology 12, "
@@ -76,38 +81,58 @@ def bins(analysis: Analysis) -> str:
     return f"bins ending at {phrases.exact_distances(analysis, binning.ends.tolist())}"
 
 
-def methods(analysis: Analysis, seed: int, version: str) -> str:
-    """Return the methods paragraph. It names all that changed an estimate or an interval."""
-    said = [*_the_data(analysis), *_the_test(analysis)]
+def methods(analysis: Analysis, seed: int, version: str) -> list[str]:
+    """Return the paragraphs of the methods. They name all that changed an estimate or a bound."""
+    paragraphs = [[*_the_data(analysis), *_the_test(analysis)]]
     if analysis.reml:
-        said += _by_reml(analysis, analysis.reml)
-    said += _by_least_squares(analysis)
+        paragraphs.append(_by_reml(analysis, analysis.reml))
+    paragraphs.append(_the_quantities(analysis))
+    paragraphs.append(_by_least_squares(analysis))
     if analysis.boot:
-        said += _by_bootstrap(analysis.boot, with_intervals=not analysis.papers_method)
-    if not analysis.papers_method:
+        paragraphs[-1] += _by_bootstrap(analysis.boot)
+
+    last = []
+    if analysis.diagnosis:
+        last += _the_checks(analysis.diagnosis)
+    if analysis.groups:
+        last += _the_groups(analysis.groups)
+    last.append(f"All analyses used variostrap {version}, with the random seed {seed}.")
+    return [" ".join(sentences) for sentences in [*paragraphs, last]]
+
+
+def _the_quantities(analysis: Analysis) -> list[str]:
+    said = []
+    if analysis.findings.neighbours is not None:
+        said.append(
+            "The correlation at a distance is one minus the model's semi-variance there, over its "
+            "mean for all pairs of records. We give it at the median distance between nearest "
+            "locations, and at distance 0, where it is the share of the study area's variance that "
+            "location accounts for."
+        )
+    if analysis.reml:
         said.append(
             "The fading distance is that at which the structured part of the model has fallen to "
             "5%."
         )
     said.append(
-        "The structured share is the partial sill over the sill, and the practical range is the "
-        "distance at which the model reaches 95% of the sill."
+        "The structured share is the partial sill over the sill. The practical range is the "
+        "distance at which the model reaches 95% of the sill, and so is 0 for a structured share "
+        "under 5%."
     )
-    if analysis.diagnosis:
-        tested = data_of(analysis.diagnosis)["p_value"].dropna("check")["check"].values
-        faults = listed([CHECKS[name].fault for name in tested if CHECKS[name].fault])
-        said.append(f"We checked for {faults}, each at the level {LEVEL:g}.")
-        if "influence" in tested:
-            said.append(
-                "A record counts as outlying if it departs at that level from what the others "
-                "predict for it, allowing for the number of records. We repeated the analysis "
-                "without the most extreme of those, and without any location that held far more "
-                "records than the others."
-            )
-    if analysis.groups:
-        said += _the_groups(analysis.groups)
-    said.append(f"All analyses used variostrap {version}, with the random seed {seed}.")
-    return " ".join(said)
+    return said
+
+
+def _the_checks(diagnosis: Diagnosis) -> list[str]:
+    tested = data_of(diagnosis)["p_value"].dropna("check")["check"].values
+    faults = listed([CHECKS[name].fault for name in tested if CHECKS[name].fault])
+    said = [f"We checked for {faults}, each at the level {LEVEL:g}."]
+    if "influence" in tested:
+        said.append(
+            "A record counts as outlying if it departs at that level from what the others predict "
+            "for it, allowing for the number of records. We repeated the analysis without the most "
+            "extreme of those, and without any location that held far more records than the others."
+        )
+    return said
 
 
 def _the_groups(groups: Contrast) -> list[str]:
@@ -129,15 +154,20 @@ def _has_differences(groups: Contrast) -> bool:
 def _the_data(analysis: Analysis) -> list[str]:
     about = Description.of(analysis.vario)
     attrs = data_of(analysis.vario).attrs
-    outcome = labels.with_unit(phrases.outcome(analysis), about.value_unit)
+    outcome = labels.aside(phrases.outcome(analysis), about.value_unit, link="measured in")
     words = f"We analysed {outcome} in {about.n_points:,} records"
     if about.n_places not in (None, about.n_points):
         words += f" at {about.n_places:,} locations"
     if analysis.subset:
-        words += f" ({analysis.subset})"
+        words = labels.aside(words, analysis.subset)
     if about.n_dropped:
         words += f", after excluding {_excluded(analysis)}"
     said = [f"{words}."]
+    if about.unit_before_logarithm:
+        said.append(
+            f"The outcome was measured in {about.unit_before_logarithm} before its logarithm was "
+            "taken."
+        )
     if analysis.binary:
         said.append(
             "The outcome is binary. The model is linear in the risk (a linear probability model), "
@@ -242,13 +272,6 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
         said.append(f"REML left out {records} that repeated another's location and value.")
     if settings.factor == "vecchia":
         said.append("The likelihood was approximated from blocks of neighbours.")
-    if analysis.findings.neighbours is not None:
-        said.append(
-            "The correlation at a distance is one minus the model's semi-variance there, over its "
-            "mean for all pairs of records. We give it at the median distance between nearest "
-            "locations, and at distance 0, where it is the share of the study area's variance that "
-            "location accounts for."
-        )
     said.append(
         "The 95% intervals are profile-likelihood intervals, widened by a sandwich estimate as far "
         "as the values depart from Gaussian."
@@ -304,7 +327,7 @@ def _by_least_squares(analysis: Analysis) -> list[str]:
     return said
 
 
-def _by_bootstrap(boot: Bootstrap, *, with_intervals: bool) -> list[str]:
+def _by_bootstrap(boot: Bootstrap) -> list[str]:
     kind, name, threshold = threshold_of(boot.filter)
     kept = f"{boot.n_replicates:,} of {data_of(boot).sizes['replicate']:,} replicates"
     rule = "those with a usable fit whose sill was at most τ times the sample variance"
@@ -314,11 +337,6 @@ def _by_bootstrap(boot: Bootstrap, *, with_intervals: bool) -> list[str]:
         "Its standard errors come from the filtered generalized bootstrap (Dyck and Sauzet, 2022).",
         f"The {kind} filter, with {_SYMBOLS[name]} = {threshold:g}, kept {kept}: {rule}.",
     ]
-    if with_intervals:
-        said.append(
-            "Its intervals run over all curves that the bins do not rule out, given the covariance "
-            "of the bins' logarithms over the unfiltered replicates."
-        )
 
     whitening = Whitening.of(boot)
     departures = []

@@ -8,6 +8,8 @@ from ..checking.diagnosis import CHECKS, on_influence
 from ..core.base.result import data_of, notes_of
 from ..core.display import labels
 from ..core.fit.findings import Known, Quantity
+from ..core.fit.fit_result import Fit
+from ..core.fit.settings import Settings
 from ..core.fit.verdict import unlike
 from ..core.notes import Kind, Note, Severity
 from ..core.sample.complete_rows import Description
@@ -29,10 +31,12 @@ def lead(analysis: Analysis) -> str:
             "when plants compete. No model here describes that, so neither a share nor a distance "
             "was estimated."
         )
-    if analysis.papers_method:
-        return " ".join([_evidence(analysis), *standard_errors.answer(analysis)])
-    sentences = [_evidence(analysis), _neighbours(analysis), _share(analysis)]
-    sentences += [phrases.own_share(analysis, "account"), _reach(analysis)]
+    sentences = [_evidence(analysis)]
+    if analysis.reml:
+        sentences += [_neighbours(analysis), _share(analysis)]
+        sentences += [phrases.own_share(analysis, "account"), _reach(analysis, analysis.reml)]
+    else:
+        sentences += standard_errors.answer(analysis)
     if analysis.diagnosis:
         sentences.append(on_influence(analysis.diagnosis))
     return " ".join(filter(None, sentences))
@@ -43,18 +47,18 @@ def _evidence(analysis: Analysis) -> str:
     subject = phrases.subject(analysis)
     if structure.p_value is None:
         return f"Spatial structure in {subject} was not tested."
-    p_value = labels.p_value(structure.p_value)
+    subject = phrases.with_p(subject, labels.p_value(structure.p_value))
     if not structure.shown:
-        return f"No spatial structure was shown in {subject} ({p_value})."
+        return f"No spatial structure was shown in {subject}."
+    words = f"There is {structure.grade} evidence of spatial structure in {subject}."
     if structure.between_p is None:
-        return f"There is {structure.grade} evidence of spatial structure in {subject} ({p_value})."
+        return words
     between_p = labels.p_value(structure.between_p)
     if structure.within_sites_only:
         return (
             f"There is {structure.grade} evidence that records at the same location are alike in "
-            f"{subject} ({p_value}). Different locations are not shown to be alike ({between_p})."
+            f"{subject}. Different locations are not shown to be alike ({between_p})."
         )
-    words = f"There is {structure.grade} evidence of spatial structure in {subject} ({p_value})."
     if structure.grade is Grade.CLEAR and Grade.of(structure.between_p) is Grade.WEAK:
         words += f" Between different locations alone, the evidence is weak ({between_p})."
     return words
@@ -83,7 +87,7 @@ def _share(analysis: Analysis) -> str:
     return "The data cannot rule out structure at still shorter distances."
 
 
-def _reach(analysis: Analysis) -> str:
+def _reach(analysis: Analysis, reml: Fit) -> str:
     findings = analysis.findings
     if not findings.structure.shown_between_sites:
         return "No distance was estimated."
@@ -99,9 +103,15 @@ def _reach(analysis: Analysis) -> str:
         if analysis.direction.across.known is not Known.NOTHING:
             words += f", and across it {_fading(analysis, analysis.direction.across)}"
         return f"{words}."
+    words = f"The likeness fades out {along}"
+    if Settings.of(reml).anisotropic:
+        words = (
+            "No preferred direction was shown, but the model allows one. In its longest direction, "
+            f"the likeness fades out {along}"
+        )
     if findings.fading_distance.known is Known.AT_LEAST:
-        return f"The likeness fades out {along}; the data give no upper limit."
-    return f"The likeness fades out {along}."
+        words += "; the data give no upper limit"
+    return f"{words}."
 
 
 def _fading(analysis: Analysis, distance: Quantity) -> str:
@@ -175,9 +185,9 @@ def cautions(analysis: Analysis, include_data: bool = False) -> list[Caution]:
         for note in notes_of(result) if result else ():
             labelled.setdefault(note, label)
     for part, why in analysis.failures.items():
-        if part != REML and part not in analysis.uncompared:  # the text says those
+        if part != REML:  # the text says that
             severity = Severity.CAUTION
-            if part == THE_CHECKS or (part == BOOTSTRAP and analysis.papers_method):
+            if part == THE_CHECKS or (part == BOOTSTRAP and analysis.reml is None):
                 severity = Severity.GRAVE
             labelled[Note(Kind.FAILURE, why, severity)] = f"{part} gave no result."
     if analysis.groups_reveal_records:
@@ -208,9 +218,9 @@ def _of_the_groups(groups: Contrast, of_the_whole: set[Note]) -> list[Note]:
     """Return the groups' notes that add something.
 
     Their table has the evidence, their fits use no bins, and their intervals allow for any
-    distribution. Their coordinates are those of the whole.
+    distribution. Their coordinates are those of the whole. A report withholds what it must.
     """
-    needless = {Kind.VERDICT, Kind.BINS, Kind.DISTRIBUTION}
+    needless = {Kind.VERDICT, Kind.BINS, Kind.DISTRIBUTION, Kind.WITHHELD}
     if any(note.kind is Kind.COORDINATES for note in of_the_whole):
         needless.add(Kind.COORDINATES)
     return [note for note in notes_of(groups) if note.kind not in needless]

@@ -2,15 +2,21 @@
 
 import json
 from collections.abc import Sequence
+from math import inf
 
 from ..core.base.result import data_of
 from ..core.display import labels
 from ..core.display.labels import Unit, listed
 from ..core.fit.findings import Known, Quantity
+from ..core.fit.fit_result import Fit
 from ..core.fit.settings import Settings
+from ..core.numerics.models import ROUGHEST
 from ..core.sample.complete_rows import Description
 from ..formulas.covariates import drift_axes
+from ..likelihood.smoothness import SMOOTHEST
 from .analysis import Analysis
+
+_NO_UNIT = "coordinate units"
 
 
 def outcome(analysis: Analysis) -> str:
@@ -36,14 +42,22 @@ def covariates(analysis: Analysis) -> str:
     return listed(names)
 
 
+def outcome_in_the_subset(analysis: Analysis) -> str:
+    """Name the outcome, and which of a table's records were analysed."""
+    return labels.aside(outcome(analysis), analysis.subset)
+
+
 def subject(analysis: Analysis) -> str:
     """Say what was analysed: the outcome, in which records, and adjusted for what."""
-    words = outcome(analysis)
-    if analysis.subset:
-        words += f" ({analysis.subset})"
+    words = outcome_in_the_subset(analysis)
     if covariates(analysis):
         words += f", after adjusting for {covariates(analysis)}"
     return words
+
+
+def with_p(words: str, test: str) -> str:
+    """Append a test's result to words that may end in the user's own brackets."""
+    return labels.aside(words, test, link="with")
 
 
 def under_the_model(analysis: Analysis) -> str:
@@ -81,13 +95,19 @@ def share(quantity: Quantity) -> str:
     return _amount(quantity.known, estimate, lower, upper)
 
 
+def tells_the_own_share(analysis: Analysis) -> bool:
+    """Return whether the locations' own part of the share is more than a matter of chance."""
+    findings = analysis.findings
+    return findings.structure.shown_between_sites and findings.share.known is not Known.NOTHING
+
+
 def own_share(analysis: Analysis, verb: str) -> str:
     """Say how much of the share is the locations' own, with a form of the `verb` "account"."""
     findings = analysis.findings
     own = findings.own_share
     if own is None or not findings.structure.shown or findings.share.known is Known.NOTHING:
         return ""
-    if findings.structure.within_sites_only:  # the split is then a matter of chance
+    if not tells_the_own_share(analysis):
         return "All of that may be the locations' own effects, which their neighbours do not share."
     estimate, lower, upper = map(labels.percentage, own.numbers)
     return (
@@ -102,10 +122,30 @@ def correlation(quantity: Quantity, interval: str = "") -> str:
     return _amount(quantity.known, estimate, lower, upper, interval=interval)
 
 
+def smoothness(reml: Fit) -> str:
+    """Write an estimated smoothness with its interval, which may pass the ends of the search."""
+    estimate, lower, upper = reml.smoothness.iloc[0]
+    low = f"below {ROUGHEST:g}"
+    if lower:
+        low = f"{lower:.2g}"
+    high = f"above {SMOOTHEST:g}"
+    if upper < inf:
+        high = f"{upper:.2g}"
+    return f"{estimate:.2g} ({low} to {high})"
+
+
+def unit_of_the_ranges(analysis: Analysis) -> Unit:
+    """Return the one unit of the fading distance and the ranges, in the text and in Table 1."""
+    findings = analysis.findings
+    numbers = [*findings.fading_distance.numbers, *findings.parameters["phi"].numbers]
+    return labels.distance_unit(Description.of(analysis.vario).unit, *numbers)
+
+
 def distance(analysis: Analysis, quantity: Quantity) -> str:
-    """Write a distance with its interval and its unit, or nothing if it is unknown."""
-    unit, scale = _unit(analysis, *quantity.numbers)
-    return _amount(quantity.known, *labels.rounded(*quantity.numbers, scale), unit=f" {unit}")
+    """Write a fading distance with its interval and its unit, or nothing if it is unknown."""
+    name, scale = unit_of_the_ranges(analysis)
+    unit = f" {name or _NO_UNIT}"
+    return _amount(quantity.known, *labels.rounded(*quantity.numbers, scale), unit=unit)
 
 
 def direction(analysis: Analysis) -> str:
@@ -149,7 +189,7 @@ def neighbours(analysis: Analysis) -> str:
 
 def _unit(analysis: Analysis, *values: float) -> Unit:
     """Return the unit in which a sentence has a distance."""
-    return labels.distance_unit(Description.of(analysis.vario).unit or "coordinate units", *values)
+    return labels.distance_unit(Description.of(analysis.vario).unit or _NO_UNIT, *values)
 
 
 def _amount(

@@ -13,17 +13,16 @@ from ..checking.diagnosis import Diagnosis
 from ..core.base import atomic, batches, limits, validation
 from ..core.base.atomic import PathLike
 from ..core.base.cautioned_tables import cautioned
-from ..core.base.result import Result, build, data_of, inherited, notes_of, packed, unpacked
+from ..core.base.result import Result, build, inherited, notes_of, packed, unpacked
 from ..core.bootstrap.bootstrap import Bootstrap
 from ..core.bootstrap.selection import Filter, Rule, takes_a_filter
 from ..core.display import canvas, notebook
 from ..core.display.summary import Summary
-from ..core.fit import reportable
 from ..core.fit.fit_result import Fit
 from ..core.notes import Kind, Note, Refusal, announce
 from ..core.numerics.models import PARAMETERS
 from ..core.sample.sample import Sample
-from . import document, journal, layout, methods_text, standard_errors, word
+from . import document, estimates_table, journal, layout, methods_text, word
 from .analysis import (
     GROUPS_WITHHELD,
     REML,
@@ -63,8 +62,8 @@ class Report(Result, kind="report"):
         if not self._analysis.groups_reveal_records:
             return self._data
         announce([Note(Kind.WITHHELD, GROUPS_WITHHELD)])
-        failures = self._analysis.failures | {THE_CONTRAST: GROUPS_WITHHELD}
-        return self._data.assign_attrs(failures=json.dumps(failures))
+        uncompared = self._analysis.uncompared | {THE_CONTRAST: GROUPS_WITHHELD}
+        return self._data.assign_attrs(uncompared=json.dumps(uncompared))
 
     @classmethod
     def _restore(
@@ -87,6 +86,7 @@ class Report(Result, kind="report"):
             groups=unpacked(groups, "groups_"),
             other_bins=data,
             failures=json.loads(data.failures),
+            uncompared=json.loads(data.uncompared),
             subset=data.subset,
             label=data.attrs.get("label", ""),
             papers_method="papers_method" in data.attrs,
@@ -122,8 +122,7 @@ class Report(Result, kind="report"):
     @property
     def text(self) -> str:
         """The answer, the methods and results paragraphs, and the references, as plain text."""
-        sections = layout.prose(self._analysis, self._data.seed, self._data.version)
-        return document.plain([part for section in sections.values() for part in section])
+        return document.plain(self._contents(None).prose)
 
     def _contents(self, dpi: int | None, include_data: bool = False) -> layout.Contents:
         if not isinstance(include_data, bool | np.bool_):
@@ -132,16 +131,16 @@ class Report(Result, kind="report"):
         return layout.Contents(self._analysis, *about, include_data=include_data, dpi=dpi)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the table as numbers, rounded to their uncertainty. Exports add the methods."""
-        attrs = data_of(self._analysis.main).attrs
-        found = self._analysis.by_method
-        parts = {name: reportable.rounded(one.parameters, attrs) for name, one in found.items()}
-        table = pd.concat(parts, axis=1)
-        table.columns = [" ".join(names) for names in table.columns]
-        if self._analysis.papers_method:
-            table = standard_errors.table(self._analysis)
+        """Return Table 1 as numbers, rounded as it is there. Exports add the methods.
+
+        The model's six parameters come first, and distances are in the coordinates' own unit. It
+        also has the bootstrap's intervals for least squares, which the manuscript leaves out.
+        """
         methods = methods_text.methods(self._analysis, self._data.seed, self._data.version)
-        return cautioned(table, [methods, *self.notes])
+        table = estimates_table.numbers(self._analysis)
+        if self._analysis.boot and not self._analysis.papers_method:
+            methods.append(methods_text.INTERVALS_OF_LEAST_SQUARES)
+        return cautioned(table, [" ".join(methods), *self.notes])
 
     def to_html(self, path: PathLike, *, include_data: bool = False) -> None:
         """Write the report as one web page that needs no other file.
@@ -316,6 +315,7 @@ def _dataset(found: Analysis, seed: int) -> xr.Dataset:
         "subset": found.subset,
         "label": found.label,
         "failures": json.dumps(found.failures),
+        "uncompared": json.dumps(found.uncompared),
     }
     if found.papers_method:
         attrs["papers_method"] = 1

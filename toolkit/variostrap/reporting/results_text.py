@@ -1,19 +1,16 @@
-"""The results paragraph of a report, with how least squares compares with REML."""
+"""The results of a report, which cite each of its tables and figures."""
 
-from enum import Enum, auto
-from math import isnan
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..checking.diagnosis import limitations
 from ..core.display import labels
 from ..core.display.labels import listed
-from ..core.fit.findings import Known, Quantity
-from ..core.fit.fit_result import Fit, findings_of
+from ..core.fit.findings import Known
+from ..core.fit.fit_result import Fit
 from ..core.fit.settings import Settings
 from ..core.fit.verdict import unlike
-from ..core.numerics.models import ROUGHEST
-from ..likelihood.smoothness import SMOOTHEST
 from . import phrases, standard_errors
 from .analysis import Analysis
 from .group_section import Groups
@@ -22,25 +19,36 @@ from .phrases import percent
 # What a reader would call a different answer.
 _OTHER_SHARE = 0.2
 _OTHER_DISTANCE = 2  # a factor
-_BEYOND_A_BOUND = 1.25  # a factor
 
 
-def results(analysis: Analysis) -> str:
-    """Return the results paragraph."""
+def results(analysis: Analysis, cited: Mapping[str, list[str]]) -> str:
+    """Return the results paragraph. `cited` has the labels of each topic's tables and figures."""
     said = [*_the_evidence(analysis), *_the_estimates(analysis)]
     if analysis.binary:
         said.insert(0, f"The outcome had {analysis.binary.words()}.")
     if analysis.reml and analysis.findings.structure.shown_between_sites:
         said += _the_shape(analysis, analysis.reml)
-    said += between_methods(analysis)
+    said += citation(cited, "estimates", "the semi-variogram")
+    said += standard_errors.beside_reml(analysis)
     said += between_bins(analysis)
+    said += citation(cited, "regression", "the regression")
     if analysis.groups:
-        said.append(Groups(analysis.groups).sentence())
+        groups = Groups(analysis.groups)
+        said += [groups.sentence(), *groups.sizes(), *citation(cited, "groups", "the groups")]
     said += [f"{step} gave no result. {why}" for step, why in analysis.uncompared.items()]
+    said += citation(cited, "map", "where the records lie")
     if analysis.diagnosis:
         nothing = ["The checks indicated no departure from the assumptions."]
         said += limitations(analysis.diagnosis) or nothing
     return " ".join(said)
+
+
+def citation(cited: Mapping[str, list[str]], topic: str, content: str) -> list[str]:
+    """Return the sentence that cites a topic's tables and figures, if it has any."""
+    if topic not in cited:
+        return []
+    verb = "shows" if len(cited[topic]) == 1 else "show"
+    return [f"{listed(cited[topic])} {verb} {content}."]
 
 
 def _the_evidence(analysis: Analysis) -> list[str]:
@@ -48,32 +56,30 @@ def _the_evidence(analysis: Analysis) -> list[str]:
     subject = phrases.subject(analysis)
     if structure.p_value is None:
         return []
-    test = f"permutation test, {labels.p_value(structure.p_value)}"
     if structure.shown_unlike:
         return [f"In {subject}, neighbouring records were {unlike(structure)}."]
+    test = f"permutation test, {labels.p_value(structure.p_value)}"
+    subject = labels.aside(subject, test, link="by the")
     if not structure.shown:
-        return [f"No spatial structure was shown in {subject} ({test})."]
+        return [f"No spatial structure was shown in {subject}."]
+    said = [f"There was {structure.grade} evidence of spatial structure in {subject}."]
     if structure.between_p is None:
-        between = ""
-    else:
-        between = labels.p_value(structure.between_p)
+        return said
+    between = labels.p_value(structure.between_p)
     if structure.within_sites_only:
         return [
             f"There was {structure.grade} evidence that records at the same location were alike in "
-            f"{subject} ({test}), but none that different locations were ({between})."
+            f"{subject}, but none that different locations were ({between})."
         ]
-    if between:
-        test += f"; between different locations, {between}"
-    return [f"There was {structure.grade} evidence of spatial structure in {subject} ({test})."]
+    return [*said, f"Between different locations, the test gave {between}."]
 
 
 def _the_estimates(analysis: Analysis) -> list[str]:
     findings = analysis.findings
-    shown = "Table 1 and Figure 1 show the semi-variogram."
     if findings.structure.shown_unlike:
-        return ["None of the models describes that.", shown]
-    if analysis.papers_method:
-        return [*standard_errors.results(analysis), shown]
+        return ["None of the models describes that."]
+    if analysis.reml is None:
+        return standard_errors.results(analysis)
     said = []
     if findings.neighbours is not None and findings.neighbours.known is not Known.NOTHING:
         amount = phrases.correlation(findings.neighbours, "95% interval ")
@@ -85,23 +91,19 @@ def _the_estimates(analysis: Analysis) -> list[str]:
     said += [f"{words}.", phrases.own_share(analysis, "accounted")]
     if findings.structure.shown_between_sites:
         reach = phrases.distance(analysis, findings.fading_distance) or "undetermined"
+        if Settings.of(analysis.reml).anisotropic:
+            reach += " in the direction of the longest range"
         if analysis.direction:
             across = phrases.distance(analysis, analysis.direction.across) or "undetermined"
-            reach += f" in the direction of the longest range, and {across} across it"
+            reach += f", and {across} across it"
         said.append(f"The fading distance was {reach}.")
-    return list(filter(None, [*said, shown]))
+    return list(filter(None, said))
 
 
 def _the_shape(analysis: Analysis, reml: Fit) -> list[str]:
     settings = Settings.of(reml)
     if settings.estimates_smoothness:
-        estimate, lower, upper = reml.smoothness.iloc[0]
-        low = f"{lower:.2g}" if lower else f"below {ROUGHEST:g}"
-        if upper < float("inf"):
-            high = f"{upper:.2g}"
-        else:
-            high = f"above {SMOOTHEST:g}"
-        return [f"The smoothness was {estimate:.2g} ({low} to {high})."]
+        return [f"The smoothness was {phrases.smoothness(reml)}."]
     if not settings.anisotropic:
         return []
     if analysis.direction is None:
@@ -112,73 +114,6 @@ def _the_shape(analysis: Analysis, reml: Fit) -> list[str]:
         f"The range was longest at {phrases.direction(analysis)}, and the ratio of the shortest "
         f"range to it was {shortest}."
     ]
-
-
-class Agreement(Enum):
-    """How an estimate of least squares stands to REML's."""
-
-    AGREES = auto()
-    DIFFERS = auto()
-    UNDETERMINED = auto()  # REML has no estimate, and its bounds allow that of least squares
-
-
-def _on_the_share(own: float, reml: Quantity) -> Agreement:
-    beyond = max(reml.lower - own, own - reml.upper)
-    if isnan(reml.estimate):
-        if beyond > _OTHER_SHARE / 2:
-            return Agreement.DIFFERS
-        return Agreement.UNDETERMINED
-    gap = abs(own - reml.estimate)
-    if gap > _OTHER_SHARE or (gap > _OTHER_SHARE / 2 and beyond > 0):
-        return Agreement.DIFFERS
-    return Agreement.AGREES
-
-
-def _on_the_distance(own: float, reml: Quantity) -> Agreement:
-    if own < reml.lower / _BEYOND_A_BOUND or own > _BEYOND_A_BOUND * reml.upper:
-        return Agreement.DIFFERS
-    if isnan(reml.estimate):
-        return Agreement.UNDETERMINED
-    if reml.estimate / _OTHER_DISTANCE < own < reml.estimate * _OTHER_DISTANCE:
-        return Agreement.AGREES
-    return Agreement.DIFFERS
-
-
-def between_methods(analysis: Analysis) -> list[str]:
-    """Say how least squares compares with REML. Without structure there is nothing to compare."""
-    reml = analysis.reml
-    wls = analysis.wls
-    if reml is None or wls is None or not analysis.findings.structure.shown:
-        return []
-    if wls.status != "ok":
-        return ["WLS found no usable curve."]
-
-    first = findings_of(reml)
-    second = findings_of(wls)
-    found: dict[Agreement, list[str]] = {agreement: [] for agreement in Agreement}
-    rsv = first.parameters["rsv"]
-    own = second.parameters["rsv"].estimate
-    agreement = _on_the_share(own, rsv)
-    words = "the structured share"
-    if agreement is Agreement.DIFFERS:
-        words += f" at {percent(own)}"
-        if rsv.known is Known.ESTIMATE:
-            words += f" (REML: {percent(rsv.estimate)})"
-    found[agreement].append(words)
-    if first.structure.shown_between_sites and not Settings.of(reml).anisotropic:
-        own = second.fading_distance.estimate
-        agreement = _on_the_distance(own, first.fading_distance)
-        words = "the fading distance"
-        if agreement is Agreement.DIFFERS:
-            words += f" at {phrases.rough_distance(analysis, own)}"
-        found[agreement].append(words)
-
-    sentences = {
-        Agreement.DIFFERS: "The two methods disagreed: WLS put {}.",
-        Agreement.AGREES: "WLS agreed with REML on {}.",
-        Agreement.UNDETERMINED: "REML left {} too open to compare WLS with.",
-    }
-    return [words.format(listed(found[key])) for key, words in sentences.items() if found[key]]
 
 
 def between_bins(analysis: Analysis) -> list[str]:

@@ -1,98 +1,43 @@
-"""Least squares as the paper reports it: each estimate with its bootstrap standard error."""
+"""Sentences on least squares, as the paper reports it: each estimate with its standard error."""
 
-from collections.abc import Mapping
-from math import isnan, nan
+from math import isnan
 
-import pandas as pd
-
-from ..core.base.result import data_of
-from ..core.bootstrap.bootstrap import unstable_errors
 from ..core.display import labels
-from ..core.display.labels import Unit
 from ..core.fit import reportable
 from ..core.fit.settings import Settings
-from ..core.numerics.models import BASIC, PARAMETERS
-from . import phrases
+from ..core.numerics.models import BASIC
+from . import estimates_table, phrases
 from .analysis import Analysis
-
-_NAMES = {name: labels.short_name(name).lower() for name in PARAMETERS}
-
-
-def _numbers(analysis: Analysis, name: str, scale: float) -> tuple[float, float]:
-    """Return a parameter's estimate and its standard error, as far as they may be reported."""
-    # Without intervals, the findings withhold only what the test or the fit's status rules out.
-    estimate = analysis.least_squares_alone.parameters[name].estimate
-    error = nan
-    if analysis.boot and not isnan(estimate):
-        error = analysis.boot.se.sel(parameter=name).item()
-    return estimate * scale, error * scale
+from .estimates_table import Row
 
 
-def unstable(analysis: Analysis) -> list[str]:
-    """Return the parameters that are reported with an error that hangs on a few replicates."""
-    if analysis.boot is None:
-        return []
-    names = [
-        name
-        for name, is_so in zip(PARAMETERS, unstable_errors(analysis.boot), strict=True)
-        if is_so
-    ]
-    return [name for name in names if not isnan(_numbers(analysis, name, 1)[0])]
+def _with_its_unit(number: str, row: Row) -> str:
+    if row.unit == reportable.PERCENT:
+        return f"{number}%"
+    return f"{number} {row.unit.name}".strip()
 
 
-def cells(analysis: Analysis, units: Mapping[str, Unit]) -> list[str]:
-    """Return a cell for each parameter. An unstable error gets a star."""
-    starred = unstable(analysis)
-    column = []
-    for name in reportable.ORDER:
-        estimate, error = _numbers(analysis, name, units[name].scale)
-        if name in Settings.of(analysis.main).fixed:
-            cell = "fixed"
-        elif isnan(estimate):
-            cell = reportable.DASH
-        else:
-            cell = "{} ({})".format(*labels.rounded_with_error(estimate, error))
-        if name in starred:
-            cell += "*"
-        column.append(cell)
-    return column
-
-
-def table(analysis: Analysis) -> pd.DataFrame:
-    """Return the same as rounded numbers, with distances in the coordinates' own unit."""
-    attrs = data_of(analysis.main).attrs
-    units = reportable.own_units(attrs)
-    rows = {}
-    for name in reportable.ORDER:
-        estimate, error = _numbers(analysis, name, units[name].scale)
-        if not isnan(estimate):
-            places = labels.places_with_error(estimate, error)
-            estimate = round(estimate, places)
-            error = round(error, places)
-        rows[reportable.heading(name, units[name], attrs)] = [estimate, error]
-    return pd.DataFrame(rows, ["WLS estimate", "WLS standard error"]).T
+def _amount(row: Row) -> str:
+    """Write the estimate of least squares with its error, or nothing if it is not reported."""
+    if row.wls is None or isnan(row.wls[0]) or row.is_fixed:
+        return ""
+    estimate, error = labels.rounded_with_error(*row.wls)
+    words = _with_its_unit(estimate, row)
+    if isnan(row.wls[1]):
+        return words
+    if row.unit == reportable.PERCENT:
+        return f"{words} (standard error {error} percentage points)"
+    return labels.aside(words, f"standard error {_with_its_unit(error, row)}", link="with")
 
 
 def _amounts(analysis: Analysis, names: list[str], verb: str) -> str:
     """Say what some parameters are, and leave out those that may not be reported."""
-    attrs = data_of(analysis.main).attrs
-    units = reportable.units_of(analysis.findings.parameters, attrs)
-    said: list[str] = []
+    rows = estimates_table.parameter_rows(analysis)
+    said = []
     for name in names:
-        estimate, error = _numbers(analysis, name, units[name].scale)
-        if isnan(estimate) or name in Settings.of(analysis.main).fixed:
-            continue
-        first, second = labels.rounded_with_error(estimate, error)
-        if name == "rsv":
-            first += "%"
-            second += " percentage points"
-        elif units[name].name:
-            first += f" {units[name].name}"
-            second += f" {units[name].name}"
-        words = f"the {_NAMES[name]} {verb} {first}"
-        if not isnan(error):
-            words += f" (standard error {second})"
-        said.append(words)
+        amount = _amount(rows[name])
+        if amount:
+            said.append(f"the {rows[name].name.lower()} {verb} {amount}")
     return labels.listed(said)
 
 
@@ -115,9 +60,35 @@ def results(analysis: Analysis) -> list[str]:
     if amounts:
         said.append(f"{amounts[0].upper()}{amounts[1:]}.")
     said.append(f"The sill was {analysis.main.relative_bias:.2f} times the sample variance.")
-    names = [f"the {_NAMES[name]}" for name in unstable(analysis)]
+    rows = estimates_table.parameter_rows(analysis).values()
+    names = [f"the {row.name.lower()}" for row in rows if row.is_unstable]
     if names:
         said.append(
             f"A few extreme replicates decided the standard error of {labels.listed(names)}."
         )
+    return said
+
+
+def beside_reml(analysis: Analysis) -> list[str]:
+    """Give both methods' share and distance. Without structure there is nothing to compare."""
+    if analysis.reml is None or analysis.wls is None or not analysis.findings.structure.shown:
+        return []
+    if analysis.wls.status != "ok":
+        return ["WLS found no usable curve."]
+    rows = [estimates_table.parameter_rows(analysis)["rsv"]]
+    quantities = [analysis.findings.parameters["rsv"]]
+    if not Settings.of(analysis.reml).anisotropic:
+        rows.append(estimates_table.fading_row(analysis))
+        quantities.append(analysis.findings.fading_distance)
+
+    said = []
+    for row, quantity in zip(rows, quantities, strict=True):
+        amount = _amount(row)
+        if not amount:
+            continue
+        other = "while REML gave no estimate"
+        if not isnan(quantity.estimate):
+            estimate, _, _ = labels.rounded(*quantity.numbers, row.unit.scale)
+            other = f"and {_with_its_unit(estimate, row)} by REML"
+        said.append(f"The model's {row.name.lower()} was {amount} by WLS, {other}.")
     return said

@@ -143,6 +143,7 @@ def _table(document: Any, part: Tabulated) -> None:
         column.width = width
     for number, (row, values) in enumerate(zip(table.rows, rows, strict=True)):
         is_heading = number == 0
+        is_a_subheading = not any(values[1:])
         is_last = number == len(rows) - 1
         rules = ""
         if is_heading:
@@ -159,7 +160,7 @@ def _table(document: Any, part: Tabulated) -> None:
             paragraph.alignment = _RIGHT if column else 0
             is_short = len(rows) <= _MOST_ROWS_TOGETHER
             paragraph.paragraph_format.keep_with_next = is_short and not is_last
-            paragraph.add_run(_legal(value)).bold = is_heading
+            paragraph.add_run(_legal(value)).bold = is_heading or is_a_subheading
     document.add_paragraph(style="Table Text")
 
 

@@ -67,7 +67,10 @@ def table_of(table: pd.DataFrame, look: Look) -> str:
     rows = [_row(corner, table.columns, "th", heading)]
     for name, *cells in table.itertuples():
         names = name if isinstance(name, tuple) else [name]
-        rows.append(_row(names, cells, "td", cell))
+        is_a_subheading = all(one == "" for one in cells)
+        rows.append(
+            _row(names, cells, "td", f"{cell};font-weight:600" if is_a_subheading else cell)
+        )
     style = "border-collapse:collapse;table-layout:auto;overflow-wrap:normal;color:inherit"
     whole = element("table", f"{style};{look.table}", "".join(rows))
     return element("div", "overflow-x:auto", whole)

@@ -80,9 +80,10 @@ def _places(value: float, estimate: float, lower: float, upper: float, scale: fl
         nearest = min(nearest, abs(centre) / 4)
     gap = max(nearest, min(half / 20, abs(centre) / 4)) or 1
     size = math.floor(math.log10(abs(value)))
-    places = 1 - size
     if abs(value - centre) < 20 * gap:
         places = 1 - math.floor(math.log10(3 * gap))
+    else:  # two digits, or as many as keep it on its side of the estimate
+        places = max(1 - size, -math.floor(math.log10(abs(value - centre))))
     if scale == 100 and max(gap, half) > 2:  # whole percentages
         places = 0
     return max(places, -size)
@@ -178,6 +179,15 @@ def with_unit(label: str, unit: str) -> str:
     if unit:
         return f"{label} ({unit})"
     return label
+
+
+def aside(words: str, remark: str, link: str = "") -> str:
+    """Append a remark in brackets. Where those would pile up, a comma and a `link` do instead."""
+    if not remark:
+        return words
+    if words.endswith(")") or "(" in remark:
+        return " ".join(filter(None, [f"{words},", link, remark]))
+    return f"{words} ({remark})"
 
 
 def length(value: float, unit: str) -> str:

@@ -16,6 +16,20 @@ from .job import Job, Listener
 from .parts import View, button, labelled, row, show_if
 
 _METHODS = {"wls": "least squares", "gls": "GLS", "reml": "REML"}
+USUAL_ALPHA = 0.9
+FILTERS = {"Check the sill": "check", "Trim the largest": "quantile"}
+
+
+def a_seed() -> int:
+    """Return a random seed that is short enough to type."""
+    return validation.seed(None) % 10_000
+
+
+def filter_of(kind: str, tau: float, alpha: float) -> Filter:
+    """Return the filter that some controls show, without the rounding errors of their steps."""
+    if kind == "quantile":
+        return QuantileFilter(labels.significant(alpha, 12))
+    return CheckFilter(labels.significant(tau, 12))
 
 
 class BootstrapPanel:
@@ -31,11 +45,10 @@ class BootstrapPanel:
 
         attrs = data_of(start).attrs if start else {}
         tau = attrs.get("tau", STRICT_TAU)
-        alpha = attrs.get("alpha", 0.9)
-        kinds = {"Check the sill": "check", "Trim the largest": "quantile"}
+        alpha = attrs.get("alpha", USUAL_ALPHA)
         tip = "How replicates whose fit ran wild are set aside. Checking the sill is advised"
         self.filter = w.Dropdown(
-            options=kinds, value=attrs.get("filter", "check"), **labelled("Filter", tip, 175)
+            options=FILTERS, value=attrs.get("filter", "check"), **labelled("Filter", tip, 175)
         )
         tip = "Reject a replicate whose sill is over this many times the sample variance (tau)"
         ends = {"min": min(1, tau), "max": max(5, tau), "step": 0.05}
@@ -47,7 +60,7 @@ class BootstrapPanel:
         size = attrs.get("n_asked_for", attrs.get("n_replicates", 1000))
         self.size = w.IntText(size, step=100, **labelled("Replicates", tip, 155))
         tip = "Any whole number. The same one gives the same replicates again"
-        self.seed = w.IntText(validation.seed(None) % 10_000, **labelled("Seed", tip, 120))
+        self.seed = w.IntText(a_seed(), **labelled("Seed", tip, 120))
         tip = "Refit many artificial surveys like this one, to see how much the estimates vary"
         self.run = button("Bootstrap", tip, 100, button_style="primary")
         self.job = Job()
@@ -77,9 +90,7 @@ class BootstrapPanel:
 
     def chosen(self) -> Filter:
         """Return the filter that the controls show."""
-        if self.filter.value == "quantile":
-            return QuantileFilter(labels.significant(self.alpha.value, 12))
-        return CheckFilter(labels.significant(self.tau.value, 12))
+        return filter_of(self.filter.value, self.tau.value, self.alpha.value)
 
     def _show_threshold(self) -> None:
         show_if(self.tau, self.filter.value == "check")

@@ -23,6 +23,7 @@ class Pins(w.VBox):
 
     def __init__(self, on_change: Callable[[], None]) -> None:
         self.fits: dict[w.Widget, Fit] = {}
+        self._subjects: dict[w.Widget, str] = {}
         self._on_change = on_change
         self._heading = words(f"<b>{_row(_HEADINGS)}</b>")
         self._heading.layout = {"margin": f"2px {2 * _BUTTON + 10}px 0 2px"}
@@ -32,7 +33,7 @@ class Pins(w.VBox):
         """Pin a fit, unless it is there already. Its `subject` tells fits to other data apart."""
         if any(data_of(pin).identical(data_of(fit)) for pin in self.fits.values()):
             return
-        text = words(_row(_cells(fit, subject)))
+        text = words()
         text.layout.flex = "1"
         back = button("Use", "Set the controls to this fit", _BUTTON)
         drop = button("Remove", "Take this fit off the board", _BUTTON)
@@ -40,6 +41,7 @@ class Pins(w.VBox):
         back.on_click(lambda _: use())
         drop.on_click(lambda _: self._remove(pin))
         self.fits[pin] = fit
+        self._subjects[pin] = subject
         self._arrange()
 
     def clear(self) -> None:
@@ -49,10 +51,22 @@ class Pins(w.VBox):
 
     def _remove(self, pin: w.Widget) -> None:
         del self.fits[pin]
+        del self._subjects[pin]
         self._arrange()
         close_all(pin)
 
     def _arrange(self) -> None:
+        # An AIC compares only fits to the same values, so those of the latest pin alone have one.
+        with_aic = [_values_of(fit) for fit in self.fits.values() if "aic" in data_of(fit).attrs]
+        for pin, fit in self.fits.items():
+            cells = _cells(fit, self._subjects[pin])
+            if "aic" not in data_of(fit).attrs:
+                cells.append("REML only")
+            elif _values_of(fit) == with_aic[-1]:
+                cells.append(f"{data_of(fit).aic:,.1f}")
+            else:
+                cells.append("other data")
+            pin.children[0].value = _row(cells)
         self.children = [self._heading, *self.fits]
         show_if(self, self.fits)
         self._on_change()
@@ -62,6 +76,16 @@ class Pins(w.VBox):
         if not self.fits:
             return ""
         return self._heading.value + "".join(pin.children[0].value for pin in self.fits)
+
+
+def _values_of(fit: Fit) -> tuple[object, ...]:
+    """Return what tells the records, the outcome and the covariates of a fit from others."""
+    about = Description.of(fit)
+    return (
+        about.n_points,
+        labels.significant(about.sample_variance, 10),
+        data_of(fit).attrs.get("covariates", "[]"),
+    )
 
 
 def _cells(fit: Fit, subject: str) -> list[str]:
@@ -77,8 +101,7 @@ def _cells(fit: Fit, subject: str) -> list[str]:
     nugget, partial_sill, phi = map(
         labels.number, labels.tidy(fit.params.values, data.attrs)[THETA]
     )
-    aic = f"{data.aic:,.1f}" if "aic" in data.attrs else "REML only"
-    return [name, nugget, partial_sill, f"{phi} {unit}", labels.number(fit.relative_bias), aic]
+    return [name, nugget, partial_sill, f"{phi} {unit}", labels.number(fit.relative_bias)]
 
 
 def _row(cells: Iterable[str]) -> str:

@@ -315,9 +315,12 @@ def without_cluster_effect(sample: Sample, settings: Settings) -> list[Note]:
         return []
     if settings.anisotropic or settings.estimates_smoothness:
         return [cluster_effect_left_out(settings)]
+    lack = "least squares cannot have a cluster effect"
+    if settings.method == "reml":
+        lack = "this model has no cluster effect"
     words = (
-        f"{labels.percentage(shared_records(sample))}% of the records share a location, and this "
-        f"model has no cluster effect. {_CLUSTER_RISK}"
+        f"{labels.percentage(shared_records(sample))}% of the records share a location, and "
+        f"{lack}. {_CLUSTER_RISK}"
     )
     remedy = Remedy("add_a_cluster_effect", 'Fit with method="reml", cluster_effect=True.')
     return [Note(Kind.CLUSTERS, words, remedy=remedy)]

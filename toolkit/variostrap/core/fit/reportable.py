@@ -66,16 +66,6 @@ def cells(
     return pd.Series(rows)
 
 
-def rounded(parameters: Mapping[str, Quantity], attrs: Mapping[Any, Any]) -> pd.DataFrame:
-    """Return the same as numbers, with distances in the coordinates' own unit."""
-    units = own_units(attrs)
-    rows = {}
-    for name in ORDER:
-        numbers = labels.rounded_values(*parameters[name].numbers, units[name].scale)
-        rows[heading(name, units[name], attrs)] = numbers
-    return pd.DataFrame(rows, ["estimate", "95% lower", "95% upper"]).T
-
-
 def own_units(attrs: Mapping[Any, Any]) -> dict[str, Unit]:
     """Return the `units_of` parameters whatever their size."""
     return units_of(dict.fromkeys(ORDER, Quantity()), attrs)

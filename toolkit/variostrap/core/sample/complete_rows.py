@@ -43,6 +43,7 @@ class Description(Record):
     random_groups: int | None = None  # if they are those of a mixed model
     n_without_residual: int = 0  # of the dropped rows
     residuals_of: str | None = None  # the outcome's name, if the values are residuals
+    unit_before_logarithm: str | None = None  # of an outcome whose logarithm a formula took
     cluster_column: str | None = None  # whose records were put at their mean location
 
     @property
