@@ -12,6 +12,7 @@ import nbformat
 from playwright.sync_api import expect, sync_playwright
 
 from support import require
+from variostrap.core.base.result import summary_of
 from variostrap.core.display.labels import number
 
 JUPYTERLAB = [
@@ -122,7 +123,8 @@ def download_all(page, folder):
 
 def shows(page, heading, result):
     """Wait until the table under a heading holds exactly these numbers."""
-    table = result.to_frame().drop(columns="Monte Carlo error of SE", errors="ignore")
+    table = next(iter(summary_of(result).tables.values()))
+    table = table.drop(columns="Monte Carlo error of SE", errors="ignore")
     cells = (
         page.locator(".variostrap:visible", has_text=heading).locator("table").first.locator("td")
     )

@@ -277,6 +277,23 @@ def crossed():
     )
 
 
+def shapes():
+    table = measured("shapes")
+
+    def both(ending):
+        columns = {}
+        for name, heading in {"neighbours": "Neigh-\nbours", "share": "Share"}.items():
+            columns[f"{heading},\nreport"] = table[f"{name}{ending}"]
+            columns[f"{heading},\nexpon."] = table[f"exponential {name}{ending}"]
+        return pd.DataFrame(columns)
+
+    return grid(
+        ("Runs (%)", percent(table[["smoother"]].set_axis(["Shown\nsmoother"], axis=1)), None),
+        ("Coverage (%)", percent(both("")), SHORTFALL),
+        ("Median width", both(" width"), None),
+    )
+
+
 def alarms():
     flagged = measured("structure")[list(CHECKS)].rename(columns=CHECKS)
     return grid(("Surveys flagged (%)", percent(flagged), FREQUENCY))
@@ -294,6 +311,7 @@ def checks():
 
 if __name__ == "__main__":
     of_the_bootstrap = (bootstrap, bootstrap_intervals, methods)
-    for draw in (report, terms, crossed, alarms, correlogram, reml, checks, *of_the_bootstrap):
+    of_reml = (crossed, shapes, correlogram, reml)
+    for draw in (report, terms, alarms, checks, *of_reml, *of_the_bootstrap):
         if not sys.argv[1:] or draw.__name__ in sys.argv[1:]:
             draw().savefig(FIGURES / f"{draw.__name__}.png", dpi=130, facecolor="white")

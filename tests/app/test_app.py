@@ -12,10 +12,12 @@ import pandas as pd
 import pytest
 
 import variostrap as vs
-from app_user import User, leave_previews_unpainted
+from app_user import User, leave_previews_unpainted, text_of
 from scenarios import draw
 from survey_designs import clustered
 from variostrap.app import guessing, host
+from variostrap.app.choices import Choices
+from variostrap.checking.check import Fix
 
 CODE = r"\w=|\bvs\.|\b[a-z]+_[a-z]+\b|rank-deficient|Error"
 
@@ -231,7 +233,9 @@ def test_locations_are_guessed_only_where_they_are_clear(names, guess, numbers):
 
 
 def test_a_missing_code_counts_in_its_own_column_alone(given):
-    table = field(2, 100).assign(pressure=np.arange(100.0) + 50, bmi=18.0 + np.arange(100) % 17)
+    table = field(2, 100).assign(
+        pressure=np.arange(100.0) % 60 + 50, bmi=18.0 + np.arange(100) % 17
+    )
     table["site"] = [1, 2] * 49 + [9, 9]
     table.loc[:4, "bmi"] = [99, 99, 99, 77, 88]
     user = given(table)
@@ -252,9 +256,9 @@ def test_degrees_are_placed_on_the_earth_so_that_a_swap_shows(given):
     table = field(2, 100)
     user = given(table.assign(lon=-0.2 + table.x / 1e6, lat=7 + table.y / 1e6))
     user.choose(value="z")
-    assert "7.0° N, 0.2° W, about 160 km north of Accra (Ghana)" in user.preview()
+    assert "around 7.0° north, 0.2° west. If that is wrong" in user.preview()
     user.choose(east="lat", north="lon")
-    assert re.search(r"0.2° S, 7.0° E, about 6\d km south-east of Sao Tome", user.preview())
+    assert "around 0.2° south, 7.0° east." in user.preview()
     user.choose(kind="lengths", east="x", north="y")
     assert "°" not in user.preview()
 
@@ -337,3 +341,94 @@ def test_privacy_is_promised_only_where_it_holds(
     (path := tmp_path / "big.csv").write_bytes(b"x")
     user.upload(path, size=megabytes * 10**6 + 1)
     assert f"big.csv is larger than this server's limit of {megabytes} MB" in user.screen()
+
+
+def test_a_column_that_numbers_the_rows_is_neither_outcome_nor_coordinate(given):
+    table = field(2, 100).sort_values("x")
+    user = given(
+        table.assign(X=3 * np.arange(100), metres=table.x.round() + np.arange(100), flat=0)
+    )
+    for control in ("value", "east", "north"):
+        user.choose(value="z", east="x", north="y")
+        user.choose(**{control: "X"})
+        assert "'X' only numbers the rows" in user.preview()
+        assert user.ask() == {}
+    user.choose(east="metres", north="y")  # whole metres, in a file that is sorted by them
+    assert "numbers the rows" not in user.preview()
+    user.choose(east="X", north="flat")  # equal steps along a transect
+    assert "numbers the rows" not in user.preview()
+
+
+def test_each_outcome_has_its_own_logarithm_and_keeps_its_unit(given):
+    table = field(2, 100)
+    user = given(table.assign(zinc=np.exp(table.z)))
+    user.choose(value="zinc", value_unit="mg/kg", n_replicates=20)
+    user.ask()
+    user.app._pin.click()
+    user.choose(logarithm=True, shift="1")
+    assert b"measured in mg/kg before its logarithm" in user.ask()["html"]
+    assert "(mg/kg)²" not in user.screen()
+    user.app._pin.click()
+    first, second = (pin.children[0].value for pin in user.app._pins.fits)
+    assert "other data" in first
+    assert f"{user.app.result.dataset.aic:,.1f}" in second
+    user.choose(value="z")
+    assert (user.choices.logarithm, user.choices.shift) == (False, "")
+    user.choose(value="zinc")
+    assert (user.choices.logarithm, user.choices.shift) == (True, "1")
+
+
+@pytest.mark.parametrize("model", ["", "estimate"])
+def test_a_direction_says_that_it_holds_the_smoothness_and_lets_go_again(given, model):
+    user = given(field(2, 100))
+    user.choose(value="z", model=model)
+    before = user.choices
+    fix = Fix("Allow a direction", {"model": "matern", "smoothness": 1.6, "anisotropic": True})
+    user.app._state.set(before.with_remedy(fix, []))
+    assert user.choices.options().items() >= fix.options.items()
+    assert "held at its earlier estimate of 1.6" in text_of(user.app._tuning)
+    user.choose(anisotropic=False)
+    assert user.choices == before
+    assert "held" not in text_of(user.app._tuning)
+
+
+def test_no_menu_goes_blank():
+    user = User()
+    user.choose(n_bins=9, cluster_effect=False)
+    for name in ("n_bins", "cluster_effect"):
+        user.controls[name].index = 0
+        user.app._state.change(seed=1)
+        assert user.controls[name].label == "automatic"
+    assert user.choices.options().keys() == {"n_replicates", "rng"}
+
+
+def test_a_corrected_workbook_lists_its_own_sheets(tmp_path):
+    def workbook(*names):
+        with pd.ExcelWriter(tmp_path / "book.xlsx") as writer:
+            for name in names:
+                field(2, 30).to_excel(writer, sheet_name=name, index=False)
+        return tmp_path / "book.xlsx"
+
+    user = User(workbook("a", "b"))
+    user.choose(sheet="b", value="z")
+    for names, chosen in [("bcd", "b"), ("ef", "")]:
+        user.upload(workbook(*names))
+        assert [value for _, value in user.controls["sheet"].options] == ["", *names]
+        assert (user.choices.sheet, user.choices.value) == (chosen, "z")
+
+
+def test_a_lone_shp_file_is_to_be_zipped_with_its_parts(tmp_path):
+    import geopandas
+
+    table = field(2, 30)
+    points = geopandas.points_from_xy(table.x, table.y, crs=32632)
+    geopandas.GeoDataFrame(table, geometry=points).to_file(tmp_path / "wells.shp")
+    said = User(tmp_path / "wells.shp").screen()
+    assert "lacks its .shx and .dbf. Put all the files that have its name into one zip" in said
+
+
+@pytest.mark.parametrize(
+    ("typed", "number"), [("850", 850), ("0,85", 0.85), ("1.234", 1.234), ("1,234.5", 1234.5)]
+)
+def test_a_typed_number_may_have_either_decimal_mark(typed, number):
+    assert Choices(max_dist=typed).bins() == {"max_dist": number}

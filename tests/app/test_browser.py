@@ -9,7 +9,9 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from unittest.mock import MagicMock, Mock
 
 import docx
 import numpy as np
@@ -96,13 +98,19 @@ REMEDIES = {
         'smoothness="estimate"',
     ),
     "Take the logarithm": ({"values": "very skewed"}, "Distribution", "log(z)", "log(z) ~ 1"),
-    "Leave it out": ({"outliers": 1}, "Influence", "without 1 outlying record", "drop(index=[2])"),
+    "Leave it out": (
+        {"outliers": 1},
+        "Influence",
+        "without 1 influential record",
+        "drop(index=[2])",
+    ),
 }
 
 
 @pytest.mark.slow
 def test_each_remedy_leads_from_its_flag_to_a_repaired_report(tmp_path):
     with served(["variostrap", "--no-browser"], tmp_path) as (_, url), browser(url) as page:
+        page.set_viewport_size({"width": 1280, "height": 800})
         page.get_by_text("GeoPackage").wait_for()
         picture(page, "first-screen")
         for remedy, (fault, check, in_words, in_code) in REMEDIES.items():
@@ -113,6 +121,10 @@ def test_each_remedy_leads_from_its_flag_to_a_repaired_report(tmp_path):
             page.get_by_text(f"{check}.csv").wait_for()
             control(page, "Outcome").locator("select").select_option(label="z")
             page.get_by_role("button", name="Get the answer").click()
+            expect(page.get_by_text("3. Answer")).to_be_in_viewport(timeout=30_000)
+            if check == "Shape":  # the automatic model would need no remedy
+                control(page, "Model").locator("select").select_option(label="Exponential")
+                page.get_by_role("button", name="Update the answer").click()
             line = page.locator(".variostrap", has=page.locator("b", has_text=check))
             expect(line).to_contain_text("flagged", timeout=90_000)
             if check == "Influence":
@@ -121,11 +133,17 @@ def test_each_remedy_leads_from_its_flag_to_a_repaired_report(tmp_path):
             picture(page, f"flagged-{check}")
 
             page.get_by_role("button", name=remedy).click()
+            expect(page.get_by_role("button", name="Cancel").first).to_be_in_viewport()
             expect(line).to_contain_text(re.compile("passed|noted"), timeout=90_000)
+            expect(page.locator("p.lead")).to_be_in_viewport()
+            picture(page, f"repaired-{check}")
             download_all(page, tmp_path)
             assert in_code in (tmp_path / "got-report.py").read_text("utf-8")
             paragraphs = docx.Document(tmp_path / "got-report.docx").paragraphs
-            assert in_words in next(p.text for p in paragraphs if p.text.startswith("We analysed"))
+            methods = [
+                p.text for p in paragraphs if p.text.startswith(("We analysed", "We fitted"))
+            ]
+            assert in_words in " ".join(methods)
             subprocess.run([sys.executable, "got-report.py"], cwd=tmp_path, check=True)
             made_again = (tmp_path / "report.html").read_text("utf-8")
             assert made_again == (tmp_path / "got-report.html").read_text("utf-8")
@@ -235,7 +253,34 @@ def test_a_lost_connection_is_restored_or_else_said_to_be_the_end(tmp_path):
             picture(page, "ended")
             assert until(lambda: not psutil.Process(server.pid).children(), 30)
             page.get_by_role("link", name="Begin again").click()
-            page.get_by_role("button", name="Try example data").wait_for()
+            page.get_by_role("button", name="Try example data").click()
+
+            expect(page.locator("img:visible")).to_have_count(1, timeout=30_000)  # the map
+            (kernel,) = psutil.Process(server.pid).children()
+            kernel.kill()
+            expect(page.get_by_role("alert")).to_contain_text(
+                "stopped unexpectedly", timeout=30_000
+            )
+            assert not re.search("birthweight|data:image", page.locator("body").inner_html())
+
+
+def test_each_cut_gets_its_whole_time_to_reconnect(monkeypatch):
+    from variostrap.app import private_voila
+
+    loop = Mock()
+    monkeypatch.setattr(private_voila.IOLoop, "current", lambda: loop)
+    monkeypatch.setattr(private_voila.VoilaKernelWebsocketHandler, "on_close", lambda _: None)
+    manager = MagicMock()
+    manager.__contains__.return_value = True
+    monkeypatch.setattr(private_voila._Socket, "kernel_manager", manager)
+    loop.call_later.side_effect = ["first timer", "second timer"]
+    for _ in range(2):
+        line = object.__new__(private_voila._Socket)
+        line.kernel_id = "a kernel"
+        line.on_close()
+    loop.remove_timeout.assert_called_once_with("first timer")
+    idle = datetime.now(UTC) - manager.get_kernel().last_activity  # by which Jupyter culls
+    assert idle < timedelta(seconds=host.SECONDS_TO_RECONNECT)
 
 
 @pytest.mark.slow

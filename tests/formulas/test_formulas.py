@@ -51,6 +51,7 @@ REFUSED = {
     "z ~ . - x - y": "a dot",
     "z ~ a^2": r"I\(age\*\*2\)",
     "z ~ a + offset(b)": r"I\(outcome - a\)",
+    "z ~ a + offset(logical_not(b))": r"I\(outcome - a\)",
     "z ~ a + offset(log(b))": r"the rate as the outcome",
     "z ~ a + (b > 1)": r"I\(age > 40\)",
     "z ~ I(k %% 2)": "a % 2",

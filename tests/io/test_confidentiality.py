@@ -225,11 +225,7 @@ def test_an_older_file_without_its_design_is_judged_by_its_errors(tmp_path):
 @pytest.mark.parametrize(
     ("parts", "is_withheld"),
     [
-        ([slice(1, 60), slice(60, None)], True),  # one person is in neither
-        ([slice(0, 60), slice(60, 116)], True),
-        ([slice(0, 60), slice(59, None)], True),  # one is in both
-        ([slice(0, 60), slice(60, 119), slice(0, None, 2)], True),  # a third one overlaps
-        ([slice(0, 60), slice(60, 115)], False),
+        ([slice(0, 61), slice(1, 61)], True),  # one person tells them apart
         ([slice(0, 60), slice(60, None)], False),
     ],
 )

@@ -152,12 +152,17 @@ def test_every_kind_of_earlier_file_opens_whole(kind, number, path):
     data = old.dataset[list(saved.variables)]
     xr.testing.assert_equal(data.drop_vars(data.coords.keys() - saved.coords.keys()), saved)
     table = old.to_frame()
+    if kind == "report":  # the quantities of its opening follow the parameters
+        table = table.iloc[:6]
     if hasattr(old, "interval") and number == 1:
         table[["95% lower", "95% upper"]] = old.interval(plain=True).values
     for column, expected in TABLES[kind, number].items():
         if "95%" in column and (column.startswith("WLS") or (kind, number) == ("bootstrap", 2)):
             continue  # they were not saved, and now come from the region
-        np.testing.assert_allclose(table[column], expected, rtol=2e-4 if kind == "reml" else 1e-6)
+        tolerance = 2e-4 if kind == "reml" else 1e-6
+        if column == "WLS estimate":  # it is now rounded to suit its standard error
+            tolerance = 0.07
+        np.testing.assert_allclose(table[column], expected, rtol=tolerance)
     assert "<img" in old._repr_html_()
     vs.save(old, path)
     shown = repr(old)

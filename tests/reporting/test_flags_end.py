@@ -149,7 +149,7 @@ def test_a_direction_has_its_angle_both_distances_and_its_own_bins():
     assert abs(int(angle) - 30) < 15
     ratio = made.fit.anisotropy.estimate["ratio"]
     assert int(across) / int(along.replace(",", "")) == pytest.approx(ratio, rel=0.15)
-    assert "Fading distance across it" in repr(made)
+    assert "Fading distance across the longest range" in repr(made)
     circles = made.figure().axes[0].collections[0].get_offsets()
     np.testing.assert_allclose(circles[:, 0], made.fit.dataset["major_distance"])
 

@@ -121,6 +121,8 @@ def test_a_part_that_fails_is_named(tmp_path):
     no_reml = vs.report(sample, fixed={"nugget": 0}, rng=1)
     assert no_reml.fit is None
     assert "REML could not be run. Records at the same location differ" in no_reml.text
+    assert "standard error" in no_reml.text.split("\n\n")[0]
+    assert "95% interval" not in repr(no_reml)
     tiny = vs.report(draw(1, 15), rng=1)
     assert tiny.diagnosis is None
     for report in (few_bins, no_reml, tiny):
@@ -128,10 +130,16 @@ def test_a_part_that_fails_is_named(tmp_path):
         assert vs.load(tmp_path / "r.nc").text == report.text
 
 
-def test_the_birth_data_disagree(birth):
+def test_the_birth_data_get_both_methods_numbers_and_no_verdict(birth):
     text = vs.report(birth, max_dist=800, n_bins=13, rng=1).text
     opening, rest = text.split("Methods")
-    assert re.search(r"WLS put the structured share at 62% \(REML: 2[34]%\)", rest)
+    assert re.search(
+        r"share was 62% \(standard error 2\d perc.*?\) by WLS, and 2[34]% by REML", rest
+    )
+    assert re.search(
+        r"distance was 190 m \(standard error .*?\) by WLS, and 3[67]0 m by REML", rest
+    )
+    assert "agree" not in rest
     assert "WLS depended on the bins" in rest
     assert not re.search("WLS|least squares", opening, re.IGNORECASE)
 
