@@ -125,9 +125,8 @@ def shows(page, heading, result):
     """Wait until the table under a heading holds exactly these numbers."""
     table = next(iter(summary_of(result).tables.values()))
     table = table.drop(columns="Monte Carlo error of SE", errors="ignore")
-    cells = (
-        page.locator(".variostrap:visible", has_text=heading).locator("table").first.locator("td")
-    )
+    display = page.locator(".variostrap:visible", has_text=heading)
+    cells = display.locator("table:not([role])").first.locator("td")
     expect(cells.filter(has_text=re.compile(r"\d|∞"))).to_have_text(
         [number(v) for v in table.to_numpy().ravel()], timeout=60_000
     )

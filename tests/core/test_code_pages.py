@@ -13,10 +13,12 @@ import pytest
 import variostrap as vs
 
 PRINTING = """
+import sys
 import variostrap as vs
 field = vs.datasets.simulated_field(200, size=1000, rng=1)
 report = vs.report(vs.Sample(field.coords, field.values, name="масса"), n_replicates=20, rng=1)
-print(report, report.text, report.notes, report.bootstrap, report.to_frame())
+print(report, report.text, report.notes, report.bootstrap, report.to_frame(), [report.fit])
+assert "≤" in report.text and sys.stdout.errors == "strict"
 """
 
 

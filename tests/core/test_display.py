@@ -2,6 +2,7 @@ import re
 import subprocess
 import sys
 
+import lxml.html
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from matplotlib.text import Text
 
 import variostrap as vs
+from scenarios import draw
 
 matplotlib.use("agg")
 NASTY = r"<b>$\nosuchcommand$</b>"
@@ -115,3 +117,13 @@ def test_open_bounds_and_statuses_are_written_for_readers(sample):
         assert not re.search(r"\binf\b|no_sill", text)
     assert "∞" in fit._repr_html_()
     assert "does not level off" in repr(fit)
+
+
+def test_the_verdict_and_the_cautions_stand_in_tables_which_are_all_that_quarto_keeps():
+    noise = vs.Sample(draw(1, 60).coords, [np.nan, *np.random.default_rng(3).normal(size=59)])
+    report = vs.report(noise, n_replicates=20, rng=1)
+    for result in (vs.fit(report.fit.variogram), report.diagnosis, report):
+        tables = lxml.html.fromstring(result._repr_html_()).iter("table")
+        kept = " ".join(table.text_content() for table in tables)
+        assert "Dropped 1 of 60 rows" in kept
+        assert "No spatial structure was shown" in kept

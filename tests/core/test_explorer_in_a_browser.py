@@ -49,7 +49,9 @@ def test_the_explorer_in_a_browser(tmp_path):
         picture(output := page.locator(".variostrap-live"), "explorer")
         assert output.bounding_box()["height"] < 620  # what JupyterLab leaves of the screen
         assert not page.locator('.jp-OutputArea [title="null"]').count()
-        for table in page.locator(".variostrap table:visible").all():  # no column is cut off
+        for table in page.locator(
+            ".variostrap table:not([role]):visible"
+        ).all():  # no column is cut off
             assert table.evaluate("t => t.offsetWidth <= t.parentElement.clientWidth + 1")
 
         press(control(page, "Sill limit"), "ArrowLeft", 8)
@@ -116,6 +118,23 @@ def test_a_saved_notebook_keeps_its_panels(tmp_path):
 
         execute(page, "docmanager:save")
         assert until(lambda: "To reproduce" in (tmp_path / "kept.ipynb").read_text("utf-8"), 30)
+        notice = page.get_by_text("saving will keep the panel as it was").locator("visible=true")
+        page.wait_for_timeout(3000)
+        expect(notice).to_have_count(0)
+
+        page.reload()  # the panels work on, but their stills no longer follow
+        shows(page, "Bootstrap of least", boot)
+        expect(page.locator(".variostrap-live:visible")).to_have_count(2, timeout=60_000)
+        page.wait_for_timeout(3000)
+        expect(notice).to_have_count(0)
+        enter(page, "Longest distance", "550")
+        expect(notice).to_have_count(1, timeout=30_000)
+        picture(page, "reloaded")
+
+        page.evaluate("void jupyterapp.shell.currentWidget.sessionContext.restartKernel()")
+        expect(page.locator(".variostrap-live:visible")).to_have_count(0, timeout=60_000)
+        holds_both(page)
+        picture(page, "restarted")
         execute(page, "notebook:shutdown-kernel")
         page.get_by_text("No Kernel").first.wait_for()
         page.reload()

@@ -15,6 +15,11 @@ CELLS = {
     "start": """
 import warnings
 import numpy as np
+import xarray
+def surroundings():
+    hooks = {name: list(calls) for name, calls in get_ipython().events.callbacks.items()}
+    return warnings.showwarning, hooks
+before = surroundings()
 import variostrap as vs
 table = vs.datasets.simulated_survey(300)
 table.loc[0, "birthweight"] = np.nan
@@ -30,6 +35,8 @@ with warnings.catch_warnings(record=True) as caught:
     read()
 len(caught)
 """,
+    "unchanged": "surroundings() == before",
+    "ignored": "with warnings.catch_warnings(action='ignore'):\n    read()",
     "foreign": "warnings.warn('another library')",
     "explored": """
 adjusted = vs.adjust(table, "birthweight ~ bmi", x="x", y="y")
@@ -65,6 +72,12 @@ def test_a_caution_appears_once_and_not_in_red(outputs, cell):
 def test_cautions_are_still_warnings_and_others_are_left_alone(outputs):
     assert [output.data["text/plain"] for output in outputs["recorded"]] == ["1"]
     assert "another library" in outputs["foreign"][0].text
+    assert outputs["ignored"] == []
+
+
+@pytest.mark.slow
+def test_neither_the_import_nor_a_caution_changes_the_kernel(outputs):
+    assert outputs["unchanged"][0].data["text/plain"] == "True"
 
 
 @pytest.mark.slow

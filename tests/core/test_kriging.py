@@ -1,5 +1,7 @@
 """gstat, GSTools and PyKrige predict with a fit what the kriging equations give for its curve."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,3 +124,24 @@ def test_a_fit_from_an_earlier_release_is_handed_over():
     old = vs.load(ROOT / "tests/fixtures/reml-format-1.nc")
     model = old.to_gstools()
     np.testing.assert_allclose(model.variogram(old.dataset.h.values[1:]), old.dataset.curve[1:])
+
+
+def test_shared_locations_are_cautioned_with_a_remedy_that_gives_gstat_a_map():
+    sample = draw(1, 120, layout="sites")
+    with pytest.warns(vs.VariostrapWarning, match="map of NA") as caught:
+        model = vs.fit(vs.variogram(sample), method="reml").to_gstat()
+    [remedy] = re.findall(r"d\$x <- .*\)", " ".join(str(one.message) for one in caught))
+    predict = f"krige(z ~ 1, ~ x + y, d, data.frame(x = 500, y = 500), {model})$var1.pred"
+    code = (
+        f"before <- {predict}; set.seed(1); {remedy}; out <- data.frame(before, after = {predict})"
+    )
+    before, after = run_r("gstat", code, sample).iloc[0]
+    assert np.isnan(before)
+    assert sample.values.min() < after < sample.values.max()
+
+
+@pytest.mark.parametrize("hand_over", [vs.Fit.to_gstat, vs.Fit.to_gstools])
+def test_a_cluster_effect_in_the_nugget_is_cautioned(hand_over):
+    vario = vs.variogram(draw(1, 120, layout="sites"))
+    with pytest.warns(vs.VariostrapWarning, match="cluster effect.*variances can be too small"):
+        hand_over(vs.fit(vario, method="reml", cluster_effect=True))

@@ -4,11 +4,14 @@ import errno
 import os
 import subprocess
 import sys
+import zipfile
+from functools import partial
 
+import pandas as pd
 import pytest
 
 import variostrap as vs
-from variostrap.core.base import atomic
+from variostrap.core.base import atomic, batches
 
 ON_A_FULL_DISK = """
 import gc, resource, variostrap as vs
@@ -23,10 +26,13 @@ writes = {
     "report.html": report.to_html,
     "fits.pdf": comparison.to_pdf,
     "table.csv": report.to_frame().to_csv,
+    "table.tex": report.to_frame().to_latex,
     "runs": lambda path: vs.study.run(n=100, density="high", runs=2, checkpoint=path),
 }
 report.figure().savefig(__import__("io").BytesIO())  # so that the fonts are listed
 writes["old.nc"]("old.nc")
+for name in ("table.csv", "table.tex"):
+    open(name, "w").write("earlier")
 resource.setrlimit(resource.RLIMIT_FSIZE, (1000, -1))
 for name, write in writes.items():
     try:
@@ -43,11 +49,44 @@ def test_a_full_disk(tmp_path):
     command = [sys.executable, "-B", "-W", "ignore", "-c", ON_A_FULL_DISK]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    names = ["old.nc", "new.nc", "report.docx", "report.html", "fits.pdf", "table.csv", "runs"]
+    tables = ["table.csv", "table.tex"]
+    names = ["old.nc", "new.nc", "report.docx", "report.html", "fits.pdf", *tables, "runs"]
     for name, line in zip(names, done.stdout.splitlines(), strict=True):
         assert f"{name} could not be written" in line
         assert "no room" in line or name == "runs"  # SQLite takes that limit for a faulty disk
-    assert {path.name for path in tmp_path.iterdir()} <= {"old.nc", "table.csv", "runs"}
+    assert {path.name for path in tmp_path.iterdir()} <= {"old.nc", *tables, "runs"}
+    assert [(tmp_path / name).read_text("utf-8") for name in tables] == ["earlier"] * 2
+
+
+def test_a_read_only_file_is_not_replaced(fit, tmp_path):
+    table = fit.to_frame()
+    writes = {"a.nc": partial(vs.save, fit), "a.csv": table.to_csv, "a.xlsx": table.to_excel}
+    for name, write in writes.items():
+        (path := tmp_path / name).write_bytes(b"old")
+        path.chmod(0o444)
+        with pytest.raises(PermissionError, match=f"{name} could not be written. It is read-only"):
+            write(path)
+        assert path.read_bytes() == b"old"
+    assert len(list(tmp_path.iterdir())) == len(writes)
+
+
+def test_an_export_keeps_pandas_modes_and_compression(fit, tmp_path):
+    table = fit.to_frame()
+    table.to_csv(path := tmp_path / "table.csv")
+    table.to_csv(path, mode="a", header=False)
+    assert len(pd.read_csv(path)) == 2 * len(table)
+    with pytest.raises(FileExistsError):
+        table.to_csv(path, mode="x")
+    table.to_csv(tmp_path / "table.csv.zip")
+    with zipfile.ZipFile(tmp_path / "table.csv.zip") as archive:
+        assert archive.namelist() == ["table.csv"]
+    table.to_excel(excel_writer=tmp_path / "table.xlsx")
+    assert len(pd.read_excel(tmp_path / "table.xlsx")) == len(table)
+
+
+def test_a_lost_worker_is_explained():
+    with pytest.raises(RuntimeError, match=r"ran out of memory.*smaller n_jobs"):
+        batches.run(os._exit, [(1,), (1,)], lambda _: False, n_jobs=2, prefer="processes")
 
 
 def test_a_checkpoint_that_fills_up_later_is_named_and_keeps_its_runs(tmp_path):

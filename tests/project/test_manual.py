@@ -18,7 +18,11 @@ def page(name):
 
 
 def test_the_recipes_run_and_masking_hides_likeness_nearby():
-    found = run_example("docs/recipes.md")["found"]
+    variables = run_example("docs/recipes.md")
+    weights = variables["table"].birthweight
+    assert variables["predicted"].mean() == pytest.approx(weights.mean(), rel=0.02)
+    assert 10 < variables["predicted"].std() < weights.std()
+    found = variables["found"]
     given = found.pop("as given")
     assert np.mean([masked[0] for masked in found.values()]) < given[0]
 

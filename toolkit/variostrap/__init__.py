@@ -16,17 +16,12 @@ from ._version import __version__
 from .core.bootstrap.bootstrap import Bootstrap, bootstrap
 from .core.bootstrap.comparison import Comparison, compare
 from .core.bootstrap.selection import CheckFilter, QuantileFilter
-from .core.display import notebook as _notebook
-from .core.display import spelling as _spelling
 from .core.fit.fit import fit
 from .core.fit.fit_result import Fit
 from .core.fit.settings import Status
 from .core.notes import VariostrapWarning
 from .core.sample.sample import Sample
 from .core.variogram.variogram import Variogram, variogram
-
-_notebook.show_cautions_once()
-_spelling.let_the_output_take_any_text()
 
 _LOADED_ON_FIRST_USE = {
     "Contrast": "checking.contrast",

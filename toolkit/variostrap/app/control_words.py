@@ -37,6 +37,7 @@ CONTROLS = MANUSCRIPT | {
     # The bins
     "about_max_dist": "{0}“Longest distance”{1}",
     "more_bins": "Raise “Bins” or “Longest distance”.",
+    "shorter_distance": "The bins reach beyond all pairs, so lower “Longest distance”.",
     "longer_or_drift": "Try a longer “Longest distance”, or tick “Adjust for a drift”.",
     "drift": "The bins already reach halfway across the region, so tick “Adjust for a drift”.",
     # The fit

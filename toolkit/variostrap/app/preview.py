@@ -10,7 +10,7 @@ from ..core.base import limits
 from ..core.base.result import data_of, notes_of, panels_of
 from ..core.display import canvas, html, labels
 from ..core.explorer.job import Job
-from ..core.explorer.parts import message
+from ..core.explorer.parts import message, with_tooltip
 from ..core.notes import Kind, Note, Severity
 from ..core.sample import columns, globe, sample_plots, spellings
 from ..core.sample.complete_rows import Description
@@ -25,7 +25,7 @@ class Preview(w.HTML):
     """Markup that is made in the background."""
 
     def __init__(self, state: State) -> None:
-        super().__init__(tooltip="")
+        super().__init__(**with_tooltip(""))
         self.job = Job(state.lock)  # too brief to show its progress
 
     def follow(self, make: Callable[[], str] | None) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import ipywidgets as w
 import pandas as pd
@@ -10,7 +11,7 @@ from ..core.display import html
 from ..core.display.code import call
 from ..core.display.summary import Summary
 from ..core.explorer.job import Job
-from ..core.explorer.parts import message, row, show_if, words
+from ..core.explorer.parts import message, row, show_if, with_tooltip, words
 from ..core.sample import geometry
 from ..datasets import simulated_survey
 from ..io.reading import table_of
@@ -56,9 +57,9 @@ class Upload(Form):
         self._reading: Request | None = None  # how the file is being read, or was
         self.chooser = w.FileUpload(
             description="Choose a file",
-            tooltip=self.host.promise,
             button_style="primary",
             layout={"width": "160px"},
+            **with_tooltip(self.host.promise),
         )
         self.chooser.add_class(host.UPLOAD_CLASS)
         self.chooser.observe(self._receive, "value")
@@ -84,8 +85,7 @@ class Upload(Form):
     def _receive(self, _: object) -> None:
         if not self.chooser.value:
             return
-        (file,) = self.chooser.value
-        self.chooser.value = ()
+        file = _taken_from(self.chooser)
         name = re.split(r"[/\\]", file["name"])[-1] or "data"
         if file["size"] <= self.host.most_bytes:
             self._on_file(File(name, bytes(file["content"])))
@@ -158,6 +158,19 @@ class Upload(Form):
                 self._on_table(outcome)
             except Exception as error:  # in a thread, nobody would see it
                 self._publish(error)
+
+
+def _taken_from(chooser: w.FileUpload) -> dict[str, Any]:
+    """Return the ``name``, ``size`` and ``content`` of an upload, and let the widget forget it."""
+    if not isinstance(chooser.value, dict):
+        (file,) = chooser.value
+        chooser.value = ()
+        return file
+    # ipywidgets 7 makes its read-only value of three other traits.
+    (file,) = chooser.value.values()
+    for name, nothing in {"data": [], "metadata": [], "_counter": 0, "value": {}}.items():
+        chooser.set_trait(name, nothing)
+    return file["metadata"] | {"content": file["content"]}
 
 
 def _first_rows(table: pd.DataFrame, name: str) -> str:

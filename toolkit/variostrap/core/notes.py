@@ -12,6 +12,8 @@ from dataclasses import asdict, dataclass, replace
 from enum import StrEnum, auto
 from typing import Any, NamedTuple
 
+from .display import notebook
+
 _quiet = ContextVar("quiet", default=False)
 RECORDS = "note_records"  # the attribute that holds the notes themselves, as JSON
 
@@ -193,13 +195,14 @@ def announce(notes: Iterable[Note]) -> dict[str, str]:
             frame = frame.f_back
             depth += 1
         for note in notes:
-            if frame is not None and _is_a_cell(frame.f_code.co_filename):
-                module = frame.f_globals.get("__name__", "__main__")  # with None, it is dropped
-                warnings.warn_explicit(
-                    str(note), VariostrapWarning, "This cell", frame.f_lineno, module
-                )
-            else:
-                warnings.warn(str(note), VariostrapWarning, stacklevel=depth)
+            with notebook.warning_as_a_caution(str(note)):
+                if frame is not None and _is_a_cell(frame.f_code.co_filename):
+                    module = frame.f_globals.get("__name__", "__main__")  # with None, it is dropped
+                    warnings.warn_explicit(
+                        str(note), VariostrapWarning, "This cell", frame.f_lineno, module
+                    )
+                else:
+                    warnings.warn(str(note), VariostrapWarning, stacklevel=depth)
     return stored(notes)
 
 

@@ -1,6 +1,6 @@
 """A document, as parts that HTML, Word and plain text can each show. Strings are never markup."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import NamedTuple
 
@@ -87,11 +87,26 @@ def _part(part: Part) -> str:
     return html.element("figure", "margin:1.4em 0;break-inside:avoid", content)
 
 
-def as_html(parts: Sequence[Part]) -> str:
-    """Return a document, for a notebook."""
+def _document(markups: Iterable[str]) -> str:
     style = "max-width:46em;font-size:15px;line-height:1.5;overflow-wrap:anywhere"
-    body = "\n".join(map(_part, parts))
+    body = "\n".join(markups)
     return f'<div class="vs-report {html.NO_MATH}" style="{style}">{body}</div>'
+
+
+def as_html(parts: Sequence[Part]) -> str:
+    """Return a document as a piece of a page."""
+    return _document(map(_part, parts))
+
+
+def for_a_notebook(parts: Sequence[Part]) -> str:
+    """Return a document whose text outlasts the notebook's conversion to Word."""
+    markups = []
+    for part in parts:
+        markup = _part(part)
+        if isinstance(part, Text):
+            markup = html.kept_in_word(markup)
+        markups.append(markup)
+    return _document(markups)
 
 
 def as_page(title: str, parts: Sequence[Part]) -> str:

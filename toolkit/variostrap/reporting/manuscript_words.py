@@ -30,6 +30,7 @@ MANUSCRIPT = {
     # The bins
     "about_max_dist": "{0}maximum distance{1}",
     "more_bins": "Use more bins.",
+    "shorter_distance": "The bins reach beyond all pairs, so use a shorter maximum distance.",
     "more_edges": "Use more bins.",
     "more_locations": "With only {0} locations, collect more.",
     "longer_or_drift": "Try a longer maximum distance, or remove a trend across the region first.",

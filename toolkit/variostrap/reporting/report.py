@@ -16,7 +16,7 @@ from ..core.base.cautioned_tables import cautioned
 from ..core.base.result import Result, build, inherited, notes_of, packed, unpacked
 from ..core.bootstrap.bootstrap import Bootstrap
 from ..core.bootstrap.selection import Filter, Rule, takes_a_filter
-from ..core.display import canvas, notebook
+from ..core.display import canvas, notebook, spelling
 from ..core.display.summary import Summary
 from ..core.fit.fit_result import Fit
 from ..core.notes import Kind, Note, Refusal, announce
@@ -117,12 +117,13 @@ class Report(Result, kind="report"):
     @property
     def notes(self) -> tuple[str, ...]:
         """The cautions of all parts."""
-        return tuple(f"{one.label} {one.words}" for one in cautions(self._analysis))
+        notes = [f"{one.label} {one.words}" for one in cautions(self._analysis)]
+        return tuple(map(spelling.for_the_output, notes))
 
     @property
     def text(self) -> str:
         """The answer, the methods and results paragraphs, and the references, as plain text."""
-        return document.plain(self._contents(None).prose)
+        return spelling.Printable(document.plain(self._contents(None).prose))
 
     def _contents(self, dpi: int | None, include_data: bool = False) -> layout.Contents:
         if not isinstance(include_data, bool | np.bool_):
@@ -183,13 +184,13 @@ class Report(Result, kind="report"):
         return Summary(layout.title(self._analysis), {}, {"Estimates": self.to_frame()})
 
     def _repr_html_(self) -> str:
-        notebook.mark_as_shown(notes_of(self._analysis.vario))  # its later steps raise none
-        return document.as_html(self._contents(canvas.DPI).parts)
+        notebook.withdraw_cautions(notes_of(self._analysis.vario))  # its later steps raise none
+        return document.for_a_notebook(self._contents(canvas.DPI).parts)
 
     def __repr__(self) -> str:
         """Write the report without its figures."""
-        notebook.mark_as_shown(notes_of(self._analysis.vario))
-        return document.plain(self._contents(None).parts)
+        notebook.withdraw_cautions(notes_of(self._analysis.vario))
+        return spelling.for_the_output(document.plain(self._contents(None).parts))
 
 
 def for_export(result: Report, include_data: bool = False) -> layout.Contents:

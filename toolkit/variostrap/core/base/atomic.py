@@ -4,14 +4,16 @@ import errno
 import os
 import secrets
 import shutil
+import stat
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
 
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+_WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
 def _checked_target(path: PathLike) -> Path:
@@ -26,20 +28,46 @@ def _checked_target(path: PathLike) -> Path:
 
 def write(path: PathLike, content: bytes) -> None:
     """Write a file. Its `content` is made beforehand, so that no library meets a failing disk."""
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)
+
+
+@contextmanager
+def replacing(path: PathLike, mode: str = "w") -> Iterator[Path]:
+    """Yield a path of the same name to open in this `mode`. It then takes the place of `path`."""
+    if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+        with explained(path):  # a device or a pipe has nothing to lose, and must stay one
+            yield Path(path)
+        return
     target = _checked_target(path)
-    temporary = target.with_name(f".variostrap-{secrets.token_hex(6)}.tmp")
-    try:
-        with explained(target):
-            with temporary.open("xb") as file:
-                if target.exists() and sys.platform != "win32":
-                    shutil.copymode(target, temporary)  # a private file stays private
-                file.write(content)
-                file.flush()
+    is_new = not target.exists()
+    with explained(target):
+        if not is_new:
+            _refuse_a_protected_file(target, mode)
+        folder = target.with_name(f".variostrap-{secrets.token_hex(6)}.tmp")
+        # Nobody else may read the file before it has its own rights. Windows would pass those on.
+        folder.mkdir(0o777 if sys.platform == "win32" else 0o700)
+        try:
+            temporary = folder / target.name
+            if "a" in mode and not is_new:
+                shutil.copyfile(target, temporary)
+            yield temporary
+            with temporary.open("ab") as file:
                 os.fsync(file.fileno())
+            if not is_new and sys.platform != "win32":
+                shutil.copymode(target, temporary)  # a private file stays private
             os.replace(temporary, target)
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _refuse_a_protected_file(target: Path, mode: str) -> None:
+    """Refuse what opening the file would. Replacing it needs only a right to its folder."""
+    if "x" in mode:
+        raise OSError(errno.EEXIST, "")
+    is_read_only = not target.stat().st_mode & _WRITABLE
+    if is_read_only or not os.access(target, os.W_OK):
+        raise OSError(errno.EPERM, "")
 
 
 @contextmanager
@@ -66,7 +94,7 @@ def not_written(path: PathLike, number: int) -> OSError:
             "choose another name."
         )
     elif number in (errno.EACCES, errno.EPERM, errno.EROFS):
-        why = "You may not change that file or its folder. Choose another."
+        why = "It is read-only, or you may not change that file or its folder. Choose another name."
     else:
         why = f"The system says: {os.strerror(number)}. Try another name or folder."
     return OSError(number, f"{target} could not be written. {why}")

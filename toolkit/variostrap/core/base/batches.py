@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import count, islice
@@ -18,6 +18,11 @@ from ..notes import Refusal, is_quiet
 T = TypeVar("T")
 Progress = bool | Callable[[int, int], object]
 _ATTEMPTS = 4
+_LOST_WORKER = (
+    "One of the processes that share the work has ended unexpectedly, most likely because the "
+    "computer ran out of memory. Run it again with a smaller n_jobs, or with n_jobs=1. The same "
+    "seed gives the same result."
+)
 _watcher: ContextVar[Callable[[int, int], object] | None] = ContextVar("watcher", default=None)
 
 
@@ -57,7 +62,9 @@ def run(
         except CancelledError:
             # dask repeats a lost worker's tasks, but cancels those whose input was lost with it.
             if attempt == _ATTEMPTS:
-                raise
+                raise CancelledError(_LOST_WORKER) from None
+        except BrokenExecutor as error:
+            raise type(error)(_LOST_WORKER) from None
         except BaseException:
             with warnings.catch_warnings(action="ignore"):  # joblib remarks on unused results
                 results.close()

@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from functools import wraps
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,11 +118,16 @@ def _into_cells(
                 options["header"] = [*options["header"], *table.columns[self.shape[1] :]]
         table = _as_text(table, disarming)
 
-        target = args[0] if args else options.get("path_or_buf", options.get("excel_writer"))
-        if not isinstance(target, str | os.PathLike):
+        for name in ("path_or_buf", "excel_writer"):
+            if name in options:
+                args = (options.pop(name),)
+        if not args or not isinstance(args[0], str | os.PathLike):
             return write(table, *args, **options)
-        with atomic.explained(target):
-            return write(table, *args, **for_a_file | options)
+        target, *others = args
+        if "://" in str(target):  # an address, which pandas hands to another library
+            return write(table, target, *others, **for_a_file | options)
+        with atomic.replacing(target, options.get("mode", "w")) as temporary:
+            return write(table, temporary, *others, **for_a_file | options)
 
     return export
 
@@ -162,7 +166,7 @@ def _into_text(
         if not isinstance(buf, str | os.PathLike):
             buf.write(text)
             return None
-        with atomic.explained(buf), Path(buf).expanduser().open(mode, encoding=encoding) as file:
+        with atomic.replacing(buf, mode) as path, path.open(mode, encoding=encoding) as file:
             file.write(text)
         return None
 
@@ -242,7 +246,7 @@ class CautionedTable(pd.DataFrame):
     def __repr__(self) -> str:
         """Write the table, and its cautions below it."""
         cautions = [f"Note: {caution}" for caution in self.attrs.get("cautions", ())]
-        return "\n".join([repr(remarked(self)), *cautions])
+        return spelling.for_the_output("\n".join([repr(remarked(self)), *cautions]))
 
     def __str__(self) -> str:
         """Return the same text, in signs that can be printed into a file on this computer."""

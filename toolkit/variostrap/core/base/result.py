@@ -85,7 +85,7 @@ class Result(ABC):
     @property
     def notes(self) -> tuple[str, ...]:
         """Cautions about this result and about those it was made from."""
-        return tuple(map(str, notes_of(self)))
+        return tuple(spelling.for_the_output(str(note)) for note in notes_of(self))
 
     def _own_notes(self) -> list[Note]:
         """Return the notes that are about this result alone."""
@@ -145,13 +145,13 @@ class Result(ABC):
         return canvas.arrange(panels, 1, (6.4, 3.3))
 
     def _repr_html_(self) -> str:
-        notebook.mark_as_shown(self.notes)
+        notebook.withdraw_cautions(notes_of(self))
         return html.display(summary_of(self), canvas.png(self.figure()))
 
     def __repr__(self) -> str:
         """Describe the result in plain text."""
-        notebook.mark_as_shown(self.notes)
-        return summary_of(self).text()
+        notebook.withdraw_cautions(notes_of(self))
+        return spelling.for_the_output(summary_of(self).text())
 
     def __str__(self) -> str:
         """Return the same text, in signs that can be printed into a file on this computer."""

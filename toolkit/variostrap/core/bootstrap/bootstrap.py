@@ -558,7 +558,7 @@ def bootstrap(
     """
     validation.instance(fit, Fit, "vs.fit(vario)")
     validation.choice("compat", compat, [None, "egocor"])
-    _refuse_unsuitable(fit)
+    refuse_unsuitable(fit)
     factor = validation.factor(factor, Description.of(fit).n_points, dense_up_to=DENSE_UP_TO)
     drawing = Drawing(validation.seed(rng), compat or "none", factor)
     size = validation.whole("n_replicates (B)", n_replicates, 2, limits.REPLICATES)
@@ -677,7 +677,8 @@ def _dataset(fit: Fit, chosen: Selection) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
-def _refuse_unsuitable(fit: Fit) -> None:
+def refuse_unsuitable(fit: Fit) -> None:
+    """Refuse a fit that cannot be bootstrapped, whatever the options."""
     if Settings.of(fit).anisotropic:
         raise Refusal(
             "A bootstrap does not repeat the search for a direction, so its intervals would be too "

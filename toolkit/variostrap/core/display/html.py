@@ -51,6 +51,14 @@ def element(tag: str, style: str, content: str) -> str:
     return f'<{tag} style="{style}">{content}</{tag}>'
 
 
+def kept_in_word(markup: str) -> str:
+    """Wrap markup in a table that a browser does not lay out. Quarto's Word files keep no more."""
+    unseen = "all:unset;display:contents"
+    for tag in ("td", "tr", "tbody"):
+        markup = element(tag, unseen, markup)
+    return f'<table role="presentation" style="{unseen}">{markup}</table>'
+
+
 def _row(names: Iterable[object], cells: Iterable[object], tag: str, style: str) -> str:
     # A name gives way before the numbers are cut off.
     name_style = f"{style};text-align:left;white-space:normal;width:auto"
@@ -93,7 +101,7 @@ def callout(message: str, *, severe: bool = False) -> str:
     """Return a caution or, if `severe`, an error."""
     role = "alert" if severe else "note"
     style = f"{bar_style(_RED if severe else AMBER)};padding:4px 10px;margin:4px 0"
-    return f'<div role="{role}" style="{style}">{text(message)}</div>'
+    return kept_in_word(f'<div role="{role}" style="{style}">{text(message)}</div>')
 
 
 def finding(found: Finding) -> str:
@@ -111,7 +119,8 @@ def finding(found: Finding) -> str:
     if found.code:
         said += f"<div>Try: {element('code', 'user-select:all', text(found.code))}</div>"
     content = f"{element('div', 'flex:0 0 11em', name)}<div>{said}</div>"
-    return element("div", f"{bar};padding:3px 10px;margin:2px 0;display:flex;gap:10px", content)
+    style = f"{bar};padding:3px 10px;margin:2px 0;display:flex;gap:10px"
+    return kept_in_word(element("div", style, content))
 
 
 def styled(markup: str) -> str:
@@ -130,7 +139,7 @@ def display(summary: Summary, png: bytes | None = None, *, tables_first: bool = 
         fact = f"{element('span', 'opacity:.7', text(name))} {text(value)}"
         facts.append(element("span", "display:inline-block;margin-right:1.2em", fact))
     parts = [
-        element("div", "font-weight:600;font-size:1.1em", text(summary.title)),
+        kept_in_word(element("div", "font-weight:600;font-size:1.1em", text(summary.title))),
         f"<div>{' '.join(facts)}</div>",
     ]
     parts += [callout(line, severe=True) for line in (summary.verdict, summary.problem) if line]
@@ -140,7 +149,7 @@ def display(summary: Summary, png: bytes | None = None, *, tables_first: bool = 
     for index, (caption, table) in enumerate(summary.written_tables().items()):
         footnote = ""
         if index == 0 and summary.footnote:
-            footnote = element("div", "font-size:.92em", text(summary.footnote))
+            footnote = kept_in_word(element("div", "font-size:.92em", text(summary.footnote)))
         if tables_first and index == 0:  # so that it stays in place while cautions come and go
             heading = element("div", "font-weight:600", text(caption))
             parts.insert(0, heading + table_of(table, _COMPACT) + footnote)

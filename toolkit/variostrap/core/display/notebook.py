@@ -1,13 +1,13 @@
 """What is done differently under a Jupyter kernel, where a cell's output is saved with it."""
 
+import io
 import sys
 import time
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, redirect_stderr
 from typing import Any
 from weakref import WeakMethod
 
-from ..notes import VariostrapWarning
 from . import html
 
 _SECONDS_BETWEEN_UPDATES = 0.2
@@ -82,52 +82,46 @@ def time_left(seconds: float) -> str:
 
 
 class _CellCautions:
-    """Holds our warnings back until their cell ends, and then shows those that no display did.
-
-    They still are warnings, so filters can ignore them, record them or turn them into errors.
-    """
+    """The outputs in which the present cell shows our warnings, by their words."""
 
     def __init__(self) -> None:
-        self.waiting: dict[str, None] = {}  # an ordered set
-        self._in_a_cell = True
-        self._show_warning = warnings.showwarning
+        self._cell: int | None = None
+        self._outputs: dict[str, Any] = {}
 
-    def hear(
-        self, message: Warning | str, category: type[Warning], *rest: Any, **more: Any
-    ) -> None:
-        if self._in_a_cell and issubclass(category, VariostrapWarning):
-            self.waiting[str(message)] = None
-        else:
-            self._show_warning(message, category, *rest, **more)
-
-    def start_a_cell(self, _: object) -> None:
-        self._in_a_cell = True
-
-    def end_a_cell(self, _: object) -> None:
-        from IPython.display import display
-
-        self._in_a_cell = False
-        cautions = list(self.waiting)
-        self.waiting.clear()
-        if cautions:
-            markup = html.styled("".join(map(html.callout, cautions)))
-            words = "\n".join(f"Note: {caution}" for caution in cautions)
-            display({"text/html": markup, "text/plain": words}, raw=True)
+    def outputs(self) -> dict[str, Any]:
+        """Return them. Those of an earlier cell are forgotten, and so stay on show."""
+        if self._cell != shell().execution_count:
+            self._cell = shell().execution_count
+            self._outputs = {}
+        return self._outputs
 
 
 _cautions = _CellCautions()
 
 
-def show_cautions_once() -> None:
-    """In a kernel, take over the showing of our own warnings."""
-    kernel_shell = shell()
-    if kernel_shell is not None:
-        warnings.showwarning = _cautions.hear
-        kernel_shell.events.register("pre_run_cell", _cautions.start_a_cell)
-        kernel_shell.events.register("post_run_cell", _cautions.end_a_cell)
+@contextmanager
+def warning_as_a_caution(words: str) -> Iterator[None]:
+    """Under a kernel, turn the red text of a warning into an output that can be withdrawn.
+
+    It still is a warning, so filters can ignore it, record it or turn it into an error.
+    """
+    if shell() is None:
+        yield
+        return
+    from IPython.display import display
+
+    with redirect_stderr(io.StringIO()) as printed:
+        yield
+    if words in printed.getvalue() and words not in _cautions.outputs():
+        bundle = {"text/html": html.styled(html.callout(words)), "text/plain": f"Note: {words}"}
+        _cautions.outputs()[words] = display(bundle, raw=True, display_id=True)
 
 
-def mark_as_shown(cautions: Iterable[object]) -> None:
-    """Say that a display holds these cautions."""
+def withdraw_cautions(cautions: Iterable[object]) -> None:
+    """Take those out of the present cell, since a result's display is about to hold them."""
+    if shell() is None:
+        return
     for caution in cautions:
-        _cautions.waiting.pop(str(caution), None)
+        output = _cautions.outputs().pop(str(caution), None)
+        if output is not None:
+            output.update(NOTHING, raw=True)

@@ -6,12 +6,13 @@ import ipywidgets as w
 
 from ..base import validation
 from ..base.result import data_of
-from ..bootstrap.bootstrap import Bootstrap, bootstrap, rerun
+from ..bootstrap.bootstrap import Bootstrap, bootstrap, refuse_unsuitable, rerun
 from ..bootstrap.selection import STRICT_TAU, CheckFilter, Filter, QuantileFilter
 from ..bootstrap.steps import Drawing
 from ..display import labels
 from ..fit.fit_result import Fit
 from ..fit.settings import Settings
+from ..notes import Refusal
 from .job import Job, Listener
 from .parts import View, button, labelled, row, show_if
 
@@ -32,6 +33,19 @@ def filter_of(kind: str, tau: float, alpha: float) -> Filter:
     return CheckFilter(labels.significant(tau, 12))
 
 
+def _why_not(fit: Fit | None) -> str:
+    """Return why a fit cannot be bootstrapped, or nothing if it can."""
+    if fit is None:
+        return ""
+    if fit.status != "ok":  # the fit's own view says more
+        return f"This fit cannot be bootstrapped. Its status is “{labels.status(fit.status)}”."
+    try:
+        refuse_unsuitable(fit)
+    except Refusal as error:
+        return str(error)
+    return ""
+
+
 class BootstrapPanel:
     """Bootstrap a fit on request, and refilter it whenever a control moves."""
 
@@ -44,6 +58,7 @@ class BootstrapPanel:
         self._wanted = start is not None
 
         attrs = data_of(start).attrs if start else {}
+        self._is_stopped = "n_asked_for" in attrs
         tau = attrs.get("tau", STRICT_TAU)
         alpha = attrs.get("alpha", USUAL_ALPHA)
         tip = "How replicates whose fit ran wild are set aside. Checking the sill is advised"
@@ -71,7 +86,7 @@ class BootstrapPanel:
         for control in (self.filter, self.tau, self.alpha, self.size):
             control.observe(self._adjust, "value")
         self.seed.observe(lambda _: self.reset(self._fit), "value")
-        self.run.on_click(self._submit)
+        self.run.on_click(self._start)
         self._show_threshold()
         if start:
             self._show(start)
@@ -84,8 +99,9 @@ class BootstrapPanel:
             self._draws = None
             self.boot = None
             self._wanted = False
-            self.run.disabled = fit is None or fit.status != "ok"  # the fit's view says why
-            self.view.say("")
+            why_not = _why_not(fit)
+            self.run.disabled = fit is None or bool(why_not)
+            self.view.say(why_not)
             self._on_change()
 
     def chosen(self) -> Filter:
@@ -103,10 +119,15 @@ class BootstrapPanel:
         else:
             self._on_change()
 
-    def _submit(self, _: object = None) -> None:
+    def _start(self, _: object) -> None:
+        self._is_stopped = False
+        self._submit()
+
+    def _submit(self) -> None:
         fit = self._fit
         if fit is None:
             return
+        is_stopped = self._is_stopped
         filter = self.chosen()
         size = self.size.value
         seed = self.seed.value
@@ -120,6 +141,8 @@ class BootstrapPanel:
             earlier = self._draws
             if earlier is None:
                 found = bootstrap(fit, size, filter=filter, rng=seed, progress=progress)
+            elif is_stopped:  # only the button goes on with a run that was cancelled
+                found = earlier.refilter(filter, progress=progress)
             else:
                 found = rerun(earlier, filter, size, None, progress)
             with self.job.lock:  # the draws are worth keeping even if the filter has moved on
@@ -146,6 +169,9 @@ class BootstrapPanel:
             self.view.show(boot, heading, ["filter"], boot.fit)
 
     def _publish(self, outcome: Bootstrap | BaseException) -> None:
+        if self.job.was_cancelled:
+            self._is_stopped = True
+            self._wanted = self._draws is not None
         try:
             if isinstance(outcome, BaseException):
                 raise outcome

@@ -77,12 +77,15 @@ class Explorer(KeptPanel):
 
     def _line_from_a_bootstrap(self, boot: Bootstrap) -> str:
         start = cast(Bootstrap, self._start)
-        line = names.name_of(start, "boot", self._variables)
-        if boot.n_replicates != start.n_replicates:
-            line += f".extend({boot.n_replicates})"
+        steps = []
         if boot.filter != start.filter:
-            line += f".refilter(vs.{boot.filter!r})"
-        return line
+            steps.append(f".refilter(vs.{boot.filter!r})")
+        if boot.n_replicates != start.n_replicates:
+            steps.append(f".extend({boot.n_replicates})")
+        # Neither step may need more draws than both do, since a file without its data has no more.
+        if boot.n_replicates < start.n_replicates:
+            steps.reverse()
+        return names.name_of(start, "boot", self._variables) + "".join(steps)
 
     def _code_markup(self) -> str:
         line = html.text(self._line())

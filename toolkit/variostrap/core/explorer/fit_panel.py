@@ -68,7 +68,7 @@ class FitPanel:
         )
         if isinstance(start, Sample):
             longest = labels.significant(longest, 3)
-        distance = Distance(longest, labelled(name, tip, 225))
+        distance = Distance(longest, name, tip)
         self.max_dist = distance.box
         self._slider = distance.slider
         tip = "How many groups the pairs are sorted into by distance. Each is one circle (n_bins)"

@@ -13,6 +13,7 @@ import ipywidgets as w
 from ..base import batches
 from ..display import notebook
 from ..notes import quiet
+from .parts import with_tooltip
 
 Listener = Callable[[int, int], None]
 _PATIENCE = 0.2  # seconds; on Windows, an endless wait cannot be interrupted
@@ -30,8 +31,8 @@ class Job(w.HBox):
     """
 
     def __init__(self, lock: AbstractContextManager[Any] | None = None) -> None:
-        self.bar = w.FloatProgress(max=1, tooltip="", layout={"width": "110px"})
-        self.left = w.Label(tooltip="")
+        self.bar = w.FloatProgress(max=1, layout={"width": "110px"}, **with_tooltip(""))
+        self.left = w.Label(**with_tooltip(""))
         self.cancel = w.Button(
             description="Cancel", tooltip="Stop this step", layout={"width": "80px"}
         )
@@ -43,6 +44,11 @@ class Job(w.HBox):
         self._finished = threading.Event()  # the latest request's
         self._finished.set()
         self.cancel.on_click(lambda _: self._cancelled.set())
+
+    @property
+    def was_cancelled(self) -> bool:
+        """Whether the user has cancelled the latest request."""
+        return self._cancelled.is_set()
 
     def drop(self) -> None:
         """Give up what is running."""

@@ -11,15 +11,24 @@ import numpy as np
 from ..base.result import Result, notes_of, panels_of, summary_of
 from ..display import canvas, html, labels
 from ..fit.fit_result import Fit
+from ..fit.settings import Settings
 from ..notes import Refusal, Wording
+from ..variogram.binning import Binning
 
-_NOT_SHOWN = (*labels.OPTIONS.values(), "Estimator", "Model", "Method", "Filter", "Seed", "Loss")
+_NOT_SHOWN = (*labels.OPTIONS.values(), "Model", "Method", "Filter", "Seed", "Loss")
 _LEFT_OUT = ["Monte Carlo error of SE"]  # there is no room for it
+
+
+def with_tooltip(text: str) -> dict[str, str]:
+    """Return the option that gives a control its tooltip. ipywidgets 7 has another name for it."""
+    if hasattr(w.HTML, "tooltip"):
+        return {"tooltip": text}
+    return {"description_tooltip": text}
 
 
 def words(markup: str = "") -> w.HTML:
     """Return a widget for text. One without any tooltip would get the tooltip "null"."""
-    return w.HTML(markup, tooltip="")
+    return w.HTML(markup, **with_tooltip(""))
 
 
 def labelled(label: str, tooltip: str, width: int) -> dict[str, Any]:
@@ -27,8 +36,8 @@ def labelled(label: str, tooltip: str, width: int) -> dict[str, Any]:
     sizes = {"layout": {"width": f"{width}px", "max_width": "98%"}}
     return {
         "description": label,
-        "tooltip": tooltip,
         "style": {"description_width": "initial"},
+        **with_tooltip(tooltip),
         **sizes,
     }
 
@@ -70,14 +79,14 @@ def message(error: BaseException, wording: Wording = None) -> str:
 class Distance(w.HBox):
     """A box for any distance, beside a slider over round ones that lie about 5% apart."""
 
-    def __init__(self, value: float, options: dict[str, Any]) -> None:
+    def __init__(self, value: float, label: str, tooltip: str) -> None:
         digits = np.r_[10:20:0.5, 20:50, 50:100:2.5]
         steps = np.outer(10.0 ** (np.floor(np.log10(value)) + np.arange(-3, 1)), digits).ravel()
         self._steps = [labels.significant(x, 3) for x in steps if value / 15 <= x <= 3 * value]
-        self.box = w.FloatText(value, **options)
+        self.box = w.FloatText(value, **labelled(label, tooltip, 225))
         wide = {"width": "330px", "max_width": "60%"}
         self.slider = w.IntSlider(
-            max=len(self._steps) - 1, readout=False, tooltip=self.box.tooltip, layout=wide
+            max=len(self._steps) - 1, readout=False, layout=wide, **with_tooltip(tooltip)
         )
         super().__init__([self.box, self.slider], layout={"max_width": "100%"})
         self._follow()
@@ -110,17 +119,20 @@ class View(w.VBox):
         said = set()
         if beside is not None:
             other = summary_of(beside)
-            said = {other.verdict, *other.facts}
+            said = {other.verdict, *other.facts, *_fixed_parameters(beside)}
             said |= {str(note) for note in notes_of(beside)}
         summary = summary_of(result)
         (_, main), *others = summary.tables.items()
         tables = {heading: main.drop(columns=_LEFT_OUT, errors="ignore")}
         tables |= {caption: table for caption, table in others if caption != "Correlations"}
+        facts = {**summary.facts, **_fixed_parameters(result)}
+        if Binning.of(result).estimator == "matheron":  # the usual one
+            facts.pop("Estimator", None)
         brief = replace(
             summary,
             title="",
             tables=tables,
-            facts={k: v for k, v in summary.facts.items() if k not in _NOT_SHOWN and k not in said},
+            facts={k: v for k, v in facts.items() if k not in _NOT_SHOWN and k not in said},
             notes=[note for note in summary.notes if note not in said],
             verdict="" if summary.verdict in said else summary.verdict,
             open_tables=1,
@@ -150,6 +162,16 @@ class View(w.VBox):
     def fail(self, error: BaseException) -> None:
         """Show an error in place of a result."""
         self.say(message(error), severe=not isinstance(error, KeyboardInterrupt))
+
+
+def _fixed_parameters(result: Result) -> dict[str, str]:
+    """Return the fact on those that were fixed before the panel opened. No control shows them."""
+    fixed = []
+    for name, value in Settings.of(result).fixed.items():
+        fixed.append(f"{labels.short_name(name).lower()} at {labels.number(value)}")
+    if not fixed:
+        return {}
+    return {"Fixed": labels.listed(fixed)}
 
 
 def close_all(widget: w.Widget) -> None:

@@ -243,7 +243,8 @@ class Fit(Result, kind="fit"):
 
         It includes any direction and smoothness, and a cluster effect as a part of the nugget. If
         the data leave a parameter open, it is still the curve that the fit used, with a caution.
-        After `adjust` it describes the residuals, so give the kriging the same covariates.
+        After `adjust` it describes the residuals, so give the kriging the outcome and the same
+        covariates. gstat fails if records share a location, and a caution then gives the remedy.
 
         Examples
         --------

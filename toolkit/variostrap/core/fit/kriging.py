@@ -13,6 +13,11 @@ from ..sample.complete_rows import Description
 from .settings import Settings
 
 _IN_GSTAT = {"exponential": "Exp", "spherical": "Sph", "gaussian": "Gau", "matern": "Mat"}
+_SHARED_LOCATIONS = (
+    "Some records share a location, and gstat then gives a map of NA. Before kriging, move each "
+    "record at random by about a millimetre. In R, with x in metres, that is "
+    "d$x <- jitter(d$x, amount = 0.001)."
+)
 
 
 class _Curve(NamedTuple):
@@ -28,6 +33,9 @@ class _Curve(NamedTuple):
 def to_gstat(fit: Result, *, is_open: bool) -> str:
     """Return the call of ``vgm``. Its angle and its range mean what ours do."""
     curve = _handed_over(fit, is_open)
+    about = Description.of(fit)
+    if about.n_places not in (None, about.n_points):
+        announce([Note(Kind.COORDINATES, _SHARED_LOCATIONS)])
     settings = Settings.of(fit)
     if not curve.partial_sill:
         return call("vgm", psill=curve.nugget, model="Nug", range=0)
@@ -89,6 +97,12 @@ def _handed_over(fit: Result, is_open: bool) -> _Curve:
         cautions.append(
             "The values were studentized, so the variances are not in the outcome's unit, and "
             'kriging errors would be wrong. Adjust with residuals="raw", and fit again.'
+        )
+    if Settings.of(fit).cluster_effect:
+        cautions.append(
+            "The cluster effect is handed over as a part of the nugget, so kriging takes the "
+            "records at one location to have no effect in common. It then trusts them too much, "
+            "and its variances can be too small. Do not report those as the map's uncertainty."
         )
     if is_open:
         cautions.append(

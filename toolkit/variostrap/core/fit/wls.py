@@ -15,6 +15,7 @@ from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags
 from ..numerics.models import BASIC, PARAMETERS, Model
 from ..numerics.points import spatial_order
+from ..sample.complete_rows import Description
 from ..sample.sample import points_of
 from ..variogram.binning import Binning, check_reach
 from ..variogram.variogram import Variogram
@@ -170,6 +171,9 @@ def enough_bins(vario: Variogram, settings: Settings) -> tuple[Note, ...]:
 
     name = "more_bins"
     code = "Raise n_bins or max_dist"
+    if Binning.of(vario).max_dist > Description.of(vario).extent:
+        name = "shorter_distance"
+        code = "The bins reach beyond all pairs, so lower max_dist"
     if Binning.of(vario).edges is not None:
         name = "more_edges"
         code = "Give more edges"
