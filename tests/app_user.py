@@ -76,7 +76,7 @@ def text_of(widget):
         return " ".join(map(text_of, widget.children))
     if type(widget).__name__ in ("HTML", "Preview"):
         return html.unescape(re.sub("<[^>]*>", "", widget.value))
-    return widget.description
+    return getattr(widget, "description", "")
 
 
 def leave_previews_unpainted(monkeypatch):

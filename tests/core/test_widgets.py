@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import variostrap as vs
+from app_user import text_of
 from variostrap.core.bootstrap.steps import Resampler
 from variostrap.core.display.labels import number
 from variostrap.likelihood.deviance import Likelihood
@@ -113,6 +114,9 @@ def test_cancel_keeps_the_finished_replicates(panel, fit, held_run):
     go.set()
     assert 256 < panel.result.n_replicates <= 512
     assert "Interrupted" in panel._boots.view.text.value
+    finished = panel.result.n_replicates
+    panel._boots.tau.value = 3
+    assert (panel.result.n_replicates, panel.result.filter.tau) == (finished, 3)
     panel._boots.run.click()
     assert panel.result.n_replicates == 1000
     assert reproduces(panel, fit=fit)
@@ -232,3 +236,35 @@ def test_without_threads_it_runs_in_the_foreground(panel, monkeypatch, place):
         monkeypatch.setitem(sys.modules, "google.colab", sys)
     panel._boots.run.click()
     assert panel._boots.boot.n_replicates == 1000
+
+
+def test_the_facts_that_no_control_shows(sample, panel):
+    robust = vs.variogram(sample, max_dist=700, n_bins=10, estimator="cressie")
+    shown = text_of(vs.explore(vs.fit(robust, fixed={"nugget": 60})))
+    assert "Estimator Cressie" in shown
+    assert "Fixed nugget at 60" in shown
+    assert not re.search("Estimator|Fixed", text_of(panel))
+
+
+def test_bootstrap_is_off_with_the_reason_where_it_would_refuse(sample):
+    one_direction = vs.explore(vs.variogram(sample, max_dist=700, n_bins=8, direction=0))
+    assert one_direction.result.status == "ok"
+    assert one_direction._boots.run.disabled
+    assert "assumes that all directions are alike" in one_direction._boots.view.text.value
+
+
+@pytest.mark.parametrize(("tau", "size"), [(1.05, 100), (5, 500)])
+def test_the_code_reproduces_a_bootstrap_that_was_saved_without_its_data(fit, tmp_path, tau, size):
+    whole = vs.bootstrap(fit, 350, filter=vs.CheckFilter(1.1), rng=1)
+    vs.save(whole, tmp_path / "shared.nc", include_data=False)
+    boot = vs.load(tmp_path / "shared.nc")
+    panel = vs.explore(boot)
+    panel._boots.tau.value = tau
+    panel._boots.size.value = size
+    assert panel.result.n_replicates == size
+    assert reproduces(panel, boot=boot)
+
+
+def test_a_distance_that_is_far_too_long_is_told_to_shrink(panel):
+    panel._fits.max_dist.value = 70_000
+    assert "reach beyond all pairs, so lower max_dist" in panel._fits.view.text.value

@@ -163,9 +163,9 @@ def rough_distance(analysis: Analysis, value: float) -> str:
 
 
 def rough_span(analysis: Analysis, shortest: float, longest: float) -> tuple[str, str]:
-    """Write two distances to two digits. Only the second has the unit, which both share."""
-    unit, scale = _unit(analysis, longest)
-    return _two_digits(shortest * scale), f"{_two_digits(longest * scale)} {unit}"
+    """Write two ranges to two digits. Only the second has the unit, which both share."""
+    unit, scale = unit_of_the_ranges(analysis)
+    return _two_digits(shortest * scale), f"{_two_digits(longest * scale)} {unit or _NO_UNIT}"
 
 
 def _two_digits(value: float) -> str:
