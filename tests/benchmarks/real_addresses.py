@@ -36,7 +36,7 @@ def fresh(name):
         _, formula, where = real_surveys.SURVEYS["ames"]
         table = real_surveys.table_of("ames").sample(2000, random_state=0)
         return vs.adjust(table, formula, residuals="raw", **where)
-    return real_surveys.survey(name)
+    return real_surveys.survey.__wrapped__(name)  # and not the one that the tests share
 
 
 def reml(sample, **options):

@@ -84,7 +84,7 @@ def test_the_births_are_not_smoother():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("values", ["gaussian", "very skewed", "count"])
+@pytest.mark.parametrize("values", ["gaussian", "very skewed", "counts"])
 def test_exponential_fields_seldom_pass_for_smoother_whatever_their_values(values):
     fits = [reml(draw(seed, 200, values=values, rsv=0.8)) for seed in range(40)]
     assert sum(model_choice.smoother_fit(fit) is not None for fit in fits) <= 3

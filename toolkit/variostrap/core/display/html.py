@@ -38,7 +38,7 @@ class Look(NamedTuple):
 _THIN_RULE = "border-bottom:1px solid rgba(128,128,128,.45)"
 _IN_A_DISPLAY = Look("margin:4px 0;font-size:inherit", "padding:2px 10px", _THIN_RULE)
 # With no width of their own, the headings wrap before the rows' names do.
-_COMPACT = _IN_A_DISPLAY._replace(cell="padding:0 5px", heading=f"{_THIN_RULE};width:1px")
+_COMPACT = Look("margin:4px 0;font-size:.9em", "padding:0 4px", f"{_THIN_RULE};width:1px")
 
 
 def text(value: object) -> str:
