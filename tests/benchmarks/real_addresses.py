@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import peers
@@ -75,6 +76,11 @@ def cluster_effect(rounds=5):
                 each.append([plain, seconds(reml, fresh(name), cluster_effect=True)])
             plain, with_it = np.median(each, axis=0)
             print(f"{name}: a cluster effect takes {with_it:.2f} s, {with_it / plain:.1f} fits")
+            fits = [reml(fresh(name), cluster_effect=effect) for effect in (False, True)]
+            if all(fit.status == "ok" for fit in fits):
+                run = partial(seconds, vs.bootstrap, rng=1, progress=False)
+                plain, with_it = np.median([list(map(run, fits)) for _ in range(3)], axis=0)
+                print(f"  its bootstrap takes {with_it:.1f} s, {with_it / plain:.1f} times as long")
 
 
 def main(names=NAMES, rounds=3):

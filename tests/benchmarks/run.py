@@ -132,10 +132,9 @@ def cores():
 
 
 def reml(fit):
-    """Return a REML fit with its intervals to time. A sample remembers its fits, so it is new."""
-    sample = fit.variogram.sample
-    vario = vs.variogram(vs.Sample(sample.coords, sample.values), max_dist=624, n_bins=10)
-    return lambda: vs.fit(vario, method="reml").interval()
+    """Return a variogram, its REML fit and intervals, to time. A sample remembers, so it is new."""
+    sample = vs.Sample(fit.variogram.sample.coords, fit.variogram.sample.values)
+    return lambda: vs.fit(vs.variogram(sample, max_dist=624, n_bins=10), method="reml").interval()
 
 
 def interval():

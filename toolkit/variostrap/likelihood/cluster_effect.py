@@ -8,8 +8,8 @@ Each k needs a table of its own. What the differences within sites add to one ha
 The rest changes so gently with k that a polynomial through a few tables gives all the `Layers`.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -22,7 +22,7 @@ from ..core.numerics.models import Model
 from ..core.numerics.sites import Within
 from .correction import Correction
 from .deviance import Likelihood
-from .surface import PLAUSIBLE, TOLERANCE, Layers, Surface, spline
+from .surface import PLAUSIBLE, TOLERANCE, Layers, Surface, lowest_between, spline
 from .tabulation import Step, Table, doubtful_gaps
 
 _REACH = 5  # standard errors, by which the layers go beyond the largest effect that is likely
@@ -33,6 +33,8 @@ _CLOSEST_TABLES = 0.03  # of the polynomial's span
 # The doubt in the rows that all tables have. It bears only on their differences, which are small.
 _SHARED_DOUBT = 2 * TOLERANCE
 _MOST_HALVINGS = 6
+_COARSE_LAYERS = 7  # at which the search of a replicate begins
+_SAME_DEVIANCE = 0.01
 _LEAST_INDIVIDUAL_SHARE = 1e-6  # of the nugget
 
 
@@ -113,44 +115,54 @@ class TablesByShare:
         self.by_share[share].add(self._rows)
         return self.by_share[share]
 
-    def surfaces(self) -> list[Surface]:
-        """Return the surface of each set of values, with its layers."""
+    def interpolated(self) -> Callable[[Floats], Surface]:
+        """Return the function that gives the surface at any shares (batch,), from these tables.
+
+        For a single set of values, the surface's batch is that of the shares.
+        """
         shares = np.array(sorted(self.by_share))
         known = [self.by_share[share].surface() for share in shares]
         fullest = int(np.argmax([len(one.log_phi) for one in known]))
-        weights = spline(self._gentle(shares), len(shares) - 1)(self._gentle(self.layer_shares))
+        polynomial = spline(self._gentle(shares), len(shares) - 1)
         # What a table lacks of the fullest one's rows follows from its difference to that one.
         to_its_rows = [spline(known[fullest].log_phi)(one.log_phi) for one in known]
         from_its_rows = [spline(one.log_phi)(known[fullest].log_phi) for one in known]
 
-        def in_layers(tables: list[Floats]) -> Floats:
+        def with_all_rows(tables: list[Floats]) -> Floats:
             base = tables[fullest]
             parts = zip(from_its_rows, tables, to_its_rows, strict=True)
-            differences = [back @ (table - there @ base) for back, table, there in parts]
-            return base + np.tensordot(weights, differences, 1)
+            return np.array([base + back @ (table - there @ base) for back, table, there in parts])
 
-        # The closed forms, at the tables and at the layers.
-        individual = 1 - shares
-        individual_by_layer = (1 - self.layer_shares)[:, None, None]
-        nugget = expit(-known[0].log_ratio)
+        # What the differences within sites add has a closed form, and is taken out first.
         freedom = self._within.freedom
+        within = self._within.square[:, None, None] / expit(-known[0].log_ratio)
+        determinants = []
+        squares = []
+        for one, share in zip(known, shares, strict=True):
+            determinants.append(one.log_determinant - freedom * np.log1p(-share))
+            total = np.exp(one.log_square)
+            # Where the sites' part is lost in rounding, it plays no part either.
+            squares.append(np.log(np.maximum(total - within / (1 - share), 1e-12 * total)))
+        of_determinant = with_all_rows(determinants)
+        of_square = with_all_rows(squares)
 
-        between = []
-        for one, part in zip(known, individual, strict=True):
-            between.append(one.log_determinant - freedom * np.log(part))
-        log_determinant = in_layers(between) + freedom * np.log(individual_by_layer)
+        def at(wanted: Floats) -> Surface:
+            weights = polynomial(self._gentle(wanted))
+            individual = (1 - wanted)[:, None, None]
+            log_determinant = np.tensordot(weights, of_determinant, 1)
+            between = np.exp(np.einsum("...t,t...pr->...pr", weights, of_square))
+            return replace(
+                known[fullest],
+                log_determinant=log_determinant + freedom * np.log(individual),
+                log_square=np.log(between + within / individual),
+            )
 
-        surfaces = []
-        for batch, square in enumerate(self._within.square):
-            between = []
-            for one, part in zip(known, individual, strict=True):
-                total = np.exp(one.log_square[batch])
-                # Where the sites' part is lost in rounding, it plays no part either.
-                between.append(np.log(np.maximum(total - square / part / nugget, 1e-12 * total)))
-            total = np.exp(in_layers(between)) + square / individual_by_layer / nugget
-            layers = Layers(self.layer_shares, log_determinant, np.log(total))
-            surfaces.append(known[fullest].at_the_best_of(layers))
-        return surfaces
+        return at
+
+    def surface(self) -> Surface:
+        """Return the surface of a single set of values, with its layers."""
+        each = self.interpolated()(self.layer_shares)
+        return each.at_the_best_of(Layers(self.layer_shares, each.log_determinant, each.log_square))
 
 
 def whole(
@@ -171,7 +183,7 @@ def whole(
 
 def _with_more_rows(tables: TablesByShare) -> Surface:
     """Halve the gaps between rows that are much in doubt, at the best layer or at the first."""
-    [surface] = tables.surfaces()
+    surface = tables.surface()
     for _ in range(_MOST_HALVINGS):
         without_effect = surface.across(np.zeros(1))
         middles = doubtful_gaps(surface, _SHARED_DOUBT)
@@ -180,7 +192,7 @@ def _with_more_rows(tables: TablesByShare) -> Surface:
         if not len(middles):
             break
         tables.add_rows(middles)
-        [surface] = tables.surfaces()
+        surface = tables.surface()
     return surface
 
 
@@ -190,7 +202,7 @@ def _with_more_tables(tables: TablesByShare, surface: Surface) -> Surface:
     tables.table_near(surface.cluster_share).complete()
     while True:
         earlier = surface
-        [surface] = tables.surfaces()
+        surface = tables.surface()
         at = (surface.log_phi, surface.log_ratio)
         deviance = surface.across(surface.layer_positions).deviance(*at)
         change = np.abs(deviance - earlier.across(surface.layer_positions).deviance(*at))
@@ -215,6 +227,7 @@ class RestrictedWithClusters:
     log_phi: Floats
     table_shares: Floats
     layer_shares: Floats
+    best_share: float
 
     @property
     def model(self) -> Model:
@@ -224,7 +237,43 @@ class RestrictedWithClusters:
     def __call__(self, values: Floats, fixed: Mapping[str, float]) -> Solution:
         """Fit values of shape (batch, points)."""
         tables = TablesByShare(self.likelihood, values, fixed, tuple, self.layer_shares)
-        tables.add_rows(tables.grid if len(tables.grid) == 1 else self.log_phi)
+        rows = tables.grid if len(tables.grid) == 1 else self.log_phi
+        # As in the fit, one table has all rows, and the others only tell how they differ from it.
+        tables.add_rows(np.union1d(rows[::2], rows[-1]))
         for share in self.table_shares:
             tables.table_near(share)
-        return Solution.stacked([surface.solve() for surface in tables.surfaces()])
+        tables.table_near(self.best_share).add(rows)
+        at = tables.interpolated()
+        shares = self._best_shares(at, len(values))
+        return at(shares).solve()._replace(cluster_share=shares)
+
+    def _best_shares(self, at: Callable[[Floats], Surface], count: int) -> Floats:
+        """Return each replicate's share: the best of a coarse profile, and then of a close one."""
+        last = len(self.layer_shares) - 1
+        weights = spline(np.arange(last + 1.0))
+
+        def shares_at(positions: Floats) -> Floats:
+            return np.where(positions > 0, np.maximum(weights(positions) @ self.layer_shares, 0), 0)
+
+        coarse = np.linspace(0, last, _COARSE_LAYERS)
+        profile = []
+        without_field = []
+        for position in coarse:
+            surface = at(shares_at(np.full(count, position)))
+            profile.append(surface.roughly_lowest())
+            without_field.append(
+                surface.deviance(surface.log_phi[:1], surface.log_ratio[:1]).ravel()
+            )
+        best, _ = lowest_between(coarse, np.array(profile))
+
+        steps = last / 4 / _COARSE_LAYERS * np.array([-1, 0, 1])
+        centre = np.clip(best, steps[-1], last - steps[-1])
+        profile = [at(shares_at(centre + step)).roughly_lowest() for step in steps]
+        step, lowest = lowest_between(steps, np.array(profile))
+        best = centre + step
+
+        # A field that ends before it reaches another site is the cluster effect by another name.
+        position, flat = lowest_between(coarse, np.array(without_field))
+        if "partial_sill" not in surface.fixed:
+            best = np.where(flat < lowest + _SAME_DEVIANCE, position, best)
+        return shares_at(best)

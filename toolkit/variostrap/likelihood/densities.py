@@ -4,7 +4,7 @@ Of some columns C with the shape (records, k), the likelihood needs ``log|V|`` a
 ``C' inv(V) C``.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -24,6 +24,7 @@ from .rotations import Products, Rotated, Rotation
 
 _PIECE = 16_384  # numbers that stay in the processor's cache between two passes
 _KEPT_UP_TO = 1500  # sites in a block whose distances are kept; more would double the memory
+_MOST_KEPT = 1_000_000  # numbers in the Cholesky factors of one point
 _MOST_ROTATED = 200_000  # numbers that are held at a time
 
 
@@ -107,7 +108,10 @@ class Density:
         """Return the lower triangle of ``rsv * (R - constant)`` for one block."""
 
         def covariance(distances: Floats) -> Floats:
-            return rsv * (self.model.correlation(distances, phi) - constant)
+            values = self.model.correlation(distances, phi)
+            values -= constant
+            values *= rsv
+            return values
 
         members = self.layout.blocks[number].members
         n = len(members)
@@ -139,15 +143,24 @@ class Density:
             matrix = self._structured_part(number, phi, rsv, constant)
             counts = self._counts[block.members]
             if counts.max() > 1:
-                matrix *= np.sqrt(counts)
-                matrix *= np.sqrt(counts)[:, None]
+                roots = np.sqrt(counts)
+                matrix *= roots
+                matrix *= roots[:, None]
             np.fill_diagonal(matrix, 1 - rsv + rsv * (1 - constant) * counts)
             yield block, matrix
 
-    def _factors(self, phi: float, rsv: float) -> Iterator[tuple[Block, Floats]]:
-        """Yield each block with its lower Cholesky factor."""
-        for block, matrix in self._covariances(phi, rsv):
-            yield block, _cholesky(matrix)
+    @cached_property
+    def _kept_factors(self) -> dict[tuple[float, float], list[tuple[Block, Floats]]]:
+        return {}
+
+    def _factors(self, phi: float, rsv: float) -> Iterable[tuple[Block, Floats]]:
+        """Return each block with its lower Cholesky factor. Small ones serve many batches."""
+        factors = ((block, _cholesky(matrix)) for block, matrix in self._covariances(phi, rsv))
+        if sum(len(block.members) ** 2 for block in self.layout.blocks) > _MOST_KEPT:
+            return factors
+        if (phi, rsv) not in self._kept_factors:
+            self._kept_factors[phi, rsv] = list(factors)
+        return self._kept_factors[phi, rsv]
 
     def products(self, phi: float, rsv: Floats, columns: Floats, terms: int) -> Products:
         """Return the products for one phi and many rsv. The first `terms` columns are X."""
@@ -194,18 +207,20 @@ class Density:
         """
         sums = self._sums(columns)
         within = self._contrasts(columns)
-        k = 0
+        loads = np.empty((len(sums), 0))
         if knots is not None:
-            k = len(knots)
-            sums = np.hstack([self._loads(phi, rsv, knots), sums])
+            loads = self._loads(phi, rsv, knots)
+        k = loads.shape[1]
 
         log_determinant = len(within) * np.log1p(-rsv) + self._log_scaling.sum()
-        gram = np.zeros((sums.shape[1], sums.shape[1]))
+        gram = np.zeros((k + sums.shape[1], k + sums.shape[1]))
         gram[k:, k:] = within.T @ within / (1 - rsv)
         for (members, known), matrix in self._covariances(phi, rsv):
             rows = sums[members]
             if k:  # W = V - A A'
-                matrix = blas.dsyrk(-1, rows[:, :k].T, 1, matrix, trans=1, lower=1, overwrite_c=1)
+                own = loads[members]
+                matrix = blas.dsyrk(-1, own.T, 1, matrix, trans=1, lower=1, overwrite_c=1)
+                rows = np.hstack([own, rows])
             factor = _cholesky(matrix)
             white = _solved(factor, rows)[known:]
             log_determinant += 2 * np.log(factor.diagonal()[known:]).sum()
@@ -262,7 +277,11 @@ class Density:
         sums *= np.sqrt(self._sum_variance)[:, None]
         # Each record keeps its own noise, as far as that does not move its site's sum.
         own_sd = np.sqrt((1 - rsv) * (1 - self.cluster_share))
-        return self.sites.means_by_record(sums - own_sd * independent) + own_sd * noise
+        independent *= own_sd
+        sums -= independent
+        fields = self.sites.means_by_record(sums)
+        fields += own_sd * noise
+        return fields
 
 
 def stretched(coords: Floats, matrix: Array) -> Floats:
@@ -284,5 +303,5 @@ def _cholesky(matrix: Floats) -> Floats:
 
 
 def _solved(factor: Floats, columns: Floats) -> Floats:
-    """Return ``inv(factor) @ columns``, without a copy in Fortran's order."""
-    return blas.dtrsm(1, factor, columns.T, side=1, lower=1, trans_a=1).T
+    """Return ``inv(factor) @ columns``, in the place of the columns."""
+    return blas.dtrsm(1, factor, columns.T, side=1, lower=1, trans_a=1, overwrite_b=1).T

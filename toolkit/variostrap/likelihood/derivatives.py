@@ -6,6 +6,7 @@ All but the first are forward differences.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .deviance import Likelihood
 STEP = 1e-4
 LOG_SILL, LOG_PHI, LOG_RATIO = range(3)
 USUAL_DIRECTIONS = 3
+_ROWS = 128  # that stay in the processor's cache between two passes
 _FIELDS_BY_RECORD = 120  # of the first kind, whose records' shares give the information
 
 
@@ -95,65 +97,69 @@ def derivatives(
     of_each_kind = sills[1:].reshape(kinds, -1)
     sills[1:] = of_each_kind.mean(axis=1).repeat(of_each_kind.shape[1])
 
-    def deviance(log_variances: Floats, squares: Floats, covariance: Array) -> _Deviance:
-        return _Deviance(
-            total=log_variances.sum() + squares.sum(axis=0) / sills,
-            by_record=log_variances[:, None] + squares[:, by_record] / sills[by_record],
-            log_variance=np.log((to_terms @ covariance * to_terms).sum(axis=1)),
-        )
-
-    centre = deviance(log_variances, squares, covariance)
-    in_log_sill = _Deviance(
-        total=-squares.sum(axis=0) / sills,
-        by_record=-squares[:, by_record] / sills[by_record],
-        log_variance=np.ones(terms),
-    )
-    changes = [in_log_sill]
+    # The deviance of a record is its log variance plus its squared residual over the sill.
+    in_log_sill = squares[:, by_record] / sills[by_record]
+    sums_of_squares = squares.sum(axis=0) / sills
+    del white, basis, squares  # they are as large as all the fields
     nearby = [
         (likelihood.density, point._replace(log_phi=point.log_phi + STEP)),
         (likelihood.density, point._replace(log_ratio=point.log_ratio + STEP)),
         *((density, point) for density in others),
     ]
-    for density, moved in nearby:
-        log_variances, white = density.whiten(moved.phi, moved.rsv, columns)
-        basis = white[:, :terms]
-        squares = _squared_residuals(white, slopes)
-        there = deviance(log_variances, squares, np.linalg.inv(basis.T @ basis))
-        changes.append(there.slope_from(centre))
+
+    def log_variances_of_terms(covariance: Array) -> Floats:
+        return np.log((to_terms @ covariance * to_terms).sum(axis=1))
 
     # The log likelihood is minus half the deviance.
-    totals = -np.array([change.total for change in changes]) / 2
-    shares = -np.array([change.by_record for change in changes]) / 2
-    shares = shares - shares.mean(axis=1, keepdims=True)
+    totals = [sums_of_squares / 2]
+    shares = [in_log_sill]
+    of_log_variances = [np.ones(terms)]
+    for density, moved in nearby:
+        log_variances_there, white = density.whiten(moved.phi, moved.rsv, columns)
+        change = log_variances_there - log_variances
+        covariance_there = np.linalg.inv(white[:, :terms].T @ white[:, :terms])
+        squares = _squared_residuals(white, slopes)
+        total = change.sum() + squares.sum(axis=0) / sills - sums_of_squares
+        totals.append(total / (-2 * STEP))
+
+        share = squares[:, by_record] / sills[by_record]
+        del white, squares
+        share -= in_log_sill
+        share += change[:, None]
+        share /= -2 * STEP
+        shares.append(share)
+        of_terms = log_variances_of_terms(covariance_there) - log_variances_of_terms(covariance)
+        of_log_variances.append(of_terms / STEP)
+    in_log_sill /= 2
+    for share in shares:
+        share -= share.mean(axis=0)
+
+    of_all = np.array(totals)
     return Derivatives(
-        of_data=totals[:, 0],
-        of_fields=totals[:, 1:].reshape(len(totals), kinds, -1),
-        data_by_record=shares[:, :, 0],
-        information_by_field=np.einsum("aib,cib->acb", shares[:, :, 1:], shares[:, :, 1:]),
-        of_log_variances=np.array([change.log_variance for change in changes]),
+        of_data=of_all[:, 0],
+        of_fields=of_all[:, 1:].reshape(len(of_all), kinds, -1),
+        data_by_record=np.array([share[:, 0] for share in shares]),
+        information_by_field=_sums_of_products(shares)[..., 1:],
+        of_log_variances=np.array(of_log_variances),
         unequal_variances=unequal,
     )
 
 
-class _Deviance(NamedTuple):
-    """Each column's deviance, each record's share of it, and the coefficients' log variances."""
-
-    total: Floats
-    by_record: Floats
-    log_variance: Floats
-
-    def slope_from(self, centre: "_Deviance") -> "_Deviance":
-        """Return the change from the centre, for a step of 1."""
-        return _Deviance(
-            (self.total - centre.total) / STEP,
-            (self.by_record - centre.by_record) / STEP,
-            (self.log_variance - centre.log_variance) / STEP,
-        )
+def _sums_of_products(shares: Sequence[Floats]) -> Floats:
+    """Return an array (direction, direction, column), from each direction's (record, column)."""
+    products = np.empty((len(shares), len(shares), shares[0].shape[1]))
+    for first, second in combinations_with_replacement(range(len(shares)), 2):
+        products[first, second] = np.einsum("ib,ib->b", shares[first], shares[second])
+        products[second, first] = products[first, second]
+    return products
 
 
 def _squared_residuals(white: Floats, slopes: Floats) -> Floats:
-    """Return them for the columns that follow the basis, in their place to save memory."""
+    """Return the squared residuals of the columns that follow the basis, in their place."""
     terms = len(slopes)
-    residuals = white[:, terms:]
-    residuals -= white[:, :terms] @ slopes
-    return np.square(residuals, out=residuals)
+    for start in range(0, len(white), _ROWS):
+        rows = white[start : start + _ROWS]
+        residuals = rows[:, terms:]
+        residuals -= rows[:, :terms] @ slopes
+        np.square(residuals, out=residuals)
+    return white[:, terms:]

@@ -20,13 +20,14 @@ from ..core.sample.clusters_of_records import is_heaped
 from ..core.sample.sample import outcome_of, points_of
 from ..core.variogram import evidence
 from . import estimation, intervals
-from .descent import quick_optimum
 from .p_values import positive
+from .tabulation import Table
 
 LEVEL = 0.05  # of the likelihood ratio test
-# Estimating the smoothness costs several fits. It is tried only if this one gains so much deviance.
-TRIAL_SMOOTHNESS = 0.7
-TRIAL_GAIN = 0.5
+# Estimating the smoothness costs several fits, so these are tried first, while the deviance falls.
+TRIAL_SMOOTHNESSES = (0.7, 1.5, 5.0)
+TRIAL_GAIN = 0.5  # in deviance, which the first must gain
+PROMISED_GAIN = 3.2  # which they must promise, of the 3.84 that the test needs at the least
 
 
 def applies_to(exponential: Fit) -> bool:
@@ -48,8 +49,9 @@ def smoother_fit(exponential: Fit) -> Fit | None:
         return None
     if is_heaped(Sites(points_of(exponential.variogram.sample))).any():
         return None  # the false nugget of a heap is best fitted by a curve that starts gently
-    if _gain_of_the_trial(exponential) < TRIAL_GAIN:
-        return None
+    with single_blas_thread():
+        if not _is_promising(exponential):
+            return None
     with quiet():
         free = fit(
             exponential.variogram,
@@ -71,22 +73,27 @@ def p_value(exponential: Fit, free: Fit) -> float:
     return float(positive(chdtrc(1, max(statistic, 0))))
 
 
-def _gain_of_the_trial(exponential: Fit) -> float:
-    """Return by how much the deviance falls with a slightly smoother model."""
-    model = Settings.of(exponential).model_spec
-    trial = matern(TRIAL_SMOOTHNESS)
-    optimum = intervals.optimum_of(exponential)
-    # The search starts at the same reach, and with a nugget that it can still move.
-    shift = float(np.log(model.inverse_rise(0.5) / trial.inverse_rise(0.5)))
-    starts = []
-    for step in (0, -0.5, -1, -2):
-        starts.append(optimum._replace(log_phi=optimum.log_phi + shift + step))
-        starts.append(starts[-1]._replace(log_ratio=min(optimum.log_ratio + step, 4)))
-
-    with single_blas_thread():
-        likelihood, values = estimation.likelihood_of(exponential.variogram.sample, exponential)
-        smoother = likelihood.with_model(trial)
-        best = quick_optimum(smoother, values, starts)
-        return likelihood.accurate_deviance(values, optimum) - smoother.accurate_deviance(
-            values, best
-        )
+def _is_promising(exponential: Fit) -> bool:
+    """Return whether quick fits of a few smoothnesses leave the test a chance."""
+    likelihood, values = estimation.likelihood_of(exponential.variogram.sample, exponential)
+    best = intervals.optimum_of(exponential)
+    deviance = likelihood.accurate_deviance(values, best)
+    tried = [likelihood.model.smoothness]
+    gains = [0.0]
+    for smoothness in TRIAL_SMOOTHNESSES:
+        earlier = likelihood.model
+        likelihood = likelihood.with_model(matern(smoothness))
+        same_reach = np.log(earlier.inverse_rise(0.5) / likelihood.model.inverse_rise(0.5))
+        best = Table(likelihood, values, {}).close_in(best.log_phi + float(same_reach))
+        tried.append(smoothness)
+        gains.append(deviance - likelihood.accurate_deviance(values, best))
+        if gains[-1] >= PROMISED_GAIN:
+            return True
+        if gains[1] < TRIAL_GAIN:
+            return False
+        if gains[-1] < gains[-2]:
+            break
+    log_smoothness = np.log(tried[-3:])
+    parabola = np.polyfit(log_smoothness, gains[-3:], 2)
+    between = np.linspace(log_smoothness[0], log_smoothness[-1], 50)
+    return bool(np.polyval(parabola, between).max() >= PROMISED_GAIN)

@@ -107,7 +107,8 @@ class REML(ByLikelihood):
         data = data_of(fit)
         if settings.cluster_effect:
             shares = (data["table_cluster_share"].values, data["layer_cluster_share"].values)
-            return RestrictedWithClusters(likelihood, data["log_phi"].values, *shares)
+            best = intervals.region_of(fit).surface.cluster_share
+            return RestrictedWithClusters(likelihood, data["log_phi"].values, *shares, best)
         return Restricted(likelihood, data["log_phi"].values)
 
     def why_unusable(self, fit: Result) -> Note:

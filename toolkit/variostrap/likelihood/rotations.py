@@ -72,7 +72,7 @@ class Rotation(NamedTuple):
 
 def _to_tridiagonal(matrix: Floats, columns: Floats, sign: int) -> Rotated:
     n = len(matrix)
-    workspace = n * (16 if n < 500 else 32)
+    workspace = n * min(max(n // 16, 8), 32)  # which sets LAPACK's block size
     reflectors, diagonal, beside, scales, _ = lapack.dsytrd(
         matrix, lower=1, lwork=workspace, overwrite_a=1
     )

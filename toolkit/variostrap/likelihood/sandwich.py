@@ -31,6 +31,7 @@ from .deviance import Likelihood
 from .lookalikes import (
     LEAST_LOG_RATIO,
     MOST_LOG_RATIO,
+    Maker,
     centred_lookalike_maker,
     is_gaussian,
     lookalike_maker,
@@ -250,27 +251,40 @@ def _simulated_derivatives(
     columns = likelihood.columns(values)
     residuals = columns[:, -1]
     random = np.random.RandomState(0)
-    noise = random.standard_normal((len(columns), FIELDS))
-    gaussian = likelihood.density.simulate(point.phi, point.rsv, noise)
-    makers = []
-    if not is_gaussian(likelihood, residuals, gaussian):
-        makers.append(lookalike_maker(likelihood, residuals, point))
-        makers.append(centred_lookalike_maker(likelihood, residuals, point))
+    makers: list[Maker] | None = None
 
-    def of_a_batch(noise: Floats, gaussian: Floats) -> Derivatives:
-        with_fields = np.column_stack([columns, gaussian, *(make(noise) for make in makers)])
-        found = derivatives(likelihood, with_fields, point, others, kinds=1 + len(makers))
-        if makers:
-            return found
-        return found._replace(of_fields=found.of_fields.repeat(3, axis=1))
-
-    found = of_a_batch(noise, gaussian)
-    most = min(MOST_FIELDS, MOST_VALUES // len(columns))
-    while found.of_fields.shape[-1] + FIELDS <= most and _chance_error(found) > CHANCE_ERROR:
+    def with_new_fields() -> Floats:
+        nonlocal makers
         noise = random.standard_normal((len(columns), FIELDS))
         gaussian = likelihood.density.simulate(point.phi, point.rsv, noise)
-        found = found.with_fields_of(of_a_batch(noise, gaussian))
+        if makers is None:
+            makers = _makers(likelihood, residuals, point, gaussian)
+        return np.column_stack([columns, gaussian, *(make(noise) for make in makers)])
+
+    def of_a_batch() -> Derivatives:
+        with_fields = with_new_fields()
+        if makers:
+            return derivatives(likelihood, with_fields, point, others, kinds=1 + len(makers))
+        found = derivatives(likelihood, with_fields, point, others)
+        return found._replace(of_fields=found.of_fields.repeat(3, axis=1))
+
+    found = of_a_batch()
+    most = min(MOST_FIELDS, MOST_VALUES // len(columns))
+    while found.of_fields.shape[-1] + FIELDS <= most and _chance_error(found) > CHANCE_ERROR:
+        found = found.with_fields_of(of_a_batch())
     return found
+
+
+def _makers(
+    likelihood: Likelihood, residuals: Floats, point: Point, gaussian: Floats
+) -> list[Maker]:
+    """Return what makes the other two kinds of fields, or nothing for Gaussian residuals."""
+    if is_gaussian(likelihood, residuals, gaussian):
+        return []
+    return [
+        lookalike_maker(likelihood, residuals, point),
+        centred_lookalike_maker(likelihood, residuals, point),
+    ]
 
 
 def _chance_error(found: Derivatives) -> float:

@@ -88,9 +88,9 @@ def deviance_of(
     """
     if sill_is_free(fixed):
         log_sill = log_square - np.log(freedom)
-    else:
-        implied = implied_log_sill(fixed, log_ratio)
-        log_sill = np.broadcast_to(implied[..., None, :], log_square.shape)
+        return Profiled(freedom * (log_sill + (np.log(2 * np.pi) + 1)) + log_determinant, log_sill)
+    implied = implied_log_sill(fixed, log_ratio)
+    log_sill = np.broadcast_to(implied[..., None, :], log_square.shape)
     deviance = freedom * (log_sill + np.log(2 * np.pi)) + np.exp(log_square - log_sill)
     return Profiled(deviance + log_determinant, log_sill)
 
@@ -197,6 +197,19 @@ class Surface(Misfit):
         """Return arrays (batch, phi, ratio) on a mesh. Each axis may have a row for each batch."""
         return self.interpolated(self._phi_weights(log_phi), log_ratio)
 
+    def deviance(self, log_phi: Floats, log_ratio: Floats) -> Floats:
+        """Return the deviance (batch, phi, ratio) on a mesh, without the sill."""
+        if not sill_is_free(self.fixed):
+            return super().deviance(log_phi, log_ratio)
+        # It is then linear in the two tables, so one spline serves for both.
+        ratio_weights = np.swapaxes(self._ratio_weights(log_ratio), -1, -2)
+        return self._phi_weights(log_phi) @ self._at_the_nodes @ ratio_weights
+
+    @cached_property
+    def _at_the_nodes(self) -> Floats:
+        tables = (self.log_determinant, self.log_square)
+        return deviance_of(*tables, self.log_ratio, self.freedom, self.fixed).deviance
+
     def interpolated(self, phi_weights: Floats, log_ratio: Floats) -> Profiled:
         """Return the same for any interpolation in log phi, with weights (phi, nodes)."""
         ratio_weights = np.swapaxes(self._ratio_weights(log_ratio), -1, -2)
@@ -281,8 +294,13 @@ class Surface(Misfit):
         return np.sqrt(variance + by_log_sill**2 * 2 / self.freedom)
 
 
-def _lowest_between(nodes: Floats, deviance: Floats) -> tuple[float, float]:
-    """Return where a spline through the deviance at some nodes is lowest, and how low."""
+def lowest_between(nodes: Floats, deviance: Floats) -> tuple[Floats, Floats]:
+    """Return where a spline through the deviance (nodes, ...) is lowest, and how low."""
     fine = np.linspace(nodes[0], nodes[-1], 200 * len(nodes))
     between = spline(nodes)(fine) @ deviance
-    return float(fine[between.argmin()]), float(between.min())
+    return fine[between.argmin(axis=0)], between.min(axis=0)
+
+
+def _lowest_between(nodes: Floats, deviance: Floats) -> tuple[float, float]:
+    position, lowest = lowest_between(nodes, deviance)
+    return float(position), float(lowest)

@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..core.fit.least_squares import Solution
+from ..core.intervals.misfit import Point
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import Model
 from .correction import Correction
@@ -22,6 +23,7 @@ _EXACT_DOUBT = 0.02
 DOUBT = 0.07  # of a table from blocks, or of a part of one
 _MOST_HALVINGS = 6
 _FEW_ANCHORS = 5  # enough to tilt a table rightly around its optimum
+_CLOSE = 0.1  # in log phi, between a row and an optimum that it confirms
 _PIN = 0.04  # in log phi: two rows this close to the optimum give its curvature to three digits
 
 Step = Callable[[], object]
@@ -100,6 +102,16 @@ class Table:
                 high += 1
             else:
                 return
+
+    def close_in(self, start: float) -> Point:
+        """Return the optimum next to the log phi `start`, from as few rows as find it."""
+        self.walk(start, 0)
+        for _ in range(_MOST_HALVINGS):
+            surface = self.surface()
+            if np.abs(surface.log_phi - surface.optimum.log_phi).min() < _CLOSE:
+                break
+            self.add([surface.optimum.log_phi])
+        return self.surface().optimum
 
     def refine(self, doubt: float, reference: float = np.inf) -> None:
         """Halve the `doubtful_gaps` between rows, until there are none."""

@@ -98,6 +98,20 @@ class Report(Result, kind="report"):
         return report
 
     @property
+    def dataset(self) -> xr.Dataset:
+        """The numbers behind this result, with its settings in ``attrs``."""
+        data = super().dataset
+        if "interval" in data:  # an earlier version saved it
+            return data
+        # The text needs no interval of least squares, for which a bootstrap may draw again.
+        found = self._analysis
+        bounds = np.full((2, len(PARAMETERS), 2), np.nan)
+        for row, result in enumerate([found.reml, found.boot]):
+            if result and not found.papers_method:
+                bounds[row] = result.interval().values
+        return data.assign(interval=(("method", "parameter", "bound"), bounds))
+
+    @property
     def fit(self) -> Fit | None:
         """The REML fit, or None if it failed. With ``method="wls"``, that of least squares."""
         if self._analysis.papers_method:
@@ -302,14 +316,7 @@ def _dataset(found: Analysis, seed: int) -> xr.Dataset:
     for row, fit in enumerate([found.reml, found.wls]):
         if fit:
             estimate[row] = fit.params.values
-    bounds = np.full((2, len(PARAMETERS), 2), np.nan)
-    for row, result in enumerate([found.reml, found.boot]):
-        if result and not found.papers_method:
-            bounds[row] = result.interval().values
-    data = {
-        "estimate": (("method", "parameter"), estimate),
-        "interval": (("method", "parameter", "bound"), bounds),
-    }
+    data = {"estimate": (("method", "parameter"), estimate)}
     attrs = inherited(found.vario) | {
         "seed": seed,
         "version": __version__,

@@ -189,9 +189,6 @@ class Resampler:
 
     def draw(self, batches: range) -> Draws:
         """Draw and analyse some batches. Fitting them together only saves calls."""
-        # Once glibc has seen a block this large freed, it keeps smaller ones for reuse rather than
-        # returning each to the system. In a new worker that saves a fifth of the time.
-        np.empty(3_000_000)
         gammas = []
         variances = []
         of_the_closest = []

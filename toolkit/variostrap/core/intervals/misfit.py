@@ -12,6 +12,7 @@ from ..numerics.arrays import Floats
 from ..numerics.models import BASIC
 
 _ZOOM_WIDTHS = 0.6 * 0.5 ** np.arange(21)  # of the meshes that close in on an optimum
+_ROUGH_ZOOMS = 3
 
 
 class Point(NamedTuple):
@@ -104,10 +105,19 @@ class Misfit(ABC):
     @cached_property
     def optima(self) -> tuple[Floats, Floats]:
         """Each batch's log phi and log ratio: the lowest point of ever finer meshes."""
+        return self._search(4, _ZOOM_WIDTHS)
+
+    def roughly_lowest(self) -> Floats:
+        """Return each batch's lowest deviance to about 0.01, for a fraction of the work."""
+        log_phi, log_ratio = self._search(2, _ZOOM_WIDTHS[:_ROUGH_ZOOMS])
+        return self.deviance(log_phi[:, None], log_ratio[:, None])[:, 0, 0]
+
+    def _search(self, steps: int, widths: Floats) -> tuple[Floats, Floats]:
+        """Begin with so many `steps` between each two nodes, and close in by meshes of `widths`."""
         log_phi, log_ratio = self._lowest_on(
-            _quartered(self.log_phi)[None], _quartered(self.log_ratio)[None]
+            _divided(self.log_phi, steps)[None], _divided(self.log_ratio, steps)[None]
         )
-        for width in _ZOOM_WIDTHS:
+        for width in widths:
             log_phi, log_ratio = self._lowest_on(
                 _around(log_phi, width, self.log_phi), _around(log_ratio, width, self.log_ratio)
             )
@@ -161,9 +171,9 @@ class Misfit(ABC):
         return 0.0, float(self.deviance(self.log_phi, self.log_ratio[:1]).max())
 
 
-def _quartered(nodes: Floats) -> Floats:
-    """Return four steps between each two nodes, which lie closest where the surface is hardest."""
-    positions = np.arange(4 * len(nodes) - 3) / 4
+def _divided(nodes: Floats, steps: int) -> Floats:
+    """Return `steps` between each two nodes, which lie closest where the surface is hardest."""
+    positions = np.arange(steps * (len(nodes) - 1) + 1) / steps
     return np.interp(positions, range(len(nodes)), nodes)
 
 

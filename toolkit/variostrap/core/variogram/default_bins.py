@@ -113,8 +113,10 @@ def _half_distance(coords: Floats, scores: Floats, shortest: float, longest: flo
     scores = scores - scores.mean()
     counts = np.zeros(len(edges))
     products = np.zeros(len(edges))
+    step = np.log(longest / shortest) / (len(edges) - 1)
     for pairs, _ in Lags(coords, longest, 1).pairs():
-        lag = np.searchsorted(edges[:-1] * (1 + 1e-9), pairs.distance)
+        beyond = np.maximum(pairs.distance / (shortest * (1 + 1e-9)), 1)
+        lag = np.minimum(np.ceil(np.log(beyond) / step).astype(np.intp), len(edges) - 1)
         counts += np.bincount(lag, minlength=len(edges))
         products += np.bincount(lag, scores[pairs.first] * scores[pairs.second], len(edges))
 

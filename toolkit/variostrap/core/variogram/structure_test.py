@@ -43,6 +43,8 @@ SMALLEST_P = 1 / (1 + _USUAL_SHUFFLES)
 DOUBT = 0.001
 MOST_SHUFFLES = 40_000
 _MOST_PRODUCTS = 5e9
+_LATER_GROWTH = 1.25  # of the shuffles between two looks, once there are the usual number
+_MOST_VALUES = 1_000_000  # that are shuffled at a time
 # Most samples are settled by the first batch, one way or the other.
 SETTLED_Z = 10  # at the widest scale, where the statistic is nearly normal
 SETTLED_P = 0.3
@@ -150,7 +152,7 @@ def _kernels(pairs: Pairs, n: int) -> list[sparse.csr_array]:
     for rank in ranks.round().astype(int):
         weights = np.exp(-pairs.distance / ranked[rank - 1])
         near = weights > _LEAST_WEIGHT
-        places = (pairs.first[near], pairs.second[near])
+        places = (pairs.first[near].astype(np.int32), pairs.second[near].astype(np.int32))
         kernels.append(sparse.csr_array((weights[near], places), (n, n)))
     return kernels
 
@@ -161,11 +163,15 @@ def _among_shuffles(moran: Moran, residuals: Floats, basis: Floats, most: int) -
     batches = [moran(residuals[:, None])]  # (scale, column); the data are the first column
     shuffles = 0
     goal = _BATCH
+    at_a_time = max(_MOST_VALUES // len(residuals), 1)
     while True:
-        while shuffles < goal:
-            shuffled = np.column_stack([random.permutation(residuals) for _ in range(_BATCH)])
-            batches.append(moran(without_fit(basis, shuffled)))
-            shuffles += _BATCH
+        while shuffles < goal or shuffles % _BATCH:
+            count = min(at_a_time, _BATCH - shuffles % _BATCH)
+            shuffled = np.tile(residuals, (count, 1))
+            for row in shuffled:
+                random.shuffle(row)
+            batches.append(moran(without_fit(basis, np.ascontiguousarray(shuffled.T))))
+            shuffles += count
         statistics = np.hstack(batches)
 
         # A p-value treats the data as one shuffle among the others.
@@ -185,7 +191,8 @@ def _among_shuffles(moran: Moran, residuals: Floats, basis: Floats, most: int) -
             is_settled = all(_is_sure(as_high, shuffles, at) for at in (WEAK_UP_TO, CLEAR_UP_TO))
         if shuffles >= most or (is_settled and _is_sure(as_low, shuffles, CLEAR_UP_TO)):
             break
-        goal = min(3 * shuffles, most)
+        growth = 3 if shuffles < _USUAL_SHUFFLES else _LATER_GROWTH
+        goal = min(round(growth * shuffles), most)
 
     z = float(z_by_scale.max())
     if alike_p > SMALLEST_P:
