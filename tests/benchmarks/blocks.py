@@ -16,7 +16,7 @@ import variostrap as vs
 from scenarios import draw
 from variostrap.core.notes import quiet
 
-RISES = np.linspace(1, 7, 13)
+DIFFERENCES = np.linspace(1, 7, 13)
 CASES = {
     "exponential": [
         {"n": 1000},
@@ -36,14 +36,16 @@ def errors(seed, case, model):
         vario = vs.variogram(draw(seed, **case))
         exact = vs.fit(vario, method="reml", model=model, factor="dense")
         bounds = vs.fit(vario, method="reml", model=model).interval(plain=True).values[:5]
-    profile = np.array([exact.interval(chi2.cdf(rise, 1), plain=True)[:5] for rise in RISES])
+    profile = np.array(
+        [exact.interval(chi2.cdf(difference, 1), plain=True)[:5] for difference in DIFFERENCES]
+    )
     found = []
     for parameter, end in np.ndindex(bounds.shape):
         outwards = 1 if end else -1
         along = outwards * profile[:, parameter, end]
         if np.isfinite(along).all() and (np.diff(along) > 0).all():  # or else it is open
-            rise = np.interp(outwards * bounds[parameter, end], along, RISES)
-            found.append(abs(rise - chi2.ppf(0.95, 1)))
+            difference = np.interp(outwards * bounds[parameter, end], along, DIFFERENCES)
+            found.append(abs(difference - chi2.ppf(0.95, 1)))
     return found
 
 

@@ -26,16 +26,16 @@ FIRST_SEED = 100_000
 LAYOUTS = ["grid", "roads", "valley"]
 
 
-def allowance(seed, layout):
+def selection(seed, layout):
     """How far the test's size exceeds the normal quantile of its p-value, in noise at p <= 0.1."""
     sample = draw(seed, 300, layout=layout, rsv=0)
     found = {}
     for name, values in {"gaussian": sample.values, "rare": 1.0 * (sample.values > 1.9)}.items():
         with patch.object(structure_test, "SELECTION_ALLOWANCE", 100):
             test = structure_test.among_records(sample.coords, values, np.ones((300, 1)))
-        found[f"{name}, rejected"] = test.alike_p <= 0.05
-        if structure_test.SMALLEST_P < test.alike_p <= 0.1:
-            found[f"{name}, excess"] = test.z - norm.isf(test.alike_p)
+        found[f"{name}, rejected"] = test.positive_p <= 0.05
+        if structure_test.SMALLEST_P < test.positive_p <= 0.1:
+            found[f"{name}, excess"] = test.z - norm.isf(test.positive_p)
     return found
 
 
@@ -61,10 +61,10 @@ def defaults(seed, layout):
 def ratio(seed, layout):
     """The coverage and the width of the interval for a ratio of 0.4."""
     found = {}
-    table = anisotropy.StretchProfile.table
+    table = anisotropy.AnisotropyProfile.table
 
     def both_tables(profile, *arguments):
-        for name, factor in {"without": 1, "with": anisotropy.RATIO_ALLOWANCE}.items():
+        for name, factor in {"without": 1, "with": anisotropy.RATIO_CORRECTION}.items():
             with patch.object(anisotropy, "RATIO_ALLOWANCE", factor):
                 _, _, lower, upper, _ = table(profile, *arguments)[anisotropy.RATIO]
             found[name] = lower <= 0.4 <= upper
@@ -72,7 +72,7 @@ def ratio(seed, layout):
         return table(profile, *arguments)
 
     vario = vs.variogram(draw(seed, 300, layout=layout, phi=250, ratio=0.4))
-    with patch.object(anisotropy.StretchProfile, "table", both_tables):
+    with patch.object(anisotropy.AnisotropyProfile, "table", both_tables):
         vs.fit(vario, method="reml", anisotropic=True)
     return found
 
@@ -101,7 +101,7 @@ def quietly(measure, seed, layout):
 
 
 if __name__ == "__main__":
-    measure = {one.__name__: one for one in (allowance, defaults, ratio, levels)}[sys.argv[1]]
+    measure = {one.__name__: one for one in (selection, defaults, ratio, levels)}[sys.argv[1]]
     runs = int(sys.argv[2]) if len(sys.argv) > 2 else 100
     print(measure.__doc__)
     by_layout = {}

@@ -25,25 +25,25 @@ CELLS = {
 
 
 def p_value(survey, attrs):
-    """With a cluster effect, only the claim that different locations are alike can be false."""
+    """With a cluster effect, only the claim that different locations correlate can be false."""
     if survey.traits["cluster effect"] == "yes":
         return max(attrs["structure_p"], attrs.get("between_sites_p", 0))
     return attrs["structure_p"]
 
 
 def noise(seed):
-    """How often noise is called structure, or neighbours unlike."""
+    """How often noise is called structure, or neighbours negatively correlated."""
     survey = draw(seed, False)
     vario = vs.variogram(survey.sample)
     attrs = vario.dataset.attrs
     found = {
         "p <= 0.05": p_value(survey, attrs) <= 0.05,
         "p <= 0.01": p_value(survey, attrs) <= 0.01,
-        "unlike": attrs["unlike_p"] <= 0.01,
+        "negative": attrs["unlike_p"] <= 0.01,
     }
     if survey.traits["cluster effect"] == "no":
-        shuffled = vs.permutation_test(vario, 199, rng=seed, progress=False)
-        found["permutation_test"] = shuffled.p_value <= 0.05
+        permuted = vs.permutation_test(vario, 199, rng=seed, progress=False)
+        found["permutation_test"] = permuted.p_value <= 0.05
     return survey.traits | found
 
 

@@ -22,7 +22,7 @@ from scipy.linalg import blas, lapack
 
 import variostrap as vs
 from variostrap.core.bootstrap.draws import resample_indices
-from variostrap.core.bootstrap.steps import Drawing, prepare
+from variostrap.core.bootstrap.steps import BootstrapOptions, prepare
 from variostrap.core.notes import quiet
 from variostrap.core.numerics.threads import single_blas_thread
 
@@ -102,7 +102,7 @@ def stages_of(fit):
             21,
             lambda: bootstrap(fit),
             lambda: blas.dtrmm(1, lapack.dpotrf(matrix, lower=True)[0], block, lower=True),
-            lambda: prepare(fit, Drawing.of(boot)),
+            lambda: prepare(fit, BootstrapOptions.of(boot)),
             lambda: [resampler.fitter(part, {}) for part in np.array_split(gamma, 2)],
             *each_batch.values(),
         )

@@ -10,7 +10,7 @@ from scipy.stats import binomtest, chi2, f
 import variostrap as vs
 from scenarios import draw
 from support import ROOT, field, shared
-from variostrap.core.intervals.bins import BinMisfit, BinValues, pooled_logarithms, pooling
+from variostrap.core.intervals.bins import BinDeviance, BinValues, pooled_logarithms, pooling
 from variostrap.core.numerics.models import MODELS
 
 QUANTITIES = {
@@ -35,12 +35,12 @@ def extremes(fit, covariance, limit_of, quantity):
     data = fit.dataset
     observed = np.log(data.gamma.values) + np.diag(covariance) / 2
 
-    def misfit(logs):
+    def deviance(logs):
         r = observed - np.log(curve(data.distance.values, *np.exp(logs)))
         return r @ np.linalg.solve(covariance, r)
 
-    best = minimize(misfit, np.log(fit.params.values[:3]))
-    inside = {"type": "ineq", "fun": lambda logs: best.fun + limit_of(best.fun) - misfit(logs)}
+    best = minimize(deviance, np.log(fit.params.values[:3]))
+    inside = {"type": "ineq", "fun": lambda logs: best.fun + limit_of(best.fun) - deviance(logs)}
     bounds = []
     for sign in (1, -1):
         found = minimize(
@@ -98,10 +98,10 @@ def test_an_estimated_covariance_keeps_the_level_with_few_draws():
         bins = BinValues(np.arange(1.0, 11), np.full(10, 100), observed)
         pools, logarithms = pooled_logarithms(bins, np.array(draws))
         covariance = np.cov(logarithms, rowvar=False)
-        misfit = BinMisfit(bins, pools, covariance, MODELS["nugget"], {}, len(draws))
-        log_sill = misfit.at(misfit.log_phi, misfit.log_ratio).log_sill.item()
-        limits = np.array([misfit.allowance(0.95), 1]) * chi2.ppf(0.95, 1)
-        covered.append(abs(log_sill) <= misfit.log_sill_shifts(limits)[1])
+        deviance = BinDeviance(bins, pools, covariance, MODELS["nugget"], {}, len(draws))
+        log_sill = deviance.at(deviance.log_phi, deviance.log_ratio).log_sill.item()
+        limits = np.array([deviance.small_sample_correction(0.95), 1]) * chi2.ppf(0.95, 1)
+        covered.append(abs(log_sill) <= deviance.log_sill_shifts(limits)[1])
     with_it, without = np.sum(covered, axis=0)
     assert binomtest(with_it, 600, 0.95).pvalue > 0.01
     assert without < 0.88 * 600

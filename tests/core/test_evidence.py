@@ -59,7 +59,7 @@ def test_a_spread_that_differs_by_place_is_no_structure():
     assert (np.less_equal(claims, 0.05).sum(axis=0) <= 7).all()
 
 
-def test_what_a_regression_takes_out_does_not_make_neighbours_unlike():
+def test_what_a_regression_takes_out_gives_no_negative_correlation():
     found = []
     for seed in range(5):
         sample = draw(seed, 200, rsv=0)
@@ -112,15 +112,15 @@ def test_a_verdict_near_its_level_does_not_hang_on_the_shuffles(monkeypatch):
     assert np.ptp(found) < 0.006  # among 999 shuffles, the standard error alone is 0.007
 
 
-def test_unlike_neighbours_are_called_so():
+def test_negatively_correlated_neighbours_are_called_so():
     places = 2.0 * np.indices((18, 18)).reshape(2, -1).T
     noise = np.random.default_rng(7).normal(size=len(places))
     values = noise - 0.3 * (cdist(places, places) == 2) @ noise
     report = vs.report(vs.Sample(places, values, unit="m"), rng=1)
-    assert "less alike than chance would make them (p ≤ 0.001)" in report.text.split("Methods")[0]
+    assert "negatively correlated (p ≤ 0.001)" in report.text.split("Methods")[0]
     assert "Estimate the smoothness" not in repr(report)
     assert report.fit.dataset.model == "exponential"
-    assert "less alike than chance" in repr(report.fit)
+    assert "negatively correlated" in repr(report.fit)
 
 
 def poses(coords):

@@ -112,8 +112,8 @@ def test_a_bin_of_zero_distances_gets_a_finite_weight():
 def test_row_order_does_not_matter(kind):
     sample = layout(kind)
     order = np.random.default_rng(1).permutation(len(sample))
-    shuffled = vs.Sample(sample.coords[order], sample.values[order])
-    xr.testing.assert_identical(fitted(shuffled).dataset, fitted(sample).dataset)
+    permuted = vs.Sample(sample.coords[order], sample.values[order])
+    xr.testing.assert_identical(fitted(permuted).dataset, fitted(sample).dataset)
 
 
 def test_compare_equals_single_fits(sample):

@@ -13,7 +13,7 @@ from scenarios import draw
 from support import ROOT, run_r
 
 TARGETS = np.array([[310.0, 420.0], [900.0, 150.0], [655.0, 800.0]])
-RISES = {
+STANDARDIZED = {
     "exponential": lambda u, nu: 1 - np.exp(-u),
     "spherical": lambda u, nu: np.where(u < 1, 1.5 * u - 0.5 * u**3, 1),
     "gaussian": lambda u, nu: 1 - np.exp(-(u**2)),
@@ -52,9 +52,9 @@ def gamma(fit, first, second):
         axes = np.array([[sin, cos / ratio], [cos, -sin / ratio]])
     distance = cdist(first @ axes, second @ axes)
     nu = fit.dataset.attrs.get("fitted_smoothness", fit.dataset.attrs.get("smoothness"))
-    rise = RISES.get(fit.dataset.model, RISES["exponential"])
+    standardized = STANDARDIZED.get(fit.dataset.model, STANDARDIZED["exponential"])
     u = np.maximum(distance / drawn["phi"], 1e-20)
-    return np.where(distance > 0, drawn["nugget"] + drawn["partial_sill"] * rise(u, nu), 0)
+    return np.where(distance > 0, drawn["nugget"] + drawn["partial_sill"] * standardized(u, nu), 0)
 
 
 def ordinary_kriging(fit):

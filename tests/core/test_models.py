@@ -67,7 +67,7 @@ def test_cressie_estimator_and_weights_against_gstat(kind):
 
 def test_the_spherical_fit_finds_the_lowest_of_its_minima():
     rng, h = np.random.default_rng(0), np.linspace(25, 600, 14)
-    gamma = 60 + 40 * MODELS["spherical"].rise(h / 250) + rng.normal(0, 12, (300, 14))
+    gamma = 60 + 40 * MODELS["spherical"].standardized(h / 250) + rng.normal(0, 12, (300, 14))
     arguments = (gamma, h, np.ones((1, 14)), MODELS["spherical"])
     scan = np.array([solve(*arguments, {"phi": phi}).loss for phi in np.geomspace(20, 1e5, 2500)])
     dips = ((scan[1:-1] < scan[:-2] - 1e-9) & (scan[1:-1] < scan[2:] - 1e-9)).sum(axis=0)

@@ -142,7 +142,7 @@ def test_the_monte_carlo_error_of_a_margin_is_its_spread_between_runs(doubtful):
     for run in np.split(gamma, 40):
         pools, logarithms = pooled_logarithms(bins, run)
         covariance = bounds.Covariance(pools, np.cov(logarithms, rowvar=False), len(run), False)
-        margins.append(covariance.misfit(doubtful.fit).margins_of_phi(logarithms, 0.95))
+        margins.append(covariance.profile(doubtful.fit).margins_of_phi(logarithms, 0.95))
     nearest = np.abs(np.mean(margins, axis=0)).argmin()
     assert np.std(margins, axis=0)[nearest] == pytest.approx(1, abs=0.35)
 

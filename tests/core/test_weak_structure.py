@@ -33,8 +33,8 @@ def chance():
 def test_both_tests_hold_their_level_with_default_bins(layout, values):
     varios = [vs.variogram(noise(seed, layout, values=values)) for seed in range(300)]
     own = np.array([vario.dataset.structure_p for vario in varios])
-    shuffled = np.array([vs.permutation_test(v, 99, rng=i).p_value for i, v in enumerate(varios)])
-    for p_values, level in ((own, 0.025), (own, 0.1), (shuffled, 0.05)):
+    permuted = np.array([vs.permutation_test(v, 99, rng=i).p_value for i, v in enumerate(varios)])
+    for p_values, level in ((own, 0.025), (own, 0.1), (permuted, 0.05)):
         assert binomtest((p_values <= level).sum(), 300, level, "greater").pvalue > 0.003
 
 

@@ -250,7 +250,7 @@ def test_bootstrap_is_off_with_the_reason_where_it_would_refuse(sample):
     one_direction = vs.explore(vs.variogram(sample, max_dist=700, n_bins=8, direction=0))
     assert one_direction.result.status == "ok"
     assert one_direction._boots.run.disabled
-    assert "assumes that all directions are alike" in one_direction._boots.view.text.value
+    assert "assumes one range in all directions" in one_direction._boots.view.text.value
 
 
 @pytest.mark.parametrize(("tau", "size"), [(1.05, 100), (5, 500)])

@@ -20,9 +20,9 @@ def deviance(coords, values, design, log_phi, log_ratio, angle, ratio):
     matrix = rsv * np.exp(-cdist(mapped, mapped) / np.exp(log_phi)) + (1 - rsv) * np.eye(n)
     root = np.linalg.cholesky(matrix)
     last = np.abs(np.linalg.qr(np.linalg.solve(root, np.c_[design, values]), "r").diagonal())
-    freedom = n - design.shape[1]
+    degrees_of_freedom = n - design.shape[1]
     logs = 2 * np.log(root.diagonal()).sum() + 2 * np.log(last[:-1]).sum()
-    return logs + freedom * (1 + np.log(2 * np.pi * last[-1] ** 2 / freedom))
+    return logs + degrees_of_freedom * (1 + np.log(2 * np.pi * last[-1] ** 2 / degrees_of_freedom))
 
 
 def estimates(fit):
@@ -30,7 +30,7 @@ def estimates(fit):
 
 
 @pytest.fixture(scope="module")
-def stretched():
+def transformed():
     return anisotropic(draw(4, 250, ratio=0.3, phi=400, angle=170, rsv=0.8))
 
 
@@ -45,11 +45,11 @@ def test_moss_as_in_spmodel(place):
     assert fit.loss == pytest.approx(361.989, abs=0.02)
 
 
-def test_bounds_are_where_the_exact_profile_says(stretched):
-    sample, best = stretched.variogram.sample, estimates(stretched)
+def test_bounds_are_where_the_exact_profile_says(transformed):
+    sample, best = transformed.variogram.sample, estimates(transformed)
     data = sample.coords, sample.values, np.ones((len(sample), 1))
-    assert deviance(*data, *best) == pytest.approx(stretched.loss, abs=0.01)
-    plain, table = stretched.interval(plain=True).values, stretched.anisotropy
+    assert deviance(*data, *best) == pytest.approx(transformed.loss, abs=0.01)
+    plain, table = transformed.interval(plain=True).values, transformed.anisotropy
     bounds = [np.log(plain[2]), logit(plain[4]), *table[["lower", "upper"]].to_numpy()]
     for held, pair in enumerate(bounds):
         for bound in pair[np.isfinite(pair)]:
@@ -59,19 +59,21 @@ def test_bounds_are_where_the_exact_profile_says(stretched):
                 method="Nelder-Mead",
                 options={"fatol": 0.01, "xatol": 1},
             )
-            assert found.fun - stretched.loss == pytest.approx(4.42 if held == 3 else 3.84, abs=0.6)
+            assert found.fun - transformed.loss == pytest.approx(
+                4.42 if held == 3 else 3.84, abs=0.6
+            )
 
 
-def test_an_angle_near_north_has_one_interval(stretched):
-    angle = stretched.anisotropy.loc["angle"]
+def test_an_angle_near_north_has_one_interval(transformed):
+    angle = transformed.anisotropy.loc["angle"]
     assert angle.lower < angle.estimate < angle.upper < angle.lower + 45
     assert (170 - angle.lower) % 180 < angle.upper - angle.lower
 
 
-def test_turning_and_rescaling_the_map_changes_nothing_else(stretched):
-    sample = stretched.variogram.sample
+def test_turning_and_rescaling_the_map_changes_nothing_else(transformed):
+    sample = transformed.variogram.sample
     turned = anisotropic(vs.Sample(sample.coords @ [[0, -1e-3], [1e-3, 0]] + 5e3, sample.values))
-    expected = estimates(stretched) + np.array([np.log(1e-3), 0, 90, 0])
+    expected = estimates(transformed) + np.array([np.log(1e-3), 0, 90, 0])
     expected[2] %= 180
     np.testing.assert_allclose(estimates(turned), expected, rtol=0.01, atol=0.01)
 
@@ -96,17 +98,17 @@ def test_ten_to_one_from_blocks():
     assert exact == pytest.approx(fit.loss, abs=0.1)
 
 
-def test_saved_without_data(stretched, tmp_path):
-    vs.save(stretched, tmp_path / "f.nc", include_data=False)
+def test_saved_without_data(transformed, tmp_path):
+    vs.save(transformed, tmp_path / "f.nc", include_data=False)
     again = vs.load(tmp_path / "f.nc")
-    assert repr(again) == repr(stretched)
+    assert repr(again) == repr(transformed)
     assert "<img" in again._repr_html_()
 
 
-def test_refusals(stretched, vario, fit):
+def test_refusals(transformed, vario, fit):
     line = vs.Sample(np.arange(50.0)[:, None] * [3, 4], np.random.default_rng(0).normal(size=50))
     for action, cause in [
-        (lambda: vs.bootstrap(stretched), "too narrow"),
+        (lambda: vs.bootstrap(transformed), "too narrow"),
         (lambda: vs.fit(vario, anisotropic=True), 'method="reml" only'),
         (lambda: vs.fit(vario, method="reml", anisotropic="yes"), "True or False"),
         (lambda: anisotropic(vario.sample, fixed={"phi": 100}), "phi must be free"),

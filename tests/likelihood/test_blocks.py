@@ -8,12 +8,12 @@ from scipy.spatial.distance import cdist
 
 import variostrap as vs
 from scenarios import draw
-from variostrap.core.intervals.region import plausible
+from variostrap.core.intervals.region import confidence_set
 from variostrap.core.numerics.models import MODELS
 from variostrap.core.numerics.sites import Sites
 from variostrap.likelihood import densities, intervals
+from variostrap.likelihood.block_vecchia import Layout, partition
 from variostrap.likelihood.densities import Density
-from variostrap.likelihood.geography import Layout, partition
 
 EXPONENTIAL = MODELS["exponential"]
 
@@ -68,7 +68,7 @@ def test_the_shared_constant_changes_nothing_that_reml_sees():
 def test_the_table_is_right_all_over_the_region(case):
     sample = draw(11, 700, **case)
     exact, blocks = (intervals.region_of(reml(sample, factor=f)).surface for f in ("dense", "auto"))
-    points = plausible(exact, exact.lowest + 3.84, size=20)
+    points = confidence_set(exact, exact.lowest + 3.84, size=20)
     found, expected = (
         one.deviance(points.log_phi, points.log_ratio)[0].diagonal() for one in (blocks, exact)
     )

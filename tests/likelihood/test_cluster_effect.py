@@ -181,7 +181,7 @@ def test_it_keeps_the_range_that_the_plain_model_loses():
     assert lower < 400 < upper
 
 
-def test_only_housemates_are_alike():
+def test_only_housemates_are_correlated():
     sample = clustered(1, 80, 4, 0.5, 0.5, 0).sample
     report = vs.report(sample, n_replicates=50, rng=1)
     assert "No distance was estimated" in report.text

@@ -1,4 +1,4 @@
-"""How alike two records are within the study area."""
+"""The correlation of two records within the study area."""
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,7 @@ def test_it_is_one_minus_gamma_over_its_mean(kind):
     assert table.estimate.iloc[0] <= fit.params.values[4]
 
 
-def exact_rise(fit, at, value):
+def exact_deviance_difference(fit, at, value):
     """How far the deviance rises if the correlogram is held at a value, at the distance `at`."""
     sample = fit.variogram.sample
     distance = cdist(sample.coords, sample.coords)
@@ -67,8 +67,8 @@ def exact_rise(fit, at, value):
 def test_its_upper_bound_lies_where_the_profile_likelihood_says():
     fit = reml(layout("clustered", n=150))
     upper = fit.correlogram(60, level=0.9).upper.item()
-    widening = np.interp(60, fit.dataset.correlogram_distance, fit.dataset.correlogram_inflation)
-    assert exact_rise(fit, 60, upper) / widening == pytest.approx(2.706, abs=0.05)
+    inflation = np.interp(60, fit.dataset.correlogram_distance, fit.dataset.correlogram_inflation)
+    assert exact_deviance_difference(fit, 60, upper) / inflation == pytest.approx(2.706, abs=0.05)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -76,9 +76,9 @@ def test_a_widened_lower_bound_does_not_stop_short_of_the_profile(seed):
     fit = reml(draw(seed, 200, rsv=0.9, phi=300, values="skewed"))
     estimate, lower, _ = fit.correlogram().iloc[0]
     at_the_estimate = fit.dataset.correlogram_inflation.values[0]
-    widening = np.interp(lower, [0, estimate], [1, at_the_estimate])
+    inflation = np.interp(lower, [0, estimate], [1, at_the_estimate])
     # The widening is taken up to one step of the mesh too early, so it may err on the wide side.
-    assert 3.841 - 0.05 < exact_rise(fit, 0, lower) / widening < 3.841 + TOLERANCE
+    assert 3.841 - 0.05 < exact_deviance_difference(fit, 0, lower) / inflation < 3.841 + TOLERANCE
 
 
 def test_it_is_there_whatever_the_status():

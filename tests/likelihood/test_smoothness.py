@@ -25,7 +25,7 @@ def at(fit, smoothness):
 @pytest.mark.parametrize("nu", [0.15, 0.7, 2.2, 5, 10])
 def test_the_tabulated_curve_is_the_bessel_function(nu):
     u = np.geomspace(1e-12, 200, 20_000)
-    np.testing.assert_allclose(models.matern(nu).rise(u), 1 - matern(nu, u), atol=1e-9)
+    np.testing.assert_allclose(models.matern(nu).standardized(u), 1 - matern(nu, u), atol=1e-9)
 
 
 @pytest.mark.parametrize(("shape", "phi"), [("matern 0.25", 250), ("matern 1.5", 120)])
@@ -53,8 +53,8 @@ def test_its_bounds_lie_where_fits_at_a_fixed_smoothness_say(free):
     assert 0.5 < lower < estimate < upper
     assert at(free, estimate).loss == pytest.approx(free.loss, abs=1e-3)
     assert min(at(free, estimate * k).loss for k in (0.9, 1.1)) > free.loss
-    rise = (at(free, lower).loss - free.loss) / free.dataset.smoothness_inflation.item()
-    assert rise == pytest.approx(3.84, abs=0.25)
+    standardized = (at(free, lower).loss - free.loss) / free.dataset.smoothness_inflation.item()
+    assert standardized == pytest.approx(3.84, abs=0.25)
     assert free.dataset.aic == pytest.approx(at(free, estimate).dataset.aic + 2)
 
 

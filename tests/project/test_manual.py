@@ -17,7 +17,7 @@ def page(name):
     return (ROOT / name).read_text(encoding="utf-8")
 
 
-def test_the_recipes_run_and_masking_hides_likeness_nearby():
+def test_the_recipes_run_and_masking_hides_correlation_nearby():
     variables = run_example("docs/recipes.md")
     weights = variables["table"].birthweight
     assert variables["predicted"].mean() == pytest.approx(weights.mean(), rel=0.02)

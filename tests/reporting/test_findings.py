@@ -57,8 +57,8 @@ def test_every_method_gives_the_grade_of_the_one_test():
 def test_repeat_visits_are_not_structure_between_sites(tmp_path):
     made = report(vs.adjust(villages(12, 22, 0, seed=2), "z ~ age", **KM))
     opening = made.text.split("\n\n")[0]
-    assert "records at the same location are alike" in opening
-    assert "Different locations are not shown to be alike" in opening
+    assert "records at the same location are correlated" in opening
+    assert "Different locations are not shown to be correlated" in opening
     assert "evidence of spatial structure" not in made.text
     assert made.to_frame().loc["Practical range (km)"].isna().all()
     vs.save(vs.fit(made.fit.variogram), tmp_path / "wls.nc", include_data=False)

@@ -4,7 +4,7 @@ from typing import Any
 
 from .core.bootstrap.bootstrap import Bootstrap
 from .core.fit.fit_result import Fit
-from .core.notes import Refusal
+from .core.notes import InputError
 from .core.sample.sample import Sample
 from .core.variogram.variogram import Variogram
 
@@ -41,7 +41,7 @@ def explore(start: Sample | Variogram | Fit | Bootstrap | None = None) -> Any:
 
         return App()
     if not isinstance(start, Sample | Variogram | Fit | Bootstrap):
-        raise Refusal(
+        raise InputError(
             f"explore takes a sample, variogram, fit or bootstrap, not a {type(start).__name__}. "
             "Make a sample with vs.read or vs.Sample.from_frame."
         )

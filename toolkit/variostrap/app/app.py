@@ -17,7 +17,7 @@ from ..core.explorer.kept_panel import KeptPanel
 from ..core.explorer.parts import message, row, show_if, side_by_side, words
 from ..core.explorer.pins import Pins
 from ..core.fit.fit_result import Fit
-from ..core.notes import Refusal
+from ..core.notes import InputError
 from ..core.sample.sample import can_tell_cluster_effect
 from ..io.table_choice import File
 from . import guessing, host, preview
@@ -132,7 +132,7 @@ class App(KeptPanel):
             self._recipe.sample()
             groups, _ = self._recipe.groups()
             return script(self._upload.code, self._recipe, self._state.choices, groups)
-        except Refusal:
+        except InputError:
             return ""
 
     def _current(self) -> Answer | None:

@@ -12,7 +12,7 @@ from ..core.bootstrap.selection import STRICT_TAU
 from ..core.display.code import literal
 from ..core.explorer.bootstrap_panel import USUAL_ALPHA, a_seed, filter_of
 from ..core.fit.settings import ESTIMATE, Settings
-from ..core.notes import Refusal
+from ..core.notes import InputError
 from ..core.numerics.models import ROUGHEST
 from ..core.sample import columns
 
@@ -124,11 +124,11 @@ class DataChoices:
         readings = [columns.parse(plain, mark) for mark in ".,"]
         numbers = [one for one in readings if one is not None and math.isfinite(one)]
         if not numbers:
-            raise Refusal(f"“{control}” must be a number such as 850 or 0.85, and not “{text}”.")
+            raise InputError(f"“{control}” must be a number such as 850 or 0.85, and not “{text}”.")
         if "," not in plain:
             return numbers[0]
         if len(numbers) > 1 and self.decimal != ",":
-            raise Refusal(
+            raise InputError(
                 f"Under “{control}”, the comma in {text} could mean decimals or thousands. Type a "
                 "point, or leave it out."
             )
@@ -137,7 +137,7 @@ class DataChoices:
 
 @dataclass(frozen=True)
 class Choices(DataChoices):
-    """Those, and the choices that make the report. What is empty or 0 is left to the report.
+    """All choices, of the data and of the report. What is empty or 0 is left to the report.
 
     Attributes
     ----------
@@ -171,7 +171,7 @@ class Choices(DataChoices):
         if self.max_dist.strip():
             options["max_dist"] = self._number("Longest distance", self.max_dist)
             if options["max_dist"] <= 0:
-                raise Refusal("The “Longest distance” must be above 0.")
+                raise InputError("The “Longest distance” must be above 0.")
         if self.n_bins:
             options["n_bins"] = self.n_bins
         return options
@@ -249,7 +249,7 @@ class Choices(DataChoices):
 
 def _within(control: str, value: float, least: float, most: float) -> float:
     if not least <= value <= most:
-        raise Refusal(f"“{control}” must be from {least:,} to {most:,}, and not {value:,}.")
+        raise InputError(f"“{control}” must be from {least:,} to {most:,}, and not {value:,}.")
     return value
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.base import limits
 from ..core.display import labels
 from ..core.display.code import call, literal
-from ..core.notes import Refusal, quiet
+from ..core.notes import InputError, quiet
 from ..core.sample import columns, detection_limits, geometry
 from ..core.sample.sample import Sample
 from ..formulas.covariates import adjust
@@ -130,16 +130,18 @@ class Recipe:
         """Refuse choices that make no sample. Some may have been made for another table."""
         choices = self.choices
         if not self.is_complete:
-            raise Refusal("Choose the columns of the locations and of the outcome.")
+            raise InputError("Choose the columns of the locations and of the outcome.")
         for name in choices.in_use:
             if name not in self.names:
-                raise Refusal(f"This table has no column {name!r}. Choose another, or remove it.")
+                raise InputError(
+                    f"This table has no column {name!r}. Choose another, or remove it."
+                )
         if choices.kind == "geometry" and not self.has_geometry:
-            raise Refusal("This table has no geometry. Change that under “Locations”.")
+            raise InputError("This table has no geometry. Change that under “Locations”.")
         if choices.only and self._of_the_level(*choices.only).empty:
-            raise Refusal("No record is in the chosen group. Change that under “Analyse”.")
+            raise InputError("No record is in the chosen group. Change that under “Analyse”.")
         if choices.value in choices.coordinates:
-            raise Refusal(
+            raise InputError(
                 f"The column {choices.value!r} is a coordinate. Under “Outcome”, choose what was "
                 "measured."
             )
@@ -155,7 +157,7 @@ class Recipe:
             wanted[choices.north] = "Under “North”, choose a coordinate."
         for name, remedy in wanted.items():
             if guessing.numbers_the_rows(columns.find(self.table, name), _WIDEST_STEP):
-                raise Refusal(f"The column {name!r} only numbers the rows. {remedy}")
+                raise InputError(f"The column {name!r} only numbers the rows. {remedy}")
 
     def _sample_of(self, *level: Any) -> Sample:
         self._check()
@@ -197,7 +199,7 @@ class Recipe:
         for level in self.levels if self.can_compare and not self.choices.only else []:
             try:
                 found[self._name_of(level)] = self._sample_of(level)
-            except Refusal as error:
+            except InputError as error:
                 found[self._name_of(level)] = None
                 why = error.told(CONTROLS)
                 reasons.append(f"The group “{self._name_of(level)}” is not compared. {why}")

@@ -95,7 +95,7 @@ def _scale(about: Description) -> tuple[bool, list[str]]:
 
 
 def dependence(first: Result, second: Result) -> Dependence:
-    """Judge that by the groups' locations."""
+    """Judge by their locations whether two groups are dependent."""
     first_sample = chain_of(first).get("sample")
     second_sample = chain_of(second).get("sample")
     if first_sample is None or second_sample is None:

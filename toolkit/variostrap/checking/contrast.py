@@ -31,7 +31,7 @@ from ..core.fit.findings import Findings, Quantity, between_sites, reportable_sh
 from ..core.fit.fit_result import Fit, findings_of, findings_with
 from ..core.fit.settings import Settings
 from ..core.intervals.area import default_distances
-from ..core.notes import Kind, Note, Refusal, Remedy, announce, stored
+from ..core.notes import InputError, Kind, Note, Remedy, announce, stored
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.models import PARAMETERS, RSV
 from ..core.sample import spellings
@@ -73,7 +73,7 @@ class Contrast(Result, kind="contrast"):
 
     def _anonymous(self) -> xr.Dataset:
         if Membership.of(self).reveals_records:
-            raise Refusal(
+            raise InputError(
                 f"{REVEALING} {_REGROUP} Or save the contrast without include_data=False, and keep "
                 "the file as safe as the data."
             )
@@ -142,8 +142,8 @@ class Contrast(Result, kind="contrast"):
         for name, member in zip(self._data["group"].values, self._members, strict=True):
             try:
                 correlogram.checked_basis(member)
-            except Refusal as error:
-                raise Refusal(f"{name}: {error}") from None
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
         at = _common_distances(self._members)
         if distances is not None:
             at = correlogram_table.checked_distances(distances)
@@ -362,7 +362,7 @@ def correlations_at(contrast: Contrast, distance: float) -> list[Quantity]:
 
 
 def differences_at(contrast: Contrast, distance: float) -> list[Quantity]:
-    """Return the same for each pair, with an estimate only where both groups have one."""
+    """Return each pair's difference in correlation at a distance. It may lack an estimate."""
     pairs = combinations(correlations_at(contrast, distance), 2)
     rows = contrast.correlogram(distance).to_numpy()
     found = []
@@ -579,20 +579,20 @@ def _doubts(first: Member, second: Member) -> list[_Doubt]:
 
 def _checked(results: Mapping[Any, Member]) -> tuple[list[str], list[Member]]:
     if not isinstance(results, Mapping) or not 2 <= len(results) <= limits.GROUPS:
-        raise Refusal(
+        raise InputError(
             f"contrast takes 2 to {limits.GROUPS} labelled results, as in "
             f'{{"north": a, "south": b}}.'
         )
     names = [" ".join(str(label).split()) for label in results]
     if len(set(names)) < len(names):
-        raise Refusal("Two groups have the same label. Give each its own.")
+        raise InputError("Two groups have the same label. Give each its own.")
     for name, member in zip(names, results.values(), strict=True):
         if isinstance(member, Bootstrap) and data_of(member).attrs.get("compat") == "egocor":
-            raise Refusal(f'{name}: the intervals of compat="egocor" do not hold. Leave it out.')
+            raise InputError(f'{name}: the intervals of compat="egocor" do not hold. Leave it out.')
         if not isinstance(member, Bootstrap) and not (
             isinstance(member, Fit) and Settings.of(member).method == "reml"
         ):
-            raise Refusal(
+            raise InputError(
                 f'{name}: a contrast needs vs.fit(vario, method="reml") or vs.bootstrap(fit), '
                 "whose intervals hold their level."
             )

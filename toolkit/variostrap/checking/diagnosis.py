@@ -123,7 +123,7 @@ def limitations(diagnosis: Diagnosis) -> list[str]:
 
 
 def on_influence(diagnosis: Diagnosis) -> str:
-    """Return that sentence on the records that decide the answer, if there are any."""
+    """Return a manuscript's sentence on the records that decide the answer, if there are any."""
     found = _found("influence", diagnosis, anonymous(diagnosis))
     if found.flagged:
         return influence.limitation(found)
@@ -131,7 +131,7 @@ def on_influence(diagnosis: Diagnosis) -> str:
 
 
 def findings(diagnosis: Diagnosis, data: xr.Dataset) -> list[Finding]:
-    """Return the same for every check, as a display has it."""
+    """Return every check's verdict, from all or part of a diagnosis's dataset."""
     found = []
     for check in CHECKS:
         one = _found(check, diagnosis, data)
@@ -187,7 +187,7 @@ def diagnose(
     fit : Fit
         A fit by any method, usable or not.
     rng : int or numpy.random.Generator, optional
-        The seed of the first plot's shuffles. No p-value and no flag depends on it.
+        The seed of the first plot's permutations. No p-value and no flag depends on it.
     progress
         As for `bootstrap`.
 

@@ -20,7 +20,7 @@ _FEWEST_PAIRS = 10
 
 
 def test(subject: Subject) -> Tested:
-    """Test for a stretch of the map, and compute the variograms of four directions."""
+    """Test for anisotropy, and compute the variograms of four directions."""
     coords = subject.coords[subject.tested]
     values = subject.residuals[subject.tested]
     binning = replace(Binning.of(subject.fit), n_bins=_BINS, edges=None, tolerance=USUAL_TOLERANCE)
@@ -66,8 +66,8 @@ def verdict(found: Found) -> Verdict:
         advice += " That holds the smoothness at its estimate."
     return another_fit(
         found.fit,
-        "Records stay alike over longer distances in one direction than in another "
-        f"({found.p}), so one range does not describe them.",
+        "The spatial correlation reaches farther in one direction than in another "
+        f"({found.p}), so one range does not describe it.",
         "Allow a direction",
         options_of(found.fit, without, **changes),
         advice,
@@ -79,11 +79,12 @@ def limitation(found: Found) -> str:
     if not evidence.structure_of(found.fit).shown_between_sites:
         return (
             f"The directions differed ({found.p}), so the test over all directions may have missed "
-            "a likeness in one of them."
+            "a correlation in one of them."
         )
     return (
-        f"Records stayed alike farther in one direction than in another ({found.p}), so the "
-        "correlation and the fading distance are averages over the directions."
+        "The spatial correlation reached farther in one direction than in another "
+        f"({found.p}), so the neighbours' correlation and the fading distance are averages over "
+        "the directions."
     )
 
 

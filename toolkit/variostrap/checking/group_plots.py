@@ -12,7 +12,7 @@ from ..core.display.painter import GREY, Circles, Painter, label, legend, shorte
 
 
 def curves(names: Any, fits: Sequence[xr.Dataset], ax: "canvas.Axes", **style: Any) -> None:
-    """Overlay the groups' curves and bins. Unlike units are named in the legend."""
+    """Overlay the groups' curves and bins. Different units are named in the legend."""
     units = [(fit.unit, labels.squared_unit(fit.attrs)) for fit in fits]
     have_same_units = len(set(units)) == 1
     painter = Painter(ax, fits[0].attrs if have_same_units else {"unit": ""})

@@ -88,7 +88,7 @@ def left_out(data: xr.Dataset) -> Array:
 
 
 def _off_the_scale(subject: Subject, outliers: Outliers) -> Outliers:
-    """Keep those beyond the others by more than their span. A rare answer is no outlier."""
+    """Keep the outliers that lie beyond the other values by more than the span of those."""
     others = np.delete(subject.outcome, outliers.records)
     middle = (others.min() + others.max()) / 2
     span = np.ptp(others) or np.inf
@@ -100,7 +100,7 @@ def _off_the_scale(subject: Subject, outliers: Outliers) -> Outliers:
 
 
 def look_up(found: Found) -> str:
-    """Write the code that shows those records. It goes into exports, and so names none."""
+    """Write the code that shows the outlying records. It goes into exports, and so names none."""
     if "row" not in found.data:
         return ""
     checks = f"vs.diagnose({name_of(found.fit, 'fit')})"
@@ -153,7 +153,7 @@ def verdict(found: Found) -> Verdict:
 
 
 def limitation(found: Found) -> str:
-    """State what those records do."""
+    """State what the outlying records do to the answer."""
     named, _ = _named(found.data)
     return f"Without {named}, {without_outliers.effect(found.data, findings_of(found.fit))}."
 

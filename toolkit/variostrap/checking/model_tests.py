@@ -2,8 +2,8 @@
 
 They work on normal scores, so that skewed values raise no alarm, and compare the data with fields
 simulated from a REML fit to those scores, whose spread differs by place as the data's does. What
-refitting would absorb is taken out by regressing each statistic on the likelihood's derivatives, as
-in Neyman's C(alpha) test.
+refitting would absorb is taken out by regressing each statistic on the likelihood's scores, as in
+ Neyman's C(alpha) test.
 """
 
 from dataclasses import replace
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.special import fdtrc
 
-from ..core.intervals.misfit import Point
+from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import TINY, Floats
 from ..core.numerics.distances import on_one_line
 from ..core.numerics.lags import Lags
@@ -22,20 +22,20 @@ from ..core.numerics.models import Model
 from ..core.numerics.points import thin
 from ..core.numerics.sites import same_location_within
 from ..core.numerics.values import Levels, normal_scores, scores_of_residuals
-from ..likelihood.anisotropy import nudged
-from ..likelihood.derivatives import (
+from ..likelihood.anisotropy import perturbed
+from ..likelihood.copula import LEAST_LOG_RATIO, MOST_LOG_RATIO, simulated_fields
+from ..likelihood.deviance import Likelihood
+from ..likelihood.p_values import positive
+from ..likelihood.scores import (
     LOG_PHI,
     LOG_RATIO,
     STEP,
     USUAL_DIRECTIONS,
-    Derivatives,
-    derivatives,
+    Scores,
     more_clustered,
+    scores_at,
 )
-from ..likelihood.deviance import Likelihood
-from ..likelihood.lookalikes import LEAST_LOG_RATIO, MOST_LOG_RATIO, lookalikes
-from ..likelihood.p_values import positive
-from ..likelihood.surface import PLAUSIBLE
+from ..likelihood.surface import RELEVANT_DEPTH
 from ..likelihood.tabulation import Table
 from .outliers import local_spread
 
@@ -44,13 +44,13 @@ MORE_FIELDS = 1999  # where a p-value lies within two of its standard errors of 
 SEED = 0  # the same data get the same fields, and so the same flags
 STEEP_DRIFT = 0.3  # of the variance; normal scores would bend such a drift
 # A range that comes out too short overstates Satterthwaite's degrees of freedom too.
-TREND_FREEDOM_SHARE = 2 / 3
-_LEAST_FREEDOM = 2.5  # at 2, the t distribution has no variance
+TREND_DF_SHARE = 2 / 3
+_LEAST_DF = 2.5  # at 2, the t distribution has no variance
 _DOUBT = 0.5  # in deviance; the tests allow for parameters that are a little off
 _SHAPE_BINS = 9
 _LOG_FLOOR = 0.01  # of the mean semi-variance, added so that a bin of 0 has a logarithm
 # The directions that follow the usual ones.
-_STRETCHES = [USUAL_DIRECTIONS, USUAL_DIRECTIONS + 1]
+_ANISOTROPY = [USUAL_DIRECTIONS, USUAL_DIRECTIONS + 1]
 _ROUGHNESS = [USUAL_DIRECTIONS + 2]
 _CLUSTERING = USUAL_DIRECTIONS + 3
 
@@ -110,13 +110,13 @@ def run_model_tests(
     point = _rough_optimum(likelihood, scores, start)
     columns = _with_simulated_fields(likelihood, scores, point, fields)
 
-    rougher = replace(model, rise=lambda u: model.rise(u ** (1 - STEP)))
-    others = [*nudged(likelihood.density, STEP), replace(likelihood.density, model=rougher)]
+    rougher = replace(model, standardized=lambda u: model.standardized(u ** (1 - STEP)))
+    others = [*perturbed(likelihood.density, STEP), replace(likelihood.density, model=rougher)]
     estimated = [LOG_PHI, LOG_RATIO]
     if cluster_share is not None:
         others.append(more_clustered(likelihood.density))
         estimated.append(_CLUSTERING)
-    found = derivatives(likelihood, columns, point, others)
+    found = scores_at(likelihood, columns, point, others)
     # From here on, the first column is the data's, and the others are the fields'.
     slopes = np.column_stack([found.of_data, found.of_fields[:, 0]])
     refitted = slopes[estimated]
@@ -130,7 +130,7 @@ def run_model_tests(
 
     return ModelTests(
         trend=_trend_p_value(likelihood, scores, point, design.shape[1], found),
-        direction=_p_values(slopes[_STRETCHES], refitted)[0],
+        direction=_p_values(slopes[_ANISOTROPY], refitted)[0],
         shape=float(np.mean(shape <= shape[0])),
         optimum=point,
     )
@@ -160,7 +160,7 @@ def _scores_around_a_drift(residuals: Floats, outcome: Floats, with_drift: Float
 
 def _rough_optimum(likelihood: Likelihood, scores: Floats, start: float) -> Point:
     table = Table(likelihood, scores, {})
-    table.walk(start, PLAUSIBLE)
+    table.walk(start, RELEVANT_DEPTH)
     table.refine(_DOUBT)
     log_phi, log_ratio = table.surface().optimum
     return Point(log_phi, float(np.clip(log_ratio, LEAST_LOG_RATIO, MOST_LOG_RATIO)))
@@ -174,7 +174,7 @@ def _with_simulated_fields(
     columns = likelihood.columns(scores)
     noise = np.random.default_rng(SEED).standard_normal((len(columns), count))
     noise *= local_spread(likelihood, scores, point)[:, None]
-    fields = lookalikes(likelihood, columns[:, -1], point, noise).alike
+    fields = simulated_fields(likelihood, columns[:, -1], point, noise).copula
     columns = np.column_stack([columns, fields])
 
     white = likelihood.density.whiten(point.phi, point.rsv, columns).columns
@@ -185,7 +185,7 @@ def _with_simulated_fields(
 
 
 def _trend_p_value(
-    likelihood: Likelihood, scores: Floats, point: Point, covariates: int, found: Derivatives
+    likelihood: Likelihood, scores: Floats, point: Point, covariates: int, found: Scores
 ) -> float:
     """Return the p-value of Wald's F for the terms that follow the `covariates`.
 
@@ -202,15 +202,15 @@ def _trend_p_value(
     root = np.linalg.cholesky(likelihood.gram(point, likelihood.columns(scores)))
     least_squares = likelihood.basis.T @ scores[likelihood.points]
     effects = root[-1, drift] + root[drift, drift].T @ least_squares[drift]
-    mean_square = root[-1, -1] ** 2 / likelihood.freedom
+    mean_square = root[-1, -1] ** 2 / likelihood.degrees_of_freedom
     statistic = effects @ effects / count / mean_square
 
     covariance = np.linalg.pinv(found.information(USUAL_DIRECTIONS), 1e-12)
     gradient = found.of_log_variances[:USUAL_DIRECTIONS, drift]
     of_log_variance = (gradient * (covariance @ gradient)).sum(axis=0).mean()
-    freedom = TREND_FREEDOM_SHARE * 2 / max(of_log_variance, 1e-12)
-    freedom = np.clip(freedom, _LEAST_FREEDOM, likelihood.freedom)
-    return float(positive(fdtrc(count, freedom, statistic)))
+    degrees_of_freedom = TREND_DF_SHARE * 2 / max(of_log_variance, 1e-12)
+    degrees_of_freedom = np.clip(degrees_of_freedom, _LEAST_DF, likelihood.degrees_of_freedom)
+    return float(positive(fdtrc(count, degrees_of_freedom, statistic)))
 
 
 def _log_bins(coords: Floats, values: Floats) -> Floats:

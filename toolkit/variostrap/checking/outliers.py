@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import stdtr
 
-from ..core.intervals.misfit import Point
+from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import TINY, Array, Floats
 from ..core.numerics.linear_models import without_fit
 from ..likelihood.densities import Precision
@@ -72,7 +72,7 @@ class _Stepwise:
         self.total = self.errors @ residuals
 
     @property
-    def freedom(self) -> int:
+    def degrees_of_freedom(self) -> int:
         """What one more column would leave."""
         return len(self._residuals) - len(self._added) - 1
 
@@ -111,10 +111,10 @@ def outlying(likelihood: Likelihood, values: Floats, point: Point, level: float)
         rest = regression.total - scaled[record] ** 2
         holds_it_all = rest <= 1e-14 * regression.total  # what is left is rounding
         rest = max(rest, 1e-14 * regression.total)
-        deviation = scaled[record] / np.sqrt(rest / regression.freedom)
+        deviation = scaled[record] / np.sqrt(rest / regression.degrees_of_freedom)
         worst.append(record)
         deviations.append(deviation)
-        p_values.append(smallest_of(2 * stdtr(regression.freedom, -abs(deviation)), n))
+        p_values.append(smallest_of(2 * stdtr(regression.degrees_of_freedom, -abs(deviation)), n))
         if holds_it_all:
             break
         regression.add(np.eye(1, n, record)[0])

@@ -34,11 +34,11 @@ class PermutationTest(Result, kind="permutation_test"):
 
     @property
     def p_value(self) -> float:
-        """The chance of neighbours this alike, or more so, if location did not matter."""
+        """The chance of so high a correlation of neighbours, if location did not matter."""
         return float(self._data.attrs["p_value"])
 
     def envelope(self, level: float = 0.95) -> xr.DataArray:
-        """Return the range in which `level` of the shuffled variograms lie, bin by bin.
+        """Return the range in which `level` of the permuted variograms lie, bin by bin.
 
         Parameters
         ----------
@@ -78,21 +78,21 @@ def permutation_test(
     rng: validation.Seed = None,
     progress: batches.Progress = True,
 ) -> PermutationTest:
-    """Test whether near points are more alike than chance would make them.
+    """Test for spatial correlation among the pairs in a variogram's bins.
 
-    The values are shuffled among the locations. The statistic is Moran's: the sum of the products
+    The values are permuted among the locations. The statistic is Moran's: the sum of the products
     of centred values over the variogram's pairs, each divided by its bin's midpoint. It finds weak
     structure more often than the semi-variances would. It is studentized, and any regression is
-    repeated on each shuffle, so that neither an unequal spread nor a covariate's map passes for
-    structure. The one-sided p-value is
-    ``(1 + shuffles with a statistic as high) / (1 + shuffles)``.
+    repeated on each permutation, so that neither an unequal spread nor a covariate's map passes
+    for    structure. The one-sided p-value is
+    ``(1 + permutations with a statistic as high) / (1 + permutations)``.
 
     Parameters
     ----------
     vario : Variogram
         The variogram. Choose its settings before you see the p-value.
     n_permutations : int
-        The number of shuffles.
+        The number of permutations.
     rng, progress
         As for `bootstrap`.
 
@@ -129,9 +129,9 @@ def permutation_test(
     with batches.reporting(progress, "Permutations") as report, single_blas_thread():
         for start in range(0, size, BATCH):
             count = min(BATCH, size - start)
-            shuffled = generator.permuted(np.tile(values, (count, 1)), axis=1).T.copy()
-            gamma[start : start + count] = estimator(shuffled)
-            as_high += int(np.sum(statistics(shuffled) >= observed))
+            permuted = generator.permuted(np.tile(values, (count, 1)), axis=1).T.copy()
+            gamma[start : start + count] = estimator(permuted)
+            as_high += int(np.sum(statistics(permuted) >= observed))
             report(start + count, size)
 
     attrs = inherited(vario) | {"seed": seed, "p_value": (1 + as_high) / (1 + size)}

@@ -12,7 +12,7 @@ from ..core.fit.correlogram_table import NEIGHBOURS
 from ..core.fit.fit_result import Fit, findings_of, method_of
 from ..core.fit.settings import ESTIMATE, Settings
 from ..core.intervals.area import correlogram, distances_for
-from ..core.intervals.misfit import Point
+from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import Floats
 from ..core.numerics.linear_models import without_fit
 from ..core.numerics.models import MODELS, THETA, matern
@@ -20,8 +20,8 @@ from ..core.sample.sample import calls_for_cluster_effect
 from ..core.variogram import evidence
 from ..core.variogram.binning import Binning
 from ..likelihood import model_choice
+from ..likelihood.copula import simulated_fields
 from ..likelihood.descent import Best
-from ..likelihood.lookalikes import lookalikes
 from ..likelihood.p_values import smallest_of
 from .check import LEVEL, Check, Fix, Found, Tested, Verdict, another_fit, options_of, refit
 from .model_tests import SEED, envelope_test
@@ -76,9 +76,9 @@ def _fields(subject: Subject, residuals: Floats) -> Floats:
     likelihood = subject.of_tested
     point, sill = _fitted_curve(subject, residuals)
     noise = np.random.default_rng(SEED).standard_normal((len(residuals), _FIELDS))
-    simulated = lookalikes(likelihood, residuals, point, noise)
+    simulated = simulated_fields(likelihood, residuals, point, noise)
     gaussian = without_fit(likelihood.basis, simulated.gaussian)
-    fields = without_fit(likelihood.basis, simulated.alike)
+    fields = without_fit(likelihood.basis, simulated.copula)
 
     # The sill is what the fit's own estimator sees of the spread between distant records.
     is_robust = Binning.of(subject.fit).estimator == "cressie" and method_of(subject.fit).uses_bins
@@ -92,7 +92,7 @@ def _fields(subject: Subject, residuals: Floats) -> Floats:
 
 
 class _Repair(Enum):
-    """What can still be done about a misfit."""
+    """What can still be done about a lack of fit."""
 
     NOTHING = auto()
     FREE_PARAMETERS = auto()
@@ -109,7 +109,7 @@ def _lead(settings: Settings, gaps: xr.DataArray) -> float:
 
 
 def _repair(fit: Fit, data: xr.Dataset, gaps: xr.DataArray) -> _Repair:
-    """Return one that undoes no other remedy, so that following the advice comes to an end."""
+    """Return a remedy that undoes no other, so that following the advice comes to an end."""
     settings = Settings.of(fit)
     structure = evidence.structure_of(fit)
     if not structure.shown or settings.estimates_smoothness:
@@ -129,7 +129,7 @@ def _repair(fit: Fit, data: xr.Dataset, gaps: xr.DataArray) -> _Repair:
 
 
 def _would_change_the_answer(subject: Subject, repair: _Repair) -> bool:
-    """Judge that by quick fits of the shapes that the repair would choose from."""
+    """Judge by quick fits whether a shape that the repair offers would change the answer."""
     if repair is _Repair.SMOOTHNESS and model_choice.applies_to(subject.fit):
         models = [matern(_SMOOTHNESSES[0])]  # a smoother one was not shown
     elif repair is _Repair.SMOOTHNESS:
@@ -153,7 +153,7 @@ def _headline(subject: Subject, found: Best) -> Headline:
     likelihood, point = found
     theta = np.array([1 - point.rsv, point.rsv, point.phi])
     at = distances_for(subject.coords)[: NEIGHBOURS + 1]
-    pairs = likelihood.geography.pairs
+    pairs = likelihood.vecchia.pairs
     share, neighbours = correlogram(
         likelihood.model, theta, likelihood.density.cluster_share, pairs, at
     )
@@ -194,7 +194,7 @@ def verdict(found: Found) -> Verdict:
         if lead < _MUCH_BETTER:
             return Verdict(f"The {name} model suits the bins ({found.p}), and {ranked}.")
         return with_the_best_model(
-            f"No misfit of the {name} model was shown ({found.p}), but {ranked}."
+            f"No lack of fit of the {name} model was shown ({found.p}), but {ranked}."
         )
 
     repair = _repair(found.fit, found.data, gaps)
@@ -216,7 +216,7 @@ def verdict(found: Found) -> Verdict:
 
 
 def limitation(found: Found) -> str:
-    """State the misfit."""
+    """State the lack of fit."""
     if "is_smoother" in found.data.attrs:
         return (
             f"The field was smoother than the exponential model ({found.p}), so the neighbours' "
@@ -224,8 +224,8 @@ def limitation(found: Found) -> str:
         )
     structure = evidence.structure_of(found.fit)
     words = f"The bins departed from the fitted curve ({found.p})"
-    if structure.shown_unlike:
-        return f"{words}, because neighbours are unlike."
+    if structure.shown_negative:
+        return f"{words}, because neighbours are negatively correlated."
     if not structure.shown:
         return f"{words}, so the upper bounds are less certain than they look."
     return (

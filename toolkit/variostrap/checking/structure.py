@@ -4,21 +4,21 @@ import numpy as np
 
 from ..core.display import labels
 from ..core.fit.settings import Settings
-from ..core.fit.verdict import unlike
+from ..core.fit.verdict import negatively_correlated
 from ..core.variogram import evidence
 from ..core.variogram.evidence import Grade
 from .check import Check, Found, Tested, Verdict, ask, options_of, refit, refit_by_reml
 from .subject import Subject
 
-_SHUFFLES = 99  # for the plot
+_PERMUTATIONS = 99  # for the plot
 
 
 def test(subject: Subject) -> Tested:
-    """Take the test's result, and compare the bins with those of shuffled values."""
+    """Take the test's result, and compare the bins with those of permuted values."""
     values = subject.residuals[subject.tested]
     values = values - values.mean()
-    shuffled = subject.rng.permuted(np.tile(values, (_SHUFFLES, 1)), axis=1)
-    envelope = subject.envelope(np.vstack([values, shuffled]).T.copy())
+    permuted = subject.rng.permuted(np.tile(values, (_PERMUTATIONS, 1)), axis=1)
+    envelope = subject.envelope(np.vstack([values, permuted]).T.copy())
 
     structure = evidence.structure_of(subject.fit)
     p_value = structure.p_value or np.nan
@@ -39,18 +39,18 @@ def verdict(found: Found) -> Verdict:
         return Verdict(sentence, refit(found.fit, options_of(found.fit, ["model"])))
 
     if structure.shown_between_sites:
-        sentence = f"Records close together are more alike than chance would make them ({found.p})."
+        sentence = f"Records close together are spatially correlated ({found.p})."
         if structure.grade is Grade.WEAK:
             sentence += " That is weak evidence."
         return Verdict(sentence)
 
     sentence = f"No spatial structure was shown ({found.p})"
-    if structure.shown_unlike:
-        sentence = f"Neighbours are {unlike(structure)}"
+    if structure.shown_negative:
+        sentence = f"Neighbours are {negatively_correlated(structure)}"
     elif structure.between_p is not None:
         sentence = (
-            f"Records at the same location are alike ({found.p}), but different locations are not "
-            f"shown to be ({labels.p_value(structure.between_p)})"
+            f"Records at the same location are correlated ({found.p}), but different locations are "
+            f"not shown to be ({labels.p_value(structure.between_p)})"
         )
     sentence += ", so do not report the range."
     if settings.method == "reml":

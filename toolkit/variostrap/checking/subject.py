@@ -11,8 +11,8 @@ import xarray as xr
 from ..core.base.result import central, data_of
 from ..core.fit.fit_result import Fit, method_of
 from ..core.fit.settings import Settings
-from ..core.intervals.misfit import Point
-from ..core.notes import Refusal
+from ..core.intervals.profile_deviance import Point
+from ..core.notes import InputError
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.distances import on_one_line
 from ..core.numerics.linear_models import independent_columns
@@ -101,7 +101,7 @@ class Subject:
         self.of_all = self._likelihood(np.arange(len(self.order)))
         free_records = len(self.of_all.points) - self.regression.design.shape[1]
         if free_records < _FEWEST_RECORDS or len(self.of_all.density.sites) < _FEWEST_LOCATIONS:
-            raise Refusal(
+            raise InputError(
                 f"Too few points to check: it takes {_FEWEST_RECORDS} records at "
                 f"{_FEWEST_LOCATIONS} locations or more."
             )
@@ -132,7 +132,7 @@ class Subject:
         return likelihood.with_cluster(self._cluster_share)
 
     def _optimum(self) -> Point:
-        """Find it. A free REML fit has done most of the search."""
+        """Find REML's optimum for the tested records. A free REML fit has done most of that."""
         values = self.outcome[self.tested]
         is_free = not self.settings.fixed and self.settings.model_spec.structured
         if method_of(self.fit).uses_bins or not is_free:
@@ -180,7 +180,9 @@ class Subject:
 
         The search starts near those of the outcome and of its normal scores, at the same reach.
         """
-        shift = float(np.log(self.model.inverse_rise(0.8) / model.inverse_rise(0.8)))
+        shift = float(
+            np.log(self.model.inverse_standardized(0.8) / model.inverse_standardized(0.8))
+        )
         starts = [self.optimum._replace(log_phi=self.optimum.log_phi + shift)]
         of_scores = self.model_tests.optimum
         for step in shift + np.linspace(-0.8, 0.8, 7 if model.many_minima else 3):

@@ -16,7 +16,7 @@ from ..core.fit.fit_result import Fit, method_of
 from ..core.fit.method import Size
 from ..core.fit.options import stated
 from ..core.fit.settings import Settings
-from ..core.notes import Refusal, quiet
+from ..core.notes import InputError, quiet
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.models import PARAMETERS, PHI, RSV
 from ..core.variogram import evidence
@@ -53,7 +53,7 @@ class Estimates(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fit) -> "Estimates":
-        """Return those of a whole fit."""
+        """Return the estimates of a fit to all records."""
         parameters = data_of(fit)["estimate"].values
         reach = float(Settings.of(fit).model_spec.fading_distance(parameters[PHI]))
         area = correlogram.area(fit)
@@ -73,7 +73,7 @@ def refit(fit: Fit, points: Array) -> Estimates:
                 vario = variogram(sample, **Binning.of(fit).options())
                 return Estimates.of(fit_to(vario, **stated(settings, Size.of(fit))))
             found = estimation.optimum(sample, settings, intervals.optimum_of(fit).log_phi)
-    except Refusal:
+    except InputError:
         return Estimates(np.full(len(PARAMETERS), nan), "failed", Headline(), Structure(None))
     reach = float(settings.model_spec.fading_distance(found.parameters[PHI]))
     headline = Headline(found.neighbours, found.share, reach)
@@ -92,7 +92,10 @@ def _weaker_p(structure: Structure) -> float:
 
 
 def _changes_the_evidence(data: xr.Dataset, findings: Findings) -> bool:
-    """Return whether it gets another grade. Any touch takes a p-value over a limit next to it."""
+    """Return whether the evidence gets another grade without the outliers.
+
+    Any change takes a p-value over a limit next to it, so the p-value must also move far.
+    """
     if "p_without" not in data.attrs or findings.structure.p_value is None:
         return False
     before = _weaker_p(findings.structure)
@@ -102,7 +105,7 @@ def _changes_the_evidence(data: xr.Dataset, findings: Findings) -> bool:
 
 
 def headlines(data: xr.Dataset) -> tuple[Headline, Headline]:
-    """Return those of a diagnosis, with all records and without the outliers."""
+    """Return a diagnosis's headline estimates, with all records and without the outliers."""
     return Headline(*data["headline"].values), Headline(*rough(data)["headline_without"].values)
 
 
@@ -161,7 +164,7 @@ def _is_steady(name: str, findings: Findings) -> bool:
 def _moved_parameters(
     data: xr.Dataset, findings: Findings, names: list[str], share: float
 ) -> list[str]:
-    """Return those of some parameters that move by more than a share of themselves."""
+    """Return the named parameters that move by more than a share of themselves."""
     moved = []
     for name in names:
         before = data["estimate"].values[PARAMETERS.index(name)]
@@ -181,7 +184,7 @@ def moves_an_estimate(data: xr.Dataset, findings: Findings) -> bool:
 
 
 def changes_the_answer(data: xr.Dataset, findings: Findings) -> bool:
-    """Return whether a reader would take the opening or Table 1 for another without them."""
+    """Return whether leaving out the outliers changes what the opening or Table 1 says."""
     if _changes_the_evidence(data, findings):
         return True
     if _moved_parameters(data, findings, ["sill", "nugget"], OTHER_VARIANCE):
@@ -308,7 +311,10 @@ def table(data: xr.Dataset, findings: Findings) -> pd.DataFrame:
 
 
 def changes(data: xr.Dataset, findings: Findings) -> dict[str, float]:
-    """Return by how many percent those estimates move. Phi and rsv would repeat two others."""
+    """Return by how many percent each estimate moves without the outliers.
+
+    Phi and rsv are left out where they would repeat the fading distance and the share.
+    """
     rows = [row for row in _rows(data, findings) if row.before > 0 and not isnan(row.after)]
     if findings.neighbours is not None:
         repeated = {"phi", "rsv"}

@@ -77,7 +77,7 @@ class Remedy(NamedTuple):
 _NO_REMEDY = Remedy()
 
 
-class Refusal(ValueError):
+class InputError(ValueError):
     """Input that we refuse, with its `cause`. Its `remedy` may depend on who is told."""
 
     def __init__(self, cause: str, remedy: Remedy = _NO_REMEDY) -> None:
@@ -94,7 +94,7 @@ class Refusal(ValueError):
         return f"{self.cause} {self.remedy.told(wording)}".strip()
 
 
-class NoSuchMember(AttributeError, Refusal):
+class NoSuchMember(AttributeError, InputError):
     """A missing attribute to `hasattr`, and bad input like any other to everyone else."""
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..core.notes import Refusal, Remedy
+from ..core.notes import InputError, Remedy
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.linear_models import basis_of
 from ..core.numerics.sites import Sites
@@ -35,7 +35,7 @@ def refuse_them(sample: Sample) -> None:
             is_absorbed and evidence.structure_of(sample).grade is not evidence.Grade.CLEAR
         )
     if is_absorbed:
-        raise Refusal(
+        raise InputError(
             f"The covariates remove all, or nearly all, differences between the {count:,} places, "
             "so no spatial structure would be left to find.",
             _REMEDY,
@@ -43,7 +43,7 @@ def refuse_them(sample: Sample) -> None:
 
 
 def _absorbs(design: Floats, place: Array) -> bool:
-    """Judge that by the share of the places' degrees of freedom that the design spans."""
+    """Return whether a design spans most of the degrees of freedom between some places."""
     counts = np.bincount(place)
     if design.shape[1] - 1 <= MOST_ABSORBED * (len(counts) - 1):
         return False

@@ -12,7 +12,7 @@ import xarray as xr
 from ..core.base import names, validation
 from ..core.base.result import build, data_of
 from ..core.display import labels
-from ..core.notes import Kind, Note, Refusal, Remedy, quiet
+from ..core.notes import InputError, Kind, Note, Remedy, quiet
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.linear_models import (
     first_dependent_column,
@@ -104,7 +104,9 @@ def adjust(
         regression = _at_the_locations(frame, model, missing, located)
         observed = regression.outcome
     elif nondetects is not None:
-        raise Refusal("nondetects= needs a formula, since a fitted model has its numbers already.")
+        raise InputError(
+            "nondetects= needs a formula, since a fitted model has its numbers already."
+        )
     else:
         regression = fitted_models.evaluate(frame, model, missing, located.notes)
         observed = model.model.endog
@@ -162,7 +164,7 @@ def _at_the_locations(
     """Evaluate a formula as if the rows without a coordinate were not in the table."""
     rows = np.flatnonzero(~np.isnan(located.coords).any(axis=1))
     if len(rows) <= _FEWEST_FREE_ROWS:
-        raise Refusal(f"Too few rows: {len(rows)} of {len(frame):,} have both coordinates.")
+        raise InputError(f"Too few rows: {len(rows)} of {len(frame):,} have both coordinates.")
     found = design_matrix.evaluate(frame.iloc[rows], formula, missing, located.notes)
     return found._replace(rows=rows[found.rows])
 
@@ -174,7 +176,7 @@ def _made_of(frame: pd.DataFrame, data: xr.Dataset) -> Sample:
 
 
 class _Residuals(NamedTuple):
-    """Both kinds, at a regression's rows. A row that is fitted exactly has no studentized one."""
+    """A regression's residuals. A row that is fitted exactly has no studentized one."""
 
     raw: Floats
     studentized: Floats
@@ -184,7 +186,7 @@ def _refuse_unestimable(regression: Evaluated) -> None:
     design = regression.design
     rows, terms = design.shape
     if rows < terms + _FEWEST_FREE_ROWS:
-        raise Refusal(
+        raise InputError(
             f"Too few rows: {rows} are complete, and a model with {terms} coefficients needs at "
             f"least {terms + _FEWEST_FREE_ROWS}. Use fewer covariates. A column of text gives one "
             "for each of its values."
@@ -199,7 +201,7 @@ def _refuse_unestimable(regression: Evaluated) -> None:
             "Remove it from the model. (Powers of large numbers, such as coordinates, need "
             "centring first.)",
         )
-        raise Refusal(
+        raise InputError(
             f"The effect of {name} cannot be estimated, because it is the same in all records or "
             "follows from the other covariates.",
             remedy,
@@ -218,7 +220,7 @@ def _residuals(regression: Evaluated, model: Any, notes: list[Note]) -> _Residua
     is_exact = np.isnan(studentized)
     exact = is_exact.sum()
     if exact == len(design):
-        raise Refusal(
+        raise InputError(
             f"The model explains {regression.name!r} exactly, as it would if the outcome were "
             "adjusted for itself. Remove the covariate that does."
         )
@@ -265,7 +267,7 @@ def _at_rows(regression: Evaluated, is_kept: Array) -> Evaluated:
 def _with_present_levels(
     kept: Evaluated, frame: pd.DataFrame, formula: str, missing: columns.Missing
 ) -> Evaluated:
-    """If a category has gone with its last row, and was the reference, make another one that."""
+    """Choose another reference category if the usual one has gone with its last row."""
     if len(kept.rows) <= _FEWEST_FREE_ROWS:
         return kept
     if first_dependent_column(kept.design.to_numpy(float)) is None:

@@ -14,11 +14,11 @@ import pandas as pd
 
 from ..core.base import limits
 from ..core.display import labels
-from ..core.notes import Kind, Note, Refusal, Remedy, Severity
+from ..core.notes import InputError, Kind, Note, Remedy, Severity
 from ..core.numerics.arrays import Array, Floats
 from ..core.sample import columns, geometry, spellings
 from . import expressions
-from .expressions import COLUMN, FACTOR, Misspelt
+from .expressions import COLUMN, FACTOR, FormulaError
 from .syntax import check_algebra, column_key, split, variables
 
 _CATEGORY = re.compile(rf"(?:C|factor|as\.factor)\(\s*({COLUMN.pattern})\s*[,)].*", re.DOTALL)
@@ -131,7 +131,7 @@ def _table(
     for index, name in enumerate(names):
         column = columns.find(frame, name)
         if geometry.find(column.to_frame()) is not None:
-            raise Refusal(
+            raise InputError(
                 f"Column {name!r} holds the locations. For a trend across the region, write "
                 "geometry.x + geometry.y."
             )
@@ -140,7 +140,7 @@ def _table(
     table = pd.DataFrame(data)
     complete = len(table.dropna())
     if complete < 4:
-        raise Refusal(f"Too few rows: {complete} have all of {', '.join(names)}.")
+        raise InputError(f"Too few rows: {complete} have all of {', '.join(names)}.")
     return table
 
 
@@ -176,7 +176,7 @@ def _typed(column: pd.Series, name: str, key: str, formula: str, notes: list[Not
     if is_numeric_outcome or (not as_category and _holds_numbers(column)):
         return columns.measured(column, None, notes)
     if column.dtype.kind in "Mm":
-        raise Refusal(f"Column {name!r} holds dates. Turn them into a number of days first.")
+        raise InputError(f"Column {name!r} holds dates. Turn them into a number of days first.")
 
     # A column with missing values of its own kind may have a real "NA", as for Namibia.
     has_own_blanks = column.dtype == "category" or getattr(column.dtype, "na_value", 0) is pd.NA
@@ -206,7 +206,9 @@ def _evaluated(code: str, table: pd.DataFrame, complete: pd.Index) -> Any:
     own = table[list(keys)]
     is_partly_missing = own.isna().any(axis=1) & own.notna().any(axis=1)
     if "ifelse(" in code and is_partly_missing.any():
-        raise Misspelt("ifelse() of columns with missing values", "its result into a column first")
+        raise FormulaError(
+            "ifelse() of columns with missing values", "its result into a column first"
+        )
 
     def at(rows: pd.Index) -> Any:
         own_columns = dict(_plain(own.loc[rows]).items())
@@ -257,7 +259,7 @@ def _check_margins(terms: Any, values: dict[str, Any], readable: Callable[[Any],
                 continue
             if any(margin < other and other - margin - categories for other in sets[:index]):
                 name = readable(":".join(sorted(margin)))
-                raise Misspelt(f"these interactions without {name}", f"+ {name} as well")
+                raise FormulaError(f"these interactions without {name}", f"+ {name} as well")
 
 
 def _check_size(
@@ -284,7 +286,7 @@ def _check_size(
     total = sum(sizes.values())
     if total * rows > limits.DESIGN:
         largest = max(sizes, key=sizes.__getitem__)
-        raise Refusal(
+        raise InputError(
             f"The model has {total:,} coefficients, more than the limit of "
             f"{limits.DESIGN // rows:,} for {rows:,} rows. {readable(largest)} alone has "
             f"{sizes[largest]:,}, one for each of its levels. Merge its categories, or leave it "
@@ -321,7 +323,7 @@ def evaluate(
                 key: expressions.as_term(found) for key, found in values.items() if key in right
             }
             terms = formulaic.Formula(right.replace("%in%", ":"))
-    except (Misspelt, MemoryError):
+    except (FormulaError, MemoryError):
         raise
     except Exception as error:
         raise _not_understood(text, readable(error)) from None
@@ -338,7 +340,7 @@ def evaluate(
     except Exception as error:
         raise _not_understood(text, readable(error)) from None
     if not design.shape[1]:
-        raise Misspelt("no term at all", "outcome ~ 1 for a constant mean")
+        raise FormulaError("no term at all", "outcome ~ 1 for a constant mean")
 
     def columns_in(term: str) -> set[str]:
         written = " ".join(factors[key] for key in FACTOR.findall(term))
@@ -365,7 +367,7 @@ def evaluate(
     return Evaluated(rows.to_numpy(), name, outcome, design, described, references)
 
 
-def _not_finite(where: str, logged: pd.DataFrame) -> Refusal:
+def _not_finite(where: str, logged: pd.DataFrame) -> InputError:
     """Return the error for a term that is not finite. `logged` has its columns, if it is a log."""
     cause = f"{where}: the result is not a finite number."
     for name, column in logged.select_dtypes("number").items():
@@ -379,12 +381,14 @@ def _not_finite(where: str, logged: pd.DataFrame) -> Refusal:
                 "add_a_constant",
                 "Add a constant first, as in log(a + 1), or leave out the logarithm.",
             )
-            return Refusal(f"{cause} In {name!r}, {counts}, and those have no logarithm.", remedy)
-    return Refusal(f"{cause} Check the transformation.")
+            return InputError(
+                f"{cause} In {name!r}, {counts}, and those have no logarithm.", remedy
+            )
+    return InputError(f"{cause} Check the transformation.")
 
 
-def _not_understood(text: str, reason: str) -> Refusal:
-    return Refusal(
+def _not_understood(text: str, reason: str) -> InputError:
+    return InputError(
         f"The formula {text!r} cannot be evaluated ({reason.splitlines()[0][:200]}). It needs one "
         "numeric outcome, and knows I, factor, poly, bs, scale, log, log10, sqrt, exp, abs, pmin, "
         "pmax, ifelse and NumPy's functions, such as np.sin. Compute anything else as a column."

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.display import labels
-from ..core.notes import Refusal
+from ..core.notes import InputError
 
 # Stand-ins end in this, so that no text in a formula and no category's name is taken for one.
 MARK = f"x{secrets.token_hex(8)}"
@@ -52,7 +52,7 @@ _SPELLINGS = {
 }
 
 
-class Misspelt(Refusal):
+class FormulaError(InputError):
     """Something that R would accept, and that must be written differently here."""
 
     def __init__(self, what: str, spelling: str = "") -> None:
@@ -72,7 +72,7 @@ def _number(value: Any) -> Any:
 
 def _truth(value: Any) -> Any:
     if _is_text(value):
-        raise Misspelt("a text as a condition", 'a comparison, such as (a == "yes")')
+        raise FormulaError("a text as a condition", 'a comparison, such as (a == "yes")')
     return value != 0
 
 
@@ -80,7 +80,7 @@ def _like(value: Any, other: Any) -> Any:
     """Return one side of a comparison as the kind of thing that the `other` side is."""
     if isinstance(value, str) and not _is_text(other):
         if np.asarray(other).dtype != bool or value.upper() not in ("TRUE", "FALSE"):
-            raise Misspelt("a comparison of numbers with a text", "the number without quotes")
+            raise FormulaError("a comparison of numbers with a text", "the number without quotes")
         return value.upper() == "TRUE"
     if _is_text(value) and np.isscalar(other) and not _is_text(other):
         # A factor whose labels are numbers.
@@ -95,7 +95,7 @@ def _compare(name: str, left: Any, right: Any) -> Any:
     if name not in ("eq", "ne") and _is_text(left) and not ordered:
         texts = sorted({str(text) for side in (left, right) for text in np.atleast_1d(side)})
         if texts != sorted(texts, key=str.casefold):  # R's order is not Python's here
-            raise Misspelt("an order among these texts", '(a == "x") | (a == "y")')
+            raise FormulaError("an order among these texts", '(a == "x") | (a == "y")')
     if not ordered:
         left, right = (x.astype(object) if _is_text(x) and np.ndim(x) else x for x in (left, right))
     return getattr(operator, name)(left, right)
@@ -104,7 +104,7 @@ def _compare(name: str, left: Any, right: Any) -> Any:
 def factor(values: Any, *more: Any, **options: Any) -> Any:
     """Return categories in R's order, which is blind to case."""
     if more or options:
-        raise Misspelt("options of factor()", 'C(a, levels=["first", "second"])')
+        raise FormulaError("options of factor()", 'C(a, levels=["first", "second"])')
     values = pd.Series(values)
     if isinstance(values.dtype, pd.CategoricalDtype):
         return values
@@ -118,7 +118,7 @@ def factor(values: Any, *more: Any, **options: Any) -> Any:
 
 def _as_numeric(values: Any) -> Any:
     if _is_text(values):
-        raise Misspelt("as.numeric() of categories", "a column of the numbers that are meant")
+        raise FormulaError("as.numeric() of categories", "a column of the numbers that are meant")
     return _number(values)
 
 
@@ -126,7 +126,7 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     has_factor = any(str(getattr(side, "dtype", "")) == "category" for side in (yes, no))
     if has_factor or _is_text(yes) != _is_text(no):
         what = "ifelse() of a factor, or of a text and a number"
-        raise Misspelt(what, "its result into a column")
+        raise FormulaError(what, "its result into a column")
     return np.where(_truth(test), yes, no)
 
 
@@ -177,7 +177,9 @@ def _call(name: str, *arguments: ast.expr) -> ast.Call:
 class _AsInR(ast.NodeTransformer):
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         if isinstance(node.op, ast.Pow) and {type(node.left), type(node.right)} == {ast.Compare}:
-            raise Misspelt("^ between two conditions", "(a > 1) != (b > 1) for one but not both")
+            raise FormulaError(
+                "^ between two conditions", "(a > 1) != (b > 1) for one but not both"
+            )
         left, right = (_call("_number", self.visit(side)) for side in (node.left, node.right))
         return ast.BinOp(left, node.op, right)
 
@@ -194,29 +196,31 @@ class _AsInR(ast.NodeTransformer):
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         name = _COMPARISONS.get(type(node.ops[0]))
         if len(node.ops) > 1 or name is None:
-            raise Misspelt("this comparison", "simple ones, such as (a > 1) & (a < 5)")
+            raise FormulaError("this comparison", "simple ones, such as (a > 1) & (a < 5)")
         return _call(
             "_compare", ast.Constant(name), *map(self.visit, [node.left, *node.comparators])
         )
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.expr:
         if isinstance(node.value, ast.Name):  # R counts from 1, and Python from 0
-            raise Misspelt("a[...]", "the value itself, or select the table's rows first")
+            raise FormulaError("a[...]", "the value itself, or select the table's rows first")
         return ast.Subscript(self.visit(node.value), self.visit(node.slice))
 
     def visit_Call(self, node: ast.Call) -> ast.AST:
         name = ast.unparse(node.func)
         given = [*node.args[1:], *(k.value for k in node.keywords)]
         if name == "offset" and _takes_a_logarithm(node):  # subtracting it would invent structure
-            raise Misspelt("offset()", "the rate as the outcome, as in I(count / exposure) ~ 1")
+            raise FormulaError("offset()", "the rate as the outcome, as in I(count / exposure) ~ 1")
         if name in _SPELLINGS:
-            raise Misspelt(f"{name.replace('_', '.')}()", _SPELLINGS[name])
+            raise FormulaError(f"{name.replace('_', '.')}()", _SPELLINGS[name])
         sizes = [x.value for x in given if isinstance(x, ast.Constant) and type(x.value) is int]
         if name == "poly" and (max(sizes, default=0) > 20 or MARK in ast.unparse(ast.List(given))):
-            raise Misspelt("this poly()", "poly(a, 2) * poly(b, 2): one column each, to degree 20")
+            raise FormulaError(
+                "this poly()", "poly(a, 2) * poly(b, 2): one column each, to degree 20"
+            )
         degrees = [k.value for k in node.keywords if k.arg in ("df", "degree")] + node.args[1:2]
         if name in ("bs", "cr", "cs", "cc") and any(getattr(x, "value", 0) > 200 for x in degrees):
-            raise Misspelt("so large a spline", "df=200 or less")
+            raise FormulaError("so large a spline", "df=200 or less")
         return self.generic_visit(node)
 
 
@@ -230,7 +234,7 @@ def translate(code: str) -> str:
 
     def python(match: re.Match[str]) -> str:
         if match[0] in _SPELLINGS:
-            raise Misspelt(match[0])
+            raise FormulaError(match[0])
         if match["whole"]:
             return match["whole"]
         if match["as"]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.notes import Kind, Note, Refusal, Remedy, Severity
+from ..core.notes import InputError, Kind, Note, Remedy, Severity
 from ..core.numerics.arrays import Array, Floats
 from ..core.sample import columns
 from . import syntax
@@ -31,7 +31,7 @@ def evaluate(
     """Return a model's outcome and design. Those of a weighted one are weighted."""
     model: Any = getattr(result, "model", None)
     if type(model).__name__ not in ("OLS", "WLS", "MixedLM"):
-        raise Refusal(
+        raise InputError(
             "model must be a formula, or what .fit() returns for a statsmodels OLS, WLS or MixedLM "
             f"model, not a {type(result).__name__}."
         )
@@ -87,7 +87,7 @@ def _rows(frame: pd.DataFrame, model: Any) -> Array:
             return rows
     elif len(model.endog) == len(frame) and (index is None or frame.index.equals(index)):
         return np.arange(len(frame))
-    raise Refusal(_MISMATCH)
+    raise InputError(_MISMATCH)
 
 
 def _compare_values(
@@ -101,9 +101,9 @@ def _compare_values(
             continue
         column = rows[name]
         if not np.allclose(columns.to_numbers(column), values, atol=0, equal_nan=True):
-            raise Refusal(_MISMATCH)
+            raise InputError(_MISMATCH)
         if np.isnan(columns.measured(column, missing, notes)).sum() > column.isna().sum():
-            raise Refusal(
+            raise InputError(
                 f"The model was fitted to rows in which {name!r} holds a missing code. Replace the "
                 "codes by NaN and fit it again, or pass a formula."
             )

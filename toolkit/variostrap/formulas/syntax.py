@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.notes import Refusal
+from ..core.notes import InputError
 from ..core.sample import columns
 from . import expressions
-from .expressions import COLUMN, MARK, STRING, Misspelt
+from .expressions import COLUMN, MARK, STRING, FormulaError
 
 # Quoted text is passed over. A bare name is a column unless it is called or is a keyword argument.
 # Between backticks, two of them stand for one in the name.
@@ -113,23 +113,23 @@ def split(formula: str) -> tuple[str, dict[str, str]]:
 def check_algebra(bare: str, text: str, others: str) -> None:
     """Refuse what looks like arithmetic, but would be read as formula algebra and vanish."""
     if "$" in bare:
-        raise Misspelt("$")
+        raise FormulaError("$")
     if bare.count("~") != 1 or re.search(r"\w\s+\w|^\s*~", bare):
-        raise Refusal(
+        raise InputError(
             f'{text!r} is not a formula such as "weight ~ age + bmi". Put backticks around names '
             "that hold spaces."
         )
     if re.search(r"(?<![\w.])\.(?![\w.])", bare):
-        raise Misspelt(
+        raise FormulaError(
             "a dot, which would take in the coordinates too",
             f"out those of these columns that are covariates: {others}",
         )
     if re.search(r"[<>=!&]|%[%/]", bare):
-        raise Misspelt("a condition or a remainder outside I()", "I(age > 40), or I(age % 2)")
+        raise FormulaError("a condition or a remainder outside I()", "I(age > 40), or I(age % 2)")
     if re.search(r"%in%[^+-]*\(", bare):
-        raise Misspelt("%in% before a bracket", "each interaction, as in a:b:c")
+        raise FormulaError("%in% before a bracket", "each interaction, as in a:b:c")
     if "|" in bare:
-        raise Refusal(
+        raise InputError(
             "A formula cannot hold random effects. Leave out one for places, such as villages: it "
             "would remove the very structure that is sought, and records that share a location are "
             "allowed for anyway. Enter a grouping that is not spatial as C(interviewer)."
@@ -143,8 +143,8 @@ def check_algebra(bare: str, text: str, others: str) -> None:
     )
     scaled = bracketed or re.search(r"[*:/%]\s*[\d.]|(?<![\w.])[\d.]+\s*[*:/%]", outer)
     if re.search(r"\w\s*(\^|\*\*)", bare) or re.search("[-+*/^:]", left) or scaled:
-        raise Refusal(
+        raise InputError(
             f"In {text!r}, arithmetic must be wrapped in I(), as in I(age**2) or I(after - before)."
         )
     if any(int(power) > 4 for power in re.findall(r"(?:\^|\*\*)\s*(\d+)", right)):
-        raise Misspelt("interactions above (...)^4", "those that are needed, as in a:b:c:d:e")
+        raise FormulaError("interactions above (...)^4", "those that are needed, as in a:b:c:d:e")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..core.base import limits
 from ..core.display import labels
-from ..core.notes import Kind, Note, Refusal, as_json
+from ..core.notes import InputError, Kind, Note, as_json
 from ..core.numerics.arrays import Floats
 from ..core.sample.columns import (
     BLANKS,
@@ -237,7 +237,7 @@ def _check_widths(header: list[Any], body: Cells, kind: str, padded: bool) -> li
         # A row that is longer than the rest has been shifted, even if it ends in an empty cell.
         longer = width > max(usual, len(header)) or used > len(header)
         if longer or (width < named and not padded):
-            raise Refusal(
+            raise InputError(
                 f"{kind.capitalize()} {line} has {width} fields, but there are {named} column "
                 "names. Look for a missing field, or for a separator in an unquoted text or number."
             )
@@ -341,7 +341,7 @@ def _check_totals(frame: pd.DataFrame, tails: Sequence[Sequence[Any]], kind: str
     if adding_up >= 2:
         lines.insert(0, frame.index[-1])
     if lines:
-        raise Refusal(
+        raise InputError(
             f"{kind.capitalize()} {lines[0]} looks like a row of totals or averages, not a record. "
             "Delete it from the file."
         )

@@ -10,7 +10,7 @@ from itertools import chain, islice
 import pandas as pd
 
 from ..core.base import limits
-from ..core.notes import Kind, Note, Refusal, Remedy
+from ..core.notes import InputError, Kind, Note, Remedy
 from ..core.sample.columns import fold, is_number
 from .cell_storage import Row
 from .cells import first_rows, named_row, to_frame
@@ -120,10 +120,10 @@ def _decode(raw: bytes, encoding: str | None, wanted: Sequence[Hashable]) -> tup
         text = raw.decode(encoding or "utf-8")
         guessed = False
     except LookupError:
-        raise Refusal(f'encoding={encoding!r} is unknown. An example is "cp1252".') from None
+        raise InputError(f'encoding={encoding!r} is unknown. An example is "cp1252".') from None
     except UnicodeDecodeError as error:
         if encoding not in (None, "utf-8-sig"):
-            raise Refusal(
+            raise InputError(
                 f"It is not valid {encoding} at byte {error.start:,}. Save it again as UTF-8."
             ) from None
         # Code pages agree on digits and separators, so the choice only matters for names.
@@ -169,7 +169,7 @@ def _split(lines: Iterable[str], separator: str, *, check: bool) -> Iterator[Row
             width = len(cells)
     except csv.Error:
         if check:
-            raise Refusal(
+            raise InputError(
                 f'Line {start} opens a quotation mark (") that swallows the next lines. '
                 "Close or remove it."
             ) from None

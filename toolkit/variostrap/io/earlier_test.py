@@ -1,6 +1,6 @@
 """Review the test for structure that a file from version 0.2.0 or before holds.
 
-That test shuffled normal scores. A tied outcome with a covariate that varies over the map misled
+That test permuted normal scores. A tied outcome with a covariate that varies over the map misled
 it, and so did a spread that differs by place. Its numbers stay as they are.
 """
 

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from ..core.base import limits
-from ..core.notes import Refusal, Remedy
+from ..core.notes import InputError, Remedy
 from . import excel, gis, library_formats, parquet, r_tables
 from .delimited_text import read_text
 from .table_choice import File, NoTable, Request, SeveralTables, Tables, choose, reading
@@ -134,7 +134,7 @@ def _tables(file: File, request: Request, unpacker: _Unpacker, depth: int) -> Ta
 def _in_office_file(file: File, request: Request) -> Tables:
     content = file.content
     if "EncryptedPackage".encode("utf-16-le") in content:
-        raise Refusal("It is protected by a password. Save a copy without one.")
+        raise InputError("It is protected by a password. Save a copy without one.")
     if "WordDocument".encode("utf-16-le") in content and file.suffix != ".xls":
         raise _not_read("a Word document")
     return excel.xls(file, request)
@@ -152,10 +152,10 @@ def _in_zip(file: File, request: Request, unpacker: _Unpacker, depth: int) -> Ta
     if "[Content_Types].xml" in names:
         return excel.xlsx(file, request)
     if any(member.flag_bits & 1 for member in members):
-        raise Refusal("It is protected by a password. Unpack it first.")
+        raise InputError("It is protected by a password. Unpack it first.")
     names = [name for name in names if not re.search(r"(^|/)\.[^/]*$|__MACOSX|/$", name)]
     if len(names) > 500:
-        raise Refusal(f"It holds {len(names):,} files. Unpack it, and name the one to read.")
+        raise InputError(f"It holds {len(names):,} files. Unpack it, and name the one to read.")
 
     def content_of(name: str) -> bytes | None:
         if name not in names:

@@ -14,7 +14,7 @@ from itertools import count
 import pandas as pd
 
 from ..core.base import limits
-from ..core.notes import Refusal
+from ..core.notes import InputError
 from .table_choice import File, NoTable, Request, Tables, extra, numbered, reading
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
@@ -25,7 +25,7 @@ _MOST_STEPS = 500  # of a million steps each, which take some seconds
 def geopackage(file: File, request: Request) -> Tables:
     """Return the layers of a GeoPackage."""
     if file.beside(f"{file.name}-wal"):
-        raise Refusal(
+        raise InputError(
             "It is open in another program, which has not yet written its latest changes into it. "
             "Close it there first."
         )
@@ -84,7 +84,7 @@ def shapefile(file: File, request: Request) -> Tables:
             parts[suffix] = content
     lacking = [suffix for suffix in (".shx", ".dbf") if suffix not in parts]
     if lacking:
-        raise Refusal(
+        raise InputError(
             f"A shapefile consists of several files, and this one lacks its {' and '.join(lacking)}"
             ". Put all the files that have its name into one zip file, and open that."
         )
@@ -97,7 +97,7 @@ def shapefile(file: File, request: Request) -> Tables:
     layers = _layers(archive.getvalue(), format)
     with reading(format):  # GDAL lists no layer if a part is damaged
         if not layers:
-            raise Refusal("no layer was found")
+            raise InputError("no layer was found")
     (layer,) = layers.values()
     return {file.stem: layer}
 

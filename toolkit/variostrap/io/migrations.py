@@ -281,8 +281,8 @@ def _correlograms_basis(fit: Fit, sample: Sample) -> xr.Dataset:
         likelihood = Likelihood(mapped, linear.outcome, linear.design, settings.model_spec)
         sandwich = Sandwich(likelihood, linear.outcome, intervals.optimum_of(fit), settings.fixed)
     distances = distances_for(coords)
-    widening = sandwich.widening(distances).correlogram
-    return correlogram.stored(likelihood.geography.pairs, distances, widening)
+    inflation = sandwich.inflation(distances).correlogram
+    return correlogram.stored(likelihood.vecchia.pairs, distances, inflation)
 
 
 def _possibly_rare(data: xr.Dataset) -> list[bool]:

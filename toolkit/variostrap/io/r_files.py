@@ -11,7 +11,7 @@ from rdata.parser._parser import BYTECODE_SPECIAL_SET, parse_r_object_info
 from rdata.parser._xdr import ParserXDR
 
 from ..core.base import limits
-from ..core.notes import Refusal
+from ..core.notes import InputError
 
 _BYTECODE = {kind.value for kind in BYTECODE_SPECIAL_SET}
 _NULL = RObject(parse_r_object_info(RObjectType.NILVALUE.value), None, None)
@@ -37,7 +37,7 @@ class _Parser(ParserXDR):
 
     def _spend(self, count: int) -> None:
         if self.count + count > limits.R_OBJECTS:
-            raise Refusal(
+            raise InputError(
                 f"It holds more than the limit of {limits.R_OBJECTS:,} texts, points and other "
                 "objects. In R, save only the rows and columns that you need."
             )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.base import limits
-from ..core.notes import Refusal
+from ..core.notes import InputError
 from ..core.sample.columns import Unusable, as_column, fold, is_number, no_column
 from ..core.sample.geometry import GEOMETRY, Position
 from .table_choice import File, NoTable, Request, Tables, numbered, reading
@@ -199,7 +199,7 @@ def _cell_centres(node: "Node", rows: int) -> Any:
     """Return the centres of an sp grid's cells. They run along x first, and from the top down."""
     grid = node.get("grid")
     if grid is None or np.prod(grid.texts("cells.dim"), dtype=float) != rows:
-        raise Refusal("its grid does not have one cell for each row")
+        raise InputError("its grid does not have one cell for each row")
     slots = (grid.texts(slot) for slot in ("cellcentre.offset", "cellsize", "cells.dim"))
     axes = [first + size * np.arange(count) for first, size, count in zip(*slots, strict=True)]
     if len(axes) > 1:

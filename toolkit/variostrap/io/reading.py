@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.base import limits, validation
 from ..core.base.atomic import PathLike
-from ..core.notes import Refusal, announce, notes_in
+from ..core.notes import InputError, announce, notes_in
 from ..core.sample import columns
 from ..core.sample.sample import Sample
 from .file_kinds import tables_in
@@ -105,7 +105,7 @@ def read_table(
 
 def _read(path: PathLike, request: Request) -> pd.DataFrame:
     if isinstance(path, pd.DataFrame):
-        raise Refusal("This is a table already. Pass it to vs.Sample.from_frame.")
+        raise InputError("This is a table already. Pass it to vs.Sample.from_frame.")
     validation.choice("decimal", request.decimal, [None, ".", ","])
     place = Path(path).expanduser()
     if not place.is_file():
@@ -133,12 +133,12 @@ def table_of(file: File, request: Request) -> pd.DataFrame:
 
 @contextmanager
 def _naming(file: str) -> Iterator[None]:
-    """Put a file's name before any refusal."""
+    """Put a file's name before any error about its content."""
     try:
         yield
     except SeveralTables as error:
         raise SeveralTables(error.tables, file) from None
-    except Refusal as error:
-        raise Refusal(f"{file}: {error.cause}", error.remedy) from error.__cause__
+    except InputError as error:
+        raise InputError(f"{file}: {error.cause}", error.remedy) from error.__cause__
     except ValueError as error:
-        raise Refusal(f"{file}: {error}") from error.__cause__
+        raise InputError(f"{file}: {error}") from error.__cause__

@@ -28,7 +28,7 @@ from ..core.base.result import (
     notes_of,
     restore,
 )
-from ..core.notes import Refusal, stored
+from ..core.notes import InputError, stored
 from .migrations import upgraded
 
 FORMAT = 9
@@ -67,11 +67,11 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
     >>> vs.save(fit, "to-share.nc", include_data=False)
     """
     if not isinstance(result, Result):
-        raise Refusal(f"save takes a result and then a path, not a {type(result).__name__}.")
+        raise InputError(f"save takes a result and then a path, not a {type(result).__name__}.")
     if not isinstance(include_data, bool | np.bool_):
-        raise Refusal(f"include_data must be True or False, not {include_data!r}.")
+        raise InputError(f"include_data must be True or False, not {include_data!r}.")
     if _DATA_FILE.fullmatch(Path(path).suffix):
-        raise Refusal(
+        raise InputError(
             f"save writes NetCDF, so name the file with .nc instead of {Path(path).suffix}. "
             "For a table, use result.to_frame().to_csv(path)."
         )
@@ -81,7 +81,7 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
     groups = {kind: part(link).copy() for kind, link in chain.items()}
     if not include_data and groups.pop("sample", None) is not None:
         if not groups:
-            raise Refusal("A sample is nothing but its data. Save a variogram or a fit instead.")
+            raise InputError("A sample is nothing but its data. Save a variogram or a fit instead.")
         last = list(groups)[-1]
         groups[last].attrs |= stored(note.shared() for note in notes_of(chain[last]))
     kinds = " ".join(groups)
@@ -157,17 +157,17 @@ def load(path: PathLike) -> Any:
         start = handle.read(4)
     foreign = f"{file.name} was not written by vs.save. To read data, use vs.read."
     if not b"\x89HDF".startswith(start):
-        raise Refusal(foreign)
+        raise InputError(foreign)
     require_hdf5()
     root = _group(file, None)
     if "variostrap_format" not in root.attrs:
-        raise Refusal(foreign)
+        raise InputError(foreign)
     stamp = {key: root.attrs.pop(key) for key in list(root.attrs) if key.startswith("variostrap_")}
     kinds = str(stamp.get("variostrap_kinds", "")).split()
     for kind in _OTHER_KINDS.keys() & set(kinds):
         import_module(f"variostrap.{_OTHER_KINDS[kind]}")
     if stamp["variostrap_format"] not in range(1, FORMAT + 1) or not set(kinds) <= KINDS.keys():
-        raise Refusal(
+        raise InputError(
             f"{file.name} was saved by a newer variostrap ({stamp.get('variostrap_version')}), in "
             f"format {stamp['variostrap_format']}. This one reads up to {FORMAT}. Upgrade it."
         )
@@ -191,8 +191,8 @@ def _group(file: Path, name: str | None) -> xr.Dataset:
     return data
 
 
-def _damaged(file: Path) -> Refusal:
-    return Refusal(
+def _damaged(file: Path) -> InputError:
+    return InputError(
         f"{file.name} is truncated or damaged. Copy it again from where it was saved, "
         "or repeat the analysis."
     )

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..core.base.limits import TooLarge
-from ..core.notes import Refusal, Remedy
+from ..core.notes import InputError, Remedy
 from ..core.sample.columns import fold, listed
 
 Tables = Mapping[str, Callable[[], pd.DataFrame]]  # each is read when it is asked for
@@ -53,11 +53,11 @@ class Request(NamedTuple):
     codes: frozenset[str | float] = frozenset()
 
 
-class NoTable(Refusal):
+class NoTable(InputError):
     """There is no table here, or not the one asked for."""
 
 
-class SeveralTables(Refusal):
+class SeveralTables(InputError):
     """The user must choose among some `tables`, which a panel can offer."""
 
     def __init__(self, tables: Sequence[str] = (), file: str = "") -> None:
@@ -92,7 +92,7 @@ def reading(format: str) -> Iterator[None]:
     except (ImportError, MemoryError, TooLarge):
         raise
     except Exception as error:
-        raise Refusal(
+        raise InputError(
             f"It cannot be read as {format}. If it opens in the program that wrote it, export the "
             f"table from there as CSV. If not, it is incomplete. ({type(error).__name__}: {error})"
         ) from error
@@ -114,7 +114,7 @@ def choose(tables: Tables, name: str | None, wanted: Sequence[Hashable]) -> pd.D
         else:
             matches = [key for key in tables if fold(key) == fold(name)]
         if len(matches) != 1:
-            raise Refusal(f"There is no table {name!r}. The tables are: {available}.")
+            raise InputError(f"There is no table {name!r}. The tables are: {available}.")
         return tables[matches[0]]()
     if len(tables) == 1:
         return next(iter(tables.values()))()
@@ -142,4 +142,4 @@ def choose(tables: Tables, name: str | None, wanted: Sequence[Hashable]) -> pd.D
     for frame in fitting.values():
         if frame is not None:
             return frame
-    raise Refusal(f"None of its tables has the data asked for. {' '.join(problems)}")
+    raise InputError(f"None of its tables has the data asked for. {' '.join(problems)}")

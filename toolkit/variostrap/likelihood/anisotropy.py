@@ -1,7 +1,7 @@
-"""Geometric anisotropy: the one likelihood on a stretched map, and intervals for its axes.
+"""Geometric anisotropy: the one likelihood on a transformed map, and intervals for its axes.
 
-A stretch is the vector ``s * (cos 2 angle, sin 2 angle)``, where ``s = -log(ratio)`` is its size.
-The deviance is smooth in it, even at isotropy. A stretch keeps areas, so on its map phi is the
+A transform is the vector ``s * (cos 2 angle, sin 2 angle)``, where ``s = -log(ratio)`` is its size.
+The deviance is smooth in it, even at isotropy. A transform keeps areas, so on its map phi is the
 geometric mean of the two axes' ranges, which hardly depends on it. Users get the major axis's:
 ``phi * exp(s / 2)``.
 """
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from ..core.intervals.misfit import Point
+from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from .densities import Density
 from .descent import coarse_starts, descend
@@ -28,7 +28,7 @@ _STARTING_LOG_RATIOS = (-2, 4)  # within these, the direction makes a difference
 
 # A search for the best direction exaggerates the ratio. Without this factor on the deviance, its
 # interval covers about 92% in simulations.
-RATIO_ALLOWANCE = 1.15
+RATIO_CORRECTION = 1.15
 ISOTROPY_LEVEL = 0.05
 _ANY_ANGLE = (0, 180)
 _NEARLY_ANY_ANGLE = 165  # degrees
@@ -42,54 +42,54 @@ class Axes(NamedTuple):
     ratio: Any
 
     @classmethod
-    def of(cls, stretch: Floats) -> "Axes":
-        """Return those of stretches (..., 2), with the angle from 0 to 180."""
-        doubled = np.degrees(np.arctan2(stretch[..., 1], stretch[..., 0]))
-        return cls(doubled / 2 % 180, np.exp(-size_of(stretch)))
+    def of(cls, transform: Floats) -> "Axes":
+        """Return the axes of transforms (..., 2), with the angle from 0 to 180."""
+        doubled = np.degrees(np.arctan2(transform[..., 1], transform[..., 0]))
+        return cls(doubled / 2 % 180, np.exp(-size_of(transform)))
 
     @property
-    def stretch(self) -> Floats:
-        """The stretch (2,) of one pair of axes."""
+    def transform(self) -> Floats:
+        """The transform (2,) of one pair of axes."""
         doubled = np.radians(2 * self.angle)
         return -np.log(self.ratio) * np.array([np.cos(doubled), np.sin(doubled)])
 
 
-class BestStretch(NamedTuple):
-    """The `stretch` (2,), and its `gain` in deviance over isotropy."""
+class BestTransform(NamedTuple):
+    """The `transform` (2,), and its `gain` in deviance over isotropy."""
 
-    stretch: Floats
+    transform: Floats
     gain: float
 
 
-def size_of(stretch: Floats) -> Floats:
-    """Return s for stretches (..., 2)."""
-    return np.hypot(stretch[..., 0], stretch[..., 1])
+def size_of(transform: Floats) -> Floats:
+    """Return s for transforms (..., 2)."""
+    return np.hypot(transform[..., 0], transform[..., 1])
 
 
-def matrix_of(stretch: Floats) -> Floats:
+def matrix_of(transform: Floats) -> Floats:
     """Return the matrix (2, 2) that takes coordinates to the map where the field is isotropic."""
-    size = size_of(stretch)
-    first, second = stretch
+    size = size_of(transform)
+    first, second = transform
     reflection = np.array([[first, -second], [-second, -first]]) / (size or 1)
     return np.cosh(size / 2) * np.eye(2) + np.sinh(size / 2) * reflection
 
 
-def turned_back(stretches: Floats, turn: Floats) -> Floats:
-    """Return what stretches (..., 2) of ``coords @ turn`` are on the map of `coords` itself."""
+def turned_back(transforms: Floats, turn: Floats) -> Floats:
+    """Return what transforms (..., 2) of ``coords @ turn`` are on the map of `coords` itself."""
     columns = []
     for first, second in np.eye(2):
         reflection = turn @ np.array([[first, -second], [-second, -first]]) @ turn.T
         columns.append([reflection[0, 0], -reflection[0, 1]])
-    return stretches @ np.array(columns)
+    return transforms @ np.array(columns)
 
 
-def nudged(density: Density, step: float) -> list[Density]:
-    """Return a density under a slight stretch, in each of the two ways."""
-    return [replace(density, stretch=matrix_of(step * unit)) for unit in np.eye(2)]
+def perturbed(density: Density, step: float) -> list[Density]:
+    """Return a density under a slight transform, in each of the two ways."""
+    return [replace(density, transform=matrix_of(step * unit)) for unit in np.eye(2)]
 
 
-def _within_limits(stretch: Floats) -> Floats:
-    return stretch * min(LARGEST_SIZE / (size_of(stretch) or 1), 1)
+def _within_limits(transform: Floats) -> Floats:
+    return transform * min(LARGEST_SIZE / (size_of(transform) or 1), 1)
 
 
 def search(
@@ -97,8 +97,8 @@ def search(
     values: Floats,
     fixed: Mapping[str, float],
     step: Callable[[], object],
-) -> BestStretch:
-    """Find the best stretch. `likelihood_on` takes the matrix of a map, and `step` is progress."""
+) -> BestTransform:
+    """Find the best transform. `likelihood_on` takes a map's matrix, and `step` is progress."""
 
     def deviance_from(likelihood: Likelihood, own_map: Floats) -> Callable[..., float]:
         columns = likelihood.columns(values)
@@ -108,7 +108,7 @@ def search(
         ) -> float:
             step()
             wanted = matrix_of(_within_limits(np.array([first, second])))
-            density = replace(likelihood.density, stretch=np.linalg.solve(own_map, wanted))
+            density = replace(likelihood.density, transform=np.linalg.solve(own_map, wanted))
             return likelihood.deviance(density, columns, fixed, Point(log_phi, log_ratio))
 
         return deviance
@@ -121,8 +121,8 @@ def search(
     starts: list[tuple[float, ...]] = [(log_phi, log_ratio, 0.0, 0.0)]
     for ratio, count in _STARTS.items():
         for k in range(count):
-            stretch = Axes(180 * k / count, ratio).stretch
-            starts.append((log_phi, np.clip(log_ratio, *_STARTING_LOG_RATIOS), *stretch))
+            transform = Axes(180 * k / count, ratio).transform
+            starts.append((log_phi, np.clip(log_ratio, *_STARTING_LOG_RATIOS), *transform))
     limits = [(-LARGEST_SIZE, LARGEST_SIZE), (-LARGEST_SIZE, LARGEST_SIZE)]
     best = descend(likelihood, deviance, starts, fixed, limits)
 
@@ -131,36 +131,36 @@ def search(
         likelihood = likelihood_on(new_map)
         deviance = deviance_from(likelihood, new_map)
         best = descend(likelihood, deviance, [(*best.point, *best.more)], fixed, limits)
-    return BestStretch(_within_limits(best.more), max(isotropic.deviance - best.deviance, 0))
+    return BestTransform(_within_limits(best.more), max(isotropic.deviance - best.deviance, 0))
 
 
-class StretchProfile(NamedTuple):
-    """`stretches` (ray, step, 2) that lead away from the best, and the deviance's `rise` there."""
+class AnisotropyProfile(NamedTuple):
+    """`transforms` (ray, step, 2) that lead away from the best, and their deviance difference."""
 
-    stretches: Floats
-    rise: Floats
+    transforms: Floats
+    deviance_difference: Floats
 
     @property
     def best(self) -> Axes:
         """The estimates."""
-        return Axes.of(self.stretches[0, 0])
+        return Axes.of(self.transforms[0, 0])
 
-    def table(self, gain: float | None, widening: float) -> Floats:
+    def table(self, gain: float | None, inflation: float) -> Floats:
         """Return estimate, standard error, 95% bounds and p-value, as (angle and ratio, 5).
 
         `gain` is that over isotropy. It is None if there is no structure whose direction could be
         tested, and then the data allow any angle and any ratio.
         """
-        one_sigma = self._bounds(widening)
+        one_sigma = self._bounds(inflation)
         se = (one_sigma[:, UPPER] - one_sigma[:, LOWER]) / 2
-        bounds = self._bounds(widening * chdtri(1, 0.05))
-        bounds[RATIO] = self._bounds(widening * RATIO_ALLOWANCE * chdtri(1, 0.05))[RATIO]
+        bounds = self._bounds(inflation * chdtri(1, 0.05))
+        bounds[RATIO] = self._bounds(inflation * RATIO_CORRECTION * chdtri(1, 0.05))[RATIO]
 
         if gain is None:
             p_value = np.nan
             bounds[RATIO, LOWER] = 0
         else:
-            p_value = positive(chdtrc(2, gain / widening))
+            p_value = positive(chdtrc(2, gain / inflation))
         # Isotropy is two conditions, so the region of one would exclude it three times too often.
         if gain is None or p_value > ISOTROPY_LEVEL:
             bounds[ANGLE] = _ANY_ANGLE
@@ -168,13 +168,13 @@ class StretchProfile(NamedTuple):
         return np.column_stack([self.best, se, bounds, np.full(2, p_value)])
 
     def _bounds(self, limit: float) -> Floats:
-        """Return the extremes (angle and ratio, 2) where the rise is within a limit."""
-        slack = limit - self.rise
+        """Return the extremes (angle and ratio, 2) where the deviance difference is in a limit."""
+        slack = limit - self.deviance_difference
         is_crossed = slack[:, :-1] * slack[:, 1:] < 0
         share_of_step = slack[:, :-1][is_crossed] / -np.diff(slack)[is_crossed]
-        steps = np.diff(self.stretches, axis=1)[is_crossed]
-        border = self.stretches[:, :-1][is_crossed] + share_of_step[:, None] * steps
-        inside = Axes.of(np.vstack([self.stretches[slack >= 0], border]))
+        steps = np.diff(self.transforms, axis=1)[is_crossed]
+        border = self.transforms[:, :-1][is_crossed] + share_of_step[:, None] * steps
+        inside = Axes.of(np.vstack([self.transforms[slack >= 0], border]))
 
         # An interval that passes north goes on below 0 or above 180.
         angles = (inside.angle - self.best.angle + 90) % 180 - 90 + self.best.angle

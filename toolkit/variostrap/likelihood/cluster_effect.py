@@ -16,13 +16,13 @@ import numpy as np
 from scipy.special import expit
 
 from ..core.fit.least_squares import Solution
-from ..core.intervals.region import plausible
+from ..core.intervals.region import confidence_set
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import Model
 from ..core.numerics.sites import Within
 from .correction import Correction
 from .deviance import Likelihood
-from .surface import PLAUSIBLE, TOLERANCE, Layers, Surface, lowest_between, spline
+from .surface import RELEVANT_DEPTH, TOLERANCE, Layers, Surface, lowest_between, spline
 from .tabulation import Step, Table, doubtful_gaps
 
 _REACH = 5  # standard errors, by which the layers go beyond the largest effect that is likely
@@ -42,10 +42,12 @@ def _layer_shares(likelihood: Likelihood, residuals: Floats, within: Within) -> 
     """Return shares from 0 to beyond what the sites' means allow, even without any field."""
     sites = likelihood.density.sites
     size = sites.counts.mean()
-    individual = within.square[0] / within.freedom
+    individual = within.square[0] / within.degrees_of_freedom
     between = np.var(sites.sums(residuals) / np.sqrt(sites.counts), ddof=1)
-    between_freedom = max(len(sites) - likelihood.terms, 1)
-    error = np.sqrt(2 / between_freedom + 2 / within.freedom)  # of the logarithm of their ratio
+    between_df = max(len(sites) - likelihood.terms, 1)
+    error = np.sqrt(
+        2 / between_df + 2 / within.degrees_of_freedom
+    )  # of the logarithm of their ratio
     most_ratio = max(size * between / individual, 1) * np.exp(_REACH * error)
     most_odds = min((most_ratio - 1) / size, 1 / _LEAST_INDIVIDUAL_SHARE)
 
@@ -134,13 +136,13 @@ class TablesByShare:
             return np.array([base + back @ (table - there @ base) for back, table, there in parts])
 
         # What the differences within sites add has a closed form, and is taken out first.
-        freedom = self._within.freedom
+        degrees_of_freedom = self._within.degrees_of_freedom
         within = self._within.square[:, None, None] / expit(-known[0].log_ratio)
         determinants = []
         squares = []
         for one, share in zip(known, shares, strict=True):
-            determinants.append(one.log_determinant - freedom * np.log1p(-share))
-            total = np.exp(one.log_square)
+            determinants.append(one.log_determinant - degrees_of_freedom * np.log1p(-share))
+            total = np.exp(one.log_rss)
             # Where the sites' part is lost in rounding, it plays no part either.
             squares.append(np.log(np.maximum(total - within / (1 - share), 1e-12 * total)))
         of_determinant = with_all_rows(determinants)
@@ -153,8 +155,8 @@ class TablesByShare:
             between = np.exp(np.einsum("...t,t...pr->...pr", weights, of_square))
             return replace(
                 known[fullest],
-                log_determinant=log_determinant + freedom * np.log(individual),
-                log_square=np.log(between + within / individual),
+                log_determinant=log_determinant + degrees_of_freedom * np.log(individual),
+                log_rss=np.log(between + within / individual),
             )
 
         return at
@@ -162,7 +164,7 @@ class TablesByShare:
     def surface(self) -> Surface:
         """Return the surface of a single set of values, with its layers."""
         each = self.interpolated()(self.layer_shares)
-        return each.at_the_best_of(Layers(self.layer_shares, each.log_determinant, each.log_square))
+        return each.at_the_best_of(Layers(self.layer_shares, each.log_determinant, each.log_rss))
 
 
 def whole(
@@ -187,7 +189,7 @@ def _with_more_rows(tables: TablesByShare) -> Surface:
     for _ in range(_MOST_HALVINGS):
         without_effect = surface.across(np.zeros(1))
         middles = doubtful_gaps(surface, _SHARED_DOUBT)
-        if without_effect.lowest < surface.lowest + PLAUSIBLE:
+        if without_effect.lowest < surface.lowest + RELEVANT_DEPTH:
             middles = np.union1d(middles, doubtful_gaps(without_effect, _SHARED_DOUBT))
         if not len(middles):
             break
@@ -197,7 +199,7 @@ def _with_more_rows(tables: TablesByShare) -> Surface:
 
 
 def _with_more_tables(tables: TablesByShare, surface: Surface) -> Surface:
-    """Complete a table near the optimum. Add others among the plausible, until none surprises."""
+    """Complete a table near the optimum, and add others until one more changes nothing."""
     count = len(tables.by_share)
     tables.table_near(surface.cluster_share).complete()
     while True:
@@ -207,12 +209,12 @@ def _with_more_tables(tables: TablesByShare, surface: Surface) -> Surface:
         deviance = surface.across(surface.layer_positions).deviance(*at)
         change = np.abs(deviance - earlier.across(surface.layer_positions).deviance(*at))
         is_tested = len(tables.by_share) > count
-        if is_tested and change[deviance < deviance.min() + PLAUSIBLE].max() < TOLERANCE:
+        if is_tested and change[deviance < deviance.min() + RELEVANT_DEPTH].max() < TOLERANCE:
             return surface
 
         count = len(tables.by_share)
         if count < _MOST_TABLES:
-            points = plausible(surface, surface.lowest + PLAUSIBLE, size=40)
+            points = confidence_set(surface, surface.lowest + RELEVANT_DEPTH, size=40)
             tables.table_near(tables.loosest(points.cluster_share))
         if len(tables.by_share) == count:
             return surface

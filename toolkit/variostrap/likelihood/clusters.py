@@ -18,7 +18,7 @@ from ..core.sample.sample import Sample, can_tell_cluster_effect
 from . import correlogram, intervals
 from .intervals import region_of
 
-_VARIANCE, _OWN_SHARE = range(2)  # the two quantities that have a widening
+_VARIANCE, _OWN_SHARE = range(2)  # the two quantities that have an inflation factor
 
 
 def settle(sample: Sample, settings: Settings) -> tuple[Settings, list[Note]]:
@@ -43,19 +43,19 @@ def settle(sample: Sample, settings: Settings) -> tuple[Settings, list[Note]]:
     return replace(settings, cluster_effect=False), [note]
 
 
-def stored(widening: Floats, table_shares: Floats) -> xr.Dataset:
-    """Return what a fit keeps besides its layers: their widening, and what they were made of."""
+def stored(inflation: Floats, table_shares: Floats) -> xr.Dataset:
+    """Return what a fit keeps besides its layers: their inflation, and what they were made of."""
     return xr.Dataset(
         {
-            "cluster_inflation": ("cluster_quantity", widening),
+            "cluster_inflation": ("cluster_quantity", inflation),
             "table_cluster_share": ("cluster_table", table_shares),
         }
     )
 
 
-def _widening(fit: Result, quantity: int) -> float:
+def _inflation(fit: Result, quantity: int) -> float:
     return max(
-        data_of(fit)["cluster_inflation"].values[quantity], intervals.no_structure_widening(fit)
+        data_of(fit)["cluster_inflation"].values[quantity], intervals.no_structure_inflation(fit)
     )
 
 
@@ -69,17 +69,17 @@ def variance(fit: Result) -> Floats:
     """Return the effect's variance, and its 95% bounds."""
     region = region_of(fit)
     estimate = correlogram.theta_of(fit)[NUGGET] * region.surface.cluster_share
-    return _holding(estimate, region.cluster_variance(0.95, _widening(fit, _VARIANCE)))
+    return _holding(estimate, region.cluster_variance(0.95, _inflation(fit, _VARIANCE)))
 
 
 @cached
 def own_share(fit: Result) -> Floats:
-    """Return the same for its share of the area's variance."""
+    """Return the cluster effect's share of the area's variance, and its 95% bounds."""
     region = region_of(fit)
     pairs = correlogram.pairs_of(fit)
     theta = correlogram.theta_of(fit)
     estimate = float(area.own_share(region.model, theta, region.surface.cluster_share, pairs))
-    bounds = region.own_share(pairs, 0.95, _widening(fit, _OWN_SHARE))
+    bounds = region.own_share(pairs, 0.95, _inflation(fit, _OWN_SHARE))
     [(_, _, most_of_the_whole)] = correlogram.numbers(fit, np.zeros(1), 0.95)
     return _holding(estimate, np.minimum(bounds, most_of_the_whole))
 

@@ -7,7 +7,7 @@ from scipy.special import stdtr, stdtrit
 
 from ..core.base.result import data_of
 from ..core.display import labels
-from ..core.intervals.misfit import Point
+from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.models import NUGGET, PARTIAL_SILL
 from ..core.numerics.values import Levels
@@ -17,7 +17,7 @@ from .p_values import positive
 from .sandwich import Sandwich
 
 COLUMNS = ["estimate", "se", "lower", "upper", "p_value"]
-LEAST_FREEDOM = 3  # the fewest at which the t distribution has a variance
+LEAST_DF = 3  # the fewest at which the t distribution has a variance
 
 
 def regression(sample: Sample, order: Array) -> Regression:
@@ -46,21 +46,23 @@ def estimate(
         variance = variance * np.maximum(sandwich.unequal_variances, 1)
 
     # A smooth covariate's error hangs on a variogram that is itself uncertain.
-    freedom = np.full(len(slopes), float(likelihood.freedom))
+    degrees_of_freedom = np.full(len(slopes), float(likelihood.degrees_of_freedom))
     if theta[PARTIAL_SILL]:
-        freedom = np.clip(sandwich.freedom(), LEAST_FREEDOM, likelihood.freedom)
+        degrees_of_freedom = np.clip(
+            sandwich.degrees_of_freedom(), LEAST_DF, likelihood.degrees_of_freedom
+        )
 
     to_terms = np.linalg.inv(likelihood.triangle)
     residuals = likelihood.residuals(values)
     ols_slopes = to_terms @ (likelihood.basis.T @ values[likelihood.points])
-    ols_variance = residuals @ residuals / likelihood.freedom * (to_terms**2).sum(axis=1)
+    ols_variance = residuals @ residuals / likelihood.degrees_of_freedom * (to_terms**2).sum(axis=1)
 
     variables = {
         "coefficient": ("term", slopes * regression.scale),
         "coefficient_se": ("term", np.sqrt(variance) * regression.scale, {"robust": int(robust)}),
         "ols_coefficient": ("term", ols_slopes * regression.scale),
         "ols_se": ("term", np.sqrt(ols_variance) * regression.scale),
-        "coefficient_freedom": ("term", freedom),
+        "coefficient_freedom": ("term", degrees_of_freedom),
     }
     return xr.Dataset(variables, {"term": regression.terms})
 
@@ -82,14 +84,14 @@ def table(data: xr.Dataset) -> pd.DataFrame:
     """Return a fit's coefficients with their 95% intervals and two-sided p-values."""
     value = data["coefficient"].values
     se = data["coefficient_se"].values
-    freedom = data["coefficient_freedom"].values
-    half_width = stdtrit(freedom, 0.975) * se
+    degrees_of_freedom = data["coefficient_freedom"].values
+    half_width = stdtrit(degrees_of_freedom, 0.975) * se
     columns = {
         "estimate": value,
         "se": se,
         "lower": value - half_width,
         "upper": value + half_width,
-        "p_value": positive(2 * stdtr(freedom, -np.abs(value / se))),
+        "p_value": positive(2 * stdtr(degrees_of_freedom, -np.abs(value / se))),
     }
     return pd.DataFrame(columns, pd.Index(data["term"].values, name="term"))
 

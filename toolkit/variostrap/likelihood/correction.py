@@ -4,8 +4,8 @@ The error depends smoothly on the shape of the variogram, and is zero for a flat
 kriged over that shape. The constants were chosen by comparing with the exact tables of real and
 simulated surveys. tests/benchmarks/blocks.py measures the result on other samples.
 
-Each anchor goes where the kriging of the errors is least sure of a plausible point, until it is
-sure enough of all of them.
+Each anchor goes where the kriging of the errors is least sure within the confidence set, until it
+is sure enough everywhere in it.
 """
 
 from collections.abc import Callable
@@ -16,15 +16,15 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import chdtri, expit
 
-from ..core.intervals.misfit import Point
-from ..core.intervals.region import plausible
+from ..core.intervals.profile_deviance import Point
+from ..core.intervals.region import confidence_set
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import Model
 from .deviance import Likelihood
-from .surface import PLAUSIBLE, TOLERANCE, Surface
+from .surface import RELEVANT_DEPTH, TOLERANCE, Surface
 
 _LAGS = 4
-_FAINTEST_RISE = 1 / 300  # of the semi-variance; a block cannot see less
+_FAINTEST_INCREASE = 1 / 300  # of the semi-variance; a block cannot see less
 _LENGTH = 12  # the range of the errors' correlation between shapes
 _SMOOTHNESS_LENGTH = 3  # and between log smoothnesses
 _CLUSTER_LENGTH = 3  # and in the log variance that a cluster effect gives to a site's sum
@@ -49,7 +49,7 @@ class Places(NamedTuple):
     shape: Floats
 
     def only(self, position: int) -> "Places":
-        """Return one of them."""
+        """Return the place at one position."""
         return Places(*(column[[position]] for column in self))
 
 
@@ -63,23 +63,23 @@ class Prediction(NamedTuple):
 def places_of(
     likelihood: Likelihood, log_phi: Floats, log_ratio: Floats, cluster_share: Floats
 ) -> Places:
-    """Describe each point's variogram by its rise beyond a site's neighbours, at four lags.
+    """Describe each point's variogram by its increase beyond a site's neighbours, at four lags.
 
     The fifth number is what the blocks' covariance has left across the map.
     """
     model = likelihood.model
-    lengths = likelihood.geography.lengths
+    lengths = likelihood.vecchia.lengths
     lags = np.geomspace(lengths.neighbours, lengths.across, _LAGS + 1)
     clustering = 1 + cluster_share * (likelihood.density.sites.counts.mean() - 1)
     nugget = expit(-log_ratio[:, None]) * clustering[:, None]  # as the sites' sums see it
     rsv = expit(log_ratio[:, None])
-    gamma = nugget + rsv * model.rise(lags / np.exp(log_phi[:, None]))
+    gamma = nugget + rsv * model.standardized(lags / np.exp(log_phi[:, None]))
 
-    rise = gamma[:, 1:] / gamma[:, :1] - 1
+    increase = gamma[:, 1:] / gamma[:, :1] - 1
     left = (nugget + rsv - gamma[:, -1:]) / gamma[:, :1]
     if likelihood.drops_constant:
         left = np.zeros_like(left)
-    shape = [np.arcsinh(rise / _FAINTEST_RISE), _MOST_LEFT * left / (left + _HALF_LEFT)]
+    shape = [np.arcsinh(increase / _FAINTEST_INCREASE), _MOST_LEFT * left / (left + _HALF_LEFT)]
     log_smoothness = np.full(len(log_phi), np.log(min(model.smoothness, 100)))
     return Places(log_phi, log_smoothness, np.log(clustering), np.hstack(shape))
 
@@ -130,23 +130,23 @@ class ErrorKriging:
         return Prediction(weights.T @ self._errors, np.sqrt(np.maximum(variance, 1e-8)))
 
 
-def _allowed_doubt(rise: Floats) -> Floats:
-    """Return the standard error that the kriging may have where the deviance has risen so far.
+def _allowed_doubt(difference: Floats) -> Floats:
+    """Return the standard error that the kriging may have at each deviance difference.
 
     It is half the tolerance at the 95% bounds. Within, it shrinks with the distance from the
     optimum, since a tilt there would move the estimates.
     """
     limit = chdtri(1, 0.05)
-    within = np.sqrt(np.clip(rise / limit, 0.05, 1))
-    return TOLERANCE / 2 * within + _SLACK * np.maximum(rise - limit, 0)
+    within = np.sqrt(np.clip(difference / limit, 0.05, 1))
+    return TOLERANCE / 2 * within + _SLACK * np.maximum(difference - limit, 0)
 
 
 class _Candidates:
-    """An uncorrected surface's optimum, and then the points that an anchor may make plausible."""
+    """An uncorrected surface's optimum, and the points that an anchor may bring into the set."""
 
     def __init__(self, likelihood: Likelihood, surface: Surface) -> None:
-        near = plausible(surface, surface.lowest + PLAUSIBLE / 2, size=30)
-        far = plausible(surface, surface.lowest + 3 * PLAUSIBLE, size=20)
+        near = confidence_set(surface, surface.lowest + RELEVANT_DEPTH / 2, size=30)
+        far = confidence_set(surface, surface.lowest + 3 * RELEVANT_DEPTH, size=20)
         self.likelihood = likelihood
         self.log_phi = np.concatenate([[surface.optimum.log_phi], near.log_phi, far.log_phi])
         self.log_ratio = np.concatenate(
@@ -186,12 +186,12 @@ class Correction:
         self._is_needed = likelihood.model.structured and not likelihood.is_exact
         self._columns = columns
         self._step = step
-        self._to_deviance = np.array([1, likelihood.freedom])  # from the two entries
+        self._to_deviance = np.array([1, likelihood.degrees_of_freedom])  # from the two entries
         self._kriging = ErrorKriging(many_minima=likelihood.model.many_minima)
         self._surfaces: dict[float, Surface] = {}  # by smoothness
         self._candidates: dict[float, _Candidates] = {}
         self._with_knots = True
-        self._surprises: list[float] = []  # in standard deviations of the kriging
+        self._standardized_errors: list[float] = []  # in standard deviations of the kriging
 
     def include(self, likelihood: Likelihood, surface: Surface, most: int = _MOST_ANCHORS) -> None:
         """Take in a model's surface, and add up to `most` anchors where they are needed."""
@@ -202,12 +202,12 @@ class Correction:
         candidates = _Candidates(likelihood, surface)
         self._candidates[model.smoothness] = candidates
         for _ in range(most):
-            if not self._surprises:
-                # All anchors must be made alike.
-                self._with_knots = likelihood.geography.needs_knots(model, candidates.log_phi.max())
+            if not self._standardized_errors:
+                # All anchors must be made in one way.
+                self._with_knots = likelihood.vecchia.needs_knots(model, candidates.log_phi.max())
                 self._anchor(candidates, 0)
                 continue
-            if len(self._surprises) == 1:
+            if len(self._standardized_errors) == 1:
                 # The error changes fastest at short ranges, where the kriging would be too sure.
                 self._anchor(candidates, candidates.shortest)
                 continue
@@ -217,11 +217,11 @@ class Correction:
             self._anchor(doubtful.candidates, doubtful.position)
 
     def _is_sure(self, excess: float) -> bool:
-        """Return whether the largest `excess` is allowed, at the size of the surprises so far."""
-        if len(self._surprises) < _FEWEST_ANCHORS:
+        """Return whether the largest `excess` is allowed, given the kriging's errors so far."""
+        if len(self._standardized_errors) < _FEWEST_ANCHORS:
             return False
-        # The first surprise is the error's level, which says little about its changes.
-        size = np.sqrt(np.mean(np.square(self._surprises[1:])))
+        # The first error is the overall level, which says little about its changes.
+        size = np.sqrt(np.mean(np.square(self._standardized_errors[1:])))
         return bool(size * excess < 1)
 
     def _expected(self, candidates: _Candidates) -> _Expected:
@@ -243,8 +243,8 @@ class Correction:
         error = likelihood.error_of_blocks(point, self._columns, with_knots=self._with_knots)
         place = candidates.places.only(position)
         expected = self._kriging.predict(place)
-        surprise = (error - expected.errors[0]) @ self._to_deviance / expected.doubt[0]
-        self._surprises.append(surprise)
+        standardized_error = (error - expected.errors[0]) @ self._to_deviance / expected.doubt[0]
+        self._standardized_errors.append(standardized_error)
         self._kriging.add(place, error)
         self._step()
 
@@ -271,11 +271,11 @@ class Correction:
             return replace(
                 surface,
                 log_determinant=surface.log_determinant + of_determinant[0],
-                log_square=surface.log_square + of_square,
+                log_rss=surface.log_rss + of_square,
             )
         layers = replace(
             surface.layers,
             log_determinant=surface.layers.log_determinant + of_determinant,
-            log_square=surface.layers.log_square + of_square,
+            log_rss=surface.layers.log_rss + of_square,
         )
         return surface.at_the_best_of(layers)

@@ -12,16 +12,16 @@ from ..core.fit.correlogram_table import NEIGHBOURS, StudyArea, by_distance, che
 from ..core.fit.findings import Area
 from ..core.fit.settings import Settings
 from ..core.intervals.area import PairDistances, correlogram
-from ..core.notes import Refusal
+from ..core.notes import InputError
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import THETA
 from . import intervals
 
 
-def stored(pairs: PairDistances, distances: Floats, widening: Floats) -> xr.Dataset:
-    """Return what a fit keeps: its study area, and the widening by distance."""
+def stored(pairs: PairDistances, distances: Floats, inflation: Floats) -> xr.Dataset:
+    """Return what a fit keeps: its study area, and the inflation factors by distance."""
     area = StudyArea(pairs, distances).stored()
-    return area.assign(correlogram_inflation=("correlogram_distance", widening))
+    return area.assign(correlogram_inflation=("correlogram_distance", inflation))
 
 
 def has_one(fit: Result) -> bool:
@@ -32,12 +32,12 @@ def has_one(fit: Result) -> bool:
 def checked_basis(fit: Result) -> xr.Dataset:
     """Return the dataset that holds what was `stored`, or say why there is none."""
     if Settings.of(fit).method != "reml" or "replicate" in data_of(fit).dims:
-        raise Refusal(
+        raise InputError(
             'Only a REML fit has a correlogram of its own. Use vs.fit(vario, method="reml"), or '
             "vs.bootstrap(fit).correlogram()."
         )
     if not has_one(fit):
-        raise Refusal(
+        raise InputError(
             "This fit was saved without its data, and lacks the distances that a correlogram "
             "needs. Repeat the fit from the data."
         )
@@ -70,10 +70,10 @@ def _at(
 ) -> tuple[float, float, float]:
     basis = checked_basis(fit)
     pairs = PairDistances(*map(np.array, area))
-    widening = np.interp(distance, basis["correlogram_distance"], basis["correlogram_inflation"])
+    inflation = np.interp(distance, basis["correlogram_distance"], basis["correlogram_inflation"])
     region = intervals.region_of(fit)
-    least = intervals.no_structure_widening(fit)
-    lower, upper = region.tapered_correlation(pairs, distance, level, widening, least)
+    least = intervals.no_structure_inflation(fit)
+    lower, upper = region.tapered_correlation(pairs, distance, level, inflation, least)
     share = region.surface.cluster_share
     estimate = correlogram(region.model, theta_of(fit), share, pairs, np.array([distance])).item()
     return estimate, min(lower, estimate), max(upper, estimate)

@@ -14,12 +14,12 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
-from ..core.notes import Refusal
+from ..core.notes import InputError
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.distances import diagonal
 from ..core.numerics.models import Model
 from ..core.numerics.sites import Sites
-from .geography import Block, Layout, packed_distances
+from .block_vecchia import Block, Layout, packed_distances
 from .rotations import Products, Rotated, Rotation
 
 _PIECE = 16_384  # numbers that stay in the processor's cache between two passes
@@ -53,7 +53,7 @@ class Precision(NamedTuple):
 class Density:
     """A model at sites that are laid out in blocks.
 
-    The model holds for the coordinates multiplied by `stretch`, a matrix of shape (2, 2).
+    The model holds for the coordinates multiplied by `transform`, a matrix of shape (2, 2).
     If it `drops_constant`, the correlation that is left across the map is taken out of R.
 
     The `cluster_share` of the nugget is an effect that the records of a site have in common. Sums
@@ -62,7 +62,7 @@ class Density:
 
     layout: Layout
     model: Model
-    stretch: Array | None = None
+    transform: Array | None = None
     drops_constant: bool = False
     cluster_share: float = 0
 
@@ -74,9 +74,9 @@ class Density:
     @cached_property
     def coords(self) -> Floats:
         """Where the sites are, for the model."""
-        if self.stretch is None:
+        if self.transform is None:
             return self.sites.coords
-        return stretched(self.sites.coords, self.stretch)
+        return transformed(self.sites.coords, self.transform)
 
     @cached_property
     def _sum_variance(self) -> Floats:
@@ -123,7 +123,7 @@ class Density:
                 upper[rows, start:] = np.triu(covariance(cdist(coords[rows], coords[start:])))
             return upper.T
 
-        if self.stretch is None:
+        if self.transform is None:
             distances = self.layout.distances[number]
         else:
             distances = packed_distances(self.coords[members])
@@ -138,7 +138,7 @@ class Density:
         """Yield each block with V for its sites' sums. Only the lower triangle is filled."""
         constant = 0.0
         if self.drops_constant:
-            constant = 1 - self.model.rise(np.array([diagonal(self.coords) / phi])).item()
+            constant = 1 - self.model.standardized(np.array([diagonal(self.coords) / phi])).item()
         for number, block in enumerate(self.layout.blocks):
             matrix = self._structured_part(number, phi, rsv, constant)
             counts = self._counts[block.members]
@@ -284,7 +284,7 @@ class Density:
         return fields
 
 
-def stretched(coords: Floats, matrix: Array) -> Floats:
+def transformed(coords: Floats, matrix: Array) -> Floats:
     """Return coordinates, from the first point, with east and north multiplied by a matrix."""
     moved = coords - coords[0]
     moved[:, :2] = moved[:, :2] @ matrix
@@ -294,7 +294,7 @@ def stretched(coords: Floats, matrix: Array) -> Floats:
 def _cholesky(matrix: Floats) -> Floats:
     factor, failure = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=1)
     if failure:
-        raise Refusal(
+        raise InputError(
             "The covariance of the records is singular to rounding, because the model has almost "
             "no nugget and is very smooth at their spacing. Leave the nugget free, or choose a "
             "rougher model."

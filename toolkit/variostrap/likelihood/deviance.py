@@ -16,13 +16,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ..core.intervals.misfit import Point, allowed_log_ratios
+from ..core.intervals.profile_deviance import Point, allowed_log_ratios
 from ..core.numerics.arrays import TINY, Floats
 from ..core.numerics.linear_models import without_fit
 from ..core.numerics.models import Model
 from ..core.numerics.sites import Sites, distinct, originals
+from .block_vecchia import EXACT_UP_TO, BlockVecchia
 from .densities import Density, Gram
-from .geography import EXACT_UP_TO, Geography
 from .rotations import Products
 from .surface import deviance_of
 
@@ -33,8 +33,8 @@ _FEWER_LOG_RATIOS = np.r_[-12:-6:2, -6:-3, -3:3:0.5, 3:17]
 # At a long range, even that much nugget can rival the semi-variance of the closest pairs. The
 # correlation matrix of a smooth model is too nearly singular to do with less.
 _FURTHER_LOG_RATIOS = np.arange(17.0, 25)
-_WHITE_RISE = 0.99  # between the closest neighbours, where the table begins
-_STRAIGHT_RISE = 0.03  # across the map, where it ends
+_FLAT_SHARE = 0.99  # between the closest neighbours, where the table begins
+_STRAIGHT_SHARE = 0.03  # across the map, where it ends
 _IMPOSSIBLE = 1e12  # a deviance that a search backs away from
 
 
@@ -42,7 +42,7 @@ class Entries(NamedTuple):
     """The two numbers at one phi: with the shapes (ratios,), and (batch, ratios)."""
 
     log_determinant: Floats
-    log_square: Floats
+    log_rss: Floats
 
 
 class Coefficients(NamedTuple):
@@ -76,7 +76,7 @@ class Likelihood:
         chance explains them: they would make the likelihood infinite at a zero nugget.
     basis, triangle : arrays
         The QR decomposition of the design at those points.
-    freedom : int
+    degrees_of_freedom : int
         n - p.
     """
 
@@ -103,14 +103,14 @@ class Likelihood:
 
         self.basis, self.triangle = np.linalg.qr(design)
         self.terms = self.basis.shape[1]
-        self.freedom = len(self.points) - self.terms
+        self.degrees_of_freedom = len(self.points) - self.terms
         self.has_repeats = len(self.points) > len(sites)
         self._has_intercept = np.allclose(self.basis @ self.basis.sum(axis=0), 1)
 
         if dense is None:
             dense = len(sites) <= EXACT_UP_TO
-        self.geography = Geography(sites, model, dense=dense)
-        self.density = Density(self.geography.layout, model)
+        self.vecchia = BlockVecchia(sites, model, dense=dense)
+        self.density = Density(self.vecchia.layout, model)
 
     def with_model(self, model: Model) -> "Likelihood":
         """Return the likelihood of another model at the same points."""
@@ -146,9 +146,9 @@ class Likelihood:
 
     def log_phis(self) -> Floats:
         """Return even steps, from white noise to a variogram that is straight on the map."""
-        lengths = self.geography.lengths
-        low = np.log(lengths.closest / self.model.inverse_rise(_WHITE_RISE))
-        high = np.log(lengths.across / self.model.inverse_rise(_STRAIGHT_RISE))
+        lengths = self.vecchia.lengths
+        low = np.log(lengths.closest / self.model.inverse_standardized(_FLAT_SHARE))
+        high = np.log(lengths.across / self.model.inverse_standardized(_STRAIGHT_SHARE))
         step = 0.4 if self.model.many_minima else 1.6
         return np.linspace(low, high, 6 + int((high - low) / step))
 
@@ -205,7 +205,7 @@ class Likelihood:
 
     def _deviance(self, entry: Entries, fixed: Mapping[str, float], point: Point) -> float:
         log_ratio = np.array([point.log_ratio])
-        deviance = deviance_of(*entry, log_ratio, self.freedom, fixed).deviance.item()
+        deviance = deviance_of(*entry, log_ratio, self.degrees_of_freedom, fixed).deviance.item()
         if np.isfinite(deviance):
             return deviance
         return _IMPOSSIBLE
@@ -221,13 +221,13 @@ class Likelihood:
         return self.density.gram(point.phi, point.rsv, columns).matrix
 
     def _accurate_gram(self, point: Point, columns: Floats, with_knots: bool | None = None) -> Gram:
-        """Return the same as accurately as a few points can afford."""
+        """Return ``C' inv(V) C`` from the layout that is more accurate, and costs more."""
         if with_knots is None:
-            with_knots = self.geography.needs_knots(self.model, point.log_phi)
-        layout = self.geography.accurate_layout
+            with_knots = self.vecchia.needs_knots(self.model, point.log_phi)
+        layout = self.vecchia.accurate_layout
         knots = None
         if with_knots and not layout.is_exact:
-            knots = self.geography.knots
+            knots = self.vecchia.knots
         return replace(self.density, layout=layout).gram(point.phi, point.rsv, columns, knots)
 
     def accurate_deviance(self, values: Floats, point: Point) -> float:
@@ -240,7 +240,7 @@ class Likelihood:
         accurate = self._entry_of(self._accurate_gram(point, columns, with_knots))
         from_blocks = self._entry(self.density, columns, point)
         of_determinant = accurate.log_determinant - from_blocks.log_determinant
-        of_square = accurate.log_square - from_blocks.log_square
+        of_square = accurate.log_rss - from_blocks.log_rss
         return np.array([of_determinant.item(), of_square.item()])
 
     def regression(self, values: Floats, point: Point) -> Coefficients:

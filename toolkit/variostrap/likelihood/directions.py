@@ -11,7 +11,7 @@ from ..core.numerics.arrays import Floats
 from ..core.variogram.binning import Binning
 from .anisotropy import ISOTROPY_LEVEL, Axes, matrix_of
 from .coefficients import COLUMNS, headed
-from .densities import stretched
+from .densities import transformed
 
 ROWS = ["angle", "ratio"]
 
@@ -43,7 +43,7 @@ def mapped(data: xr.Dataset, coords: Floats) -> Floats:
     if "anisotropy" not in data:
         return coords
     angle, ratio = data["anisotropy"].sel(statistic="estimate").fillna(1).values
-    return stretched(coords, matrix_of(Axes(angle, ratio).stretch)) / np.sqrt(ratio)
+    return transformed(coords, matrix_of(Axes(angle, ratio).transform)) / np.sqrt(ratio)
 
 
 def lengthening(bins: Result, data: xr.Dataset, coords: Floats) -> Floats:

@@ -15,7 +15,7 @@ from ..core.fit.method import Estimate
 from ..core.fit.settings import Settings
 from ..core.intervals import area
 from ..core.intervals.region import Slice
-from ..core.notes import Kind, Note, Refusal, Remedy
+from ..core.notes import InputError, Kind, Note, Remedy
 from ..core.numerics.arrays import Floats
 from ..core.numerics.distances import on_one_line
 from ..core.numerics.linear_models import first_dependent_column
@@ -25,21 +25,21 @@ from ..core.sample.sample import Regression, Sample, can_tell_cluster_effect, po
 from ..core.variogram import evidence
 from . import (
     anisotropy,
+    anisotropy_profile,
     cluster_effect,
     clusters,
     coefficients,
     correlogram,
     directions,
     intervals,
-    other_stretches,
     smoothness,
     tabulation,
 )
-from .densities import Density, stretched
-from .derivatives import STEP
+from .densities import Density, transformed
 from .deviance import Likelihood
 from .regions import LikelihoodRegion
-from .sandwich import SHAPE, Sandwich, Widening
+from .sandwich import SHAPE, Inflation, Sandwich
+from .scores import STEP
 from .surface import Surface
 from .tabulation import Table
 
@@ -47,7 +47,7 @@ _FEWEST_FREE_RECORDS = 9  # beyond one for each coefficient
 _LEAST_FIXED_VARIANCE = 1e-4  # of the sample's; the table of ratios ends not far below
 _STRAIGHT_AT_THE_ORIGIN = (MODELS["exponential"], MODELS["spherical"])
 _NEAR_THE_CEILING = 1.25  # times the least semi-variance that such a model can give neighbours
-_STRETCH_DEPTH = 7  # in deviance, which takes in the 99% region
+_PROFILE_DEPTH = 7  # in deviance, which takes in the 99% region
 
 
 class Specification(NamedTuple):
@@ -98,7 +98,7 @@ class _Fitted(NamedTuple):
     solution: Solution
     region: LikelihoodRegion
     pairs: area.PairDistances
-    widening: Widening
+    inflation: Inflation
     added: xr.Dataset
     notes: list[Note]
 
@@ -119,27 +119,27 @@ def estimate(sample: Sample, request: Specification) -> Estimate:
 
     gaussian_se = found.region.standard_errors()
     errors = {
-        "se": ("parameter", gaussian_se * np.sqrt(found.widening.parameters)),
+        "se": ("parameter", gaussian_se * np.sqrt(found.inflation.parameters)),
         "plain_se": ("parameter", gaussian_se),
-        "inflation": (("parameter", "part"), found.widening.regions),
+        "inflation": (("parameter", "part"), found.inflation.regions),
     }
     added = xr.Dataset(errors)
     added = added.merge(intervals.stored(found.region))
     added = added.merge(found.added)
     added = added.merge(
-        correlogram.stored(found.pairs, problem.distances, found.widening.correlogram)
+        correlogram.stored(found.pairs, problem.distances, found.inflation.correlogram)
     )
     added = added.merge(coefficients.descriptions(sample))
 
     # The deviance is the outcome's own, whatever the scale of the residuals.
     surface = found.region.surface
-    loss = found.solution.loss + 2 * surface.freedom * np.log(problem.linear.scale)
+    loss = found.solution.loss + 2 * surface.degrees_of_freedom * np.log(problem.linear.scale)
     estimated = len(problem.linear.terms) + len(BASIC) - len(surface.fixed)
     if request.anisotropic:
         estimated += 2
     if request.free_smoothness or request.cluster_effect:
         estimated += 1
-    added.attrs = {"freedom": surface.freedom, "aic": float(loss[0] + 2 * estimated)}
+    added.attrs = {"freedom": surface.degrees_of_freedom, "aic": float(loss[0] + 2 * estimated)}
     if request.free_smoothness:
         added.attrs["fitted_smoothness"] = found.region.model.smoothness
 
@@ -171,7 +171,7 @@ def optimum(sample: Sample, settings: Settings, start: float) -> Optimum:
         else:
             solution = tabulation.optimum(problem.table(likelihood, step), start)
     at = problem.distances[: correlogram_table.NEIGHBOURS + 1]
-    pairs = likelihood.geography.pairs
+    pairs = likelihood.vecchia.pairs
     theta = solution.theta[0]
     share, neighbours = area.correlogram(model, theta, solution.cluster_share, pairs, at)
     parameters = model.all_parameters(solution.estimates(problem.fixed))[0]
@@ -238,8 +238,8 @@ def _plain(problem: _Problem, likelihood: Likelihood) -> _Fitted:
     return _Fitted(
         solution=best.solution,
         region=LikelihoodRegion([Slice(likelihood.model, surface)]),
-        pairs=likelihood.geography.pairs,
-        widening=best.sandwich.widening(problem.distances),
+        pairs=likelihood.vecchia.pairs,
+        inflation=best.sandwich.inflation(problem.distances),
         added=best.coefficients,
         notes=[],
     )
@@ -251,17 +251,17 @@ def _with_cluster_effect(problem: _Problem, likelihood: Likelihood) -> _Fitted:
             likelihood, problem.linear.outcome, problem.fixed, step
         )
     best = _at_the_optimum(problem, likelihood.with_cluster(surface.cluster_share), surface)
-    widening = best.sandwich.widening(problem.distances)
-    added = best.coefficients.merge(clusters.stored(widening.cluster_effect, computed))
+    inflation = best.sandwich.inflation(problem.distances)
+    added = best.coefficients.merge(clusters.stored(inflation.cluster_effect, computed))
     added["individual_variance"] = best.solution.theta[0, NUGGET] * (1 - surface.cluster_share)
     region = LikelihoodRegion([Slice(likelihood.model, surface)])
-    return _Fitted(best.solution, region, likelihood.geography.pairs, widening, added, [])
+    return _Fitted(best.solution, region, likelihood.vecchia.pairs, inflation, added, [])
 
 
 def _with_smoothness(problem: _Problem, likelihood: Likelihood) -> _Fitted:
     with batches.stepping("Smoothness", 130) as step:
         family = smoothness.Family(lambda model: problem.table(likelihood.with_model(model), step))
-        # How far the region reaches in smoothness depends on its widening.
+        # How far the region reaches in smoothness depends on its inflation factor.
         provisional = family.provisional()
         sandwich = Sandwich(
             likelihood.with_model(provisional.model),
@@ -270,53 +270,53 @@ def _with_smoothness(problem: _Problem, likelihood: Likelihood) -> _Fitted:
             problem.fixed,
             free_smoothness=True,
         )
-        widening = sandwich.widening(problem.distances)
+        inflation = sandwich.inflation(problem.distances)
         region = LikelihoodRegion(
-            family.slices(widening.correlogram[correlogram_table.SHARE], widening.smoothness)
+            family.slices(inflation.correlogram[correlogram_table.SHARE], inflation.smoothness)
         )
 
     likelihood = likelihood.with_model(region.model)
     best = _at_the_optimum(problem, likelihood, region.surface, free_smoothness=True)
-    widening = best.sandwich.widening(problem.distances)
+    inflation = best.sandwich.inflation(problem.distances)
     added = best.coefficients.assign(
-        smoothness_inflation=widening.smoothness, fading_inflation=widening.fading_distance
+        smoothness_inflation=inflation.smoothness, fading_inflation=inflation.fading_distance
     )
-    return _Fitted(best.solution, region, likelihood.geography.pairs, widening, added, [])
+    return _Fitted(best.solution, region, likelihood.vecchia.pairs, inflation, added, [])
 
 
 def _with_direction(problem: _Problem, model: Model) -> _Fitted:
     if on_one_line(problem.coords):
-        raise Refusal(
+        raise InputError(
             "The points lie on one line, so they show one direction only. Leave out anisotropic."
         )
     values = problem.linear.outcome
 
     def likelihood_on(matrix: Floats) -> Likelihood:
-        return problem.likelihood(model, stretched(problem.coords, matrix))
+        return problem.likelihood(model, transformed(problem.coords, matrix))
 
     with batches.stepping("Direction", 130) as step:
-        stretch, gain = anisotropy.search(likelihood_on, values, problem.fixed, step)
-    likelihood = likelihood_on(anisotropy.matrix_of(stretch))
+        transform, gain = anisotropy.search(likelihood_on, values, problem.fixed, step)
+    likelihood = likelihood_on(anisotropy.matrix_of(transform))
     surface = _surface(problem, likelihood)
-    nudged = anisotropy.nudged(likelihood.density, STEP)
-    best = _at_the_optimum(problem, likelihood, surface, nudged)
+    perturbed = anisotropy.perturbed(likelihood.density, STEP)
+    best = _at_the_optimum(problem, likelihood, surface, perturbed)
 
     # From the map on which areas are kept, to lengths along the longest range.
-    lengthening = np.exp(anisotropy.size_of(stretch) / 2)
-    widening = best.sandwich.widening(problem.distances / lengthening)
-    pairs = likelihood.geography.pairs
+    lengthening = np.exp(anisotropy.size_of(transform) / 2)
+    inflation = best.sandwich.inflation(problem.distances / lengthening)
+    pairs = likelihood.vecchia.pairs
     pairs = pairs._replace(distance=pairs.distance * lengthening)
     best.solution.theta[0, PHI] *= lengthening
 
-    # The nugget's widening can be huge, but other directions add little to its interval.
-    widest = max(best.sandwich.of_others, np.delete(widening.regions[:, SHAPE], NUGGET).max())
+    # The nugget's factor can be huge, but other directions add little to its interval.
+    widest = max(best.sandwich.of_others, np.delete(inflation.regions[:, SHAPE], NUGGET).max())
     with batches.stepping("Other directions", 25) as step:
-        surface, profile = other_stretches.profile(
-            likelihood, values, surface, stretch, _STRETCH_DEPTH * widest, step
+        surface, profile = anisotropy_profile.profile(
+            likelihood, values, surface, transform, _PROFILE_DEPTH * widest, step
         )
 
     turn = pose_of(problem.sample).turn
-    profile = profile._replace(stretches=anisotropy.turned_back(profile.stretches, turn))
+    profile = profile._replace(transforms=anisotropy.turned_back(profile.transforms, turn))
 
     # In noise, some direction always seems to have structure.
     is_testable = evidence.structure_of(problem.sample).shown_between_sites
@@ -328,7 +328,7 @@ def _with_direction(problem: _Problem, model: Model) -> _Fitted:
         solution=best.solution,
         region=LikelihoodRegion([Slice(model, surface)]),
         pairs=pairs,
-        widening=widening,
+        inflation=inflation,
         added=best.coefficients.merge(directions.stored(axes)),
         notes=directions.notes(axes),
     )
@@ -378,10 +378,10 @@ def _checked_likelihood(problem: _Problem, model: Model) -> Likelihood:
     terms = problem.linear.terms
     least = _FEWEST_FREE_RECORDS + len(terms)
     if len(likelihood.points) < least:
-        raise Refusal(f"Too few points: REML needs at least {least} different records.")
+        raise InputError(f"Too few points: REML needs at least {least} different records.")
     dependent = first_dependent_column(likelihood.triangle)
     if dependent is not None:
-        raise Refusal(
+        raise InputError(
             "Some rows repeat another's location and outcome, and REML keeps one of each. "
             f"Among those, {terms[dependent]} follows from the other covariates. "
             "Give each location one row."
@@ -391,7 +391,7 @@ def _checked_likelihood(problem: _Problem, model: Model) -> Likelihood:
     variance = Description.of(problem.sample).sample_variance
     for name in ("nugget", "partial_sill"):
         if 0 < problem.fixed.get(name, 0) < _LEAST_FIXED_VARIANCE * variance:
-            raise Refusal(
+            raise InputError(
                 f"The fixed {name} is under a ten-thousandth of the sample variance, too small for "
                 "REML. Check its unit. A nugget can be fixed at exactly 0."
             )

@@ -68,7 +68,7 @@ def smoother_fit(exponential: Fit) -> Fit | None:
 
 
 def p_value(exponential: Fit, free: Fit) -> float:
-    """Return that of the likelihood ratio test, allowing for values that are not Gaussian."""
+    """Return the p-value of the likelihood ratio test, allowing for non-Gaussian values."""
     statistic = (exponential.loss - free.loss) / data_of(free)["smoothness_inflation"].item()
     return float(positive(chdtrc(1, max(statistic, 0))))
 
@@ -83,7 +83,9 @@ def _is_promising(exponential: Fit) -> bool:
     for smoothness in TRIAL_SMOOTHNESSES:
         earlier = likelihood.model
         likelihood = likelihood.with_model(matern(smoothness))
-        same_reach = np.log(earlier.inverse_rise(0.5) / likelihood.model.inverse_rise(0.5))
+        same_reach = np.log(
+            earlier.inverse_standardized(0.5) / likelihood.model.inverse_standardized(0.5)
+        )
         best = Table(likelihood, values, {}).close_in(best.log_phi + float(same_reach))
         tried.append(smoothness)
         gains.append(deviance - likelihood.accurate_deviance(values, best))

@@ -6,7 +6,14 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..core.intervals.area import PairDistances, correlogram, own_share
-from ..core.intervals.region import Plausible, Region, correlations, extremes, hull, plausible
+from ..core.intervals.region import (
+    ConfidenceSet,
+    Region,
+    confidence_set,
+    correlations,
+    extremes,
+    hull,
+)
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.models import NUGGET, PARAMETERS, PHI
 from .surface import Surface
@@ -20,20 +27,20 @@ class LikelihoodRegion(Region):
     surface: Surface
 
     def gain_of_the_field(self) -> float:
-        """Return the same for no structure between sites, which leaves any cluster effect free."""
+        """Return how far the deviance without a field, but with any cluster effect, lies above."""
         _, flat = self.surface.without_field()
         return flat - self.surface.lowest
 
     def cluster_variance(self, level: float, shape: float) -> Floats:
         """Return bounds (2,) on the variance of the cluster effect."""
-        points = plausible(self.surface, self._limit(level, shape))
+        points = confidence_set(self.surface, self._limit(level, shape))
         lower = points.low[:, NUGGET] * points.cluster_share
         upper = points.high[:, NUGGET] * _open_at_the_last_layer(self.surface, points)
         return np.array([lower.min(), upper.max()])
 
     def own_share(self, pairs: PairDistances, level: float, shape: float) -> Floats:
         """Return bounds (2,) on the cluster effect's part of c(0)."""
-        points = plausible(self.surface, self._limit(level, shape))
+        points = confidence_set(self.surface, self._limit(level, shape))
         lower = own_share(self.model, points.low, points.cluster_share, pairs)
         shares = _open_at_the_last_layer(self.surface, points)
         upper = own_share(self.model, points.low, shares, pairs)
@@ -56,8 +63,8 @@ class LikelihoodRegion(Region):
     ) -> Floats:
         """Return bounds (2,) on the correlogram at one distance.
 
-        `shape` holds at the estimate. Where records are uncorrelated, the derivatives' variance
-        does not depend on their distribution. So towards a correlation of 0 the widening falls
+        `shape` holds at the estimate. Where records are uncorrelated, the scores' variance
+        does not depend on their distribution. So towards a correlation of 0 the inflation falls
         linearly to `least_shape`, as Wilson's interval takes its variance at the value it tests.
         """
         at = np.array([distance])
@@ -65,23 +72,23 @@ class LikelihoodRegion(Region):
         estimate = correlogram(self.model, theta, self.surface.cluster_share, pairs, at).item()
         shape = max(shape, least_shape)
 
-        def widening_at(correlation: Any) -> Any:
+        def inflation_at(correlation: Any) -> Any:
             return np.interp(correlation, [0, estimate], [least_shape, shape])
 
         each = []
         for one, points in self._points(level, shape, shape):
             found = correlations(one, points, pairs, at)
             if estimate > 0:
-                found = found[points.deviance <= self._limit(level, widening_at(found)) + 1e-6]
+                found = found[points.deviance <= self._limit(level, inflation_at(found)) + 1e-6]
             if len(found):
                 each.append(np.array([found.min(), found.max()]))
         bounds = hull(each)
 
         if estimate > 0 and shape > least_shape:
             # That lower bound is a point of the mesh, up to one step short of the border. The
-            # region with the widening that holds there has points on the border itself.
-            widening = float(widening_at(bounds[LOWER]))
-            on_the_border = self.correlation(pairs, distance, level, widening)
+            # region with the inflation that holds there has points on the border itself.
+            inflation = float(inflation_at(bounds[LOWER]))
+            on_the_border = self.correlation(pairs, distance, level, inflation)
             bounds[LOWER] = min(bounds[LOWER], on_the_border[LOWER])
         return bounds
 
@@ -89,8 +96,8 @@ class LikelihoodRegion(Region):
         """Return bounds (2,) on the smoothness, which are 0 and infinity at the outer slices."""
         ordered = sorted(self.slices, key=lambda one: one.model.smoothness)
         log_smoothness = np.log([one.model.smoothness for one in ordered])
-        rise = np.array([one.surface.lowest for one in ordered]) - self.surface.lowest
-        root = np.sqrt(np.maximum(rise, 0))  # nearly straight on each side of the optimum
+        difference = np.array([one.surface.lowest for one in ordered]) - self.surface.lowest
+        root = np.sqrt(np.maximum(difference, 0))  # nearly straight on each side of the optimum
         limit = np.sqrt(shape * chdtri(1, 1 - level))
         inside = np.flatnonzero(root <= limit)
         bounds = np.array([0, np.inf])
@@ -116,7 +123,7 @@ class LikelihoodRegion(Region):
         return (bounds[:, UPPER] - bounds[:, LOWER]) / 2
 
 
-def _open_at_the_last_layer(surface: Surface, points: Plausible) -> Floats:
+def _open_at_the_last_layer(surface: Surface, points: ConfidenceSet) -> Floats:
     """Return the points' cluster shares, but 1 where the layers and not the data end them."""
     last = surface.cluster_shares(surface.layer_positions[-1:])
     return np.where(points.cluster_share >= last, 1, points.cluster_share)

@@ -14,7 +14,7 @@ from ..core.fit.findings import Area
 from ..core.fit.least_squares import Fitter, Solution
 from ..core.fit.method import ByLikelihood, Estimate, Size
 from ..core.fit.settings import Quality, Settings
-from ..core.notes import Kind, Note, Refusal, Remedy
+from ..core.notes import InputError, Kind, Note, Remedy
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.lags import Lags
 from ..core.numerics.models import Model
@@ -25,12 +25,12 @@ from ..core.sample.sample import Sample, points_of, regression_of
 from ..core.variogram.binning import Binning
 from ..core.variogram.variogram import Variogram
 from . import clusters, coefficients, correlogram, directions, disclosure, estimation, intervals
+from .block_vecchia import EXACT_UP_TO
 from .cluster_effect import RestrictedWithClusters
 from .deviance import Likelihood
-from .geography import EXACT_UP_TO
 from .tabulation import Restricted, Table, optimum
 
-_NOTABLE_WIDENING = 1.25
+_NOTABLE_INFLATION = 1.25
 _WHY = {
     "no_structure": "The likelihood is highest without any spatial structure.",
     "no_sill": "The likelihood finds no sill within the region. Look for a trend to remove.",
@@ -46,12 +46,12 @@ class REML(ByLikelihood):
 
     def check(self, settings: Settings, size: Size) -> Settings:
         if settings.anisotropic and "phi" in settings.model_spec.constrain(settings.fixed):
-            raise Refusal(
+            raise InputError(
                 "anisotropic=True estimates the range in each direction, so phi must be free and "
                 'the model other than "nugget".'
             )
         if settings.estimates_smoothness and settings.anisotropic:
-            raise Refusal(
+            raise InputError(
                 "An estimated smoothness cannot be combined with a direction.",
                 Remedy(
                     "smoothness_first",
@@ -59,7 +59,7 @@ class REML(ByLikelihood):
                 ),
             )
         if settings.estimates_smoothness and "phi" in settings.fixed:
-            raise Refusal(
+            raise InputError(
                 "Phi means something else at each smoothness, so it cannot be fixed while that is "
                 "estimated. Leave phi free, or give the smoothness as a number."
             )
@@ -91,7 +91,7 @@ class REML(ByLikelihood):
 
     def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
         if len(order) > limits.REML_BOOTSTRAP_POINTS:
-            raise Refusal(
+            raise InputError(
                 f"A bootstrap of REML is limited to {limits.REML_BOOTSTRAP_POINTS:,} points.",
                 Remedy("own_intervals", "Use the fit's own se and interval()."),
             )
@@ -178,7 +178,7 @@ class REML(ByLikelihood):
         facts = {"Loss": f"{Quality.of(fit).loss:,.2f}", aic: f"{data.aic:,.2f}"}
         if "plain_se" in data:
             most = float((data["se"] / data["plain_se"]).fillna(1).max())
-            if most > _NOTABLE_WIDENING:
+            if most > _NOTABLE_INFLATION:
                 facts["Errors widened for non-Gaussian values"] = f"up to {most:.1f} times"
         return facts
 
@@ -189,7 +189,7 @@ def _with_bins(added: xr.Dataset, vario: Variogram) -> xr.Dataset:
     order = spatial_order(points_of(sample), sample.values)
     coords = points_of(sample)[order]
     if regression_of(sample):
-        # The joint fit's residuals can be unlike the sample's.
+        # The joint fit's residuals can differ from the sample's.
         linear = coefficients.regression(sample, order)
         residuals = linear.outcome - linear.design @ added["coefficient"].values / linear.scale
         bins = Binning.of(vario).lags(coords).variogram(residuals)

@@ -1,13 +1,14 @@
-"""How far REML's uncertainty must be widened for values that are not Gaussian.
+"""The variance inflation factors of REML's intervals, for values that are not Gaussian.
 
-The estimates hold, but the likelihood's derivatives vary more than the information H says. For a
+The estimates hold, but the likelihood's scores vary more than the information H says. For a
 parameter with the gradient g, its variance grows by the factor::
 
     k = g' inv(H) J inv(H) g / g' inv(H) g
 
-J is the derivatives' real covariance. It is estimated twice, and the larger k counts: from each
-record's share of the derivatives, which sees outliers, and from fields simulated with the data's
-histogram, which see a variance that follows the mean.
+J is the scores' true covariance. It is estimated twice, and the larger k counts. The first estimate
+is the sum of the outer products of the records' centred scores, which responds to outliers. The
+second is the covariance of the scores of Gaussian-copula fields, which responds to a variance that
+follows the mean.
 
 The gradients are those of what the study area shows: its variance and c(0), in place of the sill
 and rsv. A range far beyond the area leaves H almost singular in the latter, and k means nothing.
@@ -22,36 +23,36 @@ from scipy.linalg import null_space
 from scipy.special import expit
 
 from ..core.intervals.area import correlogram, own_share
-from ..core.intervals.misfit import Point, sill_is_free
+from ..core.intervals.profile_deviance import Point, sill_is_free
 from ..core.numerics.arrays import TINY, Floats
 from ..core.numerics.models import NUGGET, PARAMETERS, PARTIAL_SILL, PHI, RSV, SILL, matern
-from .densities import Density
-from .derivatives import LOG_SILL, STEP, USUAL_DIRECTIONS, Derivatives, derivatives, more_clustered
-from .deviance import Likelihood
-from .lookalikes import (
+from .copula import (
     LEAST_LOG_RATIO,
     MOST_LOG_RATIO,
-    Maker,
-    centred_lookalike_maker,
+    Sampler,
+    centred_copula_sampler,
+    copula_sampler,
     is_gaussian,
-    lookalike_maker,
 )
+from .densities import Density
+from .deviance import Likelihood
+from .scores import LOG_SILL, STEP, USUAL_DIRECTIONS, Scores, more_clustered, scores_at
 
 FIELDS = 120  # in a batch
 # Batches are added until chance moves a standard error by no more than this share of it, or until
 # there are so many fields, or so many values in all of them.
-CHANCE_ERROR = 0.03
+MONTE_CARLO_ERROR = 0.03
 MOST_FIELDS = 1200
 MOST_VALUES = 1_000_000
-_GAUSSIAN, _ALIKE, _CENTRED = range(3)  # the kinds of simulated fields
-SHAPE, SCALE = range(2)  # the columns of `Widening.regions`
+_GAUSSIAN, _UNCENTRED, _CENTRED = range(3)  # the kinds of simulated fields
+SHAPE, SCALE = range(2)  # the columns of `Inflation.regions`
 
 # Some quantities, from a density's model and cluster effect, and theta.
 Quantities = Callable[[Density, Floats], Floats]
 
 
-class Widening(NamedTuple):
-    """The factors k of a fit.
+class Inflation(NamedTuple):
+    """The variance inflation factors k of a fit.
 
     Attributes
     ----------
@@ -76,7 +77,7 @@ class Widening(NamedTuple):
 
 
 class Sandwich:
-    """The variability of the derivatives at a fit.
+    """The variability of the scores at a fit.
 
     Parameters
     ----------
@@ -92,9 +93,9 @@ class Sandwich:
     Attributes
     ----------
     of_others : float
-        The mean c of the `others`.
+        The mean k of the `others`.
     unequal_variances : array (terms,)
-        As in `Derivatives`.
+        As in `Scores`.
     """
 
     def __init__(
@@ -121,7 +122,7 @@ class Sandwich:
             self._further.append(more_clustered(likelihood.density))
         fitted = USUAL_DIRECTIONS + len(self._further)
 
-        found = _simulated_derivatives(likelihood, values, self._point, [*self._further, *others])
+        found = _simulated_scores(likelihood, values, self._point, [*self._further, *others])
         self.of_others = _mean_factor(found, slice(fitted, None))
         self.unequal_variances = found.unequal_variances
         self._by_record = found.data_by_record[:fitted]
@@ -168,7 +169,7 @@ class Sandwich:
         return np.maximum((gradient * (self._covariance @ gradient)).sum(axis=0), TINY)
 
     def _factors(self, gradient: Floats, kind: int = _CENTRED) -> Floats:
-        """Return c for each column of a gradient. What is fixed has no variance to widen."""
+        """Return k for each column of a gradient. What is fixed has no variance to inflate."""
         weights = self._covariance @ gradient
         gaussian = self._gaussian_variance(gradient)
         by_records = np.square(weights.T @ self._by_record).sum(axis=1) / gaussian
@@ -177,14 +178,14 @@ class Sandwich:
         factors = np.maximum(np.maximum(by_records, by_fields), 1)
         return np.where(gaussian > 1e-14, factors, 1)
 
-    def widening(self, distances: Floats) -> Widening:
+    def inflation(self, distances: Floats) -> Inflation:
         """Return the factors, with the correlogram's at these distances."""
-        pairs = self._likelihood.geography.pairs
+        pairs = self._likelihood.vecchia.pairs
 
         def parameters_of_the_area(density: Density, theta: Floats) -> Floats:
             model = density.model
             seen = theta.copy()
-            seen[PARTIAL_SILL] *= pairs.mean_rise(model, theta[PHI])
+            seen[PARTIAL_SILL] *= pairs.mean_standardized(model, theta[PHI])
             seen[PHI] = theta[PHI] / self._point.phi  # so that no factor depends on the unit
             return model.all_parameters(seen)
 
@@ -205,11 +206,11 @@ class Sandwich:
         # If the range reaches beyond the area, the data cannot tell how far that level strays.
         if self._is_within_the_area:
             variances = [NUGGET, PARTIAL_SILL, SILL]
-            factors[variances] = self._factors(gradient[:, variances], _ALIKE)
+            factors[variances] = self._factors(gradient[:, variances], _UNCENTRED)
         fading_distance, smoothness = self._factors(self._gradient(reach_and_smoothness))
         if not self._free_smoothness:
             fading_distance = factors[PHI]  # the same but for rounding
-        return Widening(
+        return Inflation(
             parameters=factors,
             regions=self._shape_and_scale(gradient, factors),
             correlogram=self._factors(self._gradient(correlations)),
@@ -221,8 +222,8 @@ class Sandwich:
     def _shape_and_scale(self, gradient: Floats, factors: Floats) -> Floats:
         """Divide each parameter's factor between the region's shape and its scale.
 
-        Widening the whole region for the sill's sake would let it run off to endless ranges. So
-        the shape is widened no more than phi and rsv need, and the scale takes the rest.
+        Inflating the whole region for the sill's sake would let it run off to endless ranges. So
+        the shape is inflated no more than phi and rsv need, and the scale takes the rest.
         """
         variance = self._gaussian_variance(gradient)
         from_the_scale = np.zeros(len(factors))
@@ -237,60 +238,62 @@ class Sandwich:
         scale = np.minimum(scale, max(scale[SILL], factors[SILL]))
         return np.column_stack([shape, scale])
 
-    def freedom(self) -> Floats:
+    def degrees_of_freedom(self) -> Floats:
         """Return Satterthwaite's degrees of freedom (terms,): 2 over the log variance's own."""
         gradient = self._of_log_variances
         variance = (gradient * (self._covariance @ gradient)).sum(axis=0)
         return 2 / np.maximum(variance, 1e-12)
 
 
-def _simulated_derivatives(
+def _simulated_scores(
     likelihood: Likelihood, values: Floats, point: Point, others: Sequence[Density]
-) -> Derivatives:
-    """Return the derivatives of the data, and of all three kinds of fields."""
+) -> Scores:
+    """Return the scores of the data, and of all three kinds of fields."""
     columns = likelihood.columns(values)
     residuals = columns[:, -1]
     random = np.random.RandomState(0)
-    makers: list[Maker] | None = None
+    samplers: list[Sampler] | None = None
 
     def with_new_fields() -> Floats:
-        nonlocal makers
+        nonlocal samplers
         noise = random.standard_normal((len(columns), FIELDS))
         gaussian = likelihood.density.simulate(point.phi, point.rsv, noise)
-        if makers is None:
-            makers = _makers(likelihood, residuals, point, gaussian)
-        return np.column_stack([columns, gaussian, *(make(noise) for make in makers)])
+        if samplers is None:
+            samplers = _copula_samplers(likelihood, residuals, point, gaussian)
+        return np.column_stack([columns, gaussian, *(sample(noise) for sample in samplers)])
 
-    def of_a_batch() -> Derivatives:
+    def of_a_batch() -> Scores:
         with_fields = with_new_fields()
-        if makers:
-            return derivatives(likelihood, with_fields, point, others, kinds=1 + len(makers))
-        found = derivatives(likelihood, with_fields, point, others)
+        if samplers:
+            return scores_at(likelihood, with_fields, point, others, kinds=1 + len(samplers))
+        found = scores_at(likelihood, with_fields, point, others)
         return found._replace(of_fields=found.of_fields.repeat(3, axis=1))
 
     found = of_a_batch()
     most = min(MOST_FIELDS, MOST_VALUES // len(columns))
-    while found.of_fields.shape[-1] + FIELDS <= most and _chance_error(found) > CHANCE_ERROR:
+    while (
+        found.of_fields.shape[-1] + FIELDS <= most and _monte_carlo_error(found) > MONTE_CARLO_ERROR
+    ):
         found = found.with_fields_of(of_a_batch())
     return found
 
 
-def _makers(
+def _copula_samplers(
     likelihood: Likelihood, residuals: Floats, point: Point, gaussian: Floats
-) -> list[Maker]:
-    """Return what makes the other two kinds of fields, or nothing for Gaussian residuals."""
+) -> list[Sampler]:
+    """Return the samplers of both kinds of copula fields, or none for Gaussian residuals."""
     if is_gaussian(likelihood, residuals, gaussian):
         return []
     return [
-        lookalike_maker(likelihood, residuals, point),
-        centred_lookalike_maker(likelihood, residuals, point),
+        copula_sampler(likelihood, residuals, point),
+        centred_copula_sampler(likelihood, residuals, point),
     ]
 
 
-def _chance_error(found: Derivatives) -> float:
+def _monte_carlo_error(found: Scores) -> float:
     """Return the largest relative error that the fields leave in the root of a factor.
 
-    That is judged for the usual derivatives, and for the estimates that follow from them.
+    That is judged for the usual scores, and for the estimates that follow from them.
     """
     usual = slice(USUAL_DIRECTIONS)
     to_estimates = np.linalg.pinv(found.information(USUAL_DIRECTIONS), 1e-12)
@@ -308,24 +311,26 @@ def _chance_error(found: Derivatives) -> float:
 
 
 def _within_the_area(likelihood: Likelihood, point: Point) -> Point:
-    """Return a point with the same c(0), at which every parameter still has a derivative.
+    """Return a point with the same c(0), at which every parameter still has a score.
 
     The correlation there has fallen to 1 / e across the area, as for an exponential model whose
     phi is the area's diameter.
     """
     model = likelihood.model
-    pairs = likelihood.geography.pairs
+    pairs = likelihood.vecchia.pairs
     log_phi, log_ratio = point
-    longest = float(likelihood.geography.lengths.across / model.inverse_rise(1 - np.exp(-1)))
+    longest = float(likelihood.vecchia.lengths.across / model.inverse_standardized(1 - np.exp(-1)))
     if point.phi > longest:
-        rise_ratio = pairs.mean_rise(model, point.phi) / pairs.mean_rise(model, longest)
-        log_ratio += float(np.log(rise_ratio))
+        ratio_of_means = pairs.mean_standardized(model, point.phi) / pairs.mean_standardized(
+            model, longest
+        )
+        log_ratio += float(np.log(ratio_of_means))
         log_phi = np.log(longest)
     return Point(float(log_phi), float(np.clip(log_ratio, LEAST_LOG_RATIO, MOST_LOG_RATIO)))
 
 
-def _mean_factor(found: Derivatives, directions: slice) -> float:
-    """Return the mean c of some directions, by records or by fields, whichever is larger."""
+def _mean_factor(found: Scores, directions: slice) -> float:
+    """Return the mean k of some directions, by records or by fields, whichever is larger."""
     if not len(found.of_data[directions]):
         return 1.0
     of_data = np.square(found.data_by_record[directions]).sum()

@@ -2,7 +2,8 @@
 
 The lowest deviance of each table gives the profile over log smoothness. Tables are added to fill
 the confidence region, whose slices they become, and to pin down its optimum. Gaps are
-measured in the signed root of the profile's rise, which counts standard errors from the optimum.
+measured in the signed root of the deviance difference, which counts standard errors from the
+optimum.
 """
 
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from .tabulation import DOUBT, Table
 SMOOTHEST = 5.0
 _MOST_STEPS = 12  # of each search
 _ANCHORS = 2  # for each slice; they all share them
-_DEPTH = 30  # in deviance: a region that is widened so far has open bounds
+_DEPTH = 30  # in deviance: a region that reaches so far has open bounds
 _SETTLED = 0.01  # the deviance that a step may still promise: a tenth of a standard error
 _CLOSEST = 0.005  # two log smoothnesses that are told apart
 # With slices this many standard errors apart, the extremes between them add about 2% to the width
@@ -54,7 +55,9 @@ class Family:
             # The nearest slice's optimum, with the same distance to half the correlation.
             nearest = min(self._uncorrected, key=lambda known: abs(known - node))
             start = self._uncorrected[nearest].optimum.log_phi
-            start += float(np.log(_model(nearest).inverse_rise(0.5) / model.inverse_rise(0.5)))
+            start += float(
+                np.log(_model(nearest).inverse_standardized(0.5) / model.inverse_standardized(0.5))
+            )
             reference = min(surface.lowest for surface in self._uncorrected.values())
         table = self._new_table(model)
         self._tables[node] = table
@@ -75,7 +78,7 @@ class Family:
         return self._slice(self._best())
 
     def slices(self, of_share: float, of_smoothness: float) -> list[Slice]:
-        """Fill the region, given two quantities' widening. Return all slices, the best first."""
+        """Fill the region, given two inflation factors. Return all slices, the best first."""
         self._add_while(lambda: self._into_a_gap(min(of_share, of_smoothness), _WIDEST_GAP))
         # The smoothness's own bounds are interpolated, and so can do with wider gaps.
         self._add_while(lambda: self._into_a_gap(of_smoothness, 2 * _WIDEST_GAP))
@@ -90,10 +93,10 @@ class Family:
     def _outwards(self) -> float | None:
         """Return an end of the search, unless the outermost slice on its side is ruled out."""
         nodes, deviance = self._profile()
-        is_plausible = deviance < deviance.min() + _DEPTH
-        if is_plausible[0] and nodes[0] - np.log(ROUGHEST) > _CLOSEST:
+        is_relevant = deviance < deviance.min() + _DEPTH
+        if is_relevant[0] and nodes[0] - np.log(ROUGHEST) > _CLOSEST:
             return float(np.log(ROUGHEST))
-        if is_plausible[-1] and np.log(SMOOTHEST) - nodes[-1] > _CLOSEST:
+        if is_relevant[-1] and np.log(SMOOTHEST) - nodes[-1] > _CLOSEST:
             return float(np.log(SMOOTHEST))
         return None
 
@@ -124,11 +127,11 @@ class Family:
             return None
         return float(vertex)
 
-    def _into_a_gap(self, widening: float, allowed: float) -> float | None:
+    def _into_a_gap(self, inflation: float, allowed: float) -> float | None:
         """Return a node within the widest gap that reaches into the region, if it is too wide."""
         nodes, deviance = self._profile()
         side = np.sign(nodes - nodes[deviance.argmin()])
-        root = side * np.sqrt((deviance - deviance.min()) / widening)
+        root = side * np.sqrt((deviance - deviance.min()) / inflation)
         within = np.clip(root, -_FILLED_TO, _FILLED_TO)
         gaps = np.abs(np.diff(within)) * (np.diff(nodes) > 2 * _CLOSEST)
         widest = gaps.argmax()

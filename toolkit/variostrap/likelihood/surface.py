@@ -7,12 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from ..core.fit.least_squares import NO_SILL, NO_STRUCTURE, OK, SHORT_RANGE, Solution
-from ..core.intervals.misfit import Misfit, Profiled, implied_log_sill, sill_is_free
+from ..core.intervals.profile_deviance import (
+    Profiled,
+    ProfileDeviance,
+    implied_log_sill,
+    sill_is_free,
+)
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import NUGGET, PARAMETERS, PARTIAL_SILL, SILL, Model
 
 TOLERANCE = 0.25  # the error in deviance that a table may have where it matters
-PLAUSIBLE = 9  # deviance above the lowest, within which it matters: three standard errors
+RELEVANT_DEPTH = 9  # deviance above the lowest, within which it matters: three standard errors
 _FLAT = 1e-3  # a difference in deviance that means nothing
 _NEAR_THE_END = 3  # a phi within this factor of the table's longest has no sill
 _DIFFERENCE_STEP = 0.01
@@ -41,19 +46,19 @@ class Layers:
     Attributes
     ----------
     cluster_share : array (layer,)
-    log_determinant, log_square : arrays (layer, phi, ratio)
+    log_determinant, log_rss : arrays (layer, phi, ratio)
     best : float
         The position of the optimum.
     """
 
     cluster_share: Floats
     log_determinant: Floats
-    log_square: Floats
+    log_rss: Floats
     best: float = 0
 
     @property
     def positions(self) -> Floats:
-        """Those of the layers themselves."""
+        """The positions of the tabulated layers."""
         return np.arange(len(self.cluster_share), dtype=float)
 
     @cached_property
@@ -66,37 +71,39 @@ class Layers:
         return np.where(positions > 0, np.maximum(shares, 0), 0)
 
     def tables_at(self, positions: Floats) -> tuple[Floats, Floats]:
-        """Return the log determinant and the log square, each as (positions, phi, ratio)."""
+        """Return the log determinant and the log RSS, each as (positions, phi, ratio)."""
         weights = self._weights(positions)
         return (
             np.tensordot(weights, self.log_determinant, 1),
-            np.tensordot(weights, self.log_square, 1),
+            np.tensordot(weights, self.log_rss, 1),
         )
 
 
 def deviance_of(
     log_determinant: Floats,
-    log_square: Floats,
+    log_rss: Floats,
     log_ratio: Floats,
-    freedom: int,
+    degrees_of_freedom: int,
     fixed: Mapping[str, float],
 ) -> Profiled:
-    """Return ``freedom * log(2 pi sill) + S / sill + log_determinant``.
+    """Return ``degrees_of_freedom * log(2 pi sill) + S / sill + log_determinant``.
 
-    The best sill is ``S / freedom``, unless it follows from the ratio and a fixed variance. The
-    last axis of both tables is that of `log_ratio`.
+    S is the residual sum of squares (RSS). The best sill is ``S / degrees_of_freedom``, unless it
+    follows from the ratio and a fixed variance. The tables' last axis is that of `log_ratio`.
     """
     if sill_is_free(fixed):
-        log_sill = log_square - np.log(freedom)
-        return Profiled(freedom * (log_sill + (np.log(2 * np.pi) + 1)) + log_determinant, log_sill)
+        log_sill = log_rss - np.log(degrees_of_freedom)
+        return Profiled(
+            degrees_of_freedom * (log_sill + (np.log(2 * np.pi) + 1)) + log_determinant, log_sill
+        )
     implied = implied_log_sill(fixed, log_ratio)
-    log_sill = np.broadcast_to(implied[..., None, :], log_square.shape)
-    deviance = freedom * (log_sill + np.log(2 * np.pi)) + np.exp(log_square - log_sill)
+    log_sill = np.broadcast_to(implied[..., None, :], log_rss.shape)
+    deviance = degrees_of_freedom * (log_sill + np.log(2 * np.pi)) + np.exp(log_rss - log_sill)
     return Profiled(deviance + log_determinant, log_sill)
 
 
 @dataclass(frozen=True)
-class Surface(Misfit):
+class Surface(ProfileDeviance):
     """The deviance (-2 log likelihood) of a batch of values. Splines fill in between the nodes.
 
     Attributes
@@ -104,9 +111,9 @@ class Surface(Misfit):
     log_phi, log_ratio : arrays
         The nodes. An axis that a fixed parameter pins down has a single one.
     log_determinant : array (phi, ratio)
-    log_square : array (batch, phi, ratio)
+    log_rss : array (batch, phi, ratio)
         The likelihood's two entries.
-    freedom : int
+    degrees_of_freedom : int
     fixed : mapping
     span : pair of floats, optional
         The ends of the log phi that a fit may take, if the nodes cover only a part of it.
@@ -117,8 +124,8 @@ class Surface(Misfit):
     log_phi: Floats
     log_ratio: Floats
     log_determinant: Floats
-    log_square: Floats
-    freedom: int
+    log_rss: Floats
+    degrees_of_freedom: int
     fixed: Mapping[str, float]
     span: tuple[float, float] | None = None
     layers: Layers | None = None
@@ -140,7 +147,7 @@ class Surface(Misfit):
 
     @property
     def best_layer(self) -> float:
-        """The position of the surface's own table among them."""
+        """The position of the surface's own table among the layers."""
         if self.layers is None:
             return 0.0
         return self.layers.best
@@ -153,15 +160,15 @@ class Surface(Misfit):
 
     @cached_property
     def cluster_share(self) -> float:
-        """That share at the optimum."""
+        """The cluster effect's share of the nugget at the optimum."""
         return self.cluster_shares(np.array([self.best_layer])).item()
 
     def across(self, positions: Floats) -> "Surface":
         """Return the surface whose batch is the layers at some positions."""
         if self.layers is None:
             return self
-        log_determinant, log_square = self.layers.tables_at(positions)
-        return replace(self, log_determinant=log_determinant, log_square=log_square, layers=None)
+        log_determinant, log_rss = self.layers.tables_at(positions)
+        return replace(self, log_determinant=log_determinant, log_rss=log_rss, layers=None)
 
     def without_field(self) -> tuple[float, float]:
         """Return the position of the best layer for no partial sill, and the deviance there."""
@@ -185,11 +192,11 @@ class Surface(Misfit):
             if deviance < lowest + TOLERANCE:
                 best = position
 
-        log_determinant, log_square = layers.tables_at(np.array([best]))
+        log_determinant, log_rss = layers.tables_at(np.array([best]))
         return replace(
             self,
             log_determinant=log_determinant[0],
-            log_square=log_square,
+            log_rss=log_rss,
             layers=replace(layers, best=best),
         )
 
@@ -207,20 +214,25 @@ class Surface(Misfit):
 
     @cached_property
     def _at_the_nodes(self) -> Floats:
-        tables = (self.log_determinant, self.log_square)
-        return deviance_of(*tables, self.log_ratio, self.freedom, self.fixed).deviance
+        tables = (self.log_determinant, self.log_rss)
+        return deviance_of(*tables, self.log_ratio, self.degrees_of_freedom, self.fixed).deviance
 
     def interpolated(self, phi_weights: Floats, log_ratio: Floats) -> Profiled:
-        """Return the same for any interpolation in log phi, with weights (phi, nodes)."""
+        """Return the deviance and the log sill, given any weights (phi, nodes) in log phi."""
         ratio_weights = np.swapaxes(self._ratio_weights(log_ratio), -1, -2)
         log_determinant = phi_weights @ self.log_determinant @ ratio_weights
-        log_square = phi_weights @ self.log_square @ ratio_weights
-        return deviance_of(log_determinant, log_square, log_ratio, self.freedom, self.fixed)
+        log_rss = phi_weights @ self.log_rss @ ratio_weights
+        return deviance_of(log_determinant, log_rss, log_ratio, self.degrees_of_freedom, self.fixed)
 
     def log_sill_shifts(self, cost: Floats) -> tuple[Floats, Floats]:
-        """Return both moves. Each costs ``freedom * (shift + exp(-shift) - 1)``."""
+        """Return the moves of the log sill, down and up, that add `cost` to the deviance.
+
+        A shift costs ``degrees_of_freedom * (shift + exp(-shift) - 1)``.
+        """
         shifts = _LOG_SILL_SHIFTS
-        signed_root_of_cost = np.sign(shifts) * np.sqrt(self.freedom * (shifts + np.expm1(-shifts)))
+        signed_root_of_cost = np.sign(shifts) * np.sqrt(
+            self.degrees_of_freedom * (shifts + np.expm1(-shifts))
+        )
         down = np.interp(-np.sqrt(cost), signed_root_of_cost, shifts)
         up = np.interp(np.sqrt(cost), signed_root_of_cost, shifts)
         return down, up
@@ -262,7 +274,8 @@ class Surface(Misfit):
         """Return the first batch's standard errors (6,), unless its optimum is on a boundary.
 
         With the deviance's curvature H, a parameter with the gradient g has the variance
-        ``2 g' inv(H) g``. The log sill adds a variance of ``2 / freedom`` to the three variances.
+        ``2 g' inv(H) g``. The log sill adds a variance of ``2 / degrees_of_freedom`` to the
+        three variances.
         """
         steps = _DIFFERENCE_STEP * np.array([-1, 0, 1])
         log_phi = self.optimum.log_phi + steps
@@ -291,7 +304,7 @@ class Surface(Misfit):
         if sill_is_free(self.fixed):
             follows_the_sill[[NUGGET, PARTIAL_SILL, SILL]] = 1
         by_log_sill = values[1, 1] * follows_the_sill
-        return np.sqrt(variance + by_log_sill**2 * 2 / self.freedom)
+        return np.sqrt(variance + by_log_sill**2 * 2 / self.degrees_of_freedom)
 
 
 def lowest_between(nodes: Floats, deviance: Floats) -> tuple[Floats, Floats]:

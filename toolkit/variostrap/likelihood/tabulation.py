@@ -11,12 +11,12 @@ from typing import ClassVar
 import numpy as np
 
 from ..core.fit.least_squares import Solution
-from ..core.intervals.misfit import Point
+from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import Model
 from .correction import Correction
 from .deviance import Entries, Likelihood
-from .surface import PLAUSIBLE, Surface, spline
+from .surface import RELEVANT_DEPTH, Surface, spline
 
 # How far a cubic spline may differ in deviance from the quintic one, which is the more accurate.
 _EXACT_DOUBT = 0.02
@@ -72,8 +72,8 @@ class Table:
             log_phi=np.array(nodes),
             log_ratio=self._ratios,
             log_determinant=np.stack([self._rows[node].log_determinant for node in nodes]),
-            log_square=np.stack([self._rows[node].log_square for node in nodes], axis=1),
-            freedom=self.likelihood.freedom,
+            log_rss=np.stack([self._rows[node].log_rss for node in nodes], axis=1),
+            degrees_of_freedom=self.likelihood.degrees_of_freedom,
             fixed=self._fixed,
             span=(self.grid[0], self.grid[-1]),
         )
@@ -147,9 +147,9 @@ def _fine_ratios(surface: Surface) -> Floats:
 
 
 def doubtful_gaps(surface: Surface, doubt: float, reference: float = np.inf) -> Floats:
-    """Return the middles of the plausible gaps in which two splines differ by more than `doubt`.
+    """Return the middles of the relevant gaps in which two splines differ by more than `doubt`.
 
-    The doubt may grow with the deviance's rise above the lowest, or above a lower `reference`.
+    The doubt may grow with the deviance's difference from the lowest, or from a lower `reference`.
     """
     nodes = surface.log_phi
     middles = (nodes[:-1] + nodes[1:]) / 2
@@ -162,17 +162,17 @@ def doubtful_gaps(surface: Surface, doubt: float, reference: float = np.inf) -> 
     deviance = surface.deviance(middles, ratios)[0]
     simpler = spline(nodes, 3 if len(nodes) > 4 else 1)
     other = surface.interpolated(simpler(middles), ratios).deviance[0]
-    matters = deviance < deviance.min(axis=1, keepdims=True) + PLAUSIBLE
+    matters = deviance < deviance.min(axis=1, keepdims=True) + RELEVANT_DEPTH
     difference = (np.abs(other - deviance) * matters).max(axis=1)
 
-    rise = lowest - min(lowest.min(), reference)
-    doubtful = difference > doubt * np.maximum(rise / 4, 1)
-    doubtful &= lowest < lowest.min() + PLAUSIBLE
+    above_the_lowest = lowest - min(lowest.min(), reference)
+    doubtful = difference > doubt * np.maximum(above_the_lowest / 4, 1)
+    doubtful &= lowest < lowest.min() + RELEVANT_DEPTH
     return middles[doubtful]
 
 
 def whole(table: Table) -> Surface:
-    """Return the likelihood of one set of values over all phi, accurately where it is plausible."""
+    """Return the likelihood of one set of values over all phi, accurately near its optimum."""
     table.complete()
     correction = Correction(table.likelihood, table.columns, table.step)
     correction.include(table.likelihood, table.surface())
@@ -181,7 +181,7 @@ def whole(table: Table) -> Surface:
 
 def optimum(table: Table, start: float | None) -> Solution:
     """Return the estimates of one set of values, for less work than their intervals take."""
-    table.walk(start, PLAUSIBLE)
+    table.walk(start, RELEVANT_DEPTH)
     table.refine(DOUBT)
     if table.likelihood.is_exact:
         table.pin()

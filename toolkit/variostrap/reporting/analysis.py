@@ -23,7 +23,7 @@ from ..core.fit.method import Size
 from ..core.fit.options import METHODS, checked
 from ..core.fit.settings import ESTIMATE, Settings
 from ..core.fit.wls import on_other_bins
-from ..core.notes import Refusal, quiet
+from ..core.notes import InputError, quiet
 from ..core.numerics.models import PRACTICAL_RANGE, RSV
 from ..core.sample.complete_rows import Description
 from ..core.sample.sample import Sample, calls_for_cluster_effect, regression_of
@@ -196,7 +196,7 @@ class _Steps:
         try:
             with batches.watched(within):
                 return work()
-        except Refusal as error:
+        except InputError as error:
             self.failures[name] = " ".join(error.told(MANUSCRIPT).split())
             return None
         finally:
@@ -239,7 +239,7 @@ def analyse(
         by_wls = _for_least_squares(options, found.reml)
         found.wls = steps.attempt(LEAST_SQUARES, 1, partial(fit, vario, **by_wls))
         if not (found.reml or found.wls):
-            raise Refusal(" ".join(f"{step}: {why}" for step, why in found.failures.items()))
+            raise InputError(" ".join(f"{step}: {why}" for step, why in found.failures.items()))
         found.binary = binary_outcome(sample, found.reml)
 
         if found.wls:
@@ -279,7 +279,7 @@ def analyse_as_in_the_paper(
 def _add_to_least_squares(
     found: Analysis, steps: _Steps, filter: Filter, resampling: Mapping[str, Any]
 ) -> None:
-    """Add its bootstrap, and its results with other bins."""
+    """Add the least-squares fit's bootstrap, and its results with other bins."""
     wls = cast(Fit, found.wls)
     resample = partial(_resampled, wls, filter, resampling, found.papers_method)
     found.boot = steps.attempt(BOOTSTRAP, _LEAST_SQUARES_UNITS // 2, resample)
@@ -304,14 +304,14 @@ def _contrast(
     for name, sample in groups.items():
         step = f"The fit to {group_name(str(name))}"
         if sample is None:
-            failures[step] = "Its records were too few or too alike to be analysed on their own."
+            failures[step] = "Its records were too few or too similar to be analysed on their own."
             continue
         try:
             fits[name] = _by_reml(_in_these_bins(sample, Binning.of(whole)), options)
-        except Refusal as error:
+        except InputError as error:
             failures[step] = error.cause
     if len(fits) < 2:
-        raise Refusal("Fewer than two groups could be fitted.")
+        raise InputError("Fewer than two groups could be fitted.")
     return contrast_within(whole.sample, fits)
 
 
@@ -319,7 +319,7 @@ def _in_these_bins(sample: Sample, bins: Binning) -> Variogram:
     """REML needs no bins, so a group that has no pairs in these takes its own."""
     try:
         return variogram(sample, **bins.options())
-    except Refusal:
+    except InputError:
         return variogram(sample)
 
 
@@ -335,7 +335,7 @@ def _resampled(wls: Fit, filter: Filter, options: Mapping[str, Any], is_alone: b
         why = method_of(wls).why_unusable(wls)
         if not is_alone:  # the report has REML already, or could not run it
             why = replace(why, towards_reml="")
-        raise Refusal(why.told(MANUSCRIPT))
+        raise InputError(why.told(MANUSCRIPT))
     boot = bootstrap(wls, filter=filter, **options)
     if boot.n_replicates < options["n_replicates"]:  # it was interrupted, and so is the report
         raise KeyboardInterrupt

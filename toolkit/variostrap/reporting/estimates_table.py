@@ -52,12 +52,12 @@ class Row:
 
     @property
     def heading(self) -> str:
-        """Its label in `numbers`."""
+        """The row's label in `numbers`."""
         return self._marked(labels.with_unit(self.name, self.unit.name))
 
     @property
     def written_heading(self) -> str:
-        """Its label in a document, where a unit with brackets gets no others."""
+        """The row's label in a document, where a unit with brackets gets no others."""
         return self._marked(labels.aside(self.name, self.unit.name, link="in"))
 
     def _marked(self, heading: str) -> str:
@@ -210,7 +210,7 @@ def cells(analysis: Analysis) -> pd.DataFrame:
 
 
 def numbers(analysis: Analysis) -> pd.DataFrame:
-    """Return that table as numbers, with the bootstrap's intervals."""
+    """Return the table of estimates as numbers, with the bootstrap's intervals."""
     parameters = parameter_rows(analysis, allow_km=False)
     rows = list(parameters.values())
     if analysis.reml:

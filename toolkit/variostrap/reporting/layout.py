@@ -202,7 +202,7 @@ class Contents:
         )
         if analysis.reml and Settings.of(analysis.reml).anisotropic:
             caption += (
-                " Each pair's distance is stretched to its equivalent in the longest direction."
+                " Each pair's distance is converted to its equivalent in the longest direction."
             )
         if analysis.reml:
             caption += " The shading is REML's pointwise 95% band."

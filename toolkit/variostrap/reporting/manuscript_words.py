@@ -1,4 +1,4 @@
-"""What a manuscript says for each remedy that a note or a refusal names. It can hold no code.
+"""What a manuscript says for each remedy that a note or an error names. It can hold no code.
 
 ``{}`` stands for the remedy's details. A remedy without words is left unsaid.
 """

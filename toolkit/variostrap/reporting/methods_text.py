@@ -6,7 +6,7 @@ from ..checking.diagnosis import CHECKS, Diagnosis
 from ..core.base.result import data_of
 from ..core.bootstrap.bootstrap import Bootstrap
 from ..core.bootstrap.selection import threshold_of
-from ..core.bootstrap.steps import Drawing, Whitening
+from ..core.bootstrap.steps import BootstrapOptions, Whitening
 from ..core.display import labels
 from ..core.display.labels import listed
 from ..core.fit.fit_result import Fit
@@ -16,7 +16,7 @@ from ..core.sample import detection_limits
 from ..core.sample.complete_rows import Description
 from ..core.variogram.binning import Binning
 from ..likelihood import coefficients, intervals, model_choice
-from ..likelihood.anisotropy import RATIO_ALLOWANCE
+from ..likelihood.anisotropy import RATIO_CORRECTION
 from ..likelihood.smoothness import SMOOTHEST
 from . import phrases
 from .analysis import Analysis
@@ -276,14 +276,14 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
         "The 95% intervals are profile-likelihood intervals, widened by a sandwich estimate as far "
         "as the values depart from Gaussian."
     )
-    if intervals.no_structure_widening(reml) > 1:
+    if intervals.no_structure_inflation(reml) > 1:
         what = "structure"
         if analysis.findings.structure.shown:
             what = "structure between locations"
         said.append(f"As the test showed no {what}, they were widened until they allowed none.")
     if settings.anisotropic:
         said.append(
-            f"The ratio of the ranges has {RATIO_ALLOWANCE} times the usual deviance limit."
+            f"The ratio of the ranges has {RATIO_CORRECTION} times the usual deviance limit."
         )
     if analysis.direction:
         said.append(
@@ -346,7 +346,7 @@ def _by_bootstrap(boot: Bootstrap) -> list[str]:
         departures.append("a covariance fitted to all pairs of scores (by REML)")
     if not whitening.score_has_sill:
         departures.append("a range held at the last bin")
-    if Drawing.of(boot).factor == "vecchia":
+    if BootstrapOptions.of(boot).factor == "vecchia":
         departures.append("a nearest-neighbour approximation of the covariance")
     if departures:
         said.append(f"The replicates were drawn with {listed(departures)}.")

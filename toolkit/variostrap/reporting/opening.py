@@ -10,7 +10,7 @@ from ..core.display import labels
 from ..core.fit.findings import Known, Quantity
 from ..core.fit.fit_result import Fit
 from ..core.fit.settings import Settings
-from ..core.fit.verdict import unlike
+from ..core.fit.verdict import negatively_correlated
 from ..core.notes import Kind, Note, Severity
 from ..core.sample.complete_rows import Description
 from ..core.variogram.evidence import Grade
@@ -25,11 +25,11 @@ _VAGUE = 0.6  # the width from which an interval says little about the share
 def lead(analysis: Analysis) -> str:
     """Return the answer: the evidence, the neighbours' correlation, the share and the distance."""
     structure = analysis.findings.structure
-    if structure.shown_unlike:
+    if structure.shown_negative:
         return (
-            f"In {phrases.subject(analysis)}, neighbouring records are {unlike(structure)}, as "
-            "when plants compete. No model here describes that, so neither a share nor a distance "
-            "was estimated."
+            f"In {phrases.subject(analysis)}, neighbouring records are "
+            f"{negatively_correlated(structure)}, as when plants compete. No model here describes "
+            "that, so neither a share nor a distance was estimated."
         )
     sentences = [_evidence(analysis)]
     if analysis.reml:
@@ -56,8 +56,9 @@ def _evidence(analysis: Analysis) -> str:
     between_p = labels.p_value(structure.between_p)
     if structure.within_sites_only:
         return (
-            f"There is {structure.grade} evidence that records at the same location are alike in "
-            f"{subject}. Different locations are not shown to be alike ({between_p})."
+            f"There is {structure.grade} evidence that records at the same location are "
+            f"correlated in {subject}. Different locations are not shown to be correlated "
+            f"({between_p})."
         )
     if structure.grade is Grade.CLEAR and Grade.of(structure.between_p) is Grade.WEAK:
         words += f" Between different locations alone, the evidence is weak ({between_p})."
@@ -92,22 +93,22 @@ def _reach(analysis: Analysis, reml: Fit) -> str:
     if not findings.structure.shown_between_sites:
         return "No distance was estimated."
     if findings.fading_distance.known is Known.NOTHING:
-        words = "The data do not tell how far the likeness reaches."
+        words = "The data do not tell how far the spatial correlation reaches."
         if analysis.direction:
             words += f" It reaches farthest at {phrases.direction(analysis)}."
         return words
     along = _fading(analysis, findings.fading_distance)
     if analysis.direction:
-        words = f"The likeness reaches farthest at {phrases.direction(analysis)}."
+        words = f"The spatial correlation reaches farthest at {phrases.direction(analysis)}."
         words += f" In that direction it fades out {along}"
         if analysis.direction.across.known is not Known.NOTHING:
             words += f", and across it {_fading(analysis, analysis.direction.across)}"
         return f"{words}."
-    words = f"The likeness fades out {along}"
+    words = f"The spatial correlation fades out {along}"
     if Settings.of(reml).anisotropic:
         words = (
             "No preferred direction was shown, but the model allows one. In its longest direction, "
-            f"the likeness fades out {along}"
+            f"the spatial correlation fades out {along}"
         )
     if findings.fading_distance.known is Known.AT_LEAST:
         words += "; the data give no upper limit"

@@ -19,7 +19,7 @@ from ..core.bootstrap.selection import Filter, Rule, takes_a_filter
 from ..core.display import canvas, notebook, spelling
 from ..core.display.summary import Summary
 from ..core.fit.fit_result import Fit
-from ..core.notes import Kind, Note, Refusal, announce
+from ..core.notes import InputError, Kind, Note, announce
 from ..core.numerics.models import PARAMETERS
 from ..core.sample.sample import Sample
 from . import document, estimates_table, journal, layout, methods_text, word
@@ -141,7 +141,7 @@ class Report(Result, kind="report"):
 
     def _contents(self, dpi: int | None, include_data: bool = False) -> layout.Contents:
         if not isinstance(include_data, bool | np.bool_):
-            raise Refusal(f"include_data must be True or False, not {include_data!r}.")
+            raise InputError(f"include_data must be True or False, not {include_data!r}.")
         about = self._data.seed, self._data.version
         return layout.Contents(self._analysis, *about, include_data=include_data, dpi=dpi)
 
@@ -184,7 +184,7 @@ class Report(Result, kind="report"):
 
     def _write(self, path: PathLike, kind: str, include_data: bool) -> None:
         if not str(path).lower().endswith((f".{kind}", f".{kind[:3]}")):  # it may be the data's
-            raise Refusal(f"Give the file a name that ends in .{kind}, not {str(path)!r}.")
+            raise InputError(f"Give the file a name that ends in .{kind}, not {str(path)!r}.")
         atomic.write(path, file_of(for_export(self, include_data), kind))
 
     def _panels(self) -> dict[str, canvas.Panel]:
@@ -281,15 +281,15 @@ def report(
     """
     validation.instance(sample, Sample, "vs.read, vs.adjust or vs.Sample.from_frame")
     if method not in (None, "wls") or options.get("model") == "nugget":
-        raise Refusal(
+        raise InputError(
             "A report fits by both REML and WLS, and tests for structure itself. Leave out "
             'method, and model="nugget". Only method="wls" is a choice: the paper\'s method alone.'
         )
     if method and groups is not None:
-        raise Refusal('Groups are compared by REML. Leave out either groups or method="wls".')
+        raise InputError('Groups are compared by REML. Leave out either groups or method="wls".')
     if groups is not None:
         if not isinstance(groups, Mapping) or not 2 <= len(groups) <= limits.GROUPS:
-            raise Refusal(f"groups must be a dict of 2 to {limits.GROUPS} labelled samples.")
+            raise InputError(f"groups must be a dict of 2 to {limits.GROUPS} labelled samples.")
         for part in groups.values():
             if part is not None:
                 validation.instance(part, Sample, "vs.adjust or Sample.from_frame, for each group")

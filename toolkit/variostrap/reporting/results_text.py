@@ -10,7 +10,7 @@ from ..core.display.labels import listed
 from ..core.fit.findings import Known
 from ..core.fit.fit_result import Fit
 from ..core.fit.settings import Settings
-from ..core.fit.verdict import unlike
+from ..core.fit.verdict import negatively_correlated
 from . import phrases, standard_errors
 from .analysis import Analysis
 from .group_section import Groups
@@ -56,8 +56,8 @@ def _the_evidence(analysis: Analysis) -> list[str]:
     subject = phrases.subject(analysis)
     if structure.p_value is None:
         return []
-    if structure.shown_unlike:
-        return [f"In {subject}, neighbouring records were {unlike(structure)}."]
+    if structure.shown_negative:
+        return [f"In {subject}, neighbouring records were {negatively_correlated(structure)}."]
     test = f"permutation test, {labels.p_value(structure.p_value)}"
     subject = labels.aside(subject, test, link="by the")
     if not structure.shown:
@@ -68,15 +68,15 @@ def _the_evidence(analysis: Analysis) -> list[str]:
     between = labels.p_value(structure.between_p)
     if structure.within_sites_only:
         return [
-            f"There was {structure.grade} evidence that records at the same location were alike in "
-            f"{subject}, but none that different locations were ({between})."
+            f"There was {structure.grade} evidence that records at the same location were "
+            f"correlated in {subject}, but none that different locations were ({between})."
         ]
     return [*said, f"Between different locations, the test gave {between}."]
 
 
 def _the_estimates(analysis: Analysis) -> list[str]:
     findings = analysis.findings
-    if findings.structure.shown_unlike:
+    if findings.structure.shown_negative:
         return ["None of the models describes that."]
     if analysis.reml is None:
         return standard_errors.results(analysis)

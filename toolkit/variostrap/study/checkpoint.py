@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.base.atomic import PathLike, not_written
-from ..core.notes import Refusal
+from ..core.notes import InputError
 
 _APPLICATION_ID = 0x76737431  # "vst1": marks the file as ours, in its first format
 
@@ -40,7 +40,9 @@ class Checkpoint:
         try:
             self._db = sqlite3.connect(Path(path).expanduser() if path else ":memory:")
         except sqlite3.Error as error:
-            raise Refusal(f"The checkpoint {path} cannot be opened. Check its folder.") from error
+            raise InputError(
+                f"The checkpoint {path} cannot be opened. Check its folder."
+            ) from error
         try:
             marked = self._db.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
             if not self._db.execute("SELECT 1 FROM sqlite_master").fetchone():
@@ -54,7 +56,7 @@ class Checkpoint:
         except sqlite3.Error as error:
             self.close()
             _raise_if_the_disks(error, path)
-            raise Refusal(
+            raise InputError(
                 f"{path} is not a study's checkpoint, or is damaged ({error}). Name another file."
             ) from None
 
@@ -78,7 +80,7 @@ class Checkpoint:
             if stored.get(name) != value:
                 changes.append(f"{name} was {stored.get(name)}, and is now {value}")
         if changes:
-            raise Refusal(
+            raise InputError(
                 f"The checkpoint {self._path} was made with other settings: {'; '.join(changes)}. "
                 "Use those settings, or name another file."
             )

@@ -12,16 +12,16 @@ from ..core.base.result import central, data_of
 from ..core.bootstrap.bounds import area_of, covariance_of
 from ..core.bootstrap.draws import Draws
 from ..core.bootstrap.run_cautions import broken
+from ..core.bootstrap.sampling_loop import draw_until, within_cap
 from ..core.bootstrap.selection import Filter, Rule, Selection, threshold_of
-from ..core.bootstrap.steps import DENSE_UP_TO, Drawing, prepare
-from ..core.bootstrap.until_enough import draw_until, within_cap
+from ..core.bootstrap.steps import DENSE_UP_TO, BootstrapOptions, prepare
 from ..core.fit.bin_intervals import BinIntervals
 from ..core.fit.correlogram_table import NEIGHBOURS, StudyArea
 from ..core.fit.fit import fit
 from ..core.fit.fit_result import Fit
 from ..core.fit.options import method_named
 from ..core.fit.settings import Settings
-from ..core.notes import Refusal, quiet
+from ..core.notes import InputError, quiet
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.models import PARAMETERS, PHI, PRACTICAL_RANGE, RSV
 from ..core.sample.sample import Sample
@@ -43,7 +43,7 @@ class Procedure(NamedTuple):
     threshold: float
 
     def __str__(self) -> str:
-        """Return its label in a study's dataset."""
+        """Return the procedure's label in a study's dataset."""
         if self.filter == "none":
             return self.method
         name = "tau" if self.filter == "check" else "alpha"
@@ -160,14 +160,14 @@ class Design:
             for index, method in enumerate(self.methods):
                 try:
                     fitted = fit(bins(), method=method, **model)
-                except Refusal:  # a sparse design can leave too few bins
+                except InputError:  # a sparse design can leave too few bins
                     answers += [_Answer() for one in self.procedures if one.method == method]
                     continue
                 estimate[index] = fitted.params.values
                 status[index] = fitted.status.value
                 found, precision[index] = self._answers(fitted, method, seed)
                 answers += found
-            structure_p = evidence.weigh(sample).structure_p
+            structure_p = evidence.tested(sample).structure_p
 
         bounds = np.array([answer.bounds for answer in answers])
         plain_bounds = np.array([answer.plain_bounds for answer in answers])
@@ -216,16 +216,16 @@ class Design:
         Unlike `bootstrap`, accept an unusable fit, and spend no further draws on a doubtful bound.
         """
         factor = validation.factor("auto", len(fitted.variogram.sample), dense_up_to=DENSE_UP_TO)
-        drawing = Drawing(seed, algorithm, factor)
-        rules = [Rule.for_fit(filter, fitted, egocor=drawing.egocor) for filter in self.filters]
+        options = BootstrapOptions(seed, algorithm, factor)
+        rules = [Rule.for_fit(filter, fitted, egocor=options.egocor) for filter in self.filters]
         size = self.n_replicates
         none = Draws.none(data_of(fitted).sizes["lag"])
-        resampler = prepare(fitted, drawing)
+        resampler = prepare(fitted, options)
         draws, interrupted = draw_until(resampler, none, rules, size, 1, lambda done, total: None)
         if interrupted:
             raise KeyboardInterrupt
 
-        is_broken = broken(fitted, drawing, draws) is not None
+        is_broken = broken(fitted, options, draws) is not None
         intervals = None
         answers = []
         for rule in rules:
@@ -233,7 +233,7 @@ class Design:
                 answers.append(_Answer())
                 continue
             chosen = Selection(rule, draws, size)
-            if drawing.egocor:
+            if options.egocor:
                 bounds = central(chosen.untrimmed, LEVEL)
             else:
                 intervals = intervals or covariance_of(fitted, draws, size).intervals(fitted)

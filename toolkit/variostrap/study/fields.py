@@ -34,11 +34,13 @@ def lognormal(
     latent_sill = np.log1p(relative_sill)
     latent_nugget = max(log_sd**2 - latent_sill, 0)
 
-    def latent_rise(u: Floats) -> Floats:
-        return 1 - np.log1p(relative_sill * (1 - model.rise(u))) / (latent_sill or 1)
+    def latent_standardized(u: Floats) -> Floats:
+        return 1 - np.log1p(relative_sill * (1 - model.standardized(u))) / (latent_sill or 1)
 
     latent_theta = np.array([latent_nugget, latent_sill, phi])
-    latent = gaussian_field(coords, replace(model, rise=latent_rise), latent_theta, rng)
+    latent = gaussian_field(
+        coords, replace(model, standardized=latent_standardized), latent_theta, rng
+    )
     return np.sqrt(squared_mean) * np.exp(latent - log_sd**2 / 2)
 
 
@@ -93,11 +95,13 @@ def _binary(coords: Floats, model: Model, theta: Floats, rng: np.random.Generato
     if rsv:
         latent_rsv = np.interp(rsv, seen, latent)
 
-    def latent_rise(u: Floats) -> Floats:
-        return 1 - np.interp(rsv * (1 - model.rise(u)), seen, latent) / (latent_rsv or 1)
+    def latent_standardized(u: Floats) -> Floats:
+        return 1 - np.interp(rsv * (1 - model.standardized(u)), seen, latent) / (latent_rsv or 1)
 
     latent_theta = np.array([1 - latent_rsv, latent_rsv, phi])
-    field = gaussian_field(coords, replace(model, rise=latent_rise), latent_theta, rng)
+    field = gaussian_field(
+        coords, replace(model, standardized=latent_standardized), latent_theta, rng
+    )
     return (field > cut) * np.sqrt((nugget + partial_sill) / _BINARY_VARIANCE)
 
 

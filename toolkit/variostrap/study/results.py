@@ -13,7 +13,7 @@ from ..core.base import validation
 from ..core.base.result import Result
 from ..core.display import canvas, labels
 from ..core.display.summary import Summary
-from ..core.notes import Refusal
+from ..core.notes import InputError
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.models import BASIC, THETA
 from ..core.variogram.structure_test import WEAK_UP_TO
@@ -86,7 +86,7 @@ class Study(Result, kind="study"):
         keys = validation.choices("by", by, [*SCENARIO, "threshold"], least=0)
         validation.choice("runs", runs, ["converged", "usable", "all"])
         if plain and "plain_width" not in self._data:
-            raise Refusal("This study was saved without its plain intervals. Run it again.")
+            raise InputError("This study was saved without its plain intervals. Run it again.")
         scenario = [key for key in keys if key != "threshold"]
         names = ["fitted_by", "algorithm", "filter"]
         if "threshold" in keys:
@@ -120,7 +120,7 @@ class Study(Result, kind="study"):
             in which the distance has both a lower and an upper bound.
         """
         if not self._has_power():
-            raise Refusal(
+            raise InputError(
                 "An earlier version made some or all of these runs, and did not keep their tests. "
                 "Run the study again."
             )

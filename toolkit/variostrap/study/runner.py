@@ -16,7 +16,7 @@ from ..core.bootstrap.selection import CheckFilter, Filter, QuantileFilter
 from ..core.fit.method import Size
 from ..core.fit.options import METHODS, checked
 from ..core.fit.settings import Settings
-from ..core.notes import Refusal
+from ..core.notes import InputError
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import (
     BASIC,
@@ -192,7 +192,7 @@ def run(
 
 def _own_locations(locations: Sample | ArrayLike, density: object) -> Floats:
     if density is not None:
-        raise Refusal("Give either locations or density, not both.")
+        raise InputError("Give either locations or density, not both.")
     if not isinstance(locations, Sample):
         locations = Sample(locations, np.arange(len(np.atleast_1d(locations))))
     return locations.coords
@@ -202,7 +202,7 @@ def _true_parameters(truth: Mapping[str, float] | None, model: Model) -> tuple[f
     if isinstance(truth, Mapping) and set(truth) == set(_PLANNED_TRUTH):
         return _from_share_and_range(truth, model)
     if not isinstance(truth, Mapping | None) or (truth is not None and set(truth) != set(BASIC)):
-        raise Refusal(
+        raise InputError(
             f"truth must be a dict with the keys of {_PAPER_TRUTH} or of {_PLANNED_TRUTH}, "
             f"not {truth!r}."
         )
@@ -216,7 +216,7 @@ def _from_share_and_range(truth: Mapping[str, float], model: Model) -> tuple[flo
     rsv = validation.number("The true rsv, a share such as 0.1,", truth["rsv"], zero=True, most=1)
     practical_range = validation.number("The true practical_range", truth["practical_range"])
     if rsv <= FADED:
-        raise Refusal(
+        raise InputError(
             "With an rsv of 0.05 or less, the curve starts above 95% of its sill, and so has no "
             "practical range. Give the true nugget, partial_sill and phi instead."
         )
@@ -227,17 +227,17 @@ def _from_share_and_range(truth: Mapping[str, float], model: Model) -> tuple[flo
 def _check_size(design: Design, axes: Mapping[str, Any]) -> None:
     has_no_range = design.truth[PARTIAL_SILL] and not design.truth[PRACTICAL_RANGE]
     if has_no_range and not np.isnan(axes["max_dist_factor"][0]):
-        raise Refusal(
+        raise InputError(
             "With a partial sill of 5% of the sill or less, the practical range is 0, and so would "
             "max_dist be. Raise the true partial_sill, or pass max_dist_factor=None."
         )
     if design.outcome in ("count", "binary") and design.truth[RSV] > 0.6:
-        raise Refusal(f"A {design.outcome} outcome is noisy in itself. Keep rsv at 0.6 or less.")
+        raise InputError(f"A {design.outcome} outcome is noisy in itself. Keep rsv at 0.6 or less.")
     for method in design.methods:
         checked(Size(max(axes["n"]), max(axes["n"]), design.n_bins or 30), method=method)
     runs = math.prod(map(len, axes.values()))
     if runs * max(len(design.procedures), 24) > 24 * limits.STUDY_RUNS:
-        raise Refusal(
+        raise InputError(
             f"{runs:,} runs are more than the limit of {limits.STUDY_RUNS:,} (at up to 24 "
             "procedures). Use fewer runs, scenarios or thresholds."
         )

@@ -13,7 +13,7 @@ from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
 from ..display import notebook
-from ..notes import Refusal, is_quiet
+from ..notes import InputError, is_quiet
 
 T = TypeVar("T")
 Progress = bool | Callable[[int, int], object]
@@ -29,7 +29,9 @@ _watcher: ContextVar[Callable[[int, int], object] | None] = ContextVar("watcher"
 def cores(n_jobs: int | None) -> int | None:
     """Return `n_jobs` if it is one that joblib takes."""
     if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
-        raise Refusal(f"n_jobs must be a number of cores, or -1 for all of them, not {n_jobs!r}.")
+        raise InputError(
+            f"n_jobs must be a number of cores, or -1 for all of them, not {n_jobs!r}."
+        )
     return n_jobs
 
 

@@ -249,5 +249,5 @@ class CautionedTable(pd.DataFrame):
         return spelling.for_the_output("\n".join([repr(remarked(self)), *cautions]))
 
     def __str__(self) -> str:
-        """Return the same text, in signs that can be printed into a file on this computer."""
+        """Write the table and its cautions, in signs that a file on this computer can hold."""
         return spelling.for_a_file(repr(self))

@@ -1,6 +1,6 @@
 """Limits on the size of a problem. Each is checked before the memory is allocated."""
 
-from ..notes import Refusal
+from ..notes import InputError
 
 FILE_BYTES = 300_000_000  # also once it is unpacked
 ROWS = 2_000_000  # of a table in a file
@@ -23,7 +23,7 @@ REML_BOOTSTRAP_POINTS = 50_000
 FEWEST_RECORDS = 5  # behind any mean that is shared without the data
 
 
-class TooLarge(Refusal):
+class TooLarge(InputError):
     """A file or a table is past a limit."""
 
 

@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary, ref
 import pandas as pd
 
 from ..display import notebook
-from ..notes import Refusal
+from ..notes import InputError
 from .result import Result, chain_of
 
 _LINKS = ("sample", "variogram", "fit", "bootstrap")  # from one result to another
@@ -65,7 +65,7 @@ def _one_link_further(known: Mapping[str, Any]) -> dict[str, Result]:
         if not isinstance(value, Result):
             continue
         for link in _LINKS:
-            with suppress(AttributeError, Refusal):  # it has no such part, or no data
+            with suppress(AttributeError, InputError):  # it has no such part, or no data
                 found[f"{expression}.{link}"] = getattr(value, link)
     return found
 

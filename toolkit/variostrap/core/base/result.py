@@ -154,7 +154,7 @@ class Result(ABC):
         return spelling.for_the_output(summary_of(self).text())
 
     def __str__(self) -> str:
-        """Return the same text, in signs that can be printed into a file on this computer."""
+        """Describe the result in plain text, in signs that a file on this computer can hold."""
         return spelling.for_a_file(repr(self))
 
 
@@ -237,7 +237,7 @@ def notes_of(result: Result) -> list[Note]:
 
 
 def shared_notes(result: Result) -> list[str]:
-    """Return their words as an export has them."""
+    """Return the words of a result's notes, without anything that names a record."""
     return [str(note.shared()) for note in notes_of(result)]
 
 

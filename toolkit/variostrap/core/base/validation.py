@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..notes import Refusal
+from ..notes import InputError
 from . import limits
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ def number(name: str, value: Any, *, zero: bool = False, most: float = math.inf)
     wanted = "zero or more" if zero else "above 0"
     if most < math.inf:
         wanted += f" and at most {most:g}"
-    raise Refusal(f"{name} must be a finite number {wanted}, not {value!r}.")
+    raise InputError(f"{name} must be a finite number {wanted}, not {value!r}.")
 
 
 def whole(name: str, value: Any, least: int, most: int) -> int:
@@ -36,14 +36,14 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
     real = isinstance(value, int | float) and not isinstance(value, bool)
     if real and least <= value <= most and value == int(value):
         return int(value)
-    raise Refusal(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
+    raise InputError(f"{name} must be a whole number from {least:,} to {most:,}, not {value!r}.")
 
 
 def level(value: Any) -> float:
     """Return a confidence level strictly between 0 and 1."""
     if isinstance(value, numbers.Real) and 0 < float(value) < 1:
         return float(value)
-    raise Refusal(f"level must lie between 0 and 1, such as 0.95, not {value!r}.")
+    raise InputError(f"level must lie between 0 and 1, such as 0.95, not {value!r}.")
 
 
 def choice(name: str, value: T, options: Iterable[Any]) -> T:
@@ -51,14 +51,14 @@ def choice(name: str, value: T, options: Iterable[Any]) -> T:
     options = list(options)
     if isinstance(value, str | None) and value in options:
         return value
-    raise Refusal(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+    raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
 
 
 def instance(value: Any, kind: type[T], maker: str) -> T:
     """Return `value` if it is a `kind`, which `maker` makes."""
     if isinstance(value, kind):
         return value
-    raise Refusal(
+    raise InputError(
         f"Expected a {kind.__name__} but got a {type(value).__name__}. Make one with {maker}."
     )
 
@@ -68,7 +68,7 @@ def several(name: str, values: Any, *, least: int = 1) -> list[Any]:
     single = isinstance(values, str) or not np.iterable(values)
     items = [values] if single else list(islice(values, 1001))
     if not least <= len(items) <= 1000:
-        raise Refusal(f"{name} needs at least one value, and fewer than a thousand.")
+        raise InputError(f"{name} needs at least one value, and fewer than a thousand.")
     return [item for index, item in enumerate(items) if item not in items[:index]]
 
 
@@ -84,7 +84,7 @@ def factor(value: Any, points: int, *, dense_up_to: int) -> str:
             return "dense"
         return "vecchia"
     if value == "dense" and points > limits.DENSE_POINTS:
-        raise Refusal(
+        raise InputError(
             f"{points:,} points are more than the limit of {limits.DENSE_POINTS:,} for a dense "
             'factor. Use factor="auto".'
         )
@@ -98,6 +98,6 @@ def seed(rng: Seed) -> int:
     try:
         return int(np.random.default_rng(rng).integers(2**31))
     except (TypeError, ValueError):
-        raise Refusal(
+        raise InputError(
             f"rng must be a whole number of zero or more, a NumPy Generator or None, not {rng!r}."
         ) from None

@@ -29,7 +29,7 @@ from ..fit.correlogram_table import StudyArea
 from ..fit.fit_result import Fit, findings_with, method_of, parameter_table, verdict_of
 from ..fit.least_squares import OK, STATUSES
 from ..fit.settings import Settings
-from ..notes import NoSuchMember, Note, Refusal, Remedy, announce
+from ..notes import InputError, NoSuchMember, Note, Remedy, announce
 from ..numerics.arrays import Array, Floats
 from ..numerics.models import BASIC, PARAMETERS, SILL, THETA
 from ..sample.complete_rows import Description
@@ -38,6 +38,7 @@ from ..variogram.binning import Binning, bin_facts
 from . import bootstrap_plots, run_cautions
 from .bounds import Covariance, area_of, covariance_of, percentile_band
 from .draws import Draws
+from .sampling_loop import draw_until, most_draws, needs_more, within_cap
 from .selection import (
     CheckFilter,
     Filter,
@@ -49,8 +50,7 @@ from .selection import (
     takes_a_filter,
     threshold_of,
 )
-from .steps import DENSE_UP_TO, Drawing, Resampler, Whitening, prepare
-from .until_enough import draw_until, most_draws, needs_more, within_cap
+from .steps import DENSE_UP_TO, BootstrapOptions, Resampler, Whitening, prepare
 
 # The dimensions under which the draws that are left over are saved.
 _SPARE = {
@@ -132,7 +132,7 @@ class Bootstrap(Result, kind="bootstrap"):
 
     @cached_property
     def _resampler(self) -> Resampler:
-        return prepare(self.fit, Drawing.of(self))
+        return prepare(self.fit, BootstrapOptions.of(self))
 
     @property
     def fit(self) -> Fit:
@@ -152,7 +152,7 @@ class Bootstrap(Result, kind="bootstrap"):
     @property
     def seed(self) -> int:
         """The seed. Pass it as ``rng`` to get the same replicates again."""
-        return Drawing.of(self).seed
+        return BootstrapOptions.of(self).seed
 
     @property
     def acceptance_rate(self) -> float:
@@ -161,7 +161,7 @@ class Bootstrap(Result, kind="bootstrap"):
 
     @cached_property
     def _chosen(self) -> Selection:
-        rule = Rule.for_fit(self.filter, self.fit, egocor=Drawing.of(self).egocor)
+        rule = Rule.for_fit(self.filter, self.fit, egocor=BootstrapOptions.of(self).egocor)
         return Selection(rule, self._draws, self.n_replicates)
 
     @property
@@ -182,7 +182,7 @@ class Bootstrap(Result, kind="bootstrap"):
         together from draw to draw. Those that the bins do not determine are NaN. A bootstrap of
         REML has REML's intervals, and so gives REML's estimates here.
         """
-        if Drawing.of(self).egocor:
+        if BootstrapOptions.of(self).egocor:
             raise NoSuchMember(
                 'The replicates of compat="egocor" vary too much to weigh the bins. '
                 "Bootstrap without it."
@@ -223,7 +223,7 @@ class Bootstrap(Result, kind="bootstrap"):
         """
         if plain:
             return labelled_bounds(central(self._chosen.estimates, level), level, _AXIS)
-        if Drawing.of(self).egocor:
+        if BootstrapOptions.of(self).egocor:
             return labelled_bounds(central(self._chosen.untrimmed, level), level, _AXIS)
         if not method_of(self.fit).uses_bins:
             return self.fit.interval(level)
@@ -254,7 +254,7 @@ class Bootstrap(Result, kind="bootstrap"):
             With dimensions ``h`` (the distance) and ``bound`` (``lower``, ``upper``).
         """
         h = data_of(self.fit)["h"].values
-        if plain or Drawing.of(self).egocor:
+        if plain or BootstrapOptions.of(self).egocor:
             estimates = self._chosen.untrimmed
             if plain:
                 estimates = self._chosen.draws.estimate[self._chosen.kept[:, SILL]]
@@ -269,7 +269,7 @@ class Bootstrap(Result, kind="bootstrap"):
     def correlogram(
         self, distances: Iterable[float] | float | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """Return how alike two records are at some distances, as `Fit.correlogram` does for REML.
+        """Return the correlation of two records at some distances, with bootstrap intervals.
 
         The estimate is that of the fitted curve, and the bounds run over the same curves as
         `interval`. A bound that was extended to hold the estimate gets a remark.
@@ -294,15 +294,15 @@ class Bootstrap(Result, kind="bootstrap"):
         >>> vs.bootstrap(fit, 200, rng=1).correlogram([0, 100]).shape
         (2, 3)
         """
-        if Drawing.of(self).egocor:
-            raise Refusal(
+        if BootstrapOptions.of(self).egocor:
+            raise InputError(
                 'The replicates of compat="egocor" vary too much to give a correlogram. '
                 "Bootstrap without it."
             )
         if not method_of(self.fit).uses_bins:
             return self.fit.correlogram(distances, level)
         if self._area is None:
-            raise Refusal(
+            raise InputError(
                 "This bootstrap was saved without its data, and lacks the distances that a "
                 "correlogram needs. Repeat it from the data."
             )
@@ -369,7 +369,7 @@ class Bootstrap(Result, kind="bootstrap"):
                 said.append("unstable standard error")
             if extension:
                 said.append(extension)
-            if Drawing.of(self).egocor:
+            if BootstrapOptions.of(self).egocor:
                 said.append("do not report the interval")
             remarks.append("; ".join(said))
         return cautioned(table, self._cautions(is_extended), remarks)
@@ -396,7 +396,7 @@ class Bootstrap(Result, kind="bootstrap"):
         if not Settings.of(self).model_spec.structured:
             return ""
         words = verdict.not_shown(evidence.structure_of(self))
-        if words or Drawing.of(self).egocor:
+        if words or BootstrapOptions.of(self).egocor:
             return words
         return verdict.left_open(
             findings_with(self.fit, self.interval()), Description.of(self).unit
@@ -447,7 +447,7 @@ class Bootstrap(Result, kind="bootstrap"):
             parameters = self._with_gls(parameters, gls)
         tables = {"Parameters": parameters}
         is_structured = Settings.of(self).model_spec.structured
-        if not is_structured or Drawing.of(self).egocor or self._area is None:
+        if not is_structured or BootstrapOptions.of(self).egocor or self._area is None:
             return tables, extended_bounds.footnote(is_extended)
 
         unit = Description.of(self).unit
@@ -479,11 +479,11 @@ class Bootstrap(Result, kind="bootstrap"):
             "Kept": f"{self.n_replicates:,} of {drawn:,} draws ({self.acceptance_rate:.0%})",
             "Seed": str(self.seed),
         }
-        if Drawing.of(self).factor == "vecchia":
+        if BootstrapOptions.of(self).factor == "vecchia":
             facts["Factor"] = "nearest neighbours (Vecchia)"
         if Whitening.of(self).standardized:
             facts["Values"] = "standardized, in place of the paper's normal scores"
-        if Drawing.of(self).egocor:
+        if BootstrapOptions.of(self).egocor:
             facts["Algorithm"] = "EgoCor's (no nugget in the covariance)"
         elif not method_of(self.fit).uses_bins:
             facts["Intervals"] = "REML's own"
@@ -560,23 +560,23 @@ def bootstrap(
     validation.choice("compat", compat, [None, "egocor"])
     refuse_unsuitable(fit)
     factor = validation.factor(factor, Description.of(fit).n_points, dense_up_to=DENSE_UP_TO)
-    drawing = Drawing(validation.seed(rng), compat or "none", factor)
+    options = BootstrapOptions(validation.seed(rng), compat or "none", factor)
     size = validation.whole("n_replicates (B)", n_replicates, 2, limits.REPLICATES)
-    rule = Rule.for_fit(filter, fit, egocor=drawing.egocor)
+    rule = Rule.for_fit(filter, fit, egocor=options.egocor)
     none = Draws.none(data_of(fit).sizes["lag"])
     most_draws(rule.needed(size), none.bins)  # too many are refused before anything slow starts
 
     with batches.reporting(progress, "Replicates") as report:
-        resampler = prepare(fit, drawing)
+        resampler = prepare(fit, options)
         draws, interrupted = draw_until(resampler, none, [rule], size, n_jobs, report)
-    boot = _selected(fit, drawing, resampler.whitening, draws, filter, size, interrupted)
+    boot = _selected(fit, options, resampler.whitening, draws, filter, size, interrupted)
     vars(boot)["_resampler"] = resampler  # so that more draws need no factorization
     return boot
 
 
 def _has_a_region(boot: Bootstrap) -> bool:
     """Return whether its intervals are the extremes over the curves that the bins allow."""
-    return method_of(boot.fit).uses_bins and not Drawing.of(boot).egocor
+    return method_of(boot.fit).uses_bins and not BootstrapOptions.of(boot).egocor
 
 
 def unstable_errors(boot: Bootstrap) -> Array:
@@ -597,8 +597,8 @@ def rerun(
     `asked_for` is the size that an interrupted run was to have, if it is to stay unfinished.
     """
     size = validation.whole("n_replicates (B)", size, 2, limits.REPLICATES)
-    drawing = Drawing.of(boot)
-    rule = Rule.for_fit(filter, boot.fit, egocor=drawing.egocor)
+    options = BootstrapOptions.of(boot)
+    rule = Rule.for_fit(filter, boot.fit, egocor=options.egocor)
     whitening = Whitening.of(boot)
     draws = boot._draws  # noqa: SLF001  (its own module)
     interrupted = False
@@ -610,7 +610,7 @@ def rerun(
             draws = Draws.none(draws.bins)
         with batches.reporting(progress, "Replicates") as report:
             draws, interrupted = draw_until(resampler, draws, [rule], size, n_jobs, report)
-    again = _selected(boot.fit, drawing, whitening, draws, filter, size, interrupted, asked_for)
+    again = _selected(boot.fit, options, whitening, draws, filter, size, interrupted, asked_for)
     still_valid = ["_resampler", "_area"]
     if again.n_replicates == boot.n_replicates and whitening is Whitening.of(boot):
         still_valid += ["_covariance", "_intervals"]
@@ -620,7 +620,7 @@ def rerun(
 
 def _selected(
     fit: Fit,
-    drawing: Drawing,
+    options: BootstrapOptions,
     whitening: Whitening,
     draws: Draws,
     filter: Filter,
@@ -629,12 +629,12 @@ def _selected(
     asked_for: int | None = None,
 ) -> Bootstrap:
     """Return the result that keeps `size` estimates of some draws, or what an interrupt left."""
-    refusal = run_cautions.broken(fit, drawing, draws)
+    refusal = run_cautions.broken(fit, options, draws)
     if refusal is not None:
         raise refusal
     notes = []
     unfinished = {}
-    rule = Rule.for_fit(filter, fit, egocor=drawing.egocor)
+    rule = Rule.for_fit(filter, fit, egocor=options.egocor)
     affordable = within_cap(draws, rule, size)
     available = rule.available(affordable)
     if available < size:
@@ -651,9 +651,9 @@ def _selected(
     chosen = Selection(rule, draws, size)
     attrs = inherited(fit) | whitening.attrs()
     del attrs["status"]  # the fit's; it would be mistaken for the variable
-    attrs |= filter_attrs(filter) | drawing.attrs() | {"n_replicates": size}
+    attrs |= filter_attrs(filter) | options.attrs() | {"n_replicates": size}
     attrs |= unfinished
-    attrs |= announce(notes + run_cautions.cautions(fit, drawing, chosen, whitening))
+    attrs |= announce(notes + run_cautions.cautions(fit, options, chosen, whitening))
     return build(Bootstrap, _dataset(fit, chosen).assign_attrs(attrs), fit, _draws=draws)
 
 
@@ -680,7 +680,7 @@ def _dataset(fit: Fit, chosen: Selection) -> xr.Dataset:
 def refuse_unsuitable(fit: Fit) -> None:
     """Refuse a fit that cannot be bootstrapped, whatever the options."""
     if Settings.of(fit).anisotropic:
-        raise Refusal(
+        raise InputError(
             "A bootstrap does not repeat the search for a direction, so its intervals would be too "
             "narrow.",
             Remedy("own_intervals", "Use the fit's own interval() and anisotropy."),
@@ -688,6 +688,8 @@ def refuse_unsuitable(fit: Fit) -> None:
     advice.all_directions(fit, "A bootstrap")
     if fit.status != "ok":
         why = f"{verdict_of(fit)} {method_of(fit).why_unusable(fit)}".strip()
-        raise Refusal(f"This fit cannot be bootstrapped: its status is {fit.status}. {why}")
+        raise InputError(f"This fit cannot be bootstrapped: its status is {fit.status}. {why}")
     if Description.of(fit).n_points < _FEWEST_POINTS:
-        raise Refusal(f"Too few points to resample: a bootstrap needs at least {_FEWEST_POINTS}.")
+        raise InputError(
+            f"Too few points to resample: a bootstrap needs at least {_FEWEST_POINTS}."
+        )

@@ -12,7 +12,7 @@ from ..fit.correlogram_table import StudyArea
 from ..fit.fit_result import Fit
 from ..fit.settings import Settings
 from ..intervals.area import distances_for, pair_distances
-from ..intervals.bins import BinMisfit, pooled_logarithms
+from ..intervals.bins import BinDeviance, pooled_logarithms
 from ..numerics.arrays import Floats
 from ..numerics.models import Model
 from ..numerics.points import spatial_order
@@ -63,19 +63,19 @@ class Covariance(NamedTuple):
         attrs = {"n_draws": self.n_draws, "in_doubt": int(self.is_in_doubt)}
         return xr.Dataset(variables, attrs=attrs)
 
-    def misfit(self, fit: Fit) -> BinMisfit:
-        """Return the misfit of any curve to a fit's bins."""
+    def profile(self, fit: Fit) -> BinDeviance:
+        """Return the profile deviance of any curve at a fit's bins."""
         bins = bins_of(fit)
         if self.pools.shape[1] > len(bins.gamma):
             bins = split_bins(fit, bins)
         settings = Settings.of(fit)
-        return BinMisfit(
+        return BinDeviance(
             bins, self.pools, self.matrix, settings.model_spec, settings.fixed, self.n_draws
         )
 
     def intervals(self, fit: Fit) -> BinIntervals:
         """Return the intervals that it gives."""
-        return BinIntervals(fit, self.misfit(fit))
+        return BinIntervals(fit, self.profile(fit))
 
 
 def covariance_of(
@@ -112,7 +112,7 @@ def _estimated(fit: Fit, gamma: Floats, closest: Floats) -> Covariance:
     covariance = Covariance(pools, matrix, len(logarithms), is_in_doubt=False)
     if not evidence.structure_of(fit).shown:  # the region takes in a flat line in any case
         return covariance
-    margins = covariance.misfit(fit).margins_of_phi(logarithms, 0.95)
+    margins = covariance.profile(fit).margins_of_phi(logarithms, 0.95)
     return covariance._replace(is_in_doubt=bool((np.abs(margins) < DOUBTFUL_WITHIN).any()))
 
 

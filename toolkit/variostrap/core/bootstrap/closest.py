@@ -20,7 +20,7 @@ from ..variogram.evidence import Evidence
 
 
 def estimator(fit: Fit, coords: Floats) -> BatchMatheron | None:
-    """Return that of the pairs which the fit's `Evidence` describes, if they split its first bin.
+    """Return the estimator of the closest pairs' semi-variance, if they split the fit's first bin.
 
     Only a bin that is a mean over its pairs can be split.
     """

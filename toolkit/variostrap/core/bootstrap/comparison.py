@@ -22,7 +22,7 @@ from ..fit.method import Size
 from ..fit.options import METHODS, checked
 from ..fit.settings import Settings
 from ..fit.verdict import not_shown
-from ..notes import Kind, Note, Refusal, announce, quiet, stored
+from ..notes import InputError, Kind, Note, announce, quiet, stored
 from ..numerics.arrays import Array
 from ..numerics.models import MODELS, PARAMETERS
 from ..sample.complete_rows import Description
@@ -228,12 +228,12 @@ def compare(
         try:
             with quiet():
                 fits[cell] = fit(bins(max_dist=distance, n_bins=count), **variant)
-        except Refusal as error:
+        except InputError as error:
             failures[cell] = [Note(Kind.FAILURE, str(error))]
             continue
         grid.keep(cell, fits[cell])
     if not fits:
-        raise Refusal(f"No combination could be fitted. {said_once(failures, axes)[0]}")
+        raise InputError(f"No combination could be fitted. {said_once(failures, axes)[0]}")
 
     attrs = inherited(sample) | shared | {"estimator": estimator}
     for name in lists:
@@ -266,7 +266,7 @@ def _bootstrap_each(
 
             try:
                 boot = bootstrap(one, progress=within, **options)
-            except Refusal as error:
+            except InputError as error:
                 notes[cell] = [*notes_of(one), Note(Kind.FAILURE, f"No standard errors. {error}")]
                 continue
             if boot.n_replicates < size:  # it was interrupted, and so is the comparison
@@ -299,7 +299,7 @@ class _Grid:
         self._axes = axes
         self.shape = tuple(len(values) for values in axes.values())
         if np.prod(self.shape) > limits.COMPARED_FITS:
-            raise Refusal(
+            raise InputError(
                 f"{' x '.join(map(str, self.shape))} fits are more than the limit of "
                 f"{limits.COMPARED_FITS}. Give fewer values of max_dist or n_bins."
             )
@@ -371,7 +371,7 @@ def _shared_settings(sample: Sample, variants: list[dict[str, Any]]) -> dict[str
     for variant in variants:
         try:
             attrs = checked(Size.of(sample), **variant).attrs() | attrs
-        except Refusal as error:
+        except InputError as error:
             refusals.append(error)
     if len(refusals) == len(variants):
         raise refusals[0]

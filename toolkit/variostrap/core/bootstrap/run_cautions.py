@@ -8,13 +8,13 @@ from ..display import labels
 from ..fit.fit_result import Fit
 from ..fit.least_squares import OK
 from ..fit.settings import Settings
-from ..notes import Kind, Note, Refusal, Remedy
+from ..notes import InputError, Kind, Note, Remedy
 from ..numerics.models import PARAMETERS, SILL
 from ..sample.complete_rows import Description
 from ..variogram.binning import about_max_dist
 from .draws import BATCH, Draws
 from .selection import Rule, Selection
-from .steps import Drawing, Whitening
+from .steps import BootstrapOptions, Whitening
 
 BROKEN_FACTOR = 2  # between the replicates' variance and the data's, from which a run is refused
 _FEW_REPLICATES = 100
@@ -22,14 +22,14 @@ _USUAL_SILLS = 0.98  # the central share of the replicates' sills, which should 
 RAISE_TAU = Remedy("raise_tau", "Raise tau or improve the fit.")
 
 
-def broken(fit: Fit, drawing: Drawing, draws: Draws) -> Refusal | None:
+def broken(fit: Fit, options: BootstrapOptions, draws: Draws) -> InputError | None:
     """Return why some replicates do not resemble the data, if they do not."""
-    if drawing.egocor or len(draws) < BATCH:
+    if options.egocor or len(draws) < BATCH:
         return None
     ratio = draws.variance[:BATCH].mean() / Description.of(fit).sample_variance
     if 1 / BROKEN_FACTOR < ratio < BROKEN_FACTOR:
         return None
-    return Refusal(
+    return InputError(
         f"The replicates have {ratio:.2g} times the variance of the data, so they cannot stand "
         "in for it. The usual causes are a trend across the region, a few extreme values, or "
         "very few locations.",
@@ -41,7 +41,7 @@ def broken(fit: Fit, drawing: Drawing, draws: Draws) -> Refusal | None:
     )
 
 
-def capped(rule: Rule, draws: Draws, size: int) -> Refusal:
+def capped(rule: Rule, draws: Draws, size: int) -> InputError:
     """Return why these draws, which are all that a run may spend, are too few."""
     counts = pd.Series(rule.reasons(draws)).value_counts().drop("ok", errors="ignore")
     reasons = [f"{count:,} ({labels.status(reason)})" for reason, count in counts.items()]
@@ -53,7 +53,7 @@ def capped(rule: Rule, draws: Draws, size: int) -> Refusal:
     if counts.index[0] == "sill_too_large":
         remedy = RAISE_TAU
     sure_way = 'The sure way on is a fit with method="reml", and its own intervals.'
-    return Refusal(cause, remedy._replace(code=f"{remedy.code} {sure_way}"))
+    return InputError(cause, remedy._replace(code=f"{remedy.code} {sure_way}"))
 
 
 def cut_short(available: int, size: int) -> Note:
@@ -71,18 +71,20 @@ def in_doubt(n_draws: int) -> str:
     )
 
 
-def cautions(fit: Fit, drawing: Drawing, chosen: Selection, whitening: Whitening) -> list[Note]:
+def cautions(
+    fit: Fit, options: BootstrapOptions, chosen: Selection, whitening: Whitening
+) -> list[Note]:
     """Return the cautions on a run."""
     return [
-        *_on_the_intervals(drawing, chosen),
-        *_on_the_estimates(fit, drawing, chosen),
+        *_on_the_intervals(options, chosen),
+        *_on_the_estimates(fit, options, chosen),
         *_on_the_filter(fit, chosen),
         *_on_the_scores(whitening),
     ]
 
 
-def _on_the_intervals(drawing: Drawing, chosen: Selection) -> list[Note]:
-    if drawing.egocor:
+def _on_the_intervals(options: BootstrapOptions, chosen: Selection) -> list[Note]:
+    if options.egocor:
         words = (
             'Do not report these intervals. compat="egocor" is for reproducing published standard '
             "errors, and its intervals seldom hold the true value. Leave it out for new results."
@@ -98,7 +100,7 @@ def _on_the_intervals(drawing: Drawing, chosen: Selection) -> list[Note]:
     return []
 
 
-def _on_the_estimates(fit: Fit, drawing: Drawing, chosen: Selection) -> list[Note]:
+def _on_the_estimates(fit: Fit, options: BootstrapOptions, chosen: Selection) -> list[Note]:
     notes = []
     if Settings.of(fit).estimates_smoothness:
         words = (
@@ -109,7 +111,7 @@ def _on_the_estimates(fit: Fit, drawing: Drawing, chosen: Selection) -> list[Not
     if len(chosen.estimates) < _FEW_REPLICATES:
         words = f"Fewer than {_FEW_REPLICATES} replicates give only rough standard errors."
         notes.append(Note(Kind.BOOTSTRAP, words))
-    elif not drawing.egocor and fit.relative_bias <= chosen.rule.tau:
+    elif not options.egocor and fit.relative_bias <= chosen.rule.tau:
         lower, upper = central(chosen.untrimmed[:, SILL], _USUAL_SILLS)
         if not lower <= fit.params.values[SILL] <= upper:
             words = (

@@ -11,7 +11,7 @@ import numpy as np
 from ..base import validation
 from ..fit.fit_result import Fit
 from ..fit.least_squares import OK, STATUSES
-from ..notes import Refusal
+from ..notes import InputError
 from ..numerics.arrays import Array, Floats
 from ..numerics.models import PARAMETERS, SILL
 from ..sample.complete_rows import Description
@@ -64,7 +64,7 @@ class QuantileFilter:
 Filter = CheckFilter | QuantileFilter
 
 
-class _MisplacedThreshold(Refusal, TypeError):
+class _MisplacedThreshold(InputError, TypeError):
     """An unknown keyword to Python, and bad input like any other to everyone else."""
 
 
@@ -131,7 +131,7 @@ class Rule:
             return cls(filter.tau, 1.0, variance)
         if isinstance(filter, QuantileFilter):
             return cls(math.inf, filter.alpha, variance)
-        raise Refusal(
+        raise InputError(
             "filter must be vs.CheckFilter(tau=...) or vs.QuantileFilter(alpha=...), "
             f"not {filter!r}."
         )

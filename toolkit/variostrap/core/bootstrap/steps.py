@@ -1,4 +1,4 @@
-"""Steps 1 to 6 of the filtered generalized bootstrap. Step 7 is `until_enough.draw_until`.
+"""Steps 1 to 6 of the filtered generalized bootstrap. Step 7 is `sampling_loop.draw_until`.
 
 The source is the algorithm of Dyck and Sauzet (arXiv:2202.05752). The steps are numbered as in
 docs/methods/bootstrap.md, and the paper's own numbers follow in brackets.
@@ -42,7 +42,7 @@ _EGOCOR_NUGGET = 1e-15  # what EgoCor puts on the diagonal in place of the nugge
 
 
 @dataclass(frozen=True)
-class Drawing(Record):
+class BootstrapOptions(Record):
     """The options of `bootstrap` that decide what is drawn."""
 
     seed: int
@@ -75,10 +75,10 @@ class Whitening(Record):
         )
 
 
-def prepare(fit: Fit, drawing: Drawing) -> "Resampler":
+def prepare(fit: Fit, options: BootstrapOptions) -> "Resampler":
     """Take steps 1 to 3, and return what takes steps 4 to 6 for any batch of replicates."""
     sample = fit.variogram.sample
-    egocor = drawing.egocor
+    egocor = options.egocor
     # Without a nugget the residuals are far from Gaussian, and then the order of the
     # factorization matters. EgoCor's is that of the rows.
     order = np.arange(len(sample))
@@ -119,7 +119,7 @@ def prepare(fit: Fit, drawing: Drawing) -> "Resampler":
         solution, has_sill = _with_a_sill(partial(fitter, of_scores), fixed_for_scores, last_bin)
 
         # 3. Factorize that model's covariance as C = L L', and decorrelate: x = inv(L) y. [3, 4]
-        factor = _factorized(lags.coords, fitter.model, solution, drawing)
+        factor = _factorized(lags.coords, fitter.model, solution, options)
         residuals = factor.decorrelate(scores)
 
         # A safeguard that the paper lacks: take steps 2 and 3 again, by REML with nothing fixed.
@@ -131,12 +131,12 @@ def prepare(fit: Fit, drawing: Drawing) -> "Resampler":
         if refitted:
             by_reml = reml().fitter_of(lags.coords, scores, design, fitter.model)
             solution, has_sill = _with_a_sill(by_reml, {}, last_bin)
-            factor = _factorized(lags.coords, fitter.model, solution, drawing)
+            factor = _factorized(lags.coords, fitter.model, solution, options)
             residuals = factor.decorrelate(scores)
             residuals = residuals / residuals.std()  # copied rows have residuals of zero
 
     return Resampler(
-        seed=drawing.seed,
+        seed=options.seed,
         residuals=residuals,
         factor=factor,
         transform_back=transform_back,
@@ -256,7 +256,7 @@ def _with_a_sill(
 
 
 def _factorized(
-    coords: Floats, model: Model, solution: Solution, drawing: Drawing
+    coords: Floats, model: Model, solution: Solution, options: BootstrapOptions
 ) -> DenseFactor | VecchiaFactor:
     """Return L for a fitted model."""
     nugget, partial_sill, phi = solution.theta[0]
@@ -265,8 +265,8 @@ def _factorized(
         nugget -= cluster
         partial_sill += cluster
         model = model.with_a_jump(cluster / partial_sill, same_location_within(coords) / phi)
-    nugget = _EGOCOR_NUGGET if drawing.egocor else max(nugget, _LEAST_NUGGET)
-    kind = DenseFactor if drawing.factor == "dense" else VecchiaFactor
+    nugget = _EGOCOR_NUGGET if options.egocor else max(nugget, _LEAST_NUGGET)
+    kind = DenseFactor if options.factor == "dense" else VecchiaFactor
     return kind(coords, model, nugget, partial_sill, phi)
 
 

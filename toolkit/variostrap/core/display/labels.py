@@ -162,7 +162,7 @@ def p_value(value: float) -> str:
 
 
 def p_cell(value: float) -> str:
-    """Write a p-value in a column of them."""
+    """Write a p-value for a table's cell."""
     if math.isnan(value):
         return "not tested"
     if value < 0.001:

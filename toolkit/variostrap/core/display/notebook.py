@@ -89,7 +89,7 @@ class _CellCautions:
         self._outputs: dict[str, Any] = {}
 
     def outputs(self) -> dict[str, Any]:
-        """Return them. Those of an earlier cell are forgotten, and so stay on show."""
+        """Return the present cell's outputs. An earlier cell's are forgotten, and stay on show."""
         if self._cell != shell().execution_count:
             self._cell = shell().execution_count
             self._outputs = {}
@@ -118,7 +118,7 @@ def warning_as_a_caution(words: str) -> Iterator[None]:
 
 
 def withdraw_cautions(cautions: Iterable[object]) -> None:
-    """Take those out of the present cell, since a result's display is about to hold them."""
+    """Take cautions out of the present cell, since a result's display is about to hold them."""
     if shell() is None:
         return
     for caution in cautions:

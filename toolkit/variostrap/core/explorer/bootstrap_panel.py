@@ -8,11 +8,11 @@ from ..base import validation
 from ..base.result import data_of
 from ..bootstrap.bootstrap import Bootstrap, bootstrap, refuse_unsuitable, rerun
 from ..bootstrap.selection import STRICT_TAU, CheckFilter, Filter, QuantileFilter
-from ..bootstrap.steps import Drawing
+from ..bootstrap.steps import BootstrapOptions
 from ..display import labels
 from ..fit.fit_result import Fit
 from ..fit.settings import Settings
-from ..notes import Refusal
+from ..notes import InputError
 from .job import Job, Listener
 from .parts import View, button, labelled, row, show_if
 
@@ -41,7 +41,7 @@ def _why_not(fit: Fit | None) -> str:
         return f"This fit cannot be bootstrapped. Its status is “{labels.status(fit.status)}”."
     try:
         refuse_unsuitable(fit)
-    except Refusal as error:
+    except InputError as error:
         return str(error)
     return ""
 
@@ -161,7 +161,7 @@ class BootstrapPanel:
         heading = f"Bootstrap of {_METHODS[method]}, with 95% intervals"
         if method == "reml":
             heading = "Bootstrap of REML: its standard errors, with REML's own intervals"
-        if Drawing.of(boot).egocor:
+        if BootstrapOptions.of(boot).egocor:
             heading = "Bootstrap as in EgoCor: do not report its intervals"
         if self._alone:
             self.view.show(boot, heading, ["band", "filter"])

@@ -12,7 +12,7 @@ from ..base.result import Result, notes_of, panels_of, summary_of
 from ..display import canvas, html, labels
 from ..fit.fit_result import Fit
 from ..fit.settings import Settings
-from ..notes import Refusal, Wording
+from ..notes import InputError, Wording
 from ..variogram.binning import Binning
 
 _NOT_SHOWN = (*labels.OPTIONS.values(), "Model", "Method", "Filter", "Seed", "Loss")
@@ -69,7 +69,7 @@ def message(error: BaseException, wording: Wording = None) -> str:
     """Return an error as it is shown."""
     if isinstance(error, KeyboardInterrupt):
         return "Cancelled."
-    if isinstance(error, Refusal):
+    if isinstance(error, InputError):
         return error.told(wording)
     if isinstance(error, ImportError):
         return str(error)
@@ -165,7 +165,7 @@ class View(w.VBox):
 
 
 def _fixed_parameters(result: Result) -> dict[str, str]:
-    """Return the fact on those that were fixed before the panel opened. No control shows them."""
+    """Describe the parameters that were fixed before the panel opened. No control shows them."""
     fixed = []
     for name, value in Settings.of(result).fixed.items():
         fixed.append(f"{labels.short_name(name).lower()} at {labels.number(value)}")

@@ -7,7 +7,7 @@ from scipy.special import chdtr
 
 from ..base.result import Result, cached, chain_of, data_of
 from ..display import labels
-from ..notes import Kind, Note, Refusal, Remedy
+from ..notes import InputError, Kind, Note, Remedy
 from ..numerics.arrays import Floats
 from ..numerics.linear_models import absorbed_share
 from ..numerics.models import NUGGET, PRACTICAL_RANGE, SILL, THETA
@@ -50,17 +50,17 @@ _ABSORBED = 0.02  # of a field's variance
 
 
 def all_directions(bins: Result, what: str) -> None:
-    """Refuse one direction's bins for a step that takes all directions to be alike."""
+    """Refuse one direction's bins for a step that assumes isotropy."""
     if Binning.of(bins).sector:
-        raise Refusal(
-            f"{what} assumes that all directions are alike, so it would be wrong for the variogram "
+        raise InputError(
+            f"{what} assumes one range in all directions, so it would be wrong for the variogram "
             "of one direction. For the direction and the ranges, with intervals, use "
             'vs.fit(vario, method="reml", anisotropic=True).'
         )
 
 
-def zero_nugget_at_shared_locations(sample: Sample) -> Refusal:
-    """Refuse that nugget for a sample whose records differ at one location, and name two."""
+def zero_nugget_at_shared_locations(sample: Sample) -> InputError:
+    """Refuse a nugget of 0 for a sample whose records differ at one location, and name two."""
     sites = Sites(points_of(sample))
     first = sites.first[sites.index]
     differing = np.flatnonzero(sample.values != sample.values[first])
@@ -69,7 +69,7 @@ def zero_nugget_at_shared_locations(sample: Sample) -> Refusal:
     if len(differing):
         pair = labels.listed(row_names(sample, np.array([first[differing[0]], differing[0]])))
         remedy = remedy._replace(private=f"Two such records are {pair}. {remedy.code}")
-    return Refusal(cause, remedy)
+    return InputError(cause, remedy)
 
 
 def why_unusable(fit: Result) -> Note:
@@ -285,7 +285,7 @@ def if_not_allowed_for(sample: Sample) -> list[Note]:
 
 
 def if_allowed_for(sample: Sample, regression: Regression) -> list[Note]:
-    """Return the same for a fit whose intervals are widened."""
+    """Return the caution about values that are far from Gaussian, for a fit that allows for it."""
     words = _far_from_gaussian(sample.values)
     if not words:
         return []
@@ -296,7 +296,7 @@ def if_allowed_for(sample: Sample, regression: Regression) -> list[Note]:
 
 
 def _logarithm_may_help(sample: Sample, regression: Regression) -> bool:
-    """Judge that by the residuals of least squares, as a first look."""
+    """Judge by the residuals of least squares whether a logarithm is worth trying."""
     outcome = regression.outcome
     if (
         outcome.min() <= 0
@@ -327,7 +327,7 @@ def without_cluster_effect(sample: Sample, settings: Settings) -> list[Note]:
 
 
 def cluster_effect_left_out(settings: Settings) -> Note:
-    """Say that a fit with a direction or an estimated smoothness cannot have it."""
+    """Say that a fit with a direction or an estimated smoothness cannot have a cluster effect."""
     rival = "a direction" if settings.anisotropic else "an estimated smoothness"
     words = (
         f"A cluster effect cannot be estimated together with {rival}, so the model has none. "

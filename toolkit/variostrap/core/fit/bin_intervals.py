@@ -12,8 +12,8 @@ from scipy.special import chdtri
 
 from ..base.result import Result, data_of
 from ..intervals.area import PairDistances, correlogram
-from ..intervals.bins import BinMisfit, BinValues
-from ..intervals.region import Region, Slice, hull, widening_to_take_in
+from ..intervals.bins import BinDeviance, BinValues
+from ..intervals.region import Region, Slice, hull, inflation_to_include_zero
 from ..numerics.arrays import LOWER, UPPER, Array, Floats
 from ..numerics.models import NUGGET, PARAMETERS, PARTIAL_SILL, SILL, THETA
 from ..variogram import evidence
@@ -49,66 +49,66 @@ def bins_of(fit: Result) -> BinValues:
 
 
 class BinIntervals:
-    """The bounds that one `misfit` puts on a `fit`. Those of the parameters are remembered."""
+    """The bounds that one `profile` deviance puts on a `fit`. The parameters' are remembered."""
 
-    def __init__(self, fit: Result, misfit: BinMisfit) -> None:
+    def __init__(self, fit: Result, profile: BinDeviance) -> None:
         self._data = data_of(fit)
         self._model = Settings.of(fit).model_spec
         self._is_shown = evidence.structure_of(fit).shown
-        self._misfit = misfit
-        self._region = Region([Slice(self._model, misfit)], _MESH)
+        self._profile = profile
+        self._region = Region([Slice(self._model, profile)], _MESH)
         self._known: dict[float, Bounds] = {}
 
-    def _widening(self, level: float) -> tuple[float, float]:
+    def _inflation(self, level: float) -> tuple[float, float]:
         """Return the factors for the region's shape and for its scale."""
-        allowance = self._misfit.allowance(level)
+        small_sample_correction = self._profile.small_sample_correction(level)
         if self._is_shown:
-            return allowance, allowance
-        to_no_structure = widening_to_take_in(self._region.gain(), self._misfit)
-        return max(allowance, to_no_structure), allowance
+            return small_sample_correction, small_sample_correction
+        to_no_structure = inflation_to_include_zero(self._region.gain(), self._profile)
+        return max(small_sample_correction, to_no_structure), small_sample_correction
 
     @property
     def _takes_in_a_flat_line(self) -> bool:
-        return not self._is_shown and self._misfit.fixed.keys() <= {"phi"}
+        return not self._is_shown and self._profile.fixed.keys() <= {"phi"}
 
     def _flat(self, level: float) -> Floats:
         """Return bounds (2,) on the height of a flat line.
 
         At the region's very border, where it may lie, the region itself leaves it no room to vary.
         """
-        misfit = self._misfit
-        log_sill = misfit.at(misfit.log_phi[:1], misfit.log_ratio[:1]).log_sill.item()
-        cost = misfit.allowance(level) * chdtri(1, 1 - level)
-        return np.exp(log_sill + np.array(misfit.log_sill_shifts(cost)))
+        profile = self._profile
+        log_sill = profile.at(profile.log_phi[:1], profile.log_ratio[:1]).log_sill.item()
+        cost = profile.small_sample_correction(level) * chdtri(1, 1 - level)
+        return np.exp(log_sill + np.array(profile.log_sill_shifts(cost)))
 
     @cached_property
     def _theta(self) -> Floats:
         """The curve (3,) at the lowest Q. The ends of the ratios stand for a variance of 0."""
-        misfit = self._misfit
-        log_phi, log_ratio = misfit.optima
-        log_sill = misfit.at(log_phi, log_ratio).log_sill
-        [theta] = misfit.theta(log_phi, log_ratio, log_sill.ravel())
-        if len(misfit.log_ratio) == 1:  # what is fixed decides the ratio
+        profile = self._profile
+        log_phi, log_ratio = profile.optima
+        log_sill = profile.at(log_phi, log_ratio).log_sill
+        [theta] = profile.theta(log_phi, log_ratio, log_sill.ravel())
+        if len(profile.log_ratio) == 1:  # what is fixed decides the ratio
             return theta
-        if "partial_sill" not in misfit.fixed and log_ratio < misfit.log_ratio[0] + _AT_THE_END:
+        if "partial_sill" not in profile.fixed and log_ratio < profile.log_ratio[0] + _AT_THE_END:
             theta[PARTIAL_SILL] = 0
-        if "nugget" not in misfit.fixed and log_ratio > misfit.log_ratio[-1] - _AT_THE_END:
+        if "nugget" not in profile.fixed and log_ratio > profile.log_ratio[-1] - _AT_THE_END:
             theta[NUGGET] = 0
         return theta
 
     @property
     def estimate(self) -> Floats:
         """The parameters (6,) at the lowest Q. Those that it does not determine are NaN."""
-        misfit = self._misfit
+        profile = self._profile
         code = OK
         if self._theta[PARTIAL_SILL] == 0:
             code = NO_STRUCTURE
-        elif "phi" not in misfit.fixed and misfit.optimum.log_phi <= misfit.log_phi[0]:
+        elif "phi" not in profile.fixed and profile.optimum.log_phi <= profile.log_phi[0]:
             code = SHORT_RANGE
-        elif "phi" not in misfit.fixed and misfit.optimum.log_phi >= misfit.log_phi[-1]:
+        elif "phi" not in profile.fixed and profile.optimum.log_phi >= profile.log_phi[-1]:
             code = NO_SILL
-        solution = Solution(self._theta[None], np.array([code]), np.array([misfit.lowest]))
-        return self._model.all_parameters(solution.estimates(misfit.fixed))[0]
+        solution = Solution(self._theta[None], np.array([code]), np.array([profile.lowest]))
+        return self._model.all_parameters(solution.estimates(profile.fixed))[0]
 
     @property
     def curve(self) -> Floats:
@@ -118,8 +118,8 @@ class BinIntervals:
     def of_the_parameters(self, level: float) -> Bounds:
         """Return bounds (6, 2)."""
         if level not in self._known:
-            widening = np.tile(self._widening(level), (len(PARAMETERS), 1))
-            bounds = self._region.intervals(level, widening)
+            inflation = np.tile(self._inflation(level), (len(PARAMETERS), 1))
+            bounds = self._region.intervals(level, inflation)
             if self._takes_in_a_flat_line:
                 variances = [NUGGET, SILL]
                 bounds[variances] = hull([bounds[variances], np.tile(self._flat(level), (2, 1))])
@@ -129,7 +129,7 @@ class BinIntervals:
 
     def of_the_curve(self, level: float) -> Floats:
         """Return bounds (h, 2)."""
-        bounds = self._region.band(self._data["h"].values, level, *self._widening(level))
+        bounds = self._region.band(self._data["h"].values, level, *self._inflation(level))
         if self._takes_in_a_flat_line:
             bounds = hull([bounds, np.tile(self._flat(level), (len(bounds), 1))])
         return _holding(self._data["curve"].values, bounds).values
@@ -140,7 +140,7 @@ class BinIntervals:
         """Return the estimates and the bounds at some distances."""
         theta = np.nan_to_num(self._data["estimate"].values[THETA], nan=1)  # a nugget has no phi
         estimate = correlogram(self._model, theta, 0, pairs, distances)
-        shape, _ = self._widening(level)
+        shape, _ = self._inflation(level)
         bounds = [self._region.correlation(pairs, distance, level, shape) for distance in distances]
         return Correlogram(
             estimate=estimate,

@@ -14,7 +14,7 @@ from ..numerics.arrays import Floats
 
 COLUMNS = ["estimate", "lower", "upper"]
 _HEADINGS = {"estimate": "Estimate", "lower": "95% lower", "upper": "95% upper"}
-CAPTION = "Correlogram: how alike two records are, by their distance"
+CAPTION = "Correlogram: the correlation of two records, by their distance"
 # Two rows among the default distances.
 SHARE = 0
 NEIGHBOURS = 1

@@ -46,7 +46,7 @@ def attrs(names: Iterable[str], is_extended: Array) -> dict[str, str]:
 
 
 def starred(table: pd.DataFrame, is_extended: Array) -> pd.DataFrame:
-    """Return a display's table, whose last two columns are the bounds, with a star on those."""
+    """Star the extended bounds in a display's table, whose last two columns are the bounds."""
     cells = pd.DataFrame(table.to_numpy(object), table.index, table.columns)
     for row, side in zip(*is_extended.nonzero(), strict=True):
         cells.iat[row, side - 2] = f"{labels.number(cells.iat[row, side - 2])}*"

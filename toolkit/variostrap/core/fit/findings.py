@@ -168,7 +168,7 @@ def _parameters(structure: Structure, model: Model, numbers: Floats) -> dict[str
         withheld += ["nugget", "partial_sill", "rsv"]
     for name in withheld:
         found[name] = found[name].without_estimate()
-    if found["rsv"].lower < FADED:  # each parameter has its own widening, which may hide that
+    if found["rsv"].lower < FADED:  # each parameter has its own inflation, which may hide that
         found["practical_range"] = replace(found["practical_range"], lower=0)
     if found["practical_range"].estimate == 0:  # the curve starts above 95% of its sill
         found["practical_range"] = Quantity()

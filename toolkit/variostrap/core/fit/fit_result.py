@@ -67,7 +67,7 @@ class Fit(Result, kind="fit"):
         return self._data["se"].copy()
 
     def interval(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
-        """Return the intervals of a REML or a GLS fit: the extremes over all plausible curves.
+        """Return the profile intervals of a REML or a GLS fit.
 
         Parameters
         ----------
@@ -110,7 +110,7 @@ class Fit(Result, kind="fit"):
     def correlogram(
         self, distances: Iterable[float] | float | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """Return how alike two records are at some distances, by a REML fit.
+        """Return the correlation of two records at some distances, by a REML fit.
 
         The correlation is ``1 - gamma(h) / mean gamma``, where the mean is over the pairs of
         records. At distance 0 it is the share of the study area's variance that location accounts
@@ -192,8 +192,8 @@ class Fit(Result, kind="fit"):
 
         The angle is the direction of the longest range, in degrees clockwise from north. Its
         interval may reach past 0 or 180, and runs from 0 to 180 if the angle is unknown. The ratio
-        is the shortest range over the longest. The p-value tests whether all directions are alike,
-        and is NaN if no structure was shown between locations.
+        is the shortest range over the longest. The p-value tests whether all directions have one
+        range, and is NaN if no structure was shown between locations.
         """
         if "anisotropy" not in self._data:
             raise NoSuchMember(

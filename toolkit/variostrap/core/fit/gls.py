@@ -13,8 +13,8 @@ from scipy.special import ndtri
 
 from ..base import batches, limits
 from ..base.result import Result, cached, chain_of, data_of
-from ..intervals.bins import BinMisfit
-from ..notes import Kind, Note, Refusal, Remedy
+from ..intervals.bins import BinDeviance
+from ..notes import InputError, Kind, Note, Remedy
 from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags
 from ..numerics.models import BASIC, NUGGET, PARAMETERS, PARTIAL_SILL, PHI, RSV, THETA, Model
@@ -25,7 +25,7 @@ from ..variogram.binning import Binning
 from ..variogram.variogram import Variogram, held_lags
 from . import advice
 from .bin_intervals import BinIntervals, bins_of
-from .least_squares import FULL_RISE, LEAST_RISE, OK, Fitter, Solution
+from .least_squares import FLAT_SHARE, LEAST_SHARE_REACHED, OK, Fitter, Solution
 from .method import Estimate, Size
 from .settings import Settings
 from .wls import WLS, Weighted, enough_bins, trace_of, weighted
@@ -73,7 +73,7 @@ class BinCovariance:
             tile = slice(start, start + _TILE)
             distance = cdist(self._coords, self._coords[tile])
             # A's rows sum to zero, so C can shed its sill, which may be huge, as a constant.
-            covariance = -partial_sill * self._model.rise(distance / phi)
+            covariance = -partial_sill * self._model.standardized(distance / phi)
             covariance[tile] += nugget * np.eye(distance.shape[1])
             columns.append(covariance)
 
@@ -119,7 +119,7 @@ class BinCovariance:
 
 
 def _quadratic_forms(adjacency: sparse.csr_array) -> sparse.csr_array:
-    """Return all A, with their rows interleaved as those of `Lags.adjacency` are.
+    """Return each bin's matrix A, with their rows interleaved as in `Lags.adjacency`.
 
     Each of a bin's N pairs adds ``1 / (2 N)`` at (i, i) and (j, j), and takes it from (i, j) and
     (j, i).
@@ -170,13 +170,15 @@ class Generalized:
         """Return S with shape (rows, bins, bins), for theta (rows, 3)."""
         nugget, partial_sill, phi = theta.T
         distance = self.start.distance[self.start.distance > 0]
-        height = partial_sill * self.model.rise(distance[-1] / phi)
+        height = partial_sill * self.model.standardized(distance[-1] / phi)
         nugget = np.maximum(nugget, trace_of(nugget + height))
 
         # Beyond these ranges the curve is flat or straight, and only its height matters.
-        flat, straight = self.model.inverse_rise(np.array([FULL_RISE, LEAST_RISE]))
+        flat, straight = self.model.inverse_standardized(
+            np.array([FLAT_SHARE, LEAST_SHARE_REACHED])
+        )
         phi = np.clip(phi, distance[0] / flat, distance[-1] / straight)
-        partial_sill = height / self.model.rise(distance[-1] / phi)
+        partial_sill = height / self.model.standardized(distance[-1] / phi)
 
         theta = np.column_stack([nugget, partial_sill, phi])
         if self.tabulate:
@@ -244,25 +246,25 @@ def covariance_at_the_estimate(fit: Result) -> Floats:
 def _bin_intervals(fit: Result) -> BinIntervals:
     data = data_of(fit)
     settings = Settings.of(fit)
-    misfit = BinMisfit.from_theory(
+    profile = BinDeviance.from_theory(
         bins_of(fit),
         data["bin_covariance"].values,
         data["fitted"].values,
         settings.model_spec,
         settings.fixed,
     )
-    return BinIntervals(fit, misfit)
+    return BinIntervals(fit, profile)
 
 
 class GLS(WLS):
-    """Iterated from the weighted fit, with linearized standard errors and a region's intervals."""
+    """Generalized least squares, with linearized standard errors and profile intervals."""
 
     interval_kind = "wald"  # a study's released label, which is true of plain=True
     instant = False
 
     def check(self, settings: Settings, size: Size) -> Settings:
         if size.points > limits.GLS_POINTS or size.bins > limits.GLS_BINS:
-            raise Refusal(
+            raise InputError(
                 f"GLS is limited to {limits.GLS_POINTS:,} points and {limits.GLS_BINS} bins.",
                 Remedy("fewer_or_reml", 'Use fewer, or method="reml".'),
             )
@@ -272,7 +274,7 @@ class GLS(WLS):
         notes = [*enough_bins(vario, settings)]
         advice.all_directions(vario, "GLS")
         if Binning.of(vario).estimator != "matheron":
-            raise Refusal(
+            raise InputError(
                 'GLS knows the covariance of Matheron\'s estimator only. Use method="wls".'
             )
         sample = vario.sample

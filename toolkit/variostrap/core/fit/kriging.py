@@ -7,7 +7,7 @@ import numpy as np
 
 from ..base.result import Result, data_of
 from ..display.code import call, literal
-from ..notes import Kind, Note, Refusal, announce
+from ..notes import InputError, Kind, Note, announce
 from ..numerics.models import BASIC, ROUGHEST, THETA
 from ..sample.complete_rows import Description
 from .settings import Settings
@@ -86,7 +86,7 @@ def _handed_over(fit: Result, is_open: bool) -> _Curve:
     drawn = dict(zip(BASIC, data["estimate"].values[THETA], strict=True)) | data["curve"].attrs
     curve = _Curve(*(float(drawn[name]) for name in BASIC))
     if np.isnan([curve.nugget, curve.partial_sill, curve.phi if curve.partial_sill else 0]).any():
-        raise Refusal("This fit was saved without the parameters of its curve. Fit it again.")
+        raise InputError("This fit was saved without the parameters of its curve. Fit it again.")
     if "anisotropy" in data and curve.partial_sill:
         angle, ratio = map(float, data["anisotropy"].sel(statistic="estimate").values)
         curve = curve._replace(angle=angle % 180, ratio=ratio)

@@ -18,9 +18,9 @@ OK, NO_STRUCTURE, NO_SILL, SHORT_RANGE, NOT_CONVERGED = range(len(STATUSES))
 
 # A model that has risen by less than this share of its partial sill at the longest distance
 # is a straight line or a parabola there, and its sill is a guess.
-LEAST_RISE = 0.1
-FULL_RISE = 1 - 1e-8  # a model that has risen so far at the first bin is flat
-_STRAIGHT_RISE = 1e-5  # at the last bin, where the search ends
+LEAST_SHARE_REACHED = 0.1
+FLAT_SHARE = 1 - 1e-8  # a model that has risen so far at the first bin is flat
+_STRAIGHT_SHARE = 1e-5  # at the last bin, where the search ends
 _NEGLIGIBLE = 1e-6  # a share of the sill that counts as none
 _DIFFERENCE_STEP = 2e-5  # in log phi, for the loss's derivatives
 _SETTLED_STEP = 1e-6  # in log phi
@@ -127,12 +127,12 @@ def solve(
         theta[flat, PARTIAL_SILL] = 0
 
     residuals = gamma - model.gamma(distance, theta)
-    weighted = profile.weigh(residuals[:, None, :])
+    weighted = profile.weighted(residuals[:, None, :])
     return Solution(theta, code, _dot(weighted, weighted)[:, 0])
 
 
 class _Line(NamedTuple):
-    """The regression of the bins on the model's rise. Each array has the shape (rows, phi)."""
+    """The regression of the bins on the standardized variogram, as arrays (rows, phi)."""
 
     loss: Floats
     nugget: Floats
@@ -155,7 +155,7 @@ class _Profile:
         self._gamma = gamma
         self._root = root
         self._fixed = fixed
-        self._ones = self.weigh(np.ones((1, 1, len(distance))))
+        self._ones = self.weighted(np.ones((1, 1, len(distance))))
         self._total_weight = _dot(self._ones, self._ones)
         self._mean_gamma, self._centred_gamma = self._centre(gamma[:, None, :])
         self.flat_loss = _dot(self._centred_gamma, self._centred_gamma)  # of a level line
@@ -167,8 +167,8 @@ class _Profile:
             root = root[rows]
         return _Profile(self._gamma[rows], self.distance, root, self.model, self._fixed)
 
-    def weigh(self, vectors: Floats) -> Floats:
-        """Weigh vectors (rows, any, bins), so that the loss is their sum of squares."""
+    def weighted(self, vectors: Floats) -> Floats:
+        """Weight vectors (rows, any, bins), so that the loss is their sum of squares."""
         if self._root.ndim == 3:
             return vectors @ self._root.transpose(0, 2, 1)
         return vectors * self._root[:, None, :]
@@ -176,7 +176,7 @@ class _Profile:
     def _centre(self, vectors: Floats) -> tuple[Floats, Floats]:
         """Return the weighted means, and the weighted departures from them."""
         # Centring first keeps the loss accurate when one bin's weight dwarfs the others'.
-        weighted = self.weigh(vectors)
+        weighted = self.weighted(vectors)
         mean = _dot(weighted, self._ones) / self._total_weight
         return mean, weighted - mean[..., None] * self._ones
 
@@ -186,15 +186,15 @@ class _Profile:
         Its slope is the partial sill, and its intercept the nugget. Where the intercept would be
         negative, the line goes through the origin.
         """
-        rise = self.model.rise(self.distance * np.exp(-log_phi)[..., None])
-        mean_rise, centred_rise = self._centre(rise)
-        squares = _dot(centred_rise, centred_rise) + TINY
-        products = _dot(centred_rise, self._centred_gamma)
+        standardized = self.model.standardized(self.distance * np.exp(-log_phi)[..., None])
+        mean_standardized, centred_standardized = self._centre(standardized)
+        squares = _dot(centred_standardized, centred_standardized) + TINY
+        products = _dot(centred_standardized, self._centred_gamma)
         weight = self._total_weight
 
         def slope_given(nugget: float) -> Floats:
-            numerator = products + weight * mean_rise * (self._mean_gamma - nugget)
-            return np.maximum(numerator / (squares + weight * mean_rise**2), 0)
+            numerator = products + weight * mean_standardized * (self._mean_gamma - nugget)
+            return np.maximum(numerator / (squares + weight * mean_standardized**2), 0)
 
         if "partial_sill" in self._fixed:
             slope = np.full(products.shape, self._fixed["partial_sill"])
@@ -202,10 +202,10 @@ class _Profile:
             slope = slope_given(self._fixed["nugget"])
         else:
             slope = np.maximum(products / squares, 0)
-            starts_below_zero = self._mean_gamma < slope * mean_rise
+            starts_below_zero = self._mean_gamma < slope * mean_standardized
             slope = np.where(starts_below_zero, slope_given(0), slope)
 
-        best_intercept = self._mean_gamma - slope * mean_rise
+        best_intercept = self._mean_gamma - slope * mean_standardized
         if "nugget" in self._fixed:
             nugget = np.full(products.shape, self._fixed["nugget"])
         else:
@@ -242,8 +242,8 @@ def _best_log_phi(profile: _Profile) -> Floats:
 
 def _grid(distance: Floats, model: Model) -> Floats:
     """Span log phi from a flat model to a straight one, coarsely where no fit is usable."""
-    rises = np.array([FULL_RISE, LEAST_RISE, _STRAIGHT_RISE])
-    flat, usable, straight = np.log(model.inverse_rise(rises))
+    shares = np.array([FLAT_SHARE, LEAST_SHARE_REACHED, _STRAIGHT_SHARE])
+    flat, usable, straight = np.log(model.inverse_standardized(shares))
     bins = np.log(distance[distance > 0])
     step = 0.02 if model.many_minima else 0.1
     fine = np.arange(bins[0] - flat, bins[-1] - usable + 0.3, step)
@@ -308,9 +308,9 @@ def _classify(theta: Floats, distance: Floats, model: Model, fixed: Mapping[str,
     telling_bin = min(1, len(distance) - 1)
     if "nugget" in fixed and distance[0] > 0:
         telling_bin = 0
-    rise = model.rise(distance / phi[:, None])
-    still_to_rise = partial_sill * (1 - rise[:, 0])
-    code[1 - rise[:, telling_bin] < _NEGLIGIBLE] = SHORT_RANGE
-    code[rise[:, -1] < LEAST_RISE] = NO_SILL
-    code[still_to_rise <= _NEGLIGIBLE * (nugget + partial_sill)] = NO_STRUCTURE
+    standardized = model.standardized(distance / phi[:, None])
+    left_to_the_sill = partial_sill * (1 - standardized[:, 0])
+    code[1 - standardized[:, telling_bin] < _NEGLIGIBLE] = SHORT_RANGE
+    code[standardized[:, -1] < LEAST_SHARE_REACHED] = NO_SILL
+    code[left_to_the_sill <= _NEGLIGIBLE * (nugget + partial_sill)] = NO_STRUCTURE
     return code

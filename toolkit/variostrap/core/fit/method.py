@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..base.result import Result, data_of
-from ..notes import Note, Refusal
+from ..notes import InputError, Note
 from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags
 from ..numerics.models import PARAMETERS, Model
@@ -29,7 +29,7 @@ class Size(NamedTuple):
 
     @classmethod
     def of(cls, result: Result) -> "Size":
-        """Return that of a sample, a variogram or a fit."""
+        """Return the size of a sample, a variogram or a fit."""
         about = Description.of(result)
         bins = data_of(result).sizes.get("lag", 0)
         return cls(about.n_points, about.n_places or about.n_points, bins)
@@ -67,12 +67,12 @@ class Method(ABC):
         raise NotImplementedError
 
     def extended_bounds(self, fit: Result, level: float) -> Array:
-        """Return which of those bounds (parameter, 2) were extended to hold the estimate."""
+        """Return which bounds (parameter, 2) were extended to hold the estimate."""
         return np.zeros((len(PARAMETERS), 2), dtype=bool)
 
     def band(self, fit: Result, level: float, *, plain: bool) -> Floats:
         """Return bounds on the curve with shape (h, 2)."""
-        raise Refusal('Only a fit with method="reml" has a band. Use vs.bootstrap(fit).band().')
+        raise InputError('Only a fit with method="reml" has a band. Use vs.bootstrap(fit).band().')
 
     @abstractmethod
     def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
@@ -99,7 +99,7 @@ class Method(ABC):
         return data_of(fit)
 
     def withheld(self, fit: Result) -> list[Note]:
-        """Say what that leaves out."""
+        """Return notes on what a file without its data leaves out."""
         return []
 
     def tables(self, fit: Result) -> dict[str, pd.DataFrame]:
@@ -120,7 +120,7 @@ class ByLikelihood(Method):
 
     @abstractmethod
     def table(self, fit: Result, name: str) -> pd.DataFrame:
-        """Return that of the fit's smoothness, cluster_effect, coefficients or anisotropy."""
+        """Return the table of the fit's smoothness, cluster_effect, coefficients or anisotropy."""
 
     @abstractmethod
     def fitter_of(

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..base import validation
-from ..notes import Refusal
+from ..notes import InputError
 from ..numerics.models import BASIC, MODELS, ROUGHEST
 from .gls import GLS
 from .method import ByLikelihood, Method, Size
@@ -43,7 +43,7 @@ def checked(size: Size, /, **options: Any) -> Settings:
     for name in SWITCHES:
         switch = getattr(given, name)
         if not isinstance(switch, bool | np.bool_):
-            raise Refusal(f"{name} must be True or False, not {switch!r}.")
+            raise InputError(f"{name} must be True or False, not {switch!r}.")
     given = replace(
         given, anisotropic=bool(given.anisotropic), cluster_effect=bool(given.cluster_effect)
     )
@@ -62,14 +62,14 @@ def _of_other_methods(given: Settings) -> dict[str, Any]:
         for option in its_options:
             default = getattr(Settings, option)
             if getattr(given, option) != default:
-                raise Refusal(f'{option} applies to method="{name}" only. Leave it out.')
+                raise InputError(f'{option} applies to method="{name}" only. Leave it out.')
             unused[option] = False if default is False else None
     return unused
 
 
 def _checked_fixed(given: Settings) -> dict[str, float]:
     if not isinstance(given.fixed, Mapping | None):
-        raise Refusal(f'fixed must be a dict such as {{"nugget": 0}}, not {given.fixed!r}.')
+        raise InputError(f'fixed must be a dict such as {{"nugget": 0}}, not {given.fixed!r}.')
     structured = MODELS[given.model].structured
     fixed = {}
     for name, value in (given.fixed or {}).items():
@@ -83,21 +83,21 @@ def _checked_smoothness(given: Settings) -> float | str | None:
     smoothness = given.smoothness
     if given.model != "matern":
         if smoothness is not None:
-            raise Refusal(
+            raise InputError(
                 'smoothness applies to model="matern" only. Leave it out, or name that model.'
             )
         return None
     if isinstance(smoothness, str):
         if smoothness != ESTIMATE:
-            raise Refusal(f'smoothness must be a number or "estimate", not {smoothness!r}.')
+            raise InputError(f'smoothness must be a number or "estimate", not {smoothness!r}.')
         if given.method != "reml":
-            raise Refusal('smoothness="estimate" needs method="reml". Add it, or give a number.')
+            raise InputError('smoothness="estimate" needs method="reml". Add it, or give a number.')
         return smoothness
     if smoothness is None:
         smoothness = MODELS["matern"].smoothness
     smoothness = validation.number("smoothness", smoothness, most=10)
     if smoothness < ROUGHEST:
-        raise Refusal(f"smoothness must be from {ROUGHEST} to 10, not {smoothness}.")
+        raise InputError(f"smoothness must be from {ROUGHEST} to 10, not {smoothness}.")
     return smoothness
 
 

@@ -5,9 +5,9 @@ from ..variogram.evidence import Structure
 from .findings import Findings, Known
 
 
-def unlike(structure: Structure) -> str:
-    """Say what neighbours are, if they are `shown_unlike`."""
-    return f"less alike than chance would make them ({labels.p_value(structure.unlike_p or 1)})"
+def negatively_correlated(structure: Structure) -> str:
+    """Say that neighbours are negatively correlated, with the p-value."""
+    return f"negatively correlated ({labels.p_value(structure.negative_p or 1)})"
 
 
 def graded(structure: Structure) -> str:
@@ -15,8 +15,8 @@ def graded(structure: Structure) -> str:
     if structure.p_value is None:
         return "not tested"
     p_value = labels.p_value(structure.p_value)
-    if structure.shown_unlike:
-        return f"neighbours are {unlike(structure)}"
+    if structure.shown_negative:
+        return f"neighbours are {negatively_correlated(structure)}"
     if not structure.shown:
         return f"not shown ({p_value})"
     if structure.within_sites_only:
@@ -28,21 +28,21 @@ def not_shown(structure: Structure) -> str:
     """Say what the test did not show, or nothing if it showed structure between locations."""
     if structure.p_value is None or structure.shown_between_sites:
         return ""
-    if structure.shown_unlike:
+    if structure.shown_negative:
         return (
-            f"Neighbours are {unlike(structure)}, as when plants compete. No model here describes "
-            "that, so do not report the structured share or the range."
+            f"Neighbours are {negatively_correlated(structure)}, as when plants compete. No model "
+            "here describes that, so do not report the structured share or the range."
         )
     p_value = labels.p_value(structure.p_value)
     if structure.between_p is not None:
         return (
-            f"Records at the same location are alike ({p_value}), but different locations are not "
-            f"shown to be ({labels.p_value(structure.between_p)}). Do not report the range as a "
-            "finding."
+            f"Records at the same location are correlated ({p_value}), but different locations are "
+            f"not shown to be ({labels.p_value(structure.between_p)}). Do not report the range as "
+            "a finding."
         )
     return (
-        "No spatial structure was shown: records close together are not clearly more alike than "
-        f"chance would make them (one-sided {p_value}). Do not report the structured share or the "
+        "No spatial structure was shown: records close together are not clearly correlated "
+        f"(one-sided {p_value}). Do not report the structured share or the "
         "range as findings. A weak effect is not ruled out."
     )
 

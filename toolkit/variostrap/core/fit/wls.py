@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..base import validation
 from ..base.result import Result, data_of
-from ..notes import Kind, Note, Refusal, Remedy
+from ..notes import InputError, Kind, Note, Remedy
 from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags
 from ..numerics.models import BASIC, PARAMETERS, Model
@@ -183,7 +183,7 @@ def enough_bins(vario: Variogram, settings: Settings) -> tuple[Note, ...]:
     details = (str(size.places),)
 
     if size.bins < free:
-        raise Refusal(
+        raise InputError(
             f"Too few bins: {size.bins} hold pairs, but {free} parameters are to be estimated.",
             Remedy(name, f"{code}, or fix a parameter.", details),
         )

@@ -1,4 +1,4 @@
-"""How alike two records are within the study area.
+"""The correlogram: the correlation of two records, relative to the study area.
 
 The correlogram is ``c(h) = 1 - gamma(h) / mean gamma``. The mean is over all pairs of records, and
 so is the variance that the sample is expected to have. gamma(0) is the nugget less any cluster
@@ -43,10 +43,10 @@ class PairDistances(NamedTuple):
         """The share of the pairs that lie at one location."""
         return float(self.share[0])
 
-    def mean_rise(self, model: Model, phi: Floats | float) -> Floats:
-        """Return the model's rise, averaged over the pairs, in the shape of `phi`."""
-        ranges, position = np.unique(phi, return_inverse=True)  # few, and a rise can be dear
-        means = model.rise(self.distance / ranges[:, None]) @ self.share
+    def mean_standardized(self, model: Model, phi: Floats | float) -> Floats:
+        """Return the standardized variogram, averaged over the pairs, in the shape of `phi`."""
+        ranges, position = np.unique(phi, return_inverse=True)  # few, and a curve can be dear
+        means = model.standardized(self.distance / ranges[:, None]) @ self.share
         return means[position].reshape(np.shape(phi))
 
 
@@ -106,7 +106,9 @@ def mean_gamma(
 ) -> Floats:
     """Return the mean semi-variance of all pairs, for parameters of shape (..., 3)."""
     of_the_nugget = theta[..., NUGGET] * (1 - cluster_share * pairs.together)
-    return of_the_nugget + theta[..., PARTIAL_SILL] * pairs.mean_rise(model, theta[..., PHI])
+    return of_the_nugget + theta[..., PARTIAL_SILL] * pairs.mean_standardized(
+        model, theta[..., PHI]
+    )
 
 
 def correlogram(
@@ -121,10 +123,10 @@ def correlogram(
     partial_sill = theta[..., PARTIAL_SILL, None]
     phi = theta[..., PHI, None]
     cluster = nugget * np.asarray(cluster_share)[..., None]
-    mean_rise = pairs.mean_rise(model, phi)
-    covariance = partial_sill * (mean_rise - model.rise(distances / phi))
+    mean_standardized = pairs.mean_standardized(model, phi)
+    covariance = partial_sill * (mean_standardized - model.standardized(distances / phi))
     covariance += cluster * ((distances == 0) - pairs.together)
-    variance = nugget - cluster * pairs.together + partial_sill * mean_rise
+    variance = nugget - cluster * pairs.together + partial_sill * mean_standardized
     return covariance / variance + 0.0  # adding 0 turns -0 into 0
 
 

@@ -1,4 +1,4 @@
-"""The misfit of a curve to the bins, whose covariance comes from a bootstrap or from theory.
+"""The deviance Q of a curve at the bins, whose covariance comes from a bootstrap or from theory.
 
 With the covariance G of the bins' logarithms, it is::
 
@@ -16,12 +16,18 @@ from scipy.special import chdtri, expit, fdtri
 
 from ..numerics.arrays import TINY, Array, Floats
 from ..numerics.models import BASIC, Model
-from .misfit import Misfit, Profiled, allowed_log_ratios, implied_log_sill, sill_is_free
+from .profile_deviance import (
+    Profiled,
+    ProfileDeviance,
+    allowed_log_ratios,
+    implied_log_sill,
+    sill_is_free,
+)
 
 FEWEST_PAIRS = 10  # in a pool of bins, for its logarithm to be roughly normal
 DRAWS_FOR_A_POOL = 3
-_FLAT_RISE = 0.999  # at the first bin, for the shortest phi
-_STRAIGHT_RISE = 0.01  # at the last bin, for the longest
+_FLAT_SHARE = 0.999  # at the first bin, for the shortest phi
+_STRAIGHT_SHARE = 0.01  # at the last bin, for the longest
 _LOG_RATIOS = np.r_[-12:-3:3, -3:7:1.5, 8:17:4].astype(float)
 _EDGE_STEPS = 600  # of the log ratio, along the shortest and the longest phi
 _RIDGE = 1e-8  # of each variance; the bins of very few locations can determine each other
@@ -68,7 +74,7 @@ def pooled_logarithms(bins: BinValues, draws: Floats) -> tuple[Floats, Floats]:
     return pools, np.log(pooled)
 
 
-class BinMisfit(Misfit):
+class BinDeviance(ProfileDeviance):
     """Q with the best sill.
 
     Parameters
@@ -115,7 +121,7 @@ class BinMisfit(Misfit):
         curve: Floats,
         model: Model,
         fixed: Mapping[str, float],
-    ) -> "BinMisfit":
+    ) -> "BinDeviance":
         """Take the bins' `covariance` (bins, bins) around a `curve` (bins,) to their logarithms."""
         pools = pooling(bins)
         relative = pools / (pools @ curve)[:, None]
@@ -130,9 +136,12 @@ class BinMisfit(Misfit):
     def _residuals(self, log_phi: Floats, log_ratio: Floats) -> tuple[Floats, Floats]:
         """Return the decorrelated r (phi, ratio, pools), and the best log sill (phi, ratio)."""
         log_ratio = log_ratio.ravel()
-        rise = self._model.rise(self._distance / np.exp(log_phi.reshape(-1, 1))) @ self._pools.T
+        standardized = (
+            self._model.standardized(self._distance / np.exp(log_phi.reshape(-1, 1)))
+            @ self._pools.T
+        )
         # The curve of a sill of 1, as (phi, ratio, pools).
-        curve = expit(-log_ratio)[:, None] + expit(log_ratio)[:, None] * rise[:, None, :]
+        curve = expit(-log_ratio)[:, None] + expit(log_ratio)[:, None] * standardized[:, None, :]
         residuals = (self._observed - np.log(curve)) @ self._whitening
 
         if sill_is_free(self.fixed):
@@ -158,7 +167,7 @@ class BinMisfit(Misfit):
         steps = _EDGE_STEPS if len(self.log_ratio) > 1 else 1
         log_ratio = np.linspace(self.log_ratio[0], self.log_ratio[-1], steps)
         edges, _ = self._residuals(self.log_phi[[0, -1]], log_ratio)
-        limit = self.lowest + self.allowance(level) * chdtri(1, 1 - level)
+        limit = self.lowest + self.small_sample_correction(level) * chdtri(1, 1 - level)
         margins = []
         for edge in edges:
             deviance = np.square(edge).sum(axis=1)
@@ -168,14 +177,14 @@ class BinMisfit(Misfit):
         return np.array(margins)
 
     def log_sill_shifts(self, cost: Floats) -> tuple[Floats, Floats]:
-        """Return both moves. Q rises with the square of each."""
+        """Return the moves of the log sill, down and up, that add `cost` to Q."""
         shift = np.sqrt(cost / self._sill_precision)
         return -shift, shift
 
-    def allowance(self, level: float) -> float:
+    def small_sample_correction(self, level: float) -> float:
         """Return the factor on the chi-square limit that allows for an estimated covariance.
 
-        With n + 1 draws, k pools and p parameters, the limit on the rise of Q is (Rao, 1967)::
+        With n + 1 draws, k pools and p parameters, the limit on Q's difference is (Rao, 1967)::
 
             F(1, m) * (n + lowest Q) / m,   m = n - k + p
         """
@@ -193,6 +202,6 @@ def _log_phis(distance: Floats, model: Model, fixed: Mapping[str, float]) -> Flo
     if "phi" in fixed:
         return np.log([fixed["phi"]])
     apart = distance[distance > 0]
-    shortest = np.log(apart[0] / model.inverse_rise(_FLAT_RISE))
-    longest = np.log(apart[-1] / model.inverse_rise(_STRAIGHT_RISE))
+    shortest = np.log(apart[0] / model.inverse_standardized(_FLAT_SHARE))
+    longest = np.log(apart[-1] / model.inverse_standardized(_STRAIGHT_SHARE))
     return np.linspace(shortest, longest, 40 if model.many_minima else 12)

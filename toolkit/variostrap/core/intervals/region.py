@@ -4,9 +4,9 @@ Let D be the deviance with the best sill, and S what another sill adds to it. Th
 
     (D(phi, ratio) - lowest) / shape + S(sill) / scale <= chi-square(1 degree of freedom, level)
 
-`shape` and `scale` widen it. With a known smoothness the region lies in one table. With an
-estimated one, it is the union of its slices through tables at several smoothnesses. A cluster
-effect gives its table layers. Where it runs off a table, a bound is open.
+`shape` and `scale` are variance inflation factors. With a known smoothness the region lies in one
+table. With an estimated one, it is the union of its slices through tables at several smoothnesses.
+A cluster effect gives its table layers. Where it runs off a table, a bound is open.
 """
 
 from collections.abc import Iterator, Sequence
@@ -28,7 +28,7 @@ from ..numerics.models import (
     Model,
 )
 from .area import PairDistances, correlogram
-from .misfit import Misfit, sill_is_free
+from .profile_deviance import ProfileDeviance, sill_is_free
 
 _ROUGH_MESHES = (50, 50)  # the sizes of those that close in on the region
 _MARGIN = 3  # in deviance, by which those reach beyond it
@@ -40,8 +40,8 @@ _STILL_FALLING = 0.25  # in deviance, over the last step of the ratio
 _PAST_THE_BORDER = 1.01  # so that rounding cannot leave "no structure" just outside a region
 
 
-class Plausible(NamedTuple):
-    """Points of a confidence region, its border included.
+class ConfidenceSet(NamedTuple):
+    """The points of a confidence set on a mesh, its border included.
 
     Attributes
     ----------
@@ -49,7 +49,7 @@ class Plausible(NamedTuple):
     deviance : array (points,)
         With the best sill.
     low, high : arrays (points, 3)
-        Theta there, with the lowest and with the highest plausible sill.
+        Theta there, with the lowest and with the highest sill in the set.
     """
 
     log_phi: Floats
@@ -60,11 +60,13 @@ class Plausible(NamedTuple):
     high: Floats
 
 
-def plausible(surface: Misfit, limit: float, room: float = 1, size: int = 150) -> Plausible:
+def confidence_set(
+    surface: ProfileDeviance, limit: float, scale_ratio: float = 1, size: int = 150
+) -> ConfidenceSet:
     """Return points at which the first batch's deviance is at most `limit`.
 
     They lie on a mesh of `size` by `size`, and where the border crosses it. What a point leaves of
-    the limit is its slack. That, times `room`, lets the log sill move from its best value.
+    the limit is its slack. That, times `scale_ratio`, lets the log sill move from its best value.
     """
     if (limit, size) not in surface.known_regions:
         surface.known_regions[limit, size] = _inside_and_border(_mesh(surface, limit, size))
@@ -73,8 +75,8 @@ def plausible(surface: Misfit, limit: float, room: float = 1, size: int = 150) -
     down = np.zeros(len(slack))
     up = np.zeros(len(slack))
     if sill_is_free(surface.fixed):
-        down, up = surface.log_sill_shifts(np.abs(slack) * room)
-    return Plausible(
+        down, up = surface.log_sill_shifts(np.abs(slack) * scale_ratio)
+    return ConfidenceSet(
         log_phi,
         log_ratio,
         surface.cluster_shares(layer),
@@ -84,7 +86,7 @@ def plausible(surface: Misfit, limit: float, room: float = 1, size: int = 150) -
     )
 
 
-def _mesh(surface: Misfit, limit: float, final_size: int) -> Floats:
+def _mesh(surface: ProfileDeviance, limit: float, final_size: int) -> Floats:
     """Return the five numbers of each point, as (layer, phi, ratio, 5), around the region."""
     layer_box = surface.layer_positions
     phi_box = surface.log_phi
@@ -145,16 +147,16 @@ def _inside_and_border(mesh: Floats) -> Floats:
 
 
 class Slice(NamedTuple):
-    """The misfit of one model."""
+    """The profile deviance of one model."""
 
     model: Model
-    surface: Misfit
+    surface: ProfileDeviance
 
 
 class Region:
     """The confidence regions of a fit. The first of its `slices` holds the optimum.
 
-    In each method, `shape` divides the deviance, and `scale` divides its rise with the sill alone.
+    In each method, `shape` divides the deviance, and `scale` divides what the sill adds.
     Both are 1 for the textbook interval. The caller chooses them.
     """
 
@@ -170,12 +172,12 @@ class Region:
 
     def _points(
         self, level: float, shape: float, scale: float
-    ) -> Iterator[tuple[Slice, Plausible]]:
+    ) -> Iterator[tuple[Slice, ConfidenceSet]]:
         """Yield each slice that the region cuts, with its points there."""
         limit = self._limit(level, shape)
         for one in self.slices:
             if one.surface is self.surface or one.surface.lowest < limit - 1e-6:
-                yield one, plausible(one.surface, limit, scale / shape, self._mesh_size)
+                yield one, confidence_set(one.surface, limit, scale / shape, self._mesh_size)
 
     def gain(self) -> float:
         """Return how far the deviance without any structure lies above the lowest."""
@@ -183,11 +185,11 @@ class Region:
         _, flat = without_effect.without_field()
         return flat - self.surface.lowest
 
-    def intervals(self, level: float, widening: Floats) -> Floats:
-        """Return bounds (6, 2), given each parameter's shape and scale in `widening` (6, 2)."""
+    def intervals(self, level: float, inflation: Floats) -> Floats:
+        """Return bounds (6, 2), given each parameter's shape and scale in `inflation` (6, 2)."""
         of_region = {}  # several parameters may share one
         bounds = np.empty((len(PARAMETERS), 2))
-        for parameter, (shape, scale) in enumerate(widening):
+        for parameter, (shape, scale) in enumerate(inflation):
             if (shape, scale) not in of_region:
                 each = [extremes(one, points) for one, points in self._points(level, shape, scale)]
                 of_region[shape, scale] = hull(each)
@@ -200,13 +202,19 @@ class Region:
         """Return bounds (h, 2) on the curve."""
         each = []
         for one, points in self._points(level, shape, scale):
-            # The ranges are few, and a rise can be dear.
+            # The ranges are few, and a curve can be dear.
             ranges, position = np.unique(points.low[:, PHI], return_inverse=True)
             bounds = np.empty((len(h), 2))
-            for row, rises in zip(bounds, one.model.rise(h[:, None] / ranges), strict=True):
-                rise = rises[position]
-                row[LOWER] = np.min(points.low[:, NUGGET] + points.low[:, PARTIAL_SILL] * rise)
-                row[UPPER] = np.max(points.high[:, NUGGET] + points.high[:, PARTIAL_SILL] * rise)
+            for row, by_range in zip(
+                bounds, one.model.standardized(h[:, None] / ranges), strict=True
+            ):
+                standardized = by_range[position]
+                row[LOWER] = np.min(
+                    points.low[:, NUGGET] + points.low[:, PARTIAL_SILL] * standardized
+                )
+                row[UPPER] = np.max(
+                    points.high[:, NUGGET] + points.high[:, PARTIAL_SILL] * standardized
+                )
             each.append(bounds)
         return hull(each)
 
@@ -221,7 +229,7 @@ class Region:
         return hull(each)
 
 
-def widening_to_take_in(gain: float, surface: Misfit) -> float:
+def inflation_to_include_zero(gain: float, surface: ProfileDeviance) -> float:
     """Return the factor by which a 95% region must grow to take in no structure, `gain` above.
 
     Searching over phi finds structure in up to a tenth of the samples of noise, so a region defers
@@ -241,7 +249,7 @@ def hull(bounds: Sequence[Floats]) -> Floats:
     return np.stack([lower, upper], axis=-1)
 
 
-def correlations(one: Slice, points: Plausible, pairs: PairDistances, at: Floats) -> Floats:
+def correlations(one: Slice, points: ConfidenceSet, pairs: PairDistances, at: Floats) -> Floats:
     """Return the correlogram (points,) at the one distance in `at`."""
     theta = points.low.copy()  # the sill plays no part
     theta[_without_structure(one.surface, points), PARTIAL_SILL] = 0
@@ -249,19 +257,19 @@ def correlations(one: Slice, points: Plausible, pairs: PairDistances, at: Floats
     return correlogram(one.model, theta, points.cluster_share, pairs, at)[:, 0]
 
 
-def _without_structure(surface: Misfit, points: Plausible) -> Array:
+def _without_structure(surface: ProfileDeviance, points: ConfidenceSet) -> Array:
     """Return which points lie at the table's lowest ratio, which stands for no partial sill."""
     is_free = len(surface.log_ratio) > 1 and "partial_sill" not in surface.fixed
     return is_free & (points.log_ratio <= surface.log_ratio[0])
 
 
-def _without_nugget(surface: Misfit, points: Plausible) -> Array:
+def _without_nugget(surface: ProfileDeviance, points: ConfidenceSet) -> Array:
     """Return which points lie at the table's highest ratio, which stands for no nugget."""
     is_free = len(surface.log_ratio) > 1 and "nugget" not in surface.fixed
     return is_free & (points.log_ratio >= surface.log_ratio[-1])
 
 
-def _has_endless_range(surface: Misfit, points: Plausible) -> bool:
+def _has_endless_range(surface: ProfileDeviance, points: ConfidenceSet) -> bool:
     """Return whether the table, and not the data, ends the region at long ranges."""
     longest = points.log_phi.max()
     if longest >= surface.log_phi[-1]:
@@ -275,7 +283,7 @@ def _has_endless_range(surface: Misfit, points: Plausible) -> bool:
     return bool(before_edge - at_edge > _STILL_FALLING)
 
 
-def extremes(one: Slice, points: Plausible) -> Floats:
+def extremes(one: Slice, points: ConfidenceSet) -> Floats:
     """Return the extremes (parameter, 2) over the region within one table."""
     model, surface = one
     lower = model.all_parameters(points.low).min(axis=0)

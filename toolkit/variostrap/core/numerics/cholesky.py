@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
-from ..notes import Refusal
+from ..notes import InputError
 from .arrays import TINY, Floats
 from .models import Model
 from .threads import single_blas_thread
@@ -56,7 +56,7 @@ class DenseFactor:
         self, coords: Floats, model: Model, nugget: float, partial_sill: float, phi: float
     ) -> None:
         least_correlation = np.clip(_NEGLIGIBLE * nugget / max(partial_sill, TINY), 1e-15, 0.5)
-        reach = phi * model.inverse_rise(1 - least_correlation)
+        reach = phi * model.inverse_standardized(1 - least_correlation)
         rightmost = np.maximum.accumulate(coords[:, 0])
 
         def covariance(start: int, jitter: float) -> _Panel:
@@ -75,7 +75,7 @@ class DenseFactor:
             starts = range(0, len(coords), _PANEL)
             if all(self._append(covariance(start, jitter)) for start in starts):
                 return
-        raise Refusal(
+        raise InputError(
             "The model's covariance matrix cannot be factorized. Fit a model with a free nugget."
         )
 

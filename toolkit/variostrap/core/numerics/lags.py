@@ -223,7 +223,7 @@ class Lags:
     sector: Sector | None = None
 
     def reordered(self, order: Array) -> "Lags":
-        """Return the same bins for the points in another order."""
+        """Return these bins for the points in another order."""
         return replace(self, coords=self.coords[order])
 
     def pairs(self) -> Iterator[tuple[Pairs, Array]]:

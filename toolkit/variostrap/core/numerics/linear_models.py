@@ -86,14 +86,14 @@ def studentize(
 
 
 def _externally_studentized(
-    residuals: Floats, variance: Floats, sum_of_squares: Floats, freedom: int
+    residuals: Floats, variance: Floats, sum_of_squares: Floats, degrees_of_freedom: int
 ) -> Floats:
     """Return ``r / (s * sqrt(1 - leverage))``, where s is estimated without that row.
 
     `variance` is ``1 - leverage``.
     """
     without_row = np.maximum(sum_of_squares - residuals**2 / variance, 1e-16 * sum_of_squares)
-    mean_square = without_row / (freedom - 1)
+    mean_square = without_row / (degrees_of_freedom - 1)
     return residuals / np.sqrt(variance * mean_square)
 
 
@@ -112,12 +112,12 @@ class RepeatedRegression:
     def __init__(self, design: Floats, residuals: Floats, *, studentized: bool) -> None:
         rows, terms = design.shape
         self._basis = np.linalg.qr(design).Q
-        self._freedom = rows - terms
+        self._degrees_of_freedom = rows - terms
         self._studentized = studentized
         leverage = (self._basis**2).sum(axis=1, keepdims=True)
         self._variance = np.maximum(1 - leverage, 1e-10)
         # Raw errors are drawn from residuals that were shrunk once already.
-        self._scale = np.sqrt(rows / self._freedom)
+        self._scale = np.sqrt(rows / self._degrees_of_freedom)
         if studentized:  # rows without a location had a say in the data's scale, but have none here
             self._scale *= residuals.std() / self(residuals[:, None]).std()
 
@@ -126,7 +126,9 @@ class RepeatedRegression:
         residuals = without_fit(self._basis, errors)
         if self._studentized:
             squares = (residuals**2).sum(axis=0)
-            residuals = _externally_studentized(residuals, self._variance, squares, self._freedom)
+            residuals = _externally_studentized(
+                residuals, self._variance, squares, self._degrees_of_freedom
+            )
         return self._scale * residuals
 
 

@@ -14,7 +14,7 @@ from scipy.special import logit
 
 from .arrays import Array, Floats
 
-# The table is even in log u. It runs from u = 1e-26 to 90, where the rise is 1.
+# The table is even in log u. It runs from u = 1e-26 to 90, where the curve is 1.
 _TABLE_START = -60
 _TABLE_STEP = 0.005
 _TABLE_NODES = 12_900
@@ -31,7 +31,7 @@ FADED = 0.05  # what the curve lacks of its sill at the practical range, by the 
 _LEAST_CORRELATION = 1e-30
 
 
-def matern_rise(nu: float, u: Floats) -> Floats:
+def standardized_matern(nu: float, u: Floats) -> Floats:
     """Return the curve of smoothness `nu` at ``u = h / phi``, in the shape of `u`."""
     u = np.clip(u, 1e-26, 700)  # where neither factor overflows
     if nu == 0.5:
@@ -69,29 +69,29 @@ def _from_the_table(nu: float, u: Floats) -> Floats:
     position -= interval
 
     highest, *others = _table(nu)
-    rise = highest.take(interval)
+    standardized = highest.take(interval)
     for coefficients in others:  # Horner's scheme
-        rise *= position
-        rise += coefficients.take(interval)
-    return np.clip(rise, 0, 1, out=rise)
+        standardized *= position
+        standardized += coefficients.take(interval)
+    return np.clip(standardized, 0, 1, out=standardized)
 
 
-def _rise_with_a_jump(
-    rise: Callable[[Floats], Floats], share: float, together: float, u: Floats
+def _standardized_with_a_jump(
+    standardized: Callable[[Floats], Floats], share: float, together: float, u: Floats
 ) -> Floats:
-    return share * (u > together) + (1 - share) * rise(u)
+    return share * (u > together) + (1 - share) * standardized(u)
 
 
 @dataclass(frozen=True)
 class Model:
-    """A model ``gamma(h) = nugget + partial_sill * rise(h / phi)``.
+    """A model ``gamma(h) = nugget + partial_sill * standardized(h / phi)``.
 
     Attributes
     ----------
-    rise : callable
-        One minus the correlation: it goes from 0 to 1.
+    standardized : callable
+        The standardized variogram f, which is one minus the correlation. It goes from 0 to 1.
     inverse : callable, optional
-        The inverse of `rise`. Without it, a table is used.
+        The inverse of `standardized`. Without it, a table is used.
     many_minima : bool
         Whether the loss has many local minima in phi, so that it needs a finer search.
     structured : bool
@@ -102,7 +102,7 @@ class Model:
         Those libraries' range parameters, as multiples of phi.
     """
 
-    rise: Callable[[Floats], Floats]
+    standardized: Callable[[Floats], Floats]
     inverse: Callable[[Floats], Floats] | None = None
     many_minima: bool = False
     structured: bool = True
@@ -110,17 +110,17 @@ class Model:
     gstools: float = np.nan
     scikit_gstat: float = np.nan
 
-    def inverse_rise(self, share: Array | float) -> Floats:
-        """Return ``h / phi`` at which the model has risen by `share` of its partial sill."""
+    def inverse_standardized(self, share: Array | float) -> Floats:
+        """Return the ``h / phi`` at which the standardized variogram reaches `share`."""
         share = np.asarray(share, dtype=float)
         if self.inverse is not None:
             return self.inverse(share)
-        logits, log_u = _inverse_table(self.rise)
+        logits, log_u = _inverse_table(self.standardized)
         return np.exp(np.interp(logit(share), logits, log_u))
 
     def correlation(self, distance: Floats, phi: float) -> Floats:
-        """Return ``1 - rise(distance / phi)``, the correlation of the structured part."""
-        return np.maximum(1 - self.rise(distance * (1 / phi)), _LEAST_CORRELATION)
+        """Return ``1 - standardized(distance / phi)``, the correlation of the structured part."""
+        return np.maximum(1 - self.standardized(distance * (1 / phi)), _LEAST_CORRELATION)
 
     def fading_distance(self, phi: Floats | float) -> Floats:
         """Return the distance at which the structured part has faded to 5% of itself.
@@ -128,13 +128,13 @@ class Model:
         The practical range is where it has faded to 5% of the sill, and so shrinks to 0 as the
         structured share falls to 5%.
         """
-        return phi * self.inverse_rise(1 - FADED)
+        return phi * self.inverse_standardized(1 - FADED)
 
     def with_a_jump(self, share: float, together: float) -> "Model":
         """Return a model that rises at once by a `share`, as soon as ``h / phi > together``."""
-        rise = partial(_rise_with_a_jump, self.rise, share, together)
+        standardized = partial(_standardized_with_a_jump, self.standardized, share, together)
         # The correlation reaches no farther than it did.
-        return replace(self, rise=rise, inverse=self.inverse_rise)
+        return replace(self, standardized=standardized, inverse=self.inverse_standardized)
 
     def constrain(self, fixed: Mapping[str, float]) -> dict[str, float]:
         """Add to the fixed parameters those that the model itself lacks."""
@@ -159,7 +159,7 @@ class Model:
         nugget = theta[..., NUGGET, None]
         partial_sill = theta[..., PARTIAL_SILL, None]
         phi = theta[..., PHI, None]
-        structured_part = partial_sill * self.rise(distance / phi)
+        structured_part = partial_sill * self.standardized(distance / phi)
         return nugget + np.where(partial_sill == 0, 0, structured_part)
 
     def all_parameters(self, theta: Floats) -> Floats:
@@ -181,17 +181,17 @@ class Model:
         sill = nugget + partial_sill
         with np.errstate(divide="ignore", invalid="ignore"):
             rsv = partial_sill / sill
-            needed_rise = np.clip(1 - FADED / rsv, 0, 1)
-        practical_range = np.where(needed_rise == 0, 0, phi * self.inverse_rise(needed_rise))
+            needed = np.clip(1 - FADED / rsv, 0, 1)
+        practical_range = np.where(needed == 0, 0, phi * self.inverse_standardized(needed))
         return np.stack([nugget, partial_sill, phi, sill, rsv, practical_range], axis=-1)
 
 
 @lru_cache(64)
-def _inverse_table(rise: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
-    """Return the logit of the rise, and log(h / phi), wherever rounding lets the rise grow."""
+def _inverse_table(standardized: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    """Return the logit of a standardized variogram, and log(h / phi), wherever it still grows."""
     near_the_origin = np.linspace(-59, -8, 2000, endpoint=False)
     log_u = np.concatenate([near_the_origin, np.linspace(-8, 5, 20_000)])
-    share = np.maximum.accumulate(rise(np.exp(log_u)))
+    share = np.maximum.accumulate(standardized(np.exp(log_u)))
     resolved = (share > 1e-11) & (share < 1)
     return logit(share[resolved]), log_u[resolved]
 
@@ -217,7 +217,7 @@ def _gaussian(u: Floats) -> Floats:
 def matern(smoothness: float) -> Model:
     """Return the Matérn model of a given smoothness."""
     return Model(
-        partial(matern_rise, smoothness),
+        partial(standardized_matern, smoothness),
         smoothness=smoothness,
         gstools=smoothness**0.5,
         scikit_gstat=4 * smoothness**0.5,

@@ -1,6 +1,6 @@
 """Ways to order, pose, thin and divide points. None depends on the order of the user's rows.
 
-Shuffles, simulated fields and blocks all follow the order and the axes of the points. In the
+Permutations, simulated fields and blocks all follow the order and the axes of the points. In the
 standard pose they are the same, however the map was mirrored or turned, and its rows ordered.
 """
 
@@ -22,8 +22,8 @@ def spatial_order(coords: Floats, values: Floats) -> Array:
     north = coords[:, 1]
     order = np.lexsort((values, north, east))
     # Left in order of value, later records at one place would all get positive residuals.
-    shuffle = np.random.RandomState(0).permutation(len(order))
-    return order[np.lexsort((shuffle, north[order], east[order]))]
+    tie_break = np.random.RandomState(0).permutation(len(order))
+    return order[np.lexsort((tie_break, north[order], east[order]))]
 
 
 def thin(rows: Array, size: int) -> Array:

@@ -99,18 +99,18 @@ class Within(NamedTuple):
 
     Attributes
     ----------
-    freedom : int
+    degrees_of_freedom : int
         The number of differences, less that of the covariates that vary within sites.
     square : array (batch,)
         Their sum of squares, after a regression on those.
     """
 
-    freedom: int
+    degrees_of_freedom: int
     square: Floats
 
     @classmethod
     def of(cls, sites: Sites, basis: Floats, residuals: Floats) -> "Within":
-        """Take those of residuals (records, batch), from a design's orthonormal `basis`."""
+        """Summarize residuals (records, batch) within sites, given the design's `basis`."""
         directions, sizes, _ = np.linalg.svd(sites.contrasts(basis), full_matrices=False)
         varying = directions[:, sizes > 1e-7]
         contrasts = sites.contrasts(residuals)
@@ -146,7 +146,10 @@ def distinct(original: Array, design: Floats) -> tuple[Array, Floats]:
 
 
 def _one_pass(site: Array, outcome: Floats) -> Array:
-    """Return the same as `originals`. A *reading* is one value at one site, however often."""
+    """Return for each record the position of the one that it copies, by one pass of the rule.
+
+    A *reading* is one value at one site, however often it was recorded.
+    """
     _, level = np.unique(outcome, return_inverse=True)
     key = site.astype(np.int64) * len(outcome) + level
     _, first, reading = np.unique(key, return_index=True, return_inverse=True)
@@ -175,7 +178,7 @@ def _chance_of_a_repeat(site: Array, level: Array) -> Floats:
     if_seen_once = min(2 * np.sum(of_level == 2) / max(np.sum(of_level == 1), 1), 1)
     frequency = np.maximum(of_level[level] - 1, if_seen_once) / (len(level) - 1)
 
-    # The more alike the records of a site are, the more often they coincide.
+    # The more similar the records of a site are, the more often they coincide.
     of_site = np.bincount(site)
     rank = (np.cumsum(of_level) - of_level / 2)[level]
     within = rank - (np.bincount(site, rank) / of_site)[site]

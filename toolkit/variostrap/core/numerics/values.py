@@ -56,7 +56,7 @@ class Moments(NamedTuple):
 
     @property
     def size(self) -> float:
-        """Both in one number, weighted as in Jarque and Bera's test by their standard errors."""
+        """The skewness and the kurtosis in one number, weighted as in Jarque and Bera's test."""
         return float(np.hypot(2 * self.skewness, self.kurtosis))
 
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ..display import labels
-from ..notes import Kind, Note, Refusal, Remedy, Severity
+from ..notes import InputError, Kind, Note, Remedy, Severity
 from ..numerics.arrays import Array, Floats
 from ..numerics.distances import to_nearest
 from ..numerics.points import thin
@@ -46,7 +46,7 @@ def joined(
     names = _names(columns.without_codes(column, missing)).where(is_located)
     number = _numbered(names, where.coords)
     if number.max() < 1:
-        raise Refusal(
+        raise InputError(
             f"The column {column.name!r} names fewer than two clusters. Choose one that tells the "
             "villages or households apart."
         )
@@ -198,7 +198,7 @@ def is_heaped(sites: Sites) -> Array:
 
 
 def heaps(sites: Sites) -> list[Note]:
-    """Caution about such sites, as where a geocoder put the addresses that it could not find."""
+    """Caution about heaps, as where a geocoder put the addresses that it could not find."""
     heaped = np.flatnonzero(is_heaped(sites))
     if not len(heaped):
         return []

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..display.code import Code, literal
 from ..display.labels import listed as in_words
-from ..notes import Kind, Note, Refusal, Remedy, Severity
+from ..notes import InputError, Kind, Note, Remedy, Severity
 from ..numerics.arrays import Array, Floats
 
 Missing = float | str | Iterable[float | str] | Mapping[str, Any] | None
@@ -67,7 +67,7 @@ def check_usable(column: pd.Series, kind: type[Unusable] = Unusable) -> None:
     for position, cell in enumerate(column):
         if isinstance(cell, kind):
             cause = f"{place(column, position)}: {str(cell)[:60]!r} {cell.reason}"
-            raise Refusal(cause, cell.remedy)
+            raise InputError(cause, cell.remedy)
 
 
 def truth_values(column: pd.Series) -> pd.Series | None:
@@ -126,15 +126,15 @@ def is_number(cell: Any) -> bool:
 def find(frame: pd.DataFrame, name: Hashable) -> pd.Series:
     """Return the column `name`, ignoring case and stray spaces unless they tell columns apart."""
     if not isinstance(name, Hashable):
-        raise Refusal(f"Give a column's name in quotes, not a {type(name).__name__}.")
+        raise InputError(f"Give a column's name in quotes, not a {type(name).__name__}.")
     labels = list(frame.columns)
     matches = [i for i, label in enumerate(labels) if label == name]
     matches = matches or [i for i, label in enumerate(labels) if fold(label) == fold(name)]
     if len(matches) > 1:
         places = " and ".join(str(i + 1) for i in matches)
-        raise Refusal(f"The name {name!r} fits columns {places}. Give them different names.")
+        raise InputError(f"The name {name!r} fits columns {places}. Give them different names.")
     if not matches:
-        raise Refusal(no_column(name, labels))
+        raise InputError(no_column(name, labels))
     return frame.iloc[:, matches[0]]
 
 
@@ -220,11 +220,11 @@ def to_numbers(column: pd.Series) -> Floats:
         text = fold(cell)
         value = parse(text, ".")
         if "," in text and re.fullmatch(r"[\d,. +-]+", text):
-            raise Refusal(
+            raise InputError(
                 f"{place(column, position)}: {cell!r} {Ambiguous.reason}", Ambiguous.remedy
             )
         if value is None:
-            raise Refusal(
+            raise InputError(
                 f"{place(column, position)}: {str(cell)[:60]!r} is not a number.", _DECLARE
             )
         values[position] = value
@@ -237,7 +237,7 @@ def _refuse_other_kinds(column: pd.Series) -> None:
     if not cells or not isinstance(cells[0], str | datetime.date) or any(map(is_number, cells)):
         return
     kind = "dates" if isinstance(cells[0], datetime.date) else "text"
-    raise Refusal(
+    raise InputError(
         f"Column {column.name!r} holds {kind}, such as {str(cells[0])[:60]!r}, and no numbers. "
         "Choose a column of numbers, or recode this one, as 1 and 0 for yes and no."
     )
@@ -254,7 +254,7 @@ def measured(column: pd.Series, missing: Missing, notes: list[Note]) -> Floats:
             kind = "infinite"
         else:
             kind = "too large to compute with"
-        raise Refusal(f"{place(column, position)}: {values[position]} is {kind}.", _DECLARE)
+        raise InputError(f"{place(column, position)}: {values[position]} is {kind}.", _DECLARE)
     codes = _likely_codes(values[~np.isnan(values)])
     if codes:
         notes.append(_undeclared(column, np.flatnonzero(np.isin(values, codes)), codes))

@@ -10,7 +10,7 @@ import xarray as xr
 from ..base import limits
 from ..base.result import Record
 from ..display import labels
-from ..notes import Kind, Note, Refusal, Severity, announce
+from ..notes import InputError, Kind, Note, Severity, announce
 from ..numerics import distances
 from ..numerics.arrays import Array, Floats
 from ..numerics.sites import Sites, originals
@@ -132,18 +132,18 @@ def to_dataset(
 
 def _refuse_unusable(coords: Floats, values: Floats, name: str, rows: int) -> None:
     if len(values) < 3:
-        raise Refusal(
+        raise InputError(
             f"Too few points: {len(values)} of {rows:,} rows have both coordinates and a value. "
             "A variogram needs at least 3, and a useful one 100 or more."
         )
     limits.check_points(len(values))
     if np.ptp(values) < 1e-50:
-        raise Refusal(
+        raise InputError(
             f"The values of {name!r} are constant ({values[0]:g}), so there is no variation "
             "to describe. Check that this is the right column."
         )
     if not np.ptp(coords, axis=0).any():
-        raise Refusal("All points share one location. Check the coordinate columns.")
+        raise InputError("All points share one location. Check the coordinate columns.")
 
 
 def _row_labels(rows: pd.Index) -> xr.Variable:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..base import validation
 from ..display import labels
-from ..notes import Kind, Note, Refusal, Remedy, Severity
+from ..notes import InputError, Kind, Note, Remedy, Severity
 from ..numerics.arrays import Array
 from . import columns
 
@@ -122,7 +122,7 @@ def _in_its_place(column: pd.Series, position: int, multiple: float | None, coun
     if multiple == 0:
         return 0.0
     if not limit:
-        raise Refusal(
+        raise InputError(
             f"{where} seems to mark a value below the detection limit, but gives no limit.",
             Remedy(
                 "write_the_limit",
@@ -130,7 +130,7 @@ def _in_its_place(column: pd.Series, position: int, multiple: float | None, coun
             ),
         )
     if multiple is None:
-        raise Refusal(
+        raise InputError(
             f"{where} is a value below a detection limit ({count:,} in all). Such values are low, "
             "and not missing.",
             _SUBSTITUTE,
@@ -138,7 +138,7 @@ def _in_its_place(column: pd.Series, position: int, multiple: float | None, coun
     mark = "," if limit.rfind(",") > limit.rfind(".") else "."
     number = columns.parse(limit, mark)
     if number is None or (mark == "," and THOUSANDS_OR_DECIMALS.fullmatch(limit)):
-        raise Refusal(f"{where} {columns.Ambiguous.reason}", columns.Ambiguous.remedy)
+        raise InputError(f"{where} {columns.Ambiguous.reason}", columns.Ambiguous.remedy)
     return multiple * number
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ..notes import Refusal
+from ..notes import InputError
 from ..numerics.arrays import Floats
 from . import columns
 
@@ -79,7 +79,9 @@ def points(column: pd.Series) -> Points:
                     shapes[row] = cell.kind
                 systems.add(cell.crs)
         if len(systems) > 1:
-            raise Refusal("The rows have different coordinate systems. Convert them to one first.")
+            raise InputError(
+                "The rows have different coordinate systems. Convert them to one first."
+            )
         crs = systems.pop()
     else:
         present = ~(column.isna() | column.is_empty).to_numpy()
@@ -92,7 +94,7 @@ def points(column: pd.Series) -> Points:
         )
     if (shapes != "").any():
         row = np.flatnonzero(shapes != "")[0]
-        raise Refusal(
+        raise InputError(
             f"{columns.place(column, row)}: a {shapes[row]} is not a single point. Replace each "
             "shape by one point, such as its centroid."
         )

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..notes import Refusal
+from ..notes import InputError
 from ..numerics.arrays import Floats
 from ..numerics.points import thin
 
@@ -21,7 +21,7 @@ def system(description: Any) -> Any:
     try:
         crs = pyproj.CRS(description)
     except pyproj.exceptions.CRSError:
-        raise Refusal(
+        raise InputError(
             f"The coordinate system {str(description)[:80]!r} is unknown. Save the points in "
             "another, or give their coordinates as columns."
         ) from None

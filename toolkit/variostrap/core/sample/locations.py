@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..display.code import literal
-from ..notes import Kind, Note, Refusal, Remedy, Severity, notes_in
+from ..notes import InputError, Kind, Note, Remedy, Severity, notes_in
 from ..numerics.arrays import Floats
 from . import columns, geometry, globe
 
@@ -81,7 +81,9 @@ def _coordinates(
     if (x, y) == ("geometry.x", "geometry.y") and x not in frame:
         own = geometry.find(frame)
         if own is None:
-            raise Refusal(f"The table has no geometry. The columns are: {columns.listed(frame)}.")
+            raise InputError(
+                f"The table has no geometry. The columns are: {columns.listed(frame)}."
+            )
         return planar(geometry.points(own).coords[:, :2], unit, notes)
     names = {"x": x, "y": y, "lon": lon, "lat": lat}
     given = [axis for axis, name in names.items() if name is not None]
@@ -96,13 +98,13 @@ def _coordinates(
         along = columns.measured(columns.find(frame, x), missing, notes)
         return Located(np.column_stack([along, np.zeros(len(along))]), str(unit or ""), "", notes)
     if given not in (["x", "y"], ["lon", "lat"]):
-        raise Refusal(
+        raise InputError(
             "Name the coordinates: either x= and y= for lengths such as metres, or lon= and lat= "
             f"for degrees. The columns are: {columns.listed(frame.columns)}."
         )
     pair = [columns.find(frame, names[axis]) for axis in given]
     if pair[0].name == pair[1].name:
-        raise Refusal(f"Both coordinates are the column {pair[0].name!r}. Name two columns.")
+        raise InputError(f"Both coordinates are the column {pair[0].name!r}. Name two columns.")
     coords = np.column_stack([columns.measured(column, missing, notes) for column in pair])
     notes += _categories(coords, pair)
     if "x" in given:
@@ -175,7 +177,9 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[Note]) -> Loc
     crs = globe.system(points.crs)
     if crs is not None and crs.is_geocentric:
         if np.isnan(points.coords[present]).any():
-            raise Refusal(f"Geocentric points ({crs.name}) need X, Y and Z. Check the table's CRS.")
+            raise InputError(
+                f"Geocentric points ({crs.name}) need X, Y and Z. Check the table's CRS."
+            )
         return _from_degrees(globe.degrees(points.coords, crs), axes, unit, notes)
     depths = np.unique(axes[2].dropna())
     if len(depths) > 1:
@@ -207,7 +211,7 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[Note]) -> Loc
     degrees = globe.degrees(coords, crs)
     if crs.is_projected:
         if not np.isfinite(degrees[present]).all():
-            raise Refusal(f"Some points lie outside {crs.name}. Check the table's CRS.")
+            raise InputError(f"Some points lie outside {crs.name}. Check the table's CRS.")
         error = globe.distortion(coords[present], crs)
         if error <= globe.TOLERATED:
             own = crs.axis_info[0]
@@ -243,7 +247,7 @@ def _unit(given: str, own: str = "m", metres: float = 1) -> tuple[str, float]:
     if not given or given == own:
         return ("m" if name == "m" else own), metres
     if name not in _METRES:
-        raise Refusal(
+        raise InputError(
             "These coordinates give distances in m, km, mi or ft. Choose one, or leave out "
             f"unit={given!r}."
         )
@@ -261,7 +265,7 @@ def _from_degrees(
         outside = np.flatnonzero((values < least) | (values > most))
         if len(outside):
             row = outside[0]
-            raise Refusal(
+            raise InputError(
                 f"{columns.place(column, row)}: {values[row]:g} is not a {name} in "
                 f"degrees ({least} to {most}).",
                 _NOT_DEGREES,

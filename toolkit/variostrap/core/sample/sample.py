@@ -13,7 +13,7 @@ from ..base.cautioned_tables import cautioned
 from ..base.result import Result, build, cached, data_of, shared_notes
 from ..display import canvas, labels
 from ..display.summary import Summary
-from ..notes import Note, Refusal
+from ..notes import InputError, Note
 from ..numerics import distances
 from ..numerics.arrays import Array, Floats
 from ..numerics.linear_models import basis_of, without_fit
@@ -81,13 +81,13 @@ class Sample(Result, kind="sample"):
         if coords.shape in ((coords.size,), (coords.size, 1)):
             coords = np.column_stack([coords, np.zeros(coords.size)])
         if coords.ndim != 2 or coords.shape[1] != 2:
-            raise Refusal(
+            raise InputError(
                 f"coords must have shape (n, 2), one row of x and y a point, not {coords.shape}."
             )
         if values.ndim != 1:
-            raise Refusal(f"values must have shape (n,), not {values.shape}.")
+            raise InputError(f"values must have shape (n,), not {values.shape}.")
         if len(coords) != len(values):
-            raise Refusal(
+            raise InputError(
                 f"The lengths differ: {len(coords):,} coordinates but {len(values):,} values. "
                 "Give one value for each point."
             )
@@ -222,7 +222,7 @@ def points_of(sample: Sample) -> Floats:
 
 @cached
 def pose_of(sample: Sample) -> Pose:
-    """Return those points in the position and the order that the data alone decide."""
+    """Return a sample's points in the position and the order that the data alone decide."""
     residuals = sample.values
     regression = regression_of(sample)
     if regression is not None:  # the same for raw and for studentized ones
@@ -254,7 +254,9 @@ def can_tell_cluster_effect(sample: Sample) -> bool:
         basis = basis_of(design)
         residuals = without_fit(basis, outcome[records])
         within = Within.of(Sites(points_of(sample)[records]), basis, residuals[:, None])
-    return bool(within.freedom > 0 and within.square[0] > 1e-12 * (residuals @ residuals))
+    return bool(
+        within.degrees_of_freedom > 0 and within.square[0] > 1e-12 * (residuals @ residuals)
+    )
 
 
 def calls_for_cluster_effect(sample: Sample) -> bool:
@@ -296,4 +298,4 @@ def _as_array(name: str, data: ArrayLike) -> np.ndarray[Any, Any]:
     try:
         return np.asarray(data)
     except ValueError:
-        raise Refusal(f"The rows of {name} differ in length. Give a regular array.") from None
+        raise InputError(f"The rows of {name} differ in length. Give a regular array.") from None

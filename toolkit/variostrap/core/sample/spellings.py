@@ -54,6 +54,6 @@ def caution(kind: Kind, subject: str, names: Iterable[Any], effect: str) -> list
 
 
 def of_categories(kind: Kind, subject: str, names: Iterable[Any]) -> list[Note]:
-    """Return that caution for categories, which stay apart: "Aa" and "aa" are two genotypes."""
+    """Caution about categories with similar spellings. They stay apart, as "Aa" and "aa" must."""
     effect = "They count as different. If they are the same, give them one spelling."
     return caution(kind, subject, names, effect)

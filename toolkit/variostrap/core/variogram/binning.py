@@ -10,7 +10,7 @@ import numpy as np
 from ..base import limits, validation
 from ..base.result import Record, Result
 from ..display import labels
-from ..notes import Refusal, Remedy
+from ..notes import InputError, Remedy
 from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags, Sector, count_pairs
 from ..sample.complete_rows import Description
@@ -107,7 +107,7 @@ def binning_for(
 
     if edges is not None:
         if max_dist is not None or n_bins is not None:
-            raise Refusal("edges takes the place of max_dist and n_bins. Leave those out.")
+            raise InputError("edges takes the place of max_dist and n_bins. Leave those out.")
         ends = _checked_edges(edges)
         check_reach(sample, ends[-1])
         return Binning(float(ends[-1]), len(ends), estimator, "", ends, **in_sector)
@@ -132,7 +132,7 @@ def binning_for(
 
 def usual_bins(sample: Sample) -> DefaultBins:
     """Return a sample's default bins."""
-    grade = evidence.Grade.of(evidence.weigh(sample).structure_p)
+    grade = evidence.Grade.of(evidence.tested(sample).structure_p)
     structured = grade is evidence.Grade.CLEAR
     return default_bins(points_of(sample), sample.values, outcome_of(sample), structured=structured)
 
@@ -143,7 +143,7 @@ def _checked_edges(edges: Any) -> Floats:
         given = list(islice(edges, 2 * limits.BINS + 1))  # an endless list must end here
     ends = np.array([validation.number("Each of the edges", edge, zero=True) for edge in given])
     if not 1 <= np.count_nonzero(ends) <= limits.BINS or (np.diff(ends) <= 0).any():
-        raise Refusal(
+        raise InputError(
             "edges must be a list of increasing distances, such as [0, 50, 100, 200], for 1 to "
             f"{limits.BINS} bins."
         )
@@ -153,7 +153,7 @@ def _checked_edges(edges: Any) -> Floats:
 def _checked_sector(direction: Any, tolerance: Any) -> Sector | None:
     if direction is None:
         if tolerance is not None:
-            raise Refusal("tolerance needs a direction, such as direction=45.")
+            raise InputError("tolerance needs a direction, such as direction=45.")
         return None
     if isinstance(direction, numbers.Real) and -360 <= float(direction) < 0:
         direction = float(direction) + 360
@@ -177,7 +177,7 @@ def check_pairs(count: int, limit: int) -> None:
     """Refuse more pairs than a step can take."""
     if count > limit:
         factor = 0.9 * (limit / count) ** 0.5
-        raise Refusal(
+        raise InputError(
             f"About {count:,} pairs lie in the bins, more than the limit of {limit:,} for this "
             "step.",
             about_max_dist(f"Multiply {{}} by {factor:.2g} or less."),

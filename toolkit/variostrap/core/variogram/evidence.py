@@ -24,13 +24,13 @@ class Evidence(Record):
     Attributes
     ----------
     structure_p : float
-        The one-sided p-value for close records being alike.
+        The one-sided p-value for a positive correlation of close records.
     structure_z : float
         The largest statistic, in standard deviations.
     closest_pairs, closest_distance, closest_gamma
         The number of the closest pairs, their mean distance and their semi-variance.
     unlike_p : float or None
-        The p-value for the other side.
+        The p-value for a negative one. Saved files know it by this name.
     """
 
     structure_p: float
@@ -69,13 +69,13 @@ class Structure:
     between_p : float or None
         The same test of the locations, each taken once. It is made if some records share a
         location, and the test of all records shows structure.
-    unlike_p : float or None
-        The test of all records, for close ones being less alike than chance would make them.
+    negative_p : float or None
+        The test of all records, for a negative correlation of close ones.
     """
 
     p_value: float | None
     between_p: float | None = None
-    unlike_p: float | None = None
+    negative_p: float | None = None
 
     @property
     def grade(self) -> Grade | None:
@@ -96,18 +96,18 @@ class Structure:
 
     @property
     def shown_between_sites(self) -> bool:
-        """Whether different locations are shown to be alike, so that there is a range."""
+        """Whether different locations are shown to be correlated, so that there is a range."""
         return self.shown and not self.within_sites_only
 
     @property
-    def shown_unlike(self) -> bool:
-        """Whether neighbours are clearly unlike, and nothing is shown to be alike."""
-        if self.unlike_p is None or self.shown:
+    def shown_negative(self) -> bool:
+        """Whether neighbours clearly have a negative correlation, and no positive one is shown."""
+        if self.negative_p is None or self.shown:
             return False
-        return Grade.of(self.unlike_p) is Grade.CLEAR
+        return Grade.of(self.negative_p) is Grade.CLEAR
 
 
-def _tested(sample: Sample) -> tuple[Floats, Floats, Floats]:
+def _without_copies(sample: Sample) -> tuple[Floats, Floats, Floats]:
     """Return the coordinates, outcome and design of the records that are no copies."""
     order, coords, _ = pose_of(sample)
     regression = regression_of(sample)
@@ -119,35 +119,35 @@ def _tested(sample: Sample) -> tuple[Floats, Floats, Floats]:
 
 
 @cached
-def weigh(sample: Sample) -> Evidence:
+def tested(sample: Sample) -> Evidence:
     """Test a sample for structure."""
     with single_blas_thread():
-        test = structure_test.among_records(*_tested(sample))
+        test = structure_test.among_records(*_without_copies(sample))
     pose = pose_of(sample)
     closest = structure_test.closest_pairs(pose.coords, sample.values[pose.order])
     return Evidence(
-        structure_p=test.alike_p,
+        structure_p=test.positive_p,
         structure_z=test.z,
         closest_pairs=closest.pairs,
         closest_distance=closest.distance,
         closest_gamma=closest.gamma,
-        unlike_p=test.unlike_p,
+        unlike_p=test.negative_p,
     )
 
 
 @cached
 def between_p(sample: Sample) -> float | None:
     """Test a sample with each location taken once, if some records share one."""
-    coords, outcome, design = _tested(sample)
+    coords, outcome, design = _without_copies(sample)
     if len(Sites(coords)) == len(coords):
         return None
     with single_blas_thread():
-        return structure_test.between_sites(coords, outcome, design).alike_p
+        return structure_test.between_sites(coords, outcome, design).positive_p
 
 
 def attrs_of(sample: Sample) -> dict[str, Any]:
     """Return the attributes in which every result that is made from a sample keeps its test."""
-    test = weigh(sample)
+    test = tested(sample)
     attrs = test.attrs()
     if Grade.of(test.structure_p) is not Grade.NONE and between_p(sample) is not None:
         attrs["between_sites_p"] = between_p(sample)

@@ -4,10 +4,11 @@ For residuals e, and the weights ``w = exp(-distance / scale)``, Moran's statist
 
     sum(w * e_i * e_j) / sqrt(sum(w**2 * e_i**2 * e_j**2))
 
-So a spread that differs by place does not pass for structure (DiCiccio and Romano, 2017). It is
-taken at five scales, from the tenth closest pair to the farthest, and each is standardized among
-shuffles of the residuals. Each shuffle is regressed on the covariates again, as Freedman and Lane
-do. The largest of the five has nearly the power of a test that knows the true range.
+So a spread that differs by place does not pass for structure. This is our own test, by analogy with
+DiCiccio and Romano (2017). It is taken at five scales, from the tenth closest pair to the farthest,
+and each is standardized among permutations of the residuals. Each permutation is regressed on the
+covariates again, as Freedman and Lane do. The largest of the five has nearly the power of a test
+that knows the true range.
 """
 
 from collections.abc import Sequence
@@ -35,21 +36,21 @@ _LEAST_WEIGHT = 0.01  # lighter pairs are left out
 _MOST_PAIRS = 3_000_000
 _CLOSEST = 30  # pairs; also enough to hide any one of them in a file that is saved without data
 
-_BATCH = 111  # shuffles
-_USUAL_SHUFFLES = 999
-SMALLEST_P = 1 / (1 + _USUAL_SHUFFLES)
-# Shuffling goes on while a p-value could lie on the other side of a level, with more than this
-# chance. It ends at these many shuffles, or sooner if there are very many pairs.
+_BATCH = 111  # permutations
+_USUAL_PERMUTATIONS = 999
+SMALLEST_P = 1 / (1 + _USUAL_PERMUTATIONS)
+# Permuting goes on while a p-value could lie on the other side of a level, with more than this
+# chance. It ends at these many permutations, or sooner if there are very many pairs.
 DOUBT = 0.001
-MOST_SHUFFLES = 40_000
+MOST_PERMUTATIONS = 40_000
 _MOST_PRODUCTS = 5e9
-_LATER_GROWTH = 1.25  # of the shuffles between two looks, once there are the usual number
-_MOST_VALUES = 1_000_000  # that are shuffled at a time
+_LATER_GROWTH = 1.25  # of the permutations between two looks, once there are the usual number
+_MOST_VALUES = 1_000_000  # that are permuted at a time
 # Most samples are settled by the first batch, one way or the other.
 SETTLED_Z = 10  # at the widest scale, where the statistic is nearly normal
 SETTLED_P = 0.3
 # In noise, the largest of the five lies up to about this far above the normal quantile of its p.
-SELECTION_ALLOWANCE = 0.7
+SELECTION_CORRECTION = 0.7
 
 
 class PValues(NamedTuple):
@@ -57,14 +58,14 @@ class PValues(NamedTuple):
 
     Attributes
     ----------
-    alike_p, unlike_p : float
-        The one-sided p-values for close records being more alike, and less, than by chance.
+    positive_p, negative_p : float
+        The one-sided p-values for a positive and for a negative correlation of close records.
     z : float
         The largest statistic, in standard deviations.
     """
 
-    alike_p: float
-    unlike_p: float
+    positive_p: float
+    negative_p: float
     z: float
 
 
@@ -104,8 +105,8 @@ def among_records(coords: Floats, outcome: Floats, design: Floats) -> PValues:
 
     kernels = _kernels(pairs, len(points))
     products = sum(kernel.nnz for kernel in kernels) + basis.size
-    most = int(np.clip(_MOST_PRODUCTS / products, _USUAL_SHUFFLES, MOST_SHUFFLES))
-    return _among_shuffles(Moran(kernels), residuals / residuals.std(), basis, most)
+    most = int(np.clip(_MOST_PRODUCTS / products, _USUAL_PERMUTATIONS, MOST_PERMUTATIONS))
+    return _permutation_p_values(Moran(kernels), residuals / residuals.std(), basis, most)
 
 
 def between_sites(coords: Floats, outcome: Floats, design: Floats) -> PValues:
@@ -157,48 +158,50 @@ def _kernels(pairs: Pairs, n: int) -> list[sparse.csr_array]:
     return kernels
 
 
-def _among_shuffles(moran: Moran, residuals: Floats, basis: Floats, most: int) -> PValues:
-    """Shuffle until both verdicts are beyond doubt, or `most` times."""
+def _permutation_p_values(moran: Moran, residuals: Floats, basis: Floats, most: int) -> PValues:
+    """Permute the residuals until both verdicts are beyond doubt, or `most` times."""
     random = np.random.RandomState(0)
     batches = [moran(residuals[:, None])]  # (scale, column); the data are the first column
-    shuffles = 0
+    permutations = 0
     goal = _BATCH
     at_a_time = max(_MOST_VALUES // len(residuals), 1)
     while True:
-        while shuffles < goal or shuffles % _BATCH:
-            count = min(at_a_time, _BATCH - shuffles % _BATCH)
-            shuffled = np.tile(residuals, (count, 1))
-            for row in shuffled:
+        while permutations < goal or permutations % _BATCH:
+            count = min(at_a_time, _BATCH - permutations % _BATCH)
+            permuted = np.tile(residuals, (count, 1))
+            for row in permuted:
                 random.shuffle(row)
-            batches.append(moran(without_fit(basis, np.ascontiguousarray(shuffled.T))))
-            shuffles += count
+            batches.append(moran(without_fit(basis, np.ascontiguousarray(permuted.T))))
+            permutations += count
         statistics = np.hstack(batches)
 
-        # A p-value treats the data as one shuffle among the others.
+        # A p-value treats the data as one permutation among the others.
         standardized = _standardized(statistics, by=statistics)
         as_high = _as_extreme(standardized)
         as_low = _as_extreme(-standardized)
-        alike_p = max((1 + as_high) / (1 + shuffles), SMALLEST_P)
-        unlike_p = max((1 + as_low) / (1 + shuffles), SMALLEST_P)
+        positive_p = max((1 + as_high) / (1 + permutations), SMALLEST_P)
+        negative_p = max((1 + as_low) / (1 + permutations), SMALLEST_P)
         z_by_scale = _standardized(statistics, by=statistics[:, 1:])[:, 0]
 
         if z_by_scale[-1] > SETTLED_Z:
-            alike_p = SMALLEST_P
+            positive_p = SMALLEST_P
             is_settled = True
-        elif shuffles < _USUAL_SHUFFLES:
-            is_settled = alike_p > SETTLED_P
+        elif permutations < _USUAL_PERMUTATIONS:
+            is_settled = positive_p > SETTLED_P
         else:
-            is_settled = all(_is_sure(as_high, shuffles, at) for at in (WEAK_UP_TO, CLEAR_UP_TO))
-        if shuffles >= most or (is_settled and _is_sure(as_low, shuffles, CLEAR_UP_TO)):
+            is_settled = all(
+                _is_sure(as_high, permutations, at) for at in (WEAK_UP_TO, CLEAR_UP_TO)
+            )
+        if permutations >= most or (is_settled and _is_sure(as_low, permutations, CLEAR_UP_TO)):
             break
-        growth = 3 if shuffles < _USUAL_SHUFFLES else _LATER_GROWTH
-        goal = min(round(growth * shuffles), most)
+        growth = 3 if permutations < _USUAL_PERMUTATIONS else _LATER_GROWTH
+        goal = min(round(growth * permutations), most)
 
     z = float(z_by_scale.max())
-    if alike_p > SMALLEST_P:
+    if positive_p > SMALLEST_P:
         # With few cases of a binary outcome, one close pair of them makes a huge z by chance.
-        z = min(z, max(ndtri(1 - alike_p) + SELECTION_ALLOWANCE, 0))
-    return PValues(alike_p, unlike_p, z)
+        z = min(z, max(ndtri(1 - positive_p) + SELECTION_CORRECTION, 0))
+    return PValues(positive_p, negative_p, z)
 
 
 def _standardized(statistics: Floats, by: Floats) -> Floats:
@@ -208,13 +211,13 @@ def _standardized(statistics: Floats, by: Floats) -> Floats:
 
 
 def _as_extreme(standardized: Floats) -> int:
-    """Count the shuffles whose largest statistic is as large as the data's."""
+    """Count the permutations whose largest statistic is as large as the data's."""
     largest = standardized.max(axis=0)
     return int(np.sum(largest[1:] >= largest[0] - 1e-6))
 
 
-def _is_sure(count: int, shuffles: int, level: float) -> bool:
-    """Return whether so many shuffles are too few, or too many, for a p-value at the level."""
-    as_few = bdtr(count, shuffles, level)
-    as_many = bdtrc(count - 1, shuffles, level)
+def _is_sure(count: int, permutations: int, level: float) -> bool:
+    """Return whether a count of permutations is too low, or too high, for a p-value at a level."""
+    as_few = bdtr(count, permutations, level)
+    as_many = bdtrc(count - 1, permutations, level)
     return bool(min(as_few, as_many) < DOUBT)

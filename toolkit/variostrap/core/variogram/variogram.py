@@ -13,7 +13,7 @@ from ..base.cautioned_tables import cautioned
 from ..base.result import Result, build, data_of, inherited, shared_notes
 from ..display import canvas, labels
 from ..display.summary import Summary
-from ..notes import Kind, Note, Refusal, announce
+from ..notes import InputError, Kind, Note, announce
 from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags, count_pairs
 from ..numerics.points import spatial_order
@@ -36,7 +36,7 @@ class Variogram(Result, kind="variogram"):
     def sample(self) -> Sample:
         """The sample that it describes."""
         if self._source is None:
-            raise Refusal(
+            raise InputError(
                 "This needs the data, but the result was saved with include_data=False. "
                 "Repeat the analysis from the data, with the same settings and seed."
             )
@@ -152,15 +152,15 @@ def variogram(
     return build(Variogram, xr.Dataset(variables, {"lag": bins.lag}, attrs), sample)
 
 
-def _no_pairs(sample: Sample, coords: Floats, binning: Binning) -> Refusal:
+def _no_pairs(sample: Sample, coords: Floats, binning: Binning) -> InputError:
     if binning.sector and count_pairs(Sites(coords).coords, binning.max_dist):
-        return Refusal(
+        return InputError(
             f"No pairs within max_dist={binning.max_dist:g} lie in the direction "
             f"{binning.direction:g}° ± {binning.tolerance:g}°. Try another direction, a wider "
             "tolerance or a longer max_dist."
         )
     usual = labels.number(usual_bins(sample).max_dist, 2)
-    return Refusal(
+    return InputError(
         f"No pairs of distinct locations lie within {binning.max_dist:g}.",
         about_max_dist(f"Check the unit of the {{}}, and try about {usual}."),
     )

@@ -15,10 +15,10 @@ _MOST_NAMED_CURVES = 16
 def variogram(
     data: xr.Dataset, ax: "canvas.Axes", *, envelope: xr.DataArray | None = None, **style: Any
 ) -> None:
-    """Plot the bins and the sample variance, over the `envelope` of shuffled samples if given."""
+    """Plot the bins and the sample variance, over the `envelope` of permuted samples if given."""
     painter = Painter(ax, data.attrs)
     if envelope is not None:
-        painter.band(data["distance"], envelope, color=GREY, label="95% of shuffled samples")
+        painter.band(data["distance"], envelope, color=GREY, label="95% of permuted samples")
         style = styled(style, color="C0")
     painter.bins(Circles.of(data), counts=True, **styled(style, label=_COUNTED))
     painter.sample_variance()

@@ -1,4 +1,4 @@
-"""How badly each curve fits, as a surface over log phi and the log ratio."""
+"""The profile deviance: how badly each curve fits, as a surface over log phi and the log ratio."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -52,7 +52,7 @@ def implied_log_sill(fixed: Mapping[str, float], log_ratio: Floats) -> Floats:
 
 
 def allowed_log_ratios(fixed: Mapping[str, float], log_ratios: Floats) -> Floats:
-    """Return those of some log ratios that the fixed parameters allow, or the one they imply."""
+    """Return the log ratios that the fixed parameters allow, or the one that they imply."""
     if fixed.get("partial_sill") == 0:
         return np.array([-np.inf])
     if fixed.get("nugget") == 0:
@@ -62,8 +62,8 @@ def allowed_log_ratios(fixed: Mapping[str, float], log_ratios: Floats) -> Floats
     return log_ratios
 
 
-class Misfit(ABC):
-    """A deviance: a measure of misfit whose rise above its lowest is chi-square at the truth.
+class ProfileDeviance(ABC):
+    """A deviance with the best sill, whose difference from its lowest is chi-square at the truth.
 
     A model with a cluster effect has one layer of it for each share of that effect. The members
     that speak of layers are written here for a model without one.
@@ -145,7 +145,7 @@ class Misfit(ABC):
 
     @cached_property
     def known_regions(self) -> dict[tuple[float, int], Floats]:
-        """The points that `region.plausible` has found, by its limit and its size."""
+        """The points that `region.confidence_set` has found, by its limit and its size."""
         return {}
 
     @property
@@ -155,14 +155,14 @@ class Misfit(ABC):
 
     @property
     def best_layer(self) -> float:
-        """The position of the optimum among them."""
+        """The position of the optimum among the layers."""
         return 0.0
 
     def cluster_shares(self, positions: Floats) -> Floats:
         """Return the cluster effect's share of the nugget at some positions."""
         return np.zeros(positions.shape)
 
-    def across(self, positions: Floats) -> "Misfit":
+    def across(self, positions: Floats) -> "ProfileDeviance":
         """Return the surface whose batch is the layers at some positions."""
         return self
 

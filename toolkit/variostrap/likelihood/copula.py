@@ -1,4 +1,4 @@
-"""Simulated fields that have a fit's correlation and its residuals' histogram."""
+"""Gaussian-copula simulations: fields with a fit's correlation and its residuals' histogram."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,31 +6,31 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
-from ..core.intervals.misfit import Point
+from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import TINY, Floats
 from ..core.numerics.linear_models import without_fit
 from ..core.numerics.values import Departure
 from .deviance import Likelihood
 
 # Beyond these log ratios, an rsv of 6% and one of 99.97%, the ratio has almost no effect on the
-# likelihood, and so no derivative.
+# likelihood, and so no score.
 LEAST_LOG_RATIO = -2.8
 MOST_LOG_RATIO = 8
 _HERMITE_TERMS = 12
 _STANDS_FOR_THE_REST = 40  # a power that matters only near a correlation of 1
 
 # From standard normal noise (points, fields) to fields of that shape.
-Maker = Callable[[Floats], Floats]
+Sampler = Callable[[Floats], Floats]
 
 
-class Lookalikes(NamedTuple):
+class SimulatedFields(NamedTuple):
     """Two sets of fields (points, fields) from the same noise.
 
-    `gaussian` shows what `alike` gives by chance. If the residuals are Gaussian, they are one.
+    `gaussian` shows what `copula` gives by chance. If the residuals are Gaussian, they are one.
     """
 
     gaussian: Floats
-    alike: Floats
+    copula: Floats
 
 
 def is_gaussian(likelihood: Likelihood, residuals: Floats, gaussian: Floats) -> bool:
@@ -41,51 +41,55 @@ def is_gaussian(likelihood: Likelihood, residuals: Floats, gaussian: Floats) -> 
     return Departure.of(residuals, without_fit(likelihood.basis, gaussian)) is Departure.NONE
 
 
-def lookalikes(
+def simulated_fields(
     likelihood: Likelihood, residuals: Floats, point: Point, noise: Floats
-) -> Lookalikes:
+) -> SimulatedFields:
     """Turn standard normal noise (points, fields) into fields like the residuals (points,)."""
     gaussian = likelihood.density.simulate(point.phi, point.rsv, noise)
     if is_gaussian(likelihood, residuals, gaussian):
-        return Lookalikes(gaussian, gaussian)
-    return Lookalikes(gaussian, lookalike_maker(likelihood, residuals, point)(noise))
+        return SimulatedFields(gaussian, gaussian)
+    return SimulatedFields(gaussian, copula_sampler(likelihood, residuals, point)(noise))
 
 
-def lookalike_maker(likelihood: Likelihood, residuals: Floats, point: Point) -> Maker:
+def copula_sampler(likelihood: Likelihood, residuals: Floats, point: Point) -> Sampler:
     """Return what turns noise into fields with the residuals' histogram."""
     transform = _to_histogram(residuals)
     latent_rsv = min(float(_latent_correlation(transform, point.rsv)), expit(MOST_LOG_RATIO))
     latent = likelihood.with_cluster(_latent_cluster_share(likelihood, transform, point.rsv))
 
-    def make(noise: Floats) -> Floats:
+    def sample(noise: Floats) -> Floats:
         return transform(latent.density.simulate(point.phi, latent_rsv, noise))
 
-    return make
+    return sample
 
 
-def centred_lookalike_maker(likelihood: Likelihood, residuals: Floats, point: Point) -> Maker:
-    """Return the same for fields that each have that histogram within the area.
+def centred_copula_sampler(likelihood: Likelihood, residuals: Floats, point: Point) -> Sampler:
+    """Return what turns noise into fields that each have the residuals' histogram within the area.
 
     A long range lifts a field as a whole into one part of the histogram, which changes all its
     variances at once. Here, what the regression takes out is that of independent values instead.
     """
     basis = likelihood.basis
     transform = _to_histogram(residuals)
-    log_mean_rise = np.log(likelihood.geography.pairs.mean_rise(likelihood.model, point.phi))
-    share_of_the_area = expit(point.log_ratio + log_mean_rise)  # c(0), but for a cluster effect
+    log_mean_standardized = np.log(
+        likelihood.vecchia.pairs.mean_standardized(likelihood.model, point.phi)
+    )
+    share_of_the_area = expit(
+        point.log_ratio + log_mean_standardized
+    )  # c(0), but for a cluster effect
     latent_share = _latent_correlation(transform, share_of_the_area)
-    latent_rsv = expit(min(logit(latent_share) - log_mean_rise, MOST_LOG_RATIO))
+    latent_rsv = expit(min(logit(latent_share) - log_mean_standardized, MOST_LOG_RATIO))
     cluster_share = _latent_cluster_share(likelihood, transform, share_of_the_area)
     density = likelihood.with_cluster(cluster_share).density
 
-    def make(noise: Floats) -> Floats:
+    def sample(noise: Floats) -> Floats:
         latent = density.simulate(point.phi, latent_rsv, noise)
         latent -= basis @ (basis.T @ latent)
         latent *= np.sqrt(1 - likelihood.terms / len(basis)) / latent.std()
         latent += basis @ (basis.T @ noise)
         return transform(latent)
 
-    return make
+    return sample
 
 
 def _to_histogram(residuals: Floats) -> Callable[[Floats], Floats]:

@@ -1,4 +1,4 @@
-"""Sites in blocks, and all else that the likelihoods of models at the same sites share."""
+"""The block Vecchia layout, and all else that likelihoods at the same sites share."""
 
 from functools import cached_property
 from itertools import pairwise
@@ -129,7 +129,7 @@ class Lengths(NamedTuple):
     across: float
 
 
-class Geography:
+class BlockVecchia:
     """Sites, in one block if `dense`, and otherwise in blocks that suit the model."""
 
     def __init__(self, sites: Sites, model: Model, *, dense: bool) -> None:

@@ -7,7 +7,7 @@ from math import ceil
 import numpy as np
 
 from ..base import batches, limits
-from ..notes import Refusal, Remedy
+from ..notes import InputError, Remedy
 from ..numerics.arrays import Array
 from ..numerics.threads import single_blas_thread
 from .draws import Draws
@@ -72,7 +72,7 @@ def most_draws(needed: int, bins: int) -> int:
     """Return the most draws that are spent on finding `needed` replicates."""
     most = limits.most_replicates(bins)
     if needed > most:
-        raise Refusal(
+        raise InputError(
             f"This takes {needed:,} replicates, more than the limit of {most:,} at {bins} bins.",
             Remedy("fewer_replicates", "Lower n_replicates, or raise alpha."),
         )

@@ -1,4 +1,4 @@
-"""The derivatives of the log likelihood, which statisticians also call its score.
+"""The scores, which are the derivatives of the log likelihood.
 
 The directions are log sill, log phi and the log ratio, and then any others that the caller adds.
 All but the first are forward differences.
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.intervals.misfit import Point
+from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import Array, Floats
 from .densities import Density
 from .deviance import Likelihood
@@ -20,20 +20,20 @@ STEP = 1e-4
 LOG_SILL, LOG_PHI, LOG_RATIO = range(3)
 USUAL_DIRECTIONS = 3
 _ROWS = 128  # that stay in the processor's cache between two passes
-_FIELDS_BY_RECORD = 120  # of the first kind, whose records' shares give the information
+_FIELDS_BY_RECORD = 120  # of the first kind, whose records' scores give the information
 
 
-class Derivatives(NamedTuple):
-    """The derivatives for the data, and for simulated fields.
+class Scores(NamedTuple):
+    """The scores of the data, and of simulated fields.
 
     Attributes
     ----------
     of_data : array (direction,)
     of_fields : array (direction, kind, field)
     data_by_record : array (direction, record)
-        Each record's share of the data's, less the mean share.
+        The score of each record of the data, less their mean.
     information_by_field : array (direction, direction, field)
-        The sums of the products of those shares, for the first fields.
+        The sums of the outer products of such centred scores, for the first fields.
     of_log_variances : array (direction, term)
         The derivatives of the logarithm of each coefficient's variance.
     unequal_variances : array (term,)
@@ -51,8 +51,8 @@ class Derivatives(NamedTuple):
         """Return the expected information (directions, directions) in the first directions."""
         return self.information_by_field[:directions, :directions].mean(axis=-1)
 
-    def with_fields_of(self, more: "Derivatives") -> "Derivatives":
-        """Return these with the fields of another batch too."""
+    def with_fields_of(self, more: "Scores") -> "Scores":
+        """Return these scores, with those of another batch of fields appended."""
         return self._replace(
             of_fields=np.dstack([self.of_fields, more.of_fields]),
             information_by_field=np.dstack([self.information_by_field, more.information_by_field]),
@@ -65,10 +65,10 @@ def more_clustered(density: Density) -> Density:
     return replace(density, cluster_share=share + STEP * (1 - share))
 
 
-def derivatives(
+def scores_at(
     likelihood: Likelihood, columns: Floats, point: Point, others: Sequence[Density], kinds: int = 1
-) -> Derivatives:
-    """Differentiate at a point.
+) -> Scores:
+    """Compute the scores at a point.
 
     Parameters
     ----------
@@ -93,7 +93,7 @@ def derivatives(
     sills = squares.mean(axis=0)
     weights = basis @ covariance @ to_terms.T  # of the whitened rows, in each coefficient
     unequal = (squares[:, 0] @ weights**2) / (sills[0] * (weights**2).sum(axis=0))
-    # A field's own sill is part of its derivative; the data's is fitted.
+    # A field's own sill is part of its score; the data's is fitted.
     of_each_kind = sills[1:].reshape(kinds, -1)
     sills[1:] = of_each_kind.mean(axis=1).repeat(of_each_kind.shape[1])
 
@@ -135,7 +135,7 @@ def derivatives(
         share -= share.mean(axis=0)
 
     of_all = np.array(totals)
-    return Derivatives(
+    return Scores(
         of_data=of_all[:, 0],
         of_fields=of_all[:, 1:].reshape(len(of_all), kinds, -1),
         data_by_record=np.array([share[:, 0] for share in shares]),

@@ -8,7 +8,7 @@ import variostrap as vs
 from scenarios import draw
 from support import layout
 from variostrap.likelihood import intervals, sandwich
-from variostrap.likelihood.anisotropy import StretchProfile
+from variostrap.likelihood.anisotropy import AnisotropyProfile
 
 
 def reml(sample, **options):
@@ -17,26 +17,26 @@ def reml(sample, **options):
 
 def test_a_coefficients_interval_is_students_with_its_own_freedom():
     fit = reml(layout("clustered", n=100))
-    freedom = fit.dataset.coefficient_freedom.item()
-    assert freedom < 30
+    degrees_of_freedom = fit.dataset.coefficient_freedom.item()
+    assert degrees_of_freedom < 30
     estimate, se, lower, upper, p_value = fit.coefficients.iloc[0]
-    assert (lower, upper) == pytest.approx(stats.t.interval(0.95, freedom, estimate, se))
-    assert p_value == pytest.approx(2 * stats.t.sf(abs(estimate) / se, freedom))
+    assert (lower, upper) == pytest.approx(stats.t.interval(0.95, degrees_of_freedom, estimate, se))
+    assert p_value == pytest.approx(2 * stats.t.sf(abs(estimate) / se, degrees_of_freedom))
 
 
 def test_the_band_runs_from_the_nuggets_interval_to_the_sills():
     sample = draw(2, 300, values="skewed", phi=100)
     fit = vs.fit(vs.variogram(sample, max_dist=2500), method="reml")
     nugget, _, _, sill, *_ = fit.interval().values
-    widening = fit.dataset.inflation.values
-    assert abs(np.log(widening[0, 1] / widening[3, 1])) > 0.2
+    inflation = fit.dataset.inflation.values
+    assert abs(np.log(inflation[0, 1] / inflation[3, 1])) > 0.2
     np.testing.assert_allclose(fit.band()[0], nugget, atol=1e-4)
     np.testing.assert_allclose(fit.band()[-1], sill, rtol=2e-3)
 
 
 def test_a_directions_p_value_allows_for_the_widening():
-    stretches = np.array([0.5, 0]) + np.linspace(0, 1, 5)[:, None] * np.eye(2)[:, None]
-    profile = StretchProfile(stretches, np.tile(np.linspace(0, 40, 5), (2, 1)))
+    transforms = np.array([0.5, 0]) + np.linspace(0, 1, 5)[:, None] * np.eye(2)[:, None]
+    profile = AnisotropyProfile(transforms, np.tile(np.linspace(0, 40, 5), (2, 1)))
     assert profile.table(12, 3)[0, -1] == pytest.approx(stats.chi2.sf(4, 2))
 
 
@@ -64,7 +64,7 @@ def test_the_records_own_shares_see_a_heavy_tail(monkeypatch):
 
 def test_without_evidence_the_region_just_takes_in_no_structure():
     fits = (reml(draw(seed, 150, rsv=0.2)) for seed in range(100))
-    fit = next(one for one in fits if intervals.no_structure_widening(one) > 1)
+    fit = next(one for one in fits if intervals.no_structure_inflation(one) > 1)
     assert fit.dataset.structure_p > 0.05
     assert fit.interval(plain=True).values[4, 0] > 0
     assert fit.interval().values[4, 0] == 0
