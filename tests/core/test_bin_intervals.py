@@ -10,7 +10,8 @@ from scipy.stats import binomtest, chi2, f
 import variostrap as vs
 from scenarios import draw
 from support import ROOT, field, shared
-from variostrap.core.intervals.bins import BinDeviance, BinValues, pooled_logarithms, pooling
+from variostrap.core.intervals.bins import BinDeviance, pooled_logarithms, pooling
+from variostrap.core.numerics.lags import Bins
 from variostrap.core.numerics.models import MODELS
 
 QUANTITIES = {
@@ -95,7 +96,7 @@ def test_an_estimated_covariance_keeps_the_level_with_few_draws():
     covered = []
     for _ in range(600):
         observed, *draws = np.exp(rng.normal(-0.005, 0.1, (31, 10)))
-        bins = BinValues(np.arange(1.0, 11), np.full(10, 100), observed)
+        bins = Bins(np.arange(10), np.arange(1.0, 11), observed, np.full(10, 100))
         pools, logarithms = pooled_logarithms(bins, np.array(draws))
         covariance = np.cov(logarithms, rowvar=False)
         deviance = BinDeviance(bins, pools, covariance, MODELS["nugget"], {}, len(draws))
@@ -108,9 +109,8 @@ def test_an_estimated_covariance_keeps_the_level_with_few_draws():
 
 
 def test_bins_are_pooled_if_thin_or_zero_or_too_many_for_the_draws():
-    bins = BinValues(
-        np.arange(6.0), np.array([2, 8, 50, 50, 50, 5]), np.array([1, 1, 0, 1, 1, 1.0])
-    )
+    counts = np.array([2, 8, 50, 50, 50, 5])
+    bins = Bins(np.arange(6), np.arange(6.0), np.array([1, 1, 0, 1, 1, 1.0]), counts)
     expected = [[0.2, 0.8, 0, 0, 0, 0], [0, 0, 0.5, 0.5, 0, 0], [0, 0, 0, 0, 10 / 11, 1 / 11]]
     np.testing.assert_allclose(pooling(bins), expected)
     assert len(pooling(bins, np.ones((6, 6)))) == 2

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .._version import __version__
-from ..core.base.result import panels_of
 from ..core.display import html
 from ..core.display.code import Code, call
 from ..core.explorer.job import Listener
@@ -85,7 +84,7 @@ def _bootstrap(made: Report) -> str:
     heading = "The answer's bootstrap of least squares"
     if made.bootstrap is None:
         return html.styled("The answer has no bootstrap. Its cautions say why.")
-    plot = picture([panels_of(made.bootstrap)["filter"]], heading)
+    plot = picture([made.bootstrap._panels()["filter"]], heading)
     return html.styled(f"<b>{heading}</b>{plot}")
 
 

@@ -7,7 +7,7 @@ import ipywidgets as w
 import numpy as np
 
 from ..core.base import limits
-from ..core.base.result import data_of, notes_of, panels_of
+from ..core.base.result import data_of, notes_of
 from ..core.display import canvas, html, labels
 from ..core.explorer.job import Job
 from ..core.explorer.parts import message, with_tooltip
@@ -134,7 +134,7 @@ def of_the_bins(recipe: Recipe, choices: Choices) -> str:
     reach = labels.with_unit(labels.number(vario.max_dist), Description.of(vario).unit)
     parts = [
         f"<b>{vario.n_bins} bins, up to a distance of {html.text(reach)}</b>",
-        picture(panels_of(vario).values(), "The variogram in the chosen bins"),
+        picture(vario._panels().values(), "The variogram in the chosen bins"),
         _cautions(note for note in notes_of(vario) if note.kind is Kind.BINS),
     ]
     return html.styled("".join(parts))

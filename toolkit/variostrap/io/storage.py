@@ -24,7 +24,6 @@ from ..core.base.result import (
     anonymous,
     chain_of,
     data_of,
-    extras_of,
     notes_of,
     restore,
 )
@@ -86,7 +85,7 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
         groups[last].attrs |= stored(note.shared() for note in notes_of(chain[last]))
     kinds = " ".join(groups)
     root = groups.pop(next(iter(chain)))
-    groups |= extras_of(result, include_data)
+    groups |= result._extras(include_data)
     root.attrs |= {
         "variostrap_format": FORMAT,
         "variostrap_version": __version__,

@@ -37,15 +37,19 @@ def withheld_terms(fit: Result) -> list[str]:
     return []  # they went when it was saved
 
 
-def without_them(data: xr.Dataset, terms: list[str]) -> xr.Dataset:
-    """Return a fit's dataset without these terms. Even a rare category's name says something."""
+def anonymous(fit: Result) -> xr.Dataset:
+    """Return a fit's dataset without the withheld terms. Even a rare name says something."""
+    data = data_of(fit)
+    terms = withheld_terms(fit)
     if not terms:
         return data
     return data.drop_sel(term=terms).assign_attrs(n_withheld=len(terms))
 
 
-def note(data: xr.Dataset, terms: list[str]) -> list[Note]:
+def notes(fit: Result) -> list[Note]:
     """Say what is withheld, by the covariates' names alone."""
+    data = data_of(fit)
+    terms = withheld_terms(fit)
     if not terms:
         return []
     names = [term.partition("[")[0] for term in terms]  # as statsmodels writes them

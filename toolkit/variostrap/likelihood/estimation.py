@@ -40,7 +40,6 @@ from .deviance import Likelihood
 from .regions import LikelihoodRegion
 from .sandwich import SHAPE, Inflation, Sandwich
 from .scores import STEP
-from .surface import Surface
 from .tabulation import Table
 
 _FEWEST_FREE_RECORDS = 9  # beyond one for each coefficient
@@ -48,29 +47,6 @@ _LEAST_FIXED_VARIANCE = 1e-4  # of the sample's; the table of ratios ends not fa
 _STRAIGHT_AT_THE_ORIGIN = (MODELS["exponential"], MODELS["spherical"])
 _NEAR_THE_CEILING = 1.25  # times the least semi-variance that such a model can give neighbours
 _PROFILE_DEPTH = 7  # in deviance, which takes in the 99% region
-
-
-class Specification(NamedTuple):
-    """The settings of a fit that bear on its likelihood."""
-
-    model: Model
-    fixed: tuple[tuple[str, float], ...]
-    dense: bool
-    anisotropic: bool
-    free_smoothness: bool
-    cluster_effect: bool
-
-    @classmethod
-    def of(cls, settings: Settings) -> "Specification":
-        """Return those of some checked settings."""
-        return cls(
-            model=settings.model_spec,
-            fixed=tuple(settings.fixed.items()),
-            dense=settings.factor == "dense",
-            anisotropic=settings.anisotropic,
-            free_smoothness=settings.estimates_smoothness,
-            cluster_effect=settings.cluster_effect,
-        )
 
 
 class _Problem(NamedTuple):
@@ -104,18 +80,18 @@ class _Fitted(NamedTuple):
 
 
 @cached  # the bins play no part, so moving them need not cost a refit
-def estimate(sample: Sample, request: Specification) -> Estimate:
+def estimate(sample: Sample, settings: Settings) -> Estimate:
     """Tabulate the likelihood, and read the estimates and their errors from it."""
-    problem = _problem(sample, request)
-    likelihood = _checked_likelihood(problem, request.model)
-    if request.anisotropic:
-        found = _with_direction(problem, request.model)
-    elif request.free_smoothness:
+    problem = _problem(sample, settings)
+    likelihood = _checked_likelihood(problem, settings.model_spec)
+    if settings.anisotropic:
+        found = _with_direction(problem, settings.model_spec)
+    elif settings.estimates_smoothness:
         found = _with_smoothness(problem, likelihood)
-    elif request.cluster_effect:
+    elif settings.cluster_effect:
         found = _with_cluster_effect(problem, likelihood)
     else:
-        found = _plain(problem, likelihood)
+        found = _at_the_optimum(problem, likelihood, _region(problem, likelihood))
 
     gaussian_se = found.region.standard_errors()
     errors = {
@@ -135,17 +111,17 @@ def estimate(sample: Sample, request: Specification) -> Estimate:
     surface = found.region.surface
     loss = found.solution.loss + 2 * surface.degrees_of_freedom * np.log(problem.linear.scale)
     estimated = len(problem.linear.terms) + len(BASIC) - len(surface.fixed)
-    if request.anisotropic:
+    if settings.anisotropic:
         estimated += 2
-    if request.free_smoothness or request.cluster_effect:
+    if settings.estimates_smoothness or settings.cluster_effect:
         estimated += 1
     added.attrs = {"freedom": surface.degrees_of_freedom, "aic": float(loss[0] + 2 * estimated)}
-    if request.free_smoothness:
+    if settings.estimates_smoothness:
         added.attrs["fitted_smoothness"] = found.region.model.smoothness
 
     notes = found.notes + _cautions(problem, likelihood)
-    if request.model in _STRAIGHT_AT_THE_ORIGIN and evidence.structure_of(sample).shown:
-        notes += _at_the_ceiling(request.model, found, problem.distances)
+    if settings.model_spec in _STRAIGHT_AT_THE_ORIGIN and evidence.structure_of(sample).shown:
+        notes += _at_the_ceiling(settings.model_spec, found, problem.distances)
     return Estimate(found.solution._replace(loss=loss), added, tuple(notes))
 
 
@@ -161,7 +137,7 @@ class Optimum(NamedTuple):
 def optimum(sample: Sample, settings: Settings, start: float) -> Optimum:
     """Return the estimates of an isotropic model of known shape, from the log phi `start`."""
     model = settings.model_spec
-    problem = _problem(sample, Specification.of(settings))
+    problem = _problem(sample, settings)
     likelihood = _checked_likelihood(problem, model)
     outcome = problem.linear.outcome
     with batches.stepping("Likelihood", 20) as step:
@@ -180,46 +156,41 @@ def optimum(sample: Sample, settings: Settings, start: float) -> Optimum:
 
 def likelihood_of(sample: Sample, fit: Result) -> tuple[Likelihood, Floats]:
     """Return the likelihood of an isotropic fit to a sample, and the values that it takes."""
-    problem = _problem(sample, Specification.of(Settings.of(fit)))
+    problem = _problem(sample, Settings.of(fit))
     return problem.likelihood(Settings.of(fit).model_spec, problem.coords), problem.linear.outcome
 
 
-def _problem(sample: Sample, request: Specification) -> _Problem:
+def _problem(sample: Sample, settings: Settings) -> _Problem:
     order, coords, _ = pose_of(sample)
     return _Problem(
         sample=sample,
         coords=coords,
         linear=coefficients.regression(sample, order),
-        fixed=dict(request.fixed),
-        dense=request.dense,
+        fixed=dict(settings.fixed),
+        dense=settings.factor == "dense",
         distances=area.distances_for(coords),
     )
 
 
-def _surface(problem: _Problem, likelihood: Likelihood) -> Surface:
+def _region(problem: _Problem, likelihood: Likelihood) -> LikelihoodRegion:
     with batches.stepping("Likelihood", 30) as step:
-        return tabulation.whole(problem.table(likelihood, step))
-
-
-class _AtTheOptimum(NamedTuple):
-    solution: Solution
-    sandwich: Sandwich
-    coefficients: xr.Dataset
+        surface = tabulation.whole(problem.table(likelihood, step))
+    return LikelihoodRegion([Slice(likelihood.model, surface)])
 
 
 def _at_the_optimum(
     problem: _Problem,
     likelihood: Likelihood,
-    surface: Surface,
+    region: LikelihoodRegion,
     others: Sequence[Density] = (),
     *,
     free_smoothness: bool = False,
-) -> _AtTheOptimum:
+) -> _Fitted:
+    surface = region.surface
     solution = surface.solve()
-    values = problem.linear.outcome
     sandwich = Sandwich(
         likelihood,
-        values,
+        problem.linear.outcome,
         surface.optimum,
         problem.fixed,
         others,
@@ -229,20 +200,8 @@ def _at_the_optimum(
     slopes = coefficients.estimate(
         likelihood, problem.linear, surface.optimum, solution.theta[0], sandwich
     )
-    return _AtTheOptimum(solution, sandwich, slopes)
-
-
-def _plain(problem: _Problem, likelihood: Likelihood) -> _Fitted:
-    surface = _surface(problem, likelihood)
-    best = _at_the_optimum(problem, likelihood, surface)
-    return _Fitted(
-        solution=best.solution,
-        region=LikelihoodRegion([Slice(likelihood.model, surface)]),
-        pairs=likelihood.vecchia.pairs,
-        inflation=best.sandwich.inflation(problem.distances),
-        added=best.coefficients,
-        notes=[],
-    )
+    inflation = sandwich.inflation(problem.distances)
+    return _Fitted(solution, region, likelihood.vecchia.pairs, inflation, slopes, [])
 
 
 def _with_cluster_effect(problem: _Problem, likelihood: Likelihood) -> _Fitted:
@@ -250,12 +209,11 @@ def _with_cluster_effect(problem: _Problem, likelihood: Likelihood) -> _Fitted:
         surface, computed = cluster_effect.whole(
             likelihood, problem.linear.outcome, problem.fixed, step
         )
-    best = _at_the_optimum(problem, likelihood.with_cluster(surface.cluster_share), surface)
-    inflation = best.sandwich.inflation(problem.distances)
-    added = best.coefficients.merge(clusters.stored(inflation.cluster_effect, computed))
-    added["individual_variance"] = best.solution.theta[0, NUGGET] * (1 - surface.cluster_share)
     region = LikelihoodRegion([Slice(likelihood.model, surface)])
-    return _Fitted(best.solution, region, likelihood.vecchia.pairs, inflation, added, [])
+    best = _at_the_optimum(problem, likelihood.with_cluster(surface.cluster_share), region)
+    added = best.added.merge(clusters.stored(best.inflation.cluster_effect, computed))
+    added["individual_variance"] = best.solution.theta[0, NUGGET] * (1 - surface.cluster_share)
+    return best._replace(added=added)
 
 
 def _with_smoothness(problem: _Problem, likelihood: Likelihood) -> _Fitted:
@@ -276,12 +234,10 @@ def _with_smoothness(problem: _Problem, likelihood: Likelihood) -> _Fitted:
         )
 
     likelihood = likelihood.with_model(region.model)
-    best = _at_the_optimum(problem, likelihood, region.surface, free_smoothness=True)
-    inflation = best.sandwich.inflation(problem.distances)
-    added = best.coefficients.assign(
-        smoothness_inflation=inflation.smoothness, fading_inflation=inflation.fading_distance
-    )
-    return _Fitted(best.solution, region, likelihood.vecchia.pairs, inflation, added, [])
+    best = _at_the_optimum(problem, likelihood, region, free_smoothness=True)
+    best.added["smoothness_inflation"] = best.inflation.smoothness
+    best.added["fading_inflation"] = best.inflation.fading_distance
+    return best
 
 
 def _with_direction(problem: _Problem, model: Model) -> _Fitted:
@@ -297,22 +253,22 @@ def _with_direction(problem: _Problem, model: Model) -> _Fitted:
     with batches.stepping("Direction", 130) as step:
         transform, gain = anisotropy.search(likelihood_on, values, problem.fixed, step)
     likelihood = likelihood_on(anisotropy.matrix_of(transform))
-    surface = _surface(problem, likelihood)
+    region = _region(problem, likelihood)
     perturbed = anisotropy.perturbed(likelihood.density, STEP)
-    best = _at_the_optimum(problem, likelihood, surface, perturbed)
 
     # From the map on which areas are kept, to lengths along the longest range.
     lengthening = np.exp(anisotropy.size_of(transform) / 2)
-    inflation = best.sandwich.inflation(problem.distances / lengthening)
-    pairs = likelihood.vecchia.pairs
-    pairs = pairs._replace(distance=pairs.distance * lengthening)
+    on_that_map = problem._replace(distances=problem.distances / lengthening)
+    best = _at_the_optimum(on_that_map, likelihood, region, perturbed)
+    inflation = best.inflation
+    pairs = best.pairs._replace(distance=best.pairs.distance * lengthening)
     best.solution.theta[0, PHI] *= lengthening
 
     # The nugget's factor can be huge, but other directions add little to its interval.
-    widest = max(best.sandwich.of_others, np.delete(inflation.regions[:, SHAPE], NUGGET).max())
+    widest = max(inflation.others, np.delete(inflation.regions[:, SHAPE], NUGGET).max())
     with batches.stepping("Other directions", 25) as step:
         surface, profile = anisotropy_profile.profile(
-            likelihood, values, surface, transform, _PROFILE_DEPTH * widest, step
+            likelihood, values, region.surface, transform, _PROFILE_DEPTH * widest, step
         )
 
     turn = pose_of(problem.sample).turn
@@ -320,7 +276,7 @@ def _with_direction(problem: _Problem, model: Model) -> _Fitted:
 
     # In noise, some direction always seems to have structure.
     is_testable = evidence.structure_of(problem.sample).shown_between_sites
-    numbers = profile.table(gain if is_testable else None, best.sandwich.of_others)
+    numbers = profile.table(gain if is_testable else None, inflation.others)
     axes = directions.labelled(numbers)
     if best.solution.code[0] == NO_STRUCTURE:
         axes[["estimate", "se"]] = np.nan
@@ -329,7 +285,7 @@ def _with_direction(problem: _Problem, model: Model) -> _Fitted:
         region=LikelihoodRegion([Slice(model, surface)]),
         pairs=pairs,
         inflation=inflation,
-        added=best.coefficients.merge(directions.stored(axes)),
+        added=best.added.merge(directions.stored(axes)),
         notes=directions.notes(axes),
     )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, cast
+from typing import cast
 
 import pandas as pd
 import xarray as xr
@@ -43,6 +43,10 @@ class REML(ByLikelihood):
 
     interval_kind = "profile"
     uses_bins = False
+    band = staticmethod(intervals.of_the_curve)
+    anonymous = staticmethod(disclosure.anonymous)
+    withheld = staticmethod(disclosure.notes)
+    correlogram = staticmethod(correlogram.table)
 
     def check(self, settings: Settings, size: Size) -> Settings:
         if settings.anisotropic and "phi" in settings.model_spec.constrain(settings.fixed):
@@ -74,14 +78,11 @@ class REML(ByLikelihood):
         if not settings.anisotropic:
             advice.all_directions(vario, "REML without anisotropic=True")
         with single_blas_thread():
-            found = estimation.estimate(vario.sample, estimation.Specification.of(settings))
+            found = estimation.estimate(vario.sample, settings)
         return found._replace(added=_with_bins(found.added, vario))
 
     def intervals(self, fit: Result, level: float, *, plain: bool) -> Floats:
         return intervals.of_parameters(fit, level, plain).copy()
-
-    def band(self, fit: Result, level: float, *, plain: bool) -> Floats:
-        return intervals.of_the_curve(fit, level, plain)
 
     def fading_distance(self, fit: Result, phi: Floats) -> Floats:
         found = super().fading_distance(fit, phi)
@@ -124,15 +125,6 @@ class REML(ByLikelihood):
         if area is not None and Settings.of(fit).cluster_effect:
             return area._replace(own_share=clusters.own_share(fit))
         return area
-
-    def anonymous(self, fit: Result) -> xr.Dataset:
-        return disclosure.without_them(data_of(fit), disclosure.withheld_terms(fit))
-
-    def withheld(self, fit: Result) -> list[Note]:
-        return disclosure.note(data_of(fit), disclosure.withheld_terms(fit))
-
-    def correlogram(self, fit: Result, distances: Any, level: float) -> pd.DataFrame:
-        return correlogram.table(fit, distances, level)
 
     def table(self, fit: Result, name: str) -> pd.DataFrame:
         if name == "coefficients":

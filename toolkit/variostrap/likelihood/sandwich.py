@@ -66,6 +66,8 @@ class Inflation(NamedTuple):
         For those two.
     cluster_effect : array (2,)
         For its variance, and for its part of c(0).
+    others : float
+        The mean for any further directions, such as those of an anisotropy transform.
     """
 
     parameters: Floats
@@ -74,6 +76,7 @@ class Inflation(NamedTuple):
     fading_distance: float
     smoothness: float
     cluster_effect: Floats
+    others: float
 
 
 class Sandwich:
@@ -92,8 +95,6 @@ class Sandwich:
 
     Attributes
     ----------
-    of_others : float
-        The mean k of the `others`.
     unequal_variances : array (terms,)
         As in `Scores`.
     """
@@ -123,7 +124,7 @@ class Sandwich:
         fitted = USUAL_DIRECTIONS + len(self._further)
 
         found = _simulated_scores(likelihood, values, self._point, [*self._further, *others])
-        self.of_others = _mean_factor(found, slice(fitted, None))
+        self._of_others = _mean_factor(found, slice(fitted, None))
         self.unequal_variances = found.unequal_variances
         self._by_record = found.data_by_record[:fitted]
         self._of_fields = found.of_fields[:fitted]
@@ -217,6 +218,7 @@ class Sandwich:
             fading_distance=fading_distance,
             smoothness=smoothness,
             cluster_effect=self._factors(self._gradient(cluster_effect)),
+            others=self._of_others,
         )
 
     def _shape_and_scale(self, gradient: Floats, factors: Floats) -> Floats:

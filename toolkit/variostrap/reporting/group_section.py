@@ -9,7 +9,7 @@ import pandas as pd
 from ..checking import contrast
 from ..checking.contrast import Contrast
 from ..checking.membership import Membership
-from ..core.base.result import data_of, panels_of
+from ..core.base.result import data_of
 from ..core.display import canvas, labels
 from ..core.display.labels import listed
 from ..core.fit import reportable
@@ -157,4 +157,4 @@ class Groups:
         if self._distance:
             title = f"Correlation at {self._at}"
             found = contrast.correlations_at(self._groups, self._distance)
-        return [panels_of(self._groups)["curves"], contrast.forest(title, self._names, found)]
+        return [self._groups._panels()["curves"], contrast.forest(title, self._names, found)]

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..checking import diagnosis, without_outliers
-from ..core.base.result import anonymous, chain_of, data_of, panels_of
+from ..core.base.result import anonymous, chain_of, data_of
 from ..core.display import canvas, labels
 from ..core.display.summary import written
 from ..core.fit import reportable
@@ -274,7 +274,7 @@ class Contents:
         sample = chain_of(self._analysis.vario).get("sample")
         if sample is None or not self._include_data:
             return []
-        return [*self._figure("map", "The records.", [panels_of(sample)["map"]], (5.5, 4.5))]
+        return [*self._figure("map", "The records.", [sample._panels()["map"]], (5.5, 4.5))]
 
     def _other_cautions(self) -> list[Part]:
         found = [one for one in self._cautions if not one.grave]

@@ -1,7 +1,7 @@
 """What all results share: a read-only dataset, the result it came from, and a display.
 
-A result's public members are promised to users. The rest of the package goes through the functions
-below the class, which are not.
+A result's public members are promised to users. The rest of the package also uses its `_panels` and
+`_extras`, and the functions below the class, which are not.
 """
 
 from abc import ABC, abstractmethod
@@ -241,11 +241,6 @@ def shared_notes(result: Result) -> list[str]:
     return [str(note.shared()) for note in notes_of(result)]
 
 
-def panels_of(result: Result) -> dict[str, canvas.Panel]:
-    """Return the kinds of plot, the default first."""
-    return result._panels()
-
-
 def summary_of(result: Result) -> Summary:
     """Return what the display says."""
     summary = result._describe()
@@ -265,11 +260,6 @@ def anonymous(result: Result) -> xr.Dataset:
     if "notes" not in data.attrs:
         return data
     return data.assign_attrs(stored(note.shared() for note in result._own_notes()))
-
-
-def extras_of(result: Result, include_data: bool) -> dict[str, xr.Dataset]:
-    """Return what must be saved besides the datasets of its chain, by group name."""
-    return result._extras(include_data)
 
 
 def restore(

@@ -10,9 +10,8 @@ from scipy.spatial import KDTree
 
 from ..fit.bin_intervals import bins_of
 from ..fit.fit_result import Fit
-from ..intervals.bins import BinValues
 from ..numerics.arrays import Floats
-from ..numerics.lags import BatchMatheron
+from ..numerics.lags import BatchMatheron, Bins
 from ..numerics.sites import same_location_within
 from ..variogram import evidence
 from ..variogram.binning import Binning
@@ -28,7 +27,7 @@ def estimator(fit: Fit, coords: Floats) -> BatchMatheron | None:
     bins = bins_of(fit)
     if test is None or Binning.of(fit).estimator != "matheron":
         return None
-    if test.closest_pairs >= bins.n_pairs[0]:
+    if test.closest_pairs >= bins.counts[0]:
         return None
 
     # None of them is longer than the next bin's pairs, or than all of them together.
@@ -46,19 +45,20 @@ def estimator(fit: Fit, coords: Floats) -> BatchMatheron | None:
     return BatchMatheron(sparse.csr_array(entries, (len(coords), len(coords))))
 
 
-def split_bins(fit: Fit, bins: BinValues) -> BinValues:
+def split_bins(fit: Fit, bins: Bins) -> Bins:
     """Return a fit's bins with the first in two: the closest pairs, and the rest."""
     test = Evidence.of(fit)
-    return BinValues(
+    return Bins(
+        lag=np.r_[bins.lag[0], bins.lag],
         distance=split_means(fit, bins.distance, np.array(test.closest_distance)),
-        n_pairs=np.r_[test.closest_pairs, bins.n_pairs[0] - test.closest_pairs, bins.n_pairs[1:]],
+        counts=np.r_[test.closest_pairs, bins.counts[0] - test.closest_pairs, bins.counts[1:]],
         gamma=split_means(fit, bins.gamma, np.array(test.closest_gamma)),
     )
 
 
 def split_means(fit: Fit, means: Floats, of_the_closest: Floats) -> Floats:
     """Split the first of some means over a fit's bins (..., bins), given `of_the_closest` (...)."""
-    whole = bins_of(fit).n_pairs[0]
+    whole = bins_of(fit).counts[0]
     closest = Evidence.of(fit).closest_pairs
     first = of_the_closest[..., None]
     second = np.maximum(whole * means[..., :1] - closest * first, 0) / (whole - closest)

@@ -8,7 +8,7 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ..base.result import Result, notes_of, panels_of, summary_of
+from ..base.result import Result, notes_of, summary_of
 from ..display import canvas, html, labels
 from ..fit.fit_result import Fit
 from ..fit.settings import Settings
@@ -137,7 +137,7 @@ class View(w.VBox):
             verdict="" if summary.verdict in said else summary.verdict,
             open_tables=1,
         )
-        panels = [panels_of(result)[kind] for kind in kinds]
+        panels = [result._panels()[kind] for kind in kinds]
         if isinstance(result, Fit):  # the table beside it has the numbers
             panels = [partial(panel, marks=False) for panel in panels]
         figure = canvas.arrange(panels, 2, (4.9, 2.45))

@@ -12,9 +12,10 @@ from scipy.special import chdtri
 
 from ..base.result import Result, data_of
 from ..intervals.area import PairDistances, correlogram
-from ..intervals.bins import BinDeviance, BinValues
+from ..intervals.bins import BinDeviance
 from ..intervals.region import Region, Slice, hull, inflation_to_include_zero
 from ..numerics.arrays import LOWER, UPPER, Array, Floats
+from ..numerics.lags import Bins
 from ..numerics.models import NUGGET, PARAMETERS, PARTIAL_SILL, SILL, THETA
 from ..variogram import evidence
 from .least_squares import NO_SILL, NO_STRUCTURE, OK, SHORT_RANGE, Solution
@@ -42,10 +43,10 @@ class Correlogram(NamedTuple):
     bounds: Bounds
 
 
-def bins_of(fit: Result) -> BinValues:
+def bins_of(fit: Result) -> Bins:
     """Return the bins that a fit was made to."""
     data = data_of(fit)
-    return BinValues(data["distance"].values, data["n_pairs"].values, data["gamma"].values)
+    return Bins(*(data[name].values for name in ("lag", "distance", "gamma", "n_pairs")))
 
 
 class BinIntervals:

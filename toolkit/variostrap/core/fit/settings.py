@@ -22,7 +22,7 @@ class Settings(Record):
 
     model: str = "exponential"
     method: str = "wls"
-    fixed: Mapping[str, float] = field(default_factory=dict)
+    fixed: Mapping[str, float] = field(default_factory=dict, hash=False)
     smoothness: float | str | None = None
     weights: str | None = "distance"
     factor: str | None = "auto"

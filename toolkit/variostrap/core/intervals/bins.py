@@ -9,12 +9,12 @@ value has a closed form.
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, expit, fdtri
 
-from ..numerics.arrays import TINY, Array, Floats
+from ..numerics.arrays import TINY, Floats
+from ..numerics.lags import Bins
 from ..numerics.models import BASIC, Model
 from .profile_deviance import (
     Profiled,
@@ -33,15 +33,7 @@ _EDGE_STEPS = 600  # of the log ratio, along the shortest and the longest phi
 _RIDGE = 1e-8  # of each variance; the bins of very few locations can determine each other
 
 
-class BinValues(NamedTuple):
-    """An empirical variogram. Each array has the shape (bins,)."""
-
-    distance: Floats
-    n_pairs: Array
-    gamma: Floats
-
-
-def pooling(bins: BinValues, draws: Floats | None = None) -> Floats:
+def pooling(bins: Bins, draws: Floats | None = None) -> Floats:
     """Return the weights (pools, bins) that average neighbouring bins by their pairs.
 
     A pool is one bin as a rule. It takes in the next while it has too few pairs, or is 0 in the
@@ -56,17 +48,17 @@ def pooling(bins: BinValues, draws: Floats | None = None) -> Floats:
     starts = [0]
     for stop in range(1, len(bins.gamma) + 1):
         pool = slice(starts[-1], stop)
-        is_large = stop - starts[-1] >= fewest_bins and bins.n_pairs[pool].sum() >= FEWEST_PAIRS
+        is_large = stop - starts[-1] >= fewest_bins and bins.counts[pool].sum() >= FEWEST_PAIRS
         if is_large and is_positive[:, pool].any(axis=1).all():
             starts.append(stop)
     starts = starts[:-1] or [0]  # what is left over joins the last pool
 
     pool_of_bin = np.searchsorted(starts, np.arange(len(bins.gamma)), side="right") - 1
-    pairs = (pool_of_bin == np.arange(len(starts))[:, None]) * bins.n_pairs
+    pairs = (pool_of_bin == np.arange(len(starts))[:, None]) * bins.counts
     return pairs / pairs.sum(axis=1, keepdims=True)
 
 
-def pooled_logarithms(bins: BinValues, draws: Floats) -> tuple[Floats, Floats]:
+def pooled_logarithms(bins: Bins, draws: Floats) -> tuple[Floats, Floats]:
     """Return the `pooling` for some variograms (draws, bins), and their logarithms in its pools."""
     pools = pooling(bins, draws)
     pooled = draws @ pools.T
@@ -79,7 +71,7 @@ class BinDeviance(ProfileDeviance):
 
     Parameters
     ----------
-    bins : BinValues
+    bins : Bins
     pools : array (pools, bins)
     covariance : array (pools, pools)
         That of the pools' logarithms.
@@ -91,7 +83,7 @@ class BinDeviance(ProfileDeviance):
 
     def __init__(
         self,
-        bins: BinValues,
+        bins: Bins,
         pools: Floats,
         covariance: Floats,
         model: Model,
@@ -116,7 +108,7 @@ class BinDeviance(ProfileDeviance):
     @classmethod
     def from_theory(
         cls,
-        bins: BinValues,
+        bins: Bins,
         covariance: Floats,
         curve: Floats,
         model: Model,
