@@ -4,29 +4,38 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 import variostrap
 
 project = "variostrap"
 release = variostrap.__version__
 copyright = "The variostrap developers"
 
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
 root_doc = "README"
 include_patterns = ["README.md", "CHANGELOG.md", "docs/**", "notebooks/*.ipynb", "notebooks/**.md"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 html_theme = "furo"
 html_title = f"variostrap {release}"
 html_copy_source = False
+html_math_renderer = "mathml"  # which browsers show by themselves, without a network
 
-myst_enable_extensions = ["html_image"]
+myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # the tutorials hold their outputs, and the tests run them
 
-default_role = "code"
+default_role = "py:obj"
+# On a Mac or on Windows, the files of `fit` and `Fit` would be one.
+autosummary_filename_map = {
+    f"variostrap.{name}": f"variostrap.{name}-class"
+    for name in variostrap.__all__
+    if name.istitle() and name.lower() in variostrap.__all__
+}
 autodoc_default_options = {"members": True, "inherited-members": "str, UserWarning"}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
-napoleon_use_rtype = False
 napoleon_use_ivar = True
 
 # The README is the first page. Its contents are added here, since GitHub would show them as code.
@@ -37,7 +46,13 @@ CONTENTS = {
         *(f"docs/{page}" for page in ("recipes", "saving", "reference")),
         "CHANGELOG",
     ],
-    "Methods": ["docs/methods/README", "docs/methods/*"],
+    "Methods": [
+        *(
+            f"docs/methods/{page}"
+            for page in ("README", "variogram", "bootstrap", "reml", "checks")
+        ),
+        "docs/methods/*",
+    ],
     "Project": ["docs/developing", "notebooks/data/README"],
 }
 
@@ -56,7 +71,20 @@ def add_an_index(app: Any, error: Exception | None) -> None:
         shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
 
 
+def write_mathml(writer: Any, formula: nodes.Element) -> None:
+    """Typeset a formula. One that stands alone may scroll sideways on a narrow screen."""
+    stands_alone = isinstance(formula, nodes.math_block)
+    latex = formula.astext().replace(r"\log ", r"\log\, ")  # the converter leaves no gap there
+    if stands_alone:
+        mathml = convert(latex, display="block")
+        writer.body.append(f'<div style="overflow-x: auto; padding: .4em 0">{mathml}</div>')
+    else:
+        writer.body.append(convert(latex))
+    raise nodes.SkipNode
+
+
 def setup(app: Any) -> None:
-    """Register those two with Sphinx."""
+    """Register the menu, the index and the formulas with Sphinx."""
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_the_contents)
     app.connect("build-finished", add_an_index)

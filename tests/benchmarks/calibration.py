@@ -1,6 +1,6 @@
 """Check the calibrated constants of docs/methods/constants.md on fresh seeds and layouts.
 
-PYTHONPATH=tests python tests/benchmarks/calibration.py {allowance,defaults,ratio,levels} [runs]
+PYTHONPATH=tests python tests/benchmarks/calibration.py {selection,defaults,ratio,levels} [runs]
 
 Where it can, a section also runs without its constant, to show what that is for.
 """

@@ -2,9 +2,11 @@
 
 import inspect
 import json
+from operator import attrgetter
 from pathlib import Path
 
 import variostrap as vs
+from support import ROOT
 
 # What has been added since the release. Anything else that is public is a leak.
 ADDED = {
@@ -58,9 +60,17 @@ def test_released_calls_still_work():
             assert not new.endswith("required"), f"{name}: {new}"
 
 
-def test_each_function_has_an_example():
-    functions = [getattr(vs, name) for name in vs.__all__] + [vs.study.run]
-    assert not [one for one in filter(inspect.isfunction, functions) if ">>>" not in one.__doc__]
+def test_each_function_has_a_page_and_its_sections():
+    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8").split()
+    for name in surface():
+        found = attrgetter(name)(vs)
+        if name[0].isupper() or ".Study." in name or name == "__version__":
+            continue
+        assert name in reference or inspect.ismodule(found)
+        if inspect.isfunction(found):
+            headings = set(inspect.getdoc(found).splitlines())
+            assert {"Returns", "See Also", "Examples"} <= headings, name
+            assert ("Notes" in headings) == ("References" in headings), name
 
 
 def test_nothing_becomes_public_by_accident():

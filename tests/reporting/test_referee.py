@@ -1,6 +1,5 @@
 """What a referee would look for: numbers that agree, citations, and sentences that can be read."""
 
-import io
 import re
 
 import docx
@@ -64,10 +63,11 @@ def test_the_case_studys_nugget_lies_within_its_interval(birth):
         assert estimate.between(table[f"{method} 95% lower"], table[f"{method} 95% upper"]).all()
 
 
-def test_word_the_web_page_and_the_frame_agree(report, word):
+def test_word_the_web_page_and_the_frame_agree(report, word, tmp_path):
     heading, *rows = ([cell.text for cell in row.cells] for row in word.tables[0].rows)
     assert heading == ["", "REML (95% interval)", "WLS (bootstrap standard error)"]
-    page = pd.read_html(io.StringIO(report._repr_html_()), thousands=None)[0].fillna("")
+    report.to_html(tmp_path / "report.html")
+    page = pd.read_html(tmp_path / "report.html", thousands=None, encoding="utf-8")[0].fillna("")
     assert page.to_numpy().tolist() == rows
 
     frame = report.to_frame()

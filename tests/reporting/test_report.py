@@ -136,9 +136,7 @@ def test_the_birth_data_get_both_methods_numbers_and_no_verdict(birth):
     assert re.search(
         r"share was 62% \(standard error 2\d perc.*?\) by WLS, and 2[34]% by REML", rest
     )
-    assert re.search(
-        r"distance was 190 m \(standard error .*?\) by WLS, and 3[67]0 m by REML", rest
-    )
+    assert re.search(r"distance was 190 \(standard error .*?\) by WLS, and 3[67]0 by REML", rest)
     assert "agree" not in rest
     assert "WLS depended on the bins" in rest
     assert not re.search("WLS|least squares", opening, re.IGNORECASE)

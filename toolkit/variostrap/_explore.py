@@ -27,12 +27,17 @@ def explore(start: Sample | Variogram | Fit | Bootstrap | None = None) -> Any:
         Its ``result`` is the fit or bootstrap on show, ``code`` the line that reproduces it, and
         ``pinned`` the pinned fits.
 
+    See Also
+    --------
+    compare : Get a table of many settings without widgets.
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> panel = vs.explore(vs.datasets.simulated_field())
-    >>> type(panel.result).__name__
-    'Fit'
+    >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+    >>> panel = vs.explore(vs.variogram(sample, max_dist=900, n_bins=12))
+    >>> panel.result.params.sel(parameter="rsv").round(2).item()
+    0.64
     """
     from .core.explorer.explorer import Explorer
 

@@ -38,17 +38,28 @@ def simulated_field(
     nugget, partial_sill, phi : float
         The true parameters.
     model : str
-        The true model, as for `fit`.
+        The true model, as for `variostrap.fit`.
     size : float
         The side of the square, in metres.
     rng : int or numpy.random.Generator
         The seed.
 
+    Returns
+    -------
+    variostrap.Sample
+        The points, in metres, and their values.
+
+    See Also
+    --------
+    simulated_survey : A table with covariates.
+    variostrap.study.run : Simulate and analyse many samples.
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> len(vs.datasets.simulated_field(500, nugget=20, partial_sill=80, phi=150))
-    500
+    >>> sample = vs.datasets.simulated_field(500, nugget=20, partial_sill=80, phi=150)
+    >>> print(f"The sample variance is {sample.values.var(ddof=1):.0f}.")
+    The sample variance is 101.
     """
     n = validation.whole("n", n, 3, limits.DENSE_POINTS)
     theta = [
@@ -83,11 +94,17 @@ def simulated_survey(n: int = 1500, *, rng: validation.Seed = 0) -> pd.DataFrame
         ``x`` and ``y`` (m), ``birthweight`` (g), ``datediff`` (days born before the due date),
         ``primiparous`` (1 for a first child) and the mother's ``bmi``.
 
+    See Also
+    --------
+    variostrap.adjust : Take the covariates out.
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> list(vs.datasets.simulated_survey())
-    ['x', 'y', 'birthweight', 'datediff', 'primiparous', 'bmi']
+    >>> vs.datasets.simulated_survey()[["birthweight", "datediff", "bmi"]].head(2)
+       birthweight  datediff   bmi
+    0       3752.0       1.0  29.0
+    1       3812.0     -13.0  22.9
     """
     n = validation.whole("n", n, 10, limits.DENSE_POINTS)
     generator = np.random.default_rng(validation.seed(rng))
@@ -128,6 +145,17 @@ def fetch_birth(path: PathLike | None = None) -> pd.DataFrame:
     ------
     OSError
         If the file is neither supplied nor can be downloaded.
+
+    See Also
+    --------
+    simulated_survey : A similar table that needs no download.
+
+    Examples
+    --------
+    >>> import variostrap as vs
+    >>> births = vs.datasets.fetch_birth()  # doctest: +SKIP
+    >>> print(f"{len(births)} births, mean {births.birthweight.mean():.0f} g")  # doctest: +SKIP
+    903 births, mean 3422 g
     """
     from .io.reading import read_table  # here, so that the simulations load no reader
 

@@ -470,13 +470,29 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
         Groups that share records or locations are shown side by side, without intervals for their
         differences. What is not comparable, such as phi of two models, is not subtracted.
 
+    See Also
+    --------
+    report : Write up the differences, with its option ``groups``.
+
+    Notes
+    -----
+    The groups are taken to be independent. The interval of a difference combines the two groups'
+    own intervals by the method of Zou and Donner, whose formula is in :doc:`/docs/methods/reml`.
+
+    References
+    ----------
+    * Zou GY, Donner A (2008). Construction of confidence limits about effect measures.
+      https://doi.org/10.1002/sim.3095
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> samples = {town: vs.datasets.simulated_field(200, size=1000, rng=town) for town in (1, 2)}
-    >>> fits = {town: vs.fit(vs.variogram(s), method="reml") for town, s in samples.items()}
-    >>> vs.contrast(fits).interval().dims
-    ('pair', 'parameter', 'bound')
+    >>> fits = {}
+    >>> for town, nugget in [("A", 10), ("B", 80)]:
+    ...     sample = vs.datasets.simulated_field(300, nugget=nugget, size=1000, rng=nugget)
+    ...     fits[town] = vs.fit(vs.variogram(sample), method="reml")
+    >>> vs.contrast(fits).interval().sel(parameter="nugget").round(-1).values
+    array([[-100.,  -60.]])
     """
     return contrast_within(None, results)
 

@@ -44,10 +44,9 @@ CHECKS = {
 class Diagnosis(Result, kind="diagnosis"):
     """Six checks of a fit, made by `diagnose`.
 
-    Its `dataset` holds ``p_value(check)``, ``departs(check)``, ``flagged(check)``, the numbers
-    behind each plot,
-    ``row(outlier)`` with positions in the table, and ``estimate_without(parameter)``, which is
-    without those that are ``left_out(outlier)``.
+    Its `dataset` holds ``p_value(check)``, ``departs(check)``, ``flagged(check)``, and the
+    numbers behind each plot. ``row(outlier)`` gives the outliers' positions in the table.
+    ``estimate_without(parameter)`` is the fit without those that are ``left_out(outlier)``.
     ``aic_gap(candidate)`` ranks the models. ``headline`` and ``headline_without`` hold the
     neighbours' correlation, the share and the fading distance, with and without the outliers.
     """
@@ -191,12 +190,37 @@ def diagnose(
     progress
         As for `bootstrap`.
 
+    Returns
+    -------
+    Diagnosis
+        Each check's p-value, its verdict in words, and its plot.
+
+    See Also
+    --------
+    report : Run these checks as a part of the whole analysis.
+
+    Notes
+    -----
+    The checks are made at REML's optimum, whatever the fit's method. Structure has the level 0.05,
+    and each of the others has 0.03. :doc:`/docs/methods/checks` defines every test.
+
+    References
+    ----------
+    * D'Agostino R, Pearson ES (1973). Tests for departure from normality.
+      https://doi.org/10.1093/biomet/60.3.613
+    * Rosner B (1983). Percentage points for a generalized ESD many-outlier procedure.
+      https://doi.org/10.1080/00401706.1983.10487848
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> fit = vs.fit(vs.variogram(vs.datasets.simulated_field(300, size=1500, rng=1)))
-    >>> bool(vs.diagnose(fit, rng=1).dataset["flagged"].sel(check="trend"))
-    False
+    This field gets a steady rise towards the east.
+
+    >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+    >>> tilted = vs.Sample(sample.coords, sample.values + sample.coords[:, 0] / 100)
+    >>> checks = vs.diagnose(vs.fit(vs.variogram(tilted)), rng=1).dataset
+    >>> checks["check"].values[checks["flagged"]].tolist()
+    ['trend']
     """
     validation.instance(fit, Fit, "vs.fit(vario); a bootstrap's is boot.fit")
     seed = validation.seed(rng)

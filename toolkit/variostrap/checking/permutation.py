@@ -80,13 +80,6 @@ def permutation_test(
 ) -> PermutationTest:
     """Test for spatial correlation among the pairs in a variogram's bins.
 
-    The values are permuted among the locations. The statistic is Moran's: the sum of the products
-    of centred values over the variogram's pairs, each divided by its bin's midpoint. It finds weak
-    structure more often than the semi-variances would. It is studentized, and any regression is
-    repeated on each permutation, so that neither an unequal spread nor a covariate's map passes
-    for    structure. The one-sided p-value is
-    ``(1 + permutations with a statistic as high) / (1 + permutations)``.
-
     Parameters
     ----------
     vario : Variogram
@@ -96,11 +89,35 @@ def permutation_test(
     rng, progress
         As for `bootstrap`.
 
+    Returns
+    -------
+    PermutationTest
+        The p-value, and the variograms of the permuted values.
+
+    See Also
+    --------
+    variogram : It makes a test that no choice of bins can bend, on which every verdict rests.
+
+    Notes
+    -----
+    The values are permuted among the locations. The statistic is Moran's: the sum of the products
+    of centred values over the variogram's pairs, each divided by its bin's midpoint. It is
+    studentized, so that an unequal spread does not pass for structure. Any regression is repeated
+    on each permutation, so that a covariate's map does not either. The one-sided p-value is
+    ``(1 + permutations with a statistic as high) / (1 + permutations)``.
+
+    References
+    ----------
+    * Moran PAP (1950). Notes on continuous stochastic phenomena.
+      https://doi.org/10.1093/biomet/37.1-2.17
+    * Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance levels.
+      https://doi.org/10.1080/07350015.1983.10509354
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> vario = vs.variogram(vs.datasets.simulated_field(), max_dist=600)
-    >>> vs.permutation_test(vario, rng=1).p_value
+    >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+    >>> vs.permutation_test(vs.variogram(sample, max_dist=600), rng=1).p_value
     0.001
     """
     validation.instance(vario, Variogram, "vs.variogram(sample)")

@@ -80,12 +80,30 @@ def adjust(
         do not enter a formula's regression, but a fitted model keeps whatever it was fitted to.
         Covariates that remove the differences between places, as the village does, are refused.
 
+    See Also
+    --------
+    Sample.from_frame : Make a sample without covariates.
+    Fit.coefficients : The coefficients, allowing for spatial correlation.
+
+    Notes
+    -----
+    The residuals are those of ordinary least squares. A regression takes out a part of the field,
+    so the range of its residuals comes out too short. REML allows for that, as
+    :doc:`/docs/methods/reml` explains.
+
+    References
+    ----------
+    * Patterson HD, Thompson R (1971). Recovery of inter-block information when block sizes are
+      unequal. https://doi.org/10.1093/biomet/58.3.545
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> survey = vs.datasets.simulated_survey()
-    >>> len(vs.adjust(survey, "birthweight ~ datediff + bmi", x="x", y="y"))
-    1500
+    >>> survey = vs.datasets.simulated_survey(400)
+    >>> sample = vs.adjust(survey, "birthweight ~ datediff + bmi", x="x", y="y")
+    >>> fit = vs.fit(vs.variogram(sample), method="reml")
+    >>> fit.coefficients.loc["datediff", ["estimate", "lower", "upper"]].round().tolist()
+    [-23.0, -27.0, -19.0]
     """
     validation.instance(frame, pd.DataFrame, "vs.read_table")
     validation.choice("residuals", residuals, ["studentized", "raw"])

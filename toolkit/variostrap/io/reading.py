@@ -45,12 +45,22 @@ def read(
     table, decimal, encoding
         As for `read_table`.
 
+    Returns
+    -------
+    Sample
+        The complete records. Its display says how many rows were dropped, and why.
+
+    See Also
+    --------
+    read_table : Read all columns, for example to `adjust` for covariates.
+
     Examples
     --------
     >>> import variostrap as vs
     >>> vs.datasets.simulated_survey().to_csv("births.csv")
-    >>> len(vs.read("births.csv", x="x", y="y", value="birthweight", unit="m"))
-    1500
+    >>> sample = vs.read("births.csv", x="x", y="y", value="birthweight", unit="m")
+    >>> print(f"{len(sample)} births, with a mean of {sample.values.mean():.0f} g")
+    1500 births, with a mean of 3389 g
     """
     wanted = [name for name in (value, x, y, lon, lat, cluster) if name is not None]
     frame = _read(path, Request(wanted, decimal, encoding, table, columns.all_codes(missing)))
@@ -91,12 +101,19 @@ def read_table(
     pandas.DataFrame
         Indexed by the file's line or row numbers, so that errors can point to them.
 
+    See Also
+    --------
+    read : Read a sample in one step.
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> vs.datasets.simulated_survey().to_excel("births.xlsx", sheet_name="2019", index=False)
-    >>> vs.read_table("births.xlsx", table="2019").shape
-    (1500, 6)
+    >>> vs.datasets.simulated_survey(300).to_excel("births.xlsx", sheet_name="2019", index=False)
+    >>> vs.read_table("births.xlsx", table="2019")[["birthweight", "bmi"]].head(2)
+         birthweight   bmi
+    row
+    2           2825  19.1
+    3           3120  24.9
     """
     frame = _read(path, Request([], decimal, encoding, table))
     announce(notes_in(frame.attrs, columns.NOTES))

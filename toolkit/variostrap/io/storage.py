@@ -59,11 +59,22 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
         rests on fewer than five records. The loaded result shows the other numbers, but cannot
         draw new replicates.
 
+    Returns
+    -------
+    None
+
+    See Also
+    --------
+    load : Read the file again.
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> fit = vs.fit(vs.variogram(vs.datasets.simulated_field()))
+    >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+    >>> fit = vs.fit(vs.variogram(sample, max_dist=900, n_bins=12))
     >>> vs.save(fit, "to-share.nc", include_data=False)
+    >>> vs.load("to-share.nc").params.sel(parameter="nugget").round().item()
+    46.0
     """
     if not isinstance(result, Result):
         raise InputError(f"save takes a result and then a path, not a {type(result).__name__}.")
@@ -143,13 +154,17 @@ def load(path: PathLike) -> Any:
         What was saved. If an earlier version's test for structure may have been misled, a warning
         says so, and the result keeps it among its notes.
 
+    See Also
+    --------
+    save : Write such a file.
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> fit = vs.fit(vs.variogram(vs.datasets.simulated_field()))
-    >>> vs.save(fit, "fit.nc")
-    >>> vs.load("fit.nc").params.equals(fit.params)
-    True
+    >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+    >>> vs.save(vs.fit(vs.variogram(sample, max_dist=900, n_bins=12)), "fit.nc")
+    >>> vs.load("fit.nc").params.sel(parameter="phi").round().item()
+    448.0
     """
     file = Path(path).expanduser().absolute()
     with file.open("rb") as handle:

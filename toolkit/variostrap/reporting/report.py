@@ -41,9 +41,9 @@ class Report(Result, kind="report"):
     """A whole analysis in words, a table and a figure, made by `report`.
 
     Its `dataset` holds ``estimate(method, parameter)``, ``interval(method, parameter, bound)``,
-    and the least-squares results for other bins.
-    Those are ``other_rsv`` and ``other_range``. If a part failed, `fit`, `bootstrap` or `diagnosis`
-    is None. Select a method with ``.sel(fit_method="reml")``.
+    and the least-squares results for other bins, ``other_rsv`` and ``other_range``. If a part
+    failed, `Report.fit`, `Report.bootstrap` or `diagnosis` is None.
+    Select a method with ``.sel(fit_method="reml")``.
     """
 
     _analysis: Analysis
@@ -272,12 +272,39 @@ def report(
         effect, a direction, a fixed parameter or a named `model`, the model is the exponential,
         unless the field is shown to be smoother. It is then Matérn's, with an estimated smoothness.
 
+    Returns
+    -------
+    Report
+        The answer in plain words, with Methods, Results, a table and figures to export.
+
+    See Also
+    --------
+    Report.to_docx : Write the manuscript.
+    fit : Take the steps one at a time.
+
+    Notes
+    -----
+    The answer rests on the test for structure and on REML. Some parts of those are our own, and
+    have not been peer reviewed. :doc:`/docs/methods/README` says which.
+
+    References
+    ----------
+    * Dyck J, Sauzet O (2022). Parameter uncertainty estimation for exponential semi-variogram
+      models. https://arxiv.org/abs/2202.05752
+    * Patterson HD, Thompson R (1971). Recovery of inter-block information when block sizes are
+      unequal. https://doi.org/10.1093/biomet/58.3.545
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> report = vs.report(vs.datasets.simulated_field(300, size=1500, rng=1), rng=1)
-    >>> report.text[:44]
-    'There is clear evidence of spatial structure'
+    >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+    >>> report = vs.report(sample, label="the yield", rng=1)
+    >>> print(report.text.split(". ")[0])
+    There is clear evidence of spatial structure in the yield (p ≤ 0.001)
+    >>> report.fit.correlogram(0).round(1)
+              estimate  lower  upper
+    distance
+    0.0            0.6    0.4    0.7
     """
     validation.instance(sample, Sample, "vs.read, vs.adjust or vs.Sample.from_frame")
     if method not in (None, "wls") or options.get("model") == "nugget":

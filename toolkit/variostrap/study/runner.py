@@ -82,7 +82,7 @@ def run(
         standard deviation of 600, on a square of side 20,000; one address in twenty is at or beside
         another. ``"infill"`` is half a grid 200 apart, and half plots of 7 by 7 points 30 apart.
     max_dist_factor : float, list of float or None
-        max_dist as a multiple of the true practical range, or None for the default of `variogram`.
+        max_dist as a multiple of the true practical range, or None for the default bins.
     runs : int
         Samples for each scenario. The paper has 3,000.
     locations : Sample or array_like of shape (points, 2), optional
@@ -93,7 +93,7 @@ def run(
         sill of 0 gives pure noise. Or the true structured share ``rsv``, from above 0.05 to 1, and
         the ``practical_range``. The sill is then 1.
     model, smoothness
-        The true model. As for `fit`.
+        The true model. As for `variostrap.fit`.
     fitted_model : str, optional
         The model to fit, if it is not the true one. Phi then means different things in the two, so
         judge by the practical range.
@@ -106,16 +106,37 @@ def run(
         freedom, and 2% of contaminated noise is five times as large. Counts are Poisson around a
         log-normal rate of mean 2, and binary values have 20% cases; these two take rsv up to 0.6.
     n_bins, n_replicates : int
-        As for `variogram` and `bootstrap`. ``n_bins=None`` is the default of `variogram`.
+        As for `variostrap.variogram` and `variostrap.bootstrap`. None gives the default bins.
     tau, alpha : float or list of float
         The thresholds of the two filters, all applied to one set of draws. One may be empty.
     algorithm : {"default", "egocor"} or a list of them
         The versions of the bootstrap.
     rng, n_jobs, progress
-        As for `bootstrap`.
+        As for `variostrap.bootstrap`.
     checkpoint : str or path, optional
         A file for the finished runs. The same call then resumes a study that was stopped. One
         with other settings is refused, and runs with an earlier release's intervals are made again.
+
+    Returns
+    -------
+    Study
+        The outcome of every run.
+
+    See Also
+    --------
+    Study.power : How often a design finds the structure.
+    Study.measures : How good the standard errors and the intervals are.
+
+    Notes
+    -----
+    A method's true standard error is the standard deviation of its estimates over the runs. So a
+    study needs some hundreds of runs before its measures settle. Each comes with its Monte Carlo
+    error. :doc:`/docs/methods/accuracy` has our results for the paper's design.
+
+    References
+    ----------
+    * Dyck J, Sauzet O (2022). Parameter uncertainty estimation for exponential semi-variogram
+      models. https://arxiv.org/abs/2202.05752
 
     Examples
     --------
@@ -123,8 +144,8 @@ def run(
     >>> truth = {"rsv": 0.6, "practical_range": 600}
     >>> options = {"density": "high", "max_dist_factor": 2, "method": "reml"}
     >>> study = vs.study.run(n=400, truth=truth, runs=3, rng=1, **options)
-    >>> study.power()["power"].item()
-    1.0
+    >>> study.power()[["power", "share_width"]].round(1).values
+    array([[1. , 0.5]])
     """
     if locations is None:
         own = None

@@ -205,7 +205,7 @@ class Bootstrap(Result, kind="bootstrap"):
         Each runs over all curves that the bins do not rule out, given how the bins vary together
         from draw to draw. So it belongs to `gls_params`, and does not depend on the filter. A bound
         is extended if the fit's own estimate lies beyond it. If no spatial structure is shown, the
-        interval takes in a flat line. A bootstrap of REML gives REML's own intervals.
+        interval includes a flat line. A bootstrap of REML gives REML's own intervals.
 
         Parameters
         ----------
@@ -290,9 +290,10 @@ class Bootstrap(Result, kind="bootstrap"):
         Examples
         --------
         >>> import variostrap as vs
-        >>> fit = vs.fit(vs.variogram(vs.datasets.simulated_field(rng=1)))
-        >>> vs.bootstrap(fit, 200, rng=1).correlogram([0, 100]).shape
-        (2, 3)
+        >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+        >>> fit = vs.fit(vs.variogram(sample, max_dist=900, n_bins=12))
+        >>> vs.bootstrap(fit, 500, rng=1).correlogram(100).iloc[0].round(1).to_dict()
+        {'estimate': 0.5, 'lower': 0.3, 'upper': 0.6}
         """
         if BootstrapOptions.of(self).egocor:
             raise InputError(
@@ -515,12 +516,6 @@ def bootstrap(
 ) -> Bootstrap:
     """Estimate a fit's uncertainty with the filtered generalized bootstrap.
 
-    The values become normal scores y, which are decorrelated as ``x = inv(L) @ y``, where L is
-    the Cholesky factor of their fitted covariance. Each replicate resamples x, recorrelates it,
-    transforms it back, and repeats the original fit. This is the algorithm of Dyck and Sauzet
-    (arXiv:2202.05752). Replicates with an unusable fit are replaced by further draws, up to 20
-    draws for each replicate needed (and at least 2,000).
-
     Parameters
     ----------
     fit : Fit
@@ -546,14 +541,43 @@ def bootstrap(
     Returns
     -------
     Bootstrap
-        After a keyboard interrupt, it holds the replicates that were finished, and says so.
+        The standard errors, the intervals and every draw. After a keyboard interrupt, it holds the
+        replicates that were finished, and says so.
+
+    See Also
+    --------
+    CheckFilter : Drop the replicates whose sill is too large.
+    QuantileFilter : Drop the largest estimates.
+    compare : Bootstrap the fits to several choices of bins.
+
+    Notes
+    -----
+    This is the algorithm of Dyck and Sauzet.
+
+    1. Turn the values into normal scores y, and fit the model to those.
+    2. Decorrelate them as ``x = inv(L) @ y``, where L is the Cholesky factor of their covariance.
+    3. Resample x with replacement, correlate it again, and transform it back to values.
+    4. Repeat any regression, the variogram and the fit.
+    5. Apply the filter, and draw until `n_replicates` estimates are kept.
+
+    A run is refused if it would need over 20 draws for each replicate, and over 2,000 in all. The
+    standard error is the standard deviation of the kept estimates. The intervals are our own
+    addition, and :doc:`/docs/methods/bootstrap` derives them.
+
+    References
+    ----------
+    * Dyck J, Sauzet O (2022). Parameter uncertainty estimation for exponential semi-variogram
+      models. https://arxiv.org/abs/2202.05752
+    * Olea RA, Pardo-Igúzquiza E (2011). Generalized bootstrap method for assessment of
+      uncertainty in semivariogram inference. https://doi.org/10.1007/s11004-010-9269-6
 
     Examples
     --------
     >>> import variostrap as vs
-    >>> vario = vs.variogram(vs.datasets.simulated_field(rng=1), max_dist=600, n_bins=10)
-    >>> boot = vs.bootstrap(vs.fit(vario), 200, rng=1)
-    >>> print(boot.se.sel(parameter="rsv").round(1).item())
+    >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+    >>> fit = vs.fit(vs.variogram(sample, max_dist=900, n_bins=12))
+    >>> boot = vs.bootstrap(fit, 500, rng=1)
+    >>> boot.se.sel(parameter="rsv").round(2).item()
     0.1
     """
     validation.instance(fit, Fit, "vs.fit(vario)")

@@ -190,13 +190,28 @@ def compare(
         A combination that cannot be fitted has the status ``"failed"``, and a note says why.
         A caution that several fits share is said once.
 
+    See Also
+    --------
+    fit : Fit one model.
+    explore : Try the same settings with sliders.
+
+    Notes
+    -----
+    Dyck and Sauzet choose between fits by their standard errors and by the relative bias, which is
+    the fitted sill over the sample variance. The table has both.
+
+    References
+    ----------
+    * Dyck J, Sauzet O (2022). Parameter uncertainty estimation for exponential semi-variogram
+      models. https://arxiv.org/abs/2202.05752
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> sample = vs.datasets.simulated_field(rng=1)
-    >>> models = vs.compare(sample, max_dist=600, n_bins=[10, 13], n_replicates=200, rng=1)
-    >>> models.dataset["se"].sel(max_dist=600, parameter="rsv").round(1).values
-    array([0.1, 0.2])
+    >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+    >>> models = vs.compare(sample, max_dist=900, n_bins=[8, 12], n_replicates=200, rng=1)
+    >>> models.dataset["se"].sel(max_dist=900, parameter="rsv").round(2).values
+    array([0.09, 0.1 ])
     """
     validation.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
     validation.choice("estimator", estimator, ESTIMATORS)

@@ -38,7 +38,7 @@ def _why_not(fit: Fit | None) -> str:
     if fit is None:
         return ""
     if fit.status != "ok":  # the fit's own view says more
-        return f"This fit cannot be bootstrapped. Its status is “{labels.status(fit.status)}”."
+        return f"This fit cannot be bootstrapped. Its status is: {labels.status(fit.status)}."
     try:
         refuse_unsuitable(fit)
     except InputError as error:

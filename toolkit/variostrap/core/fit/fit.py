@@ -86,12 +86,36 @@ def fit(
     Fit
         Look at its `status` before you use its `params`.
 
+    See Also
+    --------
+    bootstrap : Get the standard errors of a least-squares fit.
+    diagnose : Check the model's assumptions.
+
+    Notes
+    -----
+    Least squares has a closed form for the nugget and the partial sill, so only phi is searched.
+    REML's intervals are profile-likelihood intervals. Their limit is multiplied by a variance
+    inflation factor if the values are not Gaussian, or if the test shows no structure. The details
+    are in :doc:`/docs/methods/variogram` and :doc:`/docs/methods/reml`.
+
+    References
+    ----------
+    * Dyck J, Sauzet O (2022). Parameter uncertainty estimation for exponential semi-variogram
+      models. https://arxiv.org/abs/2202.05752
+    * Patterson HD, Thompson R (1971). Recovery of inter-block information when block sizes are
+      unequal. https://doi.org/10.1093/biomet/58.3.545
+    * Kent JT (1982). Robust properties of likelihood ratio tests.
+      https://doi.org/10.1093/biomet/69.1.19
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> vario = vs.variogram(vs.datasets.simulated_field(rng=1), max_dist=600, n_bins=10)
-    >>> print(vs.fit(vario).status)
-    ok
+    >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+    >>> fit = vs.fit(vs.variogram(sample), method="reml")
+    >>> fit.params.sel(parameter="rsv").round(2).item()
+    0.58
+    >>> fit.interval().sel(parameter="rsv").round(1).values
+    array([0.4, 0.7])
     """
     validation.instance(vario, Variogram, "vs.variogram(sample)")
     settings = checked(

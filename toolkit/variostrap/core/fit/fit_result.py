@@ -74,8 +74,9 @@ class Fit(Result, kind="fit"):
         level : float
             The confidence level.
         plain : bool
-            If True, give the textbook interval, which for GLS is Wald's. By default it takes in no
-            structure unless the test shows some, and REML's allows for non-Gaussian values.
+            If True, give the textbook interval, which for GLS is Wald's. By default it is
+            widened to include a partial sill of zero unless the test shows structure, and REML's
+            allows for non-Gaussian values.
 
         Returns
         -------
@@ -133,9 +134,12 @@ class Fit(Result, kind="fit"):
         Examples
         --------
         >>> import variostrap as vs
-        >>> sample = vs.datasets.simulated_field(200, size=1000, rng=1)
-        >>> vs.fit(vs.variogram(sample), method="reml").correlogram([0, 100]).shape
-        (2, 3)
+        >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+        >>> vs.fit(vs.variogram(sample), method="reml").correlogram([0, 100]).round(1)
+                  estimate  lower  upper
+        distance
+        0.0            0.6    0.4    0.7
+        100.0          0.4    0.3    0.5
         """
         return cautioned(reml().correlogram(self, distances, level), shared_notes(self))
 

@@ -101,7 +101,11 @@ class Quality(Record):
 
 
 class Status(StrEnum):
-    """Whether a fit can be used, and if not, why."""
+    """Whether a fit can be used, and if not, why. It is also the text of its own value.
+
+    The values are ``"ok"``, ``"no_structure"``, ``"no_sill"``, ``"short_range"`` and
+    ``"not_converged"``. :doc:`/docs/methods/variogram` has their conditions.
+    """
 
     OK = "ok"
     NO_STRUCTURE = "no_structure"

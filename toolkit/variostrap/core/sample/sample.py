@@ -63,8 +63,9 @@ class Sample(Result, kind="sample"):
     Examples
     --------
     >>> import variostrap as vs
-    >>> len(vs.Sample([[0, 0], [0, 50], [50, 0]], [3.1, 2.7, 3.4], unit="m"))
-    3
+    >>> sample = vs.Sample([[0, 0], [0, 40], [30, 0]], [3.1, 2.7, 3.4], unit="m")
+    >>> print(sample.distance_summary().max())
+    50.0
     """
 
     def __init__(

@@ -86,10 +86,6 @@ def variogram(
 ) -> Variogram:
     """Estimate the semi-variogram in bins of distance.
 
-    Matheron's (1963) estimator is half the mean of ``(z_i - z_j)**2`` over a bin's pairs. The
-    bins are gstat's: of equal width, (lower, upper], with zero distances in the first. Empty
-    bins are dropped, and a bin's distance is the mean over its pairs.
-
     Parameters
     ----------
     sample : Sample
@@ -114,12 +110,40 @@ def variogram(
     tolerance : float, optional
         How many degrees a pair may depart from `direction`, by default 22.5.
 
+    Returns
+    -------
+    Variogram
+        The bins, with the result of the test for spatial structure.
+
+    See Also
+    --------
+    fit : Fit a model to the bins.
+    compare : Try several choices of bins at once.
+
+    Notes
+    -----
+    Matheron's estimator is half the mean of ``(z_i - z_j)**2`` over a bin's pairs. The bins are
+    those of gstat. They have equal widths and include their upper edge, and distances of zero
+    belong to the first. Empty bins are dropped, and a bin's distance is the mean over its pairs.
+    :doc:`/docs/methods/variogram` has the rule for the default bins, and the test.
+
+    References
+    ----------
+    * Matheron G (1963). Principles of geostatistics. https://doi.org/10.2113/gsecongeo.58.8.1246
+    * Cressie N, Hawkins DM (1980). Robust estimation of the variogram.
+      https://doi.org/10.1007/BF01035243
+
     Examples
     --------
     >>> import variostrap as vs
-    >>> sample = vs.datasets.simulated_field(rng=1)
-    >>> vs.variogram(sample, max_dist=600, n_bins=10).dataset.sizes["lag"]
-    10
+    >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+    >>> vs.variogram(sample, max_dist=600, n_bins=4).to_frame().round()
+         Mean distance (m)  Semi-variance  Pairs
+    Bin
+    1                104.0           62.0    612
+    2                232.0           75.0   1663
+    3                379.0           97.0   2714
+    4                529.0          104.0   3517
     """
     validation.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
     order = spatial_order(points_of(sample), sample.values)
