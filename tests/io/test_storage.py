@@ -136,7 +136,7 @@ def test_format_1_still_opens_and_continues():
 
 TABLES = {
     (kind, number): table
-    for number in range(1, 9)
+    for number in range(1, 10)
     for kind, table in json.loads(
         (ROOT / f"tests/fixtures/format-{number}-tables.json").read_text("utf-8")
     ).items()

@@ -23,7 +23,7 @@ SCENARIO = ("n", "density", "max_dist_factor")
 
 
 class Study(Result, kind="study"):
-    """The outcome of every run of a simulation study, made by `run`.
+    """The outcome of every run of a simulation study, made by `variostrap.study.run`.
 
     By ``n``, ``density``, ``max_dist_factor`` and ``run``, its `dataset` holds ``estimate``,
     ``status`` and ``converged`` for each ``fit_method``; and ``se``, ``covered``, ``width`` and

@@ -146,7 +146,7 @@ class Bootstrap(Result, kind="bootstrap"):
 
     @property
     def n_replicates(self) -> int:
-        """The number of estimates kept for each parameter: the paper's B."""
+        """The number of estimates kept for each parameter, which the paper calls B."""
         return int(self._data.attrs["n_replicates"])
 
     @property
@@ -166,7 +166,7 @@ class Bootstrap(Result, kind="bootstrap"):
 
     @property
     def se(self) -> xr.DataArray:
-        """The standard errors by ``parameter``: standard deviations of the kept estimates."""
+        """The standard errors by ``parameter``, as standard deviations of the kept estimates."""
         return xr.DataArray(self._chosen.se.copy(), [_AXIS], name="se")
 
     @property

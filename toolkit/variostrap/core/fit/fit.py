@@ -84,7 +84,7 @@ def fit(
     Returns
     -------
     Fit
-        Look at its `status` before you use its `params`.
+        Look at `Fit.status` before you use `Fit.params`.
 
     See Also
     --------

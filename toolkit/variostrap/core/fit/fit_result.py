@@ -52,7 +52,7 @@ class Fit(Result, kind="fit"):
 
     @property
     def loss(self) -> float:
-        """What was minimized: the weighted sum of squares, or -2 log restricted likelihood."""
+        """The weighted sum of squares, or for REML minus twice the restricted log likelihood."""
         return Quality.of(self).loss
 
     @property
