@@ -13,7 +13,7 @@ import variostrap as vs
 from support import field, fitted, layout, run_r, shared
 from variostrap.core.numerics.models import MODELS
 from variostrap.core.numerics.points import spatial_order
-from variostrap.likelihood import vecchia
+from variostrap.likelihood import block_vecchia
 from variostrap.study.fields import OUTCOMES
 
 FORMULA = "z ~ age + smooth + group"
@@ -210,7 +210,7 @@ def test_villages_are_exact_and_give_a_lower_bound():
 @pytest.mark.parametrize("kind", ["households", "long range"])
 def test_blocks_put_the_bounds_where_the_exact_likelihood_does(kind, checks, monkeypatch):
     if checks == "knots":
-        monkeypatch.setattr(vecchia, "_ANCHORED_EXACTLY_UP_TO", 0)
+        monkeypatch.setattr(block_vecchia, "_ANCHORED_EXACTLY_UP_TO", 0)
     sample = villages(3, 50, 24)
     if kind == "long range":
         sample = vs.datasets.simulated_field(1200, phi=900, rng=3)

@@ -102,7 +102,7 @@ def test_a_new_session_opens_every_kind_of_file():
 
 
 def test_every_remedy_has_words_for_each_reader_and_the_core_names_no_control():
-    names = {"more_bins", "more_edges", "more_locations"}  # which one is chosen as it runs
+    names = {"more_bins", "more_edges", "more_locations", "shorter_distance"}  # chosen as it runs
     for path in PACKAGE.rglob("*.py"):
         source = path.read_text(encoding="utf-8")
         if "core" in path.relative_to(PACKAGE).parts:
@@ -111,4 +111,5 @@ def test_every_remedy_has_words_for_each_reader_and_the_core_names_no_control():
             is_remedy = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Remedy"
             if is_remedy and node.args and isinstance(node.args[0], ast.Constant):
                 names.add(node.args[0].value)
-    assert names | {""} == MANUSCRIPT.keys() == CONTROLS.keys()
+    assert names | {""} == CONTROLS.keys()
+    assert MANUSCRIPT.keys() == CONTROLS.keys() | {"no_direction"}  # which earlier files name

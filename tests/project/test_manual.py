@@ -39,7 +39,7 @@ def test_the_citation_names_this_version():
 
 
 def test_the_reference_has_every_public_name():
-    listed = re.findall(r":: variostrap\.(\w+)", page("docs/reference.md"))
+    listed = re.findall(r"^   (\w+)", page("docs/reference.md"), re.MULTILINE)
     assert set(listed) == set(vs.__all__) - {"__version__"}
 
 

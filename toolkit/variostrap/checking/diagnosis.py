@@ -213,9 +213,9 @@ def diagnose(
 
     Examples
     --------
-    >>> import variostrap as vs
     This field gets a steady rise towards the east.
 
+    >>> import variostrap as vs
     >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
     >>> tilted = vs.Sample(sample.coords, sample.values + sample.coords[:, 0] / 100)
     >>> checks = vs.diagnose(vs.fit(vs.variogram(tilted)), rng=1).dataset
