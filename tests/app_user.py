@@ -6,8 +6,6 @@ import re
 from datetime import UTC, datetime
 
 import variostrap as vs
-from variostrap.app import preview
-from variostrap.core.display import canvas
 
 
 class User:
@@ -77,13 +75,3 @@ def text_of(widget):
     if type(widget).__name__ in ("HTML", "Preview"):
         return html.unescape(re.sub("<[^>]*>", "", widget.value))
     return getattr(widget, "description", "")
-
-
-def leave_previews_unpainted(monkeypatch):
-    """Have the previews' figures laid out only. Painting them would be most of a test's work."""
-
-    def laid_out(panels, description):
-        canvas.arrange(list(panels), 2, (4.6, 2.8))
-        return ""
-
-    monkeypatch.setattr(preview, "picture", laid_out)

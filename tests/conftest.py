@@ -2,9 +2,11 @@ import gc
 import os
 
 import pytest
+from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
 import variostrap as vs
+from variostrap.core.display import canvas
 
 os.environ["VARIOSTRAP_OFFLINE"] = "1"  # also for the notebooks that tests start
 from support import shared
@@ -51,3 +53,10 @@ def boot(fit):
 def small_batches(monkeypatch):
     """Spare a short bootstrap of REML most of a batch that it would not use."""
     monkeypatch.setattr("variostrap.core.bootstrap.steps.LIKELIHOOD_BATCH", 128)
+
+
+@pytest.fixture
+def unpainted(monkeypatch):
+    """Have figures laid out only, in tests that do not look at them. Painting takes long."""
+    blank = canvas.png(Figure((0.1, 0.1)))
+    monkeypatch.setattr(canvas, "png", lambda figure, **options: blank)

@@ -12,12 +12,14 @@ import pandas as pd
 import pytest
 
 import variostrap as vs
-from app_user import User, leave_previews_unpainted, text_of
+from app_user import User, text_of
 from scenarios import draw
 from survey_designs import clustered
 from variostrap.app import guessing, host
 from variostrap.app.choices import Choices
 from variostrap.checking.check import Fix
+
+pytestmark = pytest.mark.usefixtures("unpainted")
 
 CODE = r"\w=|\bvs\.|\b[a-z]+_[a-z]+\b|rank-deficient|Error"
 
@@ -36,7 +38,6 @@ def survey():
 
 @pytest.fixture
 def given(tmp_path, monkeypatch):
-    leave_previews_unpainted(monkeypatch)
 
     def start(table, **options):
         table.to_csv(path := tmp_path / "my survey.csv", **{"index": False} | options)

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from app_user import User, leave_previews_unpainted
+from app_user import User
 from scenarios import draw
-from variostrap.app import answer
+from variostrap.app import answer, preview
+
+pytestmark = pytest.mark.usefixtures("unpainted")
 
 TUNED = {"model": "spherical", "n_bins": 7, "max_dist": "700", "filter": "check", "tau": 2.5}
 TUNED |= {"n_replicates": 30, "seed": 5}
@@ -38,7 +40,7 @@ MOVES = {
 @pytest.fixture
 def path(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    leave_previews_unpainted(monkeypatch)
+    monkeypatch.setattr(preview, "picture", lambda panels, description: "")
     sample = draw(3, 200, drift=6)
     table = pd.DataFrame(sample.coords, columns=["x", "y"]).assign(z=sample.values)
     table = table.assign(age=np.random.default_rng(0).uniform(20, 60, 200), sex=["f", "m"] * 100)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import variostrap as vs
-from app_user import User, leave_previews_unpainted
+from app_user import User
 from scenarios import draw
 
 
@@ -83,8 +83,9 @@ def test_villages_of_unequal_sizes_are_no_heaps():
     assert vs.Sample(coords, rng.normal(size=len(coords))).notes == ()
 
 
-def test_the_app_offers_to_leave_a_heap_out_and_to_take_it_in_again(tmp_path, monkeypatch):
-    leave_previews_unpainted(monkeypatch)
+def test_the_app_offers_to_leave_a_heap_out_and_to_take_it_in_again(
+    tmp_path, monkeypatch, unpainted
+):
     coords, values = with_heaps(30)
     pd.DataFrame(coords, columns=["x", "y"]).assign(z=values).to_csv(
         tmp_path / "a.csv", index=False

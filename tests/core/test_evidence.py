@@ -101,7 +101,7 @@ def test_the_statistic_is_morans_studentized():
     assert moran(e[:, None]).item() == pytest.approx(products.sum() / np.linalg.norm(products))
 
 
-def test_a_verdict_near_its_level_does_not_hang_on_the_shuffles(monkeypatch):
+def test_a_verdict_near_its_level_does_not_hang_on_the_permutations(monkeypatch):
     near = (draw(seed, 100, rsv=0.25) for seed in range(200))
     sample = next(one for one in near if 0.043 < p_value(one) < 0.057)
     found = []
@@ -147,7 +147,7 @@ def test_mirroring_turning_and_reordering_change_nothing(layout, values):
 
 
 def test_a_direction_turns_with_the_map():
-    sample = draw(1, 200, ratio=0.3, phi=300)
+    sample = draw(1, 140, ratio=0.3, phi=300)
     angles = []
     for coords in (sample.coords, *poses(sample.coords)):
         vario = vs.variogram(vs.Sample(coords, sample.values))

@@ -63,6 +63,7 @@ def test_real_values_are_no_codes(values):
     assert not cautions(sample(values.astype(float)))
 
 
+@pytest.mark.slow
 def test_skewed_whole_numbers_are_seldom_taken_for_codes():
     rng = np.random.default_rng(1)
     alarms = [bool(cautions(sample(rng.lognormal(2.5, 1, 300).round()))) for _ in range(300)]

@@ -18,6 +18,8 @@ from variostrap.core.base.result import notes_of
 from variostrap.core.notes import Kind, Severity
 from variostrap.core.numerics.linear_models import revealing_terms
 
+pytestmark = pytest.mark.usefixtures("unpainted")
+
 WHERE = {"x": "x", "y": "y", "unit": "m", "residuals": "raw"}
 ALONE, CODE, EAST, NORTH = 18733.25, 9999999, 7_654_321.5, 3_456_789.25
 WORDS = [

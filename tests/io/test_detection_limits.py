@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import variostrap as vs
-from app_user import User, leave_previews_unpainted
+from app_user import User
 from scenarios import draw
 
 MAP = {"x": "x", "y": "y", "unit": "m"}
@@ -93,8 +93,7 @@ def test_declaring_them_missing_draws_a_caution():
         assert "3 values below a detection limit were declared missing" in sample.notes[0]
 
 
-def test_the_app_offers_to_substitute_them(tmp_path, monkeypatch):
-    leave_previews_unpainted(monkeypatch)
+def test_the_app_offers_to_substitute_them(tmp_path, monkeypatch, unpainted):
     wells("<2", "<2").to_csv(tmp_path / "wells.csv", index=False)
     user = User(tmp_path / "wells.csv")
     assert "Non-detects" not in user.screen()

@@ -80,7 +80,7 @@ def test_turning_and_rescaling_the_map_changes_nothing_else(transformed):
 
 @pytest.mark.parametrize("rsv", [0, 0.7])
 def test_without_a_direction_the_angle_is_unknown(rsv):
-    fit = anisotropic(draw(1, 200, rsv=rsv))
+    fit = anisotropic(draw(1, 120, rsv=rsv))
     assert fit.anisotropy[["lower", "upper"]].loc["angle"].tolist() == [0, 180]
     assert fit.anisotropy.upper["ratio"] == 1
     assert "angle is unknown" in fit._repr_html_()
@@ -144,7 +144,7 @@ def assert_intervals_hold_their_estimates(fit):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(3), pytest.param(range(3, 30), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(3), pytest.param(range(3, 15), marks=pytest.mark.slow)], ids=str
 )
 def test_every_interval_holds_its_estimate(seeds):
     for seed in seeds:

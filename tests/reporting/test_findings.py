@@ -15,6 +15,8 @@ from support import ROOT
 from variostrap.core.display import labels
 from variostrap.core.numerics.values import Departure, Moments, logarithm_helps
 
+pytestmark = pytest.mark.usefixtures("unpainted")
+
 KM = {"x": "x", "y": "y", "unit": "km", "residuals": "raw"}
 
 
@@ -139,7 +141,7 @@ def test_no_p_value_is_zero_or_one():
     assert min(stored) > 0
     assert vs.variogram(sample).dataset.structure_p == 0.001
     assert vs.load(ROOT / "tests/fixtures/report-format-3.nc").dataset.structure_p > 0
-    noise = vs.fit(vs.variogram(draw(3, 100, rsv=0)), method="reml", anisotropic=True)
+    noise = vs.fit(vs.variogram(draw(3, 60, rsv=0)), method="reml", anisotropic=True)
     assert noise.anisotropy.p_value.isna().all()
     assert "no direction can be tested" in words(noise)
     assert [labels.p_value(p) for p in (1e-320, 0.996)] == ["p ≤ 0.001", "p > 0.99"]

@@ -17,6 +17,8 @@ from variostrap.core.base.result import data_of
 from variostrap.core.display import labels
 from variostrap.reporting.report import file_of, for_export
 
+pytestmark = pytest.mark.usefixtures("unpainted")
+
 ADVICE = r"Rely on|[Dd]o not report|Before you report|Try |check (it|them) for"
 
 

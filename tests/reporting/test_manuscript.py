@@ -12,6 +12,8 @@ from scenarios import draw
 from variostrap.checking import diagnosis
 from variostrap.core.display import labels
 
+pytestmark = pytest.mark.usefixtures("unpainted")
+
 PLACE = {"x": "x", "y": "y", "unit": "m", "residuals": "raw"}
 CODE = r"\w=|vs\.|\bmax_dist|n_bins|interval\(|\btau\b|\bfit\.\w"
 

@@ -181,9 +181,9 @@ class Design:
             "claimed": bounds[:, RSV, LOWER] > 0,
             "width": _width(bounds),
             "structure_p": np.array(structure_p),
-            **dict(
-                zip(Precision._fields, map(np.array, zip(*precision, strict=True)), strict=True)
-            ),
+            "share_width": np.array([one.share_width for one in precision]),
+            "neighbours_width": np.array([one.neighbours_width for one in precision]),
+            "distance_bounded": np.array([one.distance_bounded for one in precision]),
         }
 
     def _holds_the_truth(self, bounds: Floats) -> Any:

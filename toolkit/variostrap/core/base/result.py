@@ -163,9 +163,9 @@ def _with_fit_method(data: xr.Dataset) -> xr.Dataset:
     data = data.assign_coords(fit_method=("method", data["method"].values))
     try:
         data["method"].sel(fit_method=data["method"].values[0])
-    except (
-        KeyError
-    ):  # an older xarray selects by an index only, though a second one rules out stack
+    except KeyError:
+        # An older xarray selects by an index only. A second one rules out `stack`, so the newer
+        # ones get none.
         return data.set_xindex("fit_method")
     return data
 

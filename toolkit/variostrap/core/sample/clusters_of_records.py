@@ -204,8 +204,8 @@ def heaps(sites: Sites) -> list[Note]:
         return []
     found = (
         f"{sites.counts[heaped].sum():,} records lie at "
-        f"{labels.counted(len(heaped), 'location', 'locations')} that far more records share than "
-        "any usual one."
+        f"{labels.counted(len(heaped), 'location', 'locations')}. That is far more than any usual "
+        "location holds."
     )
     advice = (
         "A geocoder puts the addresses that it cannot find at the centre of their town or "

@@ -145,10 +145,11 @@ def _in_its_place(column: pd.Series, position: int, multiple: float | None, coun
 def _declared_missing(column: pd.Series, count: int) -> list[Note]:
     if not count:
         return []
+    values = labels.counted(count, "value", "values")
+    verb = "was" if count == 1 else "were"
     words = (
-        f"In {column.name!r}, {labels.counted(count, 'value', 'values')} below a detection limit "
-        "were declared missing. That drops the lowest values, and so biases the variances and can "
-        "hide structure."
+        f"In {column.name!r}, {values} below a detection limit {verb} declared missing. That drops "
+        "the lowest values, and so biases the variances and can hide structure."
     )
     remedy = _SUBSTITUTE._replace(code=f"Do not declare them. {_SUBSTITUTE.code}")
     return [Note(Kind.MISSING_CODE, words, Severity.GRAVE, remedy=remedy)]
