@@ -114,7 +114,9 @@ def fit_wls(counts, lags, gamma):
 
     def solve(log_phi):
         basis = np.column_stack([np.ones_like(lags), exponential(lags, np.exp(log_phi))])
-        return optimize.nnls(basis * root_weights[:, None], gamma * root_weights)
+        weighted = basis * root_weights[:, None]
+        found = optimize.lsq_linear(weighted, gamma * root_weights, (0, np.inf), method="bvls")
+        return found.x, found.cost
 
     shortest = lags[0] / -np.log(1e-8)
     longest = lags[-1] / -np.log1p(-1e-5)

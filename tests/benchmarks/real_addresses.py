@@ -67,6 +67,13 @@ def one_round(name):
     return times
 
 
+def model_of_the_report(name):
+    fit = vs.report(fresh(name), rng=1, progress=False).fit
+    if "cluster_effect" in fit.dataset.attrs:
+        return f"the {fit.dataset.model} model with a cluster effect"
+    return f"the {fit.dataset.model} model"
+
+
 def cluster_effect(rounds=5):
     with single_blas_thread(), quiet():
         for name in ("gambia", "ghana", "moss"):
@@ -93,6 +100,7 @@ def main(names=NAMES, rounds=3):
             ours = median["REML"]
             print(f"{name}, {len(fresh(name)):,} records: GPBoost {theirs:.2f} s")
             print(f"  REML {ours:.2f} s, {theirs / ours:.2f} times as fast")
+            print(f"  the report uses {model_of_the_report(name)}")
             for step in median.keys() & {"report", "bootstrap"}:
                 print(f"  {step} {median[step]:.2f} s, {median[step] / theirs:.2f} GPBoost fits")
             print(

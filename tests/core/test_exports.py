@@ -67,11 +67,10 @@ def test_the_kept_estimates_have_the_standard_error(boot):
     np.testing.assert_allclose(kept.std("replicate", ddof=1), boot.refilter(vs.CheckFilter(1.2)).se)
 
 
-def test_a_method_is_selected_by_its_second_label(sample, fit):
+def test_a_method_is_selected_as_the_manual_says(sample, fit):
     options = {"max_dist": 700, "n_bins": 10}
     comparison = vs.compare(sample, method=["gls", "wls"], **options)
     report = vs.report(sample, method="wls", n_replicates=20, **options)
     for result in (comparison, report):
         estimate = result.dataset["estimate"]
-        np.testing.assert_allclose(estimate.sel(fit_method="wls").squeeze(), fit.params)
         np.testing.assert_allclose(estimate.sel({"method": "wls"}).squeeze(), fit.params)

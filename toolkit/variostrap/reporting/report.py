@@ -43,7 +43,7 @@ class Report(Result, kind="report"):
     Its `dataset` holds ``estimate(method, parameter)``, ``interval(method, parameter, bound)``,
     and the least-squares results for other bins, ``other_rsv`` and ``other_range``. If a part
     failed, `Report.fit`, `Report.bootstrap` or `diagnosis` is None.
-    Select a method with ``.sel(fit_method="reml")``.
+    Select a method with ``.sel({"method": "reml"})``.
     """
 
     _analysis: Analysis

@@ -77,10 +77,7 @@ class Result(ABC):
     @property
     def dataset(self) -> xr.Dataset:
         """The numbers behind this result, with its settings in ``attrs``."""
-        data = self._data.copy(deep=True)
-        if "method" in data.dims:
-            return _with_fit_method(data)
-        return data
+        return self._data.copy(deep=True)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -156,18 +153,6 @@ class Result(ABC):
     def __str__(self) -> str:
         """Describe the result in plain text, in signs that a file on this computer can hold."""
         return spelling.for_a_file(repr(self))
-
-
-def _with_fit_method(data: xr.Dataset) -> xr.Dataset:
-    """Label the methods a second time, since `sel` takes ``method=`` for an option of its own."""
-    data = data.assign_coords(fit_method=("method", data["method"].values))
-    try:
-        data["method"].sel(fit_method=data["method"].values[0])
-    except KeyError:
-        # An older xarray selects by an index only. A second one rules out `stack`, so the newer
-        # ones get none.
-        return data.set_xindex("fit_method")
-    return data
 
 
 @dataclass(frozen=True)
