@@ -40,7 +40,7 @@ def test_the_products_are_those_of_the_inverse(count, kept_up_to, monkeypatch):
     columns = np.random.default_rng(0).normal(size=(150, count))
     density = Density(Layout(Sites(coords), 150, 0), EXPONENTIAL)
     shares = np.array([0.1, 0.9])
-    found = density.products(300, shares, columns, 2)
+    found = density.products(300, shares, density.reduced(columns, 2))
     for k, rsv in enumerate(shares):
         matrix = rsv * np.exp(-cdist(coords, coords) / 300) + (1 - rsv) * np.eye(150)
         gram = columns.T @ np.linalg.solve(matrix, columns)

@@ -46,6 +46,7 @@ class _Additions:
     ) -> None:
         self._likelihood = likelihood
         self._columns = likelihood.columns(values)
+        self._reduced = likelihood.density.reduced(self._columns, likelihood.terms)
         self._base = base
         self._best = best
         self._tables = np.array([base.log_determinant, base.log_rss[0]])
@@ -85,7 +86,7 @@ class _Additions:
         rows = []
         for node in self._nodes:
             density = self._density(transform)
-            row = self._likelihood.entries(density, self._columns, node, self._base.log_ratio)
+            row = self._likelihood.entries(density, self._reduced, node, self._base.log_ratio)
             rows.append(np.vstack(row))
         return np.stack(rows, axis=1)
 

@@ -42,6 +42,24 @@ class Whitened(NamedTuple):
     columns: Floats
 
 
+class Reduced(NamedTuple):
+    """What `Density.products` needs of the columns C at every phi. The first are the design X.
+
+    Attributes
+    ----------
+    sums : array (sites, columns)
+        The sites' sums.
+    cross : array (terms, columns)
+        ``X' C`` of the contrasts within sites.
+    squares : array (columns,)
+        The diagonal of their ``C' C``.
+    """
+
+    sums: Floats
+    cross: Floats
+    squares: Floats
+
+
 class Precision(NamedTuple):
     """A function that multiplies a column by inv(V), and the diagonal (records,) of inv(V)."""
 
@@ -162,16 +180,25 @@ class Density:
             self._kept_factors[phi, rsv] = list(factors)
         return self._kept_factors[phi, rsv]
 
-    def products(self, phi: float, rsv: Floats, columns: Floats, terms: int) -> Products:
-        """Return the products for one phi and many rsv. The first `terms` columns are X."""
+    def reduced(self, columns: Floats, terms: int) -> Reduced:
+        """Reduce the columns (records, k) for `products`. The first `terms` of them are X."""
         within = self._contrasts(columns)
-        total = Products(
-            log_determinant=len(within) * np.log1p(-rsv) + self._log_scaling.sum(),
-            cross=within[:, :terms].T @ within / (1 - rsv[:, None, None]),
-            squares=np.einsum("ik,ik->k", within, within) / (1 - rsv[:, None]),
+        return Reduced(
+            sums=self._sums(columns),
+            cross=within[:, :terms].T @ within,
+            squares=np.einsum("ik,ik->k", within, within),
         )
-        rotation = Rotation.fastest_for(columns.shape[1])
-        sums = self._sums(columns)
+
+    def products(self, phi: float, rsv: Floats, columns: Reduced) -> Products:
+        """Return the products for one phi and many rsv."""
+        sums = columns.sums
+        contrasts = len(self.sites.index) - len(self.sites)
+        total = Products(
+            log_determinant=contrasts * np.log1p(-rsv) + self._log_scaling.sum(),
+            cross=columns.cross / (1 - rsv[:, None, None]),
+            squares=columns.squares / (1 - rsv[:, None]),
+        )
+        rotation = Rotation.fastest_for(sums.shape[1])
         parts = []
         held = 0
         for block, matrix in self._covariances(phi, 1):
@@ -180,7 +207,7 @@ class Density:
                 of_neighbours = matrix[:known, :known].copy("F")
                 parts.append(rotation.rotate(of_neighbours, sums[members[:known]], -1))
             parts.append(rotation.rotate(matrix, sums[members], 1))
-            held += (known + len(members)) * columns.shape[1]
+            held += (known + len(members)) * sums.shape[1]
             if held > _MOST_ROTATED or block is self.layout.blocks[-1]:
                 rotation.add(total, Rotated.stacked(parts), rsv)
                 parts = []

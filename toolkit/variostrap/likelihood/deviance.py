@@ -22,7 +22,7 @@ from ..core.numerics.linear_models import without_fit
 from ..core.numerics.models import Model
 from ..core.numerics.sites import Sites, distinct, originals
 from .block_vecchia import EXACT_UP_TO, BlockVecchia
-from .densities import Density, Gram
+from .densities import Density, Gram, Reduced
 from .rotations import Products
 from .surface import deviance_of
 
@@ -171,10 +171,12 @@ class Likelihood:
         """Return the least-squares residuals (points,) of values (records,)."""
         return self.columns(values)[:, -1]
 
-    def entries(self, density: Density, columns: Floats, log_phi: float, ratios: Floats) -> Entries:
+    def entries(
+        self, density: Density, columns: Reduced, log_phi: float, ratios: Floats
+    ) -> Entries:
         """Return a row of the table. `density` is this likelihood's own, or a variant of it."""
         density = replace(density, drops_constant=self.drops_constant)
-        products = density.products(np.exp(log_phi), expit(ratios), columns, self.terms)
+        products = density.products(np.exp(log_phi), expit(ratios), columns)
         return self._restricted(products)
 
     def _restricted(self, products: Products) -> Entries:

@@ -49,6 +49,7 @@ class Table:
         self.likelihood = likelihood
         self.columns = likelihood.columns(values)
         self.step = step
+        self._reduced = likelihood.density.reduced(self.columns, likelihood.terms)
         self._fixed = likelihood.model.constrain(fixed)
         self._ratios = likelihood.log_ratios(self._fixed)
         self._rows: dict[float, Entries] = {}
@@ -61,7 +62,7 @@ class Table:
         density = self.likelihood.density
         for node in nodes:
             if node not in self._rows:
-                row = self.likelihood.entries(density, self.columns, node, self._ratios)
+                row = self.likelihood.entries(density, self._reduced, node, self._ratios)
                 self._rows[node] = row
                 self.step()
 
