@@ -73,8 +73,7 @@ class TablesByShare:
         step: Step,
         layer_shares: Floats | None = None,
     ) -> None:
-        self._new_table = lambda share: Table(likelihood.with_cluster(share), values, fixed, step)
-        first = self._new_table(0.0)
+        first = Table(likelihood.with_cluster(0), values, fixed, step)
         self.columns = first.columns
         self.grid = first.grid
         self.by_share = {0.0: first}
@@ -113,7 +112,7 @@ class TablesByShare:
         gaps = np.abs(self._gentle(known) - self._gentle(share))
         if gaps.min() < _CLOSEST_TABLES * self._gentle(self.layer_shares[-1]):
             return self.by_share[known[gaps.argmin()]]
-        self.by_share[share] = self._new_table(share)
+        self.by_share[share] = self.by_share[0].with_cluster(share)
         self.by_share[share].add(self._rows)
         return self.by_share[share]
 

@@ -43,7 +43,7 @@ class Whitened(NamedTuple):
 
 
 class Reduced(NamedTuple):
-    """What `Density.products` needs of the columns C at every phi. The first are the design X.
+    """What `Density.products` needs of the columns C, whatever the parameters. C begins with X.
 
     Attributes
     ----------
@@ -182,21 +182,22 @@ class Density:
 
     def reduced(self, columns: Floats, terms: int) -> Reduced:
         """Reduce the columns (records, k) for `products`. The first `terms` of them are X."""
-        within = self._contrasts(columns)
+        within = self.sites.contrasts(columns)
         return Reduced(
-            sums=self._sums(columns),
+            sums=self.sites.sums(columns),
             cross=within[:, :terms].T @ within,
             squares=np.einsum("ik,ik->k", within, within),
         )
 
     def products(self, phi: float, rsv: Floats, columns: Reduced) -> Products:
         """Return the products for one phi and many rsv."""
-        sums = columns.sums
+        sums = columns.sums / np.sqrt(self._sum_variance)[:, None]
+        individual = (1 - rsv) * (1 - self.cluster_share)
         contrasts = len(self.sites.index) - len(self.sites)
         total = Products(
             log_determinant=contrasts * np.log1p(-rsv) + self._log_scaling.sum(),
-            cross=columns.cross / (1 - rsv[:, None, None]),
-            squares=columns.squares / (1 - rsv[:, None]),
+            cross=columns.cross / individual[:, None, None],
+            squares=columns.squares / individual[:, None],
         )
         rotation = Rotation.fastest_for(sums.shape[1])
         parts = []

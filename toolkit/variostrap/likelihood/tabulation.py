@@ -5,6 +5,7 @@ costs, so they are added only where a spline between them is in doubt, and where
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -52,28 +53,35 @@ class Table:
         self._reduced = likelihood.density.reduced(self.columns, likelihood.terms)
         self._fixed = likelihood.model.constrain(fixed)
         self._ratios = likelihood.log_ratios(self._fixed)
-        self._rows: dict[float, Entries] = {}
+        self.rows: dict[float, Entries] = {}
         self.grid = likelihood.log_phis()
         if "phi" in self._fixed:
             self.grid = np.log([self._fixed["phi"]])
+
+    def with_cluster(self, share: float) -> "Table":
+        """Return an empty table of the same values, with this share of the nugget for clusters."""
+        other = copy(self)
+        other.likelihood = self.likelihood.with_cluster(share)
+        other.rows = {}
+        return other
 
     def add(self, nodes: Iterable[float]) -> None:
         """Compute the rows at these log phi."""
         density = self.likelihood.density
         for node in nodes:
-            if node not in self._rows:
+            if node not in self.rows:
                 row = self.likelihood.entries(density, self._reduced, node, self._ratios)
-                self._rows[node] = row
+                self.rows[node] = row
                 self.step()
 
     def surface(self) -> Surface:
         """Return the surface through the known rows."""
-        nodes = sorted(self._rows)
+        nodes = sorted(self.rows)
         return Surface(
             log_phi=np.array(nodes),
             log_ratio=self._ratios,
-            log_determinant=np.stack([self._rows[node].log_determinant for node in nodes]),
-            log_rss=np.stack([self._rows[node].log_rss for node in nodes], axis=1),
+            log_determinant=np.stack([self.rows[node].log_determinant for node in nodes]),
+            log_rss=np.stack([self.rows[node].log_rss for node in nodes], axis=1),
             degrees_of_freedom=self.likelihood.degrees_of_freedom,
             fixed=self._fixed,
             span=(self.grid[0], self.grid[-1]),
