@@ -63,10 +63,14 @@ def test_the_app(tmp_path):
         browser(url.replace("/?", "/notebooks/a.ipynb?")) as page,
     ):
         run_all(page)
-        for size in (100, 200, 200):  # a corrected file, and then the very same again
+        for size in (100, 200):  # the second is a corrected file
             vs.datasets.simulated_survey(size).to_csv(tmp_path / "births.csv", index=False)
             upload(page, tmp_path / "births.csv")
             page.get_by_text(f"{size} rows").wait_for()
+        page.get_by_role("button", name="Forget the data").click()
+        expect(page.get_by_text("200 rows")).to_have_count(0)
+        upload(page, tmp_path / "births.csv")  # the very same again
+        page.get_by_text("200 rows").wait_for()
         control(page, "Outcome").locator("select").select_option(label="birthweight")
         page.get_by_role("button", name="Get the answer").click()
         expect(page.locator("p.lead")).to_contain_text("in birthweight", timeout=90_000)

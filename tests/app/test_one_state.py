@@ -200,3 +200,16 @@ def test_a_drift_along_a_transect_can_be_ticked(path):
     user = User(path)
     user.choose(value="z", drift=True)
     assert '"z ~ x"' in user.app.code
+
+
+def test_a_click_on_an_option_that_is_gone_meanwhile_changes_nothing(path):
+    user = User(path)
+    menu = user.controls["value"]
+    click = {"index": menu.options.index(("z", "z"))}
+    user.app._upload.forget.click()
+    menu.set_state(click)
+    assert user.choices.value == ""
+
+    user.upload(path)
+    menu.set_state(click)
+    assert user.choices.value == "z"

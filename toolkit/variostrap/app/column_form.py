@@ -114,7 +114,7 @@ class ColumnForm(Form):
         choices = self._state.choices
         has_geometry = choices.kind == "geometry" or (recipe and recipe.has_geometry)
         kinds = [option for option in _KINDS.items() if has_geometry or option[1] != "geometry"]
-        names = [(name, name) for name in (recipe.names if recipe else choices.in_use)]
+        names = [(name, name) for name in (recipe.names if recipe else [])]
         menus: dict[str, list[tuple[str, Any]]] = {"kind": kinds}
         for name in ("east", "north", "value", "cluster", "group"):
             blank = "none" if name in ("cluster", "group") else "choose…"

@@ -45,9 +45,21 @@ class Form(w.VBox):
             control.value = getattr(self._state.choices, name)
 
 
+class _Menu(w.Dropdown):
+    """A menu that ignores a click on an option which it has stopped offering meanwhile."""
+
+    def set_state(self, sync_data: dict[str, Any]) -> None:
+        """Take a change from the browser, or tell the browser which option is still chosen."""
+        index = sync_data.get("index")
+        if index is not None and index >= len(self.options):
+            self.send_state("index")
+        else:
+            super().set_state(sync_data)
+
+
 def menu(label: str, tip: str, width: int, options: dict[str, Any] | None = None) -> w.Dropdown:
     """Return a menu with the `options` by their labels."""
-    return w.Dropdown(options=options or {}, **labelled(label, tip, width))
+    return _Menu(options=options or {}, **labelled(label, tip, width))
 
 
 def tick(label: str, tip: str, width: int) -> w.Checkbox:
