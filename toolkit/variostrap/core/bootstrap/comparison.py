@@ -59,9 +59,9 @@ class Comparison(Result, kind="comparison"):
 
     Its `dataset` holds ``estimate(max_dist, n_bins, parameter)``, and each fit's ``status``,
     ``loss``, ``relative_bias``, bins and curve. A list of models or of methods adds the dimension
-    ``model`` or ``method``, and REML's ``aic``. Select one with ``.sel({"method": "reml"})``.
-    With ``n_replicates``, ``se`` holds the standard errors of ``estimate``, and ``unstable`` marks
-    those that hang on a few extreme replicates.
+    ``model`` or ``method``, and REML's ``aic``. Select a method with
+    ``.sel({"method": "reml"})``. With ``n_replicates``, ``se`` holds the standard errors of
+    ``estimate``, and ``unstable`` marks those that hang on a few extreme replicates.
     """
 
     def to_frame(self) -> pd.DataFrame:

@@ -202,11 +202,13 @@ def heaps(sites: Sites) -> list[Note]:
     heaped = np.flatnonzero(is_heaped(sites))
     if not len(heaped):
         return []
-    found = (
-        f"{sites.counts[heaped].sum():,} records lie at "
-        f"{labels.counted(len(heaped), 'location', 'locations')}. That is far more than any usual "
-        "location holds."
-    )
+    records = sites.counts[heaped].sum()
+    if len(heaped) == 1:
+        found = f"{records:,} records lie at 1 location."
+        found += " That is far more than any usual location holds."
+    else:
+        found = f"{records:,} records lie at {len(heaped):,} locations."
+        found += " Each of these holds far more than any usual location."
     advice = (
         "A geocoder puts the addresses that it cannot find at the centre of their town or "
         "postcode. If these are such, leave them out, because they hide structure."
