@@ -37,8 +37,7 @@ def survey():
 
 
 @pytest.fixture
-def given(tmp_path, monkeypatch):
-
+def given(tmp_path):
     def start(table, **options):
         table.to_csv(path := tmp_path / "my survey.csv", **{"index": False} | options)
         return User(path)

@@ -83,9 +83,7 @@ def test_villages_of_unequal_sizes_are_no_heaps():
     assert vs.Sample(coords, rng.normal(size=len(coords))).notes == ()
 
 
-def test_the_app_offers_to_leave_a_heap_out_and_to_take_it_in_again(
-    tmp_path, monkeypatch, unpainted
-):
+def test_the_app_offers_to_leave_a_heap_out_and_to_take_it_in_again(tmp_path, unpainted):
     coords, values = with_heaps(30)
     pd.DataFrame(coords, columns=["x", "y"]).assign(z=values).to_csv(
         tmp_path / "a.csv", index=False

@@ -93,7 +93,7 @@ def test_declaring_them_missing_draws_a_caution():
         assert "3 values below a detection limit were declared missing" in sample.notes[0]
 
 
-def test_the_app_offers_to_substitute_them(tmp_path, monkeypatch, unpainted):
+def test_the_app_offers_to_substitute_them(tmp_path, unpainted):
     wells("<2", "<2").to_csv(tmp_path / "wells.csv", index=False)
     user = User(tmp_path / "wells.csv")
     assert "Non-detects" not in user.screen()

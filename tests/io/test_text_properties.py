@@ -65,6 +65,6 @@ def outcome(seed, path):
     return answers / 2
 
 
-@pytest.mark.parametrize("start", [0, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("start", [0, 200])
 def test_a_table_is_never_read_differently(start, tmp_path):
     assert np.mean([outcome(seed, tmp_path / "t.csv") for seed in range(start, start + 200)]) > 0.7

@@ -144,7 +144,7 @@ def assert_intervals_hold_their_estimates(fit):
 
 
 @pytest.mark.parametrize(
-    "seeds", [range(3), pytest.param(range(3, 15), marks=pytest.mark.slow)], ids=str
+    "seeds", [range(3), pytest.param(range(3, 30), marks=pytest.mark.slow)], ids=str
 )
 def test_every_interval_holds_its_estimate(seeds):
     for seed in seeds:

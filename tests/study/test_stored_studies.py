@@ -1,6 +1,7 @@
 """The stored studies hold the manual's rates. Each is read only if the code still gives it."""
 
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -103,7 +104,7 @@ def test_each_stored_study_is_what_the_code_gives(name):
 
 
 def test_so_are_other_layouts_other_bins_and_a_size_whose_likelihood_is_approximated(paper):
-    for density, factor in [("low", 1.5), ("middle", 2.0), ("high", 1.5)]:
+    for density, factor in product(["low", "middle", "high"], [1.1, 1.5, 2.0]):
         repeat_two_runs(paper.dataset, 500, density, factor)
     repeat_two_runs(stored("defaults-25").dataset, 200, "towns", np.nan)
     repeat_two_runs(stored("values-lognormal").dataset, 1000, "high", 1.5)
