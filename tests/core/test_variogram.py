@@ -5,6 +5,8 @@ from scipy.spatial.distance import pdist
 
 import variostrap as vs
 from support import LAYOUTS, layout, run_r, shared
+from variostrap.core.numerics import estimators
+from variostrap.core.numerics.lags import Lags
 
 
 def test_bins_by_hand():
@@ -43,6 +45,21 @@ def test_chunked_search_equals_all_pairs():
     np.testing.assert_array_equal(data.n_pairs, counts)
     sums = np.bincount(bins, pdist(values[:, None], "sqeuclidean"))[:6]
     np.testing.assert_allclose(data.gamma, sums / counts / 2)
+
+
+@pytest.mark.parametrize("many_pairs", [0, 10_000], ids=["partial sums", "single pairs"])
+@pytest.mark.parametrize("kind", LAYOUTS)
+def test_a_batch_equals_all_pairs(kind, many_pairs, monkeypatch):
+    monkeypatch.setattr(estimators, "_MANY_PAIRS", many_pairs)
+    coords = layout(kind).coords[:-1]  # so that one group is incomplete
+    batch = np.random.default_rng(0).normal(size=(len(coords), 3))
+    lags = Lags(coords, 503, 6, False)
+    found = lags.batch_estimator(lags.adjacency())(batch)
+    bins = np.maximum(np.ceil(pdist(coords) * 6 / 503), 1).astype(int) - 1
+    counts = np.bincount(bins)[:6]
+    for values, gamma in zip(batch.T, found, strict=True):
+        sums = np.bincount(bins, pdist(values[:, None], "sqeuclidean"))[:6]
+        np.testing.assert_allclose(gamma, sums[counts > 0] / counts[counts > 0] / 2)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 from ..fit.bin_intervals import bins_of
 from ..fit.fit_result import Fit
 from ..numerics.arrays import Floats
-from ..numerics.lags import BatchMatheron, Bins
+from ..numerics.estimators import BatchMatheron
+from ..numerics.lags import Bins
 from ..numerics.sites import same_location_within
 from ..variogram import evidence
 from ..variogram.binning import Binning
@@ -42,7 +43,7 @@ def estimator(fit: Fit, coords: Floats) -> BatchMatheron | None:
     if not np.isclose(distance[chosen].mean(), test.closest_distance, rtol=1e-6, atol=slack):
         return None  # the test has thinned a huge sample
     entries = (np.ones(len(chosen)), (first[chosen], second[chosen]))
-    return BatchMatheron(sparse.csr_array(entries, (len(coords), len(coords))))
+    return BatchMatheron(sparse.csr_array(entries, (len(coords), len(coords))), coords)
 
 
 def split_bins(fit: Fit, bins: Bins) -> Bins:
