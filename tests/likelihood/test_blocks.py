@@ -11,7 +11,7 @@ from scenarios import draw
 from variostrap.core.intervals.region import confidence_set
 from variostrap.core.numerics.models import MODELS
 from variostrap.core.numerics.sites import Sites
-from variostrap.likelihood import densities, intervals
+from variostrap.likelihood import densities, intervals, rotations
 from variostrap.likelihood.block_vecchia import Layout, partition
 from variostrap.likelihood.densities import Density
 
@@ -45,6 +45,29 @@ def test_the_products_are_those_of_the_inverse(count, kept_up_to, monkeypatch):
         matrix = rsv * np.exp(-cdist(coords, coords) / 300) + (1 - rsv) * np.eye(150)
         gram = columns.T @ np.linalg.solve(matrix, columns)
         assert found.log_determinant[k] == pytest.approx(np.linalg.slogdet(matrix)[1])
+        np.testing.assert_allclose(found.cross[k], gram[:2], atol=1e-9)
+        np.testing.assert_allclose(found.squares[k], gram.diagonal())
+
+
+@pytest.mark.parametrize("many_passes", [1, 10_000], ids=["side by side", "LAPACK"])
+def test_the_products_of_blocks_are_those_of_their_conditionals(many_passes, monkeypatch):
+    monkeypatch.setattr(rotations, "_MANY_PASSES", many_passes)
+    coords = draw(1, 150).coords
+    columns = np.random.default_rng(0).normal(size=(150, 4))
+    layout = Layout(Sites(coords), 8, 6)
+    density = Density(layout, EXPONENTIAL)
+    shares = np.array([0.1, 0.9])
+    found = density.products(300, shares, density.reduced(columns, 2))
+    sites = layout.sites.coords
+    for k, rsv in enumerate(shares):
+        matrix = rsv * np.exp(-cdist(sites, sites) / 300) + (1 - rsv) * np.eye(150)
+        precision = np.zeros((150, 150))
+        for members, known in layout.blocks:
+            for part, sign in ((members, 1), (members[:known], -1)):
+                precision[np.ix_(part, part)] += sign * np.linalg.inv(matrix[np.ix_(part, part)])
+        at_sites = layout.sites.sums(columns)
+        gram = at_sites.T @ precision @ at_sites
+        assert found.log_determinant[k] == pytest.approx(-np.linalg.slogdet(precision)[1])
         np.testing.assert_allclose(found.cross[k], gram[:2], atol=1e-9)
         np.testing.assert_allclose(found.squares[k], gram.diagonal())
 

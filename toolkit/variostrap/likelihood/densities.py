@@ -20,7 +20,7 @@ from ..core.numerics.distances import diagonal
 from ..core.numerics.models import Model
 from ..core.numerics.sites import Sites
 from .block_vecchia import Block, Layout, packed_distances
-from .rotations import Products, Rotated, Rotation
+from .rotations import Products, Rotation
 
 _PIECE = 16_384  # numbers that stay in the processor's cache between two passes
 _KEPT_UP_TO = 1500  # sites in a block whose distances are kept; more would double the memory
@@ -118,8 +118,7 @@ class Density:
     @cached_property
     def _log_scaling(self) -> Floats:
         """What that scaling takes out of ``log|V|``: for the sites, and then their contrasts."""
-        contrasts = len(self.sites.index) - len(self.sites)
-        of_contrasts = np.full(contrasts, np.log1p(-self.cluster_share))
+        of_contrasts = np.full(self.sites.repeats, np.log1p(-self.cluster_share))
         return np.concatenate([np.log(self._sum_variance), of_contrasts])
 
     def _structured_part(self, number: int, phi: float, rsv: float, constant: float) -> Floats:
@@ -193,9 +192,8 @@ class Density:
         """Return the products for one phi and many rsv."""
         sums = columns.sums / np.sqrt(self._sum_variance)[:, None]
         individual = (1 - rsv) * (1 - self.cluster_share)
-        contrasts = len(self.sites.index) - len(self.sites)
         total = Products(
-            log_determinant=contrasts * np.log1p(-rsv) + self._log_scaling.sum(),
+            log_determinant=self.sites.repeats * np.log1p(-rsv) + self._log_scaling.sum(),
             cross=columns.cross / individual[:, None, None],
             squares=columns.squares / individual[:, None],
         )
@@ -210,7 +208,7 @@ class Density:
             parts.append(rotation.rotate(matrix, sums[members], 1))
             held += (known + len(members)) * sums.shape[1]
             if held > _MOST_ROTATED or block is self.layout.blocks[-1]:
-                rotation.add(total, Rotated.stacked(parts), rsv)
+                rotation.add(total, parts, rsv)
                 parts = []
                 held = 0
         return total

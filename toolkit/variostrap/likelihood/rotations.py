@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 from ..core.numerics.arrays import Floats
 
 _MANY_COLUMNS = 40  # from here on, eigenvectors pay for themselves
+_MANY_PASSES = 250  # parts times columns; from here on, NumPy is faster than LAPACK
 
 
 class Products(NamedTuple):
@@ -57,10 +58,10 @@ class Rotated(NamedTuple):
 
 
 class Rotation(NamedTuple):
-    """``rotate(matrix, columns, sign)``, and ``add(total, rotated, rsv)`` for what it returns."""
+    """``rotate(matrix, columns, sign)``, and ``add(total, parts, rsv)`` for what it returns."""
 
     rotate: Callable[[Floats, Floats, int], Rotated]
-    add: Callable[[Products, Rotated, Floats], None]
+    add: Callable[[Products, list[Rotated], Floats], None]
 
     @staticmethod
     def fastest_for(columns: int) -> "Rotation":
@@ -84,8 +85,13 @@ def _to_tridiagonal(matrix: Floats, columns: Floats, sign: int) -> Rotated:
     return Rotated(diagonal, np.concatenate([beside, [0]]), np.full(n, float(sign)), columns)
 
 
-def _add_tridiagonal(total: Products, rotated: Rotated, rsv: Floats) -> None:
-    terms = total.cross.shape[1]
+def _add_tridiagonal(total: Products, parts: list[Rotated], rsv: Floats) -> None:
+    _, terms, width = total.cross.shape
+    if len(parts) * width >= _MANY_PASSES:
+        for sign in (-1, 1):
+            _add_side_by_side(total, [part for part in parts if part.sign[0] == sign], rsv)
+        return
+    rotated = Rotated.stacked(parts)
     columns = np.asfortranarray(rotated.columns)
     signed = columns * rotated.sign[:, None]
     for i, share in enumerate(rsv):
@@ -97,13 +103,52 @@ def _add_tridiagonal(total: Products, rotated: Rotated, rsv: Floats) -> None:
         total.squares[i] += gram.diagonal()
 
 
+def _add_side_by_side(total: Products, parts: list[Rotated], rsv: Floats) -> None:
+    """Take each step of Gaussian elimination for all rsv, and all parts of one sign, at once.
+
+    LAPACK takes one column at a time, and must wait for each step before the next.
+    """
+    _, terms, width = total.cross.shape
+    steps = max(len(part.diagonal) for part in parts)
+    # The shorter parts are filled up with the identity, which adds nothing.
+    diagonal = np.ones((steps, len(parts)))
+    beside = np.zeros((steps, len(parts)))
+    columns = np.zeros((steps, width, 1, len(parts)))
+    for number, part in enumerate(parts):
+        own = slice(len(part.diagonal))
+        diagonal[own, number] = part.diagonal
+        beside[own, number] = part.beside
+        columns[own, :, 0, number] = part.columns
+
+    share = rsv[:, None]
+    log_pivots = np.zeros((len(rsv), len(parts)))
+    gram = np.zeros((len(rsv), width, width))
+    off_the_pivot = np.zeros((len(rsv), len(parts)))
+    off_the_row = np.zeros((width, len(rsv), len(parts)))
+    for step in range(steps):
+        pivot = 1 - share + share * diagonal[step] - off_the_pivot
+        row = columns[step] - off_the_row
+        scaled = row * (1 / pivot)
+        log_pivots += np.log(pivot)
+        gram += scaled.transpose(1, 0, 2) @ row.transpose(1, 2, 0)
+        link = share * beside[step]
+        off_the_pivot = link * link / pivot
+        off_the_row = link * scaled
+
+    sign = parts[0].sign[0]
+    total.log_determinant[:] += sign * log_pivots.sum(axis=1)
+    total.cross[:] += sign * gram[:, :terms]
+    total.squares[:] += sign * gram.diagonal(axis1=1, axis2=2)
+
+
 def _to_diagonal(matrix: Floats, columns: Floats, sign: int) -> Rotated:
     n = len(matrix)
     eigenvalues, eigenvectors, _ = lapack.dsyevd(matrix, lower=1, overwrite_a=1)
     return Rotated(eigenvalues, np.zeros(n), np.full(n, float(sign)), eigenvectors.T @ columns)
 
 
-def _add_diagonal(total: Products, rotated: Rotated, rsv: Floats) -> None:
+def _add_diagonal(total: Products, parts: list[Rotated], rsv: Floats) -> None:
+    rotated = Rotated.stacked(parts)
     terms = total.cross.shape[1]
     variances = 1 - rsv[:, None] + rsv[:, None] * rotated.diagonal
     weights = rotated.sign / variances

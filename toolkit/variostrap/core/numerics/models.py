@@ -120,6 +120,10 @@ class Model:
 
     def correlation(self, distance: Floats, phi: float) -> Floats:
         """Return ``1 - standardized(distance / phi)``, the correlation of the structured part."""
+        if self.standardized is _exponential:  # the usual model, in half the passes
+            exponent = distance * (-1 / phi)
+            np.maximum(exponent, np.log(_LEAST_CORRELATION), out=exponent)
+            return np.exp(exponent, out=exponent)
         return np.maximum(1 - self.standardized(distance * (1 / phi)), _LEAST_CORRELATION)
 
     def fading_distance(self, phi: Floats | float) -> Floats:

@@ -64,6 +64,11 @@ class Sites:
         """Return the number of sites."""
         return len(self.counts)
 
+    @property
+    def repeats(self) -> int:
+        """The number of records beyond the first of each site, and so that of the `contrasts`."""
+        return len(self.index) - len(self)
+
     def sums(self, columns: Floats) -> Floats:
         """Turn (records, k) into each site's sum over the root of its count, (sites, k)."""
         return self._summing @ columns
