@@ -53,25 +53,30 @@ def seconds(action, *arguments, **options):
     return time.perf_counter() - start
 
 
+def written_report(sample):
+    report = vs.report(sample, rng=1, progress=False)
+    assert report.text
+    return report
+
+
+def model_of(report):
+    data = report.fit.dataset
+    if "cluster_effect" in data.attrs:
+        return f"the {data.model} model with a cluster effect"
+    return f"the {data.model} model"
+
+
 def one_round(name):
-    times = {
-        "GPBoost": peers.gpboost_fit(fresh(name)),
-        "REML": seconds(reml, fresh(name)),
-        "report": seconds(
-            lambda sample: vs.report(sample, rng=1, progress=False).text, fresh(name)
-        ),
-        "smoothness": seconds(reml, fresh(name), model="matern", smoothness="estimate"),
-    }
+    """Return the seconds of each step, and the model that the report uses."""
+    times = {"GPBoost": peers.gpboost_fit(fresh(name)), "REML": seconds(reml, fresh(name))}
+    sample = fresh(name)
+    start = time.perf_counter()
+    report = written_report(sample)
+    times["report"] = time.perf_counter() - start
+    times["smoothness"] = seconds(reml, fresh(name), model="matern", smoothness="estimate")
     if name == "birth":
         times["bootstrap"] = seconds(vs.bootstrap, reml(fresh(name)), rng=1, progress=False)
-    return times
-
-
-def model_of_the_report(name):
-    fit = vs.report(fresh(name), rng=1, progress=False).fit
-    if "cluster_effect" in fit.dataset.attrs:
-        return f"the {fit.dataset.model} model with a cluster effect"
-    return f"the {fit.dataset.model} model"
+    return times, model_of(report)
 
 
 def cluster_effect(rounds=5):
@@ -94,13 +99,13 @@ def main(names=NAMES, rounds=3):
     with single_blas_thread(), quiet(), warnings.catch_warnings(action="ignore"):
         vs.report(fresh("calcium"), rng=1)  # so that no side pays for an import
         for name in names:
-            each = [one_round(name) for _ in range(rounds)]
+            each, models = zip(*(one_round(name) for _ in range(rounds)), strict=True)
             median = {step: np.median([times[step] for times in each]) for step in each[0]}
             theirs = median["GPBoost"]
             ours = median["REML"]
             print(f"{name}, {len(fresh(name)):,} records: GPBoost {theirs:.2f} s")
             print(f"  REML {ours:.2f} s, {theirs / ours:.2f} times as fast")
-            print(f"  the report uses {model_of_the_report(name)}")
+            print(f"  the report uses {models[0]}")
             for step in median.keys() & {"report", "bootstrap"}:
                 print(f"  {step} {median[step]:.2f} s, {median[step] / theirs:.2f} GPBoost fits")
             print(
