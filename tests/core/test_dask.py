@@ -20,18 +20,20 @@ def remote(fit, **options):
         return vs.bootstrap(fit, 6000, rng=1, **options)
 
 
-@pytest.mark.parametrize("factor", ["dense", "vecchia"])
-def test_replicates_equal_the_local_ones_and_arrays_are_sent_once(client, fit, monkeypatch, factor):
+def test_replicates_equal_the_local_ones_and_arrays_are_sent_once(client, fit, monkeypatch):
     client.amm.stop()  # or dask drops a copy whenever its timer finds a worker idle
     sent, scatter = [], Client.scatter
     monkeypatch.setattr(Client, "scatter", lambda c, d, **o: sent.append(d) or scatter(c, d, **o))
-    local = vs.bootstrap(fit, 6000, rng=1, factor=factor)
-    xr.testing.assert_identical(remote(fit, factor=factor).dataset, local.dataset)
-    assert [type(item).__name__ for item in sent] == ["Resampler"]
-    received = client.run(
-        lambda dask_worker: [e["total"] for e in dask_worker.transfer_incoming_log]
-    )
-    assert all(sum(size > 4000 for size in sizes) <= 1 for sizes in received.values())
+    for factor in ("dense", "vecchia"):  # in one cluster, which is slow to start
+        sent.clear()
+        client.run(lambda dask_worker: dask_worker.transfer_incoming_log.clear())
+        local = vs.bootstrap(fit, 6000, rng=1, factor=factor)
+        xr.testing.assert_identical(remote(fit, factor=factor).dataset, local.dataset)
+        assert [type(item).__name__ for item in sent] == ["Resampler"]
+        received = client.run(
+            lambda dask_worker: [e["total"] for e in dask_worker.transfer_incoming_log]
+        )
+        assert all(sum(size > 4000 for size in sizes) <= 1 for sizes in received.values())
 
 
 @pytest.mark.parametrize("lost", [1, 2])

@@ -18,8 +18,6 @@ from variostrap.core.base.result import notes_of
 from variostrap.core.notes import Kind, Severity
 from variostrap.core.numerics.linear_models import revealing_terms
 
-pytestmark = pytest.mark.usefixtures("unpainted")
-
 WHERE = {"x": "x", "y": "y", "unit": "m", "residuals": "raw"}
 ALONE, CODE, EAST, NORTH = 18733.25, 9999999, 7_654_321.5, 3_456_789.25
 WORDS = [
@@ -116,6 +114,7 @@ def test_the_holder_of_the_data_sees_the_records(results, tmp_path):
         assert all(type(note) is str for note in fit.notes)
 
 
+@pytest.mark.usefixtures("unpainted")
 def test_no_document_holds_a_record(results, tmp_path):
     report = results["report"]
     report.to_html(page := tmp_path / "r.html")
@@ -150,6 +149,7 @@ DESIGNS = {
 
 
 @pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.usefixtures("unpainted")
 def test_what_is_shared_does_not_move_with_four_records(name, tmp_path):
     formula, columns = DESIGNS[name]
     k = np.arange(120)
@@ -231,6 +231,7 @@ def test_an_older_file_without_its_design_is_judged_by_its_errors(tmp_path):
         ([slice(0, 60), slice(60, None)], False),
     ],
 )
+@pytest.mark.usefixtures("unpainted")
 def test_groups_cannot_be_subtracted_from_the_whole(tmp_path, parts, is_withheld):
     places = births()[["x", "y"]].to_numpy()
     ill = np.random.default_rng(0).binomial(1, 0.3, 120)

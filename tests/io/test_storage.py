@@ -11,8 +11,6 @@ import xarray as xr
 import variostrap as vs
 from support import ROOT
 
-pytestmark = pytest.mark.usefixtures("unpainted")
-
 MAKERS = {
     "sample": lambda boot: vs.Sample(
         [[0, 0], [1, 0], [0, 2], [3, 3]], [1, 2, 4, None], name="体重"
