@@ -76,6 +76,7 @@ class BatchMatheron:
         for points, adjacency in self._blocks:
             sum_of_partners = (adjacency @ terms).reshape(-1, *sums.shape)
             sums -= 2 * np.einsum("ikb,ib->kb", sum_of_partners, values[points])
+            del sum_of_partners  # so that the next block reuses its memory, which is much faster
         sums[sums < 1e-12 * squares] = 0  # equal values: what is left is rounding
         return np.ascontiguousarray(matheron(sums, self._counts).T)
 
