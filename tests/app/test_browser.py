@@ -243,6 +243,8 @@ def test_a_lost_connection_is_restored_or_else_said_to_be_the_end(tmp_path):
                     expect(page.get_by_role("alert")).to_contain_text("connection to the app")
                 page.wait_for_timeout(2000)
                 expect(page.get_by_role("alert")).to_have_count(0, timeout=45_000)
+                # A busy kernel restores the controls only after it has drawn the map.
+                expect(page.locator("img:visible")).to_have_count(1, timeout=60_000)
                 page.wait_for_timeout(2000)  # while the controls are restored
                 control(page, "Outcome").locator("select").select_option(label=outcome)
                 control(page, f"in {outcome}").wait_for(timeout=30_000)
