@@ -10,7 +10,7 @@ from scipy.stats import binomtest, chi2, f
 import variostrap as vs
 from scenarios import draw
 from support import ROOT, field, shared
-from variostrap.core.intervals.bins import BinDeviance, pooled_logarithms, pooling
+from variostrap.core.intervals.bins import BinDeviance, Pools, pooling
 from variostrap.core.numerics.lags import Bins
 from variostrap.core.numerics.models import MODELS
 
@@ -83,8 +83,7 @@ def test_a_bootstraps_bounds_are_the_extremes_over_the_region(clear):
 
 def test_so_are_those_of_gls(clear):
     fit = vs.fit(clear, method="gls")
-    fitted = fit.dataset.fitted.values
-    covariance = fit.dataset.bin_covariance.values / np.outer(fitted, fitted)
+    covariance = fit.dataset.pool_covariance.values
     for name, quantity in QUANTITIES.items():
         expected = extremes(fit, covariance, lambda _: chi2.ppf(0.95, 1), quantity)
         np.testing.assert_allclose(fit.interval().sel(parameter=name), expected, rtol=0.015)
@@ -97,9 +96,8 @@ def test_an_estimated_covariance_keeps_the_level_with_few_draws():
     for _ in range(600):
         observed, *draws = np.exp(rng.normal(-0.005, 0.1, (31, 10)))
         bins = Bins(np.arange(10), np.arange(1.0, 11), observed, np.full(10, 100))
-        pools, logarithms = pooled_logarithms(bins, np.array(draws))
-        covariance = np.cov(logarithms, rowvar=False)
-        deviance = BinDeviance(bins, pools, covariance, MODELS["nugget"], {}, len(draws))
+        pools = Pools.from_draws(bins, np.array(draws))
+        deviance = BinDeviance(pools, MODELS["nugget"], {}, len(draws))
         log_sill = deviance.at(deviance.log_phi, deviance.log_ratio).log_sill.item()
         limits = np.array([deviance.small_sample_correction(0.95), 1]) * chi2.ppf(0.95, 1)
         covered.append(abs(log_sill) <= deviance.log_sill_shifts(limits)[1])
@@ -217,13 +215,11 @@ def test_old_files_get_the_region_where_they_hold_enough():
 
     bare = vs.load(ROOT / "tests/fixtures/without-data-format-1.nc")
     assert not np.allclose(bare.interval(), bare.interval(plain=True))
-    with pytest.raises(ValueError, match="saved without its data"):
+    with pytest.raises(ValueError, match="saved without the distances"):
         bare.correlogram()
 
-    gls = vs.load(ROOT / "tests/fixtures/gls-format-1.nc")
-    again = vs.fit(gls.variogram, method="gls")
-    np.testing.assert_allclose(gls.interval(), again.interval(), rtol=1e-3)
-    assert "only Wald's intervals" in repr(vs.load(ROOT / "tests/fixtures/gls-format-6.nc"))
+    gls = vs.load(ROOT / "tests/fixtures/gls-format-6.nc")
+    np.testing.assert_array_equal(gls.interval(), gls.interval(plain=True))
 
 
 @pytest.mark.parametrize(

@@ -158,19 +158,8 @@ def test_a_direction_turns_with_the_map():
     np.testing.assert_allclose(angles, expected, atol=0.5)
 
 
-def test_an_earlier_file_keeps_its_p_value_and_says_that_it_was_misled(tmp_path):
+def test_an_earlier_file_keeps_its_p_value_and_a_new_fit_gets_todays():
     """Version 0.2.0 saved a report on coin tosses, adjusted for the distance to a river."""
-    with pytest.warns(vs.VariostrapWarning, match="may have been misled: today's gives p = "):
-        old = vs.load(ROOT / "tests/fixtures/misled-format-4.nc")
+    old = vs.load(ROOT / "tests/fixtures/misled-format-4.nc")
     assert old.dataset.structure_p == 0.001
-    assert "may have been misled" in old.text.split("Methods")[0]
-    assert "permuting the normal scores" in old.text
-    vs.save(old, tmp_path / "again.nc")
-    assert vs.load(tmp_path / "again.nc").notes == old.notes
-
-
-def test_without_its_data_an_earlier_file_says_so_if_it_could_have_been():
-    with pytest.warns(vs.VariostrapWarning, match="may have been misled"):
-        old = vs.load(ROOT / "tests/fixtures/misled-contrast-format-4.nc")
-    assert sum("may have been misled" in note for note in old.notes) == 1
-    assert "misled" not in repr(vs.load(ROOT / "tests/fixtures/smoothness-format-4.nc"))
+    assert vs.fit(old.fit.variogram).dataset.structure_p > 0.05

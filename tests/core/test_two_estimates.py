@@ -10,7 +10,7 @@ from scenarios import draw
 from support import fitted
 from variostrap.core.bootstrap import bounds
 from variostrap.core.bootstrap.steps import Resampler
-from variostrap.core.intervals.bins import pooled_logarithms
+from variostrap.core.intervals.bins import Pools, pooled_logarithms
 
 BASIC = ["nugget", "partial_sill", "phi"]
 
@@ -35,7 +35,9 @@ def extended():
 def doubtful():
     """A run whose first draws leave it open whether phi has an upper bound."""
     runs = (vs.bootstrap(fit, 128, rng=1) for fit in usable_fits())
-    return next(run for run in runs if bounds.covariance_of(run.fit, run._draws, 128).is_in_doubt)
+    for run in runs:
+        if bounds.covariance_of(run.fit, run._draws.gamma, run._draws.closest, 128).is_in_doubt:
+            return run
 
 
 def usable_fits():
@@ -140,8 +142,9 @@ def test_the_monte_carlo_error_of_a_margin_is_its_spread_between_runs(doubtful):
     bins = bounds.bins_of(doubtful.fit)
     margins = []
     for run in np.split(gamma, 40):
-        pools, logarithms = pooled_logarithms(bins, run)
-        covariance = bounds.Covariance(pools, np.cov(logarithms, rowvar=False), len(run), False)
+        pools = Pools.from_draws(bins, run)
+        logarithms = pooled_logarithms(pools.weights, run)
+        covariance = bounds.Covariance(pools, len(run), False)
         margins.append(covariance.profile(doubtful.fit).margins_of_phi(logarithms, 0.95))
     nearest = np.abs(np.mean(margins, axis=0)).argmin()
     assert np.std(margins, axis=0)[nearest] == pytest.approx(1, abs=0.35)
@@ -158,7 +161,7 @@ def test_they_are_saved_and_depend_on_no_filter(doubtful, tmp_path):
     trimmed = vs.bootstrap(doubtful.fit, 128, filter=vs.QuantileFilter(0.5), rng=1)
     xr.testing.assert_identical(trimmed.interval(), doubtful.interval())
     vs.save(doubtful, tmp_path / "boot.nc", include_data=False)
-    loaded = vs.load(tmp_path / "boot.nc").refilter(vs.CheckFilter(4))
+    loaded = vs.load(tmp_path / "boot.nc")
     xr.testing.assert_identical(loaded.interval(), doubtful.interval())
 
 

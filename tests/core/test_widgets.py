@@ -254,10 +254,13 @@ def test_bootstrap_is_off_with_the_reason_where_it_would_refuse(sample):
 
 
 @pytest.mark.parametrize(("tau", "size"), [(1.05, 100), (5, 500)])
-def test_the_code_reproduces_a_bootstrap_that_was_saved_without_its_data(fit, tmp_path, tau, size):
+def test_the_code_reproduces_a_bootstrap_that_was_saved(fit, tmp_path, tau, size):
     whole = vs.bootstrap(fit, 350, filter=vs.CheckFilter(1.1), rng=1)
     vs.save(whole, tmp_path / "shared.nc", include_data=False)
-    boot = vs.load(tmp_path / "shared.nc")
+    with pytest.raises(ValueError, match="cannot be filtered again"):
+        vs.explore(vs.load(tmp_path / "shared.nc"))
+    vs.save(whole, tmp_path / "whole.nc")
+    boot = vs.load(tmp_path / "whole.nc")
     panel = vs.explore(boot)
     panel._boots.tau.value = tau
     panel._boots.size.value = size

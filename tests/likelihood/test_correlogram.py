@@ -125,17 +125,6 @@ def test_it_is_saved_without_the_data(tmp_path):
     pd.testing.assert_frame_equal(found, fit.correlogram([7, 77], level=0.8))
 
 
-@pytest.mark.parametrize("name", ["reml-format-1", "reml-format-2", "anisotropic-format-3"])
-def test_an_older_file_gets_it_from_its_data(name, tmp_path):
-    old = vs.load(ROOT / f"tests/fixtures/{name}.nc")
-    fresh = vs.fit(old.variogram, method="reml", anisotropic="anisotropic" in name)
-    np.testing.assert_allclose(old.correlogram().estimate, fresh.correlogram().estimate, atol=0.01)
-    # Where structure is in doubt, the bounds follow the test that each of the two holds.
-    np.testing.assert_allclose(old.correlogram()[:2], fresh.correlogram()[:2], atol=0.05)
-    vs.save(old, tmp_path / "bare.nc", include_data=False)
-    pd.testing.assert_frame_equal(vs.load(tmp_path / "bare.nc").correlogram(), old.correlogram())
-
-
 def test_refusals(fit):
     with pytest.raises(ValueError, match='method="reml"'):
         fit.correlogram()

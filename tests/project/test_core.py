@@ -111,5 +111,4 @@ def test_every_remedy_has_words_for_each_reader_and_the_core_names_no_control():
             is_remedy = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Remedy"
             if is_remedy and node.args and isinstance(node.args[0], ast.Constant):
                 names.add(node.args[0].value)
-    of_earlier_files = {"no_direction"}
-    assert names | of_earlier_files | {""} == MANUSCRIPT.keys() == CONTROLS.keys()
+    assert names | {""} == MANUSCRIPT.keys() == CONTROLS.keys()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .core.bootstrap.bootstrap import Bootstrap
+from .core.bootstrap.bootstrap import Bootstrap, draws_of
 from .core.fit.fit_result import Fit
 from .core.notes import InputError
 from .core.sample.sample import Sample
@@ -50,4 +50,6 @@ def explore(start: Sample | Variogram | Fit | Bootstrap | None = None) -> Any:
             f"explore takes a sample, variogram, fit or bootstrap, not a {type(start).__name__}. "
             "Make a sample with vs.read or vs.Sample.from_frame."
         )
+    if isinstance(start, Bootstrap):
+        draws_of(start)  # without them there is no filter to change
     return Explorer(start)

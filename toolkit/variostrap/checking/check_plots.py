@@ -72,7 +72,7 @@ def _distribution(data: xr.Dataset, ax: "canvas.Axes", style: dict[str, Any]) ->
     if "qq" in data:
         residuals = "Decorrelated residuals"
     else:
-        residuals = "Residuals, means of five"
+        residuals = "Residuals, means of groups"
     label(ax, "Gaussian quantiles", residuals)
 
 

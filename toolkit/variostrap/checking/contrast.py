@@ -15,6 +15,7 @@ from ..core.base import limits, validation
 from ..core.base.cautioned_tables import cautioned
 from ..core.base.result import (
     Result,
+    anonymous,
     build,
     chain_of,
     data_of,
@@ -66,7 +67,7 @@ class Contrast(Result, kind="contrast"):
     def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
         saved = {}
         for index, member in enumerate(self._members):
-            for name, data in packed(member, f"group{index}_", include_data=False).items():
+            for name, data in packed(member, f"group{index}_", include_data).items():
                 # With the mean of all records, the groups' means would give that of any left over.
                 saved[name] = data.drop_dims("term", errors="ignore")
         return saved
@@ -181,7 +182,7 @@ class Contrast(Result, kind="contrast"):
     def _panels(self) -> dict[str, canvas.Panel]:
         names = group_names(self)
         own = [findings_in(member).parameters for member in self._members]
-        fits = [data_of(_fit(member)) for member in self._members]
+        fits = [anonymous(_fit(member)) for member in self._members]  # a manuscript has this plot
         panels: dict[str, canvas.Panel] = {"curves": partial(group_plots.curves, names, fits)}
         shared = self._data["comparable"].all("pair")  # the others have no common axis
         for name in reportable.ORDER:

@@ -21,6 +21,7 @@ from ..core.sample.sample import Sample, row_names
 from . import (
     check_plots,
     direction,
+    disclosure,
     distribution,
     influence,
     shape,
@@ -70,8 +71,7 @@ class Diagnosis(Result, kind="diagnosis"):
         )
 
     def _anonymous(self) -> xr.Dataset:
-        data = self._data.drop_dims(["outlier", "rank"], errors="ignore")
-        return without_outliers.rough(data)
+        return disclosure.anonymous(self._data)
 
     def _panels(self) -> dict[str, canvas.Panel]:
         return panels(self, self._data)

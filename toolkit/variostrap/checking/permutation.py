@@ -13,6 +13,8 @@ from ..core.base.result import Result, build, central, data_of, inherited, label
 from ..core.bootstrap.draws import BATCH
 from ..core.display import canvas, labels
 from ..core.display.summary import Summary
+from ..core.notes import InputError
+from ..core.numerics import thin_bins
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.linear_models import basis_of, without_fit
 from ..core.numerics.points import spatial_order
@@ -25,7 +27,11 @@ from ..core.variogram.variogram import Variogram, held_lags
 
 
 class PermutationTest(Result, kind="permutation_test"):
-    """The outcome of `permutation_test`. Its `dataset` holds ``gamma(permutation, lag)``."""
+    """The outcome of `permutation_test`.
+
+    Its `dataset` holds ``gamma(permutation, lag)``, or if it was saved without its data, the 95%
+    ``envelope(lag, bound)``.
+    """
 
     @property
     def variogram(self) -> Variogram:
@@ -50,7 +56,15 @@ class PermutationTest(Result, kind="permutation_test"):
         xarray.DataArray
             With dimensions ``lag`` and ``bound`` (``lower``, ``upper``).
         """
-        bounds = central(self._data["gamma"].values, level)
+        if "gamma" in self._data:
+            bounds = central(self._data["gamma"].values, level)
+        elif level == 0.95:
+            bounds = self._data["envelope"].values.copy()
+        else:
+            raise InputError(
+                "This test was saved without its data, and so holds only the 95% envelope. "
+                "Repeat it from the data."
+            )
         return labelled_bounds(bounds, level, ("lag", self._data["lag"].values))
 
     def to_frame(self) -> pd.DataFrame:
@@ -58,6 +72,12 @@ class PermutationTest(Result, kind="permutation_test"):
         envelope = self.envelope().values
         columns = {"Envelope, lower": envelope[:, LOWER], "Envelope, upper": envelope[:, UPPER]}
         return self.variogram.to_frame().assign(**columns)
+
+    def _anonymous(self) -> xr.Dataset:
+        if "gamma" not in self._data:
+            return self._data
+        permuted = thin_bins.pooled(self._data.assign(n_pairs=data_of(self.variogram)["n_pairs"]))
+        return permuted.assign(envelope=(("lag", "bound"), central(permuted["gamma"].values, 0.95)))
 
     def _panels(self) -> dict[str, canvas.Panel]:
         bins = data_of(self.variogram)
@@ -67,7 +87,7 @@ class PermutationTest(Result, kind="permutation_test"):
         attrs = self._data.attrs
         p_value = labels.number(self.p_value, 3)
         title = f"Permutation test for spatial structure in {attrs['name']}: p = {p_value}"
-        facts = {"Permutations": f"{self._data.sizes['permutation']:,}", "Seed": str(attrs["seed"])}
+        facts = {"Permutations": f"{attrs['n_permutations']:,}", "Seed": str(attrs["seed"])}
         return Summary(title, bin_facts(self) | facts, {"Bins": self.to_frame()})
 
 
@@ -151,7 +171,8 @@ def permutation_test(
             as_high += int(np.sum(statistics(permuted) >= observed))
             report(start + count, size)
 
-    attrs = inherited(vario) | {"seed": seed, "p_value": (1 + as_high) / (1 + size)}
+    attrs = inherited(vario) | {"seed": seed, "n_permutations": size}
+    attrs["p_value"] = (1 + as_high) / (1 + size)
     data = xr.Dataset({"gamma": (("permutation", "lag"), gamma)}, {"lag": lag}, attrs)
     return build(PermutationTest, data, vario)
 

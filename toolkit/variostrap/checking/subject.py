@@ -9,12 +9,14 @@ import numpy as np
 import xarray as xr
 
 from ..core.base.result import central, data_of
+from ..core.fit.bin_intervals import bins_of
 from ..core.fit.fit_result import Fit, method_of
 from ..core.fit.settings import Settings
 from ..core.intervals.profile_deviance import Point
 from ..core.notes import InputError
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.distances import on_one_line
+from ..core.numerics.lags import Bins
 from ..core.numerics.linear_models import independent_columns
 from ..core.numerics.models import MODELS, Model
 from ..core.numerics.points import patches, spatial_order
@@ -38,9 +40,10 @@ _FEWEST_LOCATIONS = 10
 
 
 class Envelope(NamedTuple):
-    """The bins' `distance`, the data's `gamma` (bins,), and the `others`' (columns, bins)."""
+    """The bins, with the data's `gamma` (bins,) and that of the `others` (columns, bins)."""
 
     distance: Floats
+    pairs: Array
     gamma: Floats
     others: Floats
 
@@ -49,6 +52,7 @@ class Envelope(NamedTuple):
         return xr.Dataset(
             {
                 "bin_distance": ("bin", self.distance),
+                "bin_pairs": ("bin", self.pairs),
                 f"{name}_gamma": ("bin", self.gamma),
                 name: (("bin", "bound"), central(self.others, 0.95)),
             }
@@ -212,20 +216,20 @@ class Subject:
         return xr.DataArray(np.subtract(aic, min(aic)), {"candidate": list(MODELS)})
 
     @cached_property
-    def _bins(self) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """The mean distances of the fit's bins at the tested records, and their estimator."""
+    def _bins(self) -> tuple[Bins, Callable[[Floats], Floats]]:
+        """The fit's bins at the tested records, and their estimator."""
         lags = Binning.of(self.fit).lags(self.coords[self.tested])
         values = self.residuals[self.tested]
-        distance = data_of(self.fit)["distance"].values
+        bins = bins_of(self.fit)
         if self.of_tested is not self.of_all:
-            distance = lags.variogram(values).distance
-        if not len(distance):  # in these patches, that is
+            bins = lags.variogram(values)
+        if not len(bins.lag):  # in these patches, that is
             lags = replace(lags, max_dist=Description.of(self.fit).extent, edges=None, sector=None)
-            distance = lags.variogram(values).distance
-        return distance, lags.batch_estimator()
+            bins = lags.variogram(values)
+        return bins, lags.batch_estimator()
 
     def envelope(self, columns: Floats) -> Envelope:
         """Return the variograms of columns (tested, k), of which the first is the data."""
-        distance, estimator = self._bins
+        bins, estimator = self._bins
         gamma = estimator(columns - columns.mean(axis=0))
-        return Envelope(distance, gamma[0], gamma[1:])
+        return Envelope(bins.distance, bins.counts, gamma[0], gamma[1:])

@@ -112,8 +112,7 @@ def headlines(data: xr.Dataset) -> tuple[Headline, Headline]:
 def rough(data: xr.Dataset) -> xr.Dataset:
     """Return a diagnosis's dataset with the estimates without the outliers to about two digits.
 
-    Exact estimates with and without one record would give its value. Every display has the rough
-    ones, so that it agrees with what is shared.
+    Every display has the rough ones, so that it agrees with what is shared.
     """
     if not data.n_outliers:
         return data
@@ -224,7 +223,7 @@ def effect(data: xr.Dataset, findings: Findings) -> str:
         before = data["estimate"].values[PARAMETERS.index(name)]
         after = rough(data)["estimate_without"].values[PARAMETERS.index(name)]
         said.append(_change(f"the {labels.short_name(name).lower()}", before, after))
-    return labels.listed(list(filter(None, said))) or "the estimates change"
+    return labels.listed(list(filter(None, said))) or "the variances change"
 
 
 def _change(subject: str, before: float, after: float) -> str:
@@ -286,7 +285,10 @@ def _rows(data: xr.Dataset, findings: Findings) -> list[_Row]:
 
     without = labels.tidy(rough(data)["estimate_without"].values, data.attrs)
     units = reportable.units_of(findings.parameters, data.attrs)
-    for name in ("rsv", "nugget", "partial_sill", "sill", "phi"):
+    names = ["rsv", "nugget", "partial_sill", "sill", "phi"]
+    if np.isnan(without).all() and data.status_without != "failed":  # they are withheld
+        names = []
+    for name in names:
         heading = reportable.heading(name, units[name], data.attrs)
         after = without[PARAMETERS.index(name)]
         quantity = findings.parameters[name]

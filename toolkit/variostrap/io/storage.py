@@ -28,9 +28,10 @@ from ..core.base.result import (
     restore,
 )
 from ..core.notes import InputError, stored
-from .migrations import upgraded
+from . import sharing
+from .migrations import upgrade
 
-FORMAT = 9
+FORMAT = 10
 # Where the other kinds of result are defined, which is loaded only when they are first used.
 _OTHER_KINDS = {
     "contrast": "checking.contrast",
@@ -55,9 +56,8 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
     path : str or path
         The file, usually ending in ``.nc``.
     include_data : bool
-        If False, no coordinates, values or covariates are written, and no coefficient that
-        rests on fewer than five records. The loaded result shows the other numbers, but cannot
-        draw new replicates.
+        If False, the file holds only the summaries that :doc:`/docs/saving` lists. The loaded
+        result has its estimates and intervals, but a bootstrap cannot be filtered again.
 
     Returns
     -------
@@ -95,8 +95,10 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
         last = list(groups)[-1]
         groups[last].attrs |= stored(note.shared() for note in notes_of(chain[last]))
     kinds = " ".join(groups)
-    root = groups.pop(next(iter(chain)))
     groups |= result._extras(include_data)
+    if not include_data:
+        groups = sharing.listed(groups)
+    root = groups.pop(next(iter(chain)))
     root.attrs |= {
         "variostrap_format": FORMAT,
         "variostrap_version": __version__,
@@ -151,8 +153,8 @@ def load(path: PathLike) -> Any:
     Returns
     -------
     Sample, Variogram, Fit, Comparison, Bootstrap or another result
-        What was saved. If an earlier version's test for structure may have been misled, a warning
-        says so, and the result keeps it among its notes.
+        What was saved. If an earlier version saved it, a warning says so, and the result keeps that
+        among its notes.
 
     See Also
     --------
@@ -188,7 +190,9 @@ def load(path: PathLike) -> Any:
     try:
         groups = {name: _group(file, name) for name in stamp["variostrap_groups"].split()}
         groups[kinds[0]] = root
-        return restore(kinds, upgraded(groups, stamp["variostrap_format"]))
+        if stamp["variostrap_format"] < FORMAT:
+            upgrade(groups, kinds, stamp["variostrap_version"])
+        return restore(kinds, groups)
     except (KeyError, IndexError) as error:
         raise _damaged(file) from error
 

@@ -10,6 +10,7 @@ from ..core.base import validation
 from ..core.base.result import Result, cached, data_of
 from ..core.fit.correlogram_table import NEIGHBOURS, StudyArea, by_distance, checked_distances
 from ..core.fit.findings import Area
+from ..core.fit.fit_result import Fit
 from ..core.fit.settings import Settings
 from ..core.intervals.area import PairDistances, correlogram
 from ..core.notes import InputError
@@ -31,15 +32,15 @@ def has_one(fit: Result) -> bool:
 
 def checked_basis(fit: Result) -> xr.Dataset:
     """Return the dataset that holds what was `stored`, or say why there is none."""
-    if Settings.of(fit).method != "reml" or "replicate" in data_of(fit).dims:
+    if not isinstance(fit, Fit) or Settings.of(fit).method != "reml":
         raise InputError(
             'Only a REML fit has a correlogram of its own. Use vs.fit(vario, method="reml"), or '
             "vs.bootstrap(fit).correlogram()."
         )
     if not has_one(fit):
         raise InputError(
-            "This fit was saved without its data, and lacks the distances that a correlogram "
-            "needs. Repeat the fit from the data."
+            "This fit was saved without the distances that a correlogram needs. Repeat the fit "
+            "from the data."
         )
     return data_of(fit)
 

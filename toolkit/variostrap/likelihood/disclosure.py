@@ -1,45 +1,48 @@
-"""Which coefficients must be withheld from what is shared without the data."""
-
-from typing import cast
+"""What a REML fit must not share without its data: some coefficients, and an exact table."""
 
 import numpy as np
 import xarray as xr
 
 from ..core.base import limits
-from ..core.base.result import Result, cached, chain_of, data_of
+from ..core.base.result import Result, data_of
 from ..core.display import labels
 from ..core.notes import Kind, Note
-from ..core.numerics.arrays import Array
+from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.linear_models import revealing_terms
-from ..core.numerics.threads import single_blas_thread
-from ..core.sample.sample import Sample, regression_of
+
+TABLE_PRECISION = 0.01  # in deviance
+_TABLES = ("log_square", "layer_log_square", "slice_log_square")
 
 
-@cached
-def _revealing(sample: Sample) -> Array:
-    regression = regression_of(sample)
-    if regression is None:
-        return np.zeros(0, dtype=np.intp)
-    with single_blas_thread():
-        return revealing_terms(regression.design, limits.FEWEST_RECORDS)
+def with_rounded_tables(data: xr.Dataset) -> xr.Dataset:
+    """Round the sums of squares in a fit's tables, by less than any interval would show.
+
+    Each is a quadratic form in the values. Given the locations, the exact ones are hundreds of
+    independent equations, and give away the values of 200 records. About 30 survive the rounding.
+    """
+    step = TABLE_PRECISION / data.freedom
+    flat = data["log_square"].values[0, 0]  # counted from here, the rounding is free of the unit
+    for name in data.keys() & _TABLES:
+        data = data.assign({name: flat + ((data[name] - flat) / step).round() * step})
+    return data
+
+
+def is_revealing(design: Floats) -> Array:
+    """Return which of a design's terms would give away the mean of a few records."""
+    return np.isin(np.arange(design.shape[1]), revealing_terms(design, limits.FEWEST_RECORDS))
 
 
 def withheld_terms(fit: Result) -> list[str]:
-    """Return the terms that would give away the mean of a few records."""
+    """Return the names of those terms."""
     data = data_of(fit)
     if "coefficient" not in data:
         return []
-    sample = cast(Sample | None, chain_of(fit).get("sample"))
-    if sample is not None:
-        return data["term"].values[_revealing(sample)].tolist()
-    if "is_withheld" in data:
-        return data["term"].values[data["is_withheld"].values].tolist()
-    return []  # they went when it was saved
+    return data["term"].values[data["is_withheld"].values].tolist()
 
 
 def anonymous(fit: Result) -> xr.Dataset:
     """Return a fit's dataset without the withheld terms. Even a rare name says something."""
-    data = data_of(fit)
+    data = with_rounded_tables(data_of(fit))
     terms = withheld_terms(fit)
     if not terms:
         return data

@@ -31,6 +31,7 @@ from . import (
     coefficients,
     correlogram,
     directions,
+    disclosure,
     intervals,
     smoothness,
     tabulation,
@@ -106,6 +107,7 @@ def estimate(sample: Sample, settings: Settings) -> Estimate:
         correlogram.stored(found.pairs, problem.distances, found.inflation.correlogram)
     )
     added = added.merge(coefficients.descriptions(sample))
+    added["is_withheld"] = ("term", disclosure.is_revealing(problem.linear.design))
 
     # The deviance is the outcome's own, whatever the scale of the residuals.
     surface = found.region.surface
@@ -118,6 +120,9 @@ def estimate(sample: Sample, settings: Settings) -> Estimate:
     added.attrs = {"freedom": surface.degrees_of_freedom, "aic": float(loss[0] + 2 * estimated)}
     if settings.estimates_smoothness:
         added.attrs["fitted_smoothness"] = found.region.model.smoothness
+
+    # So that a fit has the same intervals, whether or not it was shared without its data.
+    added = disclosure.with_rounded_tables(added)
 
     notes = found.notes + _cautions(problem, likelihood)
     if settings.model_spec in _STRAIGHT_AT_THE_ORIGIN and evidence.structure_of(sample).shown:
@@ -309,13 +314,6 @@ def _at_the_ceiling(model: Model, found: _Fitted, distances: Floats) -> list[Not
 
 def _cautions(problem: _Problem, likelihood: Likelihood) -> list[Note]:
     notes = advice.if_allowed_for(problem.sample, problem.linear)
-    if Description.of(problem.sample).lost_its_covariates:
-        words = (
-            "These residuals were saved without their covariates, so the range may come out too "
-            "short."
-        )
-        remedy = Remedy(code="To estimate both together, start again from vs.adjust.")
-        notes.append(Note(Kind.REGRESSION, words, remedy=remedy))
     copies = len(problem.sample) - len(likelihood.points)
     if copies:
         rows = labels.counted(copies, "row that repeats", "rows that repeat")

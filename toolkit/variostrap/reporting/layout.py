@@ -64,16 +64,16 @@ def title(analysis: Analysis) -> str:
 
 
 def panel(analysis: Analysis) -> canvas.Panel:
-    """Return the report's figure."""
+    """Return the report's figure. It is made to be published, so thin bins are pooled."""
     reml = None
     band = None
     if analysis.reml:
-        reml = data_of(analysis.reml)
+        reml = anonymous(analysis.reml)
         band = analysis.reml.band()
     wls = None
     if analysis.wls and analysis.wls.status == "ok":
         wls = data_of(analysis.wls)
-    return partial(journal.variogram, data_of(analysis.vario), reml, band, wls)
+    return partial(journal.variogram, anonymous(analysis.vario), reml, band, wls)
 
 
 def _is_a_caution(part: Part) -> bool:
@@ -200,6 +200,8 @@ class Contents:
         caption = (
             f"Empirical and fitted semi-variograms of {subject}. Larger circles hold more pairs."
         )
+        if anonymous(analysis.vario).sizes["lag"] < data_of(analysis.vario).sizes["lag"]:
+            caption += " Bins of fewer than five pairs are pooled with their neighbours."
         if analysis.reml and Settings.of(analysis.reml).anisotropic:
             caption += (
                 " Each pair's distance is converted to its equivalent in the longest direction."

@@ -5,7 +5,6 @@
 
 MANUSCRIPT = {
     "": "",
-    "as_saved": "{0}",
     # The data
     "declare_the_code": "Declare any such code as missing.",
     "correct_the_cell": "",
@@ -45,10 +44,8 @@ MANUSCRIPT = {
     "free_the_nugget": "Leave the nugget free.",
     "another_model": "Try another model, and look for a trend or for outliers.",
     "add_a_cluster_effect": "REML with a cluster effect allows for that.",
-    "no_direction": "",  # in files of formats 6 to 8
     "smoothness_first": "",
     "own_intervals": "Use the fit's own intervals.",
-    "repeat": "Repeat the analysis from the data.",
     "many_pairs": "They are not corrected for that.",
     # The bootstrap
     "raise_tau": "Raise τ or improve the fit.",

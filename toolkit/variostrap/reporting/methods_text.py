@@ -232,12 +232,7 @@ def _the_test(analysis: Analysis) -> list[str]:
         "Spatial structure was tested by permutation, with the largest of five studentized Moran "
         "statistics at different scales"
     )
-    if "tested_normal_scores" in data_of(analysis.vario).attrs:
-        words = (
-            "Spatial structure was tested by permuting the normal scores, with the largest of five "
-            "Moran statistics at different scales"
-        )
-    elif phrases.covariates(analysis) and not Description.of(analysis.vario).random_groups:
+    if phrases.covariates(analysis) and not Description.of(analysis.vario).random_groups:
         words += ", repeating the regression on each permutation"
     if analysis.findings.structure.between_p is not None:
         words += ", and again with each location taken once"
@@ -329,7 +324,7 @@ def _by_least_squares(analysis: Analysis) -> list[str]:
 
 def _by_bootstrap(boot: Bootstrap) -> list[str]:
     kind, name, threshold = threshold_of(boot.filter)
-    kept = f"{boot.n_replicates:,} of {data_of(boot).sizes['replicate']:,} replicates"
+    kept = f"{boot.n_replicates:,} of {data_of(boot).n_drawn:,} replicates"
     rule = "those with a usable fit whose sill was at most τ times the sample variance"
     if kind == "quantile":
         rule = "for each parameter the share α of the usable fits with the smallest estimates"

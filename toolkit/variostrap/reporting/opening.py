@@ -13,7 +13,7 @@ from ..core.fit.settings import Settings
 from ..core.fit.verdict import negatively_correlated
 from ..core.notes import Kind, Note, Severity
 from ..core.sample.complete_rows import Description
-from ..core.variogram.evidence import Grade
+from ..core.variogram.evidence import Evidence, Grade
 from . import phrases, standard_errors
 from .analysis import BOOTSTRAP, GROUPS_WITHHELD, REML, THE_CHECKS, Analysis
 from .document import Text
@@ -45,9 +45,7 @@ def lead(analysis: Analysis) -> str:
 def _evidence(analysis: Analysis) -> str:
     structure = analysis.findings.structure
     subject = phrases.subject(analysis)
-    if structure.p_value is None:
-        return f"Spatial structure in {subject} was not tested."
-    subject = phrases.with_p(subject, labels.p_value(structure.p_value))
+    subject = phrases.with_p(subject, labels.p_value(Evidence.of(analysis.main).structure_p))
     if not structure.shown:
         return f"No spatial structure was shown in {subject}."
     words = f"There is {structure.grade} evidence of spatial structure in {subject}."

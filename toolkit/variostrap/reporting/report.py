@@ -101,7 +101,7 @@ class Report(Result, kind="report"):
     def dataset(self) -> xr.Dataset:
         """The numbers behind this result, with its settings in ``attrs``."""
         data = super().dataset
-        if "interval" in data:  # an earlier version saved it
+        if "interval" in data:  # as it was saved
             return data
         # The text needs no interval of least squares, for which a bootstrap may draw again.
         found = self._analysis

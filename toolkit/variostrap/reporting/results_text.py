@@ -11,6 +11,7 @@ from ..core.fit.findings import Known
 from ..core.fit.fit_result import Fit
 from ..core.fit.settings import Settings
 from ..core.fit.verdict import negatively_correlated
+from ..core.variogram.evidence import Evidence
 from . import phrases, standard_errors
 from .analysis import Analysis
 from .group_section import Groups
@@ -54,11 +55,9 @@ def citation(cited: Mapping[str, list[str]], topic: str, content: str) -> list[s
 def _the_evidence(analysis: Analysis) -> list[str]:
     structure = analysis.findings.structure
     subject = phrases.subject(analysis)
-    if structure.p_value is None:
-        return []
     if structure.shown_negative:
         return [f"In {subject}, neighbouring records were {negatively_correlated(structure)}."]
-    test = f"permutation test, {labels.p_value(structure.p_value)}"
+    test = f"permutation test, {labels.p_value(Evidence.of(analysis.main).structure_p)}"
     subject = labels.aside(subject, test, link="by the")
     if not structure.shown:
         return [f"No spatial structure was shown in {subject}."]

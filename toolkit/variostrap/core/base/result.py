@@ -47,7 +47,7 @@ class Result(ABC):
         return {}
 
     def _anonymous(self) -> xr.Dataset:
-        """Return the dataset without anything that belongs to one record."""
+        """Return the dataset with summaries in place of what would give away a few records."""
         return self._data
 
     @classmethod

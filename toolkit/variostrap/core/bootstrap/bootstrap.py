@@ -15,7 +15,6 @@ from ..base.result import (
     Result,
     build,
     central,
-    chain_of,
     data_of,
     inherited,
     labelled_bounds,
@@ -41,6 +40,7 @@ from .draws import Draws
 from .sampling_loop import draw_until, most_draws, needs_more, within_cap
 from .selection import (
     CheckFilter,
+    Errors,
     Filter,
     Rule,
     Selection,
@@ -61,6 +61,10 @@ _SPARE = {
 }
 _AXIS = ("parameter", list(PARAMETERS))
 _FEWEST_POINTS = 10
+_SHARED = (
+    "This bootstrap was saved without its data, and so holds no replicates. It cannot be filtered "
+    "again or extended."
+)
 
 
 class Bootstrap(Result, kind="bootstrap"):
@@ -71,49 +75,48 @@ class Bootstrap(Result, kind="bootstrap"):
     ``variance(replicate)``. A status is that of the replicate's fit, ``sill_too_large`` if the
     check filter rejected it, or ``trimmed`` if the quantile filter dropped one of its parameters.
     So `se` is ``dataset["estimate"].where(dataset["kept"]).std("replicate", ddof=1)``.
+
+    A bootstrap that was saved without its data holds no draws. It keeps its standard errors, their
+    correlations, its intervals and its band.
     """
 
-    _draws: Draws  # the dataset's draws, followed by any that are left over
+    # The dataset's draws, followed by any that are left over. A shared bootstrap has none.
+    _draws: Draws | None
 
     def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
         groups = {}
-        spare = self._draws[self._data.sizes["replicate"] :]
-        if len(spare):
-            variables = {name: (dims, getattr(spare, name)) for name, dims in _SPARE.items()}
-            groups["spare"] = xr.Dataset(variables)
-        groups["closest"] = xr.Dataset({"gamma": ("draw", self._draws.closest)})
         if self._area is not None:
             groups["area"] = self._area.stored()
         if _has_a_region(self):
             groups["covariance"] = self._covariance.stored()
+        if self._draws is None:
+            return groups
+        spare = self._draws[self._data.n_drawn :]
+        if len(spare):
+            variables = {name: (dims, getattr(spare, name)) for name, dims in _SPARE.items()}
+            groups["spare"] = xr.Dataset(variables)
+        groups["closest"] = xr.Dataset({"gamma": ("draw", self._draws.closest)})
         return groups
+
+    def _anonymous(self) -> xr.Dataset:
+        if self._draws is None:
+            return self._data
+        data = Errors.stored(self._chosen).assign_attrs(self._data.attrs)
+        if BootstrapOptions.of(self).egocor:  # its intervals are percentiles
+            data = data.assign(percentiles=self.interval(), percentile_band=self.band())
+        return data
 
     @classmethod
     def _restore(
         cls, data: xr.Dataset, source: Result | None, groups: Mapping[str, xr.Dataset]
     ) -> Self:
-        code = np.full(data.sizes["replicate"], OK, dtype=np.int8)
-        for index, status in enumerate(STATUSES):
-            code[data["status"].values == status] = index
-        closest = groups["closest"]["gamma"].values
-        used = len(code)
-        draws = Draws(
-            data["estimate"].values,
-            code,
-            data["gamma"].values,
-            data["variance"].values,
-            closest[:used],
-        )
-        if "spare" in groups:
-            spare = {name: groups["spare"][name].values for name in _SPARE}
-            draws = Draws.join([draws, Draws(**spare, closest=closest[used:])])
-        boot = build(cls, data, source, _draws=draws)
+        boot = build(cls, data, source, _draws=None)
+        if "replicate" in data.dims:
+            vars(boot)["_draws"] = _saved_draws(data, groups)
         if "area" in groups:
             vars(boot)["_area"] = StudyArea.read(groups["area"])
         if "covariance" in groups:
             vars(boot)["_covariance"] = Covariance.read(groups["covariance"])
-        elif _has_a_region(boot):  # it keeps the intervals that it had
-            vars(boot)["_covariance"] = covariance_of(boot.fit, draws, boot.n_replicates)
         return boot
 
     @cached_property
@@ -122,9 +125,10 @@ class Bootstrap(Result, kind="bootstrap"):
 
     @cached_property
     def _covariance(self) -> Covariance:
-        if "sample" not in chain_of(self):
-            return covariance_of(self.fit, self._draws, self.n_replicates)
-        return covariance_of(self.fit, self._draws, self.n_replicates, lambda: self._resampler)
+        draws = draws_of(self)
+        return covariance_of(
+            self.fit, draws.gamma, draws.closest, self.n_replicates, lambda: self._resampler
+        )
 
     @cached_property
     def _intervals(self) -> BinIntervals:
@@ -157,22 +161,28 @@ class Bootstrap(Result, kind="bootstrap"):
     @property
     def acceptance_rate(self) -> float:
         """The estimates kept, as a share of the replicates drawn."""
-        return self.n_replicates / self._data.sizes["replicate"]
+        return self.n_replicates / self._data.n_drawn
 
     @cached_property
     def _chosen(self) -> Selection:
         rule = Rule.for_fit(self.filter, self.fit, egocor=BootstrapOptions.of(self).egocor)
-        return Selection(rule, self._draws, self.n_replicates)
+        return Selection(rule, draws_of(self), self.n_replicates)
+
+    @property
+    def _errors(self) -> Selection | Errors:
+        if self._draws is None:
+            return Errors.read(self._data)
+        return self._chosen
 
     @property
     def se(self) -> xr.DataArray:
         """The standard errors by ``parameter``, as standard deviations of the kept estimates."""
-        return xr.DataArray(self._chosen.se.copy(), [_AXIS], name="se")
+        return xr.DataArray(self._errors.se.copy(), [_AXIS], name="se")
 
     @property
     def se_mc_error(self) -> xr.DataArray:
         """How much each standard error would vary from seed to seed, as a standard deviation."""
-        return xr.DataArray(self._chosen.mc_error(), [_AXIS], name="se_mc_error")
+        return xr.DataArray(self._errors.mc_error.copy(), [_AXIS], name="se_mc_error")
 
     @property
     def gls_params(self) -> xr.DataArray:
@@ -195,9 +205,7 @@ class Bootstrap(Result, kind="bootstrap"):
     @property
     def correlation(self) -> xr.DataArray:
         """Correlations (``parameter``, ``other``), over the replicates kept for both."""
-        kept = self._data["estimate"].where(self._data["kept"])
-        table = pd.DataFrame(kept.values).corr()
-        return xr.DataArray(table.to_numpy(), [_AXIS, ("other", list(PARAMETERS))])
+        return xr.DataArray(self._errors.correlation.copy(), [_AXIS, ("other", list(PARAMETERS))])
 
     def interval(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
         """Return confidence intervals.
@@ -221,6 +229,8 @@ class Bootstrap(Result, kind="bootstrap"):
             With dimensions ``parameter`` and ``bound`` (``lower``, ``upper``). The attribute
             ``extended`` names the bounds that were extended, if there are any.
         """
+        if "percentiles" in self._data and level == 0.95 and not plain:
+            return labelled_bounds(self._data["percentiles"].values.copy(), level, _AXIS)
         if plain:
             return labelled_bounds(central(self._chosen.estimates, level), level, _AXIS)
         if BootstrapOptions.of(self).egocor:
@@ -254,7 +264,9 @@ class Bootstrap(Result, kind="bootstrap"):
             With dimensions ``h`` (the distance) and ``bound`` (``lower``, ``upper``).
         """
         h = data_of(self.fit)["h"].values
-        if plain or BootstrapOptions.of(self).egocor:
+        if "percentile_band" in self._data and level == 0.95 and not plain:
+            band = self._data["percentile_band"].values.copy()
+        elif plain or BootstrapOptions.of(self).egocor:
             estimates = self._chosen.untrimmed
             if plain:
                 estimates = self._chosen.draws.estimate[self._chosen.kept[:, SILL]]
@@ -304,8 +316,8 @@ class Bootstrap(Result, kind="bootstrap"):
             return self.fit.correlogram(distances, level)
         if self._area is None:
             raise InputError(
-                "This bootstrap was saved without its data, and lacks the distances that a "
-                "correlogram needs. Repeat it from the data."
+                "This bootstrap was saved without the distances that a correlogram needs. Repeat "
+                "it from the data."
             )
         pairs, at = self._area
         if distances is not None:
@@ -363,7 +375,7 @@ class Bootstrap(Result, kind="bootstrap"):
         is_extended = self._is_extended(level)
         remarks = []
         for is_unstable, extension in zip(
-            self._chosen.unstable(), extended_bounds.remarks(is_extended), strict=True
+            self._errors.unstable, extended_bounds.remarks(is_extended), strict=True
         ):
             said = []
             if is_unstable:
@@ -378,7 +390,7 @@ class Bootstrap(Result, kind="bootstrap"):
     def _cautions(self, is_extended: Array) -> list[str]:
         """Return what goes with a table of intervals."""
         on_the_bounds = [extended_bounds.caution(is_extended), self._doubt()]
-        return [self._fault(), self._verdict(), *on_the_bounds, *shared_notes(self)]
+        return [self._verdict(), *on_the_bounds, *shared_notes(self)]
 
     def _doubt(self) -> str:
         if _has_a_region(self) and self._covariance.is_in_doubt:
@@ -389,9 +401,6 @@ class Bootstrap(Result, kind="bootstrap"):
         if "n_asked_for" not in self._data.attrs:
             return None
         return run_cautions.cut_short(self.n_replicates, self._data.attrs["n_asked_for"])
-
-    def _fault(self) -> str:
-        return Whitening.of(self).fault or ""
 
     def _verdict(self) -> str:
         if not Settings.of(self).model_spec.structured:
@@ -429,6 +438,8 @@ class Bootstrap(Result, kind="bootstrap"):
         def sensitivity(ax: "canvas.Axes", **style: Any) -> None:
             bootstrap_plots.sensitivity(*self._sensitivity(), ax, **style)
 
+        if self._draws is None:
+            return {"band": band}
         panels: dict[str, canvas.Panel] = {
             "band": band,
             "reasons": partial(bootstrap_plots.reasons, self._data),
@@ -470,7 +481,7 @@ class Bootstrap(Result, kind="bootstrap"):
         return table
 
     def _describe(self) -> Summary:
-        drawn = self._data.sizes["replicate"]
+        drawn = self._data.n_drawn
         facts = bin_facts(self) | Settings.of(self).facts()
         if Binning.of(self).estimator == "matheron":  # the paper's goes without saying
             del facts["Estimator"]
@@ -490,15 +501,17 @@ class Bootstrap(Result, kind="bootstrap"):
             facts["Intervals"] = "REML's own"
 
         tables, footnote = self._tables()
+        footnotes = [footnote, self._doubt()]
+        if self._draws is None:
+            footnotes.append(_SHARED)
         names = [labels.parameter(name, {}) for name in BASIC]
         correlation = pd.DataFrame(self.correlation.values[THETA, THETA].round(2), names, names)
         return Summary(
             title=f"Bootstrap of the semi-variogram of {Description.of(self).name}",
             facts=facts,
             tables=tables | {"Correlations": correlation},
-            problem=self._fault(),
             verdict=self._verdict(),
-            footnote=f"{footnote} {self._doubt()}".strip(),
+            footnote=" ".join(filter(None, footnotes)),
         )
 
 
@@ -598,14 +611,43 @@ def bootstrap(
     return boot
 
 
+def _saved_draws(data: xr.Dataset, groups: Mapping[str, xr.Dataset]) -> Draws:
+    code = np.full(data.n_drawn, OK, dtype=np.int8)
+    for index, status in enumerate(STATUSES):
+        code[data["status"].values == status] = index
+    closest = groups["closest"]["gamma"].values
+    draws = Draws(
+        estimate=data["estimate"].values,
+        code=code,
+        gamma=data["gamma"].values,
+        variance=data["variance"].values,
+        closest=closest[: data.n_drawn],
+    )
+    if "spare" not in groups:
+        return draws
+    spare = {name: groups["spare"][name].values for name in _SPARE}
+    return Draws.join([draws, Draws(**spare, closest=closest[data.n_drawn :])])
+
+
 def _has_a_region(boot: Bootstrap) -> bool:
     """Return whether its intervals are the extremes over the curves that the bins allow."""
     return method_of(boot.fit).uses_bins and not BootstrapOptions.of(boot).egocor
 
 
+def draws_of(boot: Bootstrap) -> Draws:
+    """Return all of a bootstrap's draws, or say why it has none."""
+    draws = boot._draws  # noqa: SLF001  (its own module)
+    if draws is None:
+        raise InputError(
+            f"{_SHARED} Load a file that was saved with the data, or repeat the bootstrap with the "
+            f"seed {boot.seed}."
+        )
+    return draws
+
+
 def unstable_errors(boot: Bootstrap) -> Array:
     """Return which parameters' standard errors hang on a few extreme replicates."""
-    return boot._chosen.unstable()  # noqa: SLF001  (its own module)
+    return boot._errors.unstable  # noqa: SLF001  (its own module)
 
 
 def rerun(
@@ -624,7 +666,7 @@ def rerun(
     options = BootstrapOptions.of(boot)
     rule = Rule.for_fit(filter, boot.fit, egocor=options.egocor)
     whitening = Whitening.of(boot)
-    draws = boot._draws  # noqa: SLF001  (its own module)
+    draws = draws_of(boot)
     interrupted = False
     if needs_more(draws, rule, size):
         resampler = boot._resampler  # noqa: SLF001
@@ -676,6 +718,7 @@ def _selected(
     attrs = inherited(fit) | whitening.attrs()
     del attrs["status"]  # the fit's; it would be mistaken for the variable
     attrs |= filter_attrs(filter) | options.attrs() | {"n_replicates": size}
+    attrs["n_drawn"] = len(chosen.draws)
     attrs |= unfinished
     attrs |= announce(notes + run_cautions.cautions(fit, options, chosen, whitening))
     return build(Bootstrap, _dataset(fit, chosen).assign_attrs(attrs), fit, _draws=draws)

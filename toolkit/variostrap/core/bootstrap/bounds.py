@@ -12,7 +12,7 @@ from ..fit.correlogram_table import StudyArea
 from ..fit.fit_result import Fit
 from ..fit.settings import Settings
 from ..intervals.area import distances_for, pair_distances
-from ..intervals.bins import BinDeviance, pooled_logarithms
+from ..intervals.bins import BinDeviance, Pools, pooled_logarithms
 from ..numerics.arrays import Floats
 from ..numerics.models import Model
 from ..numerics.points import spatial_order
@@ -21,7 +21,7 @@ from ..sample.complete_rows import Description
 from ..sample.sample import Sample, points_of
 from ..variogram import evidence
 from .closest import split_bins, split_means
-from .draws import BATCH, Draws
+from .draws import BATCH
 from .steps import Resampler
 
 _CURVES_AT_ONCE = 20_000  # at all of a band's distances
@@ -36,42 +36,32 @@ class Covariance(NamedTuple):
 
     Attributes
     ----------
-    pools : array (pools, bins)
-        The weights that average neighbouring bins. The closest pairs may be a bin of their own.
-    matrix : array (pools, pools)
+    pools : Pools
+        The closest pairs may be a bin of their own.
     n_draws : int
     is_in_doubt : bool
         Whether other draws might well open or close a bound of phi.
     """
 
-    pools: Floats
-    matrix: Floats
+    pools: Pools
     n_draws: int
     is_in_doubt: bool
 
     @classmethod
     def read(cls, data: xr.Dataset) -> "Covariance":
         """Return what was `stored`."""
-        return cls(data["pools"].values, data["matrix"].values, data.n_draws, bool(data.in_doubt))
+        return cls(Pools.read(data), data.n_draws, bool(data.in_doubt))
 
     def stored(self) -> xr.Dataset:
         """Return the variables that a result keeps."""
-        variables = {
-            "pools": (("pool", "bin"), self.pools),
-            "matrix": (("pool", "other_pool"), self.matrix),
-        }
-        attrs = {"n_draws": self.n_draws, "in_doubt": int(self.is_in_doubt)}
-        return xr.Dataset(variables, attrs=attrs)
+        return self.pools.stored().assign_attrs(
+            n_draws=self.n_draws, in_doubt=int(self.is_in_doubt)
+        )
 
     def profile(self, fit: Fit) -> BinDeviance:
         """Return the profile deviance of any curve at a fit's bins."""
-        bins = bins_of(fit)
-        if self.pools.shape[1] > len(bins.gamma):
-            bins = split_bins(fit, bins)
         settings = Settings.of(fit)
-        return BinDeviance(
-            bins, self.pools, self.matrix, settings.model_spec, settings.fixed, self.n_draws
-        )
+        return BinDeviance(self.pools, settings.model_spec, settings.fixed, self.n_draws)
 
     def intervals(self, fit: Fit) -> BinIntervals:
         """Return the intervals that it gives."""
@@ -79,16 +69,19 @@ class Covariance(NamedTuple):
 
 
 def covariance_of(
-    fit: Fit, draws: Draws, size: int, resampler: Callable[[], Resampler] | None = None
+    fit: Fit,
+    gamma: Floats,
+    closest: Floats,
+    size: int,
+    resampler: Callable[[], Resampler] | None = None,
 ) -> Covariance:
-    """Return the covariance for a run that keeps `size` estimates.
+    """Return the covariance for a run that keeps `size` estimates, from its draws' variograms.
 
     It rests on the first `size` draws, kept or not, which every filter has in common. A shorter run
     has drawn a whole batch anyway. If there is a `resampler`, a doubt is met with further draws.
     """
-    first = draws[: max(size, BATCH)]
-    gamma = first.gamma
-    closest = first.closest
+    gamma = gamma[: max(size, BATCH)]
+    closest = closest[: len(gamma)]
     covariance = _estimated(fit, gamma, closest)
     most = MOST_VALUES // Description.of(fit).n_points
     for _ in range(MOST_DOUBLINGS):
@@ -104,12 +97,12 @@ def covariance_of(
 
 def _estimated(fit: Fit, gamma: Floats, closest: Floats) -> Covariance:
     bins = bins_of(fit)
-    if evidence.of(fit) is not None and not np.isnan(closest).any():
+    if not np.isnan(closest).any():
         gamma = split_means(fit, gamma, closest)
         bins = split_bins(fit, bins)
-    pools, logarithms = pooled_logarithms(bins, gamma)
-    matrix = np.atleast_2d(np.cov(logarithms, rowvar=False))
-    covariance = Covariance(pools, matrix, len(logarithms), is_in_doubt=False)
+    pools = Pools.from_draws(bins, gamma)
+    logarithms = pooled_logarithms(pools.weights, gamma)
+    covariance = Covariance(pools, len(logarithms), is_in_doubt=False)
     if not evidence.structure_of(fit).shown:  # the region takes in a flat line in any case
         return covariance
     margins = covariance.profile(fit).margins_of_phi(logarithms, 0.95)

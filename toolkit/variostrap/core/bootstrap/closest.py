@@ -14,7 +14,6 @@ from ..numerics.arrays import Floats
 from ..numerics.estimators import BatchMatheron
 from ..numerics.lags import Bins
 from ..numerics.sites import same_location_within
-from ..variogram import evidence
 from ..variogram.binning import Binning
 from ..variogram.evidence import Evidence
 
@@ -24,11 +23,11 @@ def estimator(fit: Fit, coords: Floats) -> BatchMatheron | None:
 
     Only a bin that is a mean over its pairs can be split.
     """
-    test = evidence.of(fit)
+    test = Evidence.of(fit)
     bins = bins_of(fit)
-    if test is None or Binning.of(fit).estimator != "matheron":
+    if Binning.of(fit).estimator != "matheron":
         return None
-    if test.closest_pairs >= bins.counts[0]:
+    if not 0 < test.closest_pairs < bins.counts[0]:
         return None
 
     # None of them is longer than the next bin's pairs, or than all of them together.

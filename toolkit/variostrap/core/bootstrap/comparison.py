@@ -23,6 +23,7 @@ from ..fit.options import METHODS, checked
 from ..fit.settings import Settings
 from ..fit.verdict import not_shown
 from ..notes import InputError, Kind, Note, announce, quiet, stored
+from ..numerics import thin_bins
 from ..numerics.arrays import Array
 from ..numerics.models import MODELS, PARAMETERS
 from ..sample.complete_rows import Description
@@ -88,22 +89,32 @@ class Comparison(Result, kind="comparison"):
                 )
         return cautioned(pd.DataFrame(table).rename_axis(names), shared_notes(self), remarks)
 
+    def _anonymous(self) -> xr.Dataset:
+        # The fits' bins could be subtracted from each other, so their ends are chosen together.
+        bins = self._data[["distance", "gamma", "n_pairs"]]
+        counts = bins["n_pairs"].fillna(0).values
+        ends = counts.cumsum(axis=-1)
+        is_last = np.isin(ends, thin_bins.safe_ends(ends)) & (counts > 0)
+        shared = xr.full_like(bins, np.nan)
+        for cell in np.ndindex(counts.shape[:-1]):
+            own = bins.isel(dict(zip(self._data["status"].dims, cell, strict=True)))
+            pooled = thin_bins.pooled(own.fillna(0), is_last=is_last[cell])
+            for name in bins:
+                shared[name].values[cell][: pooled.sizes["lag"]] = pooled[name].values
+        return self._data.assign(shared.data_vars)
+
     def _panels(self) -> dict[str, canvas.Panel]:
         return {"curves": partial(variogram_plots.comparison_curves, self._data)}
-
-    def _cells(self) -> list[canvas.Panel]:
-        cells = np.ndindex(self._data["status"].shape)
-        return [partial(variogram_plots.comparison_cell, self._data, cell) for cell in cells]
 
     def figure(self) -> "canvas.Figure":
         """Return small plots of the first 24 fits. `to_pdf` has all of them."""
         columns = 3 if self._data["status"].shape[-1] == 3 else 4
-        return canvas.arrange(self._cells()[:24], columns, (2.5, 2.1))
+        return canvas.arrange(_plots(self._data)[:24], columns, (2.5, 2.1))
 
     def to_pdf(self, path: PathLike) -> None:
         """Write the table and a plot of each fit to the PDF file `path`."""
         summary = replace(summary_of(self), notes=shared_notes(self))
-        write(path, pdf.as_pdf(summary, self._shown(), self._cells()))
+        write(path, pdf.as_pdf(summary, self._shown(), _plots(self._anonymous())))
 
     def _shown(self) -> pd.DataFrame:
         """Return the table with each standard error in brackets, after its estimate."""
@@ -140,6 +151,11 @@ class Comparison(Result, kind="comparison"):
         table = self._shown()
         table["Status"] = table["Status"].map(labels.status)
         return Summary(f"Comparison of fits to {about.name}", facts, {caption: table})
+
+
+def _plots(data: xr.Dataset) -> list[canvas.Panel]:
+    cells = np.ndindex(data["status"].shape)
+    return [partial(variogram_plots.comparison_cell, data, cell) for cell in cells]
 
 
 def _with_error(estimate: float, error: float, is_unstable: bool) -> str:

@@ -120,7 +120,7 @@ def _on_the_estimates(fit: Fit, options: BootstrapOptions, chosen: Selection) ->
             )
             notes.append(Note(Kind.BOOTSTRAP, words, towards_reml='Compare with method="reml".'))
 
-    unstable = np.array(PARAMETERS)[chosen.unstable()]
+    unstable = np.array(PARAMETERS)[chosen.unstable]
     if len(unstable):
         names = ", ".join(labels.parameter(name, {}).lower() for name in unstable)
         why = "A few extreme replicates decide it, so another seed can change it much."

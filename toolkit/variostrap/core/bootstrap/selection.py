@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from ..base import validation
 from ..fit.fit_result import Fit
@@ -214,19 +216,52 @@ class Selection:
         shifted = self.estimates - self.estimates[0]  # so that a fixed parameter gets exactly 0
         return shifted.std(axis=0, ddof=1)
 
+    @cached_property
     def mc_error(self) -> Floats:
-        """Return the Monte Carlo error (6,) of `se`: that of its square, over ``2 * se``."""
+        """The Monte Carlo error (6,) of `se`: that of its square, over ``2 * se``."""
         # A trimmed estimate still moves the cut, which amounts to counting it at the cut.
         capped = np.minimum(self.untrimmed, self.estimates.max(axis=0))
         squares = (capped - self.estimates.mean(axis=0)) ** 2
         of_variance = squares.std(axis=0, ddof=1) * np.sqrt(len(capped)) / len(self.estimates)
         return of_variance / (2 * np.where(self.se == 0, np.inf, self.se))
 
+    @cached_property
     def unstable(self) -> Array:
-        """Return which parameters' `se` hangs on their most extreme hundredth."""
+        """Which parameters' `se` hangs on their most extreme hundredth."""
         size = len(self.estimates)
         z = (self.estimates - self.estimates.mean(axis=0)) / np.where(self.se > 0, self.se, np.inf)
         shares_of_variance = np.sort(z**2, axis=0) / (size - 1)
         of_the_extremes = shares_of_variance[size - size // 100 :].sum(axis=0)
         relative_error = np.linalg.norm(shares_of_variance, axis=0) / 2
         return (of_the_extremes > EXTREME_SHARE) & (relative_error > STEADY_ERROR)
+
+    @cached_property
+    def correlation(self) -> Floats:
+        """The correlations (6, 6), over the replicates that are kept for both parameters."""
+        return pd.DataFrame(np.where(self.kept, self.draws.estimate, np.nan)).corr().to_numpy()
+
+
+class Errors(NamedTuple):
+    """What is left of a `Selection` in a file that is shared without its data."""
+
+    se: Floats
+    mc_error: Floats
+    unstable: Array
+    correlation: Floats
+
+    @classmethod
+    def read(cls, data: xr.Dataset) -> "Errors":
+        """Return what was `stored`."""
+        names = ("se", "se_mc_error", "unstable", "correlation")
+        return cls(*(data[name].values for name in names))
+
+    @staticmethod
+    def stored(chosen: Selection) -> xr.Dataset:
+        """Return the variables that such a file keeps."""
+        variables = {
+            "se": ("parameter", chosen.se),
+            "se_mc_error": ("parameter", chosen.mc_error),
+            "unstable": ("parameter", chosen.unstable),
+            "correlation": (("parameter", "other"), chosen.correlation),
+        }
+        return xr.Dataset(variables, {"parameter": list(PARAMETERS), "other": list(PARAMETERS)})

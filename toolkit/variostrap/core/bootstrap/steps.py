@@ -57,14 +57,13 @@ class BootstrapOptions(Record):
 
 @dataclass(frozen=True)
 class Whitening(Record):
-    """What a result records of steps 1 to 3, and any `fault` that was found in them later."""
+    """What a result records of steps 1 to 3. One that is shared lacks the two numbers."""
 
-    score_model: Floats
     score_has_sill: bool
-    residual_variance: float
     score_refitted: bool = False
     standardized: bool = False  # in place of normal scores
-    fault: str | None = None
+    score_model: Floats | float = np.nan
+    residual_variance: float = np.nan
 
     def matches(self, other: "Whitening") -> bool:
         """Return whether two runs decorrelated the same scores with the same model."""
@@ -146,7 +145,7 @@ def prepare(fit: Fit, options: BootstrapOptions) -> "Resampler":
         fixed=fixed,
         of_the_closest=closest.estimator(fit, lags.coords),
         whitening=Whitening(
-            solution.theta[0], has_sill, float(residuals.var()), refitted, standardized
+            has_sill, refitted, standardized, solution.theta[0], float(residuals.var())
         ),
     )
 

@@ -27,6 +27,7 @@ from ..sample.sample import (
 from ..variogram import evidence
 from ..variogram.binning import Binning, about_max_dist
 from ..variogram.default_bins import FIRST_BIN_PAIRS
+from ..variogram.evidence import Evidence
 from .settings import Quality, Settings, Status
 
 USE_REML = 'Use method="reml", which needs no bins.'
@@ -100,9 +101,8 @@ def _why_unusable(fit: Result) -> Note:
             "The curve reaches its sill before the second bin, so the nugget and the range cannot "
             "be told apart."
         )
-    test = evidence.of(fit)
     first_bin = data_of(fit)["distance"].values[0]
-    if test is None or first_bin > _MUCH * test.closest_distance:
+    if first_bin > _MUCH * Evidence.of(fit).closest_distance:
         remedy = about_max_dist("Try a shorter {}, or more bins.")
         return Note(Kind.FAILURE, why, remedy=remedy)
     return Note(Kind.FAILURE, why, towards_reml=USE_REML)
@@ -171,9 +171,7 @@ def _has_patterned_covariates(sample: Sample) -> bool:
 
 
 def _contradicted(fit: Result) -> Note | None:
-    test = evidence.of(fit)
-    if test is None:
-        return None
+    test = Evidence.of(fit)
     settings = Settings.of(fit)
     variance = Description.of(fit).sample_variance
     theta = data_of(fit)["estimate"].values[THETA]
@@ -192,10 +190,12 @@ def _contradicted(fit: Result) -> Note | None:
     fault = "too large"
     if ratio > 1:
         fault = "too small, and the structured share too large"
+    # With more digits, the closest pairs could be subtracted from a bin that has a few more.
+    observed = labels.number(labels.significant(test.closest_gamma, 2))
     words = (
         f"The closest pairs contradict the nugget. The {test.closest_pairs:,} pairs {apart} have a "
-        f"semi-variance of {labels.number(test.closest_gamma, 3)}, where the curve has "
-        f"{labels.number(expected, 3)}. The nugget is probably {fault}."
+        f"semi-variance of about {observed}, where the curve has {labels.number(expected, 3)}. "
+        f"The nugget is probably {fault}."
     )
     summary = f"The closest pairs contradict the nugget. It is probably {fault}."
     if "nugget" in settings.fixed:

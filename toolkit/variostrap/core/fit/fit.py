@@ -12,6 +12,7 @@ from ..notes import Kind, Note, Remedy, announce
 from ..numerics.arrays import LOWER
 from ..numerics.models import BASIC, PARAMETERS, SILL
 from ..sample.complete_rows import Description
+from ..variogram import evidence
 from ..variogram.binning import about_max_dist
 from ..variogram.variogram import Variogram
 from . import advice
@@ -172,7 +173,8 @@ def _dataset(vario: Variogram, settings: Settings, found: Estimate) -> xr.Datase
             variables[name] = ("parameter", errors)
 
     coords = {"lag": bins["lag"].values, "parameter": list(PARAMETERS), "h": h}
-    attrs = inherited(vario) | settings.attrs() | found.added.attrs | quality.attrs()
+    attrs = inherited(vario) | evidence.attrs_of(vario.sample)
+    attrs |= settings.attrs() | found.added.attrs | quality.attrs()
     return xr.Dataset(variables, coords, attrs)
 
 

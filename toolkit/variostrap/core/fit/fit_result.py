@@ -15,6 +15,7 @@ from ..base.result import Result, cached, data_of, labelled_bounds, shared_notes
 from ..display import canvas, labels
 from ..display.summary import Summary
 from ..notes import Kind, NoSuchMember, Note
+from ..numerics import thin_bins
 from ..numerics.models import PARAMETERS, PHI
 from ..sample.complete_rows import Description
 from ..variogram import evidence, variogram_plots
@@ -177,7 +178,7 @@ class Fit(Result, kind="fit"):
         return [*verdict_notes(self), *kept, *method_of(self).withheld(self)]
 
     def _anonymous(self) -> xr.Dataset:
-        return method_of(self).anonymous(self)
+        return thin_bins.pooled(method_of(self).anonymous(self))
 
     @property
     def coefficients(self) -> pd.DataFrame:

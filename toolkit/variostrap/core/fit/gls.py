@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
-from typing import ClassVar, cast
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
@@ -12,12 +12,12 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from ..base import batches, limits
-from ..base.result import Result, cached, chain_of, data_of
-from ..intervals.bins import BinDeviance
+from ..base.result import Result, cached, data_of
+from ..intervals.bins import BinDeviance, Pools
 from ..notes import InputError, Kind, Note, Remedy
 from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags
-from ..numerics.models import BASIC, NUGGET, PARAMETERS, PARTIAL_SILL, PHI, RSV, THETA, Model
+from ..numerics.models import BASIC, NUGGET, PARAMETERS, PARTIAL_SILL, PHI, RSV, Model
 from ..numerics.points import spatial_order
 from ..numerics.threads import single_blas_thread
 from ..sample.sample import points_of
@@ -235,24 +235,10 @@ def _exact_fitter(
     return Generalized(weighted(vario, settings), covariance, tabulate=False)
 
 
-def covariance_at_the_estimate(fit: Result) -> Floats:
-    """Return S (bins, bins) for a fit that has its data."""
-    fitter = _exact_fitter(cast(Variogram, chain_of(fit)["variogram"]), Settings.of(fit))
-    theta = np.nan_to_num(data_of(fit)["estimate"].values[None, THETA], nan=1)  # no phi if flat
-    return fitter.covariance(theta)[0]
-
-
 @cached
 def _bin_intervals(fit: Result) -> BinIntervals:
-    data = data_of(fit)
     settings = Settings.of(fit)
-    profile = BinDeviance.from_theory(
-        bins_of(fit),
-        data["bin_covariance"].values,
-        data["fitted"].values,
-        settings.model_spec,
-        settings.fixed,
-    )
+    profile = BinDeviance(Pools.read(data_of(fit)), settings.model_spec, settings.fixed)
     return BinIntervals(fit, profile)
 
 
@@ -289,7 +275,8 @@ class GLS(WLS):
             if solution.code[0] == OK:
                 [of_bins] = fitter.covariance(solution.theta)
                 se = fitter.standard_errors(solution.theta[0], of_bins, settings.fixed)
-                added["bin_covariance"] = (("lag", "other_lag"), of_bins)
+                curve = settings.model_spec.gamma(bins.distance, solution.theta[0])
+                added = Pools.from_theory(bins, of_bins, curve).stored()
         if se[RSV] > _USELESS_ERROR:
             words = (
                 f"The standard error of rsv is {se[RSV]:.2g}, so these bins cannot split the sill "
@@ -302,13 +289,13 @@ class GLS(WLS):
 
     def intervals(self, fit: Result, level: float, *, plain: bool) -> Floats:
         data = data_of(fit)
-        if plain or "bin_covariance" not in data:  # only a usable fit has one
+        if plain or "pool_gamma" not in data:  # only a usable fit has one
             z = ndtri((1 + level) / 2)
             return wald_intervals(data["estimate"].values, data["se"].values, z)
         return _bin_intervals(fit).of_the_parameters(level).values
 
     def extended_bounds(self, fit: Result, level: float) -> Array:
-        if "bin_covariance" not in data_of(fit):
+        if "pool_gamma" not in data_of(fit):
             return super().extended_bounds(fit, level)
         return _bin_intervals(fit).of_the_parameters(level).is_extended
 

@@ -9,10 +9,13 @@ value has a closed form.
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from scipy.special import chdtri, expit, fdtri
 
+from ..numerics import thin_bins
 from ..numerics.arrays import TINY, Floats
 from ..numerics.lags import Bins
 from ..numerics.models import BASIC, Model
@@ -31,13 +34,63 @@ _STRAIGHT_SHARE = 0.01  # at the last bin, for the longest
 _LOG_RATIOS = np.r_[-12:-3:3, -3:7:1.5, 8:17:4].astype(float)
 _EDGE_STEPS = 600  # of the log ratio, along the shortest and the longest phi
 _RIDGE = 1e-8  # of each variance; the bins of very few locations can determine each other
+_STORED = {
+    "bin_distance": ("bin",),
+    "pool_weights": ("pool", "bin"),
+    "pool_gamma": ("pool",),
+    "pool_covariance": ("pool", "other_pool"),
+}
+
+
+class Pools(NamedTuple):
+    """All that Q needs of a variogram. It may be shared without the data.
+
+    Attributes
+    ----------
+    distance : array (bins,)
+    weights : array (pools, bins)
+        They average neighbouring bins.
+    gamma : array (pools,)
+        The observed semi-variances.
+    covariance : array (pools, pools)
+        That of their logarithms.
+    """
+
+    distance: Floats
+    weights: Floats
+    gamma: Floats
+    covariance: Floats
+
+    @classmethod
+    def from_draws(cls, bins: Bins, draws: Floats) -> "Pools":
+        """Estimate the covariance from a bootstrap's variograms (draws, bins)."""
+        weights = pooling(bins, draws)
+        covariance = np.cov(pooled_logarithms(weights, draws), rowvar=False)
+        return cls(bins.distance, weights, weights @ bins.gamma, np.atleast_2d(covariance))
+
+    @classmethod
+    def from_theory(cls, bins: Bins, covariance: Floats, curve: Floats) -> "Pools":
+        """Take the bins' `covariance` (bins, bins) around a `curve` (bins,) to their logarithms."""
+        weights = pooling(bins)
+        relative = weights / (weights @ curve)[:, None]
+        return cls(bins.distance, weights, weights @ bins.gamma, relative @ covariance @ relative.T)
+
+    @classmethod
+    def read(cls, data: xr.Dataset) -> "Pools":
+        """Return what was `stored`."""
+        return cls(*(data[name].values for name in _STORED))
+
+    def stored(self) -> xr.Dataset:
+        """Return the variables that a result keeps."""
+        return xr.Dataset(dict(zip(_STORED, zip(_STORED.values(), self, strict=True), strict=True)))
 
 
 def pooling(bins: Bins, draws: Floats | None = None) -> Floats:
     """Return the weights (pools, bins) that average neighbouring bins by their pairs.
 
     A pool is one bin as a rule. It takes in the next while it has too few pairs, or is 0 in the
-    data or in one of the `draws` (draws, bins), or while the pools would be too many for those.
+    data or in one of the `draws` (draws, bins), or while the pools would be too many for those. It
+    ends only where a bin of a shared file does, or the two could be subtracted from each other.
     """
     is_positive = bins.gamma[None] > 0
     fewest_bins = 1
@@ -46,24 +99,21 @@ def pooling(bins: Bins, draws: Floats | None = None) -> Floats:
         fewest_bins = int(np.ceil(DRAWS_FOR_A_POOL * len(bins.gamma) / len(draws)))
 
     starts = [0]
-    for stop in range(1, len(bins.gamma) + 1):
+    for stop in np.flatnonzero(thin_bins.may_end(bins.counts)) + 1:
         pool = slice(starts[-1], stop)
         is_large = stop - starts[-1] >= fewest_bins and bins.counts[pool].sum() >= FEWEST_PAIRS
         if is_large and is_positive[:, pool].any(axis=1).all():
-            starts.append(stop)
-    starts = starts[:-1] or [0]  # what is left over joins the last pool
-
-    pool_of_bin = np.searchsorted(starts, np.arange(len(bins.gamma)), side="right") - 1
-    pairs = (pool_of_bin == np.arange(len(starts))[:, None]) * bins.counts
-    return pairs / pairs.sum(axis=1, keepdims=True)
+            starts.append(int(stop))
+    stops = [*starts[1:-1], len(bins.gamma)]  # what is left over joins the last pool
+    is_last = np.isin(np.arange(len(bins.gamma)) + 1, stops)
+    return thin_bins.weights(bins.counts, is_last)
 
 
-def pooled_logarithms(bins: Bins, draws: Floats) -> tuple[Floats, Floats]:
-    """Return the `pooling` for some variograms (draws, bins), and their logarithms in its pools."""
-    pools = pooling(bins, draws)
-    pooled = draws @ pools.T
+def pooled_logarithms(weights: Floats, draws: Floats) -> Floats:
+    """Return the logarithms of some variograms (draws, bins) in their pools."""
+    pooled = draws @ weights.T
     pooled = pooled[(pooled > 0).all(axis=1)]  # a draw whose values are all the same says nothing
-    return pools, np.log(pooled)
+    return np.log(pooled)
 
 
 class BinDeviance(ProfileDeviance):
@@ -71,10 +121,7 @@ class BinDeviance(ProfileDeviance):
 
     Parameters
     ----------
-    bins : Bins
-    pools : array (pools, bins)
-    covariance : array (pools, pools)
-        That of the pools' logarithms.
+    pools : Pools
     model : Model
     fixed : mapping
     n_draws : int, optional
@@ -83,41 +130,25 @@ class BinDeviance(ProfileDeviance):
 
     def __init__(
         self,
-        bins: Bins,
-        pools: Floats,
-        covariance: Floats,
+        pools: Pools,
         model: Model,
         fixed: Mapping[str, float],
         n_draws: int | None = None,
     ) -> None:
         self.fixed = model.constrain(fixed)
         self.log_ratio = allowed_log_ratios(self.fixed, _LOG_RATIOS)
-        self.log_phi = _log_phis(bins.distance, model, self.fixed)
+        self.log_phi = _log_phis(pools.distance, model, self.fixed)
         self._model = model
-        self._distance = bins.distance
-        self._pools = pools
+        self._distance = pools.distance
+        self._pools = pools.weights
         self._n_draws = n_draws
 
-        variances = np.diag(covariance)
-        self._observed = np.log(pools @ bins.gamma) + variances / 2
-        root = np.linalg.cholesky(covariance + _RIDGE * np.diag(variances))
+        variances = np.diag(pools.covariance)
+        self._observed = np.log(pools.gamma) + variances / 2
+        root = np.linalg.cholesky(pools.covariance + _RIDGE * np.diag(variances))
         self._whitening = np.linalg.inv(root).T
         self._of_the_sill = self._whitening.sum(axis=0)  # what a log sill of 1 becomes
         self._sill_precision = self._of_the_sill @ self._of_the_sill
-
-    @classmethod
-    def from_theory(
-        cls,
-        bins: Bins,
-        covariance: Floats,
-        curve: Floats,
-        model: Model,
-        fixed: Mapping[str, float],
-    ) -> "BinDeviance":
-        """Take the bins' `covariance` (bins, bins) around a `curve` (bins,) to their logarithms."""
-        pools = pooling(bins)
-        relative = pools / (pools @ curve)[:, None]
-        return cls(bins, pools, relative @ covariance @ relative.T, model, fixed)
 
     def at(self, log_phi: Floats, log_ratio: Floats) -> Profiled:
         """Return arrays (1, phi, ratio) on a mesh."""

@@ -52,11 +52,6 @@ class Description(Record):
         return self.residuals_of or self.name
 
     @property
-    def lost_its_covariates(self) -> bool:
-        """Whether the values are residuals whose regression is unknown."""
-        return self.residuals_of is not None and self.residuals is None
-
-    @property
     def is_logarithm(self) -> bool:
         """Whether the user's name for the values says that they are logarithms."""
         return bool(re.search(r"(?<![a-z])(log(?![iy])|ln(?![a-z]))", self.name.lower()))

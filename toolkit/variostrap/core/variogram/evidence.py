@@ -6,6 +6,7 @@ of fitting, so one sample has one verdict.
 
 from dataclasses import dataclass
 from enum import StrEnum
+from math import nan
 from typing import Any
 
 from ..base.result import Record, Result, cached, data_of
@@ -19,7 +20,7 @@ from .structure_test import CLEAR_UP_TO, WEAK_UP_TO
 
 @dataclass(frozen=True)
 class Evidence(Record):
-    """The outcome of the test, and what the closest pairs show.
+    """The outcome of the test, and what the closest pairs show. A file may hold only a part.
 
     Attributes
     ----------
@@ -33,11 +34,11 @@ class Evidence(Record):
         The p-value for a negative one. Saved files know it by this name.
     """
 
-    structure_p: float
-    structure_z: float
-    closest_pairs: int
-    closest_distance: float
-    closest_gamma: float
+    structure_p: float = nan
+    structure_z: float = nan
+    closest_pairs: int = 0
+    closest_distance: float = nan
+    closest_gamma: float = nan
     unlike_p: float | None = None
 
 
@@ -65,7 +66,7 @@ class Structure:
     Attributes
     ----------
     p_value : float or None
-        The test of all records. It is None if a saved result has neither it nor its data.
+        The test of all records. It is None if there was none.
     between_p : float or None
         The same test of the locations, each taken once. It is made if some records share a
         location, and the test of all records shows structure.
@@ -152,13 +153,6 @@ def attrs_of(sample: Sample) -> dict[str, Any]:
     if Grade.of(test.structure_p) is not Grade.NONE and between_p(sample) is not None:
         attrs["between_sites_p"] = between_p(sample)
     return attrs
-
-
-def of(result: Result) -> Evidence | None:
-    """Return the test that a result keeps, if any."""
-    if "structure_p" in data_of(result).attrs:
-        return Evidence.of(result)
-    return None
 
 
 def structure_of(result: Result) -> Structure:

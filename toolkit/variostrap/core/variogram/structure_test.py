@@ -34,7 +34,7 @@ SCALES = 5
 _FINEST_RANK = 10  # the pair whose distance is the shortest scale
 _LEAST_WEIGHT = 0.01  # lighter pairs are left out
 _MOST_PAIRS = 3_000_000
-_CLOSEST = 30  # pairs; also enough to hide any one of them in a file that is saved without data
+_CLOSEST = 30  # pairs
 
 _BATCH = 111  # permutations
 _USUAL_PERMUTATIONS = 999

@@ -14,6 +14,7 @@ from ..base.result import Result, build, data_of, inherited, shared_notes
 from ..display import canvas, labels
 from ..display.summary import Summary
 from ..notes import InputError, Kind, Note, announce
+from ..numerics import thin_bins
 from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags, count_pairs
 from ..numerics.points import spatial_order
@@ -59,6 +60,9 @@ class Variogram(Result, kind="variogram"):
         distance = labels.with_unit("Mean distance", Description.of(self).unit)
         table.columns = [distance, labels.semi_variance(self._data.attrs), "Pairs"]
         return cautioned(table.rename_axis("Bin"), shared_notes(self))
+
+    def _anonymous(self) -> xr.Dataset:
+        return thin_bins.pooled(self._data)
 
     def _panels(self) -> dict[str, canvas.Panel]:
         return {"variogram": partial(variogram_plots.variogram, self._data)}
