@@ -101,3 +101,9 @@ def layout(kind, seed=0, n=300):
 
 def fitted(sample, max_dist=500, n_bins=10, **options):
     return vs.fit(vs.variogram(sample, max_dist=max_dist, n_bins=n_bins), **options)
+
+
+def plain_reml(sample, **options):
+    """Fit by REML, and leave it nothing to choose."""
+    named = {"method": "reml", "model": "exponential", "cluster_effect": False}
+    return vs.fit(vs.variogram(sample), **named | options)

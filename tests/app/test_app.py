@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import variostrap as vs
-from app_user import User, text_of
+from app_user import User
 from scenarios import draw
 from survey_designs import clustered
 from variostrap.app import guessing, host
@@ -195,7 +195,6 @@ def test_a_doubtful_choice_is_told_at_once_and_without_code(survey, given, choic
         ({"max_dist": "0"}, "“Longest distance” must be above 0"),
         ({"max_dist": "0.001"}, "No pairs.*“Longest distance”"),
         ({"model": "matern", "smoothness": "0"}, "“Smoothness” must be from 0.15 to 10"),
-        ({"model": "estimate", "anisotropic": True}, "untick “Allow a direction”"),
         ({"n_replicates": 1}, "“Replicates” must be from 2"),
         ({"seed": -1}, "“Seed” must be from 0"),
     ],
@@ -379,17 +378,12 @@ def test_each_outcome_has_its_own_logarithm_and_keeps_its_unit(given):
 
 
 @pytest.mark.parametrize("model", ["", "estimate"])
-def test_a_direction_says_that_it_holds_the_smoothness_and_lets_go_again(given, model):
+def test_a_direction_is_the_same_as_a_tick_and_as_a_remedy(given, model):
     user = given(field(2, 100))
     user.choose(value="z", model=model)
-    before = user.choices
-    fix = Fix("Allow a direction", {"model": "matern", "smoothness": 1.6, "anisotropic": True})
-    user.app._state.set(before.with_remedy(fix, []))
-    assert user.choices.options().items() >= fix.options.items()
-    assert "held at its earlier estimate of 1.6" in text_of(user.app._tuning)
-    user.choose(anisotropic=False)
-    assert user.choices == before
-    assert "held" not in text_of(user.app._tuning)
+    options = {"model": "matern", "smoothness": "estimate"} if model else {}
+    fix = Fix("Allow a direction", options | {"method": "reml", "anisotropic": True})
+    assert user.choices.with_remedy(fix, []) == user.choices.changed("anisotropic", True)
 
 
 def test_no_menu_goes_blank():

@@ -16,14 +16,11 @@ from joblib import Parallel, delayed
 
 import variostrap as vs
 from scenarios import draw
+from support import plain_reml as reml
 from variostrap.checking.diagnosis import CHECKS
 from variostrap.checking.subject import Subject
 
 SKEWED, TOWNS = {"values": "skewed"}, {"layout": "towns"}
-
-
-def reml(sample, **options):
-    return vs.fit(vs.variogram(sample), method="reml", **options)
 
 
 def diagnose(seed, case):

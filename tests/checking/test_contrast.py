@@ -6,10 +6,7 @@ import xarray as xr
 import variostrap as vs
 from scenarios import draw
 from support import field
-
-
-def reml(sample, **options):
-    return vs.fit(vs.variogram(sample), method="reml", **options)
+from support import plain_reml as reml
 
 
 @pytest.fixture(scope="module")

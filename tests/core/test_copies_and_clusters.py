@@ -4,10 +4,7 @@ import pytest
 
 import variostrap as vs
 from scenarios import draw, places
-
-
-def reml(sample, **options):
-    return vs.fit(vs.variogram(sample), method="reml", **options)
+from support import plain_reml as reml
 
 
 def about(word, result):

@@ -82,18 +82,21 @@ def test_every_step_works_on_the_globe(tmp_path):
     space = chords(frame) / 1000
     frame["z"] = field(space, np.random.default_rng(1), phi=700)
     vario = vs.variogram(vs.Sample.from_frame(frame, unit="km", **DEGREES))
-    reml = vs.fit(vario, method="reml")
+    reml = vs.fit(vario, method="reml", model="exponential")
     nugget, partial_sill, phi = reml.params.values[:3]
     matrix = partial_sill * np.exp(-cdist(space, space) / phi) + nugget * np.eye(250)
     weights = np.linalg.solve(matrix, np.ones(250))
     assert reml.coefficients.estimate.item() == pytest.approx(weights @ frame.z / weights.sum())
-    assert vs.fit(vario, method="reml", factor="vecchia").loss == pytest.approx(reml.loss, abs=0.05)
+    assert vs.fit(
+        vario, method="reml", model="exponential", factor="vecchia"
+    ).loss == pytest.approx(reml.loss, abs=0.05)
     boots = [vs.bootstrap(vs.fit(vario), 200, factor=f, rng=1) for f in ("dense", "vecchia")]
     np.testing.assert_allclose(boots[0].se[0], boots[1].se[0], rtol=0.25)
     assert not vs.diagnose(reml, rng=1).dataset["flagged"][:3].any()
-    assert vs.fit(vario, method="reml", anisotropic=True).loss < reml.loss
+    assert vs.fit(vario, method="reml", model="exponential", anisotropic=True).loss < reml.loss
     vs.save(reml, tmp_path / "f.nc")
-    assert vs.fit(vs.load(tmp_path / "f.nc").variogram, method="reml").loss == reml.loss
+    again = vs.load(tmp_path / "f.nc").variogram
+    assert vs.fit(again, method="reml", model="exponential").loss == reml.loss
 
 
 @pytest.mark.parametrize(

@@ -107,8 +107,12 @@ def test_replicates_repeat_the_original_fit(estimator, options, tolerance, small
         *(a[np.lexsort(sample.coords.T[::-1])] for a in (sample.coords, sample.values))
     )
 
+    named = {"model": "exponential", "cluster_effect": False}
+
     def analyse(sample):
-        return vs.fit(vs.variogram(sample, max_dist=600, n_bins=10, estimator=estimator), **options)
+        return vs.fit(
+            vs.variogram(sample, max_dist=600, n_bins=10, estimator=estimator), **named | options
+        )
 
     boot = vs.bootstrap(analyse(sample), 30, rng=1)
     replicates = boot._resampler.values(0)

@@ -208,7 +208,8 @@ def test_records_of_unequal_weight_are_found(weights):
     assert revealing_terms(design, 5).tolist() == [2]
 
 
-def test_an_older_file_without_its_design_is_judged_by_its_errors(tmp_path):
+def test_an_older_file_without_its_design_is_judged_by_its_errors(tmp_path, monkeypatch):
+    monkeypatch.setattr("variostrap.io.earlier_tables.as_slices", lambda data: data)
     table = births().assign(g=np.resize(["a", "b"], 120))
     table.loc[[3, 4], "g"] = "leprosy"
     fit = vs.fit(vs.variogram(vs.adjust(table, "weight ~ g", **WHERE)), method="reml")

@@ -254,7 +254,7 @@ def test_remls_table_does_not_give_the_values_away(share, monkeypatch):
     def best_correlation(seed):
         sample = draw.__wrapped__(seed, 60, rsv=0.3)
         loaded, _ = share(vs.fit(vs.variogram(sample), method="reml"))
-        found = recovered_from(loaded.dataset["log_square"], sample.coords)
+        found = recovered_from(loaded.dataset["log_square"][0], sample.coords)
         return max(abs(np.corrcoef(values, sample.values)[0, 1]) for values in found)
 
     assert best_correlation(1) < 0.7

@@ -130,6 +130,8 @@ def test_format_1_still_opens_and_continues():
     np.testing.assert_allclose(old.extend(200).se, fresh.se, rtol=1e-5)
 
 
+REML_TABLES = ["log_phi", "log_ratio", "layer", "cluster_table", "slice_smoothness"]
+REML_TABLES += ["slice_row", "slice_column"]
 TABLES = {
     (kind, number): table
     for number in range(1, 10)
@@ -146,7 +148,9 @@ def test_every_kind_of_earlier_file_opens_whole(kind, number, path):
     with pytest.warns(vs.VariostrapWarning, match="saved by variostrap 0.*changelog") as raised:
         old = vs.load(file)
     assert len(raised) == 1 == sum("changelog" in note for note in old.notes)
-    saved = xr.load_dataset(file).drop_vars("bin_covariance", errors="ignore")  # now in pools
+    # These have another layout now, and show in the intervals.
+    saved = xr.load_dataset(file).drop_vars(["bin_covariance", "best_layer"], errors="ignore")
+    saved = saved.drop_dims(REML_TABLES, errors="ignore")
     data = old.dataset[list(saved.variables)]
     xr.testing.assert_equal(data.drop_vars(data.coords.keys() - saved.coords.keys()), saved)
     table = old.to_frame()
@@ -158,6 +162,8 @@ def test_every_kind_of_earlier_file_opens_whole(kind, number, path):
         if "95%" in column and (column.startswith("WLS") or (kind, number) == ("bootstrap", 2)):
             continue  # they were not saved, and now come from the region
         tolerance = 2e-4 if kind == "reml" else 1e-6
+        if "95%" in column and kind in ("cluster", "smoothness"):  # from other points of its region
+            tolerance = 0.03
         if column == "WLS estimate":  # it is now rounded to suit its standard error
             tolerance = 0.07
         np.testing.assert_allclose(table[column], expected, rtol=tolerance)

@@ -6,12 +6,8 @@ from scipy.special import expit, logit
 
 import variostrap as vs
 from scenarios import along_axes, draw
-from support import shared
+from support import plain_reml, shared
 from variostrap.likelihood import densities
-
-
-def anisotropic(sample, **options):
-    return vs.fit(vs.variogram(sample), method="reml", anisotropic=True, **options)
 
 
 def deviance(coords, values, design, log_phi, log_ratio, angle, ratio):
@@ -23,6 +19,10 @@ def deviance(coords, values, design, log_phi, log_ratio, angle, ratio):
     degrees_of_freedom = n - design.shape[1]
     logs = 2 * np.log(root.diagonal()).sum() + 2 * np.log(last[:-1]).sum()
     return logs + degrees_of_freedom * (1 + np.log(2 * np.pi * last[-1] ** 2 / degrees_of_freedom))
+
+
+def anisotropic(sample, **options):
+    return plain_reml(sample, anisotropic=True, **options)
 
 
 def estimates(fit):

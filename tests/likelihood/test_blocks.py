@@ -8,7 +8,8 @@ from scipy.spatial.distance import cdist
 
 import variostrap as vs
 from scenarios import draw
-from variostrap.core.intervals.region import confidence_set
+from support import plain_reml as reml
+from variostrap.core.intervals.region import inside_and_border, mesh_around
 from variostrap.core.numerics.models import MODELS
 from variostrap.core.numerics.sites import Sites
 from variostrap.likelihood import densities, intervals, rotations
@@ -16,10 +17,6 @@ from variostrap.likelihood.block_vecchia import Layout, partition
 from variostrap.likelihood.densities import Density
 
 EXPONENTIAL = MODELS["exponential"]
-
-
-def reml(sample, **options):
-    return vs.fit(vs.variogram(sample), method="reml", **options)
 
 
 @pytest.mark.parametrize("layout", ["even", "towns"])
@@ -91,10 +88,9 @@ def test_the_shared_constant_changes_nothing_that_reml_sees():
 def test_the_table_is_right_all_over_the_region(case):
     sample = draw(11, 700, **case)
     exact, blocks = (intervals.region_of(reml(sample, factor=f)).surface for f in ("dense", "auto"))
-    points = confidence_set(exact, exact.lowest + 3.84, size=20)
-    found, expected = (
-        one.deviance(points.log_phi, points.log_ratio)[0].diagonal() for one in (blocks, exact)
-    )
+    limit = exact.lowest + 3.84
+    _, log_phi, log_ratio, *_ = inside_and_border(mesh_around(exact, limit, 20), limit).T
+    found, expected = (one.deviance(log_phi, log_ratio)[0].diagonal() for one in (blocks, exact))
     # Twice the tolerance, since that is met by kriging's standard error and this is the worst.
     np.testing.assert_allclose(found, expected, atol=0.5)
 

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 import real_surveys
 import variostrap as vs
-from support import run_r
+from support import plain_reml, run_r
 from survey_designs import clustered
 from variostrap.core.fit.fit_result import findings_of
 from variostrap.core.numerics.models import MODELS
@@ -15,7 +15,7 @@ from variostrap.likelihood.deviance import Likelihood
 
 
 def reml(sample, **options):
-    return vs.fit(vs.variogram(sample), **{"method": "reml", "cluster_effect": True, **options})
+    return plain_reml(sample, **{"cluster_effect": True} | options)
 
 
 def households(seed=0, places=70, cluster=0.4, field=0.5):
@@ -221,17 +221,6 @@ def test_a_report_has_it_from_a_fifth_of_the_records_on(table):
         assert hasattr(report.fit, "cluster_effect") == has_it
 
 
-@pytest.mark.parametrize(
-    "options", [{"anisotropic": True}, {"model": "matern", "smoothness": "estimate"}]
-)
-def test_beside_another_option_it_is_left_out_with_a_note(table, options):
-    with pytest.warns(vs.VariostrapWarning, match="cannot be estimated together with"):
-        fit = reml(adjusted(table), **options)
-    assert fit.params.equals(reml(adjusted(table), cluster_effect=False, **options).params)
-    with pytest.raises(ValueError, match="notes say why"):
-        _ = fit.cluster_effect
-
-
 def test_without_shared_locations_it_is_left_out_and_bad_options_are_refused(sample, vario):
     with pytest.warns(vs.VariostrapWarning, match="was left out.*cluster="):
         reml(sample)
@@ -242,13 +231,13 @@ def test_without_shared_locations_it_is_left_out_and_bad_options_are_refused(sam
 
 
 def test_its_bootstrap_draws_and_refits_the_effect(table, fit):
-    boot = vs.bootstrap(fit, 30, rng=1)
+    boot = vs.bootstrap(fit, 200, rng=1)
     nugget = boot.dataset.estimate.sel(parameter="nugget").median()
     assert nugget == pytest.approx(fit.params.loc["nugget"].item(), rel=0.2)
     assert nugget > 1.5 * parameters(fit)[0]
 
     replicates = boot._resampler.values(0)
-    coords = boot._resampler.fitter.likelihood.density.sites
+    coords = boot._resampler.fitter.shaped.base.density.sites
     within = np.square(coords.contrasts(replicates)).mean()
     assert within == pytest.approx(parameters(fit)[0], rel=0.2)
 

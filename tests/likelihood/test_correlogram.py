@@ -11,11 +11,8 @@ import real_surveys
 import variostrap as vs
 from scenarios import along_axes, draw
 from support import ROOT, layout
+from support import plain_reml as reml
 from variostrap.likelihood.surface import TOLERANCE
-
-
-def reml(sample, **options):
-    return vs.fit(vs.variogram(sample), method="reml", **options)
 
 
 def by_definition(coords, distances, nugget, partial_sill, phi):

@@ -7,12 +7,8 @@ from scipy import stats
 import variostrap as vs
 from scenarios import draw
 from support import layout
-from variostrap.likelihood import intervals, sandwich
-from variostrap.likelihood.anisotropy import AnisotropyProfile
-
-
-def reml(sample, **options):
-    return vs.fit(vs.variogram(sample), method="reml", **options)
+from support import plain_reml as reml
+from variostrap.likelihood import anisotropy, intervals, sandwich
 
 
 def test_a_coefficients_interval_is_students_with_its_own_freedom():
@@ -35,9 +31,8 @@ def test_the_band_runs_from_the_nuggets_interval_to_the_sills():
 
 
 def test_a_directions_p_value_allows_for_the_widening():
-    transforms = np.array([0.5, 0]) + np.linspace(0, 1, 5)[:, None] * np.eye(2)[:, None]
-    profile = AnisotropyProfile(transforms, np.tile(np.linspace(0, 40, 5), (2, 1)))
-    assert profile.table(12, 3)[0, -1] == pytest.approx(stats.chi2.sf(4, 2))
+    table = anisotropy.table(lambda difference: np.array([[0.5, 0], [0.6, 0.1]]), 12, 3)
+    assert table[0, -1] == pytest.approx(stats.chi2.sf(4, 2))
 
 
 def test_the_simulated_fields_see_a_variance_that_follows_the_mean():

@@ -11,7 +11,9 @@ from support import LAYOUTS, fitted, layout, run_r
 
 
 def reml(sample, **options):
-    return fitted(sample, method="reml", **options)
+    return fitted(
+        sample, method="reml", **{"model": "exponential", "cluster_effect": False} | options
+    )
 
 
 def deviance(sample, nugget, partial_sill, phi):

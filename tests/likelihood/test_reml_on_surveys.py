@@ -20,7 +20,9 @@ FORMULA = "z ~ age + smooth + group"
 
 
 def reml(sample, **options):
-    return fitted(sample, method="reml", **options)
+    return fitted(
+        sample, method="reml", **{"model": "exponential", "cluster_effect": False} | options
+    )
 
 
 def words(result):
@@ -55,7 +57,7 @@ def moss():
 
 
 def test_moss_matches_spmodel(moss):
-    fit = vs.fit(moss, method="reml")
+    fit = vs.fit(moss, method="reml", model="exponential", cluster_effect=False)
     np.testing.assert_allclose(fit.params[:3], [0.07897, 0.35953, 8237], rtol=0.03)
     expected = [[9.76825, 0.25216], [-0.56287, 0.02013]]
     np.testing.assert_allclose(fit.coefficients[["estimate", "se"]], expected, rtol=0.01)

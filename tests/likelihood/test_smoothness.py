@@ -100,7 +100,6 @@ def test_refusals(free):
         ({"method": "wls"}, 'needs method="reml"'),
         ({"model": "exponential"}, "matern"),
         ({"smoothness": "auto"}, '"estimate"'),
-        ({"anisotropic": True}, "cannot be combined"),
         ({"fixed": {"phi": 100}}, "Leave phi free"),
     ]:
         with pytest.raises(ValueError, match=cause):

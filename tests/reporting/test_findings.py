@@ -70,7 +70,9 @@ def test_repeat_visits_are_not_structure_between_sites(tmp_path):
 
 
 def test_a_small_share_keeps_its_distance():
-    made = report(vs.adjust(villages(100, 40, 10, seed=1, share=0.05), "z ~ age", **KM))
+    made = report(
+        vs.adjust(villages(100, 40, 10, seed=1, share=0.05), "z ~ age", **KM), model="exponential"
+    )
     _, _, phi, _, rsv, practical_range = made.fit.params.values
     assert rsv < 0.08
     assert practical_range < phi / 2

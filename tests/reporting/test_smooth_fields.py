@@ -1,4 +1,4 @@
-"""A report estimates the smoothness of a field that is shown to be smoother than exponential."""
+"""REML estimates the smoothness of a field that is shown to be smoother than exponential."""
 
 import numpy as np
 import pytest
@@ -7,8 +7,8 @@ from scipy.spatial.distance import pdist
 import real_surveys
 import variostrap as vs
 from scenarios import draw
+from support import plain_reml as reml
 from survey_designs import small_field
-from variostrap.likelihood import model_choice
 
 SMOOTH = {"shape": "Matérn 2.5", "nugget": 0.02, "reach": 1600, "layout": "grid of 64"}
 QUICK = {"n_replicates": 20, "rng": 1}
@@ -22,10 +22,6 @@ def survey():
 @pytest.fixture(scope="module")
 def report(survey):
     return vs.report(survey.sample, **QUICK)
-
-
-def reml(sample):
-    return vs.fit(vs.variogram(sample), method="reml")
 
 
 def test_the_interval_holds_a_truth_that_lies_above_the_exponential_ceiling(survey, report):
@@ -65,7 +61,6 @@ def test_an_exponential_field_keeps_its_model_without_a_caution():
 def test_its_fit_does_all_that_an_exponential_one_does(report, tmp_path, small_batches):
     boot = vs.bootstrap(report.fit, 20, rng=1)
     np.testing.assert_equal(boot.interval().values, report.fit.interval().values)
-    assert "hold the smoothness at its estimate" in " ".join(boot.notes)
     other = reml(draw(1, 150, east=5000))
     for member in (report.fit, boot):
         compared = vs.contrast({"smooth": member, "rough": other})
@@ -74,17 +69,21 @@ def test_its_fit_does_all_that_an_exponential_one_does(report, tmp_path, small_b
         axis=None
     )
     assert 'model="Mat"' in report.fit.to_gstat()
-    assert "estimate" in vs.explore(report.fit).code
+    assert vs.explore(report.fit).result.dataset.model == "matern"
     vs.save(report, tmp_path / "report.nc", include_data=False)
     assert vs.load(tmp_path / "report.nc").text == report.text
 
 
+def chosen(sample):
+    return vs.fit(vs.variogram(sample), method="reml").dataset.model
+
+
 def test_the_births_are_not_smoother():
-    assert model_choice.smoother_fit(reml(real_surveys.survey("birth"))) is None
+    assert chosen(real_surveys.survey("birth")) == "exponential"
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("values", ["gaussian", "very skewed", "counts"])
 def test_exponential_fields_seldom_pass_for_smoother_whatever_their_values(values):
-    fits = [reml(draw(seed, 200, values=values, rsv=0.8)) for seed in range(40)]
-    assert sum(model_choice.smoother_fit(fit) is not None for fit in fits) <= 3
+    models = [chosen(draw(seed, 200, values=values, rsv=0.8)) for seed in range(40)]
+    assert models.count("matern") <= 3

@@ -143,8 +143,6 @@ class Choices(DataChoices):
     ----------
     model : str
         A model's name, or "estimate" for the Matérn model with an estimated smoothness.
-    held_smoothness : float
-        A smoothness that was estimated before a direction was allowed, and stands in for that.
     """
 
     max_dist: str = ""
@@ -152,7 +150,6 @@ class Choices(DataChoices):
     model: str = ""
     smoothness: str = "1"
     anisotropic: bool = False
-    held_smoothness: float = 0
     cluster_effect: bool | Literal[""] = ""
     filter: str = ""
     tau: float = STRICT_TAU
@@ -179,9 +176,7 @@ class Choices(DataChoices):
     def options(self) -> dict[str, Any]:
         """Return the options of `report`."""
         options = self.bins()
-        if self.held_smoothness:
-            options |= {"model": "matern", "smoothness": self.held_smoothness}
-        elif self.model == ESTIMATE:
+        if self.model == ESTIMATE:
             options |= {"model": "matern", "smoothness": ESTIMATE}
         elif self.model:
             options["model"] = self.model
@@ -210,10 +205,6 @@ class Choices(DataChoices):
 
         wanted = replace(Settings(), **(fix.options or {}))
         changed = replace(self, anisotropic=wanted.anisotropic)
-        is_left_to_the_data = self.model in ("", ESTIMATE)
-        if wanted.anisotropic and wanted.model == "matern" and is_left_to_the_data:
-            return replace(changed, held_smoothness=float(wanted.smoothness or 1))
-        changed = replace(changed, held_smoothness=0)
         if self.model or wanted.model != Settings.model:
             changed = replace(changed, model=wanted.model)
         if wanted.estimates_smoothness:
@@ -229,8 +220,6 @@ class Choices(DataChoices):
         if name == "value":
             return self._with_outcome(value)
         changes = {name: value}
-        if name in ("model", "anisotropic"):
-            changes["held_smoothness"] = 0
         if name == "group":
             changes["only"] = ()
         if name in ("kind", "east", "north"):

@@ -43,5 +43,4 @@ CONTROLS = MANUSCRIPT | {
     # The fit
     "add_a_cluster_effect": "Under “Cluster effect”, choose yes.",
     "estimate_the_smoothness": "Under “Model”, you can have the smoothness estimated.",
-    "smoothness_first": "Choose another “Model”, or untick “Allow a direction”.",
 }

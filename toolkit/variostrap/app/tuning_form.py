@@ -2,9 +2,8 @@
 
 import ipywidgets as w
 
-from ..core.display import html
 from ..core.explorer.bootstrap_panel import FILTERS
-from ..core.explorer.parts import labelled, row, show_if, words
+from ..core.explorer.parts import labelled, row, show_if
 from ..core.fit.settings import ESTIMATE
 from ..core.numerics.models import MODELS
 from .choices import State
@@ -27,8 +26,7 @@ class TuningForm(Form):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._held = words()
-        self.children = [self._bins(), self._model(), self._held, self._bootstrap()]
+        self.children = [self._bins(), self._model(), self._bootstrap()]
 
     def _bins(self) -> w.Box:
         tip = "Pairs farther apart are left out of the bins. It should reach into the level part"
@@ -75,12 +73,6 @@ class TuningForm(Form):
         """Show the choices that can have an effect."""
         choices = self._state.choices
         self.show()
-        self._held.value = html.callout(
-            "The smoothness cannot be estimated together with a direction, so it is held at its "
-            f"earlier estimate of {choices.held_smoothness:g}. Untick “Allow a direction” to go "
-            "back."
-        )
-        show_if(self._held, choices.held_smoothness)
         show_if(self.controls["smoothness"], choices.model == "matern")
         show_if(self.controls["cluster_effect"], has_clusters or choices.cluster_effect != "")
         show_if(self.controls["tau"], choices.filter == "check")

@@ -48,8 +48,8 @@ class Diagnosis(Result, kind="diagnosis"):
     Its `dataset` holds ``p_value(check)``, ``departs(check)``, ``flagged(check)``, and the
     numbers behind each plot. ``row(outlier)`` gives the outliers' positions in the table.
     ``estimate_without(parameter)`` is the fit without those that are ``left_out(outlier)``.
-    ``aic_gap(candidate)`` ranks the models. ``headline`` and ``headline_without`` hold the
-    neighbours' correlation, the share and the fading distance, with and without the outliers.
+    ``headline`` and ``headline_without`` hold the neighbours' correlation, the share and the fading
+    distance, with and without the outliers.
     """
 
     @property
@@ -173,7 +173,7 @@ def diagnose(
     ``structure``    Is there any?
     ``trend``        Do the values drift across the region, more than correlation explains?
     ``direction``    Does the range depend on the direction?
-    ``shape``        Does the model suit the bins, and which of the models fits best?
+    ``shape``        Does the model's curve suit the bins?
     ``distribution`` Are the decorrelated residuals Gaussian, and would a logarithm help?
     ``influence``    Does the most extreme record, or a heap at one location, decide the answer?
     ================ ==================================================================
@@ -230,13 +230,11 @@ def diagnose(
         for done, check in enumerate(CHECKS.values(), 1):
             report(done, len(CHECKS) + 1)
             results.append(check.test(subject))
-        ranking = subject.aic_gaps
 
     variables = {
         "flagged": ("check", [result.flagged for result in results]),
         "departs": ("check", [result.departs for result in results]),
         "p_value": ("check", [result.p_value for result in results]),
-        "aic_gap": ranking,
     }
     parts = [xr.Dataset(variables, {"check": list(CHECKS), "parameter": list(PARAMETERS)})]
     attrs = inherited(fit)

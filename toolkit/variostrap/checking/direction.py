@@ -1,12 +1,10 @@
 """The check for a range that depends on the direction."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..core.display import labels
 from ..core.fit.settings import Settings
 from ..core.variogram import evidence
 from ..core.variogram.binning import USUAL_TOLERANCE, Binning
@@ -54,23 +52,18 @@ def verdict(found: Found) -> Verdict:
     if not found.flagged:
         return Verdict(limitation(found))
 
-    without = ["cluster_effect"]  # it cannot be estimated beside a direction
+    without = []
     if "phi" in settings.fixed:
         without.append("fixed")
     if not settings.model_spec.structured:
         without.append("model")
-    changes: dict[str, Any] = {"method": "reml", "anisotropic": True}
-    advice = "Allow a direction, by fitting an anisotropic model."
-    if settings.fitted_smoothness is not None:  # the two are not estimated together
-        changes["smoothness"] = labels.significant(settings.fitted_smoothness, 2)
-        advice += " That holds the smoothness at its estimate."
     return another_fit(
         found.fit,
         "The spatial correlation reaches farther in one direction than in another "
         f"({found.p}), so one range does not describe it.",
         "Allow a direction",
-        options_of(found.fit, without, **changes),
-        advice,
+        options_of(found.fit, without, method="reml", anisotropic=True),
+        "Allow a direction, by fitting an anisotropic model.",
     )
 
 

@@ -15,23 +15,19 @@ from ..core.intervals.area import correlogram, distances_for
 from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import Floats
 from ..core.numerics.linear_models import without_fit
-from ..core.numerics.models import MODELS, THETA, matern
+from ..core.numerics.models import THETA, matern
 from ..core.sample.sample import calls_for_cluster_effect
 from ..core.variogram import evidence
 from ..core.variogram.binning import Binning
 from ..likelihood import model_choice
 from ..likelihood.copula import simulated_fields
-from ..likelihood.descent import Best
 from ..likelihood.p_values import smallest_of
 from .check import LEVEL, Check, Fix, Found, Tested, Verdict, another_fit, options_of, refit
 from .model_tests import SEED, envelope_test
-from .subject import Subject
+from .subject import Best, Subject
 from .without_outliers import Headline, headline_moves
 
 _FIELDS = 199
-# The usual readings of a difference in AIC.
-_BETTER = 4
-_MUCH_BETTER = 10
 _SMOOTHNESSES = (0.25, 1.0, 2.5)  # that stand for an estimated one
 
 
@@ -47,15 +43,11 @@ def test(subject: Subject) -> Tested:
     data = envelope.stored("simulated")
     if not subject.settings.cluster_effect and calls_for_cluster_effect(subject.sample):
         data.attrs["calls_for_clusters"] = 1
-    if model_choice.applies_to(subject.fit):  # the rule by which a report decides
-        smoother = model_choice.smoother_fit(subject.fit)
-        if smoother is not None:
-            data.attrs["is_smoother"] = 1
-            p_value = model_choice.p_value(subject.fit, smoother)
-            return Tested(p_value, departs=True, flagged=True, data=data)
-    has_remedy = p_value <= LEVEL and _would_change_the_answer(
-        subject, _repair(subject.fit, data, subject.aic_gaps)
-    )
+    smoother_p = model_choice.smoother_p(subject.sample, subject.settings.as_named())
+    if smoother_p is not None:  # by the rule with which a fit chooses its model
+        data.attrs["is_smoother"] = 1
+        return Tested(smoother_p, departs=True, flagged=True, data=data)
+    has_remedy = p_value <= LEVEL and _would_change_the_answer(subject, _repair(subject.fit, data))
     return Tested.at_the_level(p_value, data, has_remedy=has_remedy)
 
 
@@ -97,52 +89,38 @@ class _Repair(Enum):
     NOTHING = auto()
     FREE_PARAMETERS = auto()
     CLUSTER_EFFECT = auto()
-    BEST_MODEL = auto()
     SMOOTHNESS = auto()
 
 
-def _lead(settings: Settings, gaps: xr.DataArray) -> float:
-    """Return by how much the best model beats the fit's in AIC, if that was among the ranked."""
-    if settings.smoothness in (None, MODELS["matern"].smoothness):
-        return gaps.sel(candidate=settings.model).item()
-    return 0
-
-
-def _repair(fit: Fit, data: xr.Dataset, gaps: xr.DataArray) -> _Repair:
+def _repair(fit: Fit, data: xr.Dataset) -> _Repair:
     """Return a remedy that undoes no other, so that following the advice comes to an end."""
     settings = Settings.of(fit)
     structure = evidence.structure_of(fit)
-    if not structure.shown or settings.estimates_smoothness:
+    if not structure.shown:
         return _Repair.NOTHING
     if settings.fixed:
         return _Repair.FREE_PARAMETERS
-    has_a_sector = Binning.of(fit).sector is not None  # REML takes all directions
-    if "calls_for_clusters" in data.attrs and not (settings.anisotropic or has_a_sector):
-        return _Repair.CLUSTER_EFFECT
-    if structure.within_sites_only:
+    if Binning.of(fit).sector and not settings.anisotropic:  # REML takes all directions
         return _Repair.NOTHING
-    if not (has_a_sector or settings.cluster_effect or settings.anisotropic):
-        return _Repair.SMOOTHNESS
-    if _lead(settings, gaps) >= _BETTER:
-        return _Repair.BEST_MODEL
-    return _Repair.NOTHING
+    if "calls_for_clusters" in data.attrs:
+        return _Repair.CLUSTER_EFFECT
+    if structure.within_sites_only or settings.estimates_smoothness:
+        return _Repair.NOTHING
+    return _Repair.SMOOTHNESS
 
 
 def _would_change_the_answer(subject: Subject, repair: _Repair) -> bool:
-    """Judge by quick fits whether a shape that the repair offers would change the answer."""
-    if repair is _Repair.SMOOTHNESS and model_choice.applies_to(subject.fit):
-        models = [matern(_SMOOTHNESSES[0])]  # a smoother one was not shown
-    elif repair is _Repair.SMOOTHNESS:
-        models = [matern(smoothness) for smoothness in _SMOOTHNESSES]
-    elif repair is _Repair.BEST_MODEL:
-        models = [MODELS[subject.aic_gaps.to_series().idxmin()]]
-    else:
+    """Judge by quick fits whether another smoothness would change the answer."""
+    if repair is not _Repair.SMOOTHNESS:
         return repair is not _Repair.NOTHING
+    models = [matern(smoothness) for smoothness in _SMOOTHNESSES]
+    if model_choice.applies_to(subject.sample, subject.settings):
+        models = models[:1]  # a smoother one was not shown
     values = subject.outcome[subject.tested]
     own = Best(subject.of_tested, subject.optimum)
     fits = [subject.optimum_for(model, values) for model in models]
     deviances = [likelihood.accurate_deviance(values, point) for likelihood, point in fits]
-    if repair is _Repair.SMOOTHNESS and min(deviances) > subject.deviance:
+    if min(deviances) > subject.deviance:
         return False
     before = _headline(subject, own)
     after = _headline(subject, fits[np.argmin(deviances)])
@@ -161,22 +139,8 @@ def _headline(subject: Subject, found: Best) -> Headline:
 
 
 def verdict(found: Found) -> Verdict:
-    """Say whether the curve suits the bins, and which model fits best."""
-    settings = Settings.of(found.fit)
-    name = labels.model_name(settings.model)
-    gaps = found.data["aic_gap"]
-    best = gaps.to_series().idxmin()
-    lead = _lead(settings, gaps)
-    ranked = f"of the five models, the {labels.model_name(best)} fits best"
-    if lead >= _BETTER:
-        ranked += f", by {lead:.0f} in AIC"
-    elif lead:
-        ranked += ", by too little to matter"
-
-    def with_the_best_model(sentence: str) -> Verdict:
-        label = f"Fit the {labels.model_name(best)} model"
-        options = options_of(found.fit, ["smoothness"], model=best)
-        return another_fit(found.fit, sentence, label, options, "Fit that model instead.")
+    """Say whether the curve suits the bins."""
+    name = labels.model_name(Settings.of(found.fit).model)
 
     def with_the_smoothness(fault: str) -> Verdict:
         sentence = (
@@ -188,16 +152,9 @@ def verdict(found: Found) -> Verdict:
     if "is_smoother" in found.data.attrs:
         return with_the_smoothness(f"The field is smoother than the {name} model ({found.p})")
     if not found.departs:
-        has_a_range = evidence.structure_of(found.fit).shown_between_sites
-        if settings.estimates_smoothness or not has_a_range:
-            return Verdict(f"The {name} model suits the bins ({found.p}).")
-        if lead < _MUCH_BETTER:
-            return Verdict(f"The {name} model suits the bins ({found.p}), and {ranked}.")
-        return with_the_best_model(
-            f"No lack of fit of the {name} model was shown ({found.p}), but {ranked}."
-        )
+        return Verdict(f"The {name} model suits the bins ({found.p}).")
 
-    repair = _repair(found.fit, found.data, gaps)
+    repair = _repair(found.fit, found.data)
     if not found.flagged or repair is _Repair.NOTHING:
         return Verdict(limitation(found))
     wrong = f"The bins depart from the {name} curve by more than chance ({found.p})"
@@ -210,8 +167,6 @@ def verdict(found: Found) -> Verdict:
         sentence = f"{wrong}, perhaps because each location has an effect of its own."
         fix = Fix("Add a cluster effect", options, adds_a_cluster_effect=True)
         return Verdict(sentence, refit(found.fit, options), f"{fix.label}.", fix)
-    if repair is _Repair.BEST_MODEL:
-        return with_the_best_model(f"{wrong}, and {ranked}.")
     return with_the_smoothness(wrong)
 
 

@@ -21,15 +21,16 @@ from ..core.numerics.linear_models import independent_columns
 from ..core.numerics.models import MODELS, Model
 from ..core.numerics.points import patches, spatial_order
 from ..core.numerics.sites import Sites
-from ..core.numerics.values import Departure, Levels, scores_of_residuals
+from ..core.numerics.values import Levels
 from ..core.sample.clusters_of_records import is_heaped
 from ..core.sample.complete_rows import Description
 from ..core.sample.sample import points_of
 from ..core.variogram.binning import Binning
 from ..formulas.covariates import drift_axes
 from ..likelihood import coefficients, directions, intervals
-from ..likelihood.descent import Best, quick_optimum, with_best_cluster
+from ..likelihood.descent import Place, descend, quick_optimum
 from ..likelihood.deviance import Likelihood
+from ..likelihood.shapes import CLUSTERING, Family, ShapedLikelihood
 from .model_tests import FIELDS, MORE_FIELDS, ModelTests, run_model_tests
 from .outliers import decorrelated
 
@@ -57,6 +58,13 @@ class Envelope(NamedTuple):
                 name: (("bin", "bound"), central(self.others, 0.95)),
             }
         )
+
+
+class Best(NamedTuple):
+    """An optimum: its `point`, in the `likelihood` that has the best cluster effect."""
+
+    likelihood: Likelihood
+    point: Point
 
 
 class Subject:
@@ -101,7 +109,7 @@ class Subject:
             self.model = MODELS["exponential"]
         self._cluster_share = 0.0
         if self.settings.cluster_effect:
-            self._cluster_share = intervals.region_of(fit).surface.cluster_share
+            self._cluster_share = intervals.region_of(fit).cluster_share
         self.of_all = self._likelihood(np.arange(len(self.order)))
         free_records = len(self.of_all.points) - self.regression.design.shape[1]
         if free_records < _FEWEST_RECORDS or len(self.of_all.density.sites) < _FEWEST_LOCATIONS:
@@ -191,29 +199,12 @@ class Subject:
         of_scores = self.model_tests.optimum
         for step in shift + np.linspace(-0.8, 0.8, 7 if model.many_minima else 3):
             starts.append(Point(of_scores.log_phi + step, np.clip(of_scores.log_ratio, -2, 2)))
-        likelihood = self.of_tested.with_model(model)
-        if self.settings.cluster_effect:
-            return with_best_cluster(likelihood, values, starts)
-        return Best(likelihood, quick_optimum(likelihood, values, starts))
 
-    @cached_property
-    def aic_gaps(self) -> xr.DataArray:
-        """How far each model's AIC lies above the best. Wild values count by their rank."""
-        deviances = {}
-        if Departure.of(self.decorrelated) is Departure.FAR and not self.is_discrete:
-            values = scores_of_residuals(self.residuals[self.tested], self.outcome[self.tested])
-        else:
-            values = self.outcome[self.tested]
-            deviances[self.model] = self.deviance
-
-        aic = []
-        for model in MODELS.values():
-            if model not in deviances:
-                likelihood, optimum = self.optimum_for(model, values)
-                deviances[model] = likelihood.accurate_deviance(values, optimum)
-            further_parameters = 2 if model.structured else 0
-            aic.append(deviances[model] + 2 * further_parameters)
-        return xr.DataArray(np.subtract(aic, min(aic)), {"candidate": list(MODELS)})
+        family = Family(model, (CLUSTERING,) if self.settings.cluster_effect else ())
+        shape = family.with_cluster_share(self._cluster_share)
+        shaped = ShapedLikelihood(self.of_tested, family)
+        found = descend(shaped, values, [Place(start, shape) for start in starts], {}).place
+        return Best(shaped.at(found.shape), found.point)
 
     @cached_property
     def _bins(self) -> tuple[Bins, Callable[[Floats], Floats]]:

@@ -69,9 +69,9 @@ def refit(fit: Fit, points: Array) -> Estimates:
     try:
         with quiet():
             sample = without(fit.variogram.sample, points)
-            if method_of(fit).uses_bins or settings.anisotropic or settings.estimates_smoothness:
+            if method_of(fit).uses_bins or settings.has_a_free_shape:
                 vario = variogram(sample, **Binning.of(fit).options())
-                return Estimates.of(fit_to(vario, **stated(settings, Size.of(fit))))
+                return Estimates.of(fit_to(vario, **stated(settings.as_named(), Size.of(fit))))
             found = estimation.optimum(sample, settings, intervals.optimum_of(fit).log_phi)
     except InputError:
         return Estimates(np.full(len(PARAMETERS), nan), "failed", Headline(), Structure(None))

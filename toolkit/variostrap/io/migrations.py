@@ -26,6 +26,7 @@ from ..core.variogram.structure_test import SMALLEST_P
 from ..formulas.design_matrix import GEOMETRY
 from ..likelihood import disclosure
 from ..likelihood.p_values import positive
+from . import earlier_tables
 
 _GRAVE = Severity.GRAVE
 _CAUTION = Severity.CAUTION
@@ -154,7 +155,10 @@ def _fit(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
         bins = bins_of(build(Fit, data))
         pools = Pools.from_theory(bins, data["bin_covariance"].values, data["fitted"].values)
         groups[f"{prefix}fit"] = data.drop_vars("bin_covariance").assign(pools.stored().data_vars)
-    if data.method == "reml" and "inflation" not in data:  # it took the values to be Gaussian
+    if data.method != "reml":
+        return
+    data = groups[f"{prefix}fit"] = earlier_tables.as_slices(data)
+    if "inflation" not in data:  # it took the values to be Gaussian
         data["inflation"] = (("parameter", "part"), np.ones((len(PARAMETERS), 2)))
     if "coefficient" not in data:
         return
@@ -190,8 +194,9 @@ def _bootstrap(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> 
     gamma = data["gamma"].values
     if f"{prefix}spare" in groups:
         gamma = np.vstack([gamma, groups[f"{prefix}spare"]["gamma"].values])
-    unknown = xr.Dataset({"gamma": ("draw", np.full(len(gamma), np.nan))})
-    closest = groups.setdefault(f"{prefix}closest", unknown)["gamma"].values
+    unknown = ("draw", np.full(len(gamma), np.nan))
+    groups[f"{prefix}smoothness"] = xr.Dataset({"estimate": unknown})
+    closest = groups.setdefault(f"{prefix}closest", xr.Dataset({"gamma": unknown}))["gamma"].values
     if data.compat == "egocor" or data.method == "reml":
         return
 

@@ -32,9 +32,7 @@ VARIABLES = {
         estimate se plain_se fitted curve individual_variance anisotropy
         coefficient coefficient_se coefficient_freedom ols_coefficient ols_se
         term_label term_covariate is_withheld
-        log_determinant log_square best_layer
-        layer_cluster_share layer_log_determinant layer_log_square
-        slice_log_phi slice_log_ratio slice_log_determinant slice_log_square
+        log_determinant log_square slice_shape slice_ends slice_line slice_position
         inflation correlogram_inflation cluster_inflation smoothness_inflation fading_inflation
     """,
     "bootstrap": "se se_mc_error unstable correlation percentiles percentile_band",
@@ -43,7 +41,7 @@ VARIABLES = {
     "comparison": f"{_BINS} estimate se unstable h curve status loss relative_bias aic",
     "permutation_test": "envelope",
     "diagnosis": """
-        p_value departs flagged aic_gap estimate estimate_without headline headline_without
+        p_value departs flagged estimate estimate_without headline headline_without
         bin_distance bin_pairs shuffled shuffled_gamma simulated simulated_gamma
         strip_position strip_mean sector_distance sector_gamma qq_means
     """,
@@ -72,7 +70,7 @@ ATTRIBUTES = {
     "the fit": """
         model method smoothness fitted_smoothness weights likelihood_factor anisotropic
         cluster_effect fixed_nugget fixed_partial_sill fixed_phi nugget partial_sill phi
-        status loss relative_bias aic freedom n_withheld robust
+        status loss relative_bias aic freedom n_withheld robust chosen cluster_size
     """,
     "the bootstrap": """
         filter tau alpha compat factor n_replicates n_drawn n_asked_for n_draws in_doubt

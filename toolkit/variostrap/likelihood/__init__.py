@@ -5,11 +5,11 @@ so the deviance is a surface over two numbers: ``log_phi``, and ``log_ratio``, t
 partial sill over nugget. An interval takes this way:
 
 1. `deviance` gives that at a point, from the `densities` of the blocks of `block_vecchia`.
-2. `tabulation` fills a table of it, and `correction` takes out the error of the blocks.
-3. `surface` interpolates the table, and finds its optimum.
+2. A smoothness, a cluster effect and a direction are the `shapes`. `descent` finds the best one.
+3. `tabulation` fills a table there, and `correction` takes out the error of the blocks.
 4. `sandwich` gives the variance inflation factors, from the `scores` of `copula` fields.
-5. The core's `intervals.region` finds the points of the region, and each quantity's extremes.
-6. `intervals` reads them from the table that a fit keeps.
-
-With a `cluster_effect`, the table has layers: a third axis, for that effect's part of the nugget.
+5. If the shape is free, `spanning` adds tables around that `centre`. They are the fit's `slices`.
+6. `surface` interpolates a table. The core's `intervals.region` finds the points of the region in
+   all of them, and each quantity's extremes.
+7. `intervals` reads those from the slices that a fit keeps.
 """

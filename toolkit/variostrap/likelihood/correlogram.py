@@ -54,7 +54,7 @@ def theta_of(fit: Result) -> Floats:
     """Return the estimates, or the table's optimum where the status leaves them unknown."""
     theta = data_of(fit)["estimate"].values[THETA]
     if np.isnan(theta).any():
-        return intervals.region_of(fit).surface.solution.theta[0]
+        return intervals.region_of(fit).solution.theta[0]
     return theta
 
 
@@ -75,7 +75,7 @@ def _at(
     region = intervals.region_of(fit)
     least = intervals.no_structure_inflation(fit)
     lower, upper = region.tapered_correlation(pairs, distance, level, inflation, least)
-    share = region.surface.cluster_share
+    share = region.cluster_share
     estimate = correlogram(region.model, theta_of(fit), share, pairs, np.array([distance])).item()
     return estimate, min(lower, estimate), max(upper, estimate)
 

@@ -1,36 +1,53 @@
 """Find an optimum without a whole table. That gives an estimate, but no intervals."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit
 
+from ..core.fit.least_squares import Solution
 from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import LOWER, UPPER, Floats
+from ..core.numerics.models import Model
+from .anisotropy import starting_transforms
+from .correction import Correction
 from .deviance import Likelihood
-from .tabulation import Table
+from .shapes import CLUSTERING, DIRECTION, Family, ShapedLikelihood
+from .slices import Slices
+from .surface import RELEVANT_DEPTH
+from .tabulation import DOUBT, Step, Table
 
-# The gains in deviance at which a search ends. One in more directions creeps along ridges.
+# The gains in deviance at which a search ends. One over the shape too creeps along ridges.
 _SETTLED = 0.02
-_SETTLED_WITH_MORE = 2e-4
-_CLUSTER_LOG_ODDS = (-8, 12)  # the ends stand for no cluster effect, and for nothing else
+_SETTLED_WITH_A_SHAPE = 1e-3
+_STARTING_LOG_RATIOS = (-2, 4)  # beyond these the deviance is flat, and a search would stay there
+_FEW_ANCHORS = 5  # enough to tilt a table rightly around its optimum
+_STARTING_ODDS = np.array([0.02, 0.2, 2])  # of the cluster variance to the individual one
+
+
+class Place(NamedTuple):
+    """A `point` of the table at some `shape`."""
+
+    point: Point
+    shape: Floats
 
 
 class Minimum(NamedTuple):
-    """Where a search ended, at a `point` and at `more` arguments, and the `deviance` there."""
+    """Where a search ended, and the deviance there."""
 
-    point: Point
-    more: Floats
+    place: Place
     deviance: float
 
 
-def coarse_starts(
-    likelihood: Likelihood, values: Floats, fixed: Mapping[str, float]
-) -> list[Point]:
+def log_half_distance(model: Model) -> float:
+    """Return the log distance, at a phi of 1, at which the correlation has fallen by half."""
+    return float(np.log(model.inverse_standardized(0.5)))
+
+
+def coarse_starts(table: Table) -> list[Point]:
     """Return points to descend from. Between coarse rows a spline can mislead."""
-    table = Table(likelihood, values, fixed)
     table.add(table.grid)
     surface = table.surface()
     deviance = surface.deviance(surface.log_phi, surface.log_ratio)[0]
@@ -42,71 +59,115 @@ def coarse_starts(
 
 
 def descend(
-    likelihood: Likelihood,
-    deviance: Callable[..., float],
-    starts: Sequence[Sequence[float]],
+    shaped: ShapedLikelihood,
+    values: Floats,
+    starts: Sequence[Place],
     fixed: Mapping[str, float],
-    limits: Sequence[tuple[float, float]] = (),
+    step: Step = tuple,
 ) -> Minimum:
-    """Minimize ``deviance(log_phi, log_ratio, *more)`` from the best of `starts`.
+    """Minimize the deviance of values (records,) by L-BFGS-B, from the best of some `starts`.
 
-    The search stays within the span of the likelihood's table, and `limits` bounds the rest.
+    The search takes the half distance in place of phi, since that hardly moves with the smoothness.
     """
     from scipy.optimize import minimize
 
-    deviance = cache(deviance)  # the start is asked for three times
-    box = np.array([likelihood.log_phis()[[0, -1]], likelihood.log_ratios(fixed)[[0, -1]], *limits])
-    inside = np.clip(starts, box[:, LOWER], box[:, UPPER])
-    start = min(inside, key=lambda arguments: deviance(*arguments))
-    at_start = deviance(*start)
-    scale = 4 * np.sqrt(len(likelihood.points))  # so that steps start out near 1
-    settled = _SETTLED_WITH_MORE if limits else _SETTLED
+    family = shaped.family
+    first = shaped.at(starts[0].shape)
+    columns = first.columns(values)
+    fixed = first.model.constrain(fixed)
+    log_phis = first.log_phis()[[0, -1]]
+    if "phi" in fixed:
+        log_phis = np.log([fixed["phi"], fixed["phi"]])
+    log_ratios = first.log_ratios(fixed)[[0, -1]]
+    box = np.array([log_phis + log_half_distance(first.model), log_ratios, *family.limits])
+    is_free = box[:, LOWER] < box[:, UPPER]
+    is_free[2:] = np.isin(range(len(family.limits)), family.free)
 
-    def scaled(arguments: Floats) -> float:
-        return (deviance(*arguments) - at_start) / scale
+    def place_of(x: Floats) -> Place:
+        shape = family.within_limits(x[2:])
+        return Place(Point(x[0] - log_half_distance(family.model_at(shape)), x[1]), shape)
 
-    options = {"eps": 1e-5, "ftol": settled / scale, "maxiter": 60}
-    found = minimize(scaled, start, method="L-BFGS-B", bounds=box, options=options)
-    return Minimum(Point(*found.x[:2]), found.x[2:], at_start + found.fun * scale)
+    def vector_of(place: Place) -> Floats:
+        log_phi, log_ratio = place.point
+        half = log_phi + log_half_distance(family.model_at(place.shape))
+        return np.clip([half, log_ratio, *place.shape], box[:, LOWER], box[:, UPPER])
+
+    @cache  # the start is asked for three times
+    def deviance(*x: float) -> float:
+        step()
+        point, shape = place_of(np.array(x))
+        return shaped.at(shape).profiled(columns, fixed, point)[0]
+
+    x = min(map(vector_of, starts), key=lambda start: deviance(*start))
+    at_start = deviance(*x)
+    scale = 4 * np.sqrt(len(first.points))  # so that steps start out near 1
+
+    def scaled(free: Floats) -> float:
+        x[is_free] = free
+        return (deviance(*x) - at_start) / scale
+
+    if is_free.any():
+        settled = _SETTLED_WITH_A_SHAPE if family.free else _SETTLED
+        options = {"eps": 1e-5, "ftol": settled / scale, "maxiter": 60}
+        found = minimize(
+            scaled, x[is_free], method="L-BFGS-B", bounds=box[is_free], options=options
+        )
+        x[is_free] = found.x
+    return Minimum(place_of(x), deviance(*x))
 
 
-class Best(NamedTuple):
-    """An optimum: its `point`, in the `likelihood` that has the best cluster effect."""
+def movable(place: Place) -> Place:
+    """Return a start near some place, from which a search can still move the ratio."""
+    log_ratio = float(np.clip(place.point.log_ratio, *_STARTING_LOG_RATIOS))
+    return Place(place.point._replace(log_ratio=log_ratio), place.shape)
 
-    likelihood: Likelihood
-    point: Point
+
+def isotropic_optimum(
+    shaped: ShapedLikelihood, values: Floats, fixed: Mapping[str, float], step: Step
+) -> Minimum:
+    """Return the optimum over all but a direction. It starts from a coarse table."""
+    family = shaped.family.without(*DIRECTION)
+    shaped = replace(shaped, family=family)
+    shapes = np.zeros((len(_STARTING_ODDS), len(family.limits)))
+    if CLUSTERING in family.free:
+        shapes[:, CLUSTERING] = np.log1p(family.cluster_size * _STARTING_ODDS)
+    middle = shapes[len(shapes) // 2]
+    points = coarse_starts(Table(shaped.at(middle), values, fixed, step))
+    starts = [movable(Place(point, shape)) for point in points for shape in shapes]
+    return descend(shaped, values, starts, fixed, step)
 
 
-def with_best_cluster(likelihood: Likelihood, values: Floats, starts: Sequence[Point]) -> Best:
-    """Return the optimum for values (records,), with the cluster effect free as well."""
-    columns = likelihood.columns(values)
-
-    def at(log_phi: float, log_ratio: float, log_odds: float) -> Best:
-        if not likelihood.model.structured:
-            log_ratio = -np.inf
-        return Best(likelihood.with_cluster(expit(log_odds)), Point(log_phi, log_ratio))
-
-    def deviance(*arguments: float) -> float:
-        there, point = at(*arguments)
-        return there.deviance(there.density, columns, {}, point)
-
-    log_odds = logit(np.clip(likelihood.density.cluster_share, 0.02, 0.98))
-    wider = [(*start, log_odds + shift) for start in starts for shift in (0, 1)]
-    found = descend(likelihood, deviance, wider, {}, [_CLUSTER_LOG_ODDS])
-    return at(*found.point, *found.more)
+def with_a_direction(
+    shaped: ShapedLikelihood, values: Floats, start: Place, fixed: Mapping[str, float], step: Step
+) -> Minimum:
+    """Return the optimum over all that is free, from the isotropic one."""
+    starts = [start]
+    for transform in starting_transforms():
+        shape = start.shape.copy()
+        shape[DIRECTION] = transform
+        starts.append(movable(Place(start.point, shape)))
+    return descend(shaped, values, starts, fixed, step)
 
 
 def quick_optimum(
     likelihood: Likelihood, values: Floats, starts: Sequence[Point] | None = None
 ) -> Point:
-    """Return the optimum for values (records,), with nothing fixed."""
-    if not likelihood.model.structured:
-        return Point(0.0, -np.inf)
-    columns = likelihood.columns(values)
-
-    def deviance(log_phi: float, log_ratio: float) -> float:
-        return likelihood.deviance(likelihood.density, columns, {}, Point(log_phi, log_ratio))
-
+    """Return the optimum for values (records,) at a likelihood's own shape, with nothing fixed."""
+    family = Family(likelihood.model)
+    shape = family.with_cluster_share(likelihood.density.cluster_share)
     if starts is None:
-        starts = coarse_starts(likelihood, values, {})
-    return descend(likelihood, deviance, starts, {}).point
+        starts = coarse_starts(Table(likelihood, values, {}))
+    places = [Place(point, shape) for point in starts]
+    return descend(ShapedLikelihood(likelihood, family), values, places, {}).place.point
+
+
+def tabulated_optimum(table: Table, start: float | None) -> Solution:
+    """Return a table's estimates from the log phi `start`, for less work than their intervals."""
+    table.walk(start, RELEVANT_DEPTH)
+    table.refine(DOUBT)
+    if table.likelihood.is_exact:
+        table.pin()
+    slices = Slices.single(table.surface(), np.zeros(4))
+    correction = Correction(lambda _: table.likelihood, table.columns, table.step)
+    correction.add_anchors(slices, _FEW_ANCHORS)
+    return correction.applied(slices).surface.solve()

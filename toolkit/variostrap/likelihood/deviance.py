@@ -78,6 +78,8 @@ class Likelihood:
         The QR decomposition of the design at those points.
     degrees_of_freedom : int
         n - p.
+    has_free_smoothness : bool
+        Whether it must be treated as the smoothest Matérn model is, so that all join up.
     """
 
     def __init__(
@@ -104,7 +106,8 @@ class Likelihood:
         self.basis, self.triangle = np.linalg.qr(design)
         self.terms = self.basis.shape[1]
         self.degrees_of_freedom = len(self.points) - self.terms
-        self.has_repeats = len(self.points) > len(sites)
+        self.has_repeats = sites.repeats > 0
+        self.has_free_smoothness = False
         self._has_intercept = np.allclose(self.basis @ self.basis.sum(axis=0), 1)
 
         if dense is None:
@@ -142,7 +145,10 @@ class Likelihood:
         some of their data on it. For a model smoother than the exponential, the rest need not be a
         covariance.
         """
-        return self._has_intercept and not self.is_exact and self.model.smoothness <= 0.5
+        return self._has_intercept and not self.is_exact and self._is_at_most(0.5)
+
+    def _is_at_most(self, smoothness: float) -> bool:
+        return self.model.smoothness <= smoothness and not self.has_free_smoothness
 
     def log_phis(self) -> Floats:
         """Return even steps, from white noise to a variogram that is straight on the map."""
@@ -155,7 +161,7 @@ class Likelihood:
     def log_ratios(self, fixed: Mapping[str, float]) -> Floats:
         """Return the log ratios that the fixed parameters allow."""
         ratios = _LOG_RATIOS if self.is_exact else _FEWER_LOG_RATIOS
-        if self.model.smoothness <= 1 and not self.has_repeats:  # repeats rule out a zero nugget
+        if self._is_at_most(1) and not self.has_repeats:  # repeats rule out a zero nugget
             ratios = np.append(ratios, _FURTHER_LOG_RATIOS)
         return allowed_log_ratios(fixed, ratios)
 
@@ -171,11 +177,9 @@ class Likelihood:
         """Return the least-squares residuals (points,) of values (records,)."""
         return self.columns(values)[:, -1]
 
-    def entries(
-        self, density: Density, columns: Reduced, log_phi: float, ratios: Floats
-    ) -> Entries:
-        """Return a row of the table. `density` is this likelihood's own, or a variant of it."""
-        density = replace(density, drops_constant=self.drops_constant)
+    def entries(self, columns: Reduced, log_phi: float, ratios: Floats) -> Entries:
+        """Return a row of the table."""
+        density = replace(self.density, drops_constant=self.drops_constant)
         products = density.products(np.exp(log_phi), expit(ratios), columns)
         return self._restricted(products)
 
@@ -201,22 +205,23 @@ class Likelihood:
         )
         return self._restricted(products)
 
-    def _entry(self, density: Density, columns: Floats, point: Point) -> Entries:
-        density = replace(density, drops_constant=self.drops_constant)
+    def _entry(self, columns: Floats, point: Point) -> Entries:
+        density = replace(self.density, drops_constant=self.drops_constant)
         return self._entry_of(density.gram(point.phi, point.rsv, columns))
 
-    def _deviance(self, entry: Entries, fixed: Mapping[str, float], point: Point) -> float:
-        log_ratio = np.array([point.log_ratio])
-        deviance = deviance_of(*entry, log_ratio, self.degrees_of_freedom, fixed).deviance.item()
-        if np.isfinite(deviance):
-            return deviance
-        return _IMPOSSIBLE
+    def _profiled(
+        self, entry: Entries, fixed: Mapping[str, float], point: Point
+    ) -> tuple[float, float]:
+        found = deviance_of(*entry, np.array([point.log_ratio]), self.degrees_of_freedom, fixed)
+        if np.isfinite(found.deviance):
+            return found.deviance.item(), found.log_sill.item()
+        return _IMPOSSIBLE, 0.0
 
-    def deviance(
-        self, density: Density, columns: Floats, fixed: Mapping[str, float], point: Point
-    ) -> float:
-        """Return the deviance at one point, which costs a third of a row of `entries`."""
-        return self._deviance(self._entry(density, columns, point), fixed, point)
+    def profiled(
+        self, columns: Floats, fixed: Mapping[str, float], point: Point
+    ) -> tuple[float, float]:
+        """Return the deviance and the log sill at one point, for a third of the cost of a row."""
+        return self._profiled(self._entry(columns, point), fixed, point)
 
     def gram(self, point: Point, columns: Floats) -> Floats:
         """Return ``C' inv(V) C``, from this likelihood's own blocks."""
@@ -232,15 +237,17 @@ class Likelihood:
             knots = self.vecchia.knots
         return replace(self.density, layout=layout).gram(point.phi, point.rsv, columns, knots)
 
-    def accurate_deviance(self, values: Floats, point: Point) -> float:
+    def accurate_deviance(
+        self, values: Floats, point: Point, fixed: Mapping[str, float] | None = None
+    ) -> float:
         """Return the deviance of values (records,) without the error of the blocks."""
         gram = self._accurate_gram(point, self.columns(values))
-        return self._deviance(self._entry_of(gram), {}, point)
+        return self._profiled(self._entry_of(gram), fixed or {}, point)[0]
 
     def error_of_blocks(self, point: Point, columns: Floats, *, with_knots: bool) -> Floats:
         """Return what must be added to the two `Entries` at one point, with the shape (2,)."""
         accurate = self._entry_of(self._accurate_gram(point, columns, with_knots))
-        from_blocks = self._entry(self.density, columns, point)
+        from_blocks = self._entry(columns, point)
         of_determinant = accurate.log_determinant - from_blocks.log_determinant
         of_square = accurate.log_rss - from_blocks.log_rss
         return np.array([of_determinant.item(), of_square.item()])

@@ -11,7 +11,6 @@ from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.linear_models import revealing_terms
 
 TABLE_PRECISION = 0.01  # in deviance
-_TABLES = ("log_square", "layer_log_square", "slice_log_square")
 
 
 def with_rounded_tables(data: xr.Dataset) -> xr.Dataset:
@@ -21,10 +20,9 @@ def with_rounded_tables(data: xr.Dataset) -> xr.Dataset:
     independent equations, and give away the values of 200 records. About 30 survive the rounding.
     """
     step = TABLE_PRECISION / data.freedom
-    flat = data["log_square"].values[0, 0]  # counted from here, the rounding is free of the unit
-    for name in data.keys() & _TABLES:
-        data = data.assign({name: flat + ((data[name] - flat) / step).round() * step})
-    return data
+    table = data["log_square"]
+    flat = table.values[0, 0, 0]  # counted from here, the rounding is free of the unit
+    return data.assign(log_square=flat + ((table - flat) / step).round() * step)
 
 
 def is_revealing(design: Floats) -> Array:

@@ -4,112 +4,43 @@ One is the sandwich's, for values that are not Gaussian, which the fit's dataset
 name ``inflation``. The other is `no_structure_inflation`.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import cast
-
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.special import chdtri
 
 from ..core.base.result import Result, cached, data_of
 from ..core.fit.settings import Settings
 from ..core.intervals.profile_deviance import Point
-from ..core.intervals.region import Slice, inflation_to_include_zero
+from ..core.intervals.region import inflation_to_include_zero
 from ..core.numerics.arrays import LOWER, UPPER, Floats
-from ..core.numerics.models import NUGGET, PARAMETERS, RSV, SILL, matern
+from ..core.numerics.models import NUGGET, PARAMETERS, RSV, SILL
 from ..core.variogram import evidence
 from .regions import LikelihoodRegion
 from .sandwich import SCALE, SHAPE
-from .surface import Layers, Surface
-
-_OF_SLICES = ["slice_log_phi", "slice_log_ratio", "slice_log_determinant", "slice_log_square"]
-
-
-def stored(region: LikelihoodRegion) -> xr.Dataset:
-    """Return a region's tables as variables."""
-    surface = region.surface
-    mesh = ("log_phi", "log_ratio")
-    data = xr.Dataset(
-        {
-            "log_determinant": (mesh, surface.log_determinant),
-            "log_square": (mesh, surface.log_rss[0]),
-        },
-        {"log_phi": surface.log_phi, "log_ratio": surface.log_ratio},
-    )
-    if surface.layers is not None:
-        data["layer_cluster_share"] = ("layer", surface.layers.cluster_share)
-        data["layer_log_determinant"] = (("layer", *mesh), surface.layers.log_determinant)
-        data["layer_log_square"] = (("layer", *mesh), surface.layers.log_rss)
-        data["best_layer"] = surface.layers.best
-    if len(region.slices) > 1:
-        data = data.merge(_stored_slices(region.slices[1:]))
-    return data
+from .shapes import Family
+from .slices import Slices
 
 
-def _stored_slices(slices: Sequence[Slice]) -> xr.Dataset:
-    """Return the tables at other smoothnesses. Their nodes differ, so NaN fills them up."""
-    each = []
-    for one in slices:
-        surface = cast(Surface, one.surface)
-        mesh = ("slice_row", "slice_column")
-        variables = {
-            "slice_log_phi": ("slice_row", surface.log_phi),
-            "slice_log_ratio": ("slice_column", surface.log_ratio),
-            "slice_log_determinant": (mesh, surface.log_determinant),
-            "slice_log_square": (mesh, surface.log_rss[0]),
-        }
-        positions = {
-            "slice_row": np.arange(len(surface.log_phi)),
-            "slice_column": np.arange(len(surface.log_ratio)),
-        }
-        each.append(xr.Dataset(variables, positions))
-    smoothness = pd.Index([model.smoothness for model, _ in slices], name="slice_smoothness")
-    return xr.concat(each, smoothness, data_vars="all", join="outer")
+def slices_of(fit: Result) -> Slices:
+    """Return the slices that a REML fit keeps."""
+    settings = Settings.of(fit)
+    return Slices.read(data_of(fit), settings.model_spec.constrain(settings.fixed))
+
+
+def family_of(fit: Result) -> Family:
+    """Return the shapes that a REML fit could take."""
+    return Family.of(Settings.of(fit), data_of(fit).cluster_size)
 
 
 @cached
 def region_of(fit: Result) -> LikelihoodRegion:
     """Return the region of a REML fit."""
-    data = data_of(fit)
-    settings = Settings.of(fit)
-    layers = None
-    if "best_layer" in data:
-        layers = Layers(
-            cluster_share=data["layer_cluster_share"].values,
-            log_determinant=data["layer_log_determinant"].values,
-            log_rss=data["layer_log_square"].values,
-            best=data["best_layer"].item(),
-        )
-    best = Surface(
-        log_phi=data["log_phi"].values,
-        log_ratio=data["log_ratio"].values,
-        log_determinant=data["log_determinant"].values,
-        log_rss=data["log_square"].values[None],
-        degrees_of_freedom=data.freedom,
-        fixed=settings.model_spec.constrain(settings.fixed),
-        layers=layers,
-    )
-    slices = [Slice(settings.model_spec, best)]
-    for k in range(data.sizes.get("slice_smoothness", 0)):
-        one = data[_OF_SLICES].isel(slice_smoothness=k)
-        one = one.dropna("slice_row", subset=["slice_log_phi"])
-        one = one.dropna("slice_column", subset=["slice_log_ratio"])
-        surface = replace(
-            best,
-            log_phi=one["slice_log_phi"].values,
-            log_ratio=one["slice_log_ratio"].values,
-            log_determinant=one["slice_log_determinant"].values,
-            log_rss=one["slice_log_square"].values[None],
-        )
-        slices.append(Slice(matern(one["slice_smoothness"].item()), surface))
-    return LikelihoodRegion(slices)
+    return LikelihoodRegion(slices_of(fit), family_of(fit))
 
 
 def optimum_of(fit: Result) -> Point:
     """Return the optimum, which a fit has whatever its status."""
-    return region_of(fit).surface.optimum
+    return region_of(fit).optimum
 
 
 def no_structure_inflation(fit: Result) -> float:
@@ -165,7 +96,7 @@ def of_the_curve(fit: Result, level: float, plain: bool) -> Floats:
     inflation = _inflation(fit, plain)
     near = region.band(h, level, *inflation[NUGGET])
     far = region.band(h, level, *inflation[SILL])
-    standardized = region.model.standardized(h / region.surface.optimum.phi)
+    standardized = region.model.standardized(h / region.optimum.phi)
     return near + (far - near) * standardized[:, None]
 
 

@@ -1,26 +1,30 @@
-"""Whether a field is shown to be smoother than the exponential model.
+"""Choose the cluster effect and the smoothness, where the user has named neither."""
 
-That model cannot give neighbours a correlation above about ``1 - spacing / mean distance``. A
-smoother field puts the estimate and its upper bound at that ceiling, and the truth beyond it.
-"""
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc
 
-from ..core.base.result import cached, data_of
-from ..core.fit.fit import fit
-from ..core.fit.fit_result import Fit
+from ..core.base.result import cached
 from ..core.fit.settings import ESTIMATE, Settings
-from ..core.notes import quiet
+from ..core.notes import Kind, Note, Remedy
 from ..core.numerics.models import MODELS, matern
 from ..core.numerics.sites import Sites
-from ..core.numerics.threads import single_blas_thread
 from ..core.numerics.values import Levels
 from ..core.sample.clusters_of_records import is_heaped
-from ..core.sample.sample import outcome_of, points_of
+from ..core.sample.sample import (
+    Sample,
+    calls_for_cluster_effect,
+    can_tell_cluster_effect,
+    outcome_of,
+    points_of,
+)
 from ..core.variogram import evidence
-from . import estimation, intervals
+from . import descent, estimation
+from .descent import Place, log_half_distance
 from .p_values import positive
+from .problem import Problem
+from .slices import Slices
 from .tabulation import Table
 
 LEVEL = 0.05  # of the likelihood ratio test
@@ -30,65 +34,85 @@ TRIAL_GAIN = 0.5  # in deviance, which the first must gain
 PROMISED_GAIN = 3.2  # which they must promise, of the 3.84 that the test needs at the least
 
 
-def applies_to(exponential: Fit) -> bool:
-    """Return whether a fit is one by REML, of the exponential model and nothing else.
+def settle(sample: Sample, settings: Settings) -> tuple[Settings, list[Note]]:
+    """Return the settings with both choices made. A cluster effect that cannot be had goes."""
+    notes = []
+    if "cluster_effect" in settings.chosen:
+        settings = replace(settings, cluster_effect=calls_for_cluster_effect(sample))
+    elif settings.cluster_effect and not can_tell_cluster_effect(sample):
+        settings = replace(settings, cluster_effect=False)
+        notes.append(_without_clusters())
+    if "model" in settings.chosen and smoother_p(sample, settings.as_named()) is not None:
+        settings = _smoother(settings)
+    return settings, notes
+
+
+def _without_clusters() -> Note:
+    words = (
+        "The cluster effect was left out. To tell it from the rest of the nugget, some records "
+        "must share a location and differ."
+    )
+    remedy = Remedy(
+        "name_the_clusters",
+        "If those of a village or a household have coordinates of their own, name its column "
+        "with cluster= when you make the sample.",
+    )
+    return Note(Kind.CLUSTERS, words, remedy=remedy)
+
+
+def _smoother(settings: Settings) -> Settings:
+    return replace(settings, model="matern", smoothness=ESTIMATE)
+
+
+def applies_to(sample: Sample, settings: Settings) -> bool:
+    """Return whether a fit is tested for a smoother field: it is by REML, exponential and free.
 
     An outcome with few levels changes in steps, and so is never smooth.
     """
-    if Levels.of(outcome_of(exponential.variogram.sample)) is Levels.FEW:
+    if settings.method != "reml" or settings.model != "exponential" or settings.fixed:
         return False
-    settings = Settings.of(exponential)
-    is_plain = not (settings.fixed or settings.anisotropic or settings.cluster_effect)
-    return settings.method == "reml" and settings.model == "exponential" and is_plain
+    return Levels.of(outcome_of(sample)) is not Levels.FEW
 
 
 @cached
-def smoother_fit(exponential: Fit) -> Fit | None:
-    """Return the Matérn fit with an estimated smoothness, if that is shown to be above 1/2."""
-    if not evidence.structure_of(exponential).shown_between_sites:
-        return None
-    if is_heaped(Sites(points_of(exponential.variogram.sample))).any():
-        return None  # the false nugget of a heap is best fitted by a curve that starts gently
-    with single_blas_thread():
-        if not _is_promising(exponential):
-            return None
-    with quiet():
-        free = fit(
-            exponential.variogram,
-            model="matern",
-            method="reml",
-            smoothness=ESTIMATE,
-            factor=Settings.of(exponential).factor,
-        )
+def smoother_p(sample: Sample, settings: Settings) -> float | None:
+    """Return the p-value, if the field is shown to be smoother than an exponential fit's.
 
-    is_smoother = Settings.of(free).model_spec.smoothness > MODELS["exponential"].smoothness
-    if is_smoother and p_value(exponential, free) <= LEVEL:
-        return free
+    It is that of the likelihood ratio test, allowing for values that are not Gaussian.
+    """
+    if not applies_to(sample, settings) or not evidence.structure_of(sample).shown_between_sites:
+        return None
+    if not settings.cluster_effect and is_heaped(Sites(points_of(sample))).any():
+        return None  # the false nugget of a heap is best fitted by a curve that starts gently
+    exponential = estimation.estimate(sample, settings)
+    slices = Slices.read(exponential.added, {})
+    if not _is_promising(Problem(sample, settings), estimation.first_place(slices)):
+        return None
+
+    free = estimation.estimate(sample, _smoother(settings))
+    gain = exponential.solution.loss[0] - free.solution.loss[0]
+    p_value = float(positive(chdtrc(1, max(gain, 0) / free.added["smoothness_inflation"].item())))
+    if free.added.fitted_smoothness > MODELS["exponential"].smoothness and p_value <= LEVEL:
+        return p_value
     return None
 
 
-def p_value(exponential: Fit, free: Fit) -> float:
-    """Return the p-value of the likelihood ratio test, allowing for non-Gaussian values."""
-    statistic = (exponential.loss - free.loss) / data_of(free)["smoothness_inflation"].item()
-    return float(positive(chdtrc(1, max(statistic, 0))))
-
-
-def _is_promising(exponential: Fit) -> bool:
+def _is_promising(problem: Problem, best: Place) -> bool:
     """Return whether quick fits of a few smoothnesses leave the test a chance."""
-    likelihood, values = estimation.likelihood_of(exponential.variogram.sample, exponential)
-    best = intervals.optimum_of(exponential)
-    deviance = likelihood.accurate_deviance(values, best)
-    tried = [likelihood.model.smoothness]
+    values = problem.values
+    shaped = problem.shaped(best.shape)
+    deviance = shaped.at(best.shape).accurate_deviance(values, best.point)
+    tried = [shaped.family.model.smoothness]
     gains = [0.0]
     for smoothness in TRIAL_SMOOTHNESSES:
-        earlier = likelihood.model
-        likelihood = likelihood.with_model(matern(smoothness))
-        same_reach = np.log(
-            earlier.inverse_standardized(0.5) / likelihood.model.inverse_standardized(0.5)
-        )
-        best = Table(likelihood, values, {}).close_in(best.log_phi + float(same_reach))
+        half = best.point.log_phi + log_half_distance(shaped.family.model)
+        shaped = shaped.with_model(matern(smoothness))
+        table = Table(shaped.at(best.shape), values, {})
+        best = best._replace(point=table.close_in(half - log_half_distance(matern(smoothness))))
+        if shaped.family.free:
+            best = descent.descend(shaped, values, [best], {}).place
         tried.append(smoothness)
-        gains.append(deviance - likelihood.accurate_deviance(values, best))
+        gains.append(deviance - shaped.at(best.shape).accurate_deviance(values, best.point))
         if gains[-1] >= PROMISED_GAIN:
             return True
         if gains[1] < TRIAL_GAIN:

@@ -1,4 +1,4 @@
-"""What only a likelihood's confidence region gives: a cluster effect, a smoothness, and errors."""
+"""What only a likelihood's confidence region gives: bounds on the shape, and standard errors."""
 
 from typing import Any
 
@@ -6,51 +6,90 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..core.intervals.area import PairDistances, correlogram, own_share
-from ..core.intervals.region import (
-    ConfidenceSet,
-    Region,
-    confidence_set,
-    correlations,
-    extremes,
-    hull,
-)
+from ..core.intervals.profile_deviance import Point
+from ..core.intervals.region import Region, Slice, correlations, extremes, hull
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.models import NUGGET, PARAMETERS, PHI
+from .anisotropy import size_of
+from .shapes import DIRECTION, SMOOTHNESS, Family
+from .slices import Slices
 from .surface import Surface
 
 ONE_SIGMA = 0.682689  # the level of an interval that reaches one standard error to each side
+_MESH = 150  # steps along each axis of a single slice
+_MESH_OF_MANY = 60
 
 
 class LikelihoodRegion(Region):
-    """A region whose slices are tables of the restricted likelihood."""
+    """The region through some `slices` of a `family`. The first slice is the estimate's.
+
+    Attributes
+    ----------
+    filled : Slices
+        Those slices, and the ones between.
+    solution : Solution
+        The estimate.
+    optimum : Point
+        Where it lies. With a direction, phi is that of the major axis, as in all bounds.
+    """
 
     surface: Surface
 
+    def __init__(self, slices: Slices, family: Family) -> None:
+        self.family = family
+        self.filled = slices.filled
+        every = np.arange(len(self.filled))
+        shapes = self.filled.shape
+        at_zero, at_one = (self.filled.log_phi(every, np.full(len(every), row)) for row in (0, 1))
+        to_the_major_axis = size_of(shapes[:, DIRECTION]) / 2
+        described = map(
+            Slice,
+            map(family.model_at, shapes),
+            family.cluster_share(shapes),
+            at_zero + to_the_major_axis,
+            at_one - at_zero,
+        )
+        size = _MESH_OF_MANY if len(slices) > 1 else _MESH
+        super().__init__(self.filled.surface, list(described), size)
+
+        best = self.slices[0]
+        log_phi, log_ratio = self.surface.optimum
+        self.optimum = Point(best.offset + best.stretch * log_phi, log_ratio)
+        self.solution = slices.first.surface.solve()._replace(cluster_share=best.cluster_share)
+        if "phi" not in self.surface.fixed:
+            self.solution.theta[0, PHI] = self.optimum.phi
+
+    @property
+    def cluster_share(self) -> float:
+        """The cluster effect's share of the nugget, at the estimate."""
+        return float(self.slices[0].cluster_share)
+
     def gain_of_the_field(self) -> float:
         """Return how far the deviance without a field, but with any cluster effect, lies above."""
-        _, flat = self.surface.without_field()
-        return flat - self.surface.lowest
+        return float(self.surface.without_field().min() - self.surface.lowest)
 
     def cluster_variance(self, level: float, shape: float) -> Floats:
         """Return bounds (2,) on the variance of the cluster effect."""
-        points = confidence_set(self.surface, self._limit(level, shape))
-        lower = points.low[:, NUGGET] * points.cluster_share
-        upper = points.high[:, NUGGET] * _open_at_the_last_layer(self.surface, points)
-        return np.array([lower.min(), upper.max()])
+        each = []
+        for _, points in self._points(level, shape, shape):
+            lower = points.low[:, NUGGET] * points.cluster_share
+            upper = points.high[:, NUGGET] * points.cluster_share
+            each.append(np.array([lower.min(), upper.max()]))
+        return hull(each)
 
     def own_share(self, pairs: PairDistances, level: float, shape: float) -> Floats:
         """Return bounds (2,) on the cluster effect's part of c(0)."""
-        points = confidence_set(self.surface, self._limit(level, shape))
-        lower = own_share(self.model, points.low, points.cluster_share, pairs)
-        shares = _open_at_the_last_layer(self.surface, points)
-        upper = own_share(self.model, points.low, shares, pairs)
-        return np.array([lower.min(), min(upper.max(), 1)])
+        each = []
+        for model, points in self._points(level, shape, shape):
+            found = own_share(model, points.low, points.cluster_share, pairs)
+            each.append(np.array([found.min(), min(found.max(), 1)]))
+        return hull(each)
 
     def fading_distance(self, level: float, shape: float) -> Floats:
         """Return bounds (2,) on the distance at which the structured part has faded."""
         each = []
-        for one, points in self._points(level, shape, shape):
-            each.append(one.model.fading_distance(extremes(one, points)[PHI]))
+        for model, points in self._points(level, shape, shape):
+            each.append(model.fading_distance(extremes(model, self.surface, points)[PHI]))
         return hull(each)
 
     def tapered_correlation(
@@ -68,16 +107,16 @@ class LikelihoodRegion(Region):
         linearly to `least_shape`, as Wilson's interval takes its variance at the value it tests.
         """
         at = np.array([distance])
-        theta = self.surface.solution.theta[0]
-        estimate = correlogram(self.model, theta, self.surface.cluster_share, pairs, at).item()
+        theta = self.solution.theta[0]
+        estimate = correlogram(self.model, theta, self.cluster_share, pairs, at).item()
         shape = max(shape, least_shape)
 
         def inflation_at(correlation: Any) -> Any:
             return np.interp(correlation, [0, estimate], [least_shape, shape])
 
         each = []
-        for one, points in self._points(level, shape, shape):
-            found = correlations(one, points, pairs, at)
+        for model, points in self._points(level, shape, shape):
+            found = correlations(model, self.surface, points, pairs, at)
             if estimate > 0:
                 found = found[points.deviance <= self._limit(level, inflation_at(found)) + 1e-6]
             if len(found):
@@ -92,38 +131,41 @@ class LikelihoodRegion(Region):
             bounds[LOWER] = min(bounds[LOWER], on_the_border[LOWER])
         return bounds
 
+    def shapes_within(self, difference: float) -> Floats:
+        """Return the shapes (k, 4) up to a deviance difference, and those where a line reaches it.
+
+        The root of the difference is nearly straight along a line, and so is interpolated.
+        """
+        root = np.sqrt(np.maximum(self.surface.lowest_of_each - self.surface.lowest, 0))
+        slack = np.sqrt(difference) - root
+        shapes = self.filled.shape
+        # A slice follows the one before it on its line, and one on no line follows the estimate.
+        line = self.filled.line
+        after = np.flatnonzero((line == 0) | (line == np.roll(line, 1)))
+        before = np.where(line[after] == 0, 0, after - 1)
+        is_crossed = slack[before] * slack[after] < 0
+        before = before[is_crossed]
+        after = after[is_crossed]
+        share_of_step = slack[before] / (slack[before] - slack[after])
+        border = shapes[before] + share_of_step[:, None] * (shapes[after] - shapes[before])
+        return np.vstack([shapes[slack >= 0], border])
+
     def smoothness(self, level: float, shape: float) -> Floats:
-        """Return bounds (2,) on the smoothness, which are 0 and infinity at the outer slices."""
-        ordered = sorted(self.slices, key=lambda one: one.model.smoothness)
-        log_smoothness = np.log([one.model.smoothness for one in ordered])
-        difference = np.array([one.surface.lowest for one in ordered]) - self.surface.lowest
-        root = np.sqrt(np.maximum(difference, 0))  # nearly straight on each side of the optimum
-        limit = np.sqrt(shape * chdtri(1, 1 - level))
-        inside = np.flatnonzero(root <= limit)
-        bounds = np.array([0, np.inf])
-        if inside[0] > 0:
-            across = [inside[0], inside[0] - 1]
-            bounds[LOWER] = np.exp(np.interp(limit, root[across], log_smoothness[across]))
-        if inside[-1] < len(ordered) - 1:
-            across = [inside[-1], inside[-1] + 1]
-            bounds[UPPER] = np.exp(np.interp(limit, root[across], log_smoothness[across]))
-        return bounds
+        """Return bounds (2,) on the smoothness. At the ends of its search, they are open."""
+        logs = self.shapes_within(shape * chdtri(1, 1 - level))[:, SMOOTHNESS]
+        bounds = np.array([logs.min(), logs.max()])
+        is_open = np.isclose(bounds, self.family.limits[SMOOTHNESS], rtol=0, atol=0.02)
+        return np.where(is_open, [0, np.inf], np.exp(bounds))
 
     def standard_errors(self) -> Floats:
         """Return the parameters' Gaussian standard errors, from the observed information.
 
         On a boundary, such as a zero nugget, the curvature says nothing. Half the width of the 68%
-        interval, which agrees with it elsewhere, stands in, as it does over slices or layers.
+        interval, which agrees with it elsewhere, stands in, as it does for a free shape.
         """
-        if len(self.slices) == 1 and self.surface.layers is None:
+        if len(self.slices) == 1:
             errors = self.surface.standard_errors(self.model)
             if errors is not None:
                 return errors
         bounds = self.intervals(ONE_SIGMA, np.ones((len(PARAMETERS), 2)))
         return (bounds[:, UPPER] - bounds[:, LOWER]) / 2
-
-
-def _open_at_the_last_layer(surface: Surface, points: ConfidenceSet) -> Floats:
-    """Return the points' cluster shares, but 1 where the layers and not the data end them."""
-    last = surface.cluster_shares(surface.layer_positions[-1:])
-    return np.where(points.cluster_share >= last, 1, points.cluster_share)

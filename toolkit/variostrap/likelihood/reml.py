@@ -24,11 +24,22 @@ from ..core.sample.complete_rows import Description
 from ..core.sample.sample import Sample, points_of, regression_of
 from ..core.variogram.binning import Binning
 from ..core.variogram.variogram import Variogram
-from . import clusters, coefficients, correlogram, directions, disclosure, estimation, intervals
+from . import (
+    clusters,
+    coefficients,
+    correlogram,
+    directions,
+    disclosure,
+    estimation,
+    intervals,
+    model_choice,
+)
 from .block_vecchia import EXACT_UP_TO
-from .cluster_effect import RestrictedWithClusters
+from .descent import tabulated_optimum
 from .deviance import Likelihood
-from .tabulation import Restricted, Table, optimum
+from .replicates import Restricted
+from .shapes import ShapedLikelihood
+from .tabulation import Table
 
 _NOTABLE_INFLATION = 1.25
 _WHY = {
@@ -54,14 +65,6 @@ class REML(ByLikelihood):
                 "anisotropic=True estimates the range in each direction, so phi must be free and "
                 'the model other than "nugget".'
             )
-        if settings.estimates_smoothness and settings.anisotropic:
-            raise InputError(
-                "An estimated smoothness cannot be combined with a direction.",
-                Remedy(
-                    "smoothness_first",
-                    "Estimate the smoothness without anisotropic=True, and then pass that number.",
-                ),
-            )
         if settings.estimates_smoothness and "phi" in settings.fixed:
             raise InputError(
                 "Phi means something else at each smoothness, so it cannot be fixed while that is "
@@ -71,14 +74,14 @@ class REML(ByLikelihood):
         return replace(settings, factor=factor)
 
     def settle(self, vario: Variogram, settings: Settings) -> tuple[Settings, list[Note]]:
-        with single_blas_thread():
-            return clusters.settle(vario.sample, settings)
-
-    def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
         if not settings.anisotropic:
             advice.all_directions(vario, "REML without anisotropic=True")
         with single_blas_thread():
-            found = estimation.estimate(vario.sample, settings)
+            return model_choice.settle(vario.sample, settings)
+
+    def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
+        with single_blas_thread():
+            found = estimation.estimate(vario.sample, settings.as_named())
         return found._replace(added=_with_bins(found.added, vario))
 
     def intervals(self, fit: Result, level: float, *, plain: bool) -> Floats:
@@ -105,12 +108,8 @@ class REML(ByLikelihood):
             settings.model_spec,
             dense=settings.factor == "dense",
         )
-        data = data_of(fit)
-        if settings.cluster_effect:
-            shares = (data["table_cluster_share"].values, data["layer_cluster_share"].values)
-            best = intervals.region_of(fit).surface.cluster_share
-            return RestrictedWithClusters(likelihood, data["log_phi"].values, *shares, best)
-        return Restricted(likelihood, data["log_phi"].values)
+        shaped = ShapedLikelihood(likelihood, intervals.family_of(fit))
+        return Restricted.around(shaped, intervals.slices_of(fit), linear.outcome)
 
     def why_unusable(self, fit: Result) -> Note:
         # The bins play no part in a likelihood, so advice about them would mislead.
@@ -140,7 +139,7 @@ class REML(ByLikelihood):
         self, coords: Floats, values: Floats, design: Floats | None, model: Model
     ) -> Callable[[Mapping[str, float]], Solution]:
         likelihood = Likelihood(coords, values, design, model)
-        return lambda fixed: optimum(Table(likelihood, values[None], fixed), None)
+        return lambda fixed: tabulated_optimum(Table(likelihood, values[None], fixed), None)
 
     def tables(self, fit: Result) -> dict[str, pd.DataFrame]:
         settings = Settings.of(fit)

@@ -1,8 +1,8 @@
 """A tabulated restricted likelihood: its deviance anywhere, its optimum and its curvature."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -24,10 +24,22 @@ _DIFFERENCE_STEP = 0.01
 _LOG_SILL_SHIFTS = np.sinh(np.linspace(-2.5, 4.5, 4001))
 
 
-def spline(nodes: Floats, degree: int = 5) -> Callable[[Floats], Floats]:
-    """Return the function that gives each node's weight, from x (...) to weights (..., nodes)."""
+def spline(nodes: Floats, *, rough: bool = False) -> Callable[[Floats], Floats]:
+    """Return the function that gives each node's weight, from x (...) to weights (..., nodes).
+
+    The spline is quintic. A `rough` one has a lower degree, and shows how much that is in doubt.
+    """
+    degree = 5
+    if rough:
+        degree = 3 if len(nodes) > 4 else max(len(nodes) - 2, 1)
+    return _spline(tuple(nodes), degree)
+
+
+@lru_cache(32)  # the slices of a fit share their nodes
+def _spline(at: tuple[float, ...], degree: int) -> Callable[[Floats], Floats]:
     from scipy.interpolate import make_interp_spline
 
+    nodes = np.array(at)
     if len(nodes) == 1:
         return lambda x: np.ones((*x.shape, 1))
     degree = min(len(nodes) - 1, degree)
@@ -35,48 +47,6 @@ def spline(nodes: Floats, degree: int = 5) -> Callable[[Floats], Floats]:
     if len(nodes) == degree + 1:  # one polynomial; older SciPy finds no knots for an even degree
         knots = nodes[[0, -1]].repeat(degree + 1)
     return make_interp_spline(nodes, np.eye(len(nodes)), degree, knots)
-
-
-@dataclass(frozen=True)
-class Layers:
-    """Tables at growing shares of the cluster effect in the nugget, of which the first is 0.
-
-    A position counts the layers from 0, and splines fill in between them.
-
-    Attributes
-    ----------
-    cluster_share : array (layer,)
-    log_determinant, log_rss : arrays (layer, phi, ratio)
-    best : float
-        The position of the optimum.
-    """
-
-    cluster_share: Floats
-    log_determinant: Floats
-    log_rss: Floats
-    best: float = 0
-
-    @property
-    def positions(self) -> Floats:
-        """The positions of the tabulated layers."""
-        return np.arange(len(self.cluster_share), dtype=float)
-
-    @cached_property
-    def _weights(self) -> Callable[[Floats], Floats]:
-        return spline(self.positions)
-
-    def shares_at(self, positions: Floats) -> Floats:
-        """Return the cluster effect's share at some positions."""
-        shares = self._weights(positions) @ self.cluster_share
-        return np.where(positions > 0, np.maximum(shares, 0), 0)
-
-    def tables_at(self, positions: Floats) -> tuple[Floats, Floats]:
-        """Return the log determinant and the log RSS, each as (positions, phi, ratio)."""
-        weights = self._weights(positions)
-        return (
-            np.tensordot(weights, self.log_determinant, 1),
-            np.tensordot(weights, self.log_rss, 1),
-        )
 
 
 def deviance_of(
@@ -110,15 +80,13 @@ class Surface(ProfileDeviance):
     ----------
     log_phi, log_ratio : arrays
         The nodes. An axis that a fixed parameter pins down has a single one.
-    log_determinant : array (phi, ratio)
+    log_determinant : array (phi, ratio), or (batch, phi, ratio)
     log_rss : array (batch, phi, ratio)
         The likelihood's two entries.
     degrees_of_freedom : int
     fixed : mapping
     span : pair of floats, optional
         The ends of the log phi that a fit may take, if the nodes cover only a part of it.
-    layers : Layers, optional
-        With a cluster effect, the tables at all its shares. The surface's own is then the best.
     """
 
     log_phi: Floats
@@ -128,7 +96,6 @@ class Surface(ProfileDeviance):
     degrees_of_freedom: int
     fixed: Mapping[str, float]
     span: tuple[float, float] | None = None
-    layers: Layers | None = None
 
     @cached_property
     def _phi_weights(self) -> Callable[[Floats], Floats]:
@@ -137,68 +104,6 @@ class Surface(ProfileDeviance):
     @cached_property
     def _ratio_weights(self) -> Callable[[Floats], Floats]:
         return spline(self.log_ratio)
-
-    @property
-    def layer_positions(self) -> Floats:
-        """The positions of the layers. Without a cluster effect, there is only the first."""
-        if self.layers is None:
-            return np.zeros(1)
-        return self.layers.positions
-
-    @property
-    def best_layer(self) -> float:
-        """The position of the surface's own table among the layers."""
-        if self.layers is None:
-            return 0.0
-        return self.layers.best
-
-    def cluster_shares(self, positions: Floats) -> Floats:
-        """Return the cluster effect's share of the nugget at some positions."""
-        if self.layers is None:
-            return np.zeros(positions.shape)
-        return self.layers.shares_at(positions)
-
-    @cached_property
-    def cluster_share(self) -> float:
-        """The cluster effect's share of the nugget at the optimum."""
-        return self.cluster_shares(np.array([self.best_layer])).item()
-
-    def across(self, positions: Floats) -> "Surface":
-        """Return the surface whose batch is the layers at some positions."""
-        if self.layers is None:
-            return self
-        log_determinant, log_rss = self.layers.tables_at(positions)
-        return replace(self, log_determinant=log_determinant, log_rss=log_rss, layers=None)
-
-    def without_field(self) -> tuple[float, float]:
-        """Return the position of the best layer for no partial sill, and the deviance there."""
-        nodes = self.layer_positions
-        flat = self.across(nodes).deviance(self.log_phi, self.log_ratio[:1]).max(axis=(1, 2))
-        return _lowest_between(nodes, flat)
-
-    def at_the_best_of(self, layers: Layers) -> "Surface":
-        """Return the table that holds the optimum of some layers, which have these nodes."""
-        layered = replace(self, layers=layers)
-        positions = layers.positions
-        best, _ = _lowest_between(positions, layered.across(positions).solve().loss)
-        # A spline rounds off the corner at which a variance reaches 0, so look from close by.
-        near = np.unique(np.clip(best + np.linspace(-0.45, 0.45, 7), 0, positions[-1]))
-        found = layered.across(near).solve()
-        best, lowest = _lowest_between(near, found.loss)
-
-        # A field that ends before it reaches another site is the cluster effect by another name.
-        if found.code[found.loss.argmin()] == SHORT_RANGE and "partial_sill" not in self.fixed:
-            position, deviance = layered.without_field()
-            if deviance < lowest + TOLERANCE:
-                best = position
-
-        log_determinant, log_rss = layers.tables_at(np.array([best]))
-        return replace(
-            self,
-            log_determinant=log_determinant[0],
-            log_rss=log_rss,
-            layers=replace(layers, best=best),
-        )
 
     def at(self, log_phi: Floats, log_ratio: Floats) -> Profiled:
         """Return arrays (batch, phi, ratio) on a mesh. Each axis may have a row for each batch."""
@@ -263,7 +168,7 @@ class Surface(ProfileDeviance):
             theta[no_signal, PARTIAL_SILL] = 0
             variance = np.exp(log_sill_without_signal[no_signal])
             theta[no_signal, NUGGET] = self.fixed.get("nugget", variance)
-        return Solution(theta, code, deviance, self.cluster_share)
+        return Solution(theta, code, deviance)
 
     @cached_property
     def solution(self) -> Solution:
@@ -305,15 +210,3 @@ class Surface(ProfileDeviance):
             follows_the_sill[[NUGGET, PARTIAL_SILL, SILL]] = 1
         by_log_sill = values[1, 1] * follows_the_sill
         return np.sqrt(variance + by_log_sill**2 * 2 / self.degrees_of_freedom)
-
-
-def lowest_between(nodes: Floats, deviance: Floats) -> tuple[Floats, Floats]:
-    """Return where a spline through the deviance (nodes, ...) is lowest, and how low."""
-    fine = np.linspace(nodes[0], nodes[-1], 200 * len(nodes))
-    between = spline(nodes)(fine) @ deviance
-    return fine[between.argmin(axis=0)], between.min(axis=0)
-
-
-def _lowest_between(nodes: Floats, deviance: Floats) -> tuple[float, float]:
-    position, lowest = lowest_between(nodes, deviance)
-    return float(position), float(lowest)

@@ -6,16 +6,11 @@ costs, so they are added only where a spline between them is in doubt, and where
 
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
-from ..core.fit.least_squares import Solution
 from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import Floats
-from ..core.numerics.models import Model
-from .correction import Correction
 from .deviance import Entries, Likelihood
 from .surface import RELEVANT_DEPTH, Surface, spline
 
@@ -23,21 +18,16 @@ from .surface import RELEVANT_DEPTH, Surface, spline
 _EXACT_DOUBT = 0.02
 DOUBT = 0.07  # of a table from blocks, or of a part of one
 _MOST_HALVINGS = 6
-_FEW_ANCHORS = 5  # enough to tilt a table rightly around its optimum
 _CLOSE = 0.1  # in log phi, between a row and an optimum that it confirms
 _PIN = 0.04  # in log phi: two rows this close to the optimum give its curvature to three digits
 
 Step = Callable[[], object]
 
 
-def _nothing() -> None:
-    pass
-
-
 class Table:
     """The rows that are known of the likelihood of values (batch, records), or (records,).
 
-    `step` is called after each row. `grid` holds the coarse steps of log phi.
+    `step` is called for each row. `grid` holds the coarse steps of log phi.
     """
 
     def __init__(
@@ -45,34 +35,37 @@ class Table:
         likelihood: Likelihood,
         values: Floats,
         fixed: Mapping[str, float],
-        step: Step = _nothing,
+        step: Step = tuple,
     ) -> None:
         self.likelihood = likelihood
         self.columns = likelihood.columns(values)
         self.step = step
         self._reduced = likelihood.density.reduced(self.columns, likelihood.terms)
-        self._fixed = likelihood.model.constrain(fixed)
-        self._ratios = likelihood.log_ratios(self._fixed)
+        self.fixed = likelihood.model.constrain(fixed)
+        self._ratios = likelihood.log_ratios(self.fixed)
         self.rows: dict[float, Entries] = {}
         self.grid = likelihood.log_phis()
-        if "phi" in self._fixed:
-            self.grid = np.log([self._fixed["phi"]])
+        if "phi" in self.fixed:
+            self.grid = np.log([self.fixed["phi"]])
 
-    def with_cluster(self, share: float) -> "Table":
-        """Return an empty table of the same values, with this share of the nugget for clusters."""
+    def of_another(self, likelihood: Likelihood) -> "Table":
+        """Return an empty table of the same values, for the likelihood of another shape."""
         other = copy(self)
-        other.likelihood = self.likelihood.with_cluster(share)
+        other.likelihood = likelihood
         other.rows = {}
+        other.grid = likelihood.log_phis()
         return other
 
     def add(self, nodes: Iterable[float]) -> None:
         """Compute the rows at these log phi."""
-        density = self.likelihood.density
         for node in nodes:
             if node not in self.rows:
-                row = self.likelihood.entries(density, self._reduced, node, self._ratios)
-                self.rows[node] = row
-                self.step()
+                self.rows[node] = self.row_of(self.likelihood, node)
+
+    def row_of(self, likelihood: Likelihood, log_phi: float) -> Entries:
+        """Compute a row of the same values, for the table's own likelihood or another shape's."""
+        self.step()
+        return likelihood.entries(self._reduced, log_phi, self._ratios)
 
     def surface(self) -> Surface:
         """Return the surface through the known rows."""
@@ -83,7 +76,7 @@ class Table:
             log_determinant=np.stack([self.rows[node].log_determinant for node in nodes]),
             log_rss=np.stack([self.rows[node].log_rss for node in nodes], axis=1),
             degrees_of_freedom=self.likelihood.degrees_of_freedom,
-            fixed=self._fixed,
+            fixed=self.fixed,
             span=(self.grid[0], self.grid[-1]),
         )
 
@@ -102,7 +95,7 @@ class Table:
         while True:
             self.add(self.grid[low : high + 1])
             surface = self.surface()
-            by_row = surface.deviance(surface.log_phi, _fine_ratios(surface))[0].min(axis=1)
+            by_row = surface.deviance(surface.log_phi, fine_ratios(surface))[0].min(axis=1)
             lowest = by_row.min()
             limit = max(min(lowest, reference) + depth, lowest)
             if low > 0 and by_row[0] <= limit:
@@ -148,7 +141,7 @@ class Table:
                 self.add([node])
 
 
-def _fine_ratios(surface: Surface) -> Floats:
+def fine_ratios(surface: Surface) -> Floats:
     """Return log ratios in steps that are small enough to find a row's lowest deviance."""
     if len(surface.log_ratio) == 1:
         return surface.log_ratio
@@ -164,12 +157,12 @@ def doubtful_gaps(surface: Surface, doubt: float, reference: float = np.inf) -> 
     middles = (nodes[:-1] + nodes[1:]) / 2
     if len(nodes) == 1:
         return middles
-    ratios = _fine_ratios(surface)
+    ratios = fine_ratios(surface)
     within_gaps = np.linspace(nodes[:-1], nodes[1:], 5, axis=1).ravel()
     lowest = surface.deviance(within_gaps, ratios).reshape(len(middles), -1).min(axis=1)
 
     deviance = surface.deviance(middles, ratios)[0]
-    simpler = spline(nodes, 3 if len(nodes) > 4 else 1)
+    simpler = spline(nodes, rough=True)
     other = surface.interpolated(simpler(middles), ratios).deviance[0]
     matters = deviance < deviance.min(axis=1, keepdims=True) + RELEVANT_DEPTH
     difference = (np.abs(other - deviance) * matters).max(axis=1)
@@ -178,45 +171,3 @@ def doubtful_gaps(surface: Surface, doubt: float, reference: float = np.inf) -> 
     doubtful = difference > doubt * np.maximum(above_the_lowest / 4, 1)
     doubtful &= lowest < lowest.min() + RELEVANT_DEPTH
     return middles[doubtful]
-
-
-def whole(table: Table) -> Surface:
-    """Return the likelihood of one set of values over all phi, accurately near its optimum."""
-    table.complete()
-    correction = Correction(table.likelihood, table.columns, table.step)
-    correction.include(table.likelihood, table.surface())
-    return correction.surface(table.likelihood.model)
-
-
-def optimum(table: Table, start: float | None) -> Solution:
-    """Return the estimates of one set of values, for less work than their intervals take."""
-    table.walk(start, RELEVANT_DEPTH)
-    table.refine(DOUBT)
-    if table.likelihood.is_exact:
-        table.pin()
-    correction = Correction(table.likelihood, table.columns, table.step)
-    correction.include(table.likelihood, table.surface(), _FEW_ANCHORS)
-    return correction.surface(table.likelihood.model).solve()
-
-
-@dataclass(frozen=True)
-class Restricted:
-    """The REML fitter of a bootstrap's replicates, with rows at given nodes and no correction."""
-
-    on_values: ClassVar[bool] = True
-    likelihood: Likelihood
-    log_phi: Floats
-
-    @property
-    def model(self) -> Model:
-        """The model that is fitted."""
-        return self.likelihood.model
-
-    def __call__(self, values: Floats, fixed: Mapping[str, float]) -> Solution:
-        """Fit values of shape (batch, points)."""
-        table = Table(self.likelihood, values, fixed)
-        if len(table.grid) == 1:
-            table.add(table.grid)
-        else:
-            table.add(self.log_phi)
-        return table.surface().solve()

@@ -21,12 +21,12 @@ from ..core.fit.fit import fit
 from ..core.fit.fit_result import Fit, findings_of, method_of
 from ..core.fit.method import Size
 from ..core.fit.options import METHODS, checked
-from ..core.fit.settings import ESTIMATE, Settings
+from ..core.fit.settings import Settings
 from ..core.fit.wls import on_other_bins
 from ..core.notes import InputError, quiet
 from ..core.numerics.models import PRACTICAL_RANGE, RSV
 from ..core.sample.complete_rows import Description
-from ..core.sample.sample import Sample, calls_for_cluster_effect, regression_of
+from ..core.sample.sample import Sample, regression_of
 from ..core.variogram.binning import Binning
 from ..core.variogram.variogram import Variogram, variogram
 from ..likelihood import directions, disclosure, model_choice
@@ -40,7 +40,6 @@ EASY_BIAS = 1.2
 _LEAST_SQUARES_UNITS = 18  # of the work, for its bootstrap and its other bins
 # Keys of the failures.
 REML = "REML"
-THE_SMOOTHNESS = "The test for a smoother field"
 LEAST_SQUARES = "Least squares"
 BOOTSTRAP = "The bootstrap"
 OTHER_BINS = "Other bins"
@@ -224,18 +223,16 @@ def analyse(
         vario = variogram(sample, **bins)
         found = Analysis(vario, failures=steps.failures)
 
-        found.reml = steps.attempt(REML, 20, partial(_by_reml, vario, by_reml))
+        found.reml = steps.attempt(REML, 30, partial(fit, vario, **by_reml))
         if found.reml is None and isinstance(options.get("smoothness"), str):
             found.failures[REML] += " So the smoothness was not estimated, but taken to be 1."
-        if found.reml and "model" not in options and model_choice.applies_to(found.reml):
-            found.has_chosen_the_model = True
-            smoother = steps.attempt(
-                THE_SMOOTHNESS, 10, partial(model_choice.smoother_fit, found.reml)
-            )
-            if smoother:
-                found.reml = smoother
-                options = {**options, "model": "matern", "smoothness": ESTIMATE}
-                by_reml = _for("reml", options)
+        if found.reml and "model" in Settings.of(found.reml).chosen:
+            # Least squares and the groups take the model that REML chose.
+            settings = Settings.of(found.reml)
+            options = {**options, "model": settings.model, "smoothness": settings.smoothness}
+            by_reml = _for("reml", options)
+            exponential = replace(settings, model="exponential")
+            found.has_chosen_the_model = model_choice.applies_to(sample, exponential)
         by_wls = _for_least_squares(options, found.reml)
         found.wls = steps.attempt(LEAST_SQUARES, 1, partial(fit, vario, **by_wls))
         if not (found.reml or found.wls):
@@ -288,11 +285,6 @@ def _add_to_least_squares(
         found.other_bins = other_bins
 
 
-def _by_reml(vario: Variogram, options: Mapping[str, Any]) -> Fit:
-    """Fit with a cluster effect if the sample calls for one, unless the options decide that."""
-    return fit(vario, **{"cluster_effect": calls_for_cluster_effect(vario.sample), **options})
-
-
 def _contrast(
     groups: Mapping[Any, Sample | None],
     whole: Variogram,
@@ -307,7 +299,7 @@ def _contrast(
             failures[step] = "Its records were too few or too similar to be analysed on their own."
             continue
         try:
-            fits[name] = _by_reml(_in_these_bins(sample, Binning.of(whole)), options)
+            fits[name] = fit(_in_these_bins(sample, Binning.of(whole)), **options)
         except InputError as error:
             failures[step] = error.cause
     if len(fits) < 2:

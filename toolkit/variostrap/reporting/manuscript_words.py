@@ -44,7 +44,6 @@ MANUSCRIPT = {
     "free_the_nugget": "Leave the nugget free.",
     "another_model": "Try another model, and look for a trend or for outliers.",
     "add_a_cluster_effect": "REML with a cluster effect allows for that.",
-    "smoothness_first": "",
     "own_intervals": "Use the fit's own intervals.",
     "many_pairs": "They are not corrected for that.",
     # The bootstrap

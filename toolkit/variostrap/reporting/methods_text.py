@@ -17,7 +17,7 @@ from ..core.sample.complete_rows import Description
 from ..core.variogram.binning import Binning
 from ..likelihood import coefficients, intervals, model_choice
 from ..likelihood.anisotropy import RATIO_CORRECTION
-from ..likelihood.smoothness import SMOOTHEST
+from ..likelihood.shapes import SMOOTHEST
 from . import phrases
 from .analysis import Analysis
 

@@ -13,7 +13,7 @@ from ..core.fit.settings import Settings
 from ..core.numerics.models import ROUGHEST
 from ..core.sample.complete_rows import Description
 from ..formulas.covariates import drift_axes
-from ..likelihood.smoothness import SMOOTHEST
+from ..likelihood.shapes import SMOOTHEST
 from .analysis import Analysis
 
 _NO_UNIT = "coordinate units"

@@ -267,10 +267,7 @@ def report(
         By default the check filter at tau = 1.5, or at 3 if the fitted sill is over 1.2 times the
         sample variance. With ``method="wls"`` it is the paper's, at tau = 3.
     **options
-        Other options of `fit`, such as `model` or `anisotropic`. REML has a
-        `cluster_effect` by default if a fifth or more of the records share a location. Without that
-        effect, a direction, a fixed parameter or a named `model`, the model is the exponential,
-        unless the field is shown to be smoother. It is then Matérn's, with an estimated smoothness.
+        Other options of `fit`, such as `model` or `anisotropic`.
 
     Returns
     -------

@@ -159,7 +159,7 @@ class Design:
             bins = cache(lambda: variogram(sample, max_dist=max_dist, n_bins=self.n_bins))
             for index, method in enumerate(self.methods):
                 try:
-                    fitted = fit(bins(), method=method, **model)
+                    fitted = fit(bins(), method=method, cluster_effect=False, **model)
                 except InputError:  # a sparse design can leave too few bins
                     answers += [_Answer() for one in self.procedures if one.method == method]
                     continue

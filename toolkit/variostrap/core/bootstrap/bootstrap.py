@@ -96,6 +96,7 @@ class Bootstrap(Result, kind="bootstrap"):
             variables = {name: (dims, getattr(spare, name)) for name, dims in _SPARE.items()}
             groups["spare"] = xr.Dataset(variables)
         groups["closest"] = xr.Dataset({"gamma": ("draw", self._draws.closest)})
+        groups["smoothness"] = xr.Dataset({"estimate": ("draw", self._draws.smoothness)})
         return groups
 
     def _anonymous(self) -> xr.Dataset:
@@ -267,11 +268,13 @@ class Bootstrap(Result, kind="bootstrap"):
         if "percentile_band" in self._data and level == 0.95 and not plain:
             band = self._data["percentile_band"].values.copy()
         elif plain or BootstrapOptions.of(self).egocor:
-            estimates = self._chosen.untrimmed
+            draws = self._chosen.draws
+            is_used = self._chosen.rule.passes(draws)
             if plain:
-                estimates = self._chosen.draws.estimate[self._chosen.kept[:, SILL]]
+                is_used = self._chosen.kept[:, SILL]
+            theta = draws.estimate[is_used, THETA]
             model = Settings.of(self).model_spec
-            band = percentile_band(model, h, estimates[:, THETA], level)
+            band = percentile_band(model, h, theta, draws.smoothness[is_used], level)
         elif method_of(self.fit).uses_bins:
             band = self._intervals.of_the_curve(validation.level(level))
         else:
@@ -616,17 +619,20 @@ def _saved_draws(data: xr.Dataset, groups: Mapping[str, xr.Dataset]) -> Draws:
     for index, status in enumerate(STATUSES):
         code[data["status"].values == status] = index
     closest = groups["closest"]["gamma"].values
+    smoothness = groups["smoothness"]["estimate"].values
     draws = Draws(
         estimate=data["estimate"].values,
         code=code,
         gamma=data["gamma"].values,
         variance=data["variance"].values,
         closest=closest[: data.n_drawn],
+        smoothness=smoothness[: data.n_drawn],
     )
     if "spare" not in groups:
         return draws
     spare = {name: groups["spare"][name].values for name in _SPARE}
-    return Draws.join([draws, Draws(**spare, closest=closest[data.n_drawn :])])
+    spare |= {"closest": closest[data.n_drawn :], "smoothness": smoothness[data.n_drawn :]}
+    return Draws.join([draws, Draws(**spare)])
 
 
 def _has_a_region(boot: Bootstrap) -> bool:

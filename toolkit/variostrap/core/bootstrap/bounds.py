@@ -14,7 +14,7 @@ from ..fit.settings import Settings
 from ..intervals.area import distances_for, pair_distances
 from ..intervals.bins import BinDeviance, Pools, pooled_logarithms
 from ..numerics.arrays import Floats
-from ..numerics.models import Model
+from ..numerics.models import Model, by_smoothness
 from ..numerics.points import spatial_order
 from ..numerics.sites import Sites
 from ..sample.complete_rows import Description
@@ -109,10 +109,15 @@ def _estimated(fit: Fit, gamma: Floats, closest: Floats) -> Covariance:
     return covariance._replace(is_in_doubt=bool((np.abs(margins) < DOUBTFUL_WITHIN).any()))
 
 
-def percentile_band(model: Model, h: Floats, theta: Floats, level: float) -> Floats:
+def percentile_band(
+    model: Model, h: Floats, theta: Floats, smoothness: Floats, level: float
+) -> Floats:
     """Return the central `level` (h, 2) of the curves with the parameters `theta` (curves, 3)."""
-    pieces = np.array_split(h, min(1 + len(theta) // _CURVES_AT_ONCE, len(h)))
-    return np.vstack([central(model.gamma(piece, theta), level) for piece in pieces])
+    bands = []
+    for piece in np.array_split(h, min(1 + len(theta) // _CURVES_AT_ONCE, len(h))):
+        curves = [own.gamma(piece, theta[rows]) for own, rows in by_smoothness(model, smoothness)]
+        bands.append(central(np.vstack(curves), level))
+    return np.vstack(bands)
 
 
 def area_of(result: Result) -> StudyArea | None:

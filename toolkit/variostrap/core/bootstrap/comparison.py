@@ -198,7 +198,8 @@ def compare(
         As for `bootstrap`. They matter only with `n_replicates`.
     **options
         Any options of `fit`. `model` and `method` may be lists. An option that belongs to one of
-        them, such as `smoothness`, then goes to that one alone.
+        them, such as `smoothness`, then goes to that one alone. REML chooses nothing here, so the
+        model is the exponential without a cluster effect, unless you name another.
 
     Returns
     -------
@@ -419,9 +420,9 @@ def _variants(options: dict[str, Any], lists: dict[str, list[str]]) -> list[dict
     variants = []
     for values in product(*lists.values()):
         chosen = dict(zip(lists, values, strict=True))
-        variant = options | chosen
+        variant = {"model": Settings.model} | options | chosen
         for option, (axis, owner) in owners.items():
             if owner in lists.get(axis, ()) and chosen[axis] != owner:
                 variant.pop(option, None)
-        variants.append(variant)
+        variants.append({"cluster_effect": False} | variant)
     return variants

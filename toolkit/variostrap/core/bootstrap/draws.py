@@ -30,6 +30,8 @@ class Draws:
         The sample variance.
     closest : array (replicates,)
         The semi-variance of the closest pairs, or NaN if the intervals do not use it.
+    smoothness : array (replicates,)
+        The estimated one, or NaN if it is fixed.
     """
 
     estimate: Floats
@@ -37,6 +39,7 @@ class Draws:
     gamma: Floats
     variance: Floats
     closest: Floats
+    smoothness: Floats
 
     def __len__(self) -> int:
         """Return the number of replicates."""
@@ -55,6 +58,7 @@ class Draws:
             self.gamma[rows],
             self.variance[rows],
             self.closest[rows],
+            self.smoothness[rows],
         )
 
     @staticmethod
@@ -66,6 +70,7 @@ class Draws:
             gamma=np.empty((0, bins)),
             variance=np.empty(0),
             closest=np.empty(0),
+            smoothness=np.empty(0),
         )
 
     @staticmethod
@@ -77,6 +82,7 @@ class Draws:
             gamma=np.concatenate([part.gamma for part in parts]),
             variance=np.concatenate([part.variance for part in parts]),
             closest=np.concatenate([part.closest for part in parts]),
+            smoothness=np.concatenate([part.smoothness for part in parts]),
         )
 
 

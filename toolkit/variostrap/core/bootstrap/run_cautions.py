@@ -7,7 +7,6 @@ from ..base.result import central
 from ..display import labels
 from ..fit.fit_result import Fit
 from ..fit.least_squares import OK
-from ..fit.settings import Settings
 from ..notes import InputError, Kind, Note, Remedy
 from ..numerics.models import PARAMETERS, SILL
 from ..sample.complete_rows import Description
@@ -102,12 +101,6 @@ def _on_the_intervals(options: BootstrapOptions, chosen: Selection) -> list[Note
 
 def _on_the_estimates(fit: Fit, options: BootstrapOptions, chosen: Selection) -> list[Note]:
     notes = []
-    if Settings.of(fit).estimates_smoothness:
-        words = (
-            "The replicates hold the smoothness at its estimate, so their standard errors are too "
-            "small. The intervals are the fit's own, which allow for estimating it."
-        )
-        notes.append(Note(Kind.BOOTSTRAP, words))
     if len(chosen.estimates) < _FEW_REPLICATES:
         words = f"Fewer than {_FEW_REPLICATES} replicates give only rough standard errors."
         notes.append(Note(Kind.BOOTSTRAP, words))

@@ -20,7 +20,7 @@ from ..fit.wls import Weighted
 from ..numerics.arrays import Array, Floats
 from ..numerics.cholesky import DenseFactor
 from ..numerics.linear_models import RepeatedRegression
-from ..numerics.models import Model
+from ..numerics.models import PARAMETERS, Model, by_smoothness, matern
 from ..numerics.points import spatial_order, thin
 from ..numerics.sites import same_location_within
 from ..numerics.threads import single_blas_thread
@@ -202,12 +202,18 @@ class Resampler:
                 of_the_closest.append(self._closest(values))
                 to_fit.append(values.T if self.fitter.on_values else gamma)
             solution = self.fitter(np.concatenate(to_fit), self.fixed)
+        theta = solution.estimates(self.fixed)
+        smoothness = np.full(len(theta), solution.smoothness, dtype=float)
+        estimate = np.empty((len(theta), len(PARAMETERS)))
+        for model, rows in by_smoothness(self.fitter.model, smoothness):
+            estimate[rows] = model.all_parameters(theta[rows])
         return Draws(
-            estimate=self.fitter.model.all_parameters(solution.estimates(self.fixed)),
+            estimate=estimate,
             code=solution.code,
             gamma=np.concatenate(gammas),
             variance=np.concatenate(variances),
             closest=np.concatenate(of_the_closest),
+            smoothness=smoothness,
         )
 
     def variograms(self, batches: range) -> tuple[Floats, Floats]:
@@ -259,6 +265,8 @@ def _factorized(
 ) -> DenseFactor | VecchiaFactor:
     """Return L for a fitted model."""
     nugget, partial_sill, phi = solution.theta[0]
+    if not np.isnan(solution.smoothness).any():
+        model = matern(float(np.ravel(solution.smoothness)[0]))
     cluster = nugget * np.ravel(solution.cluster_share)[0]
     if cluster:
         nugget -= cluster

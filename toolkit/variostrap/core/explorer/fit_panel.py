@@ -16,7 +16,7 @@ from ..fit.settings import ESTIMATE, SWITCHES, Settings
 from ..notes import quiet
 from ..numerics.models import MODELS
 from ..sample.complete_rows import Description
-from ..sample.sample import Sample, can_tell_cluster_effect
+from ..sample.sample import Sample, calls_for_cluster_effect, can_tell_cluster_effect
 from ..variogram.binning import Binning
 from ..variogram.variogram import Variogram, variogram
 from .job import Job
@@ -60,7 +60,9 @@ class FitPanel:
         self.fit: Fit | None = None
         self.pins = Pins(on_pin)
 
-        chosen = replace(Settings(smoothness=1), **self._options)
+        self._calls_for_clusters = calls_for_cluster_effect(self.sample)
+        usual = Settings(model="", smoothness=1, cluster_effect=self._calls_for_clusters)
+        chosen = replace(usual, **self._options)
         longest = vario.max_dist
         name = labels.with_unit("Longest distance", Description.of(vario).unit)
         tip = (
@@ -75,8 +77,8 @@ class FitPanel:
         self.n_bins = w.IntSlider(
             vario.n_bins, min=1, max=max(40, vario.n_bins), **labelled("Bins", tip, 300)
         )
-        tip = "The shape of the curve. With REML, the model with the lower AIC fits better"
-        models = {_MODELS.get(key, key.capitalize()): key for key in MODELS}
+        tip = "The shape of the curve. It is exponential, unless REML finds a smoother field"
+        models = {"Automatic": ""} | {_MODELS.get(key, key.capitalize()): key for key in MODELS}
         self.model = w.Dropdown(options=models, value=chosen.model, **labelled("Model", tip, 175))
         tip = "How gently the curve starts: 0.5 is the exponential, and large is nearly Gaussian"
         given = 1 if chosen.estimates_smoothness else chosen.smoothness
@@ -169,7 +171,7 @@ class FitPanel:
         model = self.model.value
         method = self.method.value
         options: dict[str, Any] = {}
-        if model != Settings.model:
+        if model:
             options["model"] = model
         if model == "matern":
             estimated = self.estimated.value and method == "reml"
@@ -178,8 +180,8 @@ class FitPanel:
             options["method"] = method
         if self.directional.value and method == "reml" and model != "nugget":
             options["anisotropic"] = True
-        if self.clustered.value and method == "reml":
-            options["cluster_effect"] = True
+        if self.clustered.value != self._calls_for_clusters and method == "reml":
+            options["cluster_effect"] = self.clustered.value
         carried = {"fixed", *METHODS[method]} - set(SWITCHES)
         return options | {name: value for name, value in self._options.items() if name in carried}
 

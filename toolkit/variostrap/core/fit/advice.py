@@ -311,10 +311,10 @@ def _logarithm_may_help(sample: Sample, regression: Regression) -> bool:
 
 def without_cluster_effect(sample: Sample, settings: Settings) -> list[Note]:
     """Return the caution of a fit that lacks that effect, if its sample calls for one."""
-    if not settings.model_spec.structured or not calls_for_cluster_effect(sample):
+    if settings.cluster_effect or not settings.model_spec.structured:
         return []
-    if settings.anisotropic or settings.estimates_smoothness:
-        return [cluster_effect_left_out(settings)]
+    if not calls_for_cluster_effect(sample):
+        return []
     lack = "least squares cannot have a cluster effect"
     if settings.method == "reml":
         lack = "this model has no cluster effect"
@@ -324,13 +324,3 @@ def without_cluster_effect(sample: Sample, settings: Settings) -> list[Note]:
     )
     remedy = Remedy("add_a_cluster_effect", 'Fit with method="reml", cluster_effect=True.')
     return [Note(Kind.CLUSTERS, words, remedy=remedy)]
-
-
-def cluster_effect_left_out(settings: Settings) -> Note:
-    """Say that a fit with a direction or an estimated smoothness cannot have a cluster effect."""
-    rival = "a direction" if settings.anisotropic else "an estimated smoothness"
-    words = (
-        f"A cluster effect cannot be estimated together with {rival}, so the model has none. "
-        f"{_CLUSTER_RISK} Compare the fit that has the cluster effect instead."
-    )
-    return Note(Kind.CLUSTERS, words)

@@ -57,7 +57,7 @@ class BinIntervals:
         self._model = Settings.of(fit).model_spec
         self._is_shown = evidence.structure_of(fit).shown
         self._profile = profile
-        self._region = Region([Slice(self._model, profile)], _MESH)
+        self._region = Region(profile, [Slice(self._model)], _MESH)
         self._known: dict[float, Bounds] = {}
 
     def _inflation(self, level: float) -> tuple[float, float]:

@@ -30,14 +30,14 @@ _SUSPECT_BIAS = 1.5  # a factor between the sill and the sample variance that is
 def fit(
     vario: Variogram,
     *,
-    model: str = Settings.model,
+    model: str | None = None,
     method: str = Settings.method,
     fixed: Mapping[str, float] | None = None,
     smoothness: float | str | None = None,
     weights: str | None = Settings.weights,
     factor: str | None = Settings.factor,
     anisotropic: bool = False,
-    cluster_effect: bool = False,
+    cluster_effect: bool | None = None,
 ) -> Fit:
     """Fit a model to an empirical semi-variogram. No starting values are needed.
 
@@ -55,8 +55,9 @@ def fit(
     ----------
     vario : Variogram
         The empirical variogram.
-    model : str
-        One of the models above.
+    model : str, optional
+        One of the models above, by default the exponential. Unless a parameter is fixed, REML takes
+        the Matérn model with an estimated smoothness if the field is shown to be smoother.
     method : {"wls", "gls", "reml"}
         Weighted least squares, as in Dyck and Sauzet (arXiv:2202.05752). Generalized least
         squares with the Gaussian covariance of the bins (Pardo-Igúzquiza and Dowd, 2001). Or
@@ -76,11 +77,11 @@ def fit(
     anisotropic : bool
         For REML, let the range depend on the direction, as the radius of an ellipse does. phi and
         the practical range are then the longest, and `Fit.anisotropy` has the angle and the ratio.
-    cluster_effect : bool
+    cluster_effect : bool, optional
         For REML, give each location an independent effect that its records share, as those of a
         village or a household do. It is a part of the nugget, and `Fit.cluster_effect` has its
-        variance. It is left out, with a note, if no records share a location, and beside a
-        direction or an estimated smoothness.
+        variance. By default it is there if a fifth or more of the records share a location. It is
+        left out, with a note, if none do.
 
     Returns
     -------
@@ -136,8 +137,7 @@ def fit(
     result = build(Fit, _dataset(vario, settings, found), vario)
 
     notes = [*verdict_notes(result), *on_the_settings, *found.notes]
-    if not cluster_effect:
-        notes += advice.without_cluster_effect(vario.sample, settings)
+    notes += advice.without_cluster_effect(vario.sample, settings)
     if result.status == "ok":
         notes += method_of(result).doubts(result)
         notes += _suspect_sill(result)

@@ -41,12 +41,15 @@ class Solution(NamedTuple):
         What was minimized.
     cluster_share : float, or array (rows,)
         How much of the nugget is an effect that the records of a site share.
+    smoothness : float, or array (rows,)
+        Each row's own if it was estimated, and otherwise NaN.
     """
 
     theta: Floats
     code: Array
     loss: Floats
     cluster_share: Floats | float = 0.0
+    smoothness: Floats | float = np.nan
 
     @staticmethod
     def stacked(parts: "list[Solution]") -> "Solution":
@@ -55,7 +58,6 @@ class Solution(NamedTuple):
             theta=np.concatenate([part.theta for part in parts]),
             code=np.concatenate([part.code for part in parts]),
             loss=np.concatenate([part.loss for part in parts]),
-            cluster_share=np.concatenate([np.full(len(p.loss), p.cluster_share) for p in parts]),
         )
 
     def estimates(self, fixed: Mapping[str, float]) -> Floats:

@@ -12,7 +12,7 @@ from ..notes import InputError
 from ..numerics.models import BASIC, MODELS, ROUGHEST
 from .gls import GLS
 from .method import ByLikelihood, Method, Size
-from .settings import ESTIMATE, SWITCHES, Settings
+from .settings import ESTIMATE, LEFT_TO_REML, SWITCHES, Settings
 from .wls import WLS
 
 # Each method, with the options of `fit` that it alone takes.
@@ -37,7 +37,10 @@ def checked(size: Size, /, **options: Any) -> Settings:
     """Return the settings that these options of `fit` give for a problem of this size."""
     for name in options:
         validation.choice("An option of the fit", name, Settings().options())
-    given = Settings(**options)
+    chosen = [name for name in LEFT_TO_REML if options.get(name) is None]
+    given = Settings(**{name: value for name, value in options.items() if name not in chosen})
+    if given.method == "reml":
+        given = replace(given, chosen=" ".join(chosen))
     validation.choice("model", given.model, MODELS)
     validation.choice("method", given.method, METHODS)
     for name in SWITCHES:
@@ -104,4 +107,12 @@ def _checked_smoothness(given: Settings) -> float | str | None:
 def stated(settings: Settings, size: Size) -> dict[str, Any]:
     """Return the options that `fit` must be given to arrive at these settings."""
     usual = checked(size, method=settings.method).options() | {"method": Settings.method}
-    return {name: value for name, value in settings.options().items() if value != usual[name]}
+    options = {name: value for name, value in settings.options().items() if value != usual[name]}
+    if settings.method != "reml":
+        return options
+    options |= {name: getattr(settings, name) for name in LEFT_TO_REML}
+    for name in settings.chosen.split():
+        del options[name]
+    if "model" in settings.chosen:
+        options.pop("smoothness", None)
+    return options

@@ -1,7 +1,7 @@
 """How a fit was asked for, and how it came out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, Self
 
@@ -11,13 +11,15 @@ from ..numerics.models import BASIC, MODELS, Model, matern
 
 ESTIMATE = "estimate"  # in place of a smoothness
 SWITCHES = ("anisotropic", "cluster_effect")  # the options that are True or False
+LEFT_TO_REML = ("model", "cluster_effect")  # which it chooses, unless they are named
 
 
 @dataclass(frozen=True)
 class Settings(Record):
     """The options of `fit` with their defaults. Once checked, those that do not apply are None.
 
-    `fitted_smoothness` is no option: it is what ``smoothness="estimate"`` has found.
+    Two are no options. `fitted_smoothness` is what ``smoothness="estimate"`` has found, and
+    `chosen` names what was left to REML.
     """
 
     model: str = "exponential"
@@ -29,6 +31,7 @@ class Settings(Record):
     anisotropic: bool = False
     cluster_effect: bool = False
     fitted_smoothness: float | None = None
+    chosen: str = ""
 
     @classmethod
     def parsed(cls, attrs: Mapping[Any, Any]) -> Self:
@@ -44,11 +47,18 @@ class Settings(Record):
             anisotropic="anisotropic" in attrs,
             cluster_effect="cluster_effect" in attrs,
             fitted_smoothness=attrs.get("fitted_smoothness"),
+            chosen=attrs.get("chosen", ""),
         )
 
     def options(self) -> dict[str, Any]:
         """Return the options of `fit` by name."""
-        return {name: value for name, value in vars(self).items() if name != "fitted_smoothness"}
+        options = dict(vars(self))
+        del options["fitted_smoothness"], options["chosen"]
+        return options
+
+    def as_named(self) -> Self:
+        """Return the settings of a user who names all that REML has chosen."""
+        return replace(self, fitted_smoothness=None, chosen="")
 
     def attrs(self) -> dict[str, Any]:
         """Return the attributes to store. A bootstrap has a ``factor`` of its own."""
@@ -56,15 +66,20 @@ class Settings(Record):
         if "factor" in attrs:
             attrs["likelihood_factor"] = attrs.pop("factor")
         fixed = attrs.pop("fixed")
-        for switch in SWITCHES:
-            if not attrs[switch]:
-                del attrs[switch]
+        for name in (*SWITCHES, "chosen"):
+            if not attrs[name]:
+                del attrs[name]
         return attrs | {f"fixed_{name}": value for name, value in fixed.items()}
 
     @property
     def estimates_smoothness(self) -> bool:
         """Whether the Matérn model's smoothness is estimated."""
         return self.smoothness == ESTIMATE
+
+    @property
+    def has_a_free_shape(self) -> bool:
+        """Whether anything is estimated beyond the nugget, the partial sill and phi."""
+        return self.estimates_smoothness or self.cluster_effect or self.anisotropic
 
     @property
     def model_spec(self) -> Model:
@@ -88,7 +103,17 @@ class Settings(Record):
             method += f", weights {self.weights}"
         if self.factor == "vecchia":
             method += ", from blocks of neighbours"
-        return {"Model": model, "Method": method}
+        facts = {"Model": model, "Method": method}
+        reasons = []
+        if "cluster_effect" in self.chosen and self.cluster_effect:
+            reasons.append("a cluster effect, as a fifth or more of the records share a location")
+        if "model" in self.chosen and self.estimates_smoothness:
+            reasons.append("the Matérn model, as the field is smoother than the exponential")
+        elif "model" in self.chosen:
+            reasons.append("the exponential model, as no smoother field was shown")
+        if reasons:
+            facts["Chosen"] = "; ".join(reasons)
+        return facts
 
 
 @dataclass(frozen=True)

@@ -65,9 +65,6 @@ def allowed_log_ratios(fixed: Mapping[str, float], log_ratios: Floats) -> Floats
 class ProfileDeviance(ABC):
     """A deviance with the best sill, whose difference from its lowest is chi-square at the truth.
 
-    A model with a cluster effect has one layer of it for each share of that effect. The members
-    that speak of layers are written here for a model without one.
-
     Attributes
     ----------
     log_phi, log_ratio : arrays
@@ -138,37 +135,19 @@ class ProfileDeviance(ABC):
         return Point(float(log_phi[0]), float(log_ratio[0]))
 
     @cached_property
+    def lowest_of_each(self) -> Floats:
+        """Each batch's lowest deviance."""
+        log_phi, log_ratio = self.optima
+        return self.deviance(log_phi[:, None], log_ratio[:, None])[:, 0, 0]
+
+    @property
     def lowest(self) -> float:
         """The first batch's lowest deviance."""
-        log_phi, log_ratio = self.optima
-        return float(self.deviance(log_phi[:1], log_ratio[:1])[0, 0, 0])
+        return float(self.lowest_of_each[0])
 
-    @cached_property
-    def known_regions(self) -> dict[tuple[float, int], Floats]:
-        """The points that `region.confidence_set` has found, by its limit and its size."""
-        return {}
-
-    @property
-    def layer_positions(self) -> Floats:
-        """The positions of the layers."""
-        return np.zeros(1)
-
-    @property
-    def best_layer(self) -> float:
-        """The position of the optimum among the layers."""
-        return 0.0
-
-    def cluster_shares(self, positions: Floats) -> Floats:
-        """Return the cluster effect's share of the nugget at some positions."""
-        return np.zeros(positions.shape)
-
-    def across(self, positions: Floats) -> "ProfileDeviance":
-        """Return the surface whose batch is the layers at some positions."""
-        return self
-
-    def without_field(self) -> tuple[float, float]:
-        """Return the position of the best layer for no partial sill, and the deviance there."""
-        return 0.0, float(self.deviance(self.log_phi, self.log_ratio[:1]).max())
+    def without_field(self) -> Floats:
+        """Return each batch's deviance for no partial sill."""
+        return self.deviance(self.log_phi, self.log_ratio[:1]).max(axis=(1, 2))
 
 
 def _divided(nodes: Floats, steps: int) -> Floats:

@@ -4,9 +4,9 @@ Let D be the deviance with the best sill, and S what another sill adds to it. Th
 
     (D(phi, ratio) - lowest) / shape + S(sill) / scale <= chi-square(1 degree of freedom, level)
 
-`shape` and `scale` are variance inflation factors. With a known smoothness the region lies in one
-table. With an estimated one, it is the union of its slices through tables at several smoothnesses.
-A cluster effect gives its table layers. Where it runs off a table, a bound is open.
+`shape` and `scale` are variance inflation factors. If a smoothness, a cluster effect or a direction
+is estimated too, the region is the union of its slices through the tables at many values of those.
+Where it runs off a table, a bound is open.
 """
 
 from collections.abc import Iterator, Sequence
@@ -32,12 +32,19 @@ from .profile_deviance import ProfileDeviance, sill_is_free
 
 _ROUGH_MESHES = (50, 50)  # the sizes of those that close in on the region
 _MARGIN = 3  # in deviance, by which those reach beyond it
-# With layers, the last mesh has these shares of the usual steps: within a layer, and across them.
-_WITHIN_A_LAYER = 0.4
-_ACROSS_LAYERS = 0.15
-_SLACK = 4  # the position of the slack, after the layer, log phi, log ratio and log sill
+_SHALLOWEST_MESH = 5  # in deviance, which takes in most 95% regions
+_DEVIANCE = 4  # its position, after the slice, log phi, log ratio and log sill
 _STILL_FALLING = 0.25  # in deviance, over the last step of the ratio
 _PAST_THE_BORDER = 1.01  # so that rounding cannot leave "no structure" just outside a region
+
+
+class Slice(NamedTuple):
+    """What one table of a batch stands for. Its phi is ``exp(offset + stretch * log_phi)``."""
+
+    model: Model
+    cluster_share: float = 0
+    offset: float = 0
+    stretch: float = 1
 
 
 class ConfidenceSet(NamedTuple):
@@ -45,13 +52,16 @@ class ConfidenceSet(NamedTuple):
 
     Attributes
     ----------
-    log_phi, log_ratio, cluster_share : arrays (points,)
+    slice, log_phi, log_ratio : arrays (points,)
+        Their places in the batch of tables.
+    cluster_share : array (points,)
     deviance : array (points,)
         With the best sill.
     low, high : arrays (points, 3)
         Theta there, with the lowest and with the highest sill in the set.
     """
 
+    slice: Array
     log_phi: Floats
     log_ratio: Floats
     cluster_share: Floats
@@ -60,130 +70,127 @@ class ConfidenceSet(NamedTuple):
     high: Floats
 
 
-def confidence_set(
-    surface: ProfileDeviance, limit: float, scale_ratio: float = 1, size: int = 150
-) -> ConfidenceSet:
-    """Return points at which the first batch's deviance is at most `limit`.
+def mesh_around(surface: ProfileDeviance, limit: float, size: int) -> Floats:
+    """Return a mesh (slice, phi, ratio, 5) around where the deviance is at most `limit`.
 
-    They lie on a mesh of `size` by `size`, and where the border crosses it. What a point leaves of
-    the limit is its slack. That, times `scale_ratio`, lets the log sill move from its best value.
+    Each point has its slice, log phi, log ratio, log sill and deviance.
     """
-    if (limit, size) not in surface.known_regions:
-        surface.known_regions[limit, size] = _inside_and_border(_mesh(surface, limit, size))
-    layer, log_phi, log_ratio, log_sill, slack = surface.known_regions[limit, size].T
+    best_phi, best_ratio = surface.optima
+    phi_box = np.tile(surface.log_phi[[0, -1]], (len(best_phi), 1))
+    ratio_box = np.tile(surface.log_ratio[[0, -1]], (len(best_phi), 1))
+    reach = np.maximum(limit + _MARGIN, surface.lowest_of_each + 1e-6)[:, None, None]
+    for steps in (*_ROUGH_MESHES, size):
+        log_phi = _steps(phi_box, steps, best_phi)
+        log_ratio = _steps(ratio_box, steps, best_ratio)
+        found = surface.at(log_phi, log_ratio)
+        is_near: Any = found.deviance <= reach
+        phi_box = _box(log_phi, is_near.any(axis=2), surface.log_phi)
+        ratio_box = _box(log_ratio, is_near.any(axis=1), surface.log_ratio)
 
-    down = np.zeros(len(slack))
-    up = np.zeros(len(slack))
-    if sill_is_free(surface.fixed):
-        down, up = surface.log_sill_shifts(np.abs(slack) * scale_ratio)
-    return ConfidenceSet(
-        log_phi,
-        log_ratio,
-        surface.cluster_shares(layer),
-        deviance=limit - slack,
-        low=surface.theta(log_phi, log_ratio, log_sill + down),
-        high=surface.theta(log_phi, log_ratio, log_sill + up),
-    )
-
-
-def _mesh(surface: ProfileDeviance, limit: float, final_size: int) -> Floats:
-    """Return the five numbers of each point, as (layer, phi, ratio, 5), around the region."""
-    layer_box = surface.layer_positions
-    phi_box = surface.log_phi
-    ratio_box = surface.log_ratio
-    layer_count = max(round(_ACROSS_LAYERS * final_size), len(layer_box))
-    has_layers = len(layer_box) > 1
-    if has_layers:
-        final_size = round(_WITHIN_A_LAYER * final_size)
-        no_field_layer, no_field_deviance = surface.without_field()
-    for size in (*_ROUGH_MESHES, final_size):
-        layer = _steps(layer_box, layer_count, surface.best_layer)
-        if has_layers and no_field_deviance <= limit:
-            layer = np.union1d(layer, no_field_layer)  # where a region may only just reach it
-        log_phi = _steps(phi_box, size, surface.optimum.log_phi)
-        log_ratio = _steps(ratio_box, size, surface.optimum.log_ratio)
-        found = surface.across(layer).at(log_phi, log_ratio)
-        layers, rows, columns = np.nonzero(found.deviance < limit + _MARGIN)
-        layer_box = _box(layer, layers, layer_count, surface.layer_positions)
-        phi_box = _box(log_phi, rows, size, surface.log_phi)
-        ratio_box = _box(log_ratio, columns, size, surface.log_ratio)
-
-    axes = (layer[:, None, None], log_phi[:, None], log_ratio)
-    slack = limit - found.deviance
-    return np.stack(np.broadcast_arrays(*axes, found.log_sill, slack), axis=-1)
+    slices = np.arange(len(best_phi))[:, None, None]
+    axes = (slices, log_phi[:, :, None], log_ratio[:, None, :])
+    return np.stack(np.broadcast_arrays(*axes, found.log_sill, found.deviance), axis=-1)
 
 
-def _steps(box: Floats, size: int, optimum: float) -> Floats:
-    """Return even steps across a box, and the optimum. A fixed axis has its one node."""
-    if len(box) == 1:
-        return box
-    return np.union1d(np.linspace(box[0], box[-1], size), optimum)
+def _steps(box: Floats, size: int, optima: Floats) -> Floats:
+    """Return even steps across each box (slice, 2), and the optimum. A fixed axis has one node."""
+    if (box[:, LOWER] == box[:, UPPER]).all():
+        return box[:, :1]
+    steps = np.linspace(box[:, LOWER], box[:, UPPER], size, axis=1)
+    return np.sort(np.column_stack([steps, optima]), axis=1)
 
 
-def _box(steps: Floats, near: Array, size: int, nodes: Floats) -> Floats:
-    """Return ends that take in the positions `near` among the steps, with a margin."""
-    if len(steps) == 1:
-        return steps
-    low = steps[near.min()]
-    high = steps[near.max()]
-    margin = 0.15 * (high - low) + 1.5 / size * np.ptp(steps)
-    return np.array([max(low - margin, nodes[0]), min(high + margin, nodes[-1])])
+def _box(steps: Floats, is_near: Array, nodes: Floats) -> Floats:
+    """Return ends (slice, 2) that take in the steps which are near, with a margin."""
+    if steps.shape[1] == 1:
+        return np.tile(steps, 2)
+    low = steps.min(axis=1, where=is_near, initial=nodes[-1])
+    high = steps.max(axis=1, where=is_near, initial=nodes[0])
+    margin = 0.15 * (high - low) + 1.5 / (steps.shape[1] - 1) * np.ptp(steps, axis=1)
+    return np.clip(np.column_stack([low - margin, high + margin]), nodes[0], nodes[-1])
 
 
-def _inside_and_border(mesh: Floats) -> Floats:
-    """Return the rows (points, 5) with some slack, and those between at which it runs out."""
-    points = [mesh[mesh[..., _SLACK] >= 0]]
-    for axis in range(3):
+def inside_and_border(mesh: Floats, limit: float) -> Floats:
+    """Return the points (k, 5) of a mesh up to a deviance, and those between at which it is met."""
+    slack = limit - mesh[..., _DEVIANCE]
+    points = [mesh[slack >= 0]]
+    for axis in (1, 2):
         lines = np.moveaxis(mesh, axis, 0)
-        is_crossed = lines[:-1, ..., _SLACK] * lines[1:, ..., _SLACK] < 0
+        along = np.moveaxis(slack, axis, 0)
+        is_crossed = along[:-1] * along[1:] < 0
         before = lines[:-1][is_crossed]
         after = lines[1:][is_crossed]
-        slack_before = before[:, _SLACK, None]
-        slack_after = after[:, _SLACK, None]
+        slack_before = along[:-1][is_crossed, None]
+        slack_after = along[1:][is_crossed, None]
         with np.errstate(invalid="ignore"):  # a pure nugget's log ratio is infinite
             step = np.nan_to_num(after - before)
             points.append(before + step * slack_before / (slack_before - slack_after))
     return np.concatenate(points)
 
 
-class Slice(NamedTuple):
-    """The profile deviance of one model."""
-
-    model: Model
-    surface: ProfileDeviance
-
-
 class Region:
-    """The confidence regions of a fit. The first of its `slices` holds the optimum.
+    """The confidence regions of a fit, through a batch of tables. The first holds the optimum.
 
     In each method, `shape` divides the deviance, and `scale` divides what the sill adds.
     Both are 1 for the textbook interval. The caller chooses them.
     """
 
-    def __init__(self, slices: Sequence[Slice], mesh_size: int = 150) -> None:
+    def __init__(self, surface: ProfileDeviance, slices: Sequence[Slice], mesh_size: int) -> None:
+        self.surface = surface
         self.slices = slices
-        self._mesh_size = mesh_size
         self.model = slices[0].model
-        self.surface = slices[0].surface
+        self._mesh_size = mesh_size
+        self._meshes: dict[float, Floats] = {}
 
     def _limit(self, level: float, shape: Any) -> Any:
         """Return the highest deviance in the region."""
         return self.surface.lowest + shape * chdtri(1, 1 - level)
 
+    def points_below(
+        self, limit: float, scale_ratio: float = 1
+    ) -> Iterator[tuple[Model, ConfidenceSet]]:
+        """Yield each model that has points up to a deviance, with those points.
+
+        What a point leaves of the limit, times `scale_ratio`, lets the log sill move from its best.
+        """
+        surface = self.surface
+        depth = limit - surface.lowest
+        if len(self.slices) > 1:  # their mesh takes long, so regions of a similar depth share one
+            depth = _SHALLOWEST_MESH * 2 ** np.ceil(np.log2(max(depth / _SHALLOWEST_MESH, 1)))
+        if depth not in self._meshes:
+            self._meshes[depth] = mesh_around(surface, surface.lowest + depth, self._mesh_size)
+        number, log_phi, log_ratio, log_sill, deviance = inside_and_border(
+            self._meshes[depth], limit
+        ).T
+        number = number.astype(np.intp)
+
+        down = np.zeros(len(number))
+        up = np.zeros(len(number))
+        if sill_is_free(surface.fixed):
+            down, up = surface.log_sill_shifts(np.abs(limit - deviance) * scale_ratio)
+        models, *numbers = zip(*self.slices, strict=True)
+        cluster_share, offset, stretch = np.array(numbers)[:, number]
+        own_log_phi = offset + stretch * log_phi
+        low = surface.theta(own_log_phi, log_ratio, log_sill + down)
+        high = surface.theta(own_log_phi, log_ratio, log_sill + up)
+        points = ConfidenceSet(number, log_phi, log_ratio, cluster_share, deviance, low, high)
+        if len(set(models)) == 1:
+            yield self.model, points
+            return
+        model_of = np.array([models.index(model) for model in models])[number]
+        for first in np.unique(model_of):
+            own = np.flatnonzero(model_of == first)
+            yield models[first], ConfidenceSet(*(array[own] for array in points))
+
     def _points(
         self, level: float, shape: float, scale: float
-    ) -> Iterator[tuple[Slice, ConfidenceSet]]:
-        """Yield each slice that the region cuts, with its points there."""
-        limit = self._limit(level, shape)
-        for one in self.slices:
-            if one.surface is self.surface or one.surface.lowest < limit - 1e-6:
-                yield one, confidence_set(one.surface, limit, scale / shape, self._mesh_size)
+    ) -> Iterator[tuple[Model, ConfidenceSet]]:
+        return self.points_below(self._limit(level, shape), scale / shape)
 
     def gain(self) -> float:
         """Return how far the deviance without any structure lies above the lowest."""
-        without_effect = self.surface.across(np.zeros(1))
-        _, flat = without_effect.without_field()
-        return flat - self.surface.lowest
+        without_effect = np.argmin([one.cluster_share for one in self.slices])
+        return float(self.surface.without_field()[without_effect] - self.surface.lowest)
 
     def intervals(self, level: float, inflation: Floats) -> Floats:
         """Return bounds (6, 2), given each parameter's shape and scale in `inflation` (6, 2)."""
@@ -191,7 +198,8 @@ class Region:
         bounds = np.empty((len(PARAMETERS), 2))
         for parameter, (shape, scale) in enumerate(inflation):
             if (shape, scale) not in of_region:
-                each = [extremes(one, points) for one, points in self._points(level, shape, scale)]
+                sets = self._points(level, shape, scale)
+                each = [extremes(model, self.surface, points) for model, points in sets]
                 of_region[shape, scale] = hull(each)
             bounds[parameter] = of_region[shape, scale][parameter]
         for part in (NUGGET, PARTIAL_SILL):  # no part exceeds the whole
@@ -201,13 +209,11 @@ class Region:
     def band(self, h: Floats, level: float, shape: float, scale: float) -> Floats:
         """Return bounds (h, 2) on the curve."""
         each = []
-        for one, points in self._points(level, shape, scale):
+        for model, points in self._points(level, shape, scale):
             # The ranges are few, and a curve can be dear.
             ranges, position = np.unique(points.low[:, PHI], return_inverse=True)
             bounds = np.empty((len(h), 2))
-            for row, by_range in zip(
-                bounds, one.model.standardized(h[:, None] / ranges), strict=True
-            ):
+            for row, by_range in zip(bounds, model.standardized(h[:, None] / ranges), strict=True):
                 standardized = by_range[position]
                 row[LOWER] = np.min(
                     points.low[:, NUGGET] + points.low[:, PARTIAL_SILL] * standardized
@@ -223,8 +229,8 @@ class Region:
     ) -> Floats:
         """Return bounds (2,) on the correlogram at one distance."""
         each = []
-        for one, points in self._points(level, shape, shape):
-            found = correlations(one, points, pairs, np.array([distance]))
+        for model, points in self._points(level, shape, shape):
+            found = correlations(model, self.surface, points, pairs, np.array([distance]))
             each.append(np.array([found.min(), found.max()]))
         return hull(each)
 
@@ -249,12 +255,14 @@ def hull(bounds: Sequence[Floats]) -> Floats:
     return np.stack([lower, upper], axis=-1)
 
 
-def correlations(one: Slice, points: ConfidenceSet, pairs: PairDistances, at: Floats) -> Floats:
+def correlations(
+    model: Model, surface: ProfileDeviance, points: ConfidenceSet, pairs: PairDistances, at: Floats
+) -> Floats:
     """Return the correlogram (points,) at the one distance in `at`."""
     theta = points.low.copy()  # the sill plays no part
-    theta[_without_structure(one.surface, points), PARTIAL_SILL] = 0
-    theta[_without_nugget(one.surface, points), NUGGET] = 0
-    return correlogram(one.model, theta, points.cluster_share, pairs, at)[:, 0]
+    theta[_without_structure(surface, points), PARTIAL_SILL] = 0
+    theta[_without_nugget(surface, points), NUGGET] = 0
+    return correlogram(model, theta, points.cluster_share, pairs, at)[:, 0]
 
 
 def _without_structure(surface: ProfileDeviance, points: ConfidenceSet) -> Array:
@@ -276,16 +284,16 @@ def _has_endless_range(surface: ProfileDeviance, points: ConfidenceSet) -> bool:
         return True
     # The highest ratio leaves a trace of nugget, which grows with phi. If the deviance still falls
     # towards that edge, it is this trace that rules out longer ranges.
-    ratio_there = points.log_ratio[points.log_phi.argmax()]
-    if len(surface.log_ratio) == 1 or ratio_there < surface.log_ratio[-2]:
+    there = points.log_phi.argmax()
+    if len(surface.log_ratio) == 1 or points.log_ratio[there] < surface.log_ratio[-2]:
         return False
-    before_edge, at_edge = surface.deviance(np.array([longest]), surface.log_ratio[-2:])[0, 0]
+    by_slice = surface.deviance(np.array([longest]), surface.log_ratio[-2:])
+    before_edge, at_edge = by_slice[points.slice[there], 0]
     return bool(before_edge - at_edge > _STILL_FALLING)
 
 
-def extremes(one: Slice, points: ConfidenceSet) -> Floats:
-    """Return the extremes (parameter, 2) over the region within one table."""
-    model, surface = one
+def extremes(model: Model, surface: ProfileDeviance, points: ConfidenceSet) -> Floats:
+    """Return the extremes (parameter, 2) over the points of one model."""
     lower = model.all_parameters(points.low).min(axis=0)
     upper = model.all_parameters(points.high).max(axis=0)
     free = set(BASIC) - surface.fixed.keys()

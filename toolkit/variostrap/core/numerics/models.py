@@ -4,7 +4,7 @@ The Matérn model has ``f(u) = 1 - 2**(1 - nu) / Gamma(nu) * u**nu * K_nu(u)``. 
 Bessel function of the second kind. It is slow, so closed forms and a table stand in for it.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
@@ -18,6 +18,7 @@ from .arrays import Array, Floats
 _TABLE_START = -60
 _TABLE_STEP = 0.005
 _TABLE_NODES = 12_900
+_POWER_LAW_BELOW = -20  # in log u, where the curve is a multiple of u**(2 nu) to 16 decimals
 
 BASIC = ("nugget", "partial_sill", "phi")
 PARAMETERS = (*BASIC, "sill", "rsv", "practical_range")
@@ -53,12 +54,18 @@ def _from_bessel(nu: float, u: Floats, bessel: Floats) -> Floats:
 
 @lru_cache(64)
 def _table(nu: float) -> Floats:
-    """Return the coefficients (4, interval) of a cubic spline over log u, the highest first."""
-    from scipy.interpolate import CubicSpline
+    """Return the coefficients (4, interval) of cubics over log u, the highest first.
 
-    steps = np.arange(_TABLE_NODES)
-    u = np.exp(_TABLE_START + _TABLE_STEP * steps)
-    return CubicSpline(steps, _from_bessel(nu, u, special.kv(nu, u))).c
+    Each runs through the ends of its interval, and through the next node on either side.
+    """
+    log_u = _TABLE_START + _TABLE_STEP * np.arange(-1, _TABLE_NODES + 1)
+    first = log_u.searchsorted(_POWER_LAW_BELOW)
+    u = np.exp(log_u[first:])
+    computed = _from_bessel(nu, u, special.kv(nu, u))
+    curve = np.append(computed[0] * np.exp(2 * nu * (log_u[:first] - log_u[first])), computed)
+    second = np.diff(curve, 2)[:-1] / 2
+    third = np.diff(curve, 3) / 6
+    return np.array([third, second, np.diff(curve)[1:-1] - second - third, curve[1:-2]])
 
 
 def _from_the_table(nu: float, u: Floats) -> Floats:
@@ -235,3 +242,10 @@ MODELS = {
     "matern": matern(1.0),
     "nugget": Model(_exponential, _exponential_inverse, structured=False),
 }
+
+
+def by_smoothness(model: Model, smoothness: Floats) -> Iterator[tuple[Model, Array]]:
+    """Yield the model of each smoothness (rows,), with the rows that have it. NaN is `model`'s."""
+    yield model, np.isnan(smoothness)
+    for value in np.unique(smoothness[~np.isnan(smoothness)]):
+        yield matern(float(value)), smoothness == value

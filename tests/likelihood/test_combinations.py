@@ -1,0 +1,202 @@
+"""A cluster effect, a smoothness and a direction together, against the dense likelihood."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.linalg import cho_factor, cho_solve
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+
+import real_surveys
+import variostrap as vs
+from scenarios import along_axes, matern
+from support import plain_reml
+
+pytestmark = pytest.mark.usefixtures("unpainted", "small_batches")
+OPTIONS = {
+    "villages": {"cluster_effect": True},
+    "smoothness": {"model": "matern", "smoothness": "estimate"},
+    "direction": {"anisotropic": True},
+}
+NAMES = ["individual", "cluster", "partial_sill", "phi", "smoothness", "angle", "ratio"]
+COMBINATIONS = [
+    tuple(name for name, is_free in zip(OPTIONS, free, strict=True) if is_free)
+    for free in product([False, True], repeat=3)
+    if any(free)
+]
+ALL = tuple(OPTIONS)
+
+
+@cache
+def villages(seed=1, sites=70, size=2, smoothness=1.5, ratio=0.4, field=1, own=0.1, east=0):
+    rng = np.random.default_rng(seed)
+    places = rng.uniform(0, 1000, (sites, 2))
+    mapped = along_axes(places, 30, ratio)
+    covariance = field * matern(smoothness, cdist(mapped, mapped) / 150) + own * np.eye(sites)
+    z = np.repeat(np.linalg.cholesky(covariance) @ rng.normal(size=sites), size)
+    coords = np.repeat(places, size, axis=0) + np.array([east, 0])
+    return vs.Sample(coords, z + rng.normal(0, 0.3, len(z)), unit="m")
+
+
+@cache
+def fitted(free):
+    options = {}
+    for name in free:
+        options |= OPTIONS[name]
+    return plain_reml(villages(), **options)
+
+
+def dense_deviance(sample, individual, cluster, partial_sill, phi, smoothness, angle, ratio):
+    places, site = np.unique(sample.coords, axis=0, return_inverse=True)
+    mapped = along_axes(places, angle, ratio)
+    between = partial_sill * matern(smoothness, cdist(mapped, mapped) / phi)
+    between += cluster * np.eye(len(places))
+    site = site.ravel()
+    factor = cho_factor(between[np.ix_(site, site)] + individual * np.eye(len(site)))
+    weights = cho_solve(factor, np.ones(len(site)))
+    rest = sample.values - weights @ sample.values / weights.sum()
+    logs = 2 * np.log(factor[0].diagonal()).sum() + np.log(weights.sum())
+    return logs + rest @ cho_solve(factor, rest) + (len(site) - 1) * np.log(2 * np.pi)
+
+
+def estimates(fit, free):
+    found = dict(zip(NAMES, [0, 0, 0, 0, 0.5, 0, 1], strict=True))
+    nugget, found["partial_sill"], found["phi"] = fit.dataset["curve"].attrs.values()
+    if "villages" in free:
+        found["cluster"] = fit.cluster_effect["estimate"].item()
+    if "smoothness" in free:
+        found["smoothness"] = fit.smoothness["estimate"].item()
+    if "direction" in free:
+        found["angle"], found["ratio"] = fit.anisotropy["estimate"]
+    return found | {"individual": nugget - found["cluster"]}
+
+
+def lowest(start, free, **held):
+    """Minimize the dense deviance over the logarithms of all that is free and not held."""
+    names = ["individual", "partial_sill", "phi"]
+    names += ["cluster"] * ("villages" in free) + ["smoothness"] * ("smoothness" in free)
+    names += ["angle", "ratio"] * ("direction" in free)
+    names = [name for name in names if name not in held]
+    logs = np.log([max(start[name], 0.01) for name in names])
+    bounds = {"smoothness": np.log([0.15, 5]), "ratio": np.log([0.02, 1])}
+
+    def deviance(logs):
+        moved = dict(zip(names, np.exp(logs), strict=True))
+        return dense_deviance(villages(), **start | held | moved)
+
+    box = [bounds.get(name, (log - 8, log + 8)) for name, log in zip(names, logs, strict=True)]
+    return minimize(deviance, logs, method="L-BFGS-B", bounds=box, tol=1e-7).fun
+
+
+@pytest.mark.parametrize("free", COMBINATIONS, ids=" ".join)
+def test_the_optimum_is_that_of_the_dense_likelihood(free):
+    fit = fitted(free)
+    found = estimates(fit, free)
+    assert dense_deviance(villages(), **found) == pytest.approx(fit.loss, abs=0.02)
+    assert lowest(found, free) == pytest.approx(fit.loss, abs=0.05)
+    parameters = 4 + len(free) + ("direction" in free)
+    assert fit.dataset.aic == pytest.approx(fit.loss + 2 * parameters)
+
+
+@pytest.mark.parametrize("free", [("villages", "smoothness"), ALL], ids=" ".join)
+def test_the_bounds_lie_where_the_dense_profile_has_risen_by_the_limit(free):
+    fit = fitted(free)
+    data = fit.dataset
+    bounds = [("phi", bound, 1) for bound in fit.interval(plain=True).values[2]]
+    bounds.append(("cluster", fit.cluster_effect["upper"].item(), data.cluster_inflation[0]))
+    bounds.append(("smoothness", fit.smoothness["lower"].item(), data.smoothness_inflation))
+    closed = [bound for bound in bounds if 0 < bound[1] < np.inf]
+    assert len(closed) >= 3
+    for name, bound, inflation in closed:
+        rise = lowest(estimates(fit, free), free, **{name: bound}) - fit.loss
+        # The slices may fall short, by up to a tenth of the way to a bound.
+        assert 0.9**2 * 3.84 < rise / float(inflation) < 3.84 + 0.25, name
+
+
+def test_all_three_together_are_checked_compared_and_saved(tmp_path):
+    fit = fitted(ALL)
+    assert not [note for note in fit.notes if "together" in note]
+    assert len(vs.diagnose(fit, rng=1).to_frame()) == 6
+    other = vs.fit(vs.variogram(villages(2, east=5000)), method="reml", anisotropic=True)
+    assert np.isfinite(vs.contrast({"a": fit, "b": other}).correlogram()).all(axis=None)
+    for include_data in (True, False):
+        vs.save(fit, tmp_path / "fit.nc", include_data=include_data)
+        loaded = vs.load(tmp_path / "fit.nc")
+        assert repr(loaded) == repr(fit)
+        pd.testing.assert_frame_equal(loaded.correlogram(40, 0.9), fit.correlogram(40, 0.9))
+
+
+def test_in_noise_all_three_leave_everything_open():
+    fit = plain_reml(
+        villages(field=0, own=1e-9),
+        **OPTIONS["villages"] | OPTIONS["smoothness"] | OPTIONS["direction"],
+    )
+    assert fit.dataset.structure_p > 0.05
+    assert fit.interval().values[[2, 4], 0].tolist() == [0, 0]
+    assert fit.interval().values[2, 1] == np.inf
+    assert fit.cluster_effect["lower"].item() == 0
+    assert fit.anisotropy.loc["angle", ["lower", "upper"]].tolist() == [0, 180]
+
+
+def test_a_smooth_field_with_duplicates_gets_both_and_says_so():
+    rng = np.random.default_rng(1)
+    places = rng.uniform(0, 1000, (220, 2))
+    covariance = matern(2.5, cdist(places, places) / 60) + 1e-9 * np.eye(220)
+    site = np.r_[np.arange(220), np.arange(32)]
+    z = (np.linalg.cholesky(covariance) @ rng.normal(size=220))[site] + rng.normal(0, 0.2, 252)
+    sample = vs.Sample(places[site], z, unit="m")
+    fit = vs.fit(vs.variogram(sample), method="reml")
+    assert "a cluster effect, as a fifth" in repr(fit)
+    assert "the Matérn model, as the field is smoother" in repr(fit)
+    report = vs.report(sample, n_replicates=20, rng=1)
+    assert report.fit.dataset.identical(fit.dataset)
+    _, lower, upper = report.to_frame().loc["Fading distance (m)"].iloc[:3]
+    assert lower < 355 < upper < 700
+
+
+def test_what_is_named_or_compared_is_not_chosen():
+    vario = vs.variogram(villages(ratio=1, smoothness=2.5, own=0.01))
+    chosen = vs.fit(vario, method="reml").dataset
+    assert (chosen.model, chosen.cluster_effect) == ("matern", 1)
+    assert vs.fit(vario, method="reml", model="exponential").dataset.model == "exponential"
+    assert "cluster_effect" not in vs.fit(vario, method="reml", cluster_effect=False).dataset.attrs
+    compared = vs.compare(vario.sample, method=["reml"]).dataset
+    assert compared["loss"].item() == plain_reml(vario.sample).loss
+
+
+@pytest.mark.parametrize("free", [("smoothness",), ("villages", "smoothness")], ids=" ".join)
+def test_each_replicate_estimates_its_own_smoothness(free):
+    fit = fitted(free)
+    resampler = vs.bootstrap(fit, 20, rng=1)._resampler
+    values = resampler.values(0)[:, :4].T
+    solution = resampler.fitter(values, {})
+    coords = resampler.fitter.shaped.base.density.sites
+    options = {key: value for name in free for key, value in OPTIONS[name].items()}
+    for row, loss in zip(values, solution.loss, strict=True):
+        direct = plain_reml(vs.Sample(coords.coords[coords.index], row), **options)
+        assert -0.3 < loss - direct.loss < 0.7  # it chooses among nine smoothnesses
+    assert len(set(solution.smoothness)) > 1
+
+
+def test_that_widens_the_standard_error_of_phi():
+    fit = fitted(("smoothness",))
+    held = plain_reml(villages(), model="matern", smoothness=fit.smoothness["estimate"].item())
+    free, fixed = (vs.bootstrap(one, 100, rng=1) for one in (fit, held))
+    assert free.se.sel(parameter="phi") > 1.3 * fixed.se.sel(parameter="phi")
+    lower, upper = free.band(plain=True).values.T
+    assert (lower < fit.dataset["curve"]).all()
+    assert (fit.dataset["curve"] < upper).all()
+
+
+def test_the_check_of_the_shape_quotes_no_aic():
+    assert "AIC" not in repr(vs.diagnose(plain_reml(real_surveys.survey("calcium")), rng=1))
+
+
+@pytest.mark.slow
+def test_villages_do_not_invent_a_direction():
+    samples = [villages(seed, 80, 6, 0.5, 1, field=0.1, own=0.05) for seed in range(40)]
+    fits = [plain_reml(one, cluster_effect=True, anisotropic=True) for one in samples]
+    assert sum(fit.anisotropy["p_value"].iloc[0] <= 0.05 for fit in fits) <= 5

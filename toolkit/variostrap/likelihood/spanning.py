@@ -1,0 +1,216 @@
+"""Choose the slices of a fit: lines along the free numbers, and more where a bound lies off those.
+
+The parameters are the vector x: log phi, the log ratio, and the shape. Let C be their covariance,
+from the deviance's curvature. If the deviance were quadratic, the bounds of a quantity with the
+gradient g would lie along ``C g``. It is not, so each bound is sought anew from the best point that
+the slices have for it. With the deviance's gradient d there, and its slack s, the step is::
+
+    C (m g - d) / 2,   where m**2 = (d' C d + 4 s) / (g' C g)
+
+That is a step of sequential quadratic programming, which ends where g and d are parallel.
+"""
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ..core.intervals.area import PairDistances, correlogram
+from ..core.intervals.profile_deviance import Point
+from ..core.numerics.arrays import LOWER, UPPER, Floats
+from ..core.numerics.models import NUGGET, PARTIAL_SILL, PHI, Model
+from .anisotropy import Axes, size_of
+from .centre import Centre
+from .lines import Line
+from .regions import LikelihoodRegion
+from .shapes import CLUSTERING, DIRECTION, SMOOTHNESS
+from .slices import Slices
+
+_SHAPE = slice(2, None)  # of x
+# The standard error of each number where the deviance is flat. It sets the length of a first step.
+_LARGEST_ERRORS = np.array([2, 2, 0.7, 0.8, 0.5, 0.5])
+_CURVATURE_STEP = 0.05
+_SLOPE_STEP = 1e-4
+# A bound whose shape lies this many standard errors from the nearest slice is about 1% short.
+_NEAR = 0.3
+_MOST_OFF_THE_LINES = 30
+_ROUNDS = 5
+
+
+class Spanning:
+    """The slices around a `centre`. The correlogram of some `pairs` is reported at `distances`."""
+
+    def __init__(self, centre: Centre, pairs: PairDistances, distances: Floats) -> None:
+        self._centre = centre
+        self._family = centre.shaped.family
+        self._pairs = pairs
+        self._distances = distances
+        surface = centre.uncorrected.surface
+        moves = [len(surface.log_phi) > 1, len(surface.log_ratio) > 1]
+        self._free = np.r_[np.flatnonzero(moves), 2 + np.array(self._family.free)]
+        self._covariance = self._covariance_at(np.r_[surface.optimum, centre.shape])
+        self._gradients = cache(self._differentiate)  # a point is often the extreme of several
+        self._precision = np.linalg.pinv(self._covariance[_SHAPE, _SHAPE])
+
+    def slices(self, depth: float, limit: float) -> Slices:
+        """Return slices that reach `depth` in deviance, and are aimed at the bounds at `limit`."""
+        centre = self._centre
+        lines = [
+            Line(centre, heading / self._length(heading), depth, limit)
+            for heading in self._headings()
+        ]
+
+        def along_the_lines() -> Slices:
+            grown = [line.grown() for line in lines if line.has_room]
+            numbered = [one.on_line(number) for number, one in enumerate(grown, 1)]
+            return Slices.joined([centre.uncorrected, *numbered])
+
+        slices = along_the_lines()
+        if centre.correction.add_anchors(slices):  # which may move the confidence set
+            slices = along_the_lines()
+        if len(self._family.free) == 1:
+            return centre.correction.applied(slices)
+
+        for _ in range(_ROUNDS):
+            region = LikelihoodRegion(centre.correction.applied(slices), self._family)
+            wanted = list(self._shapes_of_the_bounds(region, limit))
+            if DIRECTION[0] in self._family.free:
+                # The longest range has a corner at isotropy, which no gradient points to.
+                wanted.append(region.filled.shape[0] * [1, 1, 0, 0])
+            # A slice just outside the set holds no bound, and so cannot stand in for one within.
+            is_inside = region.surface.lowest_of_each < region.surface.lowest + limit
+            known = region.filled.shape[is_inside | (region.filled.line == 0)]
+            new = self._apart(wanted, known, _NEAR * np.sqrt(limit) / 2)
+            new = new[: _MOST_OFF_THE_LINES - np.sum(slices.line == 0)]
+            if not new:
+                break
+            slices = Slices.joined([slices, *(centre.around(shape[None], limit) for shape in new)])
+        centre.correction.add_anchors(slices)
+        return centre.correction.applied(slices)
+
+    def _length(self, moves: Floats) -> Floats:
+        """Return moves (..., 4) of the shape in standard errors."""
+        return np.sqrt(np.abs(np.sum(moves @ self._precision * moves, axis=-1)))
+
+    def _apart(self, wanted: list[Floats], known: Floats, gap: float) -> list[Floats]:
+        """Return those shapes that lie a `gap` from the known ones and from each other."""
+        new: list[Floats] = []
+        for shape in wanted:
+            if self._length(np.vstack([known, *new]) - shape).min() > gap:
+                new.append(shape)
+        return new
+
+    def _headings(self) -> Iterator[Floats]:
+        """Yield a heading for the smoothness, one for the clustering, and four for a direction."""
+        covariance = self._covariance[_SHAPE, _SHAPE]
+        if SMOOTHNESS in self._family.free:
+            yield covariance[SMOOTHNESS]
+        if CLUSTERING in self._family.free:
+            yield np.eye(4)[CLUSTERING]  # alone, so that it reaches the best model without a field
+        if DIRECTION[0] not in self._family.free:
+            return
+        turn = 2 * np.radians(Axes.of(self._centre.shape[DIRECTION]).angle)
+        of_the_size = np.array([0, 0, np.cos(turn), np.sin(turn)])
+        of_the_angle = np.array([0, 0, -np.sin(turn), np.cos(turn)])
+        in_the_plane = np.diag([0, 0, 1, 1]) @ covariance
+        first, second = (in_the_plane @ gradient for gradient in (of_the_size, of_the_angle))
+        first = first / self._length(first)
+        second = second / self._length(second)
+        yield from (first, second, first + second, first - second)
+
+    def _profiled(self, x: Floats) -> tuple[float, float]:
+        """Return the deviance and the best log sill."""
+        table = self._centre.table
+        likelihood = self._centre.shaped.at(x[_SHAPE])
+        return likelihood.profiled(table.columns, table.fixed, Point(*x[:2]))
+
+    def _covariance_at(self, x: Floats) -> Floats:
+        """Return C (6, 6). No number's standard error exceeds its largest."""
+        x = x.copy()
+        limits = self._family.limits
+        inward = np.clip(x[_SHAPE], limits[:, LOWER], limits[:, UPPER] - 2 * _CURVATURE_STEP)
+        x[_SHAPE] = np.where(np.isin(range(4), self._family.free), inward, x[_SHAPE])
+        steps = _CURVATURE_STEP * np.eye(len(x))[self._free]
+        here, _ = self._profiled(x)
+        ahead = [self._profiled(x + step)[0] for step in steps]
+        curvature = np.empty((len(steps), len(steps)))
+        for a, b in combinations_with_replacement(range(len(steps)), 2):
+            both, _ = self._profiled(x + steps[a] + steps[b])
+            curvature[a, b] = (both - ahead[a] - ahead[b] + here) / _CURVATURE_STEP**2
+            curvature[b, a] = curvature[a, b]
+
+        scales = np.outer(_LARGEST_ERRORS[self._free], _LARGEST_ERRORS[self._free])
+        information, axes = np.linalg.eigh(curvature / 2 * scales)
+        covariance = np.zeros((len(x), len(x)))
+        of_the_free = (axes / np.maximum(information, 1)) @ axes.T * scales
+        covariance[np.ix_(self._free, self._free)] = of_the_free
+        return covariance
+
+    def _quantities(self, model: Model, shape: Floats, theta: Floats) -> Floats:
+        """Return all that is reported (points, k), at shapes (points, 4) and theta (points, 3)."""
+        share = self._family.cluster_share(shape)
+        correlations = correlogram(model, theta, share, self._pairs, self._distances)
+        sill = theta[:, NUGGET] + theta[:, PARTIAL_SILL]
+        rsv = theta[:, PARTIAL_SILL] / sill
+        phi = theta[:, PHI]
+        columns = [theta[:, NUGGET], np.log(sill), rsv, np.log(phi), *correlations.T]
+        if SMOOTHNESS in self._family.free:
+            columns += [np.log(model.fading_distance(phi)), shape[:, SMOOTHNESS]]
+        if CLUSTERING in self._family.free:
+            columns.append(theta[:, NUGGET] * share)
+        if DIRECTION[0] in self._family.free:
+            turned = Axes.of(shape[:, DIRECTION]).turned_from(self._centre.shape[DIRECTION])
+            columns += [size_of(shape[:, DIRECTION]), turned]
+        return np.column_stack(columns)
+
+    def _at(self, x: Floats) -> Floats:
+        """Return the deviance at one point, followed by the quantities."""
+        deviance, log_sill = self._profiled(x)
+        shape = x[_SHAPE]
+        major = x[:1] + size_of(shape[DIRECTION]) / 2
+        theta = self._centre.uncorrected.surface.theta(major, x[1:2], np.array([log_sill]))
+        [quantities] = self._quantities(self._family.model_at(shape), shape[None], theta)
+        return np.append(deviance, quantities)
+
+    def _shapes_of_the_bounds(self, region: LikelihoodRegion, limit: float) -> Iterator[Floats]:
+        """Yield the shape at which each bound is likely to lie."""
+        highest = region.surface.lowest + limit
+        xs = []
+        slacks = []
+        values = []
+        for model, points in region.points_below(highest):
+            shapes = region.filled.shape[points.slice]
+            log_phi = region.filled.log_phi(points.slice, points.log_phi)
+            xs.append(np.column_stack([log_phi, points.log_ratio, shapes]))
+            slacks.append(np.abs(highest - points.deviance))
+            values.append(self._quantities(model, shapes, (points.low + points.high) / 2))
+        x_of = np.concatenate(xs)
+        slack = np.concatenate(slacks)
+        by_quantity = np.concatenate(values).T
+
+        for quantity, of_the_points in enumerate(by_quantity, 1):
+            for side in (-1, 1):
+                # A quantity of the shape alone is the same all over a slice. Its best point counts.
+                extreme = np.flatnonzero(side * of_the_points == np.max(side * of_the_points))
+                point = extreme[slack[extreme].argmax()]
+                x = x_of[point]
+                gradients = self._gradients(*x)
+                of_deviance = gradients[:, 0]
+                wanted = side * gradients[:, quantity]
+                size = wanted @ self._covariance @ wanted
+                if size > 0:
+                    steepness = of_deviance @ self._covariance @ of_deviance
+                    wanted *= np.sqrt((steepness + 4 * slack[point]) / size)
+                    step = self._covariance @ (wanted - of_deviance) / 2
+                    yield self._family.within_limits((x + step)[_SHAPE])
+
+    def _differentiate(self, *numbers: float) -> Floats:
+        """Return the derivatives (6, 1 + k) of the deviance and of the quantities."""
+        x = np.array(numbers)
+        here = self._at(x)
+        gradients = np.zeros((len(x), len(here)))
+        for position in self._free:
+            there = self._at(x + _SLOPE_STEP * np.eye(len(x))[position])
+            gradients[position] = (there - here) / _SLOPE_STEP
+        return gradients
