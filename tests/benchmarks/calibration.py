@@ -31,7 +31,7 @@ def selection(seed, layout):
     sample = draw(seed, 300, layout=layout, rsv=0)
     found = {}
     for name, values in {"gaussian": sample.values, "rare": 1.0 * (sample.values > 1.9)}.items():
-        with patch.object(structure_test, "SELECTION_ALLOWANCE", 100):
+        with patch.object(structure_test, "SELECTION_CORRECTION", 100):
             test = structure_test.among_records(sample.coords, values, np.ones((300, 1)))
         found[f"{name}, rejected"] = test.positive_p <= 0.05
         if structure_test.SMALLEST_P < test.positive_p <= 0.1:
@@ -61,19 +61,19 @@ def defaults(seed, layout):
 def ratio(seed, layout):
     """The coverage and the width of the interval for a ratio of 0.4."""
     found = {}
-    table = anisotropy.AnisotropyProfile.table
+    table = anisotropy.table
 
-    def both_tables(profile, *arguments):
+    def both_tables(*arguments):
         for name, factor in {"without": 1, "with": anisotropy.RATIO_CORRECTION}.items():
-            with patch.object(anisotropy, "RATIO_ALLOWANCE", factor):
-                _, _, lower, upper, _ = table(profile, *arguments)[anisotropy.RATIO]
+            with patch.object(anisotropy, "RATIO_CORRECTION", factor):
+                _, _, lower, upper, _ = table(*arguments)[anisotropy.RATIO]
             found[name] = lower <= 0.4 <= upper
             found[f"width {name}"] = upper - lower
-        return table(profile, *arguments)
+        return table(*arguments)
 
     vario = vs.variogram(draw(seed, 300, layout=layout, phi=250, ratio=0.4))
-    with patch.object(anisotropy.AnisotropyProfile, "table", both_tables):
-        vs.fit(vario, method="reml", anisotropic=True)
+    with patch.object(anisotropy, "table", both_tables):
+        vs.fit(vario, method="reml", model="exponential", anisotropic=True)
     return found
 
 
@@ -84,7 +84,7 @@ def levels(seed, layout):
     trend = model_tests._trend_p_value
 
     def both_trends(*arguments):
-        with patch.object(model_tests, "TREND_FREEDOM_SHARE", 1):
+        with patch.object(model_tests, "TREND_DF_SHARE", 1):
             found["trend without"] = trend(*arguments) <= LEVEL
         return trend(*arguments)
 

@@ -56,7 +56,7 @@ def measure(seed, case, options):
     nu = case.pop("nu", None)
     sample = simulate(seed, **case)
     with warnings.catch_warnings(action="ignore", category=vs.VariostrapWarning):
-        fit = vs.fit(vs.variogram(sample), method="reml", **options)
+        fit = vs.fit(vs.variogram(sample), method="reml", **{"model": "exponential"} | options)
     table = fit.correlogram()
     truth = true_correlogram(sample.coords, table.index.to_numpy(), **case)
     covered = ((table.lower <= truth) & (truth <= table.upper)).to_numpy()

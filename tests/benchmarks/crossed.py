@@ -96,7 +96,7 @@ def shapes(seed):
     found = {"smoother": hasattr(chosen, "smoothness")}
     for prefix, fit in {
         "": chosen,
-        "exponential ": vs.fit(chosen.variogram, method="reml"),
+        "exponential ": vs.fit(chosen.variogram, method="reml", model="exponential"),
     }.items():
         measures = coverage(survey, fit)
         for name in ("answered", "neighbours", "share", "neighbours width", "share width"):
@@ -111,7 +111,7 @@ def clusters(seed):
         survey = clustered(seed, *cell)
         vario = vs.variogram(survey.sample)
         for effect, words in {True: "with", False: "without"}.items():
-            fit = vs.fit(vario, method="reml", cluster_effect=effect)
+            fit = vs.fit(vario, method="reml", model="exponential", cluster_effect=effect)
             rows.append({"cell": f"{name}, {words}"} | coverage(survey, fit))
     return rows
 

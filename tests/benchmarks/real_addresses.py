@@ -41,7 +41,7 @@ def fresh(name):
 
 
 def reml(sample, **options):
-    fit = vs.fit(vs.variogram(sample), method="reml", **options)
+    fit = vs.fit(vs.variogram(sample), method="reml", **{"model": "exponential"} | options)
     fit.interval()
     fit.correlogram()
     return fit
@@ -84,7 +84,7 @@ def cluster_effect(rounds=5):
         for name in ("gambia", "ghana", "moss"):
             each = []
             for _ in range(rounds):
-                plain = seconds(reml, fresh(name))
+                plain = seconds(reml, fresh(name), cluster_effect=False)
                 each.append([plain, seconds(reml, fresh(name), cluster_effect=True)])
             plain, with_it = np.median(each, axis=0)
             print(f"{name}: a cluster effect takes {with_it:.2f} s, {with_it / plain:.1f} fits")

@@ -271,9 +271,15 @@ def test_too_few_records_for_so_many_numbers_are_refused(share):
 
 
 OLD = sorted(path.name for path in (ROOT / "tests/fixtures").glob("*.nc"))
+REFUSED = ("adjusted", "smoothness")  # a sample, and a fit with more equations than records
 
 
-@pytest.mark.parametrize("name", [name for name in OLD if not name.startswith("adjusted")])
+def test_an_earlier_file_that_cannot_be_cleaned_is_refused(share):
+    with pytest.raises(ValueError, match="fewer than 125 records, and it has 60"):
+        share(vs.load(ROOT / "tests/fixtures/smoothness-format-4.nc"))
+
+
+@pytest.mark.parametrize("name", [name for name in OLD if not name.startswith(REFUSED)])
 def test_saving_an_earlier_file_again_cleans_it(name, share):
     old = vs.load(ROOT / "tests/fixtures" / name)
     loaded, groups = share(old)

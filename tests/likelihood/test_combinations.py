@@ -1,94 +1,24 @@
 """A cluster effect, a smoothness and a direction together, against the dense likelihood."""
 
-from functools import cache
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 import real_surveys
 import variostrap as vs
-from scenarios import along_axes, matern
+from dense_likelihood import ALL, OPTIONS, dense_deviance, estimates, fitted, lowest, villages
+from scenarios import matern
 from support import plain_reml
 
 pytestmark = pytest.mark.usefixtures("unpainted", "small_batches")
-OPTIONS = {
-    "villages": {"cluster_effect": True},
-    "smoothness": {"model": "matern", "smoothness": "estimate"},
-    "direction": {"anisotropic": True},
-}
-NAMES = ["individual", "cluster", "partial_sill", "phi", "smoothness", "angle", "ratio"]
 COMBINATIONS = [
     tuple(name for name, is_free in zip(OPTIONS, free, strict=True) if is_free)
     for free in product([False, True], repeat=3)
     if any(free)
 ]
-ALL = tuple(OPTIONS)
-
-
-@cache
-def villages(seed=1, sites=70, size=2, smoothness=1.5, ratio=0.4, field=1, own=0.1, east=0):
-    rng = np.random.default_rng(seed)
-    places = rng.uniform(0, 1000, (sites, 2))
-    mapped = along_axes(places, 30, ratio)
-    covariance = field * matern(smoothness, cdist(mapped, mapped) / 150) + own * np.eye(sites)
-    z = np.repeat(np.linalg.cholesky(covariance) @ rng.normal(size=sites), size)
-    coords = np.repeat(places, size, axis=0) + np.array([east, 0])
-    return vs.Sample(coords, z + rng.normal(0, 0.3, len(z)), unit="m")
-
-
-@cache
-def fitted(free):
-    options = {}
-    for name in free:
-        options |= OPTIONS[name]
-    return plain_reml(villages(), **options)
-
-
-def dense_deviance(sample, individual, cluster, partial_sill, phi, smoothness, angle, ratio):
-    places, site = np.unique(sample.coords, axis=0, return_inverse=True)
-    mapped = along_axes(places, angle, ratio)
-    between = partial_sill * matern(smoothness, cdist(mapped, mapped) / phi)
-    between += cluster * np.eye(len(places))
-    site = site.ravel()
-    factor = cho_factor(between[np.ix_(site, site)] + individual * np.eye(len(site)))
-    weights = cho_solve(factor, np.ones(len(site)))
-    rest = sample.values - weights @ sample.values / weights.sum()
-    logs = 2 * np.log(factor[0].diagonal()).sum() + np.log(weights.sum())
-    return logs + rest @ cho_solve(factor, rest) + (len(site) - 1) * np.log(2 * np.pi)
-
-
-def estimates(fit, free):
-    found = dict(zip(NAMES, [0, 0, 0, 0, 0.5, 0, 1], strict=True))
-    nugget, found["partial_sill"], found["phi"] = fit.dataset["curve"].attrs.values()
-    if "villages" in free:
-        found["cluster"] = fit.cluster_effect["estimate"].item()
-    if "smoothness" in free:
-        found["smoothness"] = fit.smoothness["estimate"].item()
-    if "direction" in free:
-        found["angle"], found["ratio"] = fit.anisotropy["estimate"]
-    return found | {"individual": nugget - found["cluster"]}
-
-
-def lowest(start, free, **held):
-    """Minimize the dense deviance over the logarithms of all that is free and not held."""
-    names = ["individual", "partial_sill", "phi"]
-    names += ["cluster"] * ("villages" in free) + ["smoothness"] * ("smoothness" in free)
-    names += ["angle", "ratio"] * ("direction" in free)
-    names = [name for name in names if name not in held]
-    logs = np.log([max(start[name], 0.01) for name in names])
-    bounds = {"smoothness": np.log([0.15, 5]), "ratio": np.log([0.02, 1])}
-
-    def deviance(logs):
-        moved = dict(zip(names, np.exp(logs), strict=True))
-        return dense_deviance(villages(), **start | held | moved)
-
-    box = [bounds.get(name, (log - 8, log + 8)) for name, log in zip(names, logs, strict=True)]
-    return minimize(deviance, logs, method="L-BFGS-B", bounds=box, tol=1e-7).fun
 
 
 @pytest.mark.parametrize("free", COMBINATIONS, ids=" ".join)
@@ -96,7 +26,7 @@ def test_the_optimum_is_that_of_the_dense_likelihood(free):
     fit = fitted(free)
     found = estimates(fit, free)
     assert dense_deviance(villages(), **found) == pytest.approx(fit.loss, abs=0.02)
-    assert lowest(found, free) == pytest.approx(fit.loss, abs=0.05)
+    assert lowest(villages(), found, free) == pytest.approx(fit.loss, abs=0.05)
     parameters = 4 + len(free) + ("direction" in free)
     assert fit.dataset.aic == pytest.approx(fit.loss + 2 * parameters)
 
@@ -111,7 +41,7 @@ def test_the_bounds_lie_where_the_dense_profile_has_risen_by_the_limit(free):
     closed = [bound for bound in bounds if 0 < bound[1] < np.inf]
     assert len(closed) >= 3
     for name, bound, inflation in closed:
-        rise = lowest(estimates(fit, free), free, **{name: bound}) - fit.loss
+        rise = lowest(villages(), estimates(fit, free), free, **{name: bound}) - fit.loss
         # The slices may fall short, by up to a tenth of the way to a bound.
         assert 0.9**2 * 3.84 < rise / float(inflation) < 3.84 + 0.25, name
 
@@ -122,11 +52,21 @@ def test_all_three_together_are_checked_compared_and_saved(tmp_path):
     assert len(vs.diagnose(fit, rng=1).to_frame()) == 6
     other = vs.fit(vs.variogram(villages(2, east=5000)), method="reml", anisotropic=True)
     assert np.isfinite(vs.contrast({"a": fit, "b": other}).correlogram()).all(axis=None)
-    for include_data in (True, False):
-        vs.save(fit, tmp_path / "fit.nc", include_data=include_data)
-        loaded = vs.load(tmp_path / "fit.nc")
-        assert repr(loaded) == repr(fit)
-        pd.testing.assert_frame_equal(loaded.correlogram(40, 0.9), fit.correlogram(40, 0.9))
+    vs.save(fit, tmp_path / "fit.nc")
+    loaded = vs.load(tmp_path / "fit.nc")
+    assert repr(loaded) == repr(fit)
+    pd.testing.assert_frame_equal(loaded.correlogram(40, 0.9), fit.correlogram(40, 0.9))
+
+
+def test_all_three_together_are_shared_only_with_more_records_than_equations(tmp_path):
+    with pytest.raises(ValueError, match=r"could give away the values of .* and it has 140"):
+        vs.save(fitted(ALL), tmp_path / "fit.nc", include_data=False)
+    options = OPTIONS["villages"] | OPTIONS["smoothness"] | OPTIONS["direction"]
+    fit = plain_reml(villages(size=30), **options)
+    vs.save(fit, tmp_path / "fit.nc", include_data=False)
+    loaded = vs.load(tmp_path / "fit.nc")
+    assert repr(loaded) == repr(fit)
+    pd.testing.assert_frame_equal(loaded.correlogram(40, 0.9), fit.correlogram(40, 0.9))
 
 
 def test_in_noise_all_three_leave_everything_open():
@@ -177,7 +117,8 @@ def test_each_replicate_estimates_its_own_smoothness(free):
     options = {key: value for name in free for key, value in OPTIONS[name].items()}
     for row, loss in zip(values, solution.loss, strict=True):
         direct = plain_reml(vs.Sample(coords.coords[coords.index], row), **options)
-        assert -0.3 < loss - direct.loss < 0.7  # it chooses among nine smoothnesses
+        # It chooses among nine smoothnesses, and interpolates the cluster effect.
+        assert loss == pytest.approx(direct.loss, abs=0.7)
     assert len(set(solution.smoothness)) > 1
 
 

@@ -14,11 +14,14 @@ import xarray as xr
 
 from ..core.notes import InputError
 from ..core.numerics.thin_bins import FEWEST_PAIRS
+from ..likelihood.shapes import CLUSTERING
 
-# Given the locations, each bin is an equation in the values, and REML's table is about 30 more. The
-# values could be worked out if there were not many more records than equations.
+# Given the locations, each bin is an equation in the values. REML's table is about 30 more, and
+# each further slice about 10. The values could be worked out if there were not many more records
+# than equations.
 RECORDS_FOR_A_BIN = 2
 RECORDS_FOR_A_TABLE = 50
+RECORDS_FOR_A_SLICE = 15
 
 _BINS = "distance gamma n_pairs"
 _POOLS = "bin_distance pool_weights pool_gamma pool_covariance"
@@ -132,11 +135,16 @@ def _refuse_a_few_pairs(data: xr.Dataset) -> None:
 
 
 def _refuse_too_few_records(data: xr.Dataset) -> None:
-    if "log_square" in data and data.n_points < RECORDS_FOR_A_TABLE:
-        raise InputError(
-            f"A REML fit to fewer than {RECORDS_FOR_A_TABLE} records could give away their values, "
-            f"and this result has one to {data.n_points}. Share its table instead, from to_frame()."
-        )
+    if "log_square" in data:
+        # Another cluster effect alone gives nearly the same equations.
+        fields = np.unique(np.delete(data["slice_shape"].values, CLUSTERING, axis=1), axis=0)
+        fewest = RECORDS_FOR_A_TABLE + RECORDS_FOR_A_SLICE * (len(fields) - 1)
+        if data.n_points < fewest:
+            raise InputError(
+                f"The intervals of this REML fit could give away the values of fewer than "
+                f"{fewest:,} records, and it has {data.n_points:,}. Share its table instead, from "
+                "to_frame()."
+            )
     if "n_pairs" not in data:
         return
     bins = len(np.unique(data["n_pairs"].cumsum("lag")))

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from ..core.numerics.arrays import LOWER, UPPER, Floats
+from ..core.numerics.arrays import LOWER, TINY, UPPER, Floats
 from .densities import Density
 from .p_values import positive
 
@@ -106,12 +106,22 @@ def table(within: Callable[[float], Floats], gain: float | None, inflation: floa
         p_value = np.nan
         bounds[RATIO, LOWER] = 0
     else:
-        p_value = positive(chdtrc(2, gain / inflation))
+        p_value = _p_value(gain / inflation, within(limit)[0])
     # Isotropy is two conditions, so the region of one would exclude it three times too often.
     if gain is None or p_value > ISOTROPY_LEVEL:
         bounds[ANGLE] = _ANY_ANGLE
         bounds[RATIO, UPPER] = 1
     return np.column_stack([Axes.of(within(limit)[0]), se, bounds, np.full(2, p_value)])
+
+
+def _p_value(gain: float, transform: Floats) -> float:
+    """Test isotropy, with Bonferroni's factor for the many angles at which a thin ellipse can lie.
+
+    The chi-square distribution takes the transforms of size s to form a circle of length 2 pi s.
+    Transforms that keep areas form a hyperbolic plane, where its length is 2 pi sinh(s).
+    """
+    size = max(float(size_of(transform)), TINY)
+    return float(positive(min(chdtrc(2, gain) * np.sinh(size) / size, 1)))
 
 
 def _bounds(transforms: Floats) -> Floats:
