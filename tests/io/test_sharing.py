@@ -275,7 +275,7 @@ REFUSED = ("adjusted", "smoothness")  # a sample, and a fit with more equations 
 
 
 def test_an_earlier_file_that_cannot_be_cleaned_is_refused(share):
-    with pytest.raises(ValueError, match="fewer than 125 records, and it has 60"):
+    with pytest.raises(ValueError, match="fewer than 110 records, and it has 60"):
         share(vs.load(ROOT / "tests/fixtures/smoothness-format-4.nc"))
 
 

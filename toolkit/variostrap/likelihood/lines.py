@@ -62,9 +62,8 @@ class Line:
     def _shapes(self, positions: Floats) -> Floats:
         centre = self._centre
         shapes = centre.shape + positions[:, None] * self._heading
-        shapes[positions != 0] = list(
-            map(centre.shaped.family.within_limits, shapes[positions != 0])
-        )
+        for row in np.flatnonzero(positions):  # the centre's own stays exactly as it is
+            shapes[row] = centre.shaped.family.within_limits(shapes[row])
         return shapes
 
     def grown(self) -> Slices:

@@ -161,9 +161,12 @@ def doubtful_gaps(surface: Surface, doubt: float, reference: float = np.inf) -> 
     within_gaps = np.linspace(nodes[:-1], nodes[1:], 5, axis=1).ravel()
     lowest = surface.deviance(within_gaps, ratios).reshape(len(middles), -1).min(axis=1)
 
-    deviance = surface.deviance(middles, ratios)[0]
+    looks = middles
+    if len(nodes) == 4:  # midway between four even rows, both splines agree whatever their error
+        looks = middles + np.diff(nodes) / 4
+    deviance = surface.deviance(looks, ratios)[0]
     simpler = spline(nodes, rough=True)
-    other = surface.interpolated(simpler(middles), ratios).deviance[0]
+    other = surface.interpolated(simpler(looks), ratios).deviance[0]
     matters = deviance < deviance.min(axis=1, keepdims=True) + RELEVANT_DEPTH
     difference = (np.abs(other - deviance) * matters).max(axis=1)
 

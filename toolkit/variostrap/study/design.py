@@ -236,9 +236,9 @@ class Design:
             if options.egocor:
                 bounds = central(chosen.untrimmed, LEVEL)
             else:
-                intervals = intervals or covariance_of(
-                    fitted, draws.gamma, draws.closest, size
-                ).intervals(fitted)
+                if intervals is None:
+                    covariance = covariance_of(fitted, draws.gamma, draws.closest, size)
+                    intervals = covariance.intervals(fitted)
                 bounds = intervals.of_the_parameters(LEVEL).values
             answers.append(_Answer(chosen.se, bounds, central(chosen.estimates, LEVEL)))
         return answers, intervals

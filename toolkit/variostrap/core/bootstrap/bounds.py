@@ -54,9 +54,8 @@ class Covariance(NamedTuple):
 
     def stored(self) -> xr.Dataset:
         """Return the variables that a result keeps."""
-        return self.pools.stored().assign_attrs(
-            n_draws=self.n_draws, in_doubt=int(self.is_in_doubt)
-        )
+        attrs = {"n_draws": self.n_draws, "in_doubt": int(self.is_in_doubt)}
+        return self.pools.stored().assign_attrs(attrs)
 
     def profile(self, fit: Fit) -> BinDeviance:
         """Return the profile deviance of any curve at a fit's bins."""

@@ -159,9 +159,8 @@ class Region:
             depth = _SHALLOWEST_MESH * 2 ** np.ceil(np.log2(max(depth / _SHALLOWEST_MESH, 1)))
         if depth not in self._meshes:
             self._meshes[depth] = mesh_around(surface, surface.lowest + depth, self._mesh_size)
-        number, log_phi, log_ratio, log_sill, deviance = inside_and_border(
-            self._meshes[depth], limit
-        ).T
+        inside = inside_and_border(self._meshes[depth], limit)
+        number, log_phi, log_ratio, log_sill, deviance = inside.T
         number = number.astype(np.intp)
 
         down = np.zeros(len(number))
