@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+import real_surveys
 import variostrap as vs
 from scenarios import draw, matern
 from support import require
 from variostrap.core.numerics import models
+from variostrap.likelihood.surface import Surface
+from variostrap.likelihood.tabulation import doubtful_gaps
 
 FREE = {"method": "reml", "model": "matern", "smoothness": "estimate"}
 
@@ -105,3 +108,17 @@ def test_refusals(free):
         with pytest.raises(ValueError, match=cause):
             vs.fit(free.variogram, **FREE | options)
     assert not hasattr(at(free, 1.5), "smoothness")
+
+
+def test_a_sharp_dip_between_four_even_rows_is_in_doubt():
+    log_phi = np.arange(4.0)
+    deviance = np.array([935.0, 33, 51, 73])[:, None]  # a cubic dips far below the middle two
+    surface = Surface(log_phi, np.zeros(1), deviance, np.zeros((1, 4, 1)), 100, {})
+    assert 1.5 in doubtful_gaps(surface, 0.14)
+
+
+@pytest.mark.slow
+def test_a_large_survey_without_noise_has_its_bound_where_a_direct_fit_puts_it():
+    fit = vs.fit(vs.variogram(real_surveys.survey("magnetic")), **FREE)
+    rise = at(fit, fit.smoothness["upper"].item()).loss - fit.loss
+    assert rise / fit.dataset["smoothness_inflation"].item() == pytest.approx(3.84, rel=0.05)
