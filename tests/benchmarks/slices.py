@@ -3,7 +3,8 @@
 PYTHONPATH=tests python tests/benchmarks/slices.py [runs]
 
 A bound's reach is the root of the dense profile's rise there, over that of the limit. It is 1 for
-an exact bound, and 0.9 for one that stops about a tenth of the way short.
+an exact bound, and 0.9 for one that stops about a tenth of the way short. It exceeds 1 where the
+dense search stops short.
 """
 
 import sys
