@@ -136,6 +136,18 @@ def test_the_check_of_the_shape_quotes_no_aic():
     assert "AIC" not in repr(vs.diagnose(plain_reml(real_surveys.survey("calcium")), rng=1))
 
 
+def test_a_thin_ellipse_through_a_few_villages_is_no_direction():
+    rng = np.random.default_rng(197)
+    places = rng.uniform(0, 100, (100, 2))
+    covariance = 0.15 * np.exp(-cdist(places, places) / 15) + 0.15 * np.eye(100)
+    z = np.repeat(np.linalg.cholesky(covariance) @ rng.standard_normal(100), 10)
+    sample = vs.Sample(np.repeat(places, 10, axis=0), z + rng.normal(0, 0.7**0.5, 1000))
+    ratio = plain_reml(sample, cluster_effect=True, anisotropic=True).anisotropy.loc["ratio"]
+    assert ratio["estimate"] < 0.03
+    assert ratio["p_value"] > 0.05  # the chi-square distribution alone gives 0.017
+    assert ratio["upper"] == 1
+
+
 @pytest.mark.slow
 def test_villages_do_not_invent_a_direction():
     samples = [villages(seed, 80, 6, 0.5, 1, field=0.1, own=0.05) for seed in range(40)]
