@@ -98,8 +98,10 @@ def test_ten_to_one_from_blocks():
     assert exact == pytest.approx(fit.loss, abs=0.1)
 
 
-def test_saved_without_data(transformed, tmp_path):
-    vs.save(transformed, tmp_path / "f.nc", include_data=False)
+def test_it_is_saved_but_has_too_few_records_to_be_shared(transformed, tmp_path):
+    with pytest.raises(ValueError, match="could give away the values"):
+        vs.save(transformed, tmp_path / "f.nc", include_data=False)
+    vs.save(transformed, tmp_path / "f.nc")
     again = vs.load(tmp_path / "f.nc")
     assert repr(again) == repr(transformed)
     assert "<img" in again._repr_html_()

@@ -32,7 +32,7 @@ def test_the_band_runs_from_the_nuggets_interval_to_the_sills():
 
 def test_a_directions_p_value_allows_for_the_widening():
     table = anisotropy.table(lambda difference: np.array([[0.5, 0], [0.6, 0.1]]), 12, 3)
-    assert table[0, -1] == pytest.approx(stats.chi2.sf(4, 2))
+    assert table[0, -1] == pytest.approx(stats.chi2.sf(4, 2) * np.sinh(0.5) / 0.5)
 
 
 def test_the_simulated_fields_see_a_variance_that_follows_the_mean():

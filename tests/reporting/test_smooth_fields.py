@@ -70,7 +70,7 @@ def test_its_fit_does_all_that_an_exponential_one_does(report, tmp_path, small_b
     )
     assert 'model="Mat"' in report.fit.to_gstat()
     assert vs.explore(report.fit).result.dataset.model == "matern"
-    vs.save(report, tmp_path / "report.nc", include_data=False)
+    vs.save(report, tmp_path / "report.nc")
     assert vs.load(tmp_path / "report.nc").text == report.text
 
 
