@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ..likelihood.shapes import CLUSTERING, SMOOTHNESS
+from ..likelihood.shapes import CLUSTERING, SHAPE_NUMBERS, SMOOTHNESS
 from ..likelihood.slices import Slices
 from ..likelihood.surface import Surface
 
@@ -18,7 +18,7 @@ def as_slices(data: xr.Dataset) -> xr.Dataset:
     """Return a fit's dataset with today's variables in place of its tables."""
     tables = (data["log_determinant"].values, data["log_square"].values[None])
     surface = Surface(data["log_phi"].values, data["log_ratio"].values, *tables, data.freedom, {})
-    slices = Slices.single(surface, np.zeros(4))
+    slices = Slices.single(surface, np.zeros(SHAPE_NUMBERS))
     cluster_size = 1.0
     if "best_layer" in data:
         slices, cluster_size = _of_the_layers(data, slices)
@@ -57,7 +57,9 @@ def _of_the_smoothnesses(data: xr.Dataset, best: Slices) -> Slices:
         tables = np.array([one["slice_log_determinant"], one["slice_log_square"]])
         tables = tables[:, : len(log_phi), : len(log_ratio)]
         surface = Surface(log_phi, log_ratio, tables[0], tables[1:], data.freedom, {})
-        each.append(best.resampled(surface, np.log(smoothness) * np.eye(4)[SMOOTHNESS]))
+        shape = np.zeros(SHAPE_NUMBERS)
+        shape[SMOOTHNESS] = np.log(smoothness)
+        each.append(best.resampled(surface, shape))
     line = Slices.joined(each).on_line(1)
     line = replace(line, position=line.shape[:, SMOOTHNESS])
     return Slices.joined([best, line[line.position.argsort()]])

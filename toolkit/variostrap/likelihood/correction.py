@@ -20,6 +20,7 @@ from ..core.intervals.region import inside_and_border, mesh_around
 from ..core.numerics.arrays import Floats
 from ..core.numerics.points import thin
 from .deviance import Likelihood
+from .shapes import SHAPE_NUMBERS
 from .slices import Slices
 from .surface import RELEVANT_DEPTH, TOLERANCE
 from .tabulation import Step
@@ -178,7 +179,7 @@ class Correction:
     def __init__(
         self, likelihood_at: Callable[[Floats], Likelihood], columns: Floats, step: Step
     ) -> None:
-        likelihood = likelihood_at(np.zeros(4))
+        likelihood = likelihood_at(np.zeros(SHAPE_NUMBERS))
         self._is_needed = likelihood.model.structured and not likelihood.is_exact
         self._likelihood_at = likelihood_at
         self._columns = columns

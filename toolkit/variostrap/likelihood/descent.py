@@ -14,10 +14,10 @@ from ..core.numerics.models import Model
 from .anisotropy import starting_transforms
 from .correction import Correction
 from .deviance import Likelihood
-from .shapes import CLUSTERING, DIRECTION, Family, ShapedLikelihood
+from .shapes import CLUSTERING, DIRECTION, SHAPE_NUMBERS, Family, ShapedLikelihood
 from .slices import Slices
 from .surface import RELEVANT_DEPTH
-from .tabulation import DOUBT, Step, Table
+from .tabulation import DOUBT, Step, Table, no_progress
 
 # The gains in deviance at which a search ends. One over the shape too creeps along ridges.
 _SETTLED = 0.02
@@ -63,7 +63,7 @@ def descend(
     values: Floats,
     starts: Sequence[Place],
     fixed: Mapping[str, float],
-    step: Step = tuple,
+    step: Step = no_progress,
 ) -> Minimum:
     """Minimize the deviance of values (records,) by L-BFGS-B, from the best of some `starts`.
 
@@ -81,7 +81,7 @@ def descend(
     log_ratios = first.log_ratios(fixed)[[0, -1]]
     box = np.array([log_phis + log_half_distance(first.model), log_ratios, *family.limits])
     is_free = box[:, LOWER] < box[:, UPPER]
-    is_free[2:] = np.isin(range(len(family.limits)), family.free)
+    is_free[2:] = np.isin(range(SHAPE_NUMBERS), family.free)
 
     def place_of(x: Floats) -> Place:
         shape = family.within_limits(x[2:])
@@ -128,7 +128,7 @@ def isotropic_optimum(
     """Return the optimum over all but a direction. It starts from a coarse table."""
     family = shaped.family.without(*DIRECTION)
     shaped = replace(shaped, family=family)
-    shapes = np.zeros((len(_STARTING_ODDS), len(family.limits)))
+    shapes = np.zeros((len(_STARTING_ODDS), SHAPE_NUMBERS))
     if CLUSTERING in family.free:
         shapes[:, CLUSTERING] = np.log1p(family.cluster_size * _STARTING_ODDS)
     middle = shapes[len(shapes) // 2]
@@ -167,7 +167,7 @@ def tabulated_optimum(table: Table, start: float | None) -> Solution:
     table.refine(DOUBT)
     if table.likelihood.is_exact:
         table.pin()
-    slices = Slices.single(table.surface(), np.zeros(4))
+    slices = Slices.single(table.surface(), np.zeros(SHAPE_NUMBERS))
     correction = Correction(lambda _: table.likelihood, table.columns, table.step)
     correction.add_anchors(slices, _FEW_ANCHORS)
     return correction.applied(slices).surface.solve()

@@ -115,12 +115,6 @@ class Likelihood:
         self.vecchia = BlockVecchia(sites, model, dense=dense)
         self.density = Density(self.vecchia.layout, model)
 
-    def with_model(self, model: Model) -> "Likelihood":
-        """Return the likelihood of another model at the same points."""
-        other = copy(self)
-        other.density = replace(self.density, model=model)
-        return other
-
     def with_cluster(self, share: float) -> "Likelihood":
         """Return the likelihood in which a cluster effect has this share of the nugget."""
         other = copy(self)

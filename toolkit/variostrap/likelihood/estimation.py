@@ -30,7 +30,7 @@ from .problem import Problem
 from .regions import LikelihoodRegion
 from .sandwich import SHAPE, Inflation, Sandwich
 from .scores import STEP
-from .shapes import CLUSTERING, DIRECTION, SMOOTHNESS
+from .shapes import CLUSTERING, DIRECTION, SHAPE_NUMBERS, SMOOTHNESS, log_lengthening
 from .slices import Slices
 from .spanning import Spanning
 from .surface import TOLERANCE, spline
@@ -131,7 +131,7 @@ def _search(problem: Problem, step: Step) -> tuple[Floats, Place | None]:
     """Return the best shape, and the best place without a direction if the shape is free."""
     family = problem.family
     if not family.free:
-        return np.zeros(len(family.limits)), None
+        return np.zeros(SHAPE_NUMBERS), None
     arguments = (problem.fixed, step)
     shaped = problem.shaped()
     isotropic = descent.isotropic_optimum(shaped, problem.values, *arguments).place
@@ -172,8 +172,7 @@ def _tabulated(problem: Problem, shape: Floats, step: Step) -> _Tabulated:
         free_smoothness=SMOOTHNESS in family.free,
         free_cluster_effect=CLUSTERING in family.free,
     )
-    # From the map on which areas are kept, to lengths along the longest range.
-    lengthening = np.exp(anisotropy.size_of(shape[DIRECTION]) / 2)
+    lengthening = np.exp(log_lengthening(shape))
     inflation = sandwich.inflation(problem.distances / lengthening)
     pairs = likelihood.vecchia.pairs
     pairs = pairs._replace(distance=pairs.distance * lengthening)

@@ -10,8 +10,7 @@ from ..core.intervals.profile_deviance import Point
 from ..core.intervals.region import Region, Slice, correlations, extremes, hull
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.models import NUGGET, PARAMETERS, PHI
-from .anisotropy import size_of
-from .shapes import DIRECTION, SMOOTHNESS, Family
+from .shapes import SMOOTHNESS, Family, log_lengthening
 from .slices import Slices
 from .surface import Surface
 
@@ -41,12 +40,11 @@ class LikelihoodRegion(Region):
         every = np.arange(len(self.filled))
         shapes = self.filled.shape
         at_zero, at_one = (self.filled.log_phi(every, np.full(len(every), row)) for row in (0, 1))
-        to_the_major_axis = size_of(shapes[:, DIRECTION]) / 2
         described = map(
             Slice,
             map(family.model_at, shapes),
             family.cluster_share(shapes),
-            at_zero + to_the_major_axis,
+            at_zero + log_lengthening(shapes),
             at_one - at_zero,
         )
         size = _MESH_OF_MANY if len(slices) > 1 else _MESH

@@ -24,10 +24,16 @@ from ..core.numerics.models import ROUGHEST, Model, matern
 from .anisotropy import LARGEST_SIZE, matrix_of, size_of
 from .deviance import Likelihood
 
+SHAPE_NUMBERS = 4
 SMOOTHNESS, CLUSTERING = range(2)
 DIRECTION = [2, 3]
 SMOOTHEST = 5.0
 _MOST_ODDS = 1e6
+
+
+def log_lengthening(shape: Floats) -> Floats:
+    """Return what turns log phi on the map that keeps areas into that of the major axis."""
+    return size_of(shape[..., DIRECTION]) / 2
 
 
 @dataclass(frozen=True)
@@ -81,7 +87,7 @@ class Family:
 
     def with_cluster_share(self, share: float) -> Floats:
         """Return the shape in which the cluster effect has a share of the nugget."""
-        shape = np.zeros(len(self.limits))
+        shape = np.zeros(SHAPE_NUMBERS)
         shape[CLUSTERING] = np.log1p(self.cluster_size * share / (1 - share))
         return shape
 

@@ -24,7 +24,7 @@ from .anisotropy import Axes, size_of
 from .centre import Centre
 from .lines import Line
 from .regions import LikelihoodRegion
-from .shapes import CLUSTERING, DIRECTION, SMOOTHNESS
+from .shapes import CLUSTERING, DIRECTION, SHAPE_NUMBERS, SMOOTHNESS, log_lengthening
 from .slices import Slices
 
 _SHAPE = slice(2, None)  # of x
@@ -77,7 +77,9 @@ class Spanning:
             wanted = list(self._shapes_of_the_bounds(region, limit))
             if DIRECTION[0] in self._family.free:
                 # The longest range has a corner at isotropy, which no gradient points to.
-                wanted.append(region.filled.shape[0] * [1, 1, 0, 0])
+                isotropic = region.filled.shape[0].copy()
+                isotropic[DIRECTION] = 0
+                wanted.append(isotropic)
             # A slice just outside the set holds no bound, and so cannot stand in for one within.
             is_inside = region.surface.lowest_of_each < region.surface.lowest + limit
             known = region.filled.shape[is_inside | (region.filled.line == 0)]
@@ -107,7 +109,8 @@ class Spanning:
         if SMOOTHNESS in self._family.free:
             yield covariance[SMOOTHNESS]
         if CLUSTERING in self._family.free:
-            yield np.eye(4)[CLUSTERING]  # alone, so that it reaches the best model without a field
+            # Alone, so that it reaches the best model without a field.
+            yield np.eye(SHAPE_NUMBERS)[CLUSTERING]
         if DIRECTION[0] not in self._family.free:
             return
         turn = 2 * np.radians(Axes.of(self._centre.shape[DIRECTION]).angle)
@@ -130,7 +133,7 @@ class Spanning:
         x = x.copy()
         limits = self._family.limits
         inward = np.clip(x[_SHAPE], limits[:, LOWER], limits[:, UPPER] - 2 * _CURVATURE_STEP)
-        x[_SHAPE] = np.where(np.isin(range(4), self._family.free), inward, x[_SHAPE])
+        x[_SHAPE] = np.where(np.isin(range(SHAPE_NUMBERS), self._family.free), inward, x[_SHAPE])
         steps = _CURVATURE_STEP * np.eye(len(x))[self._free]
         here, _ = self._profiled(x)
         ahead = [self._profiled(x + step)[0] for step in steps]
@@ -168,7 +171,7 @@ class Spanning:
         """Return the deviance at one point, followed by the quantities."""
         deviance, log_sill = self._profiled(x)
         shape = x[_SHAPE]
-        major = x[:1] + size_of(shape[DIRECTION]) / 2
+        major = x[:1] + log_lengthening(shape)
         theta = self._centre.uncorrected.surface.theta(major, x[1:2], np.array([log_sill]))
         [quantities] = self._quantities(self._family.model_at(shape), shape[None], theta)
         return np.append(deviance, quantities)

@@ -24,6 +24,10 @@ _PIN = 0.04  # in log phi: two rows this close to the optimum give its curvature
 Step = Callable[[], object]
 
 
+def no_progress() -> None:
+    """Stand in for the step of a progress bar, where none is shown."""
+
+
 class Table:
     """The rows that are known of the likelihood of values (batch, records), or (records,).
 
@@ -35,7 +39,7 @@ class Table:
         likelihood: Likelihood,
         values: Floats,
         fixed: Mapping[str, float],
-        step: Step = tuple,
+        step: Step = no_progress,
     ) -> None:
         self.likelihood = likelihood
         self.columns = likelihood.columns(values)
