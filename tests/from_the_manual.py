@@ -1,6 +1,7 @@
 """A second implementation of three methods, with dense matrices and brute-force searches.
 
 It was written by a language model from the methods pages alone, without sight of the source.
+Its correlogram was later changed to follow the pages, and that part is no independent check.
 It assumes the exponential model, Matheron's estimator, at most 400 records in the plane, no shared
 locations, no ties and no fixed parameters. As in the pages, lambda (`lam`) is log(c1 / c0).
 
@@ -250,7 +251,7 @@ class Correlation(NamedTuple):
 
 
 def profile_deviance(distances, outcome, design, phi, lams):
-    """Return REML's profile deviance, up to a constant, at one phi and every lambda."""
+    """Return REML's profile deviance, up to a constant, and its log S, at every lambda."""
     n, p = design.shape
     eigenvalues, vectors = np.linalg.eigh(np.exp(-squareform(distances) / phi))
     variances = special.expit(-lams)[:, None] + np.outer(special.expit(lams), eigenvalues)
@@ -258,13 +259,17 @@ def profile_deviance(distances, outcome, design, phi, lams):
     cross_products = rotated.T @ (rotated / variances[:, :, None])
     log_det_design = np.linalg.slogdet(cross_products[:, :p, :p])[1]
     log_rss = np.linalg.slogdet(cross_products)[1] - log_det_design
-    return (n - p) * log_rss + np.log(variances).sum(axis=1) + log_det_design
+    return (n - p) * log_rss + np.log(variances).sum(axis=1) + log_det_design, log_rss
 
 
-def correlogram(h, distances, phi, lam):
-    """Return the correlation at the distance h, relative to the study area."""
-    mean_f = exponential(distances, phi).mean()
-    return 1 - (1 + np.exp(lam) * exponential(h, phi)) / (1 + np.exp(lam) * mean_f)
+def semivariance(h, phi, lam):
+    """Return the curve at the distance h, for a sill of 1."""
+    return special.expit(-lam) + special.expit(lam) * exponential(h, phi)
+
+
+def expected_share(distances, phi, lam):
+    """Return the share of the variance that the model expects the field to have in the area."""
+    return 1 - semivariance(0, phi, lam) / semivariance(distances, phi, lam).mean()
 
 
 def gradient(function, phi, lam, step=1e-4):
@@ -333,7 +338,7 @@ def latent_correlation(residuals, correlation):
 def centred_copula_fields(residuals, design, distances, phi, lam, noise):
     """Return fields with the residuals' histogram and the model's share of the area's variance."""
     n, p = design.shape
-    share = latent_correlation(residuals, correlogram(0, distances, phi, lam))
+    share = latent_correlation(residuals, expected_share(distances, phi, lam))
     latent_lam = min(8, special.logit(share) - np.log(exponential(distances, phi).mean()))
     factor = np.linalg.cholesky(correlation_matrix(distances, phi, latent_lam))
     x = ols_residuals(factor @ noise, design)
@@ -351,7 +356,8 @@ def inflation_factor(h, distances, outcome, design, phi, lam, noise):
     gaussian = np.linalg.cholesky(correlation_matrix(distances, phi, lam)) @ noise
     gaussian_scores = record_scores(gaussian, design, distances, phi, lam)
     information = mean_outer_product(gaussian_scores)
-    g = [0, *gradient(lambda *point: correlogram(h, distances, *point), phi, lam)]
+    g = [1, *gradient(lambda *point: np.log(semivariance(h, *point)), phi, lam)]
+    g -= (1 - expected_share(distances, phi, lam)) * information[0] / information[0, 0]
     w = np.linalg.solve(information, g)
     observed = mean_outer_product(record_scores(outcome[:, None], design, distances, phi, lam))
     k1 = (w @ observed @ w) / (w @ information @ w)
@@ -374,23 +380,29 @@ def neighbours_correlation(coords, outcome, design, n_fields, rng):
 
     ends = np.quantile(nearest, 0.01) / -np.log(0.01), distances.max() / -np.log(0.97)
     phis, lams = np.geomspace(*ends, 50), np.linspace(-12, 24, 145)
-    table = [profile_deviance(distances, outcome, design, phi, lams) for phi in phis]
-    spline = interpolate.RectBivariateSpline(np.log(phis), lams, table, kx=5, ky=5)
-    phis, lams = np.geomspace(*ends, 1000), np.linspace(-12, 24, 3601)
-    deviance = spline(np.log(phis), lams)
-    c = np.array([correlogram(h, distances, phi, lams) for phi in phis])
-    c[:, 0] = 0  # The lowest lambda counts as a partial sill of 0, the highest as a nugget of 0.
-    c[:, -1] = [1 - exponential(h, phi) / exponential(distances, phi).mean() for phi in phis]
+    tables = np.stack([profile_deviance(distances, outcome, design, phi, lams) for phi in phis], 1)
+    splines = [interpolate.RectBivariateSpline(np.log(phis), lams, t, kx=5, ky=5) for t in tables]
+    phis, lams = np.geomspace(*ends, 500), np.linspace(-12, 24, 1801)
+    deviance, log_rss = (spline(np.log(phis), lams) for spline in splines)
+    sill = np.exp(log_rss) / np.sum(ols_residuals(outcome, design) ** 2)  # over the variance
+    u, v = (sill * semivariance(at, phis[:, None], lams) for at in (0, h))
     row, column = np.unravel_index(deviance.argmin(), deviance.shape)
-    estimate = c[row, column]
+    estimate = 1 - v[row, column]
 
     noise = rng.standard_normal((len(outcome), n_fields))
     k = inflation_factor(h, distances, outcome, design, phis[row], lams[column], noise)
     k0 = 1
     if not shows_structure(coords, outcome, design, rng):
-        independent = profile_deviance(distances, outcome, design, phis[0], np.array([-np.inf]))
+        independent, _ = profile_deviance(distances, outcome, design, phis[0], np.array([-np.inf]))
         k0 = deferring_factor(independent[0] - deviance.min())
     k = max(k, k0)
-    tapered = k0 + (k - k0) * np.clip(c / estimate, 0, 1) if estimate > 0 else k
-    inside = c[deviance - deviance.min() <= tapered * CHI2_95]
-    return Correlation(float(estimate), float(inside.min()), float(inside.max()), float(k))
+    weight = np.sqrt(np.abs(1 - u * np.minimum(v, 1)))
+
+    def room(c):
+        delta = np.clip(np.log((1 - c) / v) / weight, -20, 20)
+        cost = (len(outcome) - design.shape[1]) * (delta + np.expm1(-delta))
+        tapered = k0 + (k - k0) * np.clip(c / estimate, 0, 1) if estimate > 0 else k
+        return tapered * CHI2_95 - np.min(deviance - deviance.min() + cost)
+
+    lower, upper = (optimize.brentq(room, estimate, end, xtol=1e-4) for end in (-1, 0.999))
+    return Correlation(float(estimate), lower, upper, float(k))

@@ -261,17 +261,26 @@ def methods():
 
 def crossed():
     noise, found = measured("noise"), measured("structure")
-    claims = {
-        "p <= 0.05": "p ≤ 0.05",
-        "p <= 0.01": "p ≤ 0.01",
-        "permutation_test": "Your own\nbins",
-    }
+    claims = {"p <= 0.05": "p ≤ 0.05", "p <= 0.01": "p ≤ 0.01"}
     covered = {"neighbours": "Neigh-\nbours", "share": "Share", "phi": "Phi"}
     widths = {f"{name} width": heading for name, heading in covered.items()}
     runs = {"power": "Structure\nshown", "phi bounded": "Phi is\nbounded"}
     return grid(
-        ("Noise called structure (%)", 100 * noise[list(claims)].rename(columns=claims), None),
+        ("Noise called\nstructure (%)", 100 * noise[list(claims)].rename(columns=claims), None),
         ("With a field (%)", percent(found[list(runs)].rename(columns=runs)), None),
+        ("Coverage (%)", percent(found[list(covered)].rename(columns=covered)), SHORTFALL),
+        ("Median width", found[list(widths)].rename(columns=widths), None),
+    )
+
+
+def default_path():
+    found = measured("structure").filter(like="default ")
+    found = found.rename(columns=lambda name: name.removeprefix("default "))
+    runs = {"is REML": "REML is\nchosen", "answered": "Answered", "phi bounded": "Phi is\nbounded"}
+    covered = {"neighbours": "Neigh-\nbours", "share": "Share", "phi": "Phi"}
+    widths = {f"{name} width": heading for name, heading in covered.items()}
+    return grid(
+        ("Surveys (%)", percent(found[list(runs)].rename(columns=runs)), None),
         ("Coverage (%)", percent(found[list(covered)].rename(columns=covered)), SHORTFALL),
         ("Median width", found[list(widths)].rename(columns=widths), None),
     )
@@ -283,7 +292,7 @@ def shapes():
     def both(ending):
         columns = {}
         for name, heading in {"neighbours": "Neigh-\nbours", "share": "Share"}.items():
-            columns[f"{heading},\nreport"] = table[f"{name}{ending}"]
+            columns[f"{heading},\nchosen"] = table[f"{name}{ending}"]
             columns[f"{heading},\nexpon."] = table[f"exponential {name}{ending}"]
         return pd.DataFrame(columns)
 
@@ -311,7 +320,7 @@ def checks():
 
 if __name__ == "__main__":
     of_the_bootstrap = (bootstrap, bootstrap_intervals, methods)
-    of_reml = (crossed, shapes, correlogram, reml)
+    of_reml = (crossed, default_path, shapes, correlogram, reml)
     for draw in (report, terms, alarms, checks, *of_reml, *of_the_bootstrap):
         if not sys.argv[1:] or draw.__name__ in sys.argv[1:]:
             draw().savefig(FIGURES / f"{draw.__name__}.png", dpi=130, facecolor="white")

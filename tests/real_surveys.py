@@ -49,4 +49,4 @@ def table_of(name):
 @cache
 def survey(name):
     _, formula, where = SURVEYS[name]
-    return vs.adjust(table_of(name), formula, residuals="raw", **where)
+    return vs.adjust(table_of(name), formula, **where)

@@ -51,6 +51,14 @@ def places(layout, n, rng):
     return rng.uniform(0, 2000, (n // copies, 2)).repeat(copies, axis=0)
 
 
+def field_behind(z, covariance, nugget, rng):
+    """Draw the field that lies behind Gaussian values, given its covariance and their nugget."""
+    n = len(z)
+    field = np.linalg.cholesky(covariance + 1e-9 * np.eye(n)) @ rng.standard_normal(n)
+    noisy = field + rng.normal(0, np.sqrt(nugget), n)
+    return field + covariance @ np.linalg.solve(covariance + nugget * np.eye(n), z - noisy)
+
+
 def along_axes(coords, angle, ratio):
     east, north = np.sin(np.radians(angle)), np.cos(np.radians(angle))
     return np.column_stack([coords @ [east, north], coords @ [north, -east] / ratio])

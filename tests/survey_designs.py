@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 import variostrap as vs
+from scenarios import field_behind
 
 SIDE = 5000
 PHI = 400
@@ -97,14 +98,19 @@ def draw(seed, structured):
     def covariance(h):
         return field_sd**2 * 6 / np.pi * np.arcsin(np.exp(-h / PHI) / 2) + cluster_sd**2 * (h == 0)
 
-    variance = field_sd**2 + cluster_sd**2 + noise.mean()
-    pairs = np.outer(counts, counts) - np.diag(counts)
-    shared = np.average(covariance(distances), weights=pairs)
+    # The truth is relative to the variance within this study area, which the drawn field decides.
+    design = np.ones((len(place), 1))
+    if traits["covariate"] != "none":
+        design = np.column_stack([design, covariate])
+    level = (field_sd * field + cluster_sd * cluster)[place]
+    left = level - design @ np.linalg.lstsq(design, level, rcond=None)[0]
+    area_variance = noise.mean() + left @ left / (len(place) - design.shape[1])
     nearest = float(np.median(np.sort(distances)[:, 1]))
-    neighbours, share = (covariance(np.array([nearest, 0])) - shared) / (variance - shared)
+    sill = field_sd**2 + cluster_sd**2 + noise.mean()
+    neighbours, share = 1 - (sill - covariance(np.array([nearest, 0]))) / area_variance
 
     table = pd.DataFrame(places[place], columns=["x", "y"]).assign(z=z, covariate=covariate)
-    sample = vs.adjust(table, formula, x="x", y="y", unit="m", residuals="raw")
+    sample = vs.adjust(table, formula, x="x", y="y", unit="m")
     scale = {"yes or no": 0.15, "five-point scale": 1.6}.get(traits["outcome"], 1)
     return Survey(traits, sample, nearest, neighbours, share, (scale * cluster_sd) ** 2)
 
@@ -119,11 +125,11 @@ def clustered(seed, locations, size, individual, cluster, field):
     values = level.repeat(size) + rng.normal(0, np.sqrt(individual), locations * size)
     sample = vs.Sample(places.repeat(size, axis=0), values, unit="m")
 
-    shared = np.average(covariance, weights=size**2 - size * np.eye(locations))
     nearest = float(np.median(np.sort(distances)[:, 1]))
-    variance = individual + cluster + field - shared
-    neighbours = (field * np.exp(-nearest / PHI) - shared) / variance
-    return Survey({}, sample, nearest, neighbours, (cluster + field - shared) / variance, cluster)
+    area_variance = individual + level.repeat(size).var(ddof=1)
+    semivariance = individual + cluster + field * (1 - np.exp(-nearest / PHI))
+    neighbours, share = 1 - np.array([semivariance, individual]) / area_variance
+    return Survey({}, sample, nearest, neighbours, share, cluster)
 
 
 # Small surveys of soil or terrain. The correlations take a distance over the reach.
@@ -141,8 +147,11 @@ FIELD_TRAITS = {
 }
 
 
-def small_field(seed, **given):
-    """A Gaussian field in a square of 1,000 m. The traits that are not given are drawn."""
+def small_field(seed, skewness=0, **given):
+    """A field in a square of 1,000 m. The traits that are not given are drawn.
+
+    Its values z are Gaussian, or with a `skewness` they are exp(skewness * z).
+    """
     rng = np.random.default_rng([3, seed])
     traits = {name: values[rng.integers(len(values))] for name, values in FIELD_TRAITS.items()}
     traits |= given
@@ -159,6 +168,15 @@ def small_field(seed, **given):
     matrix = covariance(distances) + traits["nugget"] * np.eye(len(places))
     z = np.linalg.cholesky(matrix) @ rng.standard_normal(len(places))
     nearest = float(np.median(np.sort(distances)[:, 1]))
-    shared = covariance(pdist(places)).mean()
-    neighbours, share = (covariance(np.array([nearest, 0])) - shared) / (1 - shared)
+    nugget = traits["nugget"]
+    field = field_behind(z, covariance(distances), nugget, rng)
+    of_the_field = 1 - nugget - covariance(nearest)
+    if skewness:
+        # Both parts of the semi-variance are those at the level that this area happens to have.
+        z = np.exp(skewness * z)
+        field = np.exp(skewness * field + skewness**2 * nugget / 2)
+        of_the_field = np.mean(field**2) * -np.expm1(-(skewness**2) * of_the_field)
+        nugget = np.mean(field**2) * np.expm1(skewness**2 * nugget)
+    area_variance = nugget + field.var(ddof=1)
+    neighbours, share = 1 - np.array([nugget + of_the_field, nugget]) / area_variance
     return Survey(traits, vs.Sample(places, z, unit="m"), nearest, neighbours, share, 0)

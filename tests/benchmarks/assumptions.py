@@ -25,7 +25,7 @@ SKEWED, TOWNS = {"values": "skewed"}, {"layout": "towns"}
 
 def diagnose(seed, case):
     """Share of runs flagged, and in which a departure is found, flagged or not."""
-    subject = Subject(vs.fit(vs.variogram(draw(seed, **case))), seed)
+    subject = Subject(vs.fit(vs.variogram(draw(seed, **case)), method="wls"), seed)
     tested = {name: check.test(subject) for name, check in CHECKS.items() if name != "structure"}
     flagged = {name: one.flagged for name, one in tested.items()}
     return flagged | {f"{name} departs": one.departs for name, one in tested.items()}
@@ -54,11 +54,14 @@ def contrast(seed, case):
     """
     case, results = dict(case), {}
     shares, resample = case.pop("rsv"), case.pop("bootstrap", False)
+    larger, phi = case.pop("larger", 1), case.pop("phi", 150)
     for k in range(10):
-        sample = draw((seed, k), rsv=shares[k // 5], east=9000 * k, **case)
+        scale = larger ** (k // 5)
+        sample = draw((seed, k), rsv=shares[k // 5], phi=phi / scale, **case)
+        sample = vs.Sample(scale * sample.coords + [9000 * k, 0], sample.values, unit="m")
         with suppress(ValueError):
             results[k] = (
-                vs.bootstrap(vs.fit(vs.variogram(sample)), 500, rng=seed)
+                vs.bootstrap(vs.fit(vs.variogram(sample), method="wls"), 500, rng=seed)
                 if resample
                 else reml(sample)
             )
@@ -97,6 +100,7 @@ CASES = {
     contrast: {
         "Both 0.5": {"rsv": (0.5, 0.5)},
         "Both 0.2": {"rsv": (0.2, 0.2)},
+        "Both 0.9, areas of 2 and 6 km": {"rsv": (0.9, 0.9), "phi": 400, "larger": 3, "n": 250},
         "Both noise": {"rsv": (0, 0)},
         "Both 0.5, skewed, in towns": SKEWED | TOWNS | {"rsv": (0.5, 0.5)},
         "Both 0.5, bootstraps": {"rsv": (0.5, 0.5), "bootstrap": True},

@@ -14,10 +14,11 @@ import measured
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist
 
 import survey_designs
 import variostrap as vs
+from scenarios import field_behind
 from variostrap.core.numerics.models import MODELS
 from variostrap.study.fields import OUTCOMES
 from variostrap.study.layouts import SIDE, place
@@ -37,7 +38,7 @@ FIELDS = {
 
 def bootstrapped(sample, seed):
     try:
-        fit = vs.fit(vs.variogram(sample))
+        fit = vs.fit(vs.variogram(sample), method="wls")
         return vs.bootstrap(fit, filter=vs.CheckFilter(1.5), rng=seed, progress=False)
     except ValueError:
         return None
@@ -68,9 +69,12 @@ def field(seed, n, layout, outcome, rsv, phi):
     found = {"answered": True, "claimed": bounds.lower["rsv"] > 0}
     for name, truth in {"rsv": rsv, "nugget": 1 - rsv, "phi": phi, "sill": 1}.items():
         found |= judged(name, truth, *bounds.loc[name])
+    if outcome != "gaussian":  # its field cannot be told from its noise
+        return found
     distance, _, lower, upper = boot.correlogram().reset_index().iloc[1]
-    mean_gamma = 1 - rsv * np.exp(-pdist(coords) / phi).mean()
-    neighbours = 1 - (1 - rsv * np.exp(-distance / phi)) / mean_gamma
+    drawn = field_behind(values, rsv * np.exp(-cdist(coords, coords) / phi), 1 - rsv, rng)
+    area_variance = 1 - rsv + bool(rsv) * drawn.var(ddof=1)
+    neighbours = 1 - (1 - rsv * np.exp(-distance / phi)) / area_variance
     return found | judged("neighbours", neighbours, lower, upper)
 
 

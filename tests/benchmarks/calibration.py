@@ -43,7 +43,7 @@ def defaults(seed, layout):
     """The default bootstrap: the share answered, and over those, coverage and width."""
     found = {}
     for rsv in (0.15, 0.4, 0.7):
-        fit = vs.fit(vs.variogram(draw(seed, layout=layout, rsv=rsv)))
+        fit = vs.fit(vs.variogram(draw(seed, layout=layout, rsv=rsv)), method="wls")
         try:
             boot = vs.bootstrap(fit, 300, rng=seed, progress=False)
         except ValueError:
@@ -79,7 +79,7 @@ def ratio(seed, layout):
 
 def levels(seed, layout):
     """The share of sound fits with phi 300 that each test flags, at its level of 3%."""
-    fit = vs.fit(vs.variogram(draw(seed, 300, layout=layout, phi=300)))
+    fit = vs.fit(vs.variogram(draw(seed, 300, layout=layout, phi=300)), method="wls")
     found = {}
     trend = model_tests._trend_p_value
 

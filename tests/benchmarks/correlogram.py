@@ -12,10 +12,10 @@ import measured
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist
 
 import variostrap as vs
-from scenarios import CORRELATIONS, draw
+from scenarios import CORRELATIONS, draw, field_behind
 
 TRUTHS = {
     "Noise": {"rsv": 0},
@@ -34,31 +34,38 @@ SMOOTHNESSES = {
 
 
 def simulate(seed, rsv=0.7, values="gaussian", **case):
+    """Return a sample, and the field behind it."""
+    rng = np.random.default_rng([*seed, 1])
     if values != "contaminated":
-        return draw(seed, rsv=rsv, values=values, **case)
+        sample = draw(seed, rsv=rsv, values=values, **case)
+        covariance = rsv * correlation(cdist(sample.coords, sample.coords), **case)
+        return sample, field_behind(sample.values, covariance, 1 - rsv, rng)
     # One error in fifty is five times as large. The errors still have the nugget's variance.
-    signal, rng = draw(seed, rsv=1 - 1e-9, **case), np.random.default_rng([*seed, 1])
+    signal = draw(seed, rsv=1 - 1e-9, **case)
     errors = rng.standard_normal(len(signal)) * np.where(rng.random(len(signal)) < 0.02, 5, 1)
-    values = np.sqrt(rsv) * signal.values + np.sqrt((1 - rsv) / 1.48) * errors
-    return vs.Sample(signal.coords, values, unit="m")
+    field = np.sqrt(rsv) * signal.values
+    return vs.Sample(signal.coords, field + np.sqrt((1 - rsv) / 1.48) * errors, unit="m"), field
 
 
-def true_correlogram(coords, distances, rsv=0.7, phi=150, shape="exponential", **_):
-    def semi_variance(h):
-        return 1 - rsv * CORRELATIONS[shape](h / phi)
+def correlation(distances, phi=150, shape="exponential", **_):
+    return CORRELATIONS[shape](distances / phi)
 
-    return 1 - semi_variance(distances) / semi_variance(pdist(coords)).mean()
+
+def true_correlogram(field, distances, rsv=0.7, **case):
+    if not rsv:
+        return np.zeros(len(distances))
+    return 1 - (1 - rsv * correlation(distances, **case)) / (1 - rsv + field.var(ddof=1))
 
 
 def measure(seed, case, options):
     """Return whether each interval holds the truth, and its width."""
     case = dict(case)
     nu = case.pop("nu", None)
-    sample = simulate(seed, **case)
+    sample, field = simulate(seed, **case)
     with warnings.catch_warnings(action="ignore", category=vs.VariostrapWarning):
         fit = vs.fit(vs.variogram(sample), method="reml", **{"model": "exponential"} | options)
     table = fit.correlogram()
-    truth = true_correlogram(sample.coords, table.index.to_numpy(), **case)
+    truth = true_correlogram(field, table.index.to_numpy(), **case)
     covered = ((table.lower <= truth) & (truth <= table.upper)).to_numpy()
     width = (table.upper - table.lower).to_numpy()
     found = {"answered": table.notna().all(axis=None)}
@@ -88,7 +95,7 @@ if __name__ == "__main__":
     by_case = {}
     for number, (name, (case, options)) in enumerate(CASES[which].items()):
         if pattern in name:
-            calls = (delayed(measure)([number, run], case, options) for run in range(int(runs)))
+            calls = (delayed(measure)((number, run), case, options) for run in range(int(runs)))
             rows = pd.DataFrame(Parallel(-1)(calls)).astype(float)
             found = {k: rows[k].median() if "width" in k else rows[k].mean() for k in rows}
             by_case[name] = found

@@ -2,8 +2,8 @@
 
 PYTHONPATH=tests python tests/benchmarks/crossed.py MEASURE RUNS [FIRST_SEED]
 
-The measures are noise, structure, shapes and clusters. A run from the seed 0 is kept in
-docs/measured, for docs/methods/accuracy.md.
+The measures are noise, structure, shapes, skewed, births and clusters. A run from the seed 0
+is kept in docs/measured, for docs/methods/accuracy.md.
 """
 
 import sys
@@ -14,7 +14,9 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+import real_surveys
 import variostrap as vs
+from support import field
 from survey_designs import FIELD_TRAITS, PHI, TRAITS, clustered, draw, small_field
 
 CELLS = {
@@ -41,9 +43,6 @@ def noise(seed):
         "p <= 0.01": p_value(survey, attrs) <= 0.01,
         "negative": attrs["unlike_p"] <= 0.01,
     }
-    if survey.traits["cluster effect"] == "no":
-        permuted = vs.permutation_test(vario, 199, rng=seed, progress=False)
-        found["permutation_test"] = permuted.p_value <= 0.05
     return survey.traits | found
 
 
@@ -85,14 +84,27 @@ def structure(seed):
         found["cluster variance"] = found.pop("cluster effect")
     found["power"] = p_value(survey, report.dataset.attrs) <= 0.05
     found["smoother"] = hasattr(report.fit, "smoothness")
-    found["ceiling"] = any("highest value that this model" in note for note in report.notes)
-    return survey.traits | found | flags(report)
+    return survey.traits | found | flags(report) | by_default(survey)
+
+
+def by_default(survey):
+    """The intervals after vs.fit with its own choice of method: REML's, or else the bootstrap's."""
+    result = vs.fit(vs.variogram(survey.sample))
+    is_reml = result.dataset.method == "reml"
+    if not is_reml:
+        try:
+            result = vs.bootstrap(result, rng=1, progress=False)
+        except ValueError:
+            return {"default is REML": False, "default answered": False}
+    found = {"is REML": is_reml} | coverage(survey, result)
+    found.pop("cluster effect", None)
+    return {f"default {name}": value for name, value in found.items()}
 
 
 def shapes(seed):
-    """Coverage and median widths for small fields: of the report's fit, and of the exponential."""
+    """Coverage and median widths for small fields: of REML's own choice, and of the exponential."""
     survey = small_field(seed + 1000)  # the first seeds helped to choose the rule
-    chosen = report_of(survey).fit
+    chosen = vs.fit(vs.variogram(survey.sample), method="reml")
     found = {"smoother": hasattr(chosen, "smoothness")}
     for prefix, fit in {
         "": chosen,
@@ -102,6 +114,30 @@ def shapes(seed):
         for name in ("answered", "neighbours", "share", "neighbours width", "share width"):
             found[prefix + name] = measures[name]
     return survey.traits | found
+
+
+def skewed(seed):
+    """Coverage and median widths of REML for the same kinds of field, with log-normal values."""
+    survey = small_field(seed + 2000, skewness=0.6)
+    measures = coverage(survey, vs.fit(vs.variogram(survey.sample), method="reml"))
+    names = ("answered", "neighbours", "share", "neighbours width", "share width")
+    return survey.traits | {name: measures[name] for name in names}
+
+
+def births(seed):
+    """The errors of rsv at the addresses of the paper's births, where the true one is 0.25."""
+    coords = real_surveys.survey("birth").coords
+    rows = []
+    for phi in (100, 200, 400):
+        values = field(coords, np.random.default_rng([seed, phi]), 0.75, 0.25, phi)
+        vario = vs.variogram(vs.Sample(coords, values))
+        for method in ("wls", None, "reml"):
+            fit = vs.fit(vario, method=method)
+            error = fit.params.sel(parameter="rsv").item() - 0.25
+            found = {"squared error": error**2, "answered": np.isfinite(error)}
+            found["is REML"] = fit.dataset.method == "reml"
+            rows.append({"cell": f"Phi {phi}, {method or 'default'}"} | found)
+    return rows
 
 
 def clusters(seed):
@@ -124,21 +160,24 @@ def quietly(measure, seed):
 def summary(rows):
     numbers = rows.astype(float)
     found = {name: numbers[name].median() for name in numbers if "width" in name}
+    if "neighbours width" in numbers:
+        found["neighbours mean width"] = numbers["neighbours width"].mean()
     return {**numbers.mean(), **found, "surveys": len(rows)}
 
 
 if __name__ == "__main__":
-    measure = {one.__name__: one for one in (noise, structure, shapes, clusters)}[sys.argv[1]]
+    measures = (noise, structure, shapes, skewed, births, clusters)
+    measure = {one.__name__: one for one in measures}[sys.argv[1]]
     runs, first, *_ = [*map(int, sys.argv[2:]), 0]
     results = Parallel(-1)(delayed(quietly)(measure, seed) for seed in range(first, first + runs))
     by_case = {}
-    if measure is clusters:
+    if measure in (clusters, births):
         table = pd.DataFrame([row for rows in results for row in rows])
         for cell, rows in table.groupby("cell", sort=False):
             by_case[cell] = summary(rows.drop(columns="cell"))
     else:
         table = pd.DataFrame(results)
-        traits = FIELD_TRAITS if measure is shapes else TRAITS
+        traits = FIELD_TRAITS if measure in (shapes, skewed) else TRAITS
         by_case["All"] = summary(table.drop(columns=list(traits)))
         for trait, values in traits.items():
             for value in values:

@@ -36,7 +36,7 @@ def fresh(name):
     if name == "ames 2,000":
         _, formula, where = real_surveys.SURVEYS["ames"]
         table = real_surveys.table_of("ames").sample(2000, random_state=0)
-        return vs.adjust(table, formula, residuals="raw", **where)
+        return vs.adjust(table, formula, **where)
     return real_surveys.survey.__wrapped__(name)  # and not the one that the tests share
 
 

@@ -138,7 +138,7 @@ def reml(fit):
 
 
 def interval():
-    small = vs.fit(vs.variogram(vs.datasets.simulated_field(300, size=1500, rng=1)))
+    small = vs.fit(vs.variogram(vs.datasets.simulated_field(300, size=1500, rng=1)), method="wls")
     for name, fit in {"n = 300": small, **cases()}.items():
         alone, whole = medians(15, partial(bootstrap, fit), lambda f=fit: bootstrap(f).interval())
         print(f"{name}: an interval adds {whole / alone - 1:.0%} to the bootstrap's {alone:.3f} s")
@@ -191,7 +191,7 @@ def writing_up():
         return vs.Sample(field.coords, values(field.values))
 
     field, once = vs.datasets.simulated_field(2000, size=6667), {"rng": 1, "progress": False}
-    wls, folder = vs.fit(vs.variogram(field)), tempfile.TemporaryDirectory()
+    wls, folder = vs.fit(vs.variogram(field), method="wls"), tempfile.TemporaryDirectory()
     steps = {
         "REML": lambda: vs.fit(vs.variogram(fresh()), method="reml"),
         "anisotropic REML": lambda: vs.fit(vs.variogram(fresh()), method="reml", anisotropic=True),

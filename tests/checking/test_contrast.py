@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,7 +81,7 @@ def test_what_is_not_comparable_is_not_subtracted(groups, about, options, refuse
 
 
 def test_bootstraps_save_and_labels_stay_text(groups, tmp_path):
-    boot = vs.bootstrap(vs.fit(groups["b"].variogram), 150, rng=1)
+    boot = vs.bootstrap(vs.fit(groups["b"].variogram, method="wls"), 150, rng=1)
     found = vs.contrast({"<i>$x$ é": groups["a"], "_b/c": boot})
     vs.save(found, tmp_path / "c.nc")
     again = vs.load(tmp_path / "c.nc")
@@ -100,18 +102,22 @@ def test_refusals(groups, fit):
 
 
 def test_correlograms_are_subtracted_at_common_distances(groups, tmp_path):
-    """The second group has the first one's layout, so both areas are the common one."""
-    coords = groups["a"].variogram.sample.coords + np.array([9000, 0])
-    values = field(coords, np.random.default_rng(1), 0.7, 0.3)
-    groups = {"a": groups["a"], "b": reml(vs.Sample(coords, values, unit="m"))}
-    a, b = (fit.correlogram([0, 80], level=0.9) for fit in groups.values())
+    """Both are relative to their own curves, at a third of the smaller area's diagonal."""
+    a, b = groups.values()
+    reference = min(a.dataset.extent, b.dataset.extent) / 3
+
+    def correlation(fit):
+        nugget, partial_sill, phi = fit.params.values[:3]
+        gamma = nugget + partial_sill * (1 - np.exp(-np.array([0, 80, reference]) / phi))
+        return 1 - gamma[:2] / gamma[2]
+
     found = vs.contrast(groups)
     table = found.correlogram([0, 80], level=0.9)
     assert table.index.names == ["pair", "distance"]
-    difference = a.estimate - b.estimate
-    np.testing.assert_allclose(table.estimate, difference)
-    below = np.hypot(a.estimate - a.lower, b.upper - b.estimate)
-    np.testing.assert_allclose(table.lower, difference - below, rtol=1e-5)
+    np.testing.assert_allclose(table.estimate, correlation(a) - correlation(b), rtol=1e-5)
+    assert ((table.lower < table.estimate) & (table.estimate < table.upper)).all()
+    swapped = vs.contrast({"b": b, "a": a}).correlogram([0, 80], level=0.9)
+    np.testing.assert_allclose(swapped.lower, -table.upper)
     longest = max(fit.correlogram().index[1] for fit in groups.values())
     assert found.correlogram().index[1] == ("a - b", longest)
     vs.save(found, tmp_path / "c.nc")
@@ -130,7 +136,7 @@ def test_a_city_and_a_county_with_one_variogram_do_not_differ():
         table = found.correlogram()[:2]
         shown.append((table.lower > 0) | (table.upper < 0))
     assert (np.sum(shown, axis=0) <= 1).all()
-    assert "Correlations are compared in the area of: city" in repr(found)
+    assert re.search(r"Differences are relative to: records 3\.\d km apart", repr(found))
 
 
 def test_correlograms_that_cannot_be_compared(groups):
@@ -141,7 +147,7 @@ def test_correlograms_that_cannot_be_compared(groups):
     table = vs.contrast({"a": groups["a"], "again": groups["a"]}).correlogram()
     assert (table.estimate == 0).all()
     assert table.lower.isna().all()
-    boot = vs.bootstrap(vs.fit(groups["b"].variogram), 100, rng=1)
+    boot = vs.bootstrap(vs.fit(groups["b"].variogram, method="wls"), 100, rng=1)
     with pytest.raises(ValueError, match="b: Only a REML fit"):
         vs.contrast({"a": groups["a"], "b": boot}).correlogram()
 

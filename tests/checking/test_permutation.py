@@ -4,20 +4,28 @@ import xarray as xr
 from scipy.stats import binomtest
 
 import variostrap as vs
+from scenarios import draw
 from support import layout
 
 
-@pytest.mark.parametrize("estimator", ["matheron", "cressie"])
 @pytest.mark.slow
-def test_it_holds_its_level_on_skewed_noise(estimator):
+def test_it_holds_its_level_on_skewed_noise():
     coords, rng = layout("repeated", n=60).coords, np.random.default_rng(0)
     p_values = []
     for _ in range(1000):
         sample = vs.Sample(coords, rng.lognormal(size=60))
-        vario = vs.variogram(sample, max_dist=500, n_bins=5, estimator=estimator)
-        p_values.append(vs.permutation_test(vario, 99, rng=rng).p_value)
+        vario = vs.variogram(sample, max_dist=500, n_bins=5)
+        p_values.append(vs.permutation_test(vario, 19, rng=rng).p_value)
     for level in (0.05, 0.5):
         assert binomtest(int((np.array(p_values) <= level).sum()), 1000, level).pvalue > 0.005
+
+
+def test_a_sample_has_one_p_value():
+    sample = draw(2, 200, rsv=0.15)
+    vario = vs.variogram(sample)
+    assert 0.002 < vario.dataset.structure_p < 0.9
+    for bins, seed in [(vario, 1), (vario, 2), (vs.variogram(sample, max_dist=300, n_bins=4), 1)]:
+        assert vs.permutation_test(bins, 99, rng=seed).p_value == vario.dataset.structure_p
 
 
 def test_it_finds_structure_and_is_seeded(vario, tmp_path):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy.optimize import minimize
-from scipy.spatial.distance import pdist
 from scipy.stats import binomtest, chi2, f
 
 import variostrap as vs
@@ -60,7 +59,6 @@ def test_a_bootstraps_bounds_are_the_extremes_over_the_region(clear):
     fit = vs.fit(vs.variogram(clear.sample, max_dist=500, n_bins=10, estimator="cressie"))
     boot = vs.bootstrap(fit, 200, rng=1)
     covariance = np.cov(np.log(boot.dataset.gamma.values[:200]), rowvar=False)
-    apart = pdist(clear.sample.coords)[::20]
 
     def limit_of(lowest):
         return f.ppf(0.9, 1, 192) * (199 + lowest) / 192
@@ -71,13 +69,12 @@ def test_a_bootstraps_bounds_are_the_extremes_over_the_region(clear):
     expected = extremes(fit, covariance, limit_of, lambda *theta: curve(250, *theta))
     np.testing.assert_allclose(boot.band(0.9).sel(h=250), expected, rtol=0.005)
 
-    def correlation(*theta):
-        return 1 - curve(40, *theta) / curve(apart, *theta).mean()
+    relative = (boot.dataset.gamma / boot.dataset.variance).values[:200]
+    covariance = np.cov(np.log(relative), rowvar=False)
 
-    expected = [
-        correlation(*fit.params.values[:3]),
-        *extremes(fit, covariance, limit_of, correlation),
-    ]
+    least, most = extremes(fit, covariance, limit_of, lambda *theta: curve(40, *theta))
+    semivariances = np.array([curve(40, *fit.params.values[:3]), most, least])
+    expected = 1 - semivariances / clear.sample.values.var(ddof=1)
     np.testing.assert_allclose(boot.correlogram(40, 0.9).iloc[0], expected, rtol=0.015)
 
 

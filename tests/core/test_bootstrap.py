@@ -68,7 +68,8 @@ def test_birth_standard_errors(birth):
     fit = fitted(birth, 800, 13)
     np.testing.assert_allclose(vs.bootstrap(fit, rng=1).se[:2], [60_000, 61_500], rtol=0.07)
     # EgoCor's matrix is nearly singular here, so one seed's result depends on the processor.
-    runs = [vs.bootstrap(fit, compat="egocor", rng=seed) for seed in range(1, 8)]
+    papers = {"filter": vs.CheckFilter(), "compat": "egocor"}
+    runs = [vs.bootstrap(fit, rng=seed, **papers) for seed in range(1, 8)]
     middle = np.median([run.se[:3] for run in runs], axis=0)
     np.testing.assert_allclose(middle, [145_215, 338_533, 338], rtol=0.25)
     assert runs[0].dataset["variance"].mean() > 4 * birth.values.var()
@@ -97,7 +98,7 @@ def test_row_order_does_not_matter(boot, sample):
 def test_check_filter_keeps_exactly_b_and_says_why_not(boot, sample):
     data = boot.refilter(vs.CheckFilter(1.1)).dataset
     assert (data.kept.sum("replicate") == 300).all()
-    sill = data.estimate.sel(parameter="sill")
+    sill = data.unfiltered.sel(parameter="sill")
     np.testing.assert_array_equal(
         data.status == "sill_too_large", (sill > 1.1 * sample.values.var(ddof=1)).values
     )
@@ -107,7 +108,7 @@ def test_check_filter_keeps_exactly_b_and_says_why_not(boot, sample):
 def test_quantile_filter_trims_each_parameter_on_its_own(boot):
     trimmed = boot.refilter(vs.QuantileFilter(0.85))
     data = trimmed.dataset
-    usable = data.estimate.values[data.status.isin(["ok", "trimmed"])]
+    usable = data.unfiltered.values[data.status.isin(["ok", "trimmed"])]
     assert len(usable) == 353  # ceil(300 / 0.85)
     assert (data.kept.sum("replicate") == 300).all()
     np.testing.assert_allclose(trimmed.se, np.sort(usable, axis=0)[:300].std(axis=0, ddof=1))
@@ -184,21 +185,25 @@ def test_an_unusable_fit_is_refused(sample):
         vs.bootstrap(trend)
 
 
-def test_an_interrupted_run_keeps_what_it_finished(boot, fit):
+def test_an_interrupt_stops_the_cell(boot, fit):
     def interrupt(done, total):
         raise KeyboardInterrupt
 
-    with pytest.warns(vs.VariostrapWarning, match="Interrupted"):
-        partial = vs.bootstrap(fit, 300, rng=1, progress=interrupt)
-    assert partial.n_replicates == boot.dataset.kept[: 3 * BATCH, 0].sum() < 300
-    xr.testing.assert_identical(partial.extend(300).dataset, boot.dataset)
+    with pytest.raises(KeyboardInterrupt):
+        vs.bootstrap(fit, 300, rng=1, progress=interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        boot.extend(3000, progress=interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        boot.refilter(vs.QuantileFilter(0.2), progress=interrupt)
 
-    refiltered = partial.refilter(vs.QuantileFilter(0.9))
-    assert ".extend(300)" in refiltered.to_frame().to_csv()
-    shown = refiltered._repr_html_()
-    assert shown.count("Interrupted") == 1
-    assert shown.index("Interrupted") < min(shown.index("<details"), shown.index('role="note"'))
-    assert "Interrupted" not in repr(refiltered.extend(300))
+
+@pytest.mark.parametrize("filter", [vs.CheckFilter(1.1), vs.QuantileFilter(0.8)], ids=repr)
+def test_the_spread_of_the_datasets_estimates_is_the_standard_error(boot, filter):
+    chosen = boot.refilter(filter)
+    data = chosen.dataset
+    np.testing.assert_allclose(data["estimate"].std("replicate", ddof=1), chosen.se)
+    assert data["estimate"].count() < data["unfiltered"].count()
+    xr.testing.assert_equal(data["unfiltered"].where(data["kept"]), data["estimate"])
 
 
 @pytest.mark.parametrize(

@@ -61,8 +61,8 @@ def test_a_few_tight_villages_still_fill_enough_bins():
     assert all(fit.dataset.sizes["lag"] >= 6 for fit in default_fits(villages, 200, 10))
 
 
-def test_birth_with_defaults(birth):
-    fit = vs.fit(vs.variogram(birth))
+def test_birth_with_default_bins(birth):
+    fit = vs.fit(vs.variogram(birth), method="wls")
     assert "closest pairs contradict the nugget" in words(fit)
     boot = vs.bootstrap(fit, rng=1)
     sill, rsv = boot.interval().values[3:5]

@@ -10,7 +10,7 @@ def test_lists_of_models_and_methods_hold_the_single_fits(tmp_path):
     options = {"model": models, "method": ["wls", "reml"], "smoothness": 1.5, "weights": "pairs"}
     found = vs.compare(sample, max_dist=[400, 500], n_bins=10, **options)
     data = found.dataset
-    assert data["estimate"].dims == ("max_dist", "n_bins", "model", "method", "parameter")
+    assert data["estimate"].dims == ("max_dist", "n_bins", "model", "fit_method", "parameter")
     cell = data.sel(max_dist=500, n_bins=10)
     wls = fitted(sample, weights="pairs")
     np.testing.assert_equal(cell["estimate"].values[0, 0], wls.params.values)

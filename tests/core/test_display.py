@@ -27,7 +27,7 @@ def results(sample):
         "sample": named,
         "variogram": vario,
         "fit": fit,
-        "unusable fit": vs.fit(vs.variogram(trend)),
+        "unusable fit": vs.fit(vs.variogram(trend), method="wls"),
         "comparison": vs.compare(named, max_dist=[1, 600], n_bins=[8, 10]),
         "bootstrap": vs.bootstrap(fit, 100, rng=1),
         "tiny bootstrap": vs.bootstrap(fit, 2, filter=vs.QuantileFilter(0.5), rng=1),
@@ -77,7 +77,7 @@ def test_plots_show_the_results_numbers(fit, boot, results):
     kept, everything = (
         p.get_data().values for p in boot.plot(plt.subplots()[1], kind="sill").patches
     )
-    assert (kept.sum(), everything.sum()) == (300, boot.dataset.estimate[:, 3].count())
+    assert (kept.sum(), everything.sum()) == (300, boot.dataset.unfiltered[:, 3].count())
     errors, tau = boot._sensitivity()
     np.testing.assert_allclose(errors.loc[tau], boot.se[:3])
     crosses = results["sample"].plot(plt.subplots()[1]).lines[0].get_xydata()

@@ -19,6 +19,7 @@ def table():
 
 
 def test_cautions_go_with_every_export_and_the_table_stays_numeric(boot, tmp_path):
+    boot = boot.refilter(vs.CheckFilter(3))
     table, note = boot.to_frame().round(2), boot.notes[-1]
     assert np.isfinite(table[["Estimate", "95% lower"]] / 2).all(axis=None)
     table.to_excel(tmp_path / "table.xlsx")
@@ -73,4 +74,4 @@ def test_a_method_is_selected_as_the_manual_says(sample, fit):
     report = vs.report(sample, method="wls", n_replicates=20, **options)
     for result in (comparison, report):
         estimate = result.dataset["estimate"]
-        np.testing.assert_allclose(estimate.sel({"method": "wls"}).squeeze(), fit.params)
+        np.testing.assert_allclose(estimate.sel(fit_method="wls").squeeze(), fit.params)

@@ -28,9 +28,7 @@ def test_the_covariance_matches_simulation():
     coords = layout("repeated").coords
     lags = Lags(coords, 500, 10, False)
     root = np.linalg.cholesky(70 * np.exp(-cdist(coords, coords) / 120) + 30 * np.eye(300))
-    gamma = lags.batch_estimator(lags.adjacency())(
-        root @ np.random.default_rng(0).normal(size=(300, 30_000))
-    )
+    gamma = lags.batch_estimator()(root @ np.random.default_rng(0).normal(size=(300, 30_000)))
     bins = BinCovariance(lags, MODELS["exponential"])
     exact = bins.exact(30, 70, 120)
     scale = np.sqrt(np.outer(np.diag(exact), np.diag(exact)))

@@ -110,11 +110,8 @@ def test_the_curve_outlasts_saving_and_an_open_one_is_cautioned(fit, tmp_path, r
 
 
 @pytest.mark.parametrize("hand_over", [vs.Fit.to_gstat, vs.Fit.to_gstools])
-def test_studentized_values_and_degrees_are_cautioned(hand_over):
+def test_degrees_are_cautioned(hand_over):
     table = vs.datasets.simulated_survey(200)
-    adjusted = vs.fit(vs.variogram(vs.adjust(table, "birthweight ~ bmi", x="x", y="y")))
-    with pytest.warns(vs.VariostrapWarning, match="studentized"):
-        hand_over(adjusted)
     degrees = pd.DataFrame({"e": table.x / 1e5, "n": 50 + table.y / 1e5, "z": table.birthweight})
     fit = vs.fit(vs.variogram(vs.Sample.from_frame(degrees, lon="e", lat="n", value="z")))
     with pytest.warns(vs.VariostrapWarning, match="not with degrees"):

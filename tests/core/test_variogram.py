@@ -54,7 +54,7 @@ def test_a_batch_equals_all_pairs(kind, many_pairs, monkeypatch):
     coords = layout(kind).coords[:-1]  # so that one group is incomplete
     batch = np.random.default_rng(0).normal(size=(len(coords), 3))
     lags = Lags(coords, 503, 6, False)
-    found = lags.batch_estimator(lags.adjacency())(batch)
+    found = lags.batch_estimator()(batch)
     bins = np.maximum(np.ceil(pdist(coords) * 6 / 503), 1).astype(int) - 1
     counts = np.bincount(bins)[:6]
     for values, gamma in zip(batch.T, found, strict=True):

@@ -67,7 +67,7 @@ def test_it_is_said_plainly_and_once(chance):
 
 
 def test_an_unusable_fit_of_noise_is_not_blamed_on_the_bins():
-    fits = [vs.fit(vs.variogram(noise(seed))) for seed in range(12)]
+    fits = [vs.fit(vs.variogram(noise(seed)), method="wls") for seed in range(12)]
     assert {fit.status for fit in fits} >= {"no_sill", "no_structure"}
     for fit in fits:
         if fit.status != "ok":

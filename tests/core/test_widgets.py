@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import variostrap as vs
 from app_user import text_of
+from scenarios import draw
 from variostrap.core.bootstrap.steps import Resampler
 from variostrap.core.display.labels import number
 from variostrap.likelihood.deviance import Likelihood
@@ -28,13 +29,13 @@ def panel(fit):
 @pytest.fixture
 def held_run(monkeypatch):
     """Hold a run in its first task: `reached` says it is there, and `go` lets it continue."""
-    reached, go, draw = threading.Event(), threading.Event(), Resampler.draw
+    reached, go, original = threading.Event(), threading.Event(), Resampler.draw
 
     def held(resampler, batch):
         if batch.start == 0:
             reached.set()
             assert go.wait(60)
-        return draw(resampler, batch)
+        return original(resampler, batch)
 
     monkeypatch.setattr(Resampler, "draw", held)
     return reached, go
@@ -106,20 +107,44 @@ def test_pins(panel, fit):
     assert len(ipywidgets.widgets.widget._instances) == widgets
 
 
-def test_cancel_keeps_the_finished_replicates(panel, fit, held_run):
+def test_cancel_returns_to_the_fit(panel, fit, held_run):
     reached, go = held_run
     panel._boots.run.click()
     assert reached.wait(60)
     panel._boots.job.cancel.click()
     go.set()
-    assert 256 < panel.result.n_replicates <= 512
-    assert "Interrupted" in panel._boots.view.text.value
-    finished = panel.result.n_replicates
+    assert isinstance(panel.result, vs.Fit)
+    assert "Cancelled" in panel._boots.view.text.value
     panel._boots.tau.value = 3
-    assert (panel.result.n_replicates, panel.result.filter.tau) == (finished, 3)
+    assert isinstance(panel.result, vs.Fit)
     panel._boots.run.click()
     assert panel.result.n_replicates == 1000
     assert reproduces(panel, fit=fit)
+
+
+def test_cancel_returns_to_the_finished_bootstrap_with_its_settings(boot, monkeypatch):
+    panel, original = vs.explore(boot), Resampler.draw
+
+    def cancelled(*task):
+        panel._boots.job.cancel.click()
+        return original(*task)
+
+    monkeypatch.setattr(Resampler, "draw", cancelled)
+    panel._boots.size.value = 5000
+    assert panel.result is boot
+    assert panel._boots.size.value == 300
+    assert "95% lower" in panel._boots.view.text.value
+
+
+def test_an_interrupt_in_the_foreground_stops_the_cell(panel, monkeypatch):
+    def interrupt(*task):
+        raise KeyboardInterrupt
+
+    monkeypatch.setitem(sys.modules, "google.colab", sys)
+    monkeypatch.setattr(Resampler, "draw", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        panel._boots._submit()
+    assert isinstance(panel.result, vs.Fit)
 
 
 def test_a_run_for_old_settings_is_never_shown(panel, held_run):
@@ -168,14 +193,16 @@ def test_unequal_bins_and_directions_are_kept(sample):
 
 
 def test_a_caution_appears_once(birth):
-    panel = vs.explore(birth)
+    panel = vs.explore(vs.fit(vs.variogram(birth), method="wls"))
     panel._boots.run.click()
     shown = "".join(part.view.text.value for part in (panel._fits, panel._boots) if panel.result)
     assert shown.count("The closest pairs contradict") == 1
     assert not re.search(r"\de-1\d", shown)
 
 
-def test_a_slow_fit_shows_its_progress_and_can_be_cancelled(monkeypatch):
+@pytest.fixture
+def held_likelihood(monkeypatch):
+    """Hold REML at its third row, as `held_run` holds a bootstrap."""
     reached, go, entries, calls = threading.Event(), threading.Event(), Likelihood.entries, []
 
     def held(*arguments):
@@ -186,30 +213,39 @@ def test_a_slow_fit_shows_its_progress_and_can_be_cancelled(monkeypatch):
         return entries(*arguments)
 
     monkeypatch.setattr(Likelihood, "entries", held)
-    panel = vs.explore(vs.datasets.simulated_field(150, size=1200, rng=5))
+    return reached, go, calls
+
+
+def test_a_cancelled_fit_returns_to_the_last_one_and_its_bootstrap(held_likelihood):
+    reached, go, calls = held_likelihood
+    sample = vs.datasets.simulated_field(200, size=1200, rng=5)
+    panel = vs.explore(vs.variogram(sample, max_dist=500))
+    panel._boots.run.click()
+    boot = panel.result
+    assert isinstance(boot, vs.Bootstrap)
+    calls.clear()
     panel._fits.method.value = "reml"
     assert reached.wait(60)
     assert panel._fits.job.bar.value > 0
     panel._fits.job.cancel.click()
     go.set()
+    assert panel.result is boot
+    assert (len(calls), panel._fits.method.value) == (3, "wls")
+    assert reproduces(panel, sample=sample)
+
+
+def test_a_first_fit_that_was_cancelled_can_be_started_again(held_likelihood):
+    reached, go, _ = held_likelihood
+    panel = vs.explore(draw(8, 150, layout="sites"))
+    assert reached.wait(60)
+    panel._fits.job.cancel.click()
+    go.set()
     assert panel.result is None
-    assert (len(calls), "Cancelled" in panel._fits.view.text.value) == (3, True)
+    assert "Cancelled" in panel._fits.view.text.value
     assert panel._fits.again.layout.display is None
     panel._fits.again.click()
     assert panel.result.dataset.method == "reml"
     assert panel._fits.again.layout.display == "none"
-
-
-def test_a_run_that_was_interrupted_in_a_cell_is_finished_by_the_button(fit):
-    def interrupt(done, total):
-        raise KeyboardInterrupt
-
-    cut = vs.bootstrap(fit, 900, rng=1, progress=interrupt)
-    panel = vs.explore(cut)
-    assert "Interrupted" in panel._boots.view.text.value
-    panel._boots.run.click()
-    xr.testing.assert_identical(panel.result.dataset, vs.bootstrap(fit, 900, rng=1).dataset)
-    assert panel.code == "cut.extend(900)"
 
 
 @pytest.mark.parametrize("filter", [vs.CheckFilter(1.2), vs.QuantileFilter(0.8)], ids=repr)

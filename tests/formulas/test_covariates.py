@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 import variostrap as vs
 from support import shared
 
-XY = {"x": "x", "y": "y"}
+XY = {"x": "x", "y": "y", "residuals": "studentized"}
 FORMULA = "birthweight ~ datediff + primiparous + bmi"
 
 

@@ -139,5 +139,5 @@ def test_the_advised_and_the_python_spellings_work(table, spelling, terms):
 
 def test_terms_keep_the_users_words(table):
     found = vs.adjust(table[1], "log(z) ~ I(a^2) + f:body.mass", x="x", y="y").dataset
-    assert found.attrs["name"] == "log(z) (studentized residuals)"
+    assert found.attrs["name"] == "log(z) (residuals)"
     assert found["term"].values.tolist()[:3] == ["Intercept", "I(a^2)", "f[a]:body mass"]

@@ -217,7 +217,7 @@ def test_an_older_file_without_its_design_is_judged_by_its_errors(tmp_path, monk
     with h5py.File(path, "r+") as file:  # as format 3 had it
         file.attrs.update(variostrap_kinds="fit variogram", variostrap_groups="variogram")
         file.attrs["variostrap_format"] = 3
-        del file["pair_share"], file["is_withheld"]
+        del file["area_variance"], file["is_withheld"]
     vs.save(vs.load(path), tmp_path / "again.nc", include_data=False)
     assert_no_record(tmp_path / "again.nc")
     again = vs.load(tmp_path / "again.nc")

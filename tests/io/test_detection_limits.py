@@ -72,7 +72,11 @@ def test_they_are_counted_and_stated(tmp_path):
     np.testing.assert_allclose(sample.dataset["outcome"][:3], np.log([1, 1, 2]))
     assert table.arsenic[0] == "<2"
     assert "Non-detects in arsenic: 3, taken as 0.5 times the limit" in repr(sample)
-    vs.save(vs.report(sample, method="wls", n_replicates=20), tmp_path / "r.nc", include_data=False)
+    vs.save(
+        vs.report(sample, method="wls", n_bins=6, n_replicates=20),
+        tmp_path / "r.nc",
+        include_data=False,
+    )
     stated = "In arsenic, 3 values (8%) lay below a detection limit, and 0.5 times that limit"
     assert stated in vs.load(tmp_path / "r.nc").text
 

@@ -267,7 +267,7 @@ def test_too_few_records_for_so_many_numbers_are_refused(share):
         share(vs.fit(vs.variogram(draw(1, 40)), method="reml"))
     with pytest.raises(ValueError, match="Use fewer bins"):
         share(vs.compare(draw(1, 60), max_dist=[600, 700, 900], n_bins=[11, 13]))
-    assert share(vs.fit(vs.variogram(draw(1, 40))))[0].params.size == 6
+    assert share(vs.fit(vs.variogram(draw(1, 40)), method="wls"))[0].params.size == 6
 
 
 OLD = sorted(path.name for path in (ROOT / "tests/fixtures").glob("*.nc"))

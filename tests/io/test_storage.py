@@ -53,7 +53,7 @@ def test_plain_xarray_opens_it(boot, path):
     vs.save(boot, path)
     data = xr.load_dataset(path)
     xr.testing.assert_equal(data, boot.dataset)
-    assert (data.variostrap_format, data.seed, data.tau, data.max_dist) == (10, 1, 3, 700)
+    assert (data.variostrap_format, data.seed, data.tau, data.max_dist) == (10, 1, 1.5, 700)
 
 
 def test_a_loaded_bootstrap_can_be_refiltered_and_extended(boot, path):
@@ -150,11 +150,16 @@ def test_every_kind_of_earlier_file_opens_whole(kind, number, path):
     assert len(raised) == 1 == sum("changelog" in note for note in old.notes)
     # These have another layout now, and show in the intervals.
     saved = xr.load_dataset(file).drop_vars(["bin_covariance", "best_layer"], errors="ignore")
-    saved = saved.drop_dims(REML_TABLES, errors="ignore")
+    saved = saved.drop_dims([*REML_TABLES, "cluster_quantity"], errors="ignore")
+    if "method" in saved.dims:
+        saved = saved.rename(method="fit_method")
+    if "replicate" in saved.dims:
+        saved = saved.rename(estimate="unfiltered")
+        np.testing.assert_allclose(old.dataset["estimate"].std("replicate", ddof=1), old.se)
     data = old.dataset[list(saved.variables)]
     xr.testing.assert_equal(data.drop_vars(data.coords.keys() - saved.coords.keys()), saved)
     table = old.to_frame()
-    if kind == "report":  # the quantities of its opening follow the parameters
+    if kind.endswith("report"):  # the quantities of its opening follow the parameters
         table = table.iloc[:6]
     if hasattr(old, "interval") and number == 1:
         table[["95% lower", "95% upper"]] = old.interval(plain=True).values
@@ -166,7 +171,7 @@ def test_every_kind_of_earlier_file_opens_whole(kind, number, path):
             tolerance = 0.03
         if column == "WLS estimate":  # it is now rounded to suit its standard error
             tolerance = 0.07
-        np.testing.assert_allclose(table[column], expected, rtol=tolerance)
+        np.testing.assert_allclose(table[column], expected[: len(table)], rtol=tolerance)
     assert "<img" in old._repr_html_()
     vs.save(old, path)
     shown = repr(old)
@@ -186,3 +191,17 @@ def test_without_h5py_saving_and_loading_say_what_to_do(fit, path, monkeypatch):
     for step in (lambda: vs.save(fit, path), lambda: vs.load(path)):
         with pytest.raises(ImportError, match="pip install h5py"):
             step()
+
+
+@pytest.mark.parametrize("name", ["cluster-format-5", "report-format-9", "shared-report-format-9"])
+def test_an_earlier_correlogram_is_relative_to_the_sample_variance(name):
+    old = vs.load(ROOT / f"tests/fixtures/{name}.nc")
+    results = [old.fit, old.bootstrap] if isinstance(old, vs.Report) else [old]
+    for result in results:
+        data = getattr(result, "fit", result).dataset
+        h = data["h"].values[20]
+        estimate, lower, upper = result.correlogram(h).iloc[0]
+        assert estimate == pytest.approx(
+            1 - data["curve"].values[20] / data.sample_variance, abs=0.02
+        )
+        assert lower < estimate < upper

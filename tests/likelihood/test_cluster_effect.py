@@ -104,7 +104,7 @@ def test_the_bounds_lie_where_the_profile_has_risen_by_the_limit(table, fit):
     start = parameters(fit)
     for bound in filter(np.isfinite, fit.interval(plain=True).values[2]):
         assert book.lowest(start, 3, bound).fun - fit.loss == pytest.approx(3.84, abs=0.1)
-    limit = 3.84 * fit.dataset.cluster_inflation[0].item()
+    limit = 3.84 * fit.dataset.cluster_inflation.item()
     upper = fit.cluster_effect.upper.item()
     assert book.lowest(start, 1, upper).fun - fit.loss == pytest.approx(limit, abs=0.1)
 
@@ -112,10 +112,9 @@ def test_the_bounds_lie_where_the_profile_has_risen_by_the_limit(table, fit):
 def test_the_correlogram_has_the_effect_at_distance_0_alone(table, fit):
     book = Textbook(table)
     individual, cluster, partial_sill, phi = parameters(fit)
-    covariance = book.covariance(individual, cluster, partial_sill, phi)
-    mean_gamma = covariance[0, 0] - covariance[np.triu_indices(len(table), 1)].mean()
+    variance = np.linalg.lstsq(book.design, book.z, rcond=None)[1].item() / (len(table) - 3)
     at_100 = individual + cluster + partial_sill * (1 - np.exp(-100 / phi))
-    expected = 1 - np.array([individual, at_100]) / mean_gamma
+    expected = 1 - np.array([individual, at_100]) / variance
     np.testing.assert_allclose(fit.correlogram([0, 100]).estimate, expected, atol=1e-3)
 
 
@@ -232,7 +231,7 @@ def test_without_shared_locations_it_is_left_out_and_bad_options_are_refused(sam
 
 def test_its_bootstrap_draws_and_refits_the_effect(table, fit):
     boot = vs.bootstrap(fit, 200, rng=1)
-    nugget = boot.dataset.estimate.sel(parameter="nugget").median()
+    nugget = boot.dataset.unfiltered.sel(parameter="nugget").median()
     assert nugget == pytest.approx(fit.params.loc["nugget"].item(), rel=0.2)
     assert nugget > 1.5 * parameters(fit)[0]
 

@@ -36,7 +36,7 @@ def test_the_bounds_lie_where_the_dense_profile_has_risen_by_the_limit(free):
     fit = fitted(free)
     data = fit.dataset
     bounds = [("phi", bound, 1) for bound in fit.interval(plain=True).values[2]]
-    bounds.append(("cluster", fit.cluster_effect["upper"].item(), data.cluster_inflation[0]))
+    bounds.append(("cluster", fit.cluster_effect["upper"].item(), data.cluster_inflation))
     bounds.append(("smoothness", fit.smoothness["lower"].item(), data.smoothness_inflation))
     closed = [bound for bound in bounds if 0 < bound[1] < np.inf]
     assert len(closed) >= 3

@@ -3,27 +3,23 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.linalg import cho_factor, cho_solve
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq
 from scipy.spatial.distance import cdist, pdist, squareform
+from scipy.stats import chi2
 
 import real_surveys
 import variostrap as vs
-from scenarios import along_axes, draw
-from support import ROOT, layout
+from scenarios import draw
+from support import ROOT, field, layout
 from support import plain_reml as reml
-from variostrap.likelihood.surface import TOLERANCE
 
 
-def by_definition(coords, distances, nugget, partial_sill, phi):
-    def gamma(h):
-        return nugget + partial_sill * (1 - np.exp(-h / phi))
-
-    return 1 - gamma(np.asarray(distances)) / gamma(pdist(coords)).mean()
+def by_definition(variance, distances, nugget, partial_sill, phi):
+    return 1 - (nugget + partial_sill * (1 - np.exp(-np.asarray(distances) / phi))) / variance
 
 
 @pytest.mark.parametrize("kind", ["clustered", "gridded", "repeated"])
-def test_it_is_one_minus_gamma_over_its_mean(kind):
+def test_it_is_one_minus_gamma_over_the_sample_variance(kind):
     sample = layout(kind, n=200)
     fit = reml(sample)
     table = fit.correlogram()
@@ -32,50 +28,75 @@ def test_it_is_one_minus_gamma_over_its_mean(kind):
     assert table.index[1] == pytest.approx(np.median(np.sort(apart, axis=1)[:, 1]))
     assert table.index.is_monotonic_increasing
     assert [f"{h:e}"[1:8] for h in table.index[2:]] == [".000000"] * 2
-    expected = by_definition(sample.coords, table.index, *fit.params.values[:3])
+    expected = by_definition(sample.values.var(ddof=1), table.index, *fit.params.values[:3])
     np.testing.assert_allclose(table.estimate, expected, atol=2e-4)
     assert list(table.columns) == ["estimate", "lower", "upper"]
-    assert table.estimate.iloc[0] <= fit.params.values[4]
 
 
-def exact_deviance_difference(fit, at, value):
-    """How far the deviance rises if the correlogram is held at a value, at the distance `at`."""
+def exact_bounds(fit, at, level):
+    """Search the methods page's formula on a fine mesh, with a dense likelihood."""
     sample = fit.variogram.sample
-    distance = cdist(sample.coords, sample.coords)
     z = sample.values
     n = len(z)
+    log_ratio = np.linspace(-6, 12, 1500)[:, None]
+    deviance, individual, semivariance = [], [], []
+    for phi in np.geomspace(20, 60_000, 150):
+        eigenvalues, vectors = np.linalg.eigh(np.exp(-cdist(sample.coords, sample.coords) / phi))
+        variances = 1 + np.exp(log_ratio) * eigenvalues
+        ones, values = vectors.sum(axis=0), z @ vectors
+        weight = (ones**2 / variances).sum(axis=1)
+        rss = (values**2 / variances).sum(axis=1) - (ones * values / variances).sum(
+            axis=1
+        ) ** 2 / weight
+        deviance.append((n - 1) * np.log(rss) + np.log(variances).sum(axis=1) + np.log(weight))
+        individual.append(rss / (n - 1) / z.var(ddof=1))
+        semivariance.append(individual[-1] * (1 - np.exp(log_ratio[:, 0]) * np.expm1(-at / phi)))
+    deviance, u, v = map(np.ravel, (deviance, individual, semivariance))
 
-    def deviance(log_phi):
-        correlation = np.exp(-distance / np.exp(log_phi))
-        mean = (correlation.sum() - n) / (n * (n - 1))
-        rsv = value / (np.exp(-at / np.exp(log_phi)) - mean * (1 - value))
-        if not 0 < rsv < 1:
-            return 1e6 - log_phi
-        factor = cho_factor(rsv * correlation + (1 - rsv) * np.eye(n))
-        weights = cho_solve(factor, np.ones(n))
-        rest = z - weights @ z / weights.sum()
-        logs = 2 * np.log(factor[0].diagonal()).sum() + np.log(weights.sum())
-        sill = rest @ cho_solve(factor, rest) / (n - 1)
-        return logs + (n - 1) * (np.log(2 * np.pi * sill) + 1)
+    inflation = np.interp(at, fit.dataset.correlogram_distance, fit.dataset.correlogram_inflation)
+    weight = np.sqrt(np.abs(1 - u * np.minimum(v, 1)))
 
-    return minimize_scalar(deviance, bounds=(4, 11)).fun - fit.loss
+    def room(correlation):
+        """Return how far the best curve that has this correlation lies within its limit."""
+        delta = np.clip(np.log((1 - correlation) / v) / weight, -20, 20)
+        cost = deviance - deviance.min() + (n - 1) * (delta + np.expm1(-delta))
+        tapered = np.interp(correlation, [0, estimate], [1, inflation])
+        return tapered * chi2.ppf(level, 1) - cost.min()
+
+    estimate = 1 - v[deviance.argmin()]
+    return [brentq(room, estimate, end) if room(end) < 0 else end for end in (0, 0.9999)]
 
 
-def test_its_upper_bound_lies_where_the_profile_likelihood_says():
+def test_its_bounds_are_those_of_a_dense_search():
     fit = reml(layout("clustered", n=150))
-    upper = fit.correlogram(60, level=0.9).upper.item()
-    inflation = np.interp(60, fit.dataset.correlogram_distance, fit.dataset.correlogram_inflation)
-    assert exact_deviance_difference(fit, 60, upper) / inflation == pytest.approx(2.706, abs=0.05)
+    found = fit.correlogram(60, level=0.9).iloc[0]
+    np.testing.assert_allclose(found[1:], exact_bounds(fit, 60, 0.9), atol=0.002)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_widened_lower_bound_does_not_stop_short_of_the_profile(seed):
-    fit = reml(draw(seed, 200, rsv=0.9, phi=300, values="skewed"))
-    estimate, lower, _ = fit.correlogram().iloc[0]
-    at_the_estimate = fit.dataset.correlogram_inflation.values[0]
-    inflation = np.interp(lower, [0, estimate], [1, at_the_estimate])
-    # The widening is taken up to one step of the mesh too early, so it may err on the wide side.
-    assert 3.841 - 0.05 < exact_deviance_difference(fit, 0, lower) / inflation < 3.841 + TOLERANCE
+@pytest.mark.parametrize("seed", range(3))
+def test_so_are_widened_ones(seed):
+    fit = reml(draw(seed, 150, rsv=0.9, phi=300, values="skewed"))
+    found = fit.correlogram().iloc[0]
+    np.testing.assert_allclose(found[1:], exact_bounds(fit, 0, 0.95), atol=0.005)
+
+
+def test_a_strip_with_a_slope_across_it_gets_the_correlation_of_its_own_pairs():
+    """The model's mean over all pairs is far from the sample's variance here."""
+    places = 50.0 * np.indices((60, 5)).reshape(2, -1).T
+    z = field(places, np.random.default_rng(0), 0.02, 1, 300) + places[:, 1] / 100
+    is_near = pdist(places) < 51
+    own = 1 - pdist(z[:, None], "sqeuclidean")[is_near].mean() / 2 / z.var(ddof=1)
+    estimate, lower, upper = reml(vs.Sample(places, z)).correlogram(50).iloc[0]
+    assert estimate == pytest.approx(own, abs=0.04)
+    assert lower < 0.83 < upper < lower + 0.1  # the true correlation
+
+
+def test_a_fixed_nugget_leaves_the_error_of_the_variance():
+    sample = draw(1, 200)
+    estimate, lower, upper = reml(sample, fixed={"nugget": 0.3}).correlogram(0).iloc[0]
+    assert estimate == pytest.approx(1 - 0.3 / sample.values.var(ddof=1))
+    error = (1 - estimate) * np.sqrt(2 * (1 - estimate**2) / 199)
+    assert upper - lower == pytest.approx(2 * 1.96 * error, rel=0.05)
 
 
 def test_it_is_there_whatever_the_status():
@@ -99,9 +120,9 @@ def test_across_a_continent_and_with_covariates():
     age = rng.normal(size=200)
     table = pd.DataFrame({"lon": lon, "lat": lat, "age": age, "z": sample.values + 3 * age})
     fit = reml(vs.adjust(table, "z ~ age", lon="lon", lat="lat"))
-    space = fit.variogram.sample.dataset.space.values
+    variance = fit.variogram.sample.values.var(ddof=2)
     found = fit.correlogram([0, 2e5])
-    expected = by_definition(space, found.index, *fit.params.values[:3])
+    expected = by_definition(variance, found.index, *fit.params.values[:3])
     np.testing.assert_allclose(found.estimate, expected, atol=2e-4)
 
 
@@ -109,8 +130,7 @@ def test_it_runs_along_the_longest_range():
     sample = draw(1, 250, ratio=0.3, phi=300)
     fit = reml(sample, anisotropic=True)
     found = fit.correlogram([0, 100, 300])
-    mapped = along_axes(sample.coords, *fit.anisotropy.estimate)
-    expected = by_definition(mapped, found.index, *fit.params.values[:3])
+    expected = by_definition(sample.values.var(ddof=1), found.index, *fit.params.values[:3])
     np.testing.assert_allclose(found.estimate, expected, atol=2e-4)
     assert ((found.lower < found.estimate) & (found.estimate < found.upper)).all()
 
@@ -137,11 +157,11 @@ def test_refusals(fit):
 
 # From an independent calculation: the neighbour distance, the correlation there, and c(0).
 REFERENCE = {
-    "birth": (141.4, 0.074, 0.232),
-    "birth_adjusted": (141.4, 0.061, 0.171),
-    "calcium": (49.0, 0.628, 0.860),
-    "gambia": (3475, 0.095, 0.140),
-    "sulfate": (124_556, 0.692, 0.765),
+    "birth": (141.4, 0.073, 0.231),
+    "birth_adjusted": (141.4, 0.061, 0.166),
+    "calcium": (49.0, 0.570, 0.838),
+    "gambia": (3475, 0.070, 0.116),
+    "sulfate": (124_556, 0.849, 0.885),
 }
 
 

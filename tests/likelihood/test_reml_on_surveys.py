@@ -65,7 +65,7 @@ def test_moss_matches_spmodel(moss):
 
 
 def test_wls_cautions_about_patterned_covariates_only(moss):
-    assert "spatial pattern of their own" in words(vs.fit(moss))
+    assert "spatial pattern of their own" in words(vs.fit(moss, method="wls"))
     assert "spatial pattern" not in words(fitted(adjusted(survey(), "z ~ age + group")))
 
 

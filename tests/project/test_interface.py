@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from operator import attrgetter
 from pathlib import Path
 
@@ -19,6 +20,16 @@ ADDED = {
     "Fit.to_gstat",
     "Fit.to_gstools",
     "Contrast.correlogram",
+}
+# The changelog has an upgrade step for those that change a result.
+NEW_DEFAULTS = {
+    "adjust": {"residuals": "raw"},
+    "bootstrap": {"filter": None},
+    "compare": {"filter": None},
+    "explore": {"start": None},
+    "fit": {"method": None, "weights": None},
+    "report": {"estimator": None},
+    "variogram": {"estimator": None},
 }
 
 
@@ -52,8 +63,8 @@ RELEASED = json.loads(Path(__file__).with_name("released.json").read_text("utf-8
 def test_released_calls_still_work():
     now = surface()
     for name, then in RELEASED.items():
-        if name == "explore":  # its argument has become optional
-            then = [p.replace("required", "None") for p in then]
+        for argument, default in NEW_DEFAULTS.get(name, {}).items():
+            then = [re.sub(rf"^({argument} \w+) .*", rf"\1 {default!r}", p) for p in then]
         assert [p for p in now[name] if p in then] == then, name
         for new in set(now[name]) - set(then):
             assert "KEYWORD_ONLY" in new, f"{name}: {new}"

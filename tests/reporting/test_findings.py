@@ -158,7 +158,8 @@ def test_a_bootstraps_bounds_survive_a_level_beyond_the_test():
 
 @pytest.mark.parametrize("fixed", [{"nugget": 0}, {"partial_sill": 0.5, "phi": 300}])
 def test_a_fixed_parameter_is_no_finding_in_noise(fixed):
-    assert "accounts for" not in report(draw(3, 120, rsv=0), fixed=fixed).text.split("\n\n")[0]
+    opening = report(draw(3, 120, rsv=0), fixed=fixed).text.split("\n\n")[0]
+    assert not re.search("accounts for (?!at most)", opening)
 
 
 def test_one_rule_grades_the_departure_from_gaussian():

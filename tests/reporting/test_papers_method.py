@@ -23,7 +23,7 @@ def test_its_numbers_are_those_of_the_fit_and_its_bootstrap(report, boot):
     assert f"share was {share:.0f}% (standard error {error:.0f} percentage points)" in report.text
     assert report.to_frame().loc["Structured share (%)"].tolist() == [round(share), round(error)]
     drawn = boot.dataset.sizes["replicate"]
-    assert f"The check filter, with τ = 3, kept 300 of {drawn} replicates" in report.text
+    assert f"The check filter, with τ = 1.5, kept 300 of {drawn} replicates" in report.text
 
 
 def test_it_has_neither_reml_nor_intervals(report, sample, tmp_path, monkeypatch):
@@ -42,10 +42,10 @@ def test_it_is_saved_as_it_is(report, tmp_path):
 
 
 def test_without_structure_or_a_curve_it_gives_no_share():
-    noise = vs.report(draw(1, 200, rsv=0), method="wls", n_replicates=20, rng=1)
+    noise = vs.report(draw(1, 200, rsv=0), method="wls", n_replicates=20, rng=1, **BINS)
     assert "neither a structured share nor a range" in noise.text
     assert noise.to_frame().loc["Structured share (%)"].isna().all()
-    drifting = vs.report(draw(1, 200, drift=30), method="wls", n_replicates=20, rng=1)
+    drifting = vs.report(draw(1, 200, drift=30), method="wls", n_replicates=20, rng=1, **BINS)
     assert "no usable curve" in drifting.text
     assert "Rely on REML" in drifting.text
 

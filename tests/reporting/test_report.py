@@ -188,7 +188,7 @@ def test_a_likely_missing_code_stands_beside_the_answer():
 
 
 def test_a_logarithm_is_advised_where_skewness_leaves_the_share_open():
-    sample = draw(3, 250, rsv=0.4, values="very skewed", layout="towns")
+    sample = draw(6, 250, rsv=0.4, values="very skewed", layout="towns")
     logs = vs.Sample(sample.coords, np.log(sample.values), unit="m")
     raw, logged = (vs.report(one, rng=1, n_replicates=100) for one in (sample, logs))
     assert "A logarithm may give a sharper answer" in raw.text

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import pdist
 
 import real_surveys
 import variostrap as vs
@@ -24,24 +23,17 @@ def report(survey):
     return vs.report(survey.sample, **QUICK)
 
 
-def test_the_interval_holds_a_truth_that_lies_above_the_exponential_ceiling(survey, report):
-    ceiling = 1 - survey.neighbour_distance / pdist(survey.sample.coords).mean()
+def test_the_interval_holds_a_truth_that_a_smooth_field_gives(survey, report):
     _, lower, upper = report.fit.correlogram(survey.neighbour_distance).iloc[0]
-    assert ceiling < survey.neighbours
     assert lower < survey.neighbours < upper
     assert "Matérn model with its smoothness estimated" in report.text
     assert "unless a likelihood ratio test showed a smoother field" in report.text
-
-    kept = reml(survey.sample)
-    assert kept.correlogram(survey.neighbour_distance)["upper"].item() <= ceiling + 1e-3
-    assert f"this model allows for these locations, which is about {ceiling:.2f}" in kept.notes[-1]
 
 
 def test_a_named_model_stays(survey):
     named = vs.report(survey.sample, model="exponential", **QUICK)
     assert named.fit.dataset.model == "exponential"
     assert "smoother field" not in named.text
-    assert any("highest value that this model allows" in note for note in named.notes)
 
 
 def test_the_check_of_the_shape_follows_the_same_rule(survey):

@@ -42,5 +42,4 @@ CONTROLS = MANUSCRIPT | {
     "drift": "The bins already reach halfway across the region, so tick “Adjust for a drift”.",
     # The fit
     "add_a_cluster_effect": "Under “Cluster effect”, choose yes.",
-    "estimate_the_smoothness": "Under “Model”, you can have the smoothness estimated.",
 }

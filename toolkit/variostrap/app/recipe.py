@@ -110,8 +110,6 @@ class Recipe:
             options["missing"] = self.codes
         if choices.nondetects and self.has_nondetects:
             options["nondetects"] = float(choices.nondetects)
-        if formula:
-            options["residuals"] = "raw"
         return options
 
     def _of_the_level(self, *level: Any) -> pd.DataFrame:

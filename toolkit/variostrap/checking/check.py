@@ -178,8 +178,8 @@ def readjust(fit: Fit, *, transform: str = "", drift: str = "") -> str:
         options["cluster"] = about.cluster_column
     if about.unit:
         options["unit"] = about.unit
-    if about.residuals != "studentized":
-        options["residuals"] = "raw"
+    if about.residuals == "studentized":
+        options["residuals"] = about.residuals
     if about.value_unit or about.unit_before_logarithm:
         options["value_unit"] = about.value_unit or about.unit_before_logarithm
     if "nondetects" in attrs:

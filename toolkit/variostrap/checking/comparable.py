@@ -47,7 +47,7 @@ def _by_the_data(first: Result, second: Result) -> list[Barred]:
         units = f"{a.unit or 'none given'} and {b.unit or 'none given'}"
         found.append(Barred(_LENGTHS, f"the distances have different units ({units}). Convert one"))
     if "studentized" in (a.residuals, b.residuals):
-        why = 'studentized residuals have a scale of their own. Use residuals="raw" in vs.adjust'
+        why = "studentized residuals have a scale of their own. Use raw ones, as vs.adjust gives"
         found.append(Barred(_VARIANCES, why))
     elif a.value_unit != b.value_unit:
         units = f"{a.value_unit or 'none given'} and {b.value_unit or 'none given'}"

@@ -51,6 +51,7 @@ REVEALING = (
     "Fewer than five records tell some of these groups apart, or are all that they have in common, "
     "so subtracting the groups' variances could give away those records' values."
 )
+_REFERENCE = 1 / 3  # of the diagonal, which is about the usual distance between two records
 _REGROUP = "Choose groups that have no record in common."
 
 
@@ -121,9 +122,10 @@ class Contrast(Result, kind="contrast"):
     ) -> pd.DataFrame:
         """Return the differences between the groups' correlograms, first group minus second.
 
-        Every group must be a REML fit. See `Fit.correlogram` for what is compared, and `interval`
-        for how. A correlation is relative to the variance in an area, and a larger area holds more.
-        So every group's curve is read as if its records lay as those of the smallest area do.
+        Every group must be a REML fit. A sample's variance differs by chance and with the size of
+        its area, so it has no part here. Each group's correlation is ``1 - gamma(h) / gamma(H)``,
+        which compares two records with two that lie a distance H apart. That is a third of the
+        diagonal of the smallest group's area. See `interval` for how the bounds are combined.
 
         Parameters
         ----------
@@ -149,8 +151,7 @@ class Contrast(Result, kind="contrast"):
         if distances is not None:
             at = correlogram_table.checked_distances(distances)
         level = validation.level(level)
-        area = common_area(self)
-        own = np.array([correlogram.numbers(member, at, level, area) for member in self._members])
+        own = _correlograms(self, at, level)
         first, second = np.triu_indices(len(own), 1)
         estimates = own[..., 0]
         bounds = _differences(estimates, own[..., 1:])
@@ -203,12 +204,9 @@ class Contrast(Result, kind="contrast"):
             about = Description.of(member)
             units = [f"in {unit}" for unit in (about.value_unit, about.unit) if unit]
             facts[name] = ", ".join([f"{about.n_points:,} records", *units, model, kind])
-        area = common_area(self)
-        if area is not None:
-            smallest = group_names(self)[self._members.index(area)]
-            facts["Correlations are compared in the area of"] = smallest
         tables = {}
         if common_neighbour_distance(self) is not None:
+            facts["Differences are relative to"] = reference_pairs(self)
             tables["Each group in its own area, with 95% intervals"] = own_correlograms(self).T
         cells = {}
         in_the_correlogram = _correlogram_differences(self)
@@ -331,34 +329,42 @@ def common_neighbour_distance(contrast: Contrast) -> float | None:
     return float(_common_distances(members)[correlogram_table.NEIGHBOURS])
 
 
-def common_area(contrast: Contrast) -> Member | None:
-    """Return the group in whose area all are compared, if all have correlograms in one unit.
+def _reference_distances(contrast: Contrast) -> list[float]:
+    """Return each group's H. In one unit it is the smallest, so that all have pairs that far."""
+    about = [Description.of(member) for member in members_of(contrast)]
+    own = [one.extent * _REFERENCE for one in about]
+    if len({fold(one.unit) for one in about}) > 1:
+        return own
+    return [min(own)] * len(own)
 
-    It is the smallest, so that no curve is read beyond the distances that it was fitted to.
-    """
-    members = members_of(contrast)
-    if common_neighbour_distance(contrast) is None:
-        return None
-    if len({fold(Description.of(member).unit) for member in members}) > 1:
-        return None
-    mean_distances = [np.dot(*correlogram.pairs_of(member)) for member in members]
-    return members[int(np.argmin(mean_distances))]
+
+def reference_pairs(contrast: Contrast) -> str:
+    """Name the pairs of records that the compared correlations are relative to."""
+    distance, *others = set(_reference_distances(contrast))
+    if others:
+        return "records a third of the way across each group's own area"
+    unit = Description.of(members_of(contrast)[0]).unit
+    return f"records {labels.rough_length(distance, unit)} apart"
+
+
+def _correlograms(contrast: Contrast, distances: Floats, level: float) -> Floats:
+    """Return the estimates and the bounds (group, distance, 3) that are compared."""
+    groups = zip(members_of(contrast), _reference_distances(contrast), strict=True)
+    return np.array([correlogram.numbers(fit, distances, level, far) for fit, far in groups])
 
 
 def correlations_at(contrast: Contrast, distance: float) -> list[Quantity]:
-    """Return what may be reported of each group's correlogram, in the common area."""
+    """Return what may be reported of each group's correlation, as it is compared."""
+    findings = [findings_in(member) for member in members_of(contrast)]
+    if common_neighbour_distance(contrast) is None:
+        return [one.share for one in findings]
     found = []
-    area = common_area(contrast)
-    for member in members_of(contrast):
-        findings = findings_in(member)
-        if distance == 0 and area is None:
-            found.append(findings.share)
-            continue
-        numbers = correlogram.numbers(member, np.array([distance]), 0.95, area)[0]
+    compared = _correlograms(contrast, np.array([distance]), 0.95)[:, 0]
+    for own, numbers in zip(findings, compared, strict=True):
         if distance == 0:
-            found.append(reportable_share(findings.structure, Quantity(*numbers)))
+            found.append(reportable_share(own.structure, Quantity(*numbers)))
         else:
-            found.append(between_sites(findings.structure, numbers))
+            found.append(between_sites(own.structure, numbers))
     return found
 
 
@@ -586,7 +592,7 @@ def _doubts(first: Member, second: Member) -> list[_Doubt]:
         why = f"{one.name} and {other.name} must have the same unit"
         doubts.append(_Doubt(Kind.OWN_DISPLAY, "Take care with", why))
     if fold(one.unit) != fold(other.unit):
-        why = "in different units of distance, each share is that of the group's own area"
+        why = "in different units of distance, each share refers to the group's own area"
         doubts.append(_Doubt(Kind.GROUPS, "Take care with", why))
     if Settings.of(first).cluster_effect != Settings.of(second).cluster_effect:
         why = "only one of the fits has a cluster effect, which counts towards its share"

@@ -1,4 +1,4 @@
-"""Is there any spatial structure at all: a permutation test."""
+"""The test for spatial structure, beside the bins that permuted values give."""
 
 from functools import partial
 from typing import cast
@@ -6,7 +6,6 @@ from typing import cast
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import sparse
 
 from ..core.base import batches, limits, validation
 from ..core.base.result import Result, build, central, data_of, inherited, labelled_bounds
@@ -15,14 +14,12 @@ from ..core.display import canvas, labels
 from ..core.display.summary import Summary
 from ..core.notes import InputError
 from ..core.numerics import thin_bins
-from ..core.numerics.arrays import LOWER, UPPER, Floats
-from ..core.numerics.linear_models import basis_of, without_fit
+from ..core.numerics.arrays import LOWER, UPPER
 from ..core.numerics.points import spatial_order
 from ..core.numerics.threads import single_blas_thread
-from ..core.sample.sample import design_of, points_of
-from ..core.variogram import variogram_plots
-from ..core.variogram.binning import Binning, bin_facts
-from ..core.variogram.structure_test import Moran
+from ..core.sample.sample import points_of
+from ..core.variogram import evidence, variogram_plots
+from ..core.variogram.binning import bin_facts
 from ..core.variogram.variogram import Variogram, held_lags
 
 
@@ -85,9 +82,12 @@ class PermutationTest(Result, kind="permutation_test"):
 
     def _describe(self) -> Summary:
         attrs = self._data.attrs
-        p_value = labels.number(self.p_value, 3)
-        title = f"Permutation test for spatial structure in {attrs['name']}: p = {p_value}"
-        facts = {"Permutations": f"{attrs['n_permutations']:,}", "Seed": str(attrs["seed"])}
+        p_value = labels.p_value(self.p_value)
+        title = f"Permutation test for spatial structure in {attrs['name']}: {p_value}"
+        facts = {
+            "Permutations for the envelope": f"{attrs['n_permutations']:,}",
+            "Seed": str(attrs["seed"]),
+        }
         return Summary(title, bin_facts(self) | facts, {"Bins": self.to_frame()})
 
 
@@ -98,14 +98,14 @@ def permutation_test(
     rng: validation.Seed = None,
     progress: batches.Progress = True,
 ) -> PermutationTest:
-    """Test for spatial correlation among the pairs in a variogram's bins.
+    """Give the test for spatial structure, with the envelope of a variogram's bins.
 
     Parameters
     ----------
     vario : Variogram
-        The variogram. Choose its settings before you see the p-value.
+        The variogram. Its bins decide the envelope, and have no part in the p-value.
     n_permutations : int
-        The number of permutations.
+        The number of permutations for the envelope.
     rng, progress
         As for `bootstrap`.
 
@@ -116,15 +116,15 @@ def permutation_test(
 
     See Also
     --------
-    variogram : It makes a test that no choice of bins can bend, on which every verdict rests.
+    report : It opens with the same p-value, as a fit's display shows it too.
 
     Notes
     -----
-    The values are permuted among the locations. The statistic is Moran's: the sum of the products
-    of centred values over the variogram's pairs, each divided by its bin's midpoint. It is
-    studentized, so that an unequal spread does not pass for structure. Any regression is repeated
-    on each permutation, so that a covariate's map does not either. The one-sided p-value is
-    ``(1 + permutations with a statistic as high) / (1 + permutations)``.
+    The values are permuted among the locations. The test takes Moran's statistic among the closest
+    pairs, at five scales. It is studentized, so that an unequal spread does not pass for structure.
+    Any regression is repeated on each permutation, so that a covariate's map does not either. The
+    test has permutations of its own, so a sample has one p-value whatever the seed.
+    :doc:`/docs/methods/variogram` has the details.
 
     References
     ----------
@@ -149,35 +149,18 @@ def permutation_test(
     order = spatial_order(points_of(sample), sample.values)
     values = sample.values[order] - sample.values.mean()
     lags = held_lags(vario).reordered(order)
-    adjacency = lags.adjacency()
-    estimator = lags.batch_estimator(adjacency)
-    middles = Binning.of(vario).middles
-    moran = Moran([_weighted_pairs(adjacency, middles[0] / middles[lag])])
-    basis = basis_of(design_of(sample)[order])
-
-    def statistics(columns: Floats) -> Floats:
-        return moran(without_fit(basis, columns / values.std()))[0]
-
-    observed = statistics(values[:, None]) - 1e-9  # ties count, despite rounding
+    estimator = lags.batch_estimator()
 
     generator = np.random.default_rng(seed)
     gamma = np.empty((size, len(lag)))
-    as_high = 0
     with batches.reporting(progress, "Permutations") as report, single_blas_thread():
         for start in range(0, size, BATCH):
             count = min(BATCH, size - start)
             permuted = generator.permuted(np.tile(values, (count, 1)), axis=1).T.copy()
             gamma[start : start + count] = estimator(permuted)
-            as_high += int(np.sum(statistics(permuted) >= observed))
             report(start + count, size)
 
     attrs = inherited(vario) | {"seed": seed, "n_permutations": size}
-    attrs["p_value"] = (1 + as_high) / (1 + size)
+    attrs["p_value"] = evidence.tested(sample).structure_p
     data = xr.Dataset({"gamma": (("permutation", "lag"), gamma)}, {"lag": lag}, attrs)
     return build(PermutationTest, data, vario)
-
-
-def _weighted_pairs(adjacency: sparse.csr_array, weights: Floats) -> sparse.csr_array:
-    """Return a matrix (points, points) in which each pair has the weight of its bin."""
-    points = adjacency.shape[1]
-    return sparse.kron(sparse.eye(points), [weights], "csr") @ adjacency

@@ -11,7 +11,8 @@ from ..core.display import labels
 from ..core.fit.correlogram_table import NEIGHBOURS
 from ..core.fit.fit_result import Fit, findings_of, method_of
 from ..core.fit.settings import ESTIMATE, Settings
-from ..core.intervals.area import correlogram, distances_for
+from ..core.intervals.area import distances_for
+from ..core.intervals.correlation import Correlation
 from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import Floats
 from ..core.numerics.linear_models import without_fit
@@ -129,11 +130,16 @@ def _would_change_the_answer(subject: Subject, repair: _Repair) -> bool:
 
 def _headline(subject: Subject, found: Best) -> Headline:
     likelihood, point = found
-    theta = np.array([1 - point.rsv, point.rsv, point.phi])
-    at = distances_for(subject.coords)[: NEIGHBOURS + 1]
-    pairs = likelihood.vecchia.pairs
-    share, neighbours = correlogram(
-        likelihood.model, theta, likelihood.density.cluster_share, pairs, at
+    values = subject.outcome[subject.tested]
+    _, log_sill = likelihood.profiled(likelihood.columns(values), {}, point)
+    sill = np.exp(log_sill)
+    theta = np.array([sill * (1 - point.rsv), sill * point.rsv, point.phi])
+    variance = likelihood.variance(values)
+    share, neighbours = (
+        Correlation(h, variance)
+        .of(likelihood.model, theta, likelihood.density.cluster_share)
+        .item()
+        for h in distances_for(subject.coords)[: NEIGHBOURS + 1]
     )
     return Headline(neighbours, share, float(likelihood.model.fading_distance(point.phi)))
 

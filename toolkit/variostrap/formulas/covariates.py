@@ -46,7 +46,7 @@ def adjust(
     missing: columns.Missing = None,
     nondetects: float | None = None,
     unit: str = "",
-    residuals: str = "studentized",
+    residuals: str = "raw",
     value_unit: str = "",
 ) -> Sample:
     """Return the residuals of a regression as a sample.
@@ -66,9 +66,9 @@ def adjust(
         left after its random effects, which take any spatial structure between its groups along.
     x, y, lon, lat, cluster, missing, nondetects, unit
         As for `Sample.from_frame`. `nondetects` applies to all numbers in a formula.
-    residuals : {"studentized", "raw"}
-        Studentized residuals are divided by their standard error as estimated without that row,
-        like R's ``rstudent``, so their sill is near 1. Raw ones keep the outcome's unit.
+    residuals : {"raw", "studentized"}
+        Raw residuals keep the outcome's unit. Studentized ones are divided by their standard error
+        as estimated without that row, like R's ``rstudent``, so their sill is near 1.
     value_unit : str, optional
         The unit of raw residuals, for tables and axes. If the formula takes the outcome's
         logarithm, it is the unit before that, which a report's methods state.
@@ -106,7 +106,7 @@ def adjust(
     [-23.0, -27.0, -19.0]
     """
     validation.instance(frame, pd.DataFrame, "vs.read_table")
-    validation.choice("residuals", residuals, ["studentized", "raw"])
+    validation.choice("residuals", residuals, ["raw", "studentized"])
     located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
     located = joined(located, frame, cluster, missing)
     table = frame  # as the user has it
@@ -132,7 +132,7 @@ def adjust(
 
     found = _residuals(regression, model, located.notes)
     has_residual = ~np.isnan(found.studentized)
-    about = {"residuals": residuals, "residuals_of": regression.name}
+    about = {"residuals": residuals, "residuals_of": regression.name, "residual_scale": 1.0}
     if value_unit and _LOGARITHM.match(regression.name) and not _LOGARITHM_UNIT.match(value_unit):
         about["unit_before_logarithm"] = value_unit  # the logarithm itself has no unit
         value_unit = ""
@@ -141,6 +141,7 @@ def adjust(
         values = np.where(has_residual, found.raw, np.nan)
     else:
         value_unit = ""
+        about["residual_scale"] = _residual_sd(found.raw, regression.design.shape[1])
 
     def by_row(numbers: Floats) -> Floats:
         every_row = np.full(len(frame), np.nan)
@@ -166,12 +167,7 @@ def adjust(
         if isinstance(model, str):
             kept = _with_present_levels(kept, frame, model, missing)
         kept = kept._replace(design=_estimable(kept, located.notes))
-    data = _with_regression(dataset(), kept, model)
-
-    data.attrs["residual_scale"] = 1.0
-    if residuals == "studentized":
-        data.attrs["residual_scale"] = _residual_sd(found.raw, regression.design.shape[1])
-    sample = _made_of(table, data)
+    sample = _made_of(table, _with_regression(dataset(), kept, model))
     absorbed_places.refuse_them(sample)
     return sample
 

@@ -1,7 +1,7 @@
 """Give what earlier releases saved today's layout. Nothing is analysed again.
 
 Formats 1 to 3 kept a note as its words alone. Those words can no longer change, so this is the one
-place where a note is recognised by them, as is the size that an interrupted run was to have.
+place where a note is recognised by them.
 """
 
 import json
@@ -15,7 +15,7 @@ import xarray as xr
 from ..checking import membership
 from ..core.base import limits
 from ..core.base.result import build
-from ..core.bootstrap.bounds import Covariance, covariance_of
+from ..core.bootstrap.bounds import Covariance, covariance_of, relative_covariance_of
 from ..core.fit.bin_intervals import bins_of
 from ..core.fit.fit_result import Fit
 from ..core.fit.settings import Settings
@@ -24,7 +24,7 @@ from ..core.notes import RECORDS, Kind, Note, Remedy, Severity, announce, notes_
 from ..core.numerics.models import PARAMETERS, PHI, RSV
 from ..core.variogram.structure_test import SMALLEST_P
 from ..formulas.design_matrix import GEOMETRY
-from ..likelihood import disclosure
+from ..likelihood import coefficients, disclosure
 from ..likelihood.p_values import positive
 from . import earlier_tables
 
@@ -75,6 +75,9 @@ def upgrade(groups: dict[str, xr.Dataset], kinds: list[str], version: str) -> No
     """Bring the groups of a file up to date, and note which version saved them."""
     for data in groups.values():
         _upgrade_the_notes(data)
+    for name, data in groups.items():
+        if "method" in data.dims:
+            groups[name] = data.rename(method="fit_method")
     for name, data in groups.items():
         _upgrade_the_description(data, _notes_beside(name, groups))
     for name in list(groups):
@@ -146,6 +149,8 @@ def _upgrade_the_description(data: xr.Dataset, notes: str) -> None:
         terms = zip(data["term_label"].values, data["term_covariate"].values, strict=True)
         categories = [name for label, name in terms if label.startswith(f"{name}: ")]
         attrs["references"] = json.dumps(dict.fromkeys(categories))
+    if "defaults" in attrs and attrs["estimator"] == "matheron":
+        attrs["defaults"] += " estimator"
     if "structure_p" in attrs:
         attrs["structure_p"] = max(attrs["structure_p"], SMALLEST_P)
 
@@ -160,6 +165,10 @@ def _fit(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
     data = groups[f"{prefix}fit"] = earlier_tables.as_slices(data)
     if "inflation" not in data:  # it took the values to be Gaussian
         data["inflation"] = (("parameter", "part"), np.ones((len(PARAMETERS), 2)))
+    if "pair_share" in data:
+        data["area_variance"] = _residual_variance(data)
+    if "cluster_inflation" in data:  # its second number was for the effect's share
+        data["cluster_inflation"] = data["cluster_inflation"].values[0]
     if "coefficient" not in data:
         return
     is_withheld = np.zeros(data.sizes["term"], dtype=bool)  # as after a save without the data
@@ -170,6 +179,14 @@ def _fit(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
     elif "pair_share" not in data and "n_withheld" not in data.attrs:
         is_withheld = np.array(_possibly_rare(data))
     data["is_withheld"] = ("term", is_withheld)
+
+
+def _residual_variance(data: xr.Dataset) -> float:
+    """Return the sample's variance with the divisor n - p, in the scale of a REML fit."""
+    terms = coefficients.count(data)
+    if terms > 1 and data.residuals == "studentized":
+        return 1.0
+    return float(data.sample_variance * (data.n_points - 1) / (data.n_points - terms))
 
 
 def _possibly_rare(data: xr.Dataset) -> list[bool]:
@@ -188,12 +205,13 @@ def _possibly_rare(data: xr.Dataset) -> list[bool]:
 
 def _bootstrap(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
     data.attrs["n_drawn"] = data.sizes["replicate"]
-    asked_for = re.search(r"call \.extend\((\d+)\)", data.attrs.get("notes", ""))
-    if asked_for:
-        data.attrs["n_asked_for"] = int(asked_for[1])
+    data["unfiltered"] = data["estimate"]
+    data["estimate"] = data["estimate"].where(data["kept"])
     gamma = data["gamma"].values
+    variance = data["variance"].values
     if f"{prefix}spare" in groups:
         gamma = np.vstack([gamma, groups[f"{prefix}spare"]["gamma"].values])
+        variance = np.append(variance, groups[f"{prefix}spare"]["variance"].values)
     unknown = ("draw", np.full(len(gamma), np.nan))
     groups[f"{prefix}smoothness"] = xr.Dataset({"estimate": unknown})
     closest = groups.setdefault(f"{prefix}closest", xr.Dataset({"gamma": unknown}))["gamma"].values
@@ -201,6 +219,8 @@ def _bootstrap(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> 
         return
 
     fit = build(Fit, groups[f"{prefix}fit"])
+    relative = relative_covariance_of(fit, gamma, closest, variance, data.n_replicates)
+    groups[f"{prefix}relative_covariance"] = relative.stored()
     covariance = covariance_of(fit, gamma, closest, data.n_replicates)
     saved = groups.get(f"{prefix}covariance")
     # Pools that end within a thin bin's neighbours could not be shared, and so give way to today's.

@@ -25,13 +25,12 @@ RECORDS_FOR_A_SLICE = 15
 
 _BINS = "distance gamma n_pairs"
 _POOLS = "bin_distance pool_weights pool_gamma pool_covariance"
-_AREA = "pair_distance pair_share"
 
 # The variables, by the kind of group.
 VARIABLES = {
     "variogram": _BINS,
     "fit": f"""
-        {_BINS} {_POOLS} {_AREA} joint_gamma major_distance
+        {_BINS} {_POOLS} area_variance joint_gamma major_distance
         estimate se plain_se fitted curve individual_variance anisotropy
         coefficient coefficient_se coefficient_freedom ols_coefficient ols_se
         term_label term_covariate is_withheld
@@ -40,7 +39,7 @@ VARIABLES = {
     """,
     "bootstrap": "se se_mc_error unstable correlation percentiles percentile_band",
     "covariance": _POOLS,
-    "area": _AREA,
+    "area": "",
     "comparison": f"{_BINS} estimate se unstable h curve status loss relative_bias aic",
     "permutation_test": "envelope",
     "diagnosis": """
@@ -65,7 +64,7 @@ ATTRIBUTES = {
         name unit value_unit n_points n_dropped n_places n_without_residual sample_variance extent
         x_column y_column lon_column lat_column from_geometry cluster_column distances
         missing_codes nondetects nondetect_counts
-        formula covariates references residuals residuals_of unit_before_logarithm
+        formula covariates references residuals residuals_of residual_scale unit_before_logarithm
         weighted random_groups
     """,
     "the bins": "max_dist n_bins estimator defaults edges direction tolerance",
@@ -73,10 +72,10 @@ ATTRIBUTES = {
     "the fit": """
         model method smoothness fitted_smoothness weights likelihood_factor anisotropic
         cluster_effect fixed_nugget fixed_partial_sill fixed_phi nugget partial_sill phi
-        status loss relative_bias aic freedom n_withheld robust chosen cluster_size
+        status loss relative_bias aic freedom n_withheld robust chosen method_reason cluster_size
     """,
     "the bootstrap": """
-        filter tau alpha compat factor n_replicates n_drawn n_asked_for n_draws in_doubt
+        filter tau alpha compat factor n_replicates n_drawn n_draws in_doubt
         score_has_sill score_refitted standardized
     """,
     "the checks": """

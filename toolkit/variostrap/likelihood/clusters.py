@@ -6,44 +6,28 @@ import pandas as pd
 from ..core.base.result import Result, cached, data_of
 from ..core.display import labels
 from ..core.fit import correlogram_table
-from ..core.intervals import area
+from ..core.fit.settings import Settings
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import NUGGET
 from . import correlogram, intervals
-from .intervals import region_of
-
-_VARIANCE, _OWN_SHARE = range(2)  # the two quantities that have an inflation factor
-
-
-def _inflation(fit: Result, quantity: int) -> float:
-    return max(
-        data_of(fit)["cluster_inflation"].values[quantity], intervals.no_structure_inflation(fit)
-    )
-
-
-def _holding(estimate: float, bounds: Floats) -> Floats:
-    lower, upper = bounds
-    return np.array([estimate, min(lower, estimate), max(upper, estimate)])
 
 
 @cached
 def variance(fit: Result) -> Floats:
     """Return the effect's variance, and its 95% bounds."""
-    region = region_of(fit)
+    region = intervals.region_of(fit)
+    inflation = max(data_of(fit)["cluster_inflation"].item(), intervals.no_structure_inflation(fit))
     estimate = correlogram.theta_of(fit)[NUGGET] * region.cluster_share
-    return _holding(estimate, region.cluster_variance(0.95, _inflation(fit, _VARIANCE)))
+    lower, upper = region.cluster_variance(0.95, inflation)
+    return np.array([estimate, min(lower, estimate), max(upper, estimate)])
 
 
-@cached
 def own_share(fit: Result) -> Floats:
     """Return the cluster effect's share of the area's variance, and its 95% bounds."""
-    region = region_of(fit)
-    pairs = correlogram.pairs_of(fit)
-    theta = correlogram.theta_of(fit)
-    estimate = float(area.own_share(region.model, theta, region.cluster_share, pairs))
-    bounds = region.own_share(pairs, 0.95, _inflation(fit, _OWN_SHARE))
-    [(_, _, most_of_the_whole)] = correlogram.numbers(fit, np.zeros(1), 0.95)
-    return _holding(estimate, np.minimum(bounds, most_of_the_whole))
+    [whole_share] = correlogram.numbers(fit, np.zeros(1), 0.95)
+    if not Settings.of(fit).model_spec.structured:
+        return whole_share
+    return np.minimum(variance(fit) / data_of(fit)["area_variance"].item(), whole_share)
 
 
 def table(fit: Result) -> pd.DataFrame:

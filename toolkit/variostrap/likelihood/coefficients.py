@@ -53,9 +53,8 @@ def estimate(
         )
 
     to_terms = np.linalg.inv(likelihood.triangle)
-    residuals = likelihood.residuals(values)
     ols_slopes = to_terms @ (likelihood.basis.T @ values[likelihood.points])
-    ols_variance = residuals @ residuals / likelihood.degrees_of_freedom * (to_terms**2).sum(axis=1)
+    ols_variance = likelihood.variance(values) * (to_terms**2).sum(axis=1)
 
     variables = {
         "coefficient": ("term", slopes * regression.scale),

@@ -74,9 +74,7 @@ def centred_copula_sampler(likelihood: Likelihood, residuals: Floats, point: Poi
     log_mean_standardized = np.log(
         likelihood.vecchia.pairs.mean_standardized(likelihood.model, point.phi)
     )
-    share_of_the_area = expit(
-        point.log_ratio + log_mean_standardized
-    )  # c(0), but for a cluster effect
+    share_of_the_area = expit(point.log_ratio + log_mean_standardized)  # but for a cluster effect
     latent_share = _latent_correlation(transform, share_of_the_area)
     latent_rsv = expit(min(logit(latent_share) - log_mean_standardized, MOST_LOG_RATIO))
     cluster_share = _latent_cluster_share(likelihood, transform, share_of_the_area)

@@ -8,26 +8,29 @@ import xarray as xr
 
 from ..core.base import validation
 from ..core.base.result import Result, cached, data_of
-from ..core.fit.correlogram_table import NEIGHBOURS, StudyArea, by_distance, checked_distances
+from ..core.fit.correlogram_table import NEIGHBOURS, by_distance, checked_distances
 from ..core.fit.findings import Area
 from ..core.fit.fit_result import Fit
 from ..core.fit.settings import Settings
-from ..core.intervals.area import PairDistances, correlogram
+from ..core.intervals.correlation import Correlation
 from ..core.notes import InputError
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import THETA
 from . import intervals
 
 
-def stored(pairs: PairDistances, distances: Floats, inflation: Floats) -> xr.Dataset:
-    """Return what a fit keeps: its study area, and the inflation factors by distance."""
-    area = StudyArea(pairs, distances).stored()
-    return area.assign(correlogram_inflation=("correlogram_distance", inflation))
+def stored(variance: float, distances: Floats, inflation: Floats) -> xr.Dataset:
+    """Return what a fit keeps: its sample's variance, and the inflation factors by distance."""
+    variables = {
+        "area_variance": variance,
+        "correlogram_inflation": ("correlogram_distance", inflation),
+    }
+    return xr.Dataset(variables, {"correlogram_distance": distances})
 
 
 def has_one(fit: Result) -> bool:
     """Return whether a result keeps what was `stored`."""
-    return "pair_share" in data_of(fit)
+    return "area_variance" in data_of(fit)
 
 
 def checked_basis(fit: Result) -> xr.Dataset:
@@ -45,11 +48,6 @@ def checked_basis(fit: Result) -> xr.Dataset:
     return data_of(fit)
 
 
-def pairs_of(fit: Result) -> PairDistances:
-    """Return the distances between a fit's records."""
-    return StudyArea.read(checked_basis(fit)).pairs
-
-
 def theta_of(fit: Result) -> Floats:
     """Return the estimates, or the table's optimum where the status leaves them unknown."""
     theta = data_of(fit)["estimate"].values[THETA]
@@ -58,26 +56,21 @@ def theta_of(fit: Result) -> Floats:
     return theta
 
 
-def numbers(fit: Result, distances: Floats, level: float, area_of: Result | None = None) -> Floats:
-    """Return the estimate and the bounds (distances, 3), in a fit's own area or in another's."""
-    pairs = pairs_of(area_of or fit)
-    key = (tuple(pairs.distance), tuple(pairs.share))
-    return np.array([_at(fit, float(distance), level, key) for distance in distances])
+def numbers(fit: Result, distances: Floats, level: float, reference: float | None = None) -> Floats:
+    """Return the estimate and the bounds (distances, 3). `Correlation` explains the `reference`."""
+    return np.array([_at(fit, float(distance), level, reference) for distance in distances])
 
 
 @cached
-def _at(
-    fit: Result, distance: float, level: float, area: tuple[tuple[float, ...], ...]
-) -> tuple[float, float, float]:
+def _at(fit: Result, distance: float, level: float, reference: float | None) -> Floats:
     basis = checked_basis(fit)
-    pairs = PairDistances(*map(np.array, area))
+    correlation = Correlation(distance, basis["area_variance"].item(), reference)
     inflation = np.interp(distance, basis["correlogram_distance"], basis["correlogram_inflation"])
-    region = intervals.region_of(fit)
     least = intervals.no_structure_inflation(fit)
-    lower, upper = region.tapered_correlation(pairs, distance, level, inflation, least)
-    share = region.cluster_share
-    estimate = correlogram(region.model, theta_of(fit), share, pairs, np.array([distance])).item()
-    return estimate, min(lower, estimate), max(upper, estimate)
+    region = intervals.region_of(fit)
+    estimate = correlation.of(region.model, theta_of(fit), region.cluster_share).item()
+    lower, upper = region.tapered_correlation(correlation, estimate, level, inflation, least)
+    return np.array([estimate, min(lower, estimate), max(upper, estimate)])
 
 
 def table(fit: Result, distances: Any, level: float) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from ..core.numerics.models import Model
 from .anisotropy import starting_transforms
 from .correction import Correction
 from .deviance import Likelihood
-from .shapes import CLUSTERING, DIRECTION, SHAPE_NUMBERS, Family, ShapedLikelihood
+from .shapes import CLUSTERING, DIRECTION, SHAPE_NUMBERS, SMOOTHNESS, Family, ShapedLikelihood
 from .slices import Slices
 from .surface import RELEVANT_DEPTH
 from .tabulation import DOUBT, Step, Table, no_progress
@@ -134,7 +134,18 @@ def isotropic_optimum(
     middle = shapes[len(shapes) // 2]
     points = coarse_starts(Table(shaped.at(middle), values, fixed, step))
     starts = [movable(Place(point, shape)) for point in points for shape in shapes]
-    return descend(shaped, values, starts, fixed, step)
+    best = descend(shaped, values, starts, fixed, step)
+    if not {SMOOTHNESS, CLUSTERING} <= set(family.free):
+        return best
+
+    # A very smooth field with a large cluster effect can be a second peak.
+    point, shape = best.place
+    smooth = shapes[-1].copy()
+    smooth[SMOOTHNESS] = family.limits[SMOOTHNESS, UPPER]
+    half = point.log_phi + log_half_distance(family.model_at(shape))
+    point = point._replace(log_phi=half - log_half_distance(family.model_at(smooth)))
+    other = descend(shaped, values, [movable(Place(point, smooth))], fixed, step)
+    return min(best, other, key=lambda found: found.deviance)
 
 
 def with_a_direction(

@@ -171,6 +171,11 @@ class Likelihood:
         """Return the least-squares residuals (points,) of values (records,)."""
         return self.columns(values)[:, -1]
 
+    def variance(self, values: Floats) -> float:
+        """Return the variance of those residuals, with the divisor n - p."""
+        residuals = self.residuals(values)
+        return float(residuals @ residuals / self.degrees_of_freedom)
+
     def entries(self, columns: Reduced, log_phi: float, ratios: Floats) -> Entries:
         """Return a row of the table."""
         density = replace(self.density, drops_constant=self.drops_constant)

@@ -11,15 +11,14 @@ from scipy.special import chdtri
 from ..core.base import batches
 from ..core.base.result import cached
 from ..core.display import labels
-from ..core.fit import advice, correlogram_table
+from ..core.fit import advice
 from ..core.fit.least_squares import NO_STRUCTURE, SHORT_RANGE, STATUSES
 from ..core.fit.method import Estimate
 from ..core.fit.settings import Settings
-from ..core.intervals import area
 from ..core.intervals.profile_deviance import Point
-from ..core.notes import Kind, Note, Remedy
+from ..core.notes import Kind, Note
 from ..core.numerics.arrays import Floats
-from ..core.numerics.models import BASIC, MODELS, NUGGET, Model
+from ..core.numerics.models import BASIC, MODELS, NUGGET
 from ..core.sample.sample import Sample, pose_of
 from ..core.variogram import evidence
 from . import anisotropy, coefficients, correlogram, descent, directions, disclosure
@@ -36,8 +35,6 @@ from .spanning import Spanning
 from .surface import TOLERANCE, spline
 from .tabulation import Step
 
-_STRAIGHT_AT_THE_ORIGIN = (MODELS["exponential"], MODELS["spherical"])
-_NEAR_THE_CEILING = 1.25  # times the least semi-variance that such a model can give neighbours
 _DEPTH = chdtri(1, 0.01)  # in deviance, which the slices reach: the 99% region
 # A slice that is better than the centre by the first of these holds the estimate. By the second,
 # it becomes the centre, and all is tabulated again.
@@ -51,7 +48,6 @@ class _Tabulated(NamedTuple):
 
     centre: Centre
     slices: Slices
-    pairs: area.PairDistances
     sandwich: Sandwich
     inflation: Inflation
 
@@ -98,14 +94,14 @@ def estimate(sample: Sample, settings: Settings) -> Estimate:
         xr.Dataset(variables, attrs={"cluster_size": family.cluster_size}),
         # Rounded, so that a fit has the same intervals whether or not it was shared.
         disclosure.with_rounded_tables(found.slices.stored()),
-        correlogram.stored(found.pairs, problem.distances, inflation.correlogram),
+        correlogram.stored(problem.variance, problem.distances, inflation.correlogram),
         coefficients.estimate(likelihood, problem.linear, point, solution.theta[0], found.sandwich),
         coefficients.descriptions(sample),
     ]
     added = xr.merge(parts, compat="override", join="exact", combine_attrs="no_conflicts")
     notes = []
     if settings.cluster_effect:
-        added["cluster_inflation"] = ("cluster_quantity", inflation.cluster_effect)
+        added["cluster_inflation"] = inflation.cluster_variance
         added["individual_variance"] = solution.theta[0, NUGGET] * (1 - region.cluster_share)
     if settings.estimates_smoothness:
         added["smoothness_inflation"] = inflation.smoothness
@@ -122,8 +118,6 @@ def estimate(sample: Sample, settings: Settings) -> Estimate:
     added.attrs["aic"] = float(loss[0] + 2 * estimated)
 
     notes += _cautions(problem, likelihood)
-    if settings.model_spec in _STRAIGHT_AT_THE_ORIGIN and evidence.structure_of(sample).shown:
-        notes += _at_the_ceiling(settings.model_spec, region, found.pairs, problem.distances)
     return Estimate(solution._replace(loss=loss), added, tuple(notes))
 
 
@@ -174,19 +168,17 @@ def _tabulated(problem: Problem, shape: Floats, step: Step) -> _Tabulated:
     )
     lengthening = np.exp(log_lengthening(shape))
     inflation = sandwich.inflation(problem.distances / lengthening)
-    pairs = likelihood.vecchia.pairs
-    pairs = pairs._replace(distance=pairs.distance * lengthening)
     if not family.free:
-        return _Tabulated(centre, slices, pairs, sandwich, inflation)
+        return _Tabulated(centre, slices, sandwich, inflation)
 
     factors = [*inflation.regions[:, SHAPE], *inflation.correlogram, inflation.others]
-    factors += [inflation.smoothness, inflation.fading_distance, *inflation.cluster_effect]
+    factors += [inflation.smoothness, inflation.fading_distance, inflation.cluster_variance]
     to_no_structure = _gain_to_include(problem, centre)
     depth = max(_DEPTH * max(factors), to_no_structure + 1)
     limit = max(chdtri(1, 0.05) * np.median(factors), to_no_structure)
-    spanning = Spanning(centre, pairs, problem.distances[: correlogram_table.NEIGHBOURS + 1])
+    spanning = Spanning(centre, problem.headline)
     slices = _with_the_best_first(spanning.slices(depth, limit), centre)
-    return _Tabulated(centre, slices, pairs, sandwich, inflation)
+    return _Tabulated(centre, slices, sandwich, inflation)
 
 
 def _gain_to_include(problem: Problem, centre: Centre) -> float:
@@ -269,28 +261,9 @@ def optimum(sample: Sample, settings: Settings, start: float) -> Optimum:
     likelihood = problem.shaped().base
     with batches.stepping("Likelihood", 20) as step:
         solution = descent.tabulated_optimum(problem.table(likelihood, step), start)
-    at = problem.distances[: correlogram_table.NEIGHBOURS + 1]
-    share, neighbours = area.correlogram(model, solution.theta[0], 0, likelihood.vecchia.pairs, at)
+    share, neighbours = (one.of(model, solution.theta[0]).item() for one in problem.headline)
     parameters = model.all_parameters(solution.estimates(problem.fixed))[0]
     return Optimum(parameters, STATUSES[solution.code[0]], share, neighbours)
-
-
-def _at_the_ceiling(
-    model: Model, region: LikelihoodRegion, pairs: area.PairDistances, distances: Floats
-) -> list[Note]:
-    """Caution if the neighbours' correlation is about as high as a straight line allows."""
-    at = distances[[correlogram_table.NEIGHBOURS]]
-    ceiling = 1 - at.item() / (pairs.distance @ pairs.share)
-    estimate = area.correlogram(model, region.solution.theta[0], region.cluster_share, pairs, at)
-    if 1 - estimate.item() > _NEAR_THE_CEILING * (1 - ceiling):
-        return []
-    words = (
-        f"The neighbours' correlation lies at the highest value that this model allows for these "
-        f"locations, which is about {ceiling:.2f}. If the field is smoother, that correlation and "
-        "its upper bound are too low."
-    )
-    remedy = Remedy("estimate_the_smoothness", 'Fit with model="matern", smoothness="estimate".')
-    return [Note(Kind.FIT, words, remedy=remedy)]
 
 
 def _cautions(problem: Problem, likelihood: Likelihood) -> list[Note]:

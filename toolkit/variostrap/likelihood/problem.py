@@ -1,8 +1,10 @@
 """What REML fits: a sample's points in their standard pose, its regression, and a model."""
 
 from ..core.fit import advice
+from ..core.fit.correlogram_table import NEIGHBOURS
 from ..core.fit.settings import Settings
 from ..core.intervals import area
+from ..core.intervals.correlation import Correlation
 from ..core.notes import InputError
 from ..core.numerics.arrays import Floats
 from ..core.numerics.distances import on_one_line
@@ -31,6 +33,8 @@ class Problem:
         Its outcome.
     fixed : dict
     family : Family
+    variance : float
+        That of the least-squares residuals.
     distances : array
         Those of the correlogram.
     """
@@ -46,6 +50,12 @@ class Problem:
         self._isotropic = self._likelihood(self._coords)
         self.family = Family.of(settings, int(self._isotropic.density.sites.counts.max()))
         self._check(self._isotropic)
+        self.variance = self._isotropic.variance(self.values)
+
+    @property
+    def headline(self) -> list[Correlation]:
+        """The share and the neighbours' correlation."""
+        return [Correlation(h, self.variance) for h in self.distances[: NEIGHBOURS + 1]]
 
     def _likelihood(self, coords: Floats) -> Likelihood:
         model = self._settings.model_spec

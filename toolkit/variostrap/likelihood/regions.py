@@ -1,13 +1,13 @@
 """What only a likelihood's confidence region gives: bounds on the shape, and standard errors."""
 
-from typing import Any
+from functools import cache
 
 import numpy as np
 from scipy.special import chdtri
 
-from ..core.intervals.area import PairDistances, correlogram, own_share
-from ..core.intervals.profile_deviance import Point
-from ..core.intervals.region import Region, Slice, correlations, extremes, hull
+from ..core.intervals.correlation import Correlation
+from ..core.intervals.profile_deviance import Point, sill_is_free
+from ..core.intervals.region import Region, Slice, extremes, hull
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.models import NUGGET, PARAMETERS, PHI
 from .shapes import SMOOTHNESS, Family, log_lengthening
@@ -17,6 +17,7 @@ from .surface import Surface
 ONE_SIGMA = 0.682689  # the level of an interval that reaches one standard error to each side
 _MESH = 150  # steps along each axis of a single slice
 _MESH_OF_MANY = 60
+_ROOT_PRECISION = 0.01
 
 
 class LikelihoodRegion(Region):
@@ -75,14 +76,6 @@ class LikelihoodRegion(Region):
             each.append(np.array([lower.min(), upper.max()]))
         return hull(each)
 
-    def own_share(self, pairs: PairDistances, level: float, shape: float) -> Floats:
-        """Return bounds (2,) on the cluster effect's part of c(0)."""
-        each = []
-        for model, points in self._points(level, shape, shape):
-            found = own_share(model, points.low, points.cluster_share, pairs)
-            each.append(np.array([found.min(), min(found.max(), 1)]))
-        return hull(each)
-
     def fading_distance(self, level: float, shape: float) -> Floats:
         """Return bounds (2,) on the distance at which the structured part has faded."""
         each = []
@@ -92,42 +85,46 @@ class LikelihoodRegion(Region):
 
     def tapered_correlation(
         self,
-        pairs: PairDistances,
-        distance: float,
+        correlation: Correlation,
+        estimate: float,
         level: float,
-        shape: float,
-        least_shape: float,
+        inflation: float,
+        least_inflation: float,
     ) -> Floats:
-        """Return bounds (2,) on the correlogram at one distance.
+        """Return bounds (2,).
 
-        `shape` holds at the estimate. Where records are uncorrelated, the scores' variance
-        does not depend on their distribution. So towards a correlation of 0 the inflation falls
-        linearly to `least_shape`, as Wilson's interval takes its variance at the value it tests.
+        `inflation` holds at the estimate. Where records are uncorrelated, the scores' variance
+        does not depend on their distribution. So towards a correlation of 0 it falls linearly to
+        `least_inflation`, as Wilson's interval takes its variance at the value that it tests.
         """
-        at = np.array([distance])
-        theta = self.solution.theta[0]
-        estimate = correlogram(self.model, theta, self.cluster_share, pairs, at).item()
-        shape = max(shape, least_shape)
+        from scipy.optimize import brentq
 
-        def inflation_at(correlation: Any) -> Any:
-            return np.interp(correlation, [0, estimate], [least_shape, shape])
+        inflation = max(inflation, least_inflation)
 
-        each = []
-        for model, points in self._points(level, shape, shape):
-            found = correlations(model, self.surface, points, pairs, at)
-            if estimate > 0:
-                found = found[points.deviance <= self._limit(level, inflation_at(found)) + 1e-6]
-            if len(found):
-                each.append(np.array([found.min(), found.max()]))
-        bounds = hull(each)
+        @cache
+        def bounds_at(root: float) -> Floats:
+            return self.correlation(correlation, level, root**2, root**2)
 
-        if estimate > 0 and shape > least_shape:
-            # That lower bound is a point of the mesh, up to one step short of the border. The
-            # region with the inflation that holds there has points on the border itself.
-            inflation = float(inflation_at(bounds[LOWER]))
-            on_the_border = self.correlation(pairs, distance, level, inflation)
-            bounds[LOWER] = min(bounds[LOWER], on_the_border[LOWER])
-        return bounds
+        def excess(root: float) -> float:
+            """Return by how much the inflation is too small for the lower bound that it gives."""
+            needed = np.interp(bounds_at(root)[LOWER], [0, estimate], [least_inflation, inflation])
+            return float(np.sqrt(needed) - root)
+
+        # A bound is nearly linear in the root of the inflation, so few steps find it.
+        least, most = np.sqrt([least_inflation, inflation])
+        root = most
+        if estimate > 0:
+            root = brentq(excess, least, most, xtol=_ROOT_PRECISION)
+        return np.array([bounds_at(root)[LOWER], bounds_at(most)[UPPER]])
+
+    def _error_of_scale(self, share: Floats, correlation: Floats) -> Floats:
+        """Take out the error that the curve shares with the variance, the more the flatter it is.
+
+        A curve whose sill is fixed shares none, and is left with the error of the variance itself.
+        """
+        if not sill_is_free(self.surface.fixed):
+            return np.sqrt(1 - share**2)
+        return np.sqrt(1 - (1 - share) * (1 - np.maximum(correlation, 0)))
 
     def shapes_within(self, difference: float) -> Floats:
         """Return the shapes (k, 4) up to a deviance difference, and those where a line reaches it.

@@ -22,7 +22,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.special import expit
 
-from ..core.intervals.area import correlogram, own_share
+from ..core.intervals.correlation import semivariance
 from ..core.intervals.profile_deviance import Point, sill_is_free
 from ..core.numerics.arrays import TINY, Floats
 from ..core.numerics.models import NUGGET, PARAMETERS, PARTIAL_SILL, PHI, RSV, SILL, matern
@@ -62,10 +62,8 @@ class Inflation(NamedTuple):
         The same for their intervals, as the shape and the scale of a `Region`.
     correlogram : array (distances,)
         For the correlogram.
-    fading_distance, smoothness : float
-        For those two.
-    cluster_effect : array (2,)
-        For its variance, and for its part of c(0).
+    fading_distance, smoothness, cluster_variance : float
+        For those three.
     others : float
         The mean for any further directions, such as those of an anisotropy transform.
     """
@@ -75,7 +73,7 @@ class Inflation(NamedTuple):
     correlogram: Floats
     fading_distance: float
     smoothness: float
-    cluster_effect: Floats
+    cluster_variance: float
     others: float
 
 
@@ -133,6 +131,8 @@ class Sandwich:
         information = found.information(fitted)
         free = self._free_directions(fitted)
         self._variance_of_log_sill = 1 / information[LOG_SILL, LOG_SILL]
+        # The gradient of the variance that a record has, given the others.
+        self._of_the_scale = information[LOG_SILL] * self._variance_of_log_sill
         self._covariance = free @ np.linalg.pinv(free.T @ information @ free, 1e-12) @ free.T
 
     def _free_directions(self, fitted: int) -> Floats:
@@ -190,12 +190,8 @@ class Sandwich:
             seen[PHI] = theta[PHI] / self._point.phi  # so that no factor depends on the unit
             return model.all_parameters(seen)
 
-        def correlations(density: Density, theta: Floats) -> Floats:
-            return correlogram(density.model, theta, density.cluster_share, pairs, distances)
-
-        def cluster_effect(density: Density, theta: Floats) -> Floats:
-            share = density.cluster_share
-            return np.append(theta[NUGGET] * share, own_share(density.model, theta, share, pairs))
+        def cluster_variance(density: Density, theta: Floats) -> Floats:
+            return theta[[NUGGET]] * density.cluster_share
 
         def reach_and_smoothness(density: Density, theta: Floats) -> Floats:
             model = density.model
@@ -214,12 +210,26 @@ class Sandwich:
         return Inflation(
             parameters=factors,
             regions=self._shape_and_scale(gradient, factors),
-            correlogram=self._factors(self._gradient(correlations)),
+            correlogram=self._factors(self._gradient_of_the_correlogram(distances)),
             fading_distance=fading_distance,
             smoothness=smoothness,
-            cluster_effect=self._factors(self._gradient(cluster_effect)),
+            cluster_variance=self._factors(self._gradient(cluster_variance)).item(),
             others=self._of_others,
         )
+
+    def _gradient_of_the_correlogram(self, distances: Floats) -> Floats:
+        """Return that of ``log(gamma(h) / S**2)``, whose individual part follows the scale."""
+
+        def log_semivariances(density: Density, theta: Floats) -> Floats:
+            share = density.cluster_share
+            return np.log([semivariance(density.model, theta, share, h) for h in distances])
+
+        likelihood = self._likelihood
+        point = self._point
+        mean_standardized = likelihood.vecchia.pairs.mean_standardized(likelihood.model, point.phi)
+        individual = (1 - point.rsv) * (1 - likelihood.density.cluster_share)
+        individual_share = individual / (1 - point.rsv + point.rsv * mean_standardized)
+        return self._gradient(log_semivariances) - individual_share * self._of_the_scale[:, None]
 
     def _shape_and_scale(self, gradient: Floats, factors: Floats) -> Floats:
         """Divide each parameter's factor between the region's shape and its scale.

@@ -16,7 +16,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..core.intervals.area import PairDistances, correlogram
+from ..core.intervals.correlation import Correlation
 from ..core.intervals.profile_deviance import Point
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.models import NUGGET, PARTIAL_SILL, PHI, Model
@@ -39,13 +39,12 @@ _ROUNDS = 5
 
 
 class Spanning:
-    """The slices around a `centre`. The correlogram of some `pairs` is reported at `distances`."""
+    """The slices around a `centre`. Besides the parameters, some `correlations` are reported."""
 
-    def __init__(self, centre: Centre, pairs: PairDistances, distances: Floats) -> None:
+    def __init__(self, centre: Centre, correlations: list[Correlation]) -> None:
         self._centre = centre
         self._family = centre.shaped.family
-        self._pairs = pairs
-        self._distances = distances
+        self._correlations = correlations
         surface = centre.uncorrected.surface
         moves = [len(surface.log_phi) > 1, len(surface.log_ratio) > 1]
         self._free = np.r_[np.flatnonzero(moves), 2 + np.array(self._family.free)]
@@ -153,11 +152,11 @@ class Spanning:
     def _quantities(self, model: Model, shape: Floats, theta: Floats) -> Floats:
         """Return all that is reported (points, k), at shapes (points, 4) and theta (points, 3)."""
         share = self._family.cluster_share(shape)
-        correlations = correlogram(model, theta, share, self._pairs, self._distances)
+        correlations = [one.of(model, theta, share) for one in self._correlations]
         sill = theta[:, NUGGET] + theta[:, PARTIAL_SILL]
         rsv = theta[:, PARTIAL_SILL] / sill
         phi = theta[:, PHI]
-        columns = [theta[:, NUGGET], np.log(sill), rsv, np.log(phi), *correlations.T]
+        columns = [theta[:, NUGGET], np.log(sill), rsv, np.log(phi), *correlations]
         if SMOOTHNESS in self._family.free:
             columns += [np.log(model.fading_distance(phi)), shape[:, SMOOTHNESS]]
         if CLUSTERING in self._family.free:
@@ -187,7 +186,7 @@ class Spanning:
             log_phi = region.filled.log_phi(points.slice, points.log_phi)
             xs.append(np.column_stack([log_phi, points.log_ratio, shapes]))
             slacks.append(np.abs(highest - points.deviance))
-            values.append(self._quantities(model, shapes, (points.low + points.high) / 2))
+            values.append(self._quantities(model, shapes, points.best))
         x_of = np.concatenate(xs)
         slack = np.concatenate(slacks)
         by_quantity = np.concatenate(values).T

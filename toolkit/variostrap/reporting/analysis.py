@@ -14,8 +14,9 @@ from ..checking.membership import Membership
 from ..core.base import batches, limits
 from ..core.base.result import Record
 from ..core.bootstrap.bootstrap import Bootstrap, bootstrap
-from ..core.bootstrap.selection import STRICT_TAU, CheckFilter, Filter
+from ..core.bootstrap.selection import Filter
 from ..core.display import labels
+from ..core.fit.default_method import default_method
 from ..core.fit.findings import Findings, Quantity
 from ..core.fit.fit import fit
 from ..core.fit.fit_result import Fit, findings_of, method_of
@@ -36,7 +37,6 @@ from .manuscript_words import MANUSCRIPT
 _STEPS = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5)
 
 T = TypeVar("T")
-EASY_BIAS = 1.2
 _LEAST_SQUARES_UNITS = 18  # of the work, for its bootstrap and its other bins
 # Keys of the failures.
 REML = "REML"
@@ -240,7 +240,7 @@ def analyse(
         found.binary = binary_outcome(sample, found.reml)
 
         if found.wls:
-            _add_to_least_squares(found, steps, filter or filter_for_reports(found.wls), resampling)
+            _add_to_least_squares(found, steps, filter, resampling)
 
         check = partial(diagnose, found.main, rng=resampling["rng"])
         found.diagnosis = steps.attempt(THE_CHECKS, 51, check)
@@ -266,15 +266,23 @@ def analyse_as_in_the_paper(
     with quiet(), batches.reporting(progress, "Report") as report:
         steps = _Steps(report, _LEAST_SQUARES_UNITS)
         vario = variogram(sample, **bins)
-        found = Analysis(vario, wls=fit(vario, **options), failures=steps.failures)
+        method, reason = default_method(vario, options)
+        if method != "wls":
+            raise InputError(
+                f"With the default bins, least squares is not sound here, because {reason}. Leave "
+                'out method="wls" for a report by REML. Or choose the bins as the paper does: try '
+                "some with vs.compare(sample, max_dist=[...], n_bins=[...]), and give the report "
+                "your max_dist and n_bins."
+            )
+        found = Analysis(vario, wls=fit(vario, method="wls", **options), failures=steps.failures)
         found.papers_method = True
         found.binary = binary_outcome(sample, None)
-        _add_to_least_squares(found, steps, filter or CheckFilter(), resampling)
+        _add_to_least_squares(found, steps, filter, resampling)
     return found
 
 
 def _add_to_least_squares(
-    found: Analysis, steps: _Steps, filter: Filter, resampling: Mapping[str, Any]
+    found: Analysis, steps: _Steps, filter: Filter | None, resampling: Mapping[str, Any]
 ) -> None:
     """Add the least-squares fit's bootstrap, and its results with other bins."""
     wls = cast(Fit, found.wls)
@@ -315,23 +323,15 @@ def _in_these_bins(sample: Sample, bins: Binning) -> Variogram:
         return variogram(sample)
 
 
-def filter_for_reports(fit: Fit) -> CheckFilter:
-    """Return the stricter check, which is the better one as long as the fit passes it with ease."""
-    if fit.relative_bias < EASY_BIAS:
-        return CheckFilter(STRICT_TAU)
-    return CheckFilter()
-
-
-def _resampled(wls: Fit, filter: Filter, options: Mapping[str, Any], is_alone: bool) -> Bootstrap:
+def _resampled(
+    wls: Fit, filter: Filter | None, options: Mapping[str, Any], is_alone: bool
+) -> Bootstrap:
     if wls.status != "ok":  # the answer has said the rest
         why = method_of(wls).why_unusable(wls)
         if not is_alone:  # the report has REML already, or could not run it
             why = replace(why, towards_reml="")
         raise InputError(why.told(MANUSCRIPT))
-    boot = bootstrap(wls, filter=filter, **options)
-    if boot.n_replicates < options["n_replicates"]:  # it was interrupted, and so is the report
-        raise KeyboardInterrupt
-    return boot
+    return bootstrap(wls, filter=filter, **options)
 
 
 def _other_bins(wls: Fit) -> xr.Dataset:

@@ -106,14 +106,12 @@ class Groups:
         return said
 
     def footing(self) -> str:
-        """Say which area the correlations and shares refer to."""
-        area = contrast.common_area(self._groups)
-        if area is None:
+        """Say what the compared correlations and shares are relative to."""
+        if contrast.common_neighbour_distance(self._groups) is None:
             return "Each share is that of the group's own area."
-        smallest = self._names[self._members.index(area)]
         return (
-            f"To make them comparable, all correlations and shares are here those in an area like "
-            f"that of {smallest}, and so can differ from each group's own."
+            "To make them comparable, all correlations and shares are here relative to "
+            f"{contrast.reference_pairs(self._groups)}, and so can differ from each group's own."
         )
 
     def estimates(self) -> pd.DataFrame:

@@ -40,7 +40,6 @@ MANUSCRIPT = {
     # The fit
     "reml": "Rely on REML.",
     "fewer_or_reml": "",
-    "estimate_the_smoothness": "A Matérn model with an estimated smoothness allows for that.",
     "free_the_nugget": "Leave the nugget free.",
     "another_model": "Try another model, and look for a trend or for outliers.",
     "add_a_cluster_effect": "REML with a cluster effect allows for that.",
@@ -49,6 +48,5 @@ MANUSCRIPT = {
     # The bootstrap
     "raise_tau": "Raise τ or improve the fit.",
     "fewer_replicates": "Ask for fewer replicates.",
-    "finish_the_run": "",
     "drift_or_logarithm": "Adjust for a drift, take logarithms, or rely on REML.",
 }

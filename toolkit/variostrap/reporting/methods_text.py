@@ -1,7 +1,7 @@
 """The methods paragraph of a report, written from what was really run, and the works it cites."""
 
 from ..checking.check import LEVEL
-from ..checking.contrast import Contrast, common_area
+from ..checking.contrast import Contrast, common_neighbour_distance, reference_pairs
 from ..checking.diagnosis import CHECKS, Diagnosis
 from ..core.base.result import data_of
 from ..core.bootstrap.bootstrap import Bootstrap
@@ -104,10 +104,10 @@ def _the_quantities(analysis: Analysis) -> list[str]:
     said = []
     if analysis.findings.neighbours is not None:
         said.append(
-            "The correlation at a distance is one minus the model's semi-variance there, over its "
-            "mean for all pairs of records. We give it at the median distance between nearest "
-            "locations, and at distance 0, where it is the share of the study area's variance that "
-            "location accounts for."
+            "The correlation at a distance is one minus the model's semi-variance there, over the "
+            "sample variance. We give it at the median distance between nearest locations, and at "
+            "distance 0, where it is the share of the study area's variance that location accounts "
+            "for."
         )
     if analysis.reml:
         said.append(
@@ -139,10 +139,10 @@ def _the_groups(groups: Contrast) -> list[str]:
     said = ["Each group was fitted on its own by REML."]
     if _has_differences(groups):
         said.append("Intervals for differences combine those of the groups (Zou and Donner, 2008).")
-    if _has_differences(groups) and common_area(groups) is not None:
+    if _has_differences(groups) and common_neighbour_distance(groups) is not None:
         said.append(
-            "For those, all groups' correlations were taken relative to the pairs of records in "
-            "the smallest group's area."
+            f"For those, the model's semi-variance of {reference_pairs(groups)} took the place of "
+            "each group's sample variance."
         )
     return said
 

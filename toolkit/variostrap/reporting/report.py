@@ -40,10 +40,10 @@ _SHARED = ("variogram", "sample")
 class Report(Result, kind="report"):
     """A whole analysis in words, a table and a figure, made by `report`.
 
-    Its `dataset` holds ``estimate(method, parameter)``, ``interval(method, parameter, bound)``,
-    and the least-squares results for other bins, ``other_rsv`` and ``other_range``. If a part
-    failed, `Report.fit`, `Report.bootstrap` or `diagnosis` is None.
-    Select a method with ``.sel({"method": "reml"})``.
+    Its `dataset` holds ``estimate(fit_method, parameter)``,
+    ``interval(fit_method, parameter, bound)``, and the least-squares results for other bins,
+    ``other_rsv`` and ``other_range``. If a part failed, `Report.fit`, `Report.bootstrap` or
+    `diagnosis` is None.
     """
 
     _analysis: Analysis
@@ -109,7 +109,7 @@ class Report(Result, kind="report"):
         for row, result in enumerate([found.reml, found.boot]):
             if result and not found.papers_method:
                 bounds[row] = result.interval().values
-        return data.assign(interval=(("method", "parameter", "bound"), bounds))
+        return data.assign(interval=(("fit_method", "parameter", "bound"), bounds))
 
     @property
     def fit(self) -> Fit | None:
@@ -227,7 +227,7 @@ def report(
     max_dist: float | None = None,
     n_bins: int | None = None,
     edges: Iterable[float] | None = None,
-    estimator: str = "matheron",
+    estimator: str | None = None,
     groups: Mapping[Any, Sample | None] | None = None,
     subset: str = "",
     label: str = "",
@@ -250,6 +250,7 @@ def report(
     method : {None, "wls"}
         ``"wls"`` writes up the method of Dyck and Sauzet alone: least squares, with the standard
         errors of its filtered bootstrap. That report has no REML, intervals, checks or groups.
+        If you choose no bins, it is refused wherever `fit` would choose REML.
     max_dist, n_bins, edges, estimator
         As for `variogram`.
     groups : dict, optional
@@ -261,11 +262,8 @@ def report(
     label : str, optional
         What the text calls the outcome, such as ``"birth weight"``. By default, its column's name.
         Its unit is the sample's `value_unit`.
-    n_replicates, rng, n_jobs, progress
+    n_replicates, filter, rng, n_jobs, progress
         As for `bootstrap`.
-    filter : CheckFilter or QuantileFilter, optional
-        By default the check filter at tau = 1.5, or at 3 if the fitted sill is over 1.2 times the
-        sample variance. With ``method="wls"`` it is the paper's, at tau = 3.
     **options
         Other options of `fit`, such as `model` or `anisotropic`.
 
@@ -335,12 +333,16 @@ def report(
 
 
 def _dataset(found: Analysis, seed: int) -> xr.Dataset:
-    coords = {"method": ["reml", "wls"], "parameter": list(PARAMETERS), "bound": ["lower", "upper"]}
+    coords = {
+        "fit_method": ["reml", "wls"],
+        "parameter": list(PARAMETERS),
+        "bound": ["lower", "upper"],
+    }
     estimate = np.full((2, len(PARAMETERS)), np.nan)
     for row, fit in enumerate([found.reml, found.wls]):
         if fit:
             estimate[row] = fit.params.values
-    data = {"estimate": (("method", "parameter"), estimate)}
+    data = {"estimate": (("fit_method", "parameter"), estimate)}
     attrs = inherited(found.vario) | {
         "seed": seed,
         "version": __version__,

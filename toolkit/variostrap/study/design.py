@@ -9,14 +9,13 @@ import numpy as np
 
 from ..core.base import validation
 from ..core.base.result import central, data_of
-from ..core.bootstrap.bounds import area_of, covariance_of
+from ..core.bootstrap.bounds import covariance_of, default_distances_of, relative_covariance_of
 from ..core.bootstrap.draws import Draws
 from ..core.bootstrap.run_cautions import broken
 from ..core.bootstrap.sampling_loop import draw_until, within_cap
 from ..core.bootstrap.selection import Filter, Rule, Selection, threshold_of
 from ..core.bootstrap.steps import DENSE_UP_TO, BootstrapOptions, prepare
-from ..core.fit.bin_intervals import BinIntervals
-from ..core.fit.correlogram_table import NEIGHBOURS, StudyArea
+from ..core.fit.correlogram_table import NEIGHBOURS
 from ..core.fit.fit import fit
 from ..core.fit.fit_result import Fit
 from ..core.fit.options import method_named
@@ -202,16 +201,15 @@ class Design:
         answers = []
         precision = Precision()
         for algorithm in self.algorithms:
-            found, intervals = self._bootstrap(fitted, algorithm, seed)
+            found, of_its_intervals = self._bootstrap(fitted, algorithm, seed)
             answers += found
-            if intervals is not None and fitted.status == "ok":
-                precision = _of_a_bootstrap(fitted, intervals)
+            precision = of_its_intervals or precision
         return answers, precision
 
     def _bootstrap(
         self, fitted: Fit, algorithm: str, seed: int
-    ) -> tuple[list[_Answer], BinIntervals | None]:
-        """Apply every filter to one set of draws, and return their default intervals too, if any.
+    ) -> tuple[list[_Answer], Precision | None]:
+        """Apply every filter to one set of draws, and judge their default intervals too, if any.
 
         Unlike `bootstrap`, accept an unusable fit, and spend no further draws on a doubtful bound.
         """
@@ -221,9 +219,7 @@ class Design:
         size = self.n_replicates
         none = Draws.none(data_of(fitted).sizes["lag"])
         resampler = prepare(fitted, options)
-        draws, interrupted = draw_until(resampler, none, rules, size, 1, lambda done, total: None)
-        if interrupted:
-            raise KeyboardInterrupt
+        draws = draw_until(resampler, none, rules, size, 1, lambda done, total: None)
 
         is_broken = broken(fitted, options, draws) is not None
         intervals = None
@@ -241,13 +237,17 @@ class Design:
                     intervals = covariance.intervals(fitted)
                 bounds = intervals.of_the_parameters(LEVEL).values
             answers.append(_Answer(chosen.se, bounds, central(chosen.estimates, LEVEL)))
-        return answers, intervals
+        if intervals is None or fitted.status != "ok":
+            return answers, None
+        bounds = intervals.of_the_parameters(LEVEL).values
+        return answers, Precision.of(bounds, _correlogram(fitted, draws, size))
 
 
-def _of_a_bootstrap(fitted: Fit, intervals: BinIntervals) -> Precision:
-    pairs, distances = cast(StudyArea, area_of(fitted))
-    found = intervals.of_the_correlogram(pairs, distances[: NEIGHBOURS + 1], LEVEL)
-    return Precision.of(intervals.of_the_parameters(LEVEL).values, found.bounds.values)
+def _correlogram(fitted: Fit, draws: Draws, size: int) -> Floats:
+    """Return the bounds (2, 2) of a bootstrap's share and neighbours' correlation."""
+    covariance = relative_covariance_of(fitted, draws.gamma, draws.closest, draws.variance, size)
+    distances = cast(Floats, default_distances_of(fitted))[: NEIGHBOURS + 1]
+    return covariance.intervals(fitted).of_the_correlogram(distances, LEVEL).bounds.values
 
 
 def _width(bounds: Floats) -> Any:

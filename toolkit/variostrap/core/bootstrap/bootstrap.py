@@ -24,26 +24,31 @@ from ..display import canvas, labels
 from ..display.summary import Summary
 from ..fit import advice, correlogram_table, extended_bounds, verdict
 from ..fit.bin_intervals import BinIntervals
-from ..fit.correlogram_table import StudyArea
 from ..fit.fit_result import Fit, findings_with, method_of, parameter_table, verdict_of
 from ..fit.least_squares import OK, STATUSES
 from ..fit.settings import Settings
-from ..notes import InputError, NoSuchMember, Note, Remedy, announce
+from ..notes import InputError, NoSuchMember, Remedy, announce
 from ..numerics.arrays import Array, Floats
 from ..numerics.models import BASIC, PARAMETERS, SILL, THETA
 from ..sample.complete_rows import Description
 from ..variogram import evidence
 from ..variogram.binning import Binning, bin_facts
 from . import bootstrap_plots, run_cautions
-from .bounds import Covariance, area_of, covariance_of, percentile_band
+from .bounds import (
+    Covariance,
+    covariance_of,
+    default_distances_of,
+    percentile_band,
+    relative_covariance_of,
+)
 from .draws import Draws
 from .sampling_loop import draw_until, most_draws, needs_more, within_cap
 from .selection import (
-    CheckFilter,
     Errors,
     Filter,
     Rule,
     Selection,
+    default_filter,
     described,
     filter_attrs,
     filter_in,
@@ -70,11 +75,12 @@ _SHARED = (
 class Bootstrap(Result, kind="bootstrap"):
     """Bootstrap replicates of a fit, made by `bootstrap`.
 
-    Its `dataset` holds every draw, rejected ones too: ``estimate(replicate, parameter)``,
-    ``kept(replicate, parameter)``, ``status(replicate)``, ``gamma(replicate, lag)`` and
-    ``variance(replicate)``. A status is that of the replicate's fit, ``sill_too_large`` if the
-    check filter rejected it, or ``trimmed`` if the quantile filter dropped one of its parameters.
-    So `se` is ``dataset["estimate"].where(dataset["kept"]).std("replicate", ddof=1)``.
+    Its `dataset` holds ``estimate(replicate, parameter)``, which is NaN where the filter dropped
+    it. So `se` is ``dataset["estimate"].std("replicate", ddof=1)``. Every draw stands in
+    ``unfiltered(replicate, parameter)``, beside ``kept(replicate, parameter)``,
+    ``status(replicate)``, ``gamma(replicate, lag)`` and ``variance(replicate)``. A status is that
+    of the replicate's fit, ``sill_too_large`` if the check filter rejected it, or ``trimmed`` if
+    the quantile filter dropped one of its parameters.
 
     A bootstrap that was saved without its data holds no draws. It keeps its standard errors, their
     correlations, its intervals and its band.
@@ -85,10 +91,11 @@ class Bootstrap(Result, kind="bootstrap"):
 
     def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
         groups = {}
-        if self._area is not None:
-            groups["area"] = self._area.stored()
+        if self._distances is not None:
+            groups["area"] = xr.Dataset(coords={"correlogram_distance": self._distances})
         if _has_a_region(self):
             groups["covariance"] = self._covariance.stored()
+            groups["relative_covariance"] = self._relative_covariance.stored()
         if self._draws is None:
             return groups
         spare = self._draws[self._data.n_drawn :]
@@ -115,14 +122,14 @@ class Bootstrap(Result, kind="bootstrap"):
         if "replicate" in data.dims:
             vars(boot)["_draws"] = _saved_draws(data, groups)
         if "area" in groups:
-            vars(boot)["_area"] = StudyArea.read(groups["area"])
-        if "covariance" in groups:
-            vars(boot)["_covariance"] = Covariance.read(groups["covariance"])
+            vars(boot)["_distances"] = groups["area"]["correlogram_distance"].values
+        for name in groups.keys() & {"covariance", "relative_covariance"}:
+            vars(boot)[f"_{name}"] = Covariance.read(groups[name])
         return boot
 
     @cached_property
-    def _area(self) -> StudyArea | None:
-        return area_of(self)
+    def _distances(self) -> Floats | None:
+        return default_distances_of(self)
 
     @cached_property
     def _covariance(self) -> Covariance:
@@ -134,6 +141,17 @@ class Bootstrap(Result, kind="bootstrap"):
     @cached_property
     def _intervals(self) -> BinIntervals:
         return self._covariance.intervals(self.fit)
+
+    @cached_property
+    def _relative_covariance(self) -> Covariance:
+        draws = draws_of(self)
+        return relative_covariance_of(
+            self.fit, draws.gamma, draws.closest, draws.variance, self.n_replicates
+        )
+
+    @cached_property
+    def _relative_intervals(self) -> BinIntervals:
+        return self._relative_covariance.intervals(self.fit)
 
     @cached_property
     def _resampler(self) -> Resampler:
@@ -286,8 +304,9 @@ class Bootstrap(Result, kind="bootstrap"):
     ) -> pd.DataFrame:
         """Return the correlation of two records at some distances, with bootstrap intervals.
 
-        The estimate is that of the fitted curve, and the bounds run over the same curves as
-        `interval`. A bound that was extended to hold the estimate gets a remark.
+        The estimate is one minus the fitted curve over the sample variance. The bounds are found as
+        those of `interval` are, with each draw's bins divided by that draw's own variance. A bound
+        that was extended to hold the estimate gets a remark.
 
         Parameters
         ----------
@@ -308,7 +327,7 @@ class Bootstrap(Result, kind="bootstrap"):
         >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
         >>> fit = vs.fit(vs.variogram(sample, max_dist=900, n_bins=12))
         >>> vs.bootstrap(fit, 500, rng=1).correlogram(100).iloc[0].round(1).to_dict()
-        {'estimate': 0.5, 'lower': 0.3, 'upper': 0.6}
+        {'estimate': 0.4, 'lower': 0.2, 'upper': 0.6}
         """
         if BootstrapOptions.of(self).egocor:
             raise InputError(
@@ -317,15 +336,15 @@ class Bootstrap(Result, kind="bootstrap"):
             )
         if not method_of(self.fit).uses_bins:
             return self.fit.correlogram(distances, level)
-        if self._area is None:
+        if self._distances is None:
             raise InputError(
                 "This bootstrap was saved without the distances that a correlogram needs. Repeat "
                 "it from the data."
             )
-        pairs, at = self._area
+        at = self._distances
         if distances is not None:
             at = correlogram_table.checked_distances(distances)
-        found = self._intervals.of_the_correlogram(pairs, at, validation.level(level))
+        found = self._relative_intervals.of_the_correlogram(at, validation.level(level))
         bounds, is_extended = found.bounds
         table = correlogram_table.by_distance(at, np.column_stack([found.estimate, bounds]))
         return cautioned(table, self._cautions(is_extended), extended_bounds.remarks(is_extended))
@@ -346,11 +365,9 @@ class Bootstrap(Result, kind="bootstrap"):
         Returns
         -------
         Bootstrap
-            What a fresh run with this filter and the same seed gives. An interrupted run stays
-            so, until `extend` finishes it.
+            What a fresh run with this filter and the same seed gives.
         """
-        asked_for = self._data.attrs.get("n_asked_for")
-        return rerun(self, filter, self.n_replicates, n_jobs, progress, asked_for)
+        return rerun(self, filter, self.n_replicates, n_jobs, progress)
 
     def extend(
         self, n_replicates: int, *, n_jobs: int | None = None, progress: batches.Progress = True
@@ -399,11 +416,6 @@ class Bootstrap(Result, kind="bootstrap"):
         if _has_a_region(self) and self._covariance.is_in_doubt:
             return run_cautions.in_doubt(self._covariance.n_draws)
         return ""
-
-    def _problem(self) -> Note | None:
-        if "n_asked_for" not in self._data.attrs:
-            return None
-        return run_cautions.cut_short(self.n_replicates, self._data.attrs["n_asked_for"])
 
     def _verdict(self) -> str:
         if not Settings.of(self).model_spec.structured:
@@ -462,16 +474,16 @@ class Bootstrap(Result, kind="bootstrap"):
             parameters = self._with_gls(parameters, gls)
         tables = {"Parameters": parameters}
         is_structured = Settings.of(self).model_spec.structured
-        if not is_structured or BootstrapOptions.of(self).egocor or self._area is None:
+        if not is_structured or BootstrapOptions.of(self).egocor or self._distances is None:
             return tables, extended_bounds.footnote(is_extended)
 
         unit = Description.of(self).unit
         if not _has_a_region(self):
             tables[correlogram_table.CAPTION] = correlogram_table.shown(self.correlogram(), unit)
             return tables, ""
-        found = self._intervals.of_the_correlogram(*self._area, 0.95)
+        found = self._relative_intervals.of_the_correlogram(self._distances, 0.95)
         numbers = np.column_stack([found.estimate, found.bounds.values])
-        table = correlogram_table.by_distance(self._area.distances, numbers)
+        table = correlogram_table.by_distance(self._distances, numbers)
         table = correlogram_table.shown(self._with_gls(table, found.at_the_optimum), unit)
         tables[correlogram_table.CAPTION] = extended_bounds.starred(table, found.bounds.is_extended)
         return tables, extended_bounds.footnote(is_extended, found.bounds.is_extended)
@@ -523,7 +535,7 @@ def bootstrap(
     fit: Fit,
     n_replicates: int = 1000,
     *,
-    filter: Filter = CheckFilter(),  # noqa: B008  (it is immutable)
+    filter: Filter | None = None,
     compat: str | None = None,
     factor: str = "auto",
     rng: validation.Seed = None,
@@ -538,8 +550,9 @@ def bootstrap(
         A fit whose status is ``"ok"``.
     n_replicates : int
         The number of estimates to keep: the paper's B.
-    filter : CheckFilter or QuantileFilter
-        Which replicates to keep.
+    filter : CheckFilter or QuantileFilter, optional
+        Which replicates to keep. By default it is the check filter at tau = 1.5, or at the paper's
+        3 if the fitted sill is 1.2 times the sample variance or more.
     compat : {None, "egocor"}
         ``"egocor"`` follows the R package that produced the paper's tables, which leaves the
         nugget out of the covariance. Use it to reproduce such results, not for new ones.
@@ -557,8 +570,7 @@ def bootstrap(
     Returns
     -------
     Bootstrap
-        The standard errors, the intervals and every draw. After a keyboard interrupt, it holds the
-        replicates that were finished, and says so.
+        The standard errors, the intervals and every draw.
 
     See Also
     --------
@@ -602,14 +614,16 @@ def bootstrap(
     factor = validation.factor(factor, Description.of(fit).n_points, dense_up_to=DENSE_UP_TO)
     options = BootstrapOptions(validation.seed(rng), compat or "none", factor)
     size = validation.whole("n_replicates (B)", n_replicates, 2, limits.REPLICATES)
+    if filter is None:
+        filter = default_filter(fit)
     rule = Rule.for_fit(filter, fit, egocor=options.egocor)
     none = Draws.none(data_of(fit).sizes["lag"])
     most_draws(rule.needed(size), none.bins)  # too many are refused before anything slow starts
 
     with batches.reporting(progress, "Replicates") as report:
         resampler = prepare(fit, options)
-        draws, interrupted = draw_until(resampler, none, [rule], size, n_jobs, report)
-    boot = _selected(fit, options, resampler.whitening, draws, filter, size, interrupted)
+        draws = draw_until(resampler, none, [rule], size, n_jobs, report)
+    boot = _selected(fit, options, resampler.whitening, draws, filter, size)
     vars(boot)["_resampler"] = resampler  # so that more draws need no factorization
     return boot
 
@@ -621,7 +635,7 @@ def _saved_draws(data: xr.Dataset, groups: Mapping[str, xr.Dataset]) -> Draws:
     closest = groups["closest"]["gamma"].values
     smoothness = groups["smoothness"]["estimate"].values
     draws = Draws(
-        estimate=data["estimate"].values,
+        estimate=data["unfiltered"].values,
         code=code,
         gamma=data["gamma"].values,
         variance=data["variance"].values,
@@ -662,18 +676,13 @@ def rerun(
     size: int,
     n_jobs: int | None,
     progress: batches.Progress,
-    asked_for: int | None = None,
 ) -> Bootstrap:
-    """Change a bootstrap's filter and its size at once, and draw only what that needs.
-
-    `asked_for` is the size that an interrupted run was to have, if it is to stay unfinished.
-    """
+    """Change a bootstrap's filter and its size at once, and draw only what that needs."""
     size = validation.whole("n_replicates (B)", size, 2, limits.REPLICATES)
     options = BootstrapOptions.of(boot)
     rule = Rule.for_fit(filter, boot.fit, egocor=options.egocor)
     whitening = Whitening.of(boot)
     draws = draws_of(boot)
-    interrupted = False
     if needs_more(draws, rule, size):
         resampler = boot._resampler  # noqa: SLF001
         lacks_the_closest = resampler.of_the_closest and np.isnan(draws.closest).any()
@@ -681,11 +690,11 @@ def rerun(
             whitening = resampler.whitening
             draws = Draws.none(draws.bins)
         with batches.reporting(progress, "Replicates") as report:
-            draws, interrupted = draw_until(resampler, draws, [rule], size, n_jobs, report)
-    again = _selected(boot.fit, options, whitening, draws, filter, size, interrupted, asked_for)
-    still_valid = ["_resampler", "_area"]
+            draws = draw_until(resampler, draws, [rule], size, n_jobs, report)
+    again = _selected(boot.fit, options, whitening, draws, filter, size)
+    still_valid = ["_resampler", "_distances"]
     if again.n_replicates == boot.n_replicates and whitening is Whitening.of(boot):
-        still_valid += ["_covariance", "_intervals"]
+        still_valid += ["_covariance", "_intervals", "_relative_covariance", "_relative_intervals"]
     vars(again).update({name: vars(boot)[name] for name in still_valid if name in vars(boot)})
     return again
 
@@ -697,36 +706,22 @@ def _selected(
     draws: Draws,
     filter: Filter,
     size: int,
-    interrupted: bool,
-    asked_for: int | None = None,
 ) -> Bootstrap:
-    """Return the result that keeps `size` estimates of some draws, or what an interrupt left."""
+    """Return the result that keeps `size` estimates of some draws."""
     refusal = run_cautions.broken(fit, options, draws)
     if refusal is not None:
         raise refusal
-    notes = []
-    unfinished = {}
     rule = Rule.for_fit(filter, fit, egocor=options.egocor)
     affordable = within_cap(draws, rule, size)
-    available = rule.available(affordable)
-    if available < size:
-        if not interrupted:
-            raise run_cautions.capped(rule, affordable, size)
-        if available < 2:
-            raise KeyboardInterrupt
-        asked_for = asked_for or size
-        size = available
-    if asked_for:
-        notes.append(run_cautions.cut_short(size, asked_for))
-        unfinished = {"n_asked_for": asked_for}
+    if rule.available(affordable) < size:
+        raise run_cautions.capped(rule, affordable, size)
 
     chosen = Selection(rule, draws, size)
     attrs = inherited(fit) | whitening.attrs()
     del attrs["status"]  # the fit's; it would be mistaken for the variable
     attrs |= filter_attrs(filter) | options.attrs() | {"n_replicates": size}
     attrs["n_drawn"] = len(chosen.draws)
-    attrs |= unfinished
-    attrs |= announce(notes + run_cautions.cautions(fit, options, chosen, whitening))
+    attrs |= announce(run_cautions.cautions(fit, options, chosen, whitening))
     return build(Bootstrap, _dataset(fit, chosen).assign_attrs(attrs), fit, _draws=draws)
 
 
@@ -735,7 +730,8 @@ def _dataset(fit: Fit, chosen: Selection) -> xr.Dataset:
     bins = data_of(fit)
     is_trimmed = ~chosen.kept.all(axis=1)
     variables = {
-        "estimate": (("replicate", "parameter"), draws.estimate),
+        "estimate": (("replicate", "parameter"), np.where(chosen.kept, draws.estimate, np.nan)),
+        "unfiltered": (("replicate", "parameter"), draws.estimate),
         "kept": (("replicate", "parameter"), chosen.kept),
         "status": ("replicate", chosen.rule.reasons(draws, is_trimmed)),
         "gamma": (("replicate", "lag"), draws.gamma),

@@ -35,7 +35,7 @@ def distribution(
     Ranges get a logarithmic axis. For the others, the far tail is gathered in the last bar.
     """
     column = list(data["parameter"].values).index(name)
-    values = data["estimate"].values[:, column]
+    values = data["unfiltered"].values[:, column]
     kept = data["kept"].values[:, column]
     kept = kept[np.isfinite(values)]
     values = values[np.isfinite(values)]

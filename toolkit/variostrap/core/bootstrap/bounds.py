@@ -8,15 +8,12 @@ import xarray as xr
 
 from ..base.result import Result, cached, central, chain_of
 from ..fit.bin_intervals import BinIntervals, bins_of
-from ..fit.correlogram_table import StudyArea
 from ..fit.fit_result import Fit
 from ..fit.settings import Settings
-from ..intervals.area import distances_for, pair_distances
+from ..intervals.area import distances_for
 from ..intervals.bins import BinDeviance, Pools, pooled_logarithms
-from ..numerics.arrays import Floats
+from ..numerics.arrays import TINY, Floats
 from ..numerics.models import Model, by_smoothness
-from ..numerics.points import spatial_order
-from ..numerics.sites import Sites
 from ..sample.complete_rows import Description
 from ..sample.sample import Sample, points_of
 from ..variogram import evidence
@@ -94,6 +91,14 @@ def covariance_of(
     return covariance
 
 
+def relative_covariance_of(
+    fit: Fit, gamma: Floats, closest: Floats, variance: Floats, size: int
+) -> Covariance:
+    """Return the covariance of the bins over the variance, which the correlogram needs."""
+    scale = Description.of(fit).sample_variance / np.maximum(variance, TINY)
+    return covariance_of(fit, gamma * scale[:, None], closest * scale, size)
+
+
 def _estimated(fit: Fit, gamma: Floats, closest: Floats) -> Covariance:
     bins = bins_of(fit)
     if not np.isnan(closest).any():
@@ -119,15 +124,14 @@ def percentile_band(
     return np.vstack(bands)
 
 
-def area_of(result: Result) -> StudyArea | None:
-    """Return the study area of a result that has its data."""
+def default_distances_of(result: Result) -> Floats | None:
+    """Return those of the correlogram, if a result has its data."""
     sample = chain_of(result).get("sample")
     if sample is None:
         return None
-    return _area(sample)
+    return _default_distances(sample)
 
 
 @cached
-def _area(sample: Sample) -> StudyArea:
-    coords = points_of(sample)[spatial_order(points_of(sample), sample.values)]
-    return StudyArea(pair_distances(Sites(coords)), distances_for(coords))
+def _default_distances(sample: Sample) -> Floats:
+    return distances_for(points_of(sample))

@@ -16,8 +16,9 @@ from ..base.cautioned_tables import cautioned, remarked
 from ..base.result import Result, build, data_of, inherited, notes_of, shared_notes, summary_of
 from ..display import canvas, labels, pdf
 from ..display.summary import Summary
-from ..fit.fit import CURVE_POINTS, fit
+from ..fit.fit import fit
 from ..fit.fit_result import Fit
+from ..fit.fitting import CURVE_POINTS
 from ..fit.method import Size
 from ..fit.options import METHODS, checked
 from ..fit.settings import Settings
@@ -33,9 +34,12 @@ from ..variogram.binning import ESTIMATORS, check_reach
 from ..variogram.variogram import variogram
 from .bootstrap import Bootstrap, bootstrap, unstable_errors
 from .selection import (
+    EASY_BIAS,
+    STRICT_TAU,
     CheckFilter,
     Filter,
     Rule,
+    default_filter,
     described,
     filter_attrs,
     filter_in,
@@ -44,6 +48,9 @@ from .selection import (
 from .shared_cautions import Cell, said_once
 
 _OF_THE_ERROR = ", standard error"
+_BY_THE_RULE = (
+    f"check, tau = {STRICT_TAU:g}, or {CheckFilter.tau:g} from a relative bias of {EASY_BIAS:g}"
+)
 # What is kept of each fit, with its own dimension.
 _KEPT = {
     "estimate": "parameter",
@@ -60,9 +67,9 @@ class Comparison(Result, kind="comparison"):
 
     Its `dataset` holds ``estimate(max_dist, n_bins, parameter)``, and each fit's ``status``,
     ``loss``, ``relative_bias``, bins and curve. A list of models or of methods adds the dimension
-    ``model`` or ``method``, and REML's ``aic``. Select a method with
-    ``.sel({"method": "reml"})``. With ``n_replicates``, ``se`` holds the standard errors of
-    ``estimate``, and ``unstable`` marks those that hang on a few extreme replicates.
+    ``model`` or ``fit_method``, and REML's ``aic``. With ``n_replicates``, ``se`` holds the
+    standard errors of ``estimate``, and ``unstable`` marks those that hang on a few extreme
+    replicates.
     """
 
     def to_frame(self) -> pd.DataFrame:
@@ -79,7 +86,8 @@ class Comparison(Result, kind="comparison"):
         if "aic" in data and data["aic"].notnull().any():
             table["AIC above the best"] = (data["aic"] - data["aic"].min()).round(1).to_series()
         table["Status"] = data["status"].to_series()
-        names = [labels.with_unit("max_dist", Description.of(self).unit), *data["status"].dims[1:]]
+        names = [str(name).removeprefix("fit_") for name in data["status"].dims]
+        names[0] = labels.with_unit("max_dist", Description.of(self).unit)
         remarks = []
         if "unstable" in data:
             for row in data["unstable"].values.reshape(-1, len(PARAMETERS)):
@@ -135,7 +143,7 @@ class Comparison(Result, kind="comparison"):
         facts = {"Records": f"{about.n_points:,}", "Estimator": data.estimator.capitalize()}
         if "model" not in data.dims:
             facts["Model"] = shared["Model"]
-        if "method" not in data.dims:
+        if "fit_method" not in data.dims:
             facts["Method"] = shared["Method"]
         facts["Sample variance"] = labels.number(about.sample_variance)
         if "anisotropic" in data.attrs:
@@ -146,7 +154,9 @@ class Comparison(Result, kind="comparison"):
             caption += ", with bootstrap standard errors in brackets"
             if data["unstable"].any():
                 caption += " (* marks an unstable one)"
-            facts["Filter"] = described(filter_in(data.attrs))
+            facts["Filter"] = _BY_THE_RULE
+            if "filter" in data.attrs:
+                facts["Filter"] = described(filter_in(data.attrs))
             facts |= {"Kept": f"{data.n_replicates:,} for each fit", "Seed": str(data.seed)}
         table = self._shown()
         table["Status"] = table["Status"].map(labels.status)
@@ -175,7 +185,7 @@ def compare(
     n_bins: int | Iterable[int] | None = None,
     estimator: str = "matheron",
     n_replicates: int | None = None,
-    filter: Filter = CheckFilter(),  # noqa: B008  (it is immutable)
+    filter: Filter | None = None,
     rng: validation.Seed = None,
     n_jobs: int | None = None,
     progress: batches.Progress = True,
@@ -199,7 +209,8 @@ def compare(
     **options
         Any options of `fit`. `model` and `method` may be lists. An option that belongs to one of
         them, such as `smoothness`, then goes to that one alone. REML chooses nothing here, so the
-        model is the exponential without a cluster effect, unless you name another.
+        model is the exponential without a cluster effect, unless you name another. The method is
+        WLS, unless you name another.
 
     Returns
     -------
@@ -244,7 +255,8 @@ def compare(
 
     resampling = {}
     if n_replicates is not None:
-        Rule.of(filter, None)
+        if filter is not None:
+            Rule.of(filter, None)
         resampling = {
             "n_replicates": validation.whole("n_replicates", n_replicates, 2, limits.REPLICATES),
             "filter": filter,
@@ -273,7 +285,9 @@ def compare(
     of_the_cells = {cell: notes_of(one) for cell, one in fits.items()}
     if resampling:
         of_the_cells |= _bootstrap_each(fits, grid, resampling, progress)
-        attrs |= filter_attrs(filter)
+        filters = {filter or default_filter(one) for one in fits.values() if one.status == "ok"}
+        if len(filters) == 1:
+            attrs |= filter_attrs(*filters)
         attrs |= {"n_replicates": resampling["n_replicates"], "seed": resampling["rng"]}
 
     # Trying poor settings is the point of a comparison: their cautions are shown, not raised.
@@ -301,8 +315,6 @@ def _bootstrap_each(
             except InputError as error:
                 notes[cell] = [*notes_of(one), Note(Kind.FAILURE, f"No standard errors. {error}")]
                 continue
-            if boot.n_replicates < size:  # it was interrupted, and so is the comparison
-                raise KeyboardInterrupt
             grid.keep_errors(cell, boot)
             notes[cell] = notes_of(boot)
     return notes
@@ -367,7 +379,9 @@ class _Grid:
 
     def dataset(self) -> xr.Dataset:
         """Return all that was entered."""
-        grid = tuple(self._axes)
+        # xarray would take a dimension "method" for an option of its own.
+        axes = {name.replace("method", "fit_method"): self._axes[name] for name in self._axes}
+        grid = tuple(axes)
         variables: dict[str, Any] = {}
         for name, array in self._arrays.items():
             variables[name] = ((*grid, _KEPT[name]), array)
@@ -376,7 +390,7 @@ class _Grid:
         variables["status"] = (grid, self._status)
         for name, array in self._errors.items():
             variables[name] = ((*grid, "parameter"), array)
-        return xr.Dataset(variables, {**self._axes, "parameter": list(PARAMETERS)})
+        return xr.Dataset(variables, {**axes, "parameter": list(PARAMETERS)})
 
 
 def _bin_axes(sample: Sample, max_dist: Any, n_bins: Any) -> dict[str, list[Any]]:
@@ -420,7 +434,7 @@ def _variants(options: dict[str, Any], lists: dict[str, list[str]]) -> list[dict
     variants = []
     for values in product(*lists.values()):
         chosen = dict(zip(lists, values, strict=True))
-        variant = {"model": Settings.model} | options | chosen
+        variant = {"model": Settings.model, "method": Settings.method} | options | chosen
         for option, (axis, owner) in owners.items():
             if owner in lists.get(axis, ()) and chosen[axis] != owner:
                 variant.pop(option, None)

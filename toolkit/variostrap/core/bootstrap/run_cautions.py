@@ -55,13 +55,6 @@ def capped(rule: Rule, draws: Draws, size: int) -> InputError:
     return InputError(cause, remedy._replace(code=f"{remedy.code} {sure_way}"))
 
 
-def cut_short(available: int, size: int) -> Note:
-    """Return the note on a run that was interrupted."""
-    words = f"Interrupted: this result rests on {available:,} of the {size:,} replicates asked for."
-    code = f"To finish the run, call .extend({size}), or in the explorer press Bootstrap."
-    return Note(Kind.BOOTSTRAP, words, remedy=Remedy("finish_the_run", code))
-
-
 def in_doubt(n_draws: int) -> str:
     """Say that another seed might open or close the interval of phi."""
     return (

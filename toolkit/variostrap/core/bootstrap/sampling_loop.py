@@ -25,11 +25,10 @@ def draw_until(
     size: int,
     n_jobs: int | None,
     report: Callable[[int, int], object],
-) -> tuple[Draws, bool]:
+) -> Draws:
     """Add to the `known` draws until each rule can keep `size` estimates, or up to the cap.
 
-    Return all draws, and whether a keyboard interrupt cut them short. `report` hears of
-    (done, total).
+    `report` hears of (done, total).
     """
     needed = np.array([rule.needed(size) for rule in rules])
     parts = [known]
@@ -48,13 +47,10 @@ def draw_until(
     cap = most_draws(int(needed.max()), known.bins)
     groups = _batches_by_task(resampler, count, int((needed - passed).max()), cap)
     tasks = [(resampler, group) for group in groups]
-    try:
-        # NumPy releases the interpreter lock, so threads share the factor at no cost.
-        with single_blas_thread():
-            batches.run(Resampler.draw, tasks, receive, n_jobs=n_jobs, prefer="threads")
-    except KeyboardInterrupt:
-        return Draws.join(parts), True
-    return Draws.join(parts), False
+    # NumPy releases the interpreter lock, so threads share the factor at no cost.
+    with single_blas_thread():
+        batches.run(Resampler.draw, tasks, receive, n_jobs=n_jobs, prefer="threads")
+    return Draws.join(parts)
 
 
 def needs_more(known: Draws, rule: Rule, size: int) -> bool:

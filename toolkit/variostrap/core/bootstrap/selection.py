@@ -21,7 +21,8 @@ from .draws import Draws
 
 P = ParamSpec("P")
 T = TypeVar("T")
-STRICT_TAU = 1.5  # the check that is advised, as long as the fit passes it with ease
+STRICT_TAU = 1.5
+EASY_BIAS = 1.2  # the relative bias below which a fit passes that check with ease
 REASONS = (*STATUSES, "sill_too_large", "trimmed")
 _SILL_TOO_LARGE = REASONS.index("sill_too_large")
 _TRIMMED = REASONS.index("trimmed")
@@ -64,6 +65,16 @@ class QuantileFilter:
 
 
 Filter = CheckFilter | QuantileFilter
+
+
+def default_filter(fit: Fit) -> CheckFilter:
+    """Return the strict check if the fit passes it with ease, and otherwise the paper's.
+
+    The paper's lets through replicates that run wild, and so overstates phi's standard error.
+    """
+    if fit.relative_bias < EASY_BIAS:
+        return CheckFilter(STRICT_TAU)
+    return CheckFilter()
 
 
 class _MisplacedThreshold(InputError, TypeError):

@@ -15,7 +15,11 @@ _NAMES = {
     "rsv": "Structured share rsv",
     "practical_range": "Practical range",
 }
-OPTIONS = {"max_dist": "Longest distance (max_dist)", "n_bins": "Bins (n_bins)"}
+OPTIONS = {
+    "max_dist": "Longest distance (max_dist)",
+    "n_bins": "Bins (n_bins)",
+    "estimator": "Estimator",
+}
 _STATUSES = {
     "no_structure": "no structure",
     "no_sill": "does not level off",

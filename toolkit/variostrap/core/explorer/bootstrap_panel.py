@@ -1,13 +1,21 @@
 """Controls for the bootstrap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import ipywidgets as w
 
 from ..base import validation
 from ..base.result import data_of
 from ..bootstrap.bootstrap import Bootstrap, bootstrap, refuse_unsuitable, rerun
-from ..bootstrap.selection import STRICT_TAU, CheckFilter, Filter, QuantileFilter
+from ..bootstrap.selection import (
+    STRICT_TAU,
+    CheckFilter,
+    Filter,
+    QuantileFilter,
+    default_filter,
+    threshold_of,
+)
 from ..bootstrap.steps import BootstrapOptions
 from ..display import labels
 from ..fit.fit_result import Fit
@@ -53,12 +61,15 @@ class BootstrapPanel:
         self._on_change = on_change
         self._alone = start is not None
         self._fit = start.fit if start else None
-        self._draws = start  # the latest run of this fit and seed; it outlives an error
+        self._finished = (
+            start  # the latest run; it outlives an error, and a refit that is cancelled
+        )
         self.boot = start
         self._wanted = start is not None
+        self._restoring = False
+        self._follows_the_rule = start is None  # until the user moves tau
 
         attrs = data_of(start).attrs if start else {}
-        self._is_stopped = "n_asked_for" in attrs
         tau = attrs.get("tau", STRICT_TAU)
         alpha = attrs.get("alpha", USUAL_ALPHA)
         tip = "How replicates whose fit ran wild are set aside. Checking the sill is advised"
@@ -72,7 +83,7 @@ class BootstrapPanel:
         ends = {"min": min(0.5, alpha), "max": 1, "step": 0.01}
         self.alpha = w.FloatSlider(alpha, **ends, **labelled("Share kept α", tip, 270))
         tip = "How many artificial surveys to keep. More give steadier numbers"
-        size = attrs.get("n_asked_for", attrs.get("n_replicates", 1000))
+        size = attrs.get("n_replicates", 1000)
         self.size = w.IntText(size, step=100, **labelled("Replicates", tip, 155))
         tip = "Any whole number. The same one gives the same replicates again"
         self.seed = w.IntText(a_seed(), **labelled("Seed", tip, 120))
@@ -85,24 +96,49 @@ class BootstrapPanel:
 
         for control in (self.filter, self.tau, self.alpha, self.size):
             control.observe(self._adjust, "value")
-        self.seed.observe(lambda _: self.reset(self._fit), "value")
-        self.run.on_click(self._start)
+        self.seed.observe(self._reseed, "value")
+        self.run.on_click(lambda _: self._submit())
         self._show_threshold()
         if start:
             self._show(start)
 
     def reset(self, fit: Fit | None) -> None:
-        """Forget the bootstrap and stop any run: they belong to another fit or seed."""
+        """Stop any run, and show no bootstrap of another fit."""
         with self.job.lock:
             self.job.drop()
             self._fit = fit
-            self._draws = None
-            self.boot = None
-            self._wanted = False
+            if fit is not None and self._finished is not None and self._finished.fit is not fit:
+                self._finished = None
+            if fit is not None and self._follows_the_rule:
+                self._set({self.tau: default_filter(fit).tau})
             why_not = _why_not(fit)
             self.run.disabled = fit is None or bool(why_not)
             self.view.say(why_not)
+            self._go_back()
             self._on_change()
+
+    def _go_back(self) -> None:
+        """Show this fit's last finished run with its settings, if it has one."""
+        self.boot = self._finished if self._fit else None
+        self._wanted = self.boot is not None
+        if self.boot is None:
+            return
+        kind, name, threshold = threshold_of(self.boot.filter)
+        slider = self.tau if name == "tau" else self.alpha
+        self._set({self.filter: kind, slider: threshold, self.size: self.boot.n_replicates})
+        self._show(self.boot)
+
+    def _set(self, values: Mapping[w.ValueWidget, object]) -> None:
+        """Move some controls without starting anything."""
+        self._restoring = True
+        for control, value in values.items():
+            control.value = value
+        self._restoring = False
+
+    def _reseed(self, _: object) -> None:
+        with self.job.lock:
+            self._finished = None
+            self.reset(self._fit)
 
     def chosen(self) -> Filter:
         """Return the filter that the controls show."""
@@ -112,22 +148,21 @@ class BootstrapPanel:
         show_if(self.tau, self.filter.value == "check")
         show_if(self.alpha, self.filter.value != "check")
 
-    def _adjust(self, _: object) -> None:
+    def _adjust(self, change: Any) -> None:
         self._show_threshold()
+        if self._restoring:
+            return
+        if change["owner"] is self.tau:
+            self._follows_the_rule = False
         if self._wanted:
             self._submit()
         else:
             self._on_change()
 
-    def _start(self, _: object) -> None:
-        self._is_stopped = False
-        self._submit()
-
     def _submit(self) -> None:
         fit = self._fit
         if fit is None:
             return
-        is_stopped = self._is_stopped
         filter = self.chosen()
         size = self.size.value
         seed = self.seed.value
@@ -138,16 +173,14 @@ class BootstrapPanel:
                 if done < total / 2:  # this will take a while, so the old numbers must go
                     self.view.say("")
 
-            earlier = self._draws
+            earlier = self._finished
             if earlier is None:
                 found = bootstrap(fit, size, filter=filter, rng=seed, progress=progress)
-            elif is_stopped:  # only the button goes on with a run that was cancelled
-                found = earlier.refilter(filter, progress=progress)
             else:
                 found = rerun(earlier, filter, size, None, progress)
             with self.job.lock:  # the draws are worth keeping even if the filter has moved on
                 if (fit, seed) == (self._fit, self.seed.value):
-                    self._draws = found
+                    self._finished = found
             return found
 
         with self.job.lock:
@@ -169,14 +202,14 @@ class BootstrapPanel:
             self.view.show(boot, heading, ["filter"], boot.fit)
 
     def _publish(self, outcome: Bootstrap | BaseException) -> None:
-        if self.job.was_cancelled:
-            self._is_stopped = True
-            self._wanted = self._draws is not None
         try:
             if isinstance(outcome, BaseException):
                 raise outcome
             self._show(outcome)
             self.boot = outcome
-        except (Exception, KeyboardInterrupt) as error:
+        except KeyboardInterrupt as cancelled:
+            self.view.fail(cancelled)
+            self._go_back()
+        except Exception as error:
             self.view.fail(error)
         self._on_change()

@@ -1,6 +1,6 @@
 """Controls for the variogram and the fit, with pinned candidates."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,6 +8,7 @@ import ipywidgets as w
 
 from ..display import labels
 from ..display.code import call
+from ..fit.default_method import default_method
 from ..fit.fit import fit
 from ..fit.fit_result import Fit
 from ..fit.method import Size
@@ -52,12 +53,14 @@ class FitPanel:
             vario = vario.variogram
         self.sample = vario.sample
         self._binning = Binning.of(vario).options()
-        self._options: dict[str, Any] = {}
         if isinstance(start, Fit):
             self._options = stated(Settings.of(start), Size.of(vario))
+        else:
+            self._options = {"method": default_method(vario, {}).method}
         self._on_fit = on_fit
         self._restoring = False
         self.fit: Fit | None = None
+        self._finished: tuple[Fit, dict[w.ValueWidget, Any]] | None = None  # with its controls
         self.pins = Pins(on_pin)
 
         self._calls_for_clusters = calls_for_cluster_effect(self.sample)
@@ -118,8 +121,6 @@ class FitPanel:
 
     def refit(self, change: Any = None) -> None:
         """Fit with the controls' current values."""
-        if self._restoring:
-            return
         method = method_named(self.method.value)
         bins = self.binning()
         options = self.fitting()
@@ -131,6 +132,9 @@ class FitPanel:
         follows = (method.instant or not method.uses_bins) and len(self.sample) <= _QUICK
         self._slider.continuous_update = follows
         self.n_bins.continuous_update = follows
+        if self._restoring:
+            return
+
         # A likelihood is remembered, so once it is known, new bins cost it nothing.
         known = self.fit is not None and change and change["owner"] in (self.max_dist, self.n_bins)
         quick = bool(follows and (method.instant or known))
@@ -146,15 +150,29 @@ class FitPanel:
         )
 
     def _publish(self, outcome: Fit | BaseException) -> None:
+        if isinstance(outcome, KeyboardInterrupt) and self._finished:
+            outcome, values = self._finished
+            self._set(values)
         try:
             if isinstance(outcome, BaseException):
                 raise outcome
             self.view.show(outcome, _HEADINGS.get(self.method.value, self.method.label), ["fit"])
             self.fit = outcome
+            self._finished = (outcome, self._values())
         except (Exception, KeyboardInterrupt) as error:  # a traceback would vanish into the log
             self.view.fail(error)
             show_if(self.again, isinstance(error, KeyboardInterrupt))
         self._announce()
+
+    def _values(self) -> dict[w.ValueWidget, Any]:
+        return {control: control.value for control in self._inputs}
+
+    def _set(self, values: Mapping[w.ValueWidget, Any]) -> None:
+        """Move the controls without a refit."""
+        self._restoring = True
+        for control, value in values.items():
+            control.value = value
+        self._restoring = False
 
     def _announce(self) -> None:
         self.pin.disabled = self.fit is None
@@ -190,16 +208,13 @@ class FitPanel:
         return call("vs.fit", call("vs.variogram", sample, **self.binning()), **self.fitting())
 
     def _add_pin(self, _: object) -> None:
-        values = {control: control.value for control in self._inputs}
+        values = self._values()
         settings = (self.binning(), self.fitting())
 
         def restore() -> None:
             if self.fit is not None and settings == (self.binning(), self.fitting()):
                 return  # it is on show, perhaps with its bootstrap
-            self._restoring = True
-            for control, value in values.items():
-                control.value = value
-            self._restoring = False
+            self._set(values)
             self.refit()
 
         if self.fit is not None:

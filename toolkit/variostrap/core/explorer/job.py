@@ -45,11 +45,6 @@ class Job(w.HBox):
         self._finished.set()
         self.cancel.on_click(lambda _: self._cancelled.set())
 
-    @property
-    def was_cancelled(self) -> bool:
-        """Whether the user has cancelled the latest request."""
-        return self._cancelled.is_set()
-
     def drop(self) -> None:
         """Give up what is running."""
         with self.lock:
@@ -81,9 +76,9 @@ class Job(w.HBox):
                 self.left.value = ""
                 self.layout.display = None
 
-        def run() -> None:
+        def run() -> Any:
             if request != self._request:
-                return
+                return None
             report = self._reporter(request)
             try:
                 with quiet(), batches.watched(report):
@@ -94,16 +89,19 @@ class Job(w.HBox):
                 if request == self._request:
                     self.layout.display = "none"
                     done(outcome)
+            return outcome
 
         if not quick and _threads_reach_the_page() and self._started_in_a_thread(run):
             return
         if not quick:
             self.wait()
         self.cancel.disabled = True  # no click would be heard until the work is over
-        run()
+        outcome = run()
         self.cancel.disabled = False
+        if isinstance(outcome, KeyboardInterrupt):  # it came from the keyboard, and stops the cell
+            raise outcome
 
-    def _started_in_a_thread(self, run: Callable[[], None]) -> bool:
+    def _started_in_a_thread(self, run: Callable[[], object]) -> bool:
         """Start `run` after the earlier one, and return whether a thread could be had."""
         earlier = self._finished
         finished = threading.Event()

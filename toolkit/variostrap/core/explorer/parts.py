@@ -15,7 +15,15 @@ from ..fit.settings import Settings
 from ..notes import InputError, Wording
 from ..variogram.binning import Binning
 
-_NOT_SHOWN = (*labels.OPTIONS.values(), "Model", "Method", "Filter", "Seed", "Loss")
+_NOT_SHOWN = (
+    labels.OPTIONS["max_dist"],
+    labels.OPTIONS["n_bins"],
+    "Model",
+    "Method",
+    "Filter",
+    "Seed",
+    "Loss",
+)
 _LEFT_OUT = ["Monte Carlo error of SE"]  # there is no room for it
 
 

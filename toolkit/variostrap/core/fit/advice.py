@@ -1,6 +1,7 @@
 """Why a fit failed or is doubtful, and what to do. Each claim is checked first."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy.special import chdtr
@@ -41,13 +42,14 @@ _CLUSTER_RISK = (
     "out too short and its interval misses."
 )
 
-# What is worth a caution. None of these changes a number.
+# What is worth a caution, and so makes REML the default method.
 _MUCH = 1.5  # a factor between two distances, or between two semi-variances
 _NEGLIGIBLE = 0.05  # of the sample variance
 _CHANCE = 0.001  # in each tail
 _DOMINANT_WEIGHT = 0.75
 _UNSEEN_FALL = 0.3  # of the sill
 _ABSORBED = 0.02  # of a field's variance
+_MANY_COEFFICIENTS = 0.1  # for each record
 
 
 def all_directions(bins: Result, what: str) -> None:
@@ -125,7 +127,7 @@ def _why_no_sill(fit: Result) -> Note:
 def doubts(fit: Result) -> list[Note]:
     """Return cautions about the nugget and the sill of a usable fit."""
     notes = []
-    about_the_nugget = _doubt_about_the_nugget(fit)
+    about_the_nugget = doubt_about_the_nugget(fit)
     if about_the_nugget is not None:
         notes.append(about_the_nugget)
 
@@ -133,23 +135,18 @@ def doubts(fit: Result) -> list[Note]:
         words = "The practical range lies far beyond the last bin, so the sill is an extrapolation."
         notes.append(Note(Kind.FIT, words, remedy=_look_further(fit)))
 
-    sample = chain_of(fit).get("sample")
-    if (
-        sample is not None
-        and evidence.structure_of(fit).shown
-        and _has_patterned_covariates(sample)
-    ):
+    if covariates_take_a_part(cast(Sample, chain_of(fit)["sample"])):
         words = (
-            "The covariates have a spatial pattern of their own, so the regression has taken part "
-            "of the spatial variation with it. A variogram of its residuals can give too short a "
-            "range and a wrong partial sill."
+            "The covariates are many, or have a spatial pattern of their own, so the regression "
+            "has taken part of the spatial variation with it. A variogram of its residuals can "
+            "give too short a range and a wrong partial sill."
         )
         remedy = 'Use method="reml", which estimates both together.'
         notes.append(Note(Kind.REGRESSION, words, towards_reml=remedy))
     return notes
 
 
-def _doubt_about_the_nugget(fit: Result) -> Note | None:
+def doubt_about_the_nugget(fit: Result) -> Note | None:
     """Return the first of three that applies. All of them say to distrust the nugget."""
     settings = Settings.of(fit)
     if not settings.model_spec.structured:
@@ -160,11 +157,16 @@ def _doubt_about_the_nugget(fit: Result) -> Note | None:
 
 
 @cached
-def _has_patterned_covariates(sample: Sample) -> bool:
-    """Judge by a range of a sixth of the region, since the fitted one is what is in doubt."""
+def covariates_take_a_part(sample: Sample) -> bool:
+    """Return whether a sample's regression takes a notable part of a field with it."""
     regression = regression_of(sample)
     if regression is None:
         return False
+    if len(regression.terms) > max(_MANY_COEFFICIENTS * len(sample), 1):
+        return True
+    if not evidence.structure_of(sample).shown:
+        return False
+    # The fitted range is what is in doubt, so one of a sixth of the region stands in.
     order = spatial_order(points_of(sample), sample.values)
     phi = Description.of(sample).extent / 6 / 3
     return absorbed_share(points_of(sample)[order], regression.design[order], phi) > _ABSORBED

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..base.result import Result, data_of
-from ..intervals.area import PairDistances, correlogram
 from ..intervals.bins import BinDeviance
+from ..intervals.correlation import Correlation
 from ..intervals.region import Region, Slice, hull, inflation_to_include_zero
 from ..numerics.arrays import LOWER, UPPER, Array, Floats
 from ..numerics.lags import Bins
@@ -135,17 +135,16 @@ class BinIntervals:
             bounds = hull([bounds, np.tile(self._flat(level), (len(bounds), 1))])
         return _holding(self._data["curve"].values, bounds).values
 
-    def of_the_correlogram(
-        self, pairs: PairDistances, distances: Floats, level: float
-    ) -> Correlogram:
-        """Return the estimates and the bounds at some distances."""
+    def of_the_correlogram(self, distances: Floats, level: float) -> Correlogram:
+        """Return the estimates and the bounds, if the covariance is that of relative bins."""
         theta = np.nan_to_num(self._data["estimate"].values[THETA], nan=1)  # a nugget has no phi
-        estimate = correlogram(self._model, theta, 0, pairs, distances)
-        shape, _ = self._inflation(level)
-        bounds = [self._region.correlation(pairs, distance, level, shape) for distance in distances]
+        correlations = [Correlation(h, self._data.sample_variance) for h in distances]
+        estimate = np.array([one.of(self._model, theta) for one in correlations])
+        inflation = self._inflation(level)
+        bounds = [self._region.correlation(one, level, *inflation) for one in correlations]
         return Correlogram(
             estimate=estimate,
-            at_the_optimum=correlogram(self._model, self._theta, 0, pairs, distances),
+            at_the_optimum=np.array([one.of(self._model, self._theta) for one in correlations]),
             bounds=_holding(estimate, np.reshape(bounds, (-1, 2)), _UNSEEN),
         )
 

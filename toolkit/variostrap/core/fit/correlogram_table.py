@@ -1,15 +1,12 @@
 """A correlogram's table, whichever method gives its numbers."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ..base import validation
 from ..display import labels
-from ..intervals.area import PairDistances
 from ..numerics.arrays import Floats
 
 COLUMNS = ["estimate", "lower", "upper"]
@@ -18,27 +15,6 @@ CAPTION = "Correlogram: the correlation of two records, by their distance"
 # Two rows among the default distances.
 SHARE = 0
 NEIGHBOURS = 1
-
-
-class StudyArea(NamedTuple):
-    """What a correlogram needs of the locations: the `pairs`, and the default `distances`."""
-
-    pairs: PairDistances
-    distances: Floats
-
-    @classmethod
-    def read(cls, data: xr.Dataset) -> "StudyArea":
-        """Return what was `stored`."""
-        pairs = PairDistances(data["pair_distance"].values, data["pair_share"].values)
-        return cls(pairs, data["correlogram_distance"].values)
-
-    def stored(self) -> xr.Dataset:
-        """Return the variables that a result keeps. They hold no location."""
-        variables = {
-            "pair_distance": ("pair_group", self.pairs.distance),
-            "pair_share": ("pair_group", self.pairs.share),
-        }
-        return xr.Dataset(variables, {"correlogram_distance": self.distances})
 
 
 def checked_distances(distances: Iterable[float] | float) -> Floats:

@@ -114,10 +114,10 @@ class Fit(Result, kind="fit"):
     ) -> pd.DataFrame:
         """Return the correlation of two records at some distances, by a REML fit.
 
-        The correlation is ``1 - gamma(h) / mean gamma``, where the mean is over the pairs of
-        records. At distance 0 it is the share of the study area's variance that location accounts
-        for. A survey can determine it even if it cannot determine the sill or the range, so it is
-        there whatever the fit's `status`. For an anisotropic fit it runs along the longest range.
+        The correlation is one minus the curve over the sample's variance. At distance 0 it is the
+        share of the study area's variance that location accounts for. A survey can determine it
+        even if it cannot determine the sill or the range, so it is there whatever the fit's
+        `status`. For an anisotropic fit it runs along the longest range.
 
         Parameters
         ----------
@@ -248,8 +248,9 @@ class Fit(Result, kind="fit"):
 
         It includes any direction and smoothness, and a cluster effect as a part of the nugget. If
         the data leave a parameter open, it is still the curve that the fit used, with a caution.
-        After `adjust` it describes the residuals, so give the kriging the outcome and the same
-        covariates. gstat fails if records share a location, and a caution then gives the remedy.
+        After `adjust` it describes the residuals in the outcome's unit, even if they were
+        studentized. So give the kriging the outcome and the same covariates. gstat fails if records
+        share a location, and a caution then gives the remedy.
 
         Examples
         --------

@@ -91,13 +91,18 @@ def _handed_over(fit: Result, is_open: bool) -> _Curve:
         angle, ratio = map(float, data["anisotropy"].sel(statistic="estimate").values)
         curve = curve._replace(angle=angle % 180, ratio=ratio)
 
-    about = Description.of(fit)
-    cautions = []
-    if about.residuals == "studentized":
-        cautions.append(
-            "The values were studentized, so the variances are not in the outcome's unit, and "
-            'kriging errors would be wrong. Adjust with residuals="raw", and fit again.'
+    if Description.of(fit).residuals == "studentized":  # the kriging is given the outcome itself
+        if "residual_scale" not in data.attrs:
+            raise InputError(
+                "This fit to studentized residuals was saved without their scale, so its variances "
+                "cannot be given in the outcome's unit. Adjust and fit again."
+            )
+        variance = data.residual_scale**2
+        curve = curve._replace(
+            nugget=curve.nugget * variance, partial_sill=curve.partial_sill * variance
         )
+
+    cautions = []
     if Settings.of(fit).cluster_effect:
         cautions.append(
             "The cluster effect is handed over as a part of the nugget, so kriging takes the "

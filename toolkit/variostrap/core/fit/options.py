@@ -38,7 +38,7 @@ def checked(size: Size, /, **options: Any) -> Settings:
     for name in options:
         validation.choice("An option of the fit", name, Settings().options())
     chosen = [name for name in LEFT_TO_REML if options.get(name) is None]
-    given = Settings(**{name: value for name, value in options.items() if name not in chosen})
+    given = Settings(**{name: value for name, value in options.items() if value is not None})
     if given.method == "reml":
         given = replace(given, chosen=" ".join(chosen))
     validation.choice("model", given.model, MODELS)
@@ -106,7 +106,7 @@ def _checked_smoothness(given: Settings) -> float | str | None:
 
 def stated(settings: Settings, size: Size) -> dict[str, Any]:
     """Return the options that `fit` must be given to arrive at these settings."""
-    usual = checked(size, method=settings.method).options() | {"method": Settings.method}
+    usual = checked(size, method=settings.method).options() | {"method": None}
     options = {name: value for name, value in settings.options().items() if value != usual[name]}
     if settings.method != "reml":
         return options

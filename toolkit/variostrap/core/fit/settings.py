@@ -18,8 +18,8 @@ LEFT_TO_REML = ("model", "cluster_effect")  # which it chooses, unless they are 
 class Settings(Record):
     """The options of `fit` with their defaults. Once checked, those that do not apply are None.
 
-    Two are no options. `fitted_smoothness` is what ``smoothness="estimate"`` has found, and
-    `chosen` names what was left to REML.
+    Three are no options. `fitted_smoothness` is what ``smoothness="estimate"`` has found, `chosen`
+    names what was left to REML, and `method_reason` says why a method that was left open is this.
     """
 
     model: str = "exponential"
@@ -32,6 +32,7 @@ class Settings(Record):
     cluster_effect: bool = False
     fitted_smoothness: float | None = None
     chosen: str = ""
+    method_reason: str | None = None
 
     @classmethod
     def parsed(cls, attrs: Mapping[Any, Any]) -> Self:
@@ -48,17 +49,18 @@ class Settings(Record):
             cluster_effect="cluster_effect" in attrs,
             fitted_smoothness=attrs.get("fitted_smoothness"),
             chosen=attrs.get("chosen", ""),
+            method_reason=attrs.get("method_reason"),
         )
 
     def options(self) -> dict[str, Any]:
         """Return the options of `fit` by name."""
         options = dict(vars(self))
-        del options["fitted_smoothness"], options["chosen"]
+        del options["fitted_smoothness"], options["chosen"], options["method_reason"]
         return options
 
     def as_named(self) -> Self:
         """Return the settings of a user who names all that REML has chosen."""
-        return replace(self, fitted_smoothness=None, chosen="")
+        return replace(self, fitted_smoothness=None, chosen="", method_reason=None)
 
     def attrs(self) -> dict[str, Any]:
         """Return the attributes to store. A bootstrap has a ``factor`` of its own."""
@@ -103,6 +105,8 @@ class Settings(Record):
             method += f", weights {self.weights}"
         if self.factor == "vecchia":
             method += ", from blocks of neighbours"
+        if self.method_reason:
+            method += f", because {self.method_reason}"
         facts = {"Model": model, "Method": method}
         reasons = []
         if "cluster_effect" in self.chosen and self.cluster_effect:

@@ -197,11 +197,12 @@ def _free_parameters(settings: Settings) -> int:
 
 def weighted(bins: Result, settings: Settings) -> Weighted:
     """Return the fitter for the bins of a variogram or a fit."""
+    ends = Binning.of(bins).ends
     return Weighted(
         model=settings.model_spec,
         distance=data_of(bins)["distance"].values,
         counts=data_of(bins)["n_pairs"].values,
-        width=2 * Binning.of(bins).middles[0],
+        width=ends[ends > 0][0],
         weights=settings.weights or "distance",
     )
 

@@ -1,10 +1,4 @@
-"""The correlogram: the correlation of two records, relative to the study area.
-
-The correlogram is ``c(h) = 1 - gamma(h) / mean gamma``. The mean is over all pairs of records, and
-so is the variance that the sample is expected to have. gamma(0) is the nugget less any cluster
-effect, which makes c(0) the share of that variance that location accounts for. Unlike the sill and
-rsv, c stays finite as the range grows without end, so a survey can determine it.
-"""
+"""The distances within a study area: of all pairs, of neighbours, and those that are reported."""
 
 from typing import NamedTuple
 
@@ -13,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from ..numerics.arrays import Floats
 from ..numerics.distances import diagonal, diameter, to_nearest
-from ..numerics.models import NUGGET, PARTIAL_SILL, PHI, Model
+from ..numerics.models import Model
 from ..numerics.points import thin
 from ..numerics.sites import Sites
 
@@ -37,11 +31,6 @@ class PairDistances(NamedTuple):
 
     distance: Floats
     share: Floats
-
-    @property
-    def together(self) -> float:
-        """The share of the pairs that lie at one location."""
-        return float(self.share[0])
 
     def mean_standardized(self, model: Model, phi: Floats | float) -> Floats:
         """Return the standardized variogram, averaged over the pairs, in the shape of `phi`."""
@@ -99,40 +88,3 @@ def default_distances(neighbour: float, extent: float) -> Floats:
         longer = round_distances[round_distances > 1.001 * distances[-1]]
         distances.append(longer[np.abs(np.log(longer / wanted)).argmin()])
     return np.array(distances)
-
-
-def mean_gamma(
-    model: Model, theta: Floats, cluster_share: Floats | float, pairs: PairDistances
-) -> Floats:
-    """Return the mean semi-variance of all pairs, for parameters of shape (..., 3)."""
-    of_the_nugget = theta[..., NUGGET] * (1 - cluster_share * pairs.together)
-    return of_the_nugget + theta[..., PARTIAL_SILL] * pairs.mean_standardized(
-        model, theta[..., PHI]
-    )
-
-
-def correlogram(
-    model: Model,
-    theta: Floats,
-    cluster_share: Floats | float,
-    pairs: PairDistances,
-    distances: Floats,
-) -> Floats:
-    """Return c for parameters of shape (..., 3) at k distances, with shape (..., k)."""
-    nugget = theta[..., NUGGET, None]
-    partial_sill = theta[..., PARTIAL_SILL, None]
-    phi = theta[..., PHI, None]
-    cluster = nugget * np.asarray(cluster_share)[..., None]
-    mean_standardized = pairs.mean_standardized(model, phi)
-    covariance = partial_sill * (mean_standardized - model.standardized(distances / phi))
-    covariance += cluster * ((distances == 0) - pairs.together)
-    variance = nugget - cluster * pairs.together + partial_sill * mean_standardized
-    return covariance / variance + 0.0  # adding 0 turns -0 into 0
-
-
-def own_share(
-    model: Model, theta: Floats, cluster_share: Floats | float, pairs: PairDistances
-) -> Floats:
-    """Return the part of c(0) that is the cluster effect's. The rest is the field's."""
-    within_the_area = theta[..., NUGGET] * cluster_share * (1 - pairs.together)
-    return within_the_area / mean_gamma(model, theta, cluster_share, pairs)

@@ -27,7 +27,7 @@ from ..numerics.models import (
     SILL,
     Model,
 )
-from .area import PairDistances, correlogram
+from .correlation import Correlation, is_flat
 from .profile_deviance import ProfileDeviance, sill_is_free
 
 _ROUGH_MESHES = (50, 50)  # the sizes of those that close in on the region
@@ -57,8 +57,8 @@ class ConfidenceSet(NamedTuple):
     cluster_share : array (points,)
     deviance : array (points,)
         With the best sill.
-    low, high : arrays (points, 3)
-        Theta there, with the lowest and with the highest sill in the set.
+    best, low, high : arrays (points, 3)
+        Theta there: with the best sill, and with the lowest and the highest sill in the set.
     """
 
     slice: Array
@@ -66,6 +66,7 @@ class ConfidenceSet(NamedTuple):
     log_ratio: Floats
     cluster_share: Floats
     deviance: Floats
+    best: Floats
     low: Floats
     high: Floats
 
@@ -170,9 +171,10 @@ class Region:
         models, *numbers = zip(*self.slices, strict=True)
         cluster_share, offset, stretch = np.array(numbers)[:, number]
         own_log_phi = offset + stretch * log_phi
+        best = surface.theta(own_log_phi, log_ratio, log_sill)
         low = surface.theta(own_log_phi, log_ratio, log_sill + down)
         high = surface.theta(own_log_phi, log_ratio, log_sill + up)
-        points = ConfidenceSet(number, log_phi, log_ratio, cluster_share, deviance, low, high)
+        points = ConfidenceSet(number, log_phi, log_ratio, cluster_share, deviance, best, low, high)
         if len(set(models)) == 1:
             yield self.model, points
             return
@@ -224,14 +226,32 @@ class Region:
         return hull(each)
 
     def correlation(
-        self, pairs: PairDistances, distance: float, level: float, shape: float
+        self, correlation: Correlation, level: float, shape: float, scale: float
     ) -> Floats:
-        """Return bounds (2,) on the correlogram at one distance."""
+        """Return bounds (2,) on a correlation."""
         each = []
-        for model, points in self._points(level, shape, shape):
-            found = correlations(model, self.surface, points, pairs, np.array([distance]))
-            each.append(np.array([found.min(), found.max()]))
-        return hull(each)
+        for model, points in self._points(level, shape, scale):
+            theta = points.best.copy()
+            theta[_without_structure(self.surface, points), PARTIAL_SILL] = 0
+            theta[_without_nugget(self.surface, points), NUGGET] = 0
+            found = correlation.of(model, theta, points.cluster_share)
+
+            # What a point leaves of the limit lets the curve move against the sample's variance.
+            weight = np.zeros(len(found))
+            if correlation.reference is None:
+                share = correlation._replace(distance=0).of(model, theta, points.cluster_share)
+                weight = self._error_of_scale(share, found)
+            weight[is_flat(theta, points.cluster_share)] = 0
+            slack = np.abs(self._limit(level, shape) - points.deviance)
+            down, up = self.surface.log_sill_shifts(slack * scale / shape)
+            lower = 1 - (1 - found) * np.exp(weight * up)
+            upper = 1 - (1 - found) * np.exp(weight * down)
+            each.append(np.array([lower.min(), upper.max()]))
+        return correlation.within_limits(hull(each))
+
+    def _error_of_scale(self, share: Floats, correlation: Floats) -> Floats:
+        """Return how much of the sill's error is left in the curve over the sample's variance."""
+        return np.ones(len(share))
 
 
 def inflation_to_include_zero(gain: float, surface: ProfileDeviance) -> float:
@@ -252,16 +272,6 @@ def hull(bounds: Sequence[Floats]) -> Floats:
     lower = stacked[..., LOWER].min(axis=0)
     upper = stacked[..., UPPER].max(axis=0)
     return np.stack([lower, upper], axis=-1)
-
-
-def correlations(
-    model: Model, surface: ProfileDeviance, points: ConfidenceSet, pairs: PairDistances, at: Floats
-) -> Floats:
-    """Return the correlogram (points,) at the one distance in `at`."""
-    theta = points.low.copy()  # the sill plays no part
-    theta[_without_structure(surface, points), PARTIAL_SILL] = 0
-    theta[_without_nugget(surface, points), NUGGET] = 0
-    return correlogram(model, theta, points.cluster_share, pairs, at)[:, 0]
 
 
 def _without_structure(surface: ProfileDeviance, points: ConfidenceSet) -> Array:

@@ -224,12 +224,9 @@ class Lags:
         rows = i * k + among_used[lag]
         return sparse.csr_array((np.ones(len(i)), (rows, j)), (n * k, n))
 
-    def batch_estimator(
-        self, adjacency: sparse.csr_array | None = None
-    ) -> BatchMatheron | BatchCressie:
+    def batch_estimator(self) -> BatchMatheron | BatchCressie:
         """Return the estimator for many sets of values. It keeps all pairs in memory."""
-        if adjacency is None:
-            adjacency = self.adjacency()
+        adjacency = self.adjacency()
         if self.robust:
             return BatchCressie(adjacency)
         return BatchMatheron(adjacency, self.coords)

@@ -61,10 +61,9 @@ class Binning(Record):
         return self.max_dist / self.n_bins * np.arange(1, self.n_bins + 1)
 
     @property
-    def middles(self) -> Floats:
-        """The middle of each bin. A bin of zero distances alone takes that of the next."""
-        middles = self.ends - np.diff(self.ends, prepend=0) / 2
-        return np.maximum(middles, middles[middles > 0][0])
+    def is_default(self) -> bool:
+        """Whether the user has chosen nothing about the bins."""
+        return set(self.defaults.split()) == set(labels.OPTIONS) and self.sector is None
 
     def options(self) -> dict[str, Any]:
         """Return the options of `variogram` that give these bins."""
@@ -95,12 +94,16 @@ def binning_for(
     *,
     max_dist: Any,
     n_bins: Any,
-    estimator: str,
+    estimator: str | None,
     edges: Any,
     direction: Any,
     tolerance: Any,
 ) -> Binning:
     """Check the options of `variogram`, and choose those that are left out."""
+    defaults = []
+    if estimator is None:
+        defaults.append("estimator")
+        estimator = "matheron"
     validation.choice("estimator", estimator, ESTIMATORS)
     sector = _checked_sector(direction, tolerance)
     in_sector = {} if sector is None else sector._asdict()
@@ -110,9 +113,8 @@ def binning_for(
             raise InputError("edges takes the place of max_dist and n_bins. Leave those out.")
         ends = _checked_edges(edges)
         check_reach(sample, ends[-1])
-        return Binning(float(ends[-1]), len(ends), estimator, "", ends, **in_sector)
+        return Binning(float(ends[-1]), len(ends), estimator, " ".join(defaults), ends, **in_sector)
 
-    defaults = []
     usual_count = None
     if max_dist is None:
         defaults.append("max_dist")
@@ -198,7 +200,7 @@ def bin_facts(result: Result) -> dict[str, str]:
         "Records": f"{about.n_points:,}",
         labels.OPTIONS["max_dist"]: labels.length(bins.max_dist, about.unit),
         labels.OPTIONS["n_bins"]: str(bins.n_bins),
-        "Estimator": bins.estimator.capitalize(),
+        labels.OPTIONS["estimator"]: bins.estimator.capitalize(),
     }
     for name in bins.defaults.split():
         facts[labels.OPTIONS[name]] += " (default)"

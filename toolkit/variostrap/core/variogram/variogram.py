@@ -83,7 +83,7 @@ def variogram(
     *,
     max_dist: float | None = None,
     n_bins: int | None = None,
-    estimator: str = "matheron",
+    estimator: str | None = None,
     edges: Iterable[float] | None = None,
     direction: float | None = None,
     tolerance: float | None = None,
@@ -101,9 +101,9 @@ def variogram(
     n_bins : int, optional
         The number of bins, by default from 6 to 30. With the default `max_dist`, as many as leave
         the first bin its 200 pairs. With another, 0.7 times the cube root of the number of pairs.
-    estimator : {"matheron", "cressie"}
-        Cressie and Hawkins's (1980) estimator resists outliers. For a bin of N pairs it is
-        ``mean(sqrt(|z_i - z_j|))**4 / (2 * (0.457 + 0.494 / N))``.
+    estimator : {"matheron", "cressie"}, optional
+        By default Matheron's. That of Cressie and Hawkins (1980) resists outliers. For a bin of N
+        pairs it is ``mean(sqrt(|z_i - z_j|))**4 / (2 * (0.457 + 0.494 / N))``.
     edges : list of numbers, optional
         Unequal bins, in place of `max_dist` and `n_bins`: gstat's ``boundaries``. A bin ends at
         each, and the first starts at 0. An edge at 0 gives records that share a location a bin of
