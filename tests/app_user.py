@@ -72,6 +72,6 @@ def text_of(widget):
         return ""
     if hasattr(widget, "children"):
         return " ".join(map(text_of, widget.children))
-    if type(widget).__name__ in ("HTML", "Preview"):
+    if type(widget).__name__ in ("HTML", "Preview", "SamplePreview"):
         return html.unescape(re.sub("<[^>]*>", "", widget.value))
     return getattr(widget, "description", "")

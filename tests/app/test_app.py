@@ -85,6 +85,7 @@ def test_the_downloaded_code_makes_the_downloaded_report(survey, given):
 def test_forgetting_frees_the_data_and_leaves_nothing_of_them(survey, given):
     user = given(survey)
     user.choose(value="datediff", group="side", add=("bmi", False), n_replicates=20)
+    user.choose(codes={"bmi": "-999"})
     user.ask()
     user.app._pin.click()
     table, sample = weakref.ref(user.app._recipe.table), weakref.ref(user.app._recipe.sample())
@@ -132,7 +133,7 @@ def test_a_sheet_is_chosen_also_inside_a_zip(survey, tmp_path):
         assert len(eval(user.app._upload.code.removeprefix("table = "))) == 50
     (path := tmp_path / "paper.pdf").write_bytes(b"%PDF-1.7")
     user.upload(path)
-    assert "paper.pdf: It is a PDF" in user.screen()
+    assert "paper.pdf: .pdf files are not read" in user.screen()
     assert "Columns" not in user.screen()
 
 
@@ -165,7 +166,7 @@ def test_the_screen_has_all_that_the_report_says():
         ({"add": ("datediff", False)}, "adjusted for itself"),
         ({"value": "w", "logarithm": True, "add": ("w", False)}, "adjusted for itself"),
         ({"group": "x"}, r"\d+ different values, too many for groups"),
-        ({"value": "bmi"}, "-999 stands out.*“Missing codes”"),
+        ({"value": "bmi"}, "-999 stands out.*“Declare it as missing”.*“Take as it is”"),
         ({"value": "primiparous", "logarithm": True}, r"\d+ values are zero.*“after adding”"),
         ({"value": "side"}, "'side' holds text, such as .*Choose a column of numbers"),
         ({"value": "typo"}, "line 9: '2l' is not a number.*“Missing codes”"),
@@ -257,6 +258,8 @@ def test_degrees_are_placed_on_the_earth_so_that_a_swap_shows(given):
     user.choose(value="z")
     assert "around 7.0° north, 0.2° west. If that is wrong" in user.preview()
     user.choose(east="lat", north="lon")
+    assert "look swapped" in user.preview()
+    user.app._columns.as_is["lat"].value = True
     assert "around 0.2° south, 7.0° east." in user.preview()
     user.choose(kind="lengths", east="x", north="y")
     assert "°" not in user.preview()
@@ -343,9 +346,9 @@ def test_privacy_is_promised_only_where_it_holds(
 
 
 def test_a_column_that_numbers_the_rows_is_neither_outcome_nor_coordinate(given):
-    table = field(2, 100).sort_values("x")
+    table = field(2, 100).sort_values("x").assign(posts=5 * np.arange(100))
     user = given(
-        table.assign(X=3 * np.arange(100), metres=table.x.round() + np.arange(100), flat=0)
+        table.assign(X=np.arange(100) * 4 // 3, metres=table.x.round() + np.arange(100), flat=0)
     )
     for control in ("value", "east", "north"):
         user.choose(value="z", east="x", north="y")
@@ -353,6 +356,8 @@ def test_a_column_that_numbers_the_rows_is_neither_outcome_nor_coordinate(given)
         assert "'X' only numbers the rows" in user.preview()
         assert user.ask() == {}
     user.choose(east="metres", north="y")  # whole metres, in a file that is sorted by them
+    assert "numbers the rows" not in user.preview()
+    user.choose(east="posts")  # one every five metres along a river
     assert "numbers the rows" not in user.preview()
     user.choose(east="X", north="flat")  # equal steps along a transect
     assert "numbers the rows" not in user.preview()
@@ -426,3 +431,34 @@ def test_a_lone_shp_file_is_to_be_zipped_with_its_parts(tmp_path):
 )
 def test_a_typed_number_may_have_either_decimal_mark(typed, number):
     assert Choices(max_dist=typed).bins() == {"max_dist": number}
+
+
+def test_a_button_declares_a_refused_code_and_a_tick_overrules_it(survey, given):
+    user = given(survey)
+    user.choose(value="bmi", n_replicates=20)
+    assert user.ask() == {}
+    user.app._columns.as_is["bmi"].value = True
+    assert len(user.app._recipe.sample()) == 240
+    assert 'as_is=["bmi"]' in user.app.code
+    user.app._columns.as_is["bmi"].value = False
+    user.preview()
+    button = user.app._sample_preview.declare
+    assert button.layout.display is None
+    button.click()
+    assert "the missing code “-999” drops 1 row" in user.preview()
+    assert button.layout.display == "none"
+    assert reproduces(user.ask())
+
+
+def test_the_spellings_of_a_group_are_one_unless_they_are_all_there_is(given):
+    table = field(2, 240).assign(g=["yes", "Yes", "yes", "no"] * 60, type=["AA", "Aa", "aa"] * 80)
+    user = given(table)
+    user.choose(value="z", group="g", n_replicates=20)
+    groups, _ = user.app._recipe.groups()
+    assert {name: len(one) for name, one in groups.items()} == {"g no": 60, "g yes": 180}
+    assert reproduces(user.ask())
+    user.choose(group="type")
+    assert "only in their capitals" in user.preview()
+    user.app._columns.as_is["type"].value = True
+    assert reproduces(user.ask())
+    assert len(user.app._recipe.groups()[0]) == 3

@@ -29,7 +29,7 @@ def literal_bootstrap(sample, size, seed, tau, egocor):
         indices = resample_indices(seed, drawn // BATCH, n, BATCH)[:, drawn % BATCH]
         drawn += 1
         z_star = np.interp(factor @ x[indices], np.sort(y), np.sort(z))
-        star = fitted(vs.Sample(coords, z_star))
+        star = fitted(vs.Sample(coords, z_star, as_is=["value"]))
         variance = (z_star if egocor else z).var(ddof=1)
         if star.status == "ok" and star.params.sel(parameter="sill") <= tau * variance:
             kept.append(star.params.values)

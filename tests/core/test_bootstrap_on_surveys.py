@@ -163,7 +163,8 @@ def test_a_rare_outcome_keeps_its_warning_after_adjusting():
     ],
 )
 def test_public_files_give_intervals_around_their_variance(file, x, y, value):
-    sample = vs.read(shared(f"data/{file}"), x=x, y=y, value=value)
+    where = {"lon": x, "lat": y} if file == "columbus.dta" else {"x": x, "y": y}
+    sample = vs.read(shared(f"data/{file}"), value=value, **where)
     boot = vs.bootstrap(vs.fit(vs.variogram(sample)), 300, rng=1)
     sill, rsv = boot.interval().values[3:5]
     assert sill[0] < sample.values.var() < sill[1]

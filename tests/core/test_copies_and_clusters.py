@@ -18,8 +18,7 @@ def test_copies_are_left_out_beside_a_true_revisit():
     clean = reml(vs.Sample(coords, values))
     copied = reml(vs.Sample(np.r_[coords, coords[:15]], np.r_[values, values[:15]]))
     np.testing.assert_allclose(copied.params, clean.params, rtol=1e-4)
-    assert about("15 rows repeat", copied)
-    assert about("REML left out 15 rows", copied)
+    assert about("15 that repeated", copied)
 
 
 @pytest.mark.parametrize("size", [2, 18])
@@ -41,7 +40,7 @@ def test_chance_ties_are_no_copies(kind, size):
 def test_a_sites_yes_or_no_for_each_of_its_people_is_a_copy():
     sample = draw(1, 100, values="binary")
     copied = vs.Sample(sample.coords.repeat(4, axis=0), sample.values.repeat(4))
-    assert about("300 rows repeat", copied)
+    assert about("300 that repeated", copied)
     np.testing.assert_allclose(reml(copied).params, reml(sample).params, rtol=1e-4)
 
 
@@ -114,7 +113,7 @@ def test_rows_without_a_cluster_stay_and_rows_without_a_location_go(housemates):
 
 
 def test_a_column_that_names_no_clusters(housemates):
-    with pytest.warns(vs.VariostrapWarning, match="start anew in each village"):
+    with pytest.raises(ValueError, match="start again in each district"):
         joined(housemates.assign(home=np.arange(360) // 3 % 10))
     with pytest.warns(vs.VariostrapWarning, match="far from the others.*mistyped code"):
         joined(housemates.assign(home=["h50", *housemates.home[1:]]))
@@ -122,3 +121,33 @@ def test_a_column_that_names_no_clusters(housemates):
         joined(housemates.assign(home=1))
     with pytest.raises(ValueError, match="no column 'home'"):
         joined(housemates.drop(columns="home"))
+
+
+@pytest.mark.parametrize("digits", [6, 7, 15])
+@pytest.mark.parametrize("copies", [1, 80])
+def test_copies_that_were_rounded_leave_the_sample(digits, copies):
+    sample = draw(4, 300)
+    table = pd.DataFrame(sample.coords, columns=["x", "y"])
+    table = table.assign(z=100 + 10 * sample.values, age=np.arange(300) % 50)
+    again = table[:copies].assign(z=[float(f"{z:.{digits}g}") for z in table.z[:copies]])
+    both = pd.concat([table, again], ignore_index=True)
+    for formula in ("z ~ 1", "z ~ age"):
+        expected, found = (vs.adjust(one, formula, x="x", y="y") for one in (table, both))
+        np.testing.assert_allclose(found.values, expected.values)
+        assert found.n_dropped == copies
+    assert len(vs.Sample(both[["x", "y"]], both.z)) == 300
+
+
+def test_values_that_differ_only_far_behind_a_large_constant_are_no_copies():
+    sample = draw(4, 300)
+    assert len(vs.Sample(sample.coords[:60].repeat(5, axis=0), 1e7 + sample.values)) == 300
+
+
+@pytest.mark.parametrize(("apart", "difference"), [(0, 0.001), (0.01, 0), (0.1, 0.001)])
+def test_no_single_pair_drives_the_nugget_to_zero(apart, difference):
+    sample = draw(4, 300)
+    coords = np.r_[sample.coords, sample.coords[:1] + apart]
+    values = np.r_[sample.values, sample.values[:1] + difference]
+    found = reml(vs.Sample(coords, values))
+    np.testing.assert_allclose(found.params, reml(sample).params, rtol=1e-2)
+    assert about("REML left out 1 row", found)

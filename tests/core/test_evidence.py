@@ -65,7 +65,7 @@ def test_what_a_regression_takes_out_gives_no_negative_correlation():
         sample = draw(seed, 200, rsv=0)
         table = pd.DataFrame(sample.coords, columns=["x", "y"]).assign(z=sample.values)
         table["district"] = table.x // 400 * 10 + table.y // 400
-        adjusted = vs.adjust(table, "z ~ C(district)", x="x", y="y")
+        adjusted = vs.adjust(table, "z ~ C(district)", x="x", y="y", as_is=["district"])
         found.append(vs.variogram(adjusted).dataset.unlike_p)
     assert np.median(found) > 0.1
 

@@ -7,7 +7,6 @@ from scipy.spatial.distance import cdist, pdist
 
 import variostrap as vs
 from support import field
-from variostrap.core.base.result import notes_of
 
 GEOD = pyproj.Geod(ellps="WGS84")
 DEGREES = {"lon": "lon", "lat": "lat", "value": "z"}
@@ -142,29 +141,12 @@ def test_a_transect_needs_one_coordinate():
 def test_wrong_coordinate_options():
     frame = region(110, 50)
     with pytest.raises(ValueError, match=r"not a latitude.*swapped"):
-        vs.Sample.from_frame(frame, lon="lat", lat="lon", value="z")
+        vs.Sample.from_frame(frame, lon="lat", lat="lon", value="z", as_is=["lat"])
     for options in ({}, {"x": "lon", "lat": "lat"}):
         with pytest.raises(ValueError, match="Name the coordinates"):
             vs.Sample.from_frame(frame, value="z", **options)
     with pytest.raises(ValueError, match="leave out unit"):
         vs.Sample.from_frame(frame, unit="degrees", **DEGREES)
-
-
-def test_degrees_given_as_x_and_y_draw_a_warning():
-    frame = region(8, 52, side=20_000)
-    coords = frame[["lon", "lat"]]
-    with pytest.warns(vs.VariostrapWarning, match="look like degrees"):
-        vs.Sample(coords, frame.z)
-    for unit, is_grave in [("km", False), ("metres", True)]:  # no survey spans 30 cm
-        sample = vs.Sample(coords, frame.z, unit=unit)
-        (note,) = notes_of(sample)
-        assert f"lengths in {unit}, but they look like degrees" in note.text
-        assert (note.severity == "grave") is is_grave
-    assert not vs.Sample(np.random.default_rng(0).uniform(0, 50, (60, 2)), frame.z).notes
-    with pytest.warns(vs.VariostrapWarning, match="look like degrees"):
-        vs.Sample.from_frame(frame, x="lon", y="lat", value="z", unit="m")
-    with pytest.warns(vs.VariostrapWarning, match="look swapped"):
-        vs.Sample.from_frame(frame, lon="lat", lat="lon", value="z")
 
 
 def test_a_coordinate_of_any_system_is_no_outcome():
@@ -189,3 +171,112 @@ def test_every_step_takes_the_same_records_to_share_a_location():
         vs.fit(vs.variogram(vs.Sample(c, values[:60])), method="reml") for c in (coords, nearly)
     ]
     assert not vs.contrast(dict(enumerate(fits))).dataset.independent.item()
+
+
+@pytest.mark.parametrize("unit", ["", "m", "km"])
+@pytest.mark.parametrize("centre", [(8, 52), (-83, 40), (28, -26)])
+def test_degrees_as_lengths_are_refused(centre, unit):
+    frame = region(*centre, side=20_000)
+    with pytest.raises(ValueError, match=r"look like degrees.*lon= and lat=.*as_is="):
+        vs.Sample(frame[["lon", "lat"]], frame.z, unit=unit)
+    assert not vs.Sample(frame[["lon", "lat"]], frame.z, unit=unit, as_is=["x", "y"]).notes
+
+
+def test_lengths_that_could_be_degrees():
+    z = np.random.default_rng(1).normal(size=60)
+    plot = np.random.default_rng(0).uniform(0, 50, (60, 2))
+    assert not vs.Sample(plot, z).notes
+    assert not vs.Sample(plot / 100 + 0.5, z).notes  # a half of the unit square
+    (caution,) = vs.Sample((plot / 5 + 10).round(2), z, unit="m").notes
+    assert "could be degrees" in caution
+    frame = pd.DataFrame(plot, columns=["GPSLongitude", "lat_dd"]).assign(z=z)
+    with pytest.raises(ValueError, match="look like degrees"):
+        vs.Sample.from_frame(frame, x="GPSLongitude", y="lat_dd", value="z", unit="m")
+    frame.columns = ["along", "lateral", "z"]
+    assert not vs.Sample.from_frame(frame, x="along", y="lateral", value="z").notes
+
+
+def test_swapped_names_are_refused():
+    frame = region(8, 52)
+    with pytest.raises(ValueError, match=r"look swapped.*Exchange"):
+        vs.Sample.from_frame(frame, lon="lat", lat="lon", value="z")
+
+
+def typed(degrees, sides, form):
+    side = sides[int(degrees < 0)]
+    size = abs(degrees)
+    return form.format(
+        side=side,
+        sign="-" * int(degrees < 0),
+        size=size,
+        d=int(size),
+        m=int(size * 60 % 60),
+        minutes=size * 60 % 60,
+        s=size * 3600 % 60,
+    )
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "{d}°{m}'{s:.4f}\"{side}",
+        "{d}º {m}′ {s:.4f}″ {side}",
+        "{side} {d}° {minutes:.6f}'",
+        "{sign}{d} {m} {s:.4f}",
+        "{d}:{m}:{s:.4f}{side}",
+        "{size:.8f} {side}",
+        "{sign}{size:.8f}°",
+    ],
+)
+@pytest.mark.parametrize("mark", ".,")
+def test_degrees_as_people_write_them(form, mark):
+    frame = region(0, 0.5, side=300_000)
+    written = frame.assign(
+        lon=[typed(one, "EW", form).replace(".", mark) for one in frame.lon],
+        lat=[typed(one, "NS", form).replace(".", mark) for one in frame.lat],
+    )
+    expected = vs.Sample.from_frame(frame, **DEGREES)
+    np.testing.assert_allclose(
+        pdist(vs.Sample.from_frame(written, **DEGREES).coords), pdist(expected.coords), atol=0.1
+    )
+    with pytest.raises(ValueError, match=r"holds degrees.*lon= and lat="):
+        vs.Sample.from_frame(written, x="lon", y="lat", value="z")
+
+
+def test_a_hemisphere_of_the_other_axis_is_refused():
+    frame = region(8, 52).rename(columns={"lon": "a", "lat": "b"})
+    frame["a"] = [f"{one:.5f} N" for one in frame.a]
+    with pytest.raises(ValueError, match="N' is not a longitude"):
+        vs.Sample.from_frame(frame, lon="a", lat="b", value="z")
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["{lat}, {lon}", "({lat} {lon})", "POINT ({lon} {lat})", "{lat} {lon} 12 5", "{lat}N {lon}E"],
+)
+def test_the_line_that_splits_both_coordinates_in_one_column(form):
+    frame = region(8, 52)
+    table = frame[["z"]].assign(gps=[form.format(**row) for _, row in frame.iterrows()])
+    with pytest.raises(ValueError, match="holds both coordinates") as error:
+        vs.Sample.from_frame(table, lon="gps", lat="gps", value="z")
+    exec(str(error.value).partition("is right: ")[2], {"table": table})
+    expected = vs.Sample.from_frame(frame, **DEGREES)
+    np.testing.assert_allclose(vs.Sample.from_frame(table, **DEGREES).coords, expected.coords)
+
+
+@pytest.mark.parametrize("names", [{"lon": "lon", "lat": "lat"}, {"x": "east", "y": "north"}])
+def test_rows_at_zero_lack_a_coordinate(names):
+    frame = region(-1, 6, side=400_000, n=100)
+    frame = frame.assign(east=5e5 + 1e5 * frame.lon, north=1e5 * frame.lat)
+    expected = vs.Sample.from_frame(frame[8:], value="z", **names)
+    frame.loc[:7, list(names.values())] = 0
+    found = vs.Sample.from_frame(frame, value="z", **names)
+    np.testing.assert_array_equal(found.coords, expected.coords)
+    text = vs.report(found, rng=1, n_replicates=20).text
+    assert "after excluding 8 without a true location (recorded at 0, 0)" in text
+    assert len(vs.Sample.from_frame(frame, value="z", as_is=names.values(), **names)) == 100
+
+
+def test_the_corner_of_a_plot_is_a_location():
+    grid = np.indices((8, 8)).reshape(2, -1).T * 10.0
+    assert len(vs.Sample(grid, np.random.default_rng(0).normal(size=64))) == 64

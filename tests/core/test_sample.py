@@ -101,13 +101,13 @@ def test_thin_ice_is_pointed_out(sample):
     with pytest.warns(vs.VariostrapWarning, match="very few pairs"):
         vs.variogram(sample, max_dist=200, n_bins=20)
     with pytest.warns(vs.VariostrapWarning, match="3 points lie very far"):
-        vs.Sample(np.r_[sample.coords[3:] + 5e6, np.zeros((3, 2))], sample.values)
+        vs.Sample(np.r_[sample.coords[3:] + 5e6, np.full((3, 2), 12.5)], sample.values)
 
 
-def test_copied_rows_are_pointed_out_and_so_is_their_effect():
+def test_copied_rows_that_are_kept_are_pointed_out_and_so_is_their_effect():
     sample, rows = vs.datasets.simulated_field(200, nugget=10, size=2000), np.r_[:200, :180]
-    with pytest.warns(vs.VariostrapWarning, match="180 rows repeat"):
-        copied = vs.Sample(sample.coords[rows], sample.values[rows])
+    with pytest.warns(vs.VariostrapWarning, match="as they are, with 180 rows that repeated"):
+        copied = vs.Sample(sample.coords[rows], sample.values[rows], as_is=["value"])
     with pytest.warns(vs.VariostrapWarning, match="misjudges how much records differ"):
         boot = vs.bootstrap(vs.fit(vs.variogram(copied, max_dist=600, n_bins=9)), 200, rng=1)
     assert boot.dataset["variance"].mean() == pytest.approx(copied.values.var(), rel=0.25)
@@ -117,7 +117,7 @@ def test_locations_that_differ_by_rounding_alone_count_once():
     rng = np.random.default_rng(0)
     coords, values = rng.uniform(0, 5000, (100, 2)), rng.normal(size=100)
     twins = np.nextafter(coords[:20], np.inf)
-    with pytest.warns(vs.VariostrapWarning, match="20 rows repeat another row's location"):
-        sample = vs.Sample(np.vstack([coords, twins]), np.r_[values, values[:20]], unit="m")
+    assert len(vs.Sample(np.vstack([coords, twins]), np.r_[values, values[:20]])) == 100
+    sample = vs.Sample(np.vstack([coords, twins]), np.r_[values, values[:20] + 1], unit="m")
     assert "Repeated locations: 20" in repr(sample)
     assert "120 records at 100 locations" in vs.report(sample, rng=1, n_replicates=100).text

@@ -6,6 +6,8 @@ import statsmodels.formula.api as smf
 
 import variostrap as vs
 from support import shared
+from variostrap.core.sample.complete_rows import Description
+from variostrap.formulas.syntax import ticked
 
 XY = {"x": "x", "y": "y", "residuals": "studentized"}
 FORMULA = "birthweight ~ datediff + primiparous + bmi"
@@ -67,7 +69,7 @@ def test_mixed_model_residuals_are_outlier_t_statistics(survey, components):
 
 def test_missing_codes_and_typing_errors_in_covariates(survey):
     survey.loc[6, "bmi"] = -999
-    with pytest.warns(vs.VariostrapWarning, match="'bmi', row 6"):
+    with pytest.raises(ValueError, match="'bmi', row 6"):
         vs.adjust(survey, FORMULA, **XY)
     assert vs.adjust(survey, FORMULA, missing=-999, **XY).n_dropped == 1
     survey["bmi"] = survey.bmi.astype(str).replace("-999.0", "2l.5")
@@ -134,3 +136,66 @@ def test_text_is_a_category_and_blank_text_is_missing(survey):
     expected = smf.ols("birthweight ~ age", survey[survey.age != ""]).fit().get_influence()
     sample = vs.adjust(survey, "birthweight ~ age", **XY)
     np.testing.assert_allclose(sample.values, expected.resid_studentized_external)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_ols_ignores_its_weights_and_so_do_we(survey):
+    weights = np.linspace(500, 1500, len(survey))
+    found = vs.adjust(survey, smf.ols(FORMULA, survey, weights=weights).fit(), **XY)
+    np.testing.assert_allclose(found.values, vs.adjust(survey, FORMULA, **XY).values)
+    assert not found.notes
+
+
+def test_rows_of_weight_zero_are_no_records(survey):
+    weights = np.arange(len(survey)) >= 10
+    found = vs.adjust(survey, smf.wls(FORMULA, survey, weights=3.0 * weights).fit(), **XY)
+    np.testing.assert_allclose(found.values, vs.adjust(survey[10:], FORMULA, **XY).values)
+    assert found.notes == ("Dropped 10 of 120 rows: 10 of weight 0.",)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "name"),
+    [
+        (np.log, "log(birthweight)"),
+        (np.asarray, "birthweight"),
+        (lambda column: column / 1000, "transformed birthweight"),
+        (lambda column: column.to_numpy() / 1000, "outcome"),
+    ],
+)
+def test_a_model_of_a_logged_or_unnamed_outcome(survey, outcome, name):
+    model = sm.OLS(outcome(survey.birthweight), sm.add_constant(survey[["bmi"]])).fit()
+    found = vs.adjust(survey, model, x="x", y="y")
+    np.testing.assert_allclose(found.values, model.resid, atol=1e-8)
+    assert f"Sample of {name} (residuals)" in repr(found)
+
+
+@pytest.mark.parametrize(
+    ("cells", "cause"), [([0, 1, -999], "missing value"), (["no", "yes", "Yes"], "two categories")]
+)
+def test_a_fitted_model_cannot_be_mended(survey, cells, cause):
+    table = survey.assign(smoker=cells * 40)
+    model = smf.ols("birthweight ~ C(smoker)", table).fit()
+    with pytest.raises(ValueError, match=f"{cause}.*fit the model again"):
+        vs.adjust(table, model, **XY)
+    assert len(vs.adjust(table, model, as_is=["smoker"], **XY)) == 120
+
+
+@pytest.mark.parametrize("name", ["น้ำหนัก", "वज़न", "எடை"])
+def test_names_with_vowel_signs(survey, name):
+    table = survey.rename(columns={"bmi": name})
+    expected = vs.adjust(survey, "birthweight ~ bmi", **XY).values
+    for written in (name, ticked(name)):
+        found = vs.adjust(table, f"birthweight ~ {written}", **XY)
+        np.testing.assert_allclose(found.values, expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "is_one"),
+    [
+        *[(name, True) for name in ("log(z)", "log10_zn", "logZn", "zinc_ln", "np.log(z + 1)")],
+        *[(name, False) for name in ("logger_temp", "catalog", "logit_p", "kiln", "waterlogged")],
+    ],
+)
+def test_which_names_say_that_they_are_logarithms(survey, name, is_one):
+    sample = vs.Sample(survey[["x", "y"]], survey.bmi, name=name)
+    assert Description.of(sample).is_logarithm is is_one

@@ -29,6 +29,10 @@ SAME = [
     'z ~ I(f == "B") + I(f != "a" & flag == T) + I(k == 2L)',
     'I(f == "B") ~ scale(a)',
     'z ~ ifelse(a > 1, "hi", "lo")',
+    "z ~ ifelse(a > 1, gaps, 0)",
+    "z ~ ifelse(gaps > 0.5, a, b)",
+    "z ~ I(gaps > 0.5 | a > 1)",
+    "z ~ I(gaps > 0.5 & b > 1) + I(!(gaps > 0.7 | b < 2) & a > 0.5)",
     "z ~ (a + b + k)^2 - a:b",
     "z ~ bs(a, df = 5)",
     "z ~ gaps + bs(a, df = 5) + I(scale(b)^2) + poly(k, 2) + f",
@@ -68,7 +72,6 @@ REFUSED = {
     "cbind(z, a) ~ b": "one outcome",
     "z ~ a:f + f:g": r"\+ f as well",
     "z ~ a + (b + 0)": "wrapped in I",
-    "z ~ ifelse(a > 3, gaps, 0)": "into a column",
     "z ~ I((a > 1)^(b > 1))": "one but not both",
     "z ~ 2 * a": r"wrapped in I\(\)",
 }

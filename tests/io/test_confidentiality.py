@@ -51,7 +51,7 @@ def results(tmp_path_factory):
     heights = np.where(np.arange(120) == 3, 4321.5, 417.25)
     points = geopandas.points_from_xy(table.x, table.y, heights)
     table = geopandas.GeoDataFrame(table, geometry=points).rename(lambda k: f"Ottilie {k}")
-    sample = vs.adjust(table, "weight ~ diagnosis + age", unit="m", residuals="raw")
+    sample = vs.adjust(table, "weight ~ diagnosis + age", unit="m", as_is=["weight"])
 
     path = tmp_path_factory.mktemp("planted") / "births.csv"
     header, *rows = births(100, 2).assign(x=lambda t: t.x + 9000).to_csv(index=False).splitlines()
@@ -108,7 +108,6 @@ def test_no_file_and_no_table_holds_a_record(results, kind, tmp_path):
 def test_the_holder_of_the_data_sees_the_records(results, tmp_path):
     vs.save(results["report"], tmp_path / "all.nc")
     for fit in (results["reml"], vs.load(tmp_path / "all.nc").fit):
-        assert any("row Ottilie 16: 9999999 stands out" in note for note in fit.notes)
         assert any("from 417.25 to 4321.5" in note for note in fit.notes)
         assert "diagnosis[T.none]" in fit.coefficients.index
         assert all(type(note) is str for note in fit.notes)
@@ -120,7 +119,7 @@ def test_no_document_holds_a_record(results, tmp_path):
     report.to_html(page := tmp_path / "r.html")
     assert_no_words(page.read_bytes())
     assert "coefficients are withheld" in page.read_text("utf-8")
-    assert "code for a missing value" in report.text
+    assert "a depth or height" in page.read_text("utf-8")
     report.to_docx(tmp_path / "r.docx")
     with zipfile.ZipFile(tmp_path / "r.docx") as word:
         for name in [name for name in word.namelist() if name.endswith(".xml")]:
@@ -132,7 +131,7 @@ def test_no_document_holds_a_record(results, tmp_path):
     streams = re.findall(rb"stream\n(.*?)\nendstream", (tmp_path / "c.pdf").read_bytes(), re.S)
     pages = b"".join(zlib.decompressobj().decompress(one) for one in streams if one[:1] == b"x")
     text = b"".join(re.findall(rb"\(((?:\\.|[^()\\])*)\)", pages))
-    assert b"stands out" in text
+    assert b"depth or height" in text
     assert_no_words(text)
 
 

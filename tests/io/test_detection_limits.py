@@ -107,3 +107,20 @@ def test_the_app_offers_to_substitute_them(tmp_path, unpainted):
     user.choose(nondetects="0.5")
     assert "detection limit" not in user.preview()
     assert "nondetects=0.5" in user.app.code
+
+
+@pytest.mark.parametrize("cell", [">2400", "> 2400", "≥2400", ">2400 MPN/mL", "2400+"])
+def test_a_value_above_a_limit_becomes_that_limit(cell):
+    with pytest.raises(ValueError, match=r"above an upper limit.*nondetects=") as error:
+        sample_of(wells(cell))
+    assert "missing=" not in str(error.value)
+    for multiple in (0, 0.5):
+        sample = sample_of(wells(cell, "<2"), nondetects=multiple)
+        assert sample.values[:2].tolist() == [2400, 2 * multiple]
+    methods = vs.report(sample, rng=1, n_replicates=20).text.partition("We analysed")[2]
+    assert "In arsenic, 1 value lay above an upper limit, which was substituted." in methods
+
+
+def test_classes_with_open_ends_are_categories():
+    table = wells().assign(age=["<40", ">40"] * 20, size=["<5", "5-9", ">9", "5-9", "<5"] * 8)
+    assert vs.adjust(table, "arsenic ~ age + size", **MAP).dataset.sizes["term"] == 4

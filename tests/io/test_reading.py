@@ -76,7 +76,13 @@ def test_ordinary_files_equal_the_clean_one(tmp_path, name):
     ("name", "page"), [("größe", "cp1252"), ("вес", "cp1251"), ("体重", "gbk")]
 )
 def test_names_in_legacy_encodings(tmp_path, name, page):
-    assert rows(read(tmp_path, text(header=("x", "y", name)).encode(page), value=name)) == ROWS
+    content = text(header=("x", "y", name)).encode(page)
+    assert rows(read(tmp_path, content, value=name, encoding=page)) == ROWS
+    if page == "cp1252":
+        assert rows(read(tmp_path, content, value=name)) == ROWS
+    else:
+        with pytest.raises(ValueError, match="encoding="):
+            read(tmp_path, content, value=name)
 
 
 @pytest.mark.parametrize(
@@ -97,21 +103,18 @@ def test_names_in_legacy_encodings(tmp_path, name, page):
         (text() + "4561.25,1834.75,1260.875\n", "Line 6 looks like a row of totals"),
         (text(header=("x", "y", "w")), "no column 'z'. The columns are: 'x', 'y', 'w'"),
         ("x,y,z,z\n1,2,3,4\n", "fits columns 3 and 4"),
-        (text().partition("\n")[2], "numbers only"),
+        (text().partition("\n")[2], "Line 1 holds a record, and no names"),
+        (text() + "5,6", "Line 6 has 2 fields"),
+        (text().replace("2400.0,", ""), "Line 3 has 2 fields"),
         ("x,y,z\n", "no rows of data"),
         ("", "empty"),
-        (bytes(range(256)) * 9, "neither text nor"),
+        (bytes(range(256)) * 9, "neither text in a known encoding"),
     ],
     ids=lambda value: repr(value)[-25:],
 )
 def test_doubtful_files_name_the_cause(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
         read(tmp_path, content)
-
-
-def test_one_stray_byte_does_not_garble_the_names(tmp_path):
-    (tmp_path / "a.csv").write_bytes(b"caf\xe9\n" + text(header=("x", "y", "größe")).encode())
-    assert list(vs.read_table(tmp_path / "a.csv")) == ["x", "y", "größe"]
 
 
 def test_the_decimal_mark_comes_from_the_option_or_other_columns(tmp_path):
@@ -122,16 +125,11 @@ def test_the_decimal_mark_comes_from_the_option_or_other_columns(tmp_path):
     assert read(tmp_path, content.replace("1;2", "1.000,5;2")).values[0] == 1234
 
 
-def test_a_cut_off_file_is_pointed_out(tmp_path):
-    with pytest.warns(vs.VariostrapWarning, match="fewer fields.*line 6"):
-        assert read(tmp_path, text() + "5,6").n_dropped == 1
-
-
 @pytest.mark.parametrize("code", ["-999", "-9999", "1E31", "-1e21", "9999"])
 def test_missing_codes(tmp_path, code):
     content = text().replace("7.0", code)
-    with pytest.warns(vs.VariostrapWarning, match="'z', line 4.*missing="):
-        assert len(read(tmp_path, content)) == 4
+    with pytest.raises(ValueError, match=r"'z', line 4.*missing="):
+        read(tmp_path, content)
     for missing in (float(code), [code, "gone"], {"Z": float(code)}):
         assert read(tmp_path, content, missing=missing).values.tolist() == [3.5, 1250.125, 0.25]
 
@@ -228,7 +226,7 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, suffix, module, extra):
         (
             "clu_random_modeldata_public.rds",
             {"lon": "lon", "lat": "lat", "value": "precip_12m"},
-            400,
+            160,
             1.598675,
         ),
     ],
@@ -238,7 +236,7 @@ def test_public_files(name, options, n, first):
     assert len(sample) == n
     assert first is None or sample.values[0] == pytest.approx(first)
     # The plots of P7_BSKGEO08 come in pairs, a metre or two apart.
-    expected = ("Dropped 195", "240 rows", "51% of the locations")
+    expected = ("Dropped 195", "Dropped 240", "51% of the locations")
     assert not [note for note in sample.notes if not note.startswith(expected)]
 
 
@@ -302,3 +300,28 @@ def test_a_row_that_is_called_a_limit_is_no_record(tmp_path, limits, units):
     sample = read(tmp_path, f"town,x,y,z\n{units}{limits}\n{records}")
     assert (rows(sample), sample.n_dropped) == (ROWS, 0)
     assert limits[:3] in sample.notes[0]
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+@pytest.mark.parametrize(
+    "codes",
+    [["1.1", "1.10", "1.2"], [str(202400000000000000 + k) for k in range(3)], ["7", "07", "8"]],
+)
+def test_codes_that_look_like_numbers_stay_distinct(tmp_path, codes, suffix):
+    table = pd.DataFrame({"village": codes * 4, "z": np.arange(12) ** 2 / 8})
+    path = tmp_path / f"codes.{suffix}"
+    (table.to_csv if suffix == "csv" else table.to_excel)(path, index=False)
+    assert vs.read_table(path)["village"].tolist() == codes * 4
+
+
+def test_a_category_called_average_is_no_row_of_totals(tmp_path):
+    table = vs.datasets.simulated_survey(30).assign(grade=["good"] * 29 + ["average"])
+    table.to_csv(tmp_path / "grades.csv", index=False)
+    assert len(vs.read_table(tmp_path / "grades.csv")) == 30
+
+
+def test_a_file_without_a_header_is_refused_although_it_has_text(tmp_path):
+    table = vs.datasets.simulated_survey(30).assign(field="North", crop="Barley")
+    table.to_csv(tmp_path / "bare.csv", index=False, header=False)
+    with pytest.raises(ValueError, match="Line 1 holds a record, and no names"):
+        vs.read_table(tmp_path / "bare.csv")

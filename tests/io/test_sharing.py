@@ -215,7 +215,7 @@ def test_no_variance_leaves_out_under_five_records(wild, is_kept, share):
 def test_the_checks_bins_do_not_leave_out_one_copied_record(share):
     sample = draw(1, 130, phi=200)
     rows = np.r_[np.arange(130), 7]
-    copied = vs.Sample(sample.coords[rows], sample.values[rows])
+    copied = vs.Sample(sample.coords[rows], sample.values[rows], as_is=["value"])
     loaded, _ = share(vs.diagnose(vs.fit(vs.variogram(copied)), rng=1))
     assert loaded.dataset["shuffled_gamma"].isnull().all()
     assert "<img" in loaded._repr_html_()

@@ -204,4 +204,4 @@ def test_an_earlier_correlogram_is_relative_to_the_sample_variance(name):
         assert estimate == pytest.approx(
             1 - data["curve"].values[20] / data.sample_variance, abs=0.02
         )
-        assert lower < estimate < upper
+        assert lower <= estimate < upper

@@ -56,7 +56,7 @@ def outcome(seed, path):
         lambda **names: vs.Sample.from_frame(vs.read_table(path, decimal=decimal), **names),
     ):
         try:
-            sample = read(x="x", y="y", value="z")
+            sample = read(x="x", y="y", value="z", as_is=["x", "y", "z"])
         except ValueError:
             continue
         found = np.column_stack([sample.coords, sample.values])

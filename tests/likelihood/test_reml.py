@@ -157,7 +157,7 @@ def test_copied_rows_and_an_impossible_nugget():
     sample = layout("clustered", n=150)
     copied = reml(vs.Sample(*(np.r_[a, a[:20]] for a in (sample.coords, sample.values))))
     np.testing.assert_allclose(copied.params, reml(sample).params, rtol=1e-5)
-    assert "left out 20 rows" in copied.notes[-1]
+    assert "20 that repeated" in copied.notes[0]
     with pytest.raises(ValueError, match="Leave the nugget free"):
         reml(layout("repeated"), fixed={"nugget": 0})
 

@@ -104,7 +104,7 @@ def test_the_methods_name_the_deferral_and_the_copies():
     assert "widened until they allowed none" in report(deferred[0].variogram.sample).text
     sample = draw(1, 100)
     text = report(vs.Sample(*(np.r_[a, a[:30]] for a in (sample.coords, sample.values)))).text
-    assert "left out 30 records that repeated" in text
+    assert "100 records, after excluding 30 that repeated" in text
     assert "allowed none" not in text
 
 

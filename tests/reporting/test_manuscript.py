@@ -89,7 +89,7 @@ def test_rows_without_a_residual_are_not_called_missing():
     table = table_of(1).assign(kind=["alone", "also alone", *["a", "b"] * 99])
     table.loc[5, "z"] = np.nan
     sample = vs.adjust(table, "z ~ kind", **PLACE)
-    assert "1 with a missing value and 2 without a residual" in " ".join(sample.notes)
+    assert "1 with a missing value and 2 that the regression fitted" in " ".join(sample.notes)
     assert sample.dataset.sizes["missing_point"] == 1
     assert "for a coordinate, the outcome or a covariate and 2 that the" in report(sample).text
 

@@ -178,15 +178,6 @@ def test_what_must_not_be_reported_is_not_printed():
     assert "200 records (plot = 2)" in report.text
 
 
-def test_a_likely_missing_code_stands_beside_the_answer():
-    sample = draw(1, 150)
-    text = vs.report(vs.Sample(sample.coords, np.r_[-999, sample.values[1:]]), rng=1).text
-    assert re.search(
-        r"like a code for a missing value.*Declare any such code", text.split("\n\n")[1]
-    )
-    assert "999" not in text
-
-
 def test_a_logarithm_is_advised_where_skewness_leaves_the_share_open():
     sample = draw(6, 250, rsv=0.4, values="very skewed", layout="towns")
     logs = vs.Sample(sample.coords, np.log(sample.values), unit="m")

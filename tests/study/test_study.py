@@ -78,7 +78,7 @@ def test_runs_do_not_depend_on_workers_or_on_other_scenarios(study):
 )
 def test_densities(monkeypatch, density, grid, cells):
     seen = []
-    monkeypatch.setattr(designs, "Sample", lambda *a: seen.append(a[0]) or vs.Sample(*a))
+    monkeypatch.setattr(designs, "Sample", lambda *a, **k: seen.append(a[0]) or vs.Sample(*a, **k))
     vs.study.run(**SMALL | {"n": 400, "runs": 2, "density": density})
     found, counts = np.unique(seen[0] * grid // 10_000, axis=0, return_counts=True)
     assert (set(map(tuple, found)), set(counts)) == (cells, {400 // len(cells)})

@@ -72,7 +72,7 @@ def simulated_field(
     shape = MODELS[validation.choice("model", model, MODELS)]
     theta[1] *= shape.structured
     values = gaussian_field(coords, shape, np.array(theta), generator)
-    return Sample(coords, values, name="simulated value", unit="m")
+    return Sample(coords, values, name="simulated value", unit="m", as_is=["x", "y"])
 
 
 def simulated_survey(n: int = 1500, *, rng: validation.Seed = 0) -> pd.DataFrame:

@@ -27,7 +27,7 @@ from .choices import Choices, State
 from .column_form import ColumnForm
 from .control_words import CONTROLS
 from .form import action
-from .preview import Preview
+from .preview import Preview, SamplePreview
 from .recipe import Recipe
 from .tuning_form import TuningForm
 from .upload import EXAMPLE, Upload
@@ -61,7 +61,7 @@ class App(KeptPanel):
         self._job = Job(state.lock)
         self._upload = Upload(state, self._begin_with, self._use)
         self._columns = ColumnForm(state)
-        self._sample_preview = Preview(state)
+        self._sample_preview = SamplePreview(state)
         self._downloads = words()
         self._notice = words()  # why there are none
         self._places = {name: words() for name in ("answer", "checks", "bootstrap", "text")}
@@ -84,7 +84,7 @@ class App(KeptPanel):
         hint = "One row for each record. The file is kept in memory only, until you leave."
         data = _step(1, "Data", hint, self._upload)
         hint = "Say where each record is, and what was measured."
-        start = row([self._start])
+        start = row([self._sample_preview.declare, self._start])
         self._second = _step(2, "Columns", hint, self._columns, self._sample_preview, start)
         hint = "The report holds no location and no individual value."
         result = _step(3, "Answer", hint, *status, self._downloads, places["answer"])

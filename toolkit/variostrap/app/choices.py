@@ -51,6 +51,8 @@ class DataChoices:
         How the file gives the locations.
     missing : tuple of (column, text)
         The missing codes. Like `shift` and any other number with decimals, they are kept as typed.
+    as_is : tuple of str
+        The columns that mean what they say.
     nondetects : str
         The multiple of a detection limit to substitute, or nothing.
     earlier_outcomes : dict
@@ -74,6 +76,7 @@ class DataChoices:
     logarithm: bool = False
     shift: str = ""
     missing: tuple[tuple[str, str], ...] = ()
+    as_is: tuple[str, ...] = ()
     nondetects: str = ""
     covariates: tuple[Covariate, ...] = ()
     drift: bool = False
@@ -214,6 +217,11 @@ class Choices(DataChoices):
         if fix.adds_a_cluster_effect:
             changed = replace(changed, cluster_effect=True)
         return changed
+
+    def with_codes(self, column: str, codes: str) -> Self:
+        """Return the choices with other missing codes for a column."""
+        missing = dict(self.missing) | {column: codes}
+        return replace(self, missing=tuple(sorted(one for one in missing.items() if one[1])))
 
     def changed(self, name: str, value: Any) -> Self:
         """Return the choices with one of them changed, and what depends on that one."""

@@ -33,8 +33,11 @@ class ColumnForm(Form):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.codes: dict[str, w.Text] = {}  # by column
+        self.as_is: dict[str, w.Checkbox] = {}
         self._codes_heading = words("Missing codes")
         self._codes_row = row([])
+        self._as_is_heading = words("Take as it is")
+        self._as_is_row = row([])
         self.covariates = row([])
         self.left_out = row([])
         self.children = [
@@ -43,6 +46,7 @@ class ColumnForm(Form):
             self._adjustment(),
             self._records(),
             self._codes_row,
+            self._as_is_row,
         ]
 
     def _locations(self) -> w.Box:
@@ -64,7 +68,10 @@ class ColumnForm(Form):
         tip = "Zero has no logarithm. If it occurs, add about the smallest positive value"
         shift = entry(w.Text, "after adding", tip, 170, placeholder="0")
         controls = {"value": value, "label": label, "value_unit": unit}
-        tip = "What to put in the place of a value such as “< 2”, which is below a detection limit"
+        tip = (
+            "What to put in the place of a value such as “< 2”, which is below a detection limit. "
+            "One such as “> 2400” becomes its limit"
+        )
         nondetects = menu("Non-detects", tip, 260, _NONDETECTS)
         controls |= {"logarithm": logarithm, "shift": shift, "nondetects": nondetects}
         return row(map(self._bind, controls, controls.values()))
@@ -107,6 +114,7 @@ class ColumnForm(Form):
         show_if(self.controls["nondetects"], recipe and recipe.has_nondetects)
         show_if(self.controls["only"], choices.group)
         self._show_the_codes()
+        self._show_the_ticks()
         fill(self.covariates, [self._covariate(term) for term in choices.covariates])
         fill(self.left_out, self._records_left_out(recipe) if recipe else [])
 
@@ -149,10 +157,30 @@ class ColumnForm(Form):
 
     def _declare(self, column: str, change: Any) -> None:
         with self._state.lock:
-            codes = dict(self._state.choices.missing)
-            if codes.get(column, "") != change["new"]:
-                codes[column] = change["new"]
-                self._state.change(missing=tuple(sorted(one for one in codes.items() if one[1])))
+            choices = self._state.choices
+            if dict(choices.missing).get(column, "") != change["new"]:
+                self._state.set(choices.with_codes(column, change["new"]))
+
+    def _show_the_ticks(self) -> None:
+        choices = self._state.choices
+        tip = "This column means what it says. Nothing in it is refused or mended as a mistake"
+        ticks = {}
+        for name in choices.in_use:
+            box = self.as_is.get(name)
+            if box is None:
+                box = tick(name[:24], tip, 40 + 8 * len(name[:24]))
+                box.observe(partial(self._trust, name), "value")
+            box.value = name in choices.as_is
+            ticks[name] = box
+        self.as_is = ticks
+        fill(self._as_is_row, [self._as_is_heading, *ticks.values()])
+        show_if(self._as_is_row, ticks)
+
+    def _trust(self, column: str, change: Any) -> None:
+        with self._state.lock:
+            trusted = set(self._state.choices.as_is)
+            if (column in trusted) != change["new"]:
+                self._state.change(as_is=tuple(sorted(trusted ^ {column})))
 
     def _add(self, change: Any) -> None:
         if change["new"] and not self._is_offering:

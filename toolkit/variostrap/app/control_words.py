@@ -4,7 +4,18 @@ from ..reporting.manuscript_words import MANUSCRIPT
 
 CONTROLS = MANUSCRIPT | {
     # The data
-    "declare_the_code": "Type any such code under “Missing codes”, beside that column.",
+    "declare_the_code": (
+        "If such values are missing, press “Declare it as missing”. If they are real, tick {0} "
+        "under “Take as it is”."
+    ),
+    "take_as_it_is": "If the capitals matter, as in genotypes, tick {0} under “Take as it is”.",
+    "make_the_codes_unique": (
+        "Add a column to the file that holds both the district and the code. If the codes are "
+        "right, tick {0} under “Take as it is”."
+    ),
+    "swap_the_coordinates": (
+        "Exchange “East” and “North”. If the names are wrong, tick one under “Take as it is”."
+    ),
     "correct_the_cell": (
         "Correct it, or if it stands for a missing value, type it under “Missing codes”."
     ),
@@ -13,7 +24,8 @@ CONTROLS = MANUSCRIPT | {
         "Choose the “Decimal mark”, and write all numbers in the column that way."
     ),
     "degrees_or_lengths": (
-        "If they are, say so under “Locations”. If they are lengths, choose their “Unit”."
+        "Choose “Longitude and latitude” under “Locations”. If they are lengths, choose their "
+        "“Unit”, and tick them under “Take as it is”."
     ),
     "if_degrees": "If they are degrees, choose “Longitude and latitude” under “Locations”.",
     "not_degrees": (
@@ -28,10 +40,15 @@ CONTROLS = MANUSCRIPT | {
     "drop_the_term": "Remove it with its ✕, or untick “Adjust for a drift” if it is a coordinate.",
     "drop_the_place": (
         "Remove the covariate that names the place with its ✕. To allow for what a village's "
-        "records share, choose its column under “Clusters” instead."
+        "records share, choose its column under “Clusters” instead. To seek structure within the "
+        "places alone, tick it under “Take as it is”."
     ),
     "substitute_nondetects": (
         "Under “Non-detects”, choose what to put in their place, and give them no missing code."
+    ),
+    "substitute_the_limit": (
+        "Any choice under “Non-detects” puts an upper limit in their place. Give them no missing "
+        "code."
     ),
     "add_a_constant": "Type a constant under “after adding”, or untick “Take the logarithm”.",
     # The bins

@@ -18,6 +18,7 @@ _PAIRS = {
         (r"(utm[ _.]?)e", r"(utm[ _.]?)n"),
     ],
 }
+_CONSECUTIVE = 0.5  # of the numbers of rows, of which a selection may have left out the others
 
 
 def locations(table: pd.DataFrame) -> dict[str, Any]:
@@ -39,7 +40,7 @@ def _named(table: pd.DataFrame, pattern: str) -> dict[str, re.Match[str]]:
     found = {}
     for name, column in table.items():
         match = re.fullmatch(pattern, columns.fold(name))
-        if match and not numbers_the_rows(column):
+        if match and not (numbers_the_rows(column) or _may_number_some_rows(column)):
             found[str(name)] = match
     return found
 
@@ -55,15 +56,20 @@ def _pairs(
     return pairs
 
 
-def numbers_the_rows(column: pd.Series, widest_step: float = np.inf) -> bool:
-    """Tell R's column "X", whose numbers may have gaps after selecting, or be out of order.
+def _may_number_some_rows(column: pd.Series) -> bool:
+    """Return whether a column could be what a selection has left of the rows' numbers."""
+    return _has_distinct_whole_numbers(column) and column.is_monotonic_increasing
 
-    Numbers that rise by more than `widest_step` on average are taken for sorted measurements.
-    """
+
+def _has_distinct_whole_numbers(column: pd.Series) -> bool:
     if column.dtype.kind not in "iuf" or not column.is_unique:
         return False
-    numbers = column.to_numpy(float, na_value=np.nan)
-    if not np.isfinite(numbers).all() or (numbers != numbers.round()).any():
+    return bool((column.to_numpy(float, na_value=np.nan) % 1 == 0).all())
+
+
+def numbers_the_rows(column: pd.Series) -> bool:
+    """Tell R's column "X", whose numbers mostly follow each other, in whatever order."""
+    if not _has_distinct_whole_numbers(column):
         return False
-    step = np.ptp(numbers) / len(numbers)
-    return step < 2 or (column.is_monotonic_increasing and step < widest_step)
+    steps = np.diff(np.sort(column.to_numpy(float)))
+    return bool(np.mean(steps == 1) >= _CONSECUTIVE)

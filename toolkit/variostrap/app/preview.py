@@ -10,14 +10,16 @@ from ..core.base import limits
 from ..core.base.result import data_of, notes_of
 from ..core.display import canvas, html, labels
 from ..core.explorer.job import Job
-from ..core.explorer.parts import message, with_tooltip
-from ..core.notes import Kind, Note, Severity
-from ..core.sample import columns, globe, sample_plots, spellings
+from ..core.explorer.parts import message, show_if, with_tooltip
+from ..core.notes import InputError, Kind, Note, Severity
+from ..core.sample import columns, globe, sample_plots
 from ..core.sample.complete_rows import Description
+from ..core.sample.declarations import without_codes
 from ..core.sample.sample import Sample
 from ..core.variogram.variogram import variogram
 from .choices import Choices, State
 from .control_words import CONTROLS
+from .form import action
 from .recipe import Recipe
 
 
@@ -41,6 +43,40 @@ class Preview(w.HTML):
             self.value = html.callout(message(outcome, CONTROLS), severe=True)
         else:
             self.value = outcome
+
+
+class SamplePreview(Preview):
+    """A preview whose button, `declare`, appears when a missing code has been refused."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._state = state
+        self._refused: tuple[str, ...] = ()  # the column, and its codes
+        tip = "Add the code to the column's missing codes, which leaves its rows out"
+        self.declare = action("Declare it as missing", tip, self._declare, button_style="warning")
+        show_if(self.declare, False)
+
+    def follow(self, make: Callable[[], str] | None) -> None:
+        """Show what `make` returns, or nothing."""
+        self._offer(())
+        super().follow(make)
+
+    def _publish(self, outcome: str | BaseException) -> None:
+        if isinstance(outcome, InputError) and outcome.remedy.name == "declare_the_code":
+            self._offer(outcome.remedy.details)
+        super()._publish(outcome)
+
+    def _offer(self, refused: tuple[str, ...]) -> None:
+        self._refused = refused
+        show_if(self.declare, refused)
+
+    def _declare(self) -> None:
+        with self._state.lock:
+            if self._refused:
+                column, codes = self._refused
+                choices = self._state.choices
+                earlier = dict(choices.missing).get(column, "")
+                self._state.set(choices.with_codes(column, f"{earlier}; {codes}".lstrip("; ")))
 
 
 def picture(panels: Iterable[canvas.Panel], description: str) -> str:
@@ -74,8 +110,10 @@ def of_the_sample(recipe: Recipe) -> str:
         place += " If that is wrong, check whether “East” and “North” are swapped."
     if place:
         parts.append(f"<div>{html.text(place)}</div>")
-    spelt = spellings.of_categories(Kind.GROUPS, "The names of some groups", recipe.levels)
-    parts += [*_what_the_codes_do(recipe), _cautions([*notes_of(sample), *spelt])]
+    parts += [
+        *_what_the_codes_do(recipe),
+        _cautions([*notes_of(sample), *recipe.notes_on_the_groups()]),
+    ]
     parts.append(_why_no_groups(recipe))
     return html.styled("".join(parts))
 
@@ -100,7 +138,7 @@ def _what_the_codes_do(recipe: Recipe) -> list[str]:
     for name, codes in recipe.codes.items():
         column = columns.find(rows, name)
         for code in codes:
-            count = int(column.count() - columns.without_codes(column, code).count())
+            count = int(column.count() - without_codes(column, [code]).count())
             found = labels.counted(count, "row", "rows")
             start = f"In {name}, the missing code “{code}”"
             if not count:

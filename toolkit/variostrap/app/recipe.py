@@ -11,8 +11,9 @@ import pandas as pd
 from ..core.base import limits
 from ..core.display import labels
 from ..core.display.code import call, literal
-from ..core.notes import InputError, quiet
-from ..core.sample import columns, detection_limits, geometry
+from ..core.notes import InputError, Kind, Note, quiet
+from ..core.sample import columns, detection_limits, geometry, spellings
+from ..core.sample.declarations import Declared
 from ..core.sample.sample import Sample
 from ..formulas.covariates import adjust
 from ..formulas.syntax import ticked
@@ -21,7 +22,6 @@ from .choices import DataChoices
 from .control_words import CONTROLS
 
 _KEYS = {"lengths": ("x", "y"), "degrees": ("lon", "lat"), "geometry": ()}
-_WIDEST_STEP = 10  # between the numbers of rows, of which a selection has kept a tenth
 _BETWEEN_CODES = re.compile(r";|,\s")  # a comma alone may be a decimal mark
 
 
@@ -64,9 +64,14 @@ class Recipe:
                 found[name] = codes
         return found
 
+    @property
+    def _declared(self) -> Declared:
+        trusted = tuple(name for name in self.choices.as_is if name in self.choices.in_use)
+        return Declared(self.codes, trusted)
+
     @cached_property
     def has_nondetects(self) -> bool:
-        """Whether the outcome or a covariate has values below a detection limit."""
+        """Whether the outcome or a covariate has values beyond a limit."""
         used = [name for name in self.choices.needed if name in self.names]
         return any(detection_limits.found_in(self.table[[name]].iloc[:, 0]).any() for name in used)
 
@@ -108,13 +113,16 @@ class Recipe:
             options["value_unit"] = choices.value_unit.strip()
         if self.codes:
             options["missing"] = self.codes
+        if self._declared.as_is:
+            options["as_is"] = list(self._declared.as_is)
         if choices.nondetects and self.has_nondetects:
             options["nondetects"] = float(choices.nondetects)
         return options
 
     def _of_the_level(self, *level: Any) -> pd.DataFrame:
         if level:
-            return self.table[columns.find(self.table, self.choices.group).isin(level)]
+            column = columns.find(self.table, self.choices.group)
+            return self.table[column.isin(self._spellings_of(*level))]
         return self.table
 
     def rows(self, *level: Any) -> pd.DataFrame:
@@ -144,6 +152,7 @@ class Recipe:
                 "measured."
             )
         self._refuse_row_numbers()
+        self.notes_on_the_groups()
 
     def _refuse_row_numbers(self) -> None:
         """Files are often sorted by place, so their rows' numbers would show clear structure."""
@@ -154,8 +163,12 @@ class Recipe:
             wanted[choices.east] = "Under “East”, choose a coordinate."
             wanted[choices.north] = "Under “North”, choose a coordinate."
         for name, remedy in wanted.items():
-            if guessing.numbers_the_rows(columns.find(self.table, name), _WIDEST_STEP):
-                raise InputError(f"The column {name!r} only numbers the rows. {remedy}")
+            is_trusted = self._declared.trusts(name)
+            if not is_trusted and guessing.numbers_the_rows(columns.find(self.table, name)):
+                raise InputError(
+                    f"The column {name!r} only numbers the rows. {remedy} If it is right, tick it "
+                    "under “Take as it is”."
+                )
 
     def _sample_of(self, *level: Any) -> Sample:
         self._check()
@@ -172,15 +185,34 @@ class Recipe:
         return self._sample
 
     @cached_property
-    def levels(self) -> list[Any]:
-        """The groups, of which a blank or a missing code is none."""
+    def _group_column(self) -> pd.Series:
+        """The names of the groups, of which a blank or a missing code is none."""
         if self.choices.group not in self.names:
-            return []
-        column = self.table[[self.choices.group]].iloc[:, 0]
-        distinct = columns.without_codes(column, self.codes).dropna().drop_duplicates().tolist()
-        named = [level for level in distinct if columns.fold(level) not in columns.BLANKS]
-        is_numeric = all(isinstance(level, int | float) for level in named)
-        return sorted(named, key=None if is_numeric else str)
+            return pd.Series([], dtype=object)
+        column = self._declared.blanked(self.table[[self.choices.group]].iloc[:, 0]).dropna()
+        return column[[columns.fold(cell) not in columns.BLANKS for cell in column]]
+
+    @cached_property
+    def _spellings(self) -> dict[Any, list[Any]]:
+        """Those of each group, by its commonest."""
+        return {one[0]: one for one in spellings.categories(self._group_column, self._declared)}
+
+    def _spellings_of(self, level: Any) -> list[Any]:
+        return self._spellings.get(level, [level])
+
+    @cached_property
+    def levels(self) -> list[Any]:
+        """The groups."""
+        is_numeric = all(isinstance(level, int | float) for level in self._spellings)
+        return sorted(self._spellings, key=None if is_numeric else str)
+
+    def notes_on_the_groups(self) -> list[Note]:
+        """Say which of the groups' names are merged or in doubt. Refuse if only one is left."""
+        notes: list[Note] = []
+        spellings.merged(self._group_column, self._declared, notes)
+        if not self._declared.trusts(self.choices.group):
+            notes += spellings.doubts(Kind.GROUPS, "The names of some groups", self.levels)
+        return notes
 
     @property
     def can_compare(self) -> bool:
@@ -188,7 +220,11 @@ class Recipe:
         return 1 < len(self.levels) <= limits.GROUPS
 
     def _name_of(self, level: Any) -> str:
-        return f"{self.choices.group} {name_of(level)}"
+        name = f"{self.choices.group} {name_of(level)}"
+        alike = [one for one in self.levels if columns.fold(one) == columns.fold(level)]
+        if len(alike) > 1:  # such as genotypes, which a report would take for one group
+            return f"{name} ({alike.index(level) + 1})"
+        return name
 
     def groups(self) -> tuple[dict[str, Sample | None], list[str]]:
         """Return the samples to compare by their names, and why any group has none."""
@@ -226,10 +262,10 @@ class Recipe:
         if self.choices.rows_left_out:
             lines.append("# These rows stood out in the check of influence.")
             lines.append(f"table = table.drop(index={literal(self.choices.rows_left_out)})")
-        lines.append(f"sample = {self._making(*map(_written, self.choices.only))}")
+        lines.append(f"sample = {self._making(*map(self._written, self.choices.only))}")
         compared = [name for name, sample in groups.items() if sample is not None]
         if groups:
-            levels = {self._name_of(level): _written(level) for level in self.levels}
+            levels = {self._name_of(level): self._written(level) for level in self.levels}
             pairs = ", ".join(f"{literal(name)}: {levels[name]}" for name in compared)
             lines.append(f"levels = {{{pairs}}}")
             lines.append(
@@ -240,10 +276,14 @@ class Recipe:
                 lines.append(f"groups[{literal(name)}] = None  # it cannot be analysed on its own")
         return lines
 
+    def _written(self, level: Any) -> str:
+        """Write the list of a level's spellings."""
+        return f"[{', '.join(map(_as_code, self._spellings_of(level)))}]"
+
     def _making(self, level: str = "") -> str:
         """Write the call that makes a sample of all rows, or of those of a `level` in code."""
         if level:
-            rows = f"table[table[{literal(self.choices.group)}].isin([{level}])]"
+            rows = f"table[table[{literal(self.choices.group)}].isin({level})]"
         else:
             rows = "table"
         formula = self._formula(of_a_group=bool(level))
@@ -261,7 +301,7 @@ def name_of(cell: Any) -> str:
     return str(cell)
 
 
-def _written(level: Any) -> str:
+def _as_code(level: Any) -> str:
     if isinstance(level, pd.Timestamp):
         return f"pd.Timestamp({str(level)!r})"
     return literal(level)

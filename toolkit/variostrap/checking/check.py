@@ -184,6 +184,8 @@ def readjust(fit: Fit, *, transform: str = "", drift: str = "") -> str:
         options["value_unit"] = about.value_unit or about.unit_before_logarithm
     if "nondetects" in attrs:
         options["nondetects"] = attrs["nondetects"]
+    if "as_is" in attrs:
+        options["as_is"] = Code(attrs["as_is"])
     if "missing_codes" in attrs:
         options["missing"] = Code(attrs["missing_codes"])
 

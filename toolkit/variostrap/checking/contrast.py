@@ -520,7 +520,7 @@ def contrast_within(whole: Sample | None, results: Mapping[Any, Member]) -> Cont
         comparable.append([name not in barred for name in PARAMETERS])
         for doubt in _doubts(first, second):
             said.setdefault(doubt, []).append(f"{group_name(a)} and {group_name(b)}")
-    notes = spellings.of_categories(Kind.GROUPS, "The names of some groups", map(str, results))
+    notes = spellings.doubts(Kind.GROUPS, "The names of some groups", map(str, results))
     for doubt, which in said.items():
         if len(which) == len(pairs) > 1:
             named = "all pairs"
@@ -609,6 +609,7 @@ def _checked(results: Mapping[Any, Member]) -> tuple[list[str], list[Member]]:
     names = [" ".join(str(label).split()) for label in results]
     if len(set(names)) < len(names):
         raise InputError("Two groups have the same label. Give each its own.")
+    spellings.refuse_twice_named(names)
     for name, member in zip(names, results.values(), strict=True):
         if isinstance(member, Bootstrap) and data_of(member).attrs.get("compat") == "egocor":
             raise InputError(f'{name}: the intervals of compat="egocor" do not hold. Leave it out.')

@@ -129,8 +129,9 @@ class Subject:
         self.tested = used[patches(self.coords[used], MOST_TESTED)]
         self.of_tested = self.of_all
         if len(self.tested) < len(self.order):
-            # Within the patches, more records may turn out to be copies.
-            self.tested = self.tested[self._likelihood(self.tested).points]
+            self.of_tested = self._likelihood(self.tested)
+        while len(self.of_tested.points) < len(self.tested):  # a patch has a lone pair of its own
+            self.tested = self.tested[self.of_tested.points]
             self.of_tested = self._likelihood(self.tested)
         self.optimum = self._optimum()
 

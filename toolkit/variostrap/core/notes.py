@@ -36,6 +36,7 @@ class Kind(StrEnum):
     MISSING_CODE = auto()
     COORDINATES = auto()
     DROPPED_ROWS = auto()
+    MENDED = auto()  # what was done to the data, in a sentence that a manuscript's methods repeat
     NO_RESIDUAL = auto()
     COPIES = auto()
     CLUSTERS = auto()  # records that share a location, or nearly so

@@ -1,52 +1,101 @@
 """Refuse covariates that leave no difference between places, as the village does."""
 
-import numpy as np
-from scipy import sparse
+import re
+from typing import NoReturn
 
+import numpy as np
+import pandas as pd
+
+from ..core.base.result import data_of
 from ..core.notes import InputError, Remedy
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.linear_models import basis_of
 from ..core.numerics.sites import Sites
-from ..core.sample.clusters_of_records import tight_groups
+from ..core.sample.declarations import Declared
 from ..core.sample.sample import Sample, design_of, points_of
 from ..core.variogram import evidence
 
 MOST_ABSORBED = 0.8  # of the differences between places, which the covariates may take
-FEWEST_GROUPS = 10  # a few towns or plots are regions of their own, and not places
-_REMEDY = Remedy(
-    "drop_the_place",
-    "Leave out the covariate that names the place. To allow for what a village's records share, "
-    "name its column with cluster= instead, and a report gives each an effect of its own.",
-)
+FEWEST_PLACES = 10  # a few towns or plots are regions of their own, and not places
+DENSE_PLOT = 20  # records, among which structure can be sought
+_NARROW = 0.05  # of the variance of the coordinates, across a valley
 
 
-def refuse_them(sample: Sample) -> None:
-    """Refuse an adjusted sample whose covariates tell its locations, or its tight groups, apart."""
+def refuse_them(sample: Sample, declared: Declared) -> None:
+    """Refuse an adjusted sample whose covariates tell its locations, or its villages, apart."""
     design = design_of(sample)
+    covariates = _covariates(sample)
+    is_judged = np.array([not declared.trusts(name) for name in covariates])
+    terms = data_of(sample)["term"].values
+    is_a_level = np.array(["[T." in term for term in terms])  # which weights may have scaled
+    is_a_level |= np.isin(design, (-1, 0, 1)).all(axis=0)
+
+    for name in dict.fromkeys(covariates[is_judged & is_a_level]):
+        levels = design[:, is_a_level & (covariates == name)]
+        if levels.shape[1] < FEWEST_PLACES - 1:
+            continue
+        _, category = np.unique(np.sign(levels), axis=0, return_inverse=True)
+        count = category.max() + 1
+        if _are_places(category, sample.coords):
+            # Plots that were sampled densely have structure of their own, and may be compared so.
+            is_dense = len(sample) >= DENSE_PLOT * count
+            if not (is_dense and evidence.structure_of(sample).grade is evidence.Grade.CLEAR):
+                _refuse(name, count, declared)
+
     sites = Sites(points_of(sample))
-    count = len(sites)
-    is_absorbed = _absorbs(design, sites.index)
-    if not is_absorbed and design.shape[1] >= MOST_ABSORBED * FEWEST_GROUPS:
-        group = tight_groups(sites)
-        count = group.max() + 1
-        is_absorbed = count >= FEWEST_GROUPS and _absorbs(design, group[sites.index])
-        # Plots that were sampled densely have structure of their own, and may be compared so.
-        is_absorbed = (
-            is_absorbed and evidence.structure_of(sample).grade is not evidence.Grade.CLEAR
-        )
-    if is_absorbed:
-        raise InputError(
-            f"The covariates remove all, or nearly all, differences between the {count:,} places, "
-            "so no spatial structure would be left to find.",
-            _REMEDY,
-        )
+    if _spans(design[:, is_judged], sites):
+        _refuse("", len(sites), declared)
 
 
-def _absorbs(design: Floats, place: Array) -> bool:
-    """Return whether a design spans most of the degrees of freedom between some places."""
-    counts = np.bincount(place)
-    if design.shape[1] - 1 <= MOST_ABSORBED * (len(counts) - 1):
+def _refuse(covariate: str, count: int, declared: Declared) -> NoReturn:
+    words = (
+        "Leave out the covariate that names the place. To allow for what a village's records "
+        "share, name its column with cluster= instead, and a report gives each an effect of its "
+        "own."
+    )
+    if covariate:
+        words += (
+            f" To seek structure within the places alone, pass {declared.overruling(covariate)}."
+        )
+    raise InputError(
+        f"The covariates remove all, or nearly all, differences between the {count:,} places, "
+        "so no spatial structure would be left to find.",
+        Remedy("drop_the_place", words),
+    )
+
+
+def _covariates(sample: Sample) -> Array:
+    """Return the covariate of each term. Indicators that were made by hand count as one."""
+    data = data_of(sample)
+    names = []
+    for position, term in enumerate(data["term"].values):
+        if "[" not in term:
+            names.append("")
+        elif "term_covariate" in data:
+            names.append(data["term_covariate"].values[position])
+        else:  # as statsmodels writes them
+            names.append(re.sub(r"^C\(|[\[,)].*", "", term))
+    return np.array(names, dtype=object)
+
+
+def _are_places(category: Array, coords: Floats) -> bool:
+    """Return whether categories explain where their records lie, along both axes of the region.
+
+    The rows of a field trial explain one axis only. In a valley, only one counts.
+    """
+    centred = coords - coords.mean(axis=0)
+    _, axes = np.linalg.eigh(centred.T @ centred)
+    along = pd.DataFrame(centred @ axes)
+    total = along.var()
+    within = np.square(along - along.groupby(category).transform("mean")).sum()
+    freedom = len(coords) - (category.max() + 1)
+    is_explained = within < (1 - MOST_ABSORBED) * total * freedom
+    return bool(is_explained[total > _NARROW * total.sum()].all())
+
+
+def _spans(design: Floats, sites: Sites) -> bool:
+    """Return whether a design spans most of the degrees of freedom between the sites."""
+    most = MOST_ABSORBED * (len(sites) - 1)
+    if design.shape[1] - 1 <= most:
         return False
-    indicators = sparse.csr_array((1 / np.sqrt(counts[place]), (place, np.arange(len(place)))))
-    spanned = np.square(indicators @ basis_of(design)).sum()
-    return bool(spanned - 1 > MOST_ABSORBED * (len(counts) - 1))
+    return bool(np.square(sites.sums(basis_of(design))).sum() - 1 > most)

@@ -14,15 +14,17 @@ from ..core.base.result import build, data_of
 from ..core.display import labels
 from ..core.notes import InputError, Kind, Note, Remedy, quiet
 from ..core.numerics.arrays import Array, Floats
+from ..core.numerics.copies import distinct
 from ..core.numerics.linear_models import (
     first_dependent_column,
     independent_columns,
     studentize,
     without_fit,
 )
-from ..core.sample import columns, detection_limits
+from ..core.sample import detection_limits
 from ..core.sample.clusters_of_records import joined
-from ..core.sample.complete_rows import Description, to_dataset
+from ..core.sample.complete_rows import Description, copied_from, copies_among, to_dataset
+from ..core.sample.declarations import Declared, Missing
 from ..core.sample.locations import Located, locate
 from ..core.sample.sample import Sample
 from . import absorbed_places, design_matrix, fitted_models
@@ -43,8 +45,9 @@ def adjust(
     lon: Hashable = None,
     lat: Hashable = None,
     cluster: Hashable = None,
-    missing: columns.Missing = None,
+    missing: Missing = None,
     nondetects: float | None = None,
+    as_is: Iterable[Hashable] = (),
     unit: str = "",
     residuals: str = "raw",
     value_unit: str = "",
@@ -64,7 +67,7 @@ def adjust(
         fitting an OLS, WLS or MixedLM model to `frame`; a WLS model's weights are taken as
         precisions, and sampling weights are not supported. A mixed model's residuals are those
         left after its random effects, which take any spatial structure between its groups along.
-    x, y, lon, lat, cluster, missing, nondetects, unit
+    x, y, lon, lat, cluster, missing, nondetects, as_is, unit
         As for `Sample.from_frame`. `nondetects` applies to all numbers in a formula.
     residuals : {"raw", "studentized"}
         Raw residuals keep the outcome's unit. Studentized ones are divided by their standard error
@@ -107,8 +110,9 @@ def adjust(
     """
     validation.instance(frame, pd.DataFrame, "vs.read_table")
     validation.choice("residuals", residuals, ["raw", "studentized"])
-    located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
-    located = joined(located, frame, cluster, missing)
+    declared = Declared.of(frame, missing, as_is)
+    located = locate(frame, {"x": x, "y": y, "lon": lon, "lat": lat}, unit, declared)
+    located = joined(located, frame, cluster, declared)
     table = frame  # as the user has it
     below = detection_limits.Substituted(frame, None, {}, [])
     if isinstance(model, str):
@@ -116,22 +120,39 @@ def adjust(
             x_axis, y_axis = located.coords.T
             frame = frame.assign(**{"geometry.x": x_axis, "geometry.y": y_axis})
         measured = design_matrix.measured_columns(frame, model)
-        below = detection_limits.substituted(frame, measured, nondetects, missing)
+        below = detection_limits.substituted(frame, measured, nondetects, declared)
         located.notes.extend(below.notes)
         frame = below.frame
-        regression = _at_the_locations(frame, model, missing, located)
+        regression = _at_the_locations(frame, model, declared, located)
         observed = regression.outcome
+        left_out = {}
     elif nondetects is not None:
         raise InputError(
             "nondetects= needs a formula, since a fitted model has its numbers already."
         )
     else:
-        regression = fitted_models.evaluate(frame, model, missing, located.notes)
-        observed = model.model.endog
+        regression = fitted_models.evaluate(frame, model, declared, located.notes)
+        has_weight = fitted_models.weights_of(model) > 0
+        left_out = {"n_without_weight": regression.rows[~has_weight]}
+        regression = _taken(regression, np.flatnonzero(has_weight))
+        observed = model.model.endog[has_weight]
+
+    def by_row(numbers: Floats) -> Floats:
+        every_row = np.full(len(frame), np.nan)
+        every_row[regression.rows] = numbers
+        return every_row
+
+    observed = by_row(observed)
+    original = copied_from(located, observed, is_trusted=declared.trusts(*regression.sources))
+    left_out["n_copies"] = copies_among(original)
+    if not fitted_models.is_mixed(model):  # whose residuals are its own
+        regression = _without_copies(regression, original)
     _refuse_unestimable(regression)
 
     found = _residuals(regression, model, located.notes)
     has_residual = ~np.isnan(found.studentized)
+    is_located = ~np.isnan(located.coords[regression.rows]).any(axis=1)
+    left_out["n_without_residual"] = regression.rows[is_located & ~has_residual]
     about = {"residuals": residuals, "residuals_of": regression.name, "residual_scale": 1.0}
     if value_unit and _LOGARITHM.match(regression.name) and not _LOGARITHM_UNIT.match(value_unit):
         about["unit_before_logarithm"] = value_unit  # the logarithm itself has no unit
@@ -143,43 +164,36 @@ def adjust(
         value_unit = ""
         about["residual_scale"] = _residual_sd(found.raw, regression.design.shape[1])
 
-    def by_row(numbers: Floats) -> Floats:
-        every_row = np.full(len(frame), np.nan)
-        every_row[regression.rows] = numbers
-        return every_row
-
     def dataset() -> xr.Dataset:
         name = f"{regression.name} ({_LABELS[residuals]})"
-        unexplained = regression.rows[~has_residual]
-        data = to_dataset(located, by_row(values), name, value_unit, by_row(observed), unexplained)
+        data = to_dataset(located, by_row(values), name, value_unit, observed, left_out)
         data.attrs |= below.attrs(data["point"].values)
         return data.assign_attrs(about)
 
     if fitted_models.is_mixed(model):
         groups = len(model.model.group_labels)
         data = dataset().assign_attrs(random_groups=groups)
-        data["outcome"] = ("point", by_row(observed)[data["point"].values])
+        data["outcome"] = ("point", observed[data["point"].values])
         return _made_of(table, data)
 
-    is_located = ~np.isnan(located.coords[regression.rows]).any(axis=1)
     kept = _at_rows(regression, has_residual & is_located)
     if len(kept.rows) < len(regression.rows):
         if isinstance(model, str):
-            kept = _with_present_levels(kept, frame, model, missing)
+            kept = _with_present_levels(kept, frame, model, declared)
         kept = kept._replace(design=_estimable(kept, located.notes))
     sample = _made_of(table, _with_regression(dataset(), kept, model))
-    absorbed_places.refuse_them(sample)
+    absorbed_places.refuse_them(sample, declared)
     return sample
 
 
 def _at_the_locations(
-    frame: pd.DataFrame, formula: str, missing: columns.Missing, located: Located
+    frame: pd.DataFrame, formula: str, declared: Declared, located: Located
 ) -> Evaluated:
     """Evaluate a formula as if the rows without a coordinate were not in the table."""
     rows = np.flatnonzero(~np.isnan(located.coords).any(axis=1))
     if len(rows) <= _FEWEST_FREE_ROWS:
         raise InputError(f"Too few rows: {len(rows)} of {len(frame):,} have both coordinates.")
-    found = design_matrix.evaluate(frame.iloc[rows], formula, missing, located.notes)
+    found = design_matrix.evaluate(frame.iloc[rows], formula, declared, located.notes)
     return found._replace(rows=rows[found.rows])
 
 
@@ -270,7 +284,19 @@ def _residual_sd(raw: Floats, terms: int) -> float:
 def _at_rows(regression: Evaluated, is_kept: Array) -> Evaluated:
     """Return a regression at some of its rows, in the order of the table."""
     kept = np.flatnonzero(is_kept)
-    kept = kept[np.argsort(regression.rows[kept])]
+    return _taken(regression, kept[np.argsort(regression.rows[kept])])
+
+
+def _without_copies(regression: Evaluated, original: Array) -> Evaluated:
+    """Keep each original, with the mean covariates of itself and its copies."""
+    position = np.zeros(len(original), dtype=int)
+    position[regression.rows] = np.arange(len(regression.rows))
+    kept, design = distinct(position[original[regression.rows]], regression.design.to_numpy(float))
+    means = pd.DataFrame(design, columns=regression.design.columns)
+    return _taken(regression, kept)._replace(design=means)
+
+
+def _taken(regression: Evaluated, kept: Array) -> Evaluated:
     return regression._replace(
         rows=regression.rows[kept],
         outcome=regression.outcome[kept],
@@ -279,14 +305,14 @@ def _at_rows(regression: Evaluated, is_kept: Array) -> Evaluated:
 
 
 def _with_present_levels(
-    kept: Evaluated, frame: pd.DataFrame, formula: str, missing: columns.Missing
+    kept: Evaluated, frame: pd.DataFrame, formula: str, declared: Declared
 ) -> Evaluated:
     """Choose another reference category if the usual one has gone with its last row."""
     if len(kept.rows) <= _FEWEST_FREE_ROWS:
         return kept
     if first_dependent_column(kept.design.to_numpy(float)) is None:
         return kept
-    again = design_matrix.evaluate(frame.iloc[kept.rows], formula, missing, [])
+    again = design_matrix.evaluate(frame.iloc[kept.rows], formula, declared, [])
     return kept._replace(design=again.design, terms=again.terms, references=again.references)
 
 
@@ -323,7 +349,7 @@ def _with_regression(data: xr.Dataset, regression: Evaluated, model: Any) -> xr.
         covariates = dict.fromkeys(term.covariate for term in terms if term.covariate)
         data.attrs["formula"] = model
         data.attrs["covariates"] = json.dumps(list(covariates))
-    elif np.ptp(model.model.weights):
+    elif fitted_models.is_weighted(model):
         data.attrs["weighted"] = 1
     return data
 

@@ -16,9 +16,10 @@ from ..core.base import limits
 from ..core.display import labels
 from ..core.notes import InputError, Kind, Note, Remedy, Severity
 from ..core.numerics.arrays import Array, Floats
-from ..core.sample import columns, geometry, spellings
-from . import expressions
-from .expressions import COLUMN, FACTOR, FormulaError
+from ..core.sample import columns, geometry, missing_codes, spellings
+from ..core.sample.declarations import Declared
+from . import conditions, expressions
+from .expressions import COLUMN, FACTOR, STRING, FormulaError
 from .syntax import check_algebra, column_key, split, variables
 
 _CATEGORY = re.compile(rf"(?:C|factor|as\.factor)\(\s*({COLUMN.pattern})\s*[,)].*", re.DOTALL)
@@ -89,6 +90,7 @@ class Evaluated(NamedTuple):
 
     `name` is the outcome's, and `terms` describes each column of the `design` by its name.
     `references` has each category's reference level, or None if fewer than five records have it.
+    `sources` are the columns of which the outcome is made.
     """
 
     rows: Array
@@ -97,6 +99,7 @@ class Evaluated(NamedTuple):
     design: pd.DataFrame
     terms: dict[str, Term]
     references: dict[str, str | None]
+    sources: list[str]
 
 
 def reference_level(values: Any, coded: Collection[str]) -> str | None:
@@ -124,7 +127,7 @@ def _references(
 
 
 def _table(
-    frame: pd.DataFrame, formula: str, names: list[str], missing: columns.Missing, notes: list[Note]
+    frame: pd.DataFrame, formula: str, names: list[str], declared: Declared, notes: list[Note]
 ) -> pd.DataFrame:
     """Return the columns as numbers, truth values or categories."""
     data = {}
@@ -136,12 +139,16 @@ def _table(
                 "geometry.x + geometry.y."
             )
         key = column_key(index)
-        data[key] = _typed(columns.without_codes(column, missing), name, key, formula, notes)
-    table = pd.DataFrame(data)
-    complete = len(table.dropna())
-    if complete < 4:
-        raise InputError(f"Too few rows: {complete} have all of {', '.join(names)}.")
-    return table
+        data[key] = _typed(declared.blanked(column), key, formula, declared, notes)
+    return pd.DataFrame(data)
+
+
+def _complete_rows(table: pd.DataFrame, code: Iterable[str], names: list[str]) -> pd.Index:
+    """Return the rows that have all the columns in some pieces of code."""
+    rows = table[conditions.columns_in(" ".join(code))].dropna().index
+    if len(rows) < 4:
+        raise InputError(f"Too few rows: {len(rows)} have all of {', '.join(names)}.")
+    return rows
 
 
 def _is_called_a_category(key: str, formula: str) -> bool:
@@ -157,7 +164,7 @@ def measured_columns(frame: pd.DataFrame, text: str) -> list[str]:
     ]
 
 
-def _typed(column: pd.Series, name: str, key: str, formula: str, notes: list[Note]) -> Any:
+def _typed(column: pd.Series, key: str, formula: str, declared: Declared, notes: list[Note]) -> Any:
     """Return one column as what its content, and its place `key` in the formula, make it."""
     as_category = _is_called_a_category(key, formula)
     unusable = [cell for cell in column if isinstance(cell, columns.Unusable)]
@@ -174,17 +181,21 @@ def _typed(column: pd.Series, name: str, key: str, formula: str, notes: list[Not
     left, _, _ = formula.partition("~")
     is_numeric_outcome = key in left and not re.search("[=!]=", left)
     if is_numeric_outcome or (not as_category and _holds_numbers(column)):
-        return columns.measured(column, None, notes)
+        return missing_codes.measured(column, declared)
     if column.dtype.kind in "Mm":
-        raise InputError(f"Column {name!r} holds dates. Turn them into a number of days first.")
+        raise InputError(
+            f"Column {column.name!r} holds dates. Turn them into a number of days first."
+        )
 
     # A column with missing values of its own kind may have a real "NA", as for Namibia.
     has_own_blanks = column.dtype == "category" or getattr(column.dtype, "na_value", 0) is pd.NA
     blanks = {""} if has_own_blanks else columns.BLANKS
     column = column.mask([columns.fold(cell) in blanks for cell in column])
-    column = spellings.without_unseen_differences(column)
-    levels = column.dropna().unique()
-    notes += spellings.of_categories(Kind.REGRESSION, f"Some categories of {name!r}", levels)
+    missing_codes.refuse_among_categories(column, declared)
+    quoted = [text[1:-1] for text in re.findall(STRING, formula)]
+    column = spellings.merged(column, declared, notes, preferred=quoted)
+    levels = [] if declared.trusts(column.name) else column.dropna().unique()
+    notes += spellings.doubts(Kind.REGRESSION, f"Some categories of {column.name!r}", levels)
     return column.array
 
 
@@ -200,28 +211,16 @@ def _evaluated(code: str, table: pd.DataFrame, complete: pd.Index) -> Any:
     have the columns which it uses itself.
     """
     from formulaic.materializers import FactorValues
-    from formulaic.transforms import TRANSFORMS
 
-    keys = dict.fromkeys(match[0] for match in COLUMN.finditer(code))
-    own = table[list(keys)]
-    is_partly_missing = own.isna().any(axis=1) & own.notna().any(axis=1)
-    if "ifelse(" in code and is_partly_missing.any():
-        raise FormulaError(
-            "ifelse() of columns with missing values", "its result into a column first"
-        )
-
-    def at(rows: pd.Index) -> Any:
-        own_columns = dict(_plain(own.loc[rows]).items())
-        return eval(code, {**TRANSFORMS, **expressions.FUNCTIONS, **own_columns})
-
-    found = at(complete)
+    own = table[conditions.columns_in(code)]
+    found = conditions.value_of(code, own.loc[complete])
     own_rows = own.dropna().index
     dtype = getattr(_unwrapped(found), "dtype", None)
     is_numeric = not _is_category(found) and getattr(dtype, "kind", "f") in "bif"
     if len(own_rows) == len(complete) or "(" not in code or not is_numeric:
         return found
 
-    found = at(own_rows)
+    found = conditions.value_of(code, own.loc[own_rows])
     is_complete = own_rows.isin(complete)
     plain = _unwrapped(found)
     part: Any
@@ -233,14 +232,6 @@ def _evaluated(code: str, table: pd.DataFrame, complete: pd.Index) -> Any:
     if metadata is None:
         return part
     return FactorValues(part, metadata=metadata)
-
-
-def _plain(table: pd.DataFrame) -> pd.DataFrame:
-    """Return complete rows from 0, without what only served the others."""
-    table = table.reset_index(drop=True)
-    for key in table.select_dtypes("category"):
-        table[key] = table[key].cat.remove_unused_categories()
-    return table.astype(dict.fromkeys(table.select_dtypes("boolean"), bool))
 
 
 def _is_category(found: Any) -> bool:
@@ -294,9 +285,7 @@ def _check_size(
         )
 
 
-def evaluate(
-    frame: pd.DataFrame, text: str, missing: columns.Missing, notes: list[Note]
-) -> Evaluated:
+def evaluate(frame: pd.DataFrame, text: str, declared: Declared, notes: list[Note]) -> Evaluated:
     """Return the outcome and the design of a formula."""
     import formulaic
 
@@ -304,26 +293,29 @@ def evaluate(
     bare, factors = split(formula)
     check_algebra(bare, text, columns.listed(frame.columns))
 
+    by_key = {column_key(index): name for index, name in enumerate(names)}
+
     def readable(term: Any) -> str:
         term = FACTOR.sub(lambda match: factors[match[0]], str(term))
-        return COLUMN.sub(lambda match: names[int(match[1])], term)
+        return COLUMN.sub(lambda match: by_key.get(match[0], "a condition"), term)
 
     try:
         code = {key: expressions.translate(written) for key, written in factors.items()}
     except SyntaxError as error:
         raise _not_understood(text, error.msg) from None
-    table = _table(frame, formula, names, missing, notes)
+    table = _table(frame, formula, names, declared, notes)
     left, _, right = bare.partition("~")
-    rows = table.dropna().index
     try:
         with np.errstate(all="ignore"):
+            code = {key: conditions.as_columns(source, table) for key, source in code.items()}
+            rows = _complete_rows(table, code.values(), names)
             values = {key: _evaluated(source, table, rows) for key, source in code.items()}
             outcome = np.asarray(values[left.strip("() \n\t")], dtype=float).reshape(len(rows))
             values = {
                 key: expressions.as_term(found) for key, found in values.items() if key in right
             }
             terms = formulaic.Formula(right.replace("%in%", ":"))
-    except (FormulaError, MemoryError):
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         raise _not_understood(text, readable(error)) from None
@@ -364,7 +356,8 @@ def evaluate(
     described = {readable(term): describe(term, factors, names) for term in design.columns}
     references = _references(design.columns, values, factors, names)
     design = design.rename(columns=readable)
-    return Evaluated(rows.to_numpy(), name, outcome, design, described, references)
+    sources = [by_key[key] for key in columns_in(left)]
+    return Evaluated(rows.to_numpy(), name, outcome, design, described, references, sources)
 
 
 def _not_finite(where: str, logged: pd.DataFrame) -> InputError:

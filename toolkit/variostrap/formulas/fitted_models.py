@@ -1,7 +1,7 @@
 """Take the regression of a fitted statsmodels model."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..core.notes import InputError, Kind, Note, Remedy, Severity
 from ..core.numerics.arrays import Array, Floats
-from ..core.sample import columns
+from ..core.sample import columns, missing_codes, spellings
+from ..core.sample.declarations import Declared
 from . import syntax
 from .design_matrix import Evaluated, reference_level
 
@@ -18,6 +19,16 @@ _MISMATCH = (
     "The model's rows cannot be matched with the table's. Give the table a unique index, fit the "
     "model to it, and pass it here unchanged."
 )
+_REFIT = "Mend the column and fit the model again, or pass a formula."
+# What may have been done to a column before it became a model's outcome.
+_TRANSFORMS: dict[str, Callable[[Floats], Floats]] = {
+    "{}": np.positive,
+    "log({})": np.log,
+    "log10({})": np.log10,
+    "log2({})": np.log2,
+    "log1p({})": np.log1p,
+    "sqrt({})": np.sqrt,
+}
 
 
 def is_mixed(result: Any) -> bool:
@@ -25,9 +36,20 @@ def is_mixed(result: Any) -> bool:
     return type(getattr(result, "model", None)).__name__ == "MixedLM"
 
 
-def evaluate(
-    frame: pd.DataFrame, result: Any, missing: columns.Missing, notes: list[Note]
-) -> Evaluated:
+def weights_of(result: Any) -> Floats:
+    """Return the weights that a model has used. OLS accepts some too, but ignores them."""
+    if type(result.model).__name__ == "WLS":
+        return np.asarray(result.model.weights, dtype=float)
+    return np.ones(len(result.model.endog))
+
+
+def is_weighted(result: Any) -> bool:
+    """Return whether the rows that have a weight differ in it."""
+    weights = weights_of(result)
+    return bool(np.ptp(weights[weights > 0]))
+
+
+def evaluate(frame: pd.DataFrame, result: Any, declared: Declared, notes: list[Note]) -> Evaluated:
     """Return a model's outcome and design. Those of a weighted one are weighted."""
     model: Any = getattr(result, "model", None)
     if type(model).__name__ not in ("OLS", "WLS", "MixedLM"):
@@ -36,7 +58,8 @@ def evaluate(
             f"model, not a {type(result).__name__}."
         )
     rows = _rows(frame, model)
-    _compare_values(frame.iloc[rows], model, missing, notes)
+    name, sources = _outcome(frame.iloc[rows], model)
+    _check_columns(frame.iloc[rows], model, sources, declared)
 
     if is_mixed(result):
         words = (
@@ -48,10 +71,7 @@ def evaluate(
             code="To estimate the regression and the variogram together, pass a formula."
         )
         notes.append(Note(Kind.REGRESSION, words, remedy=remedy))
-        design = pd.DataFrame(model.exog, columns=model.exog_names)
-        return Evaluated(rows, model.endog_names, model.endog, design, {}, _references(model))
-
-    if np.ptp(model.weights):
+    if is_weighted(result):
         words = (
             "The weights are taken as precisions: a record of twice the weight has half the "
             "variance. Sampling weights are not supported, and give intervals that are too narrow. "
@@ -59,9 +79,31 @@ def evaluate(
             "are those of a record of average weight."
         )
         notes.append(Note(Kind.REGRESSION, words, Severity.GRAVE))
-    unit = np.sqrt(np.mean(model.weights))  # the weights' own unit is arbitrary
-    design = pd.DataFrame(model.wexog / unit, columns=model.exog_names)
-    return Evaluated(rows, model.endog_names, model.wendog / unit, design, {}, _references(model))
+    weights = weights_of(result)
+    roots = np.sqrt(weights / weights[weights > 0].mean())  # their own unit is arbitrary
+    design = pd.DataFrame(model.exog * roots[:, None], columns=model.exog_names)
+    return Evaluated(rows, name, model.endog * roots, design, {}, _references(model), sources)
+
+
+def _outcome(rows: pd.DataFrame, model: Any) -> tuple[str, list[str]]:
+    """Return the name of a model's outcome, and the columns that it was made of."""
+    if getattr(model, "formula", None):
+        left, _, _ = str(model.formula).partition("~")
+        return model.endog_names, syntax.variables(left, rows)[1]
+
+    # statsmodels calls an array "y", and the logarithm of a column keeps that column's name.
+    given = model.data.orig_endog
+    own = model.endog_names if isinstance(given, pd.DataFrame) else getattr(given, "name", None)
+    numbers = rows.select_dtypes(["number", "bool"])
+    for name, column in sorted(numbers.items(), key=lambda pair: pair[0] != own):
+        for written, transform in _TRANSFORMS.items():
+            with np.errstate(all="ignore"):
+                if np.allclose(transform(columns.to_numbers(column)), model.endog, atol=0):
+                    return written.format(name), [str(name)]
+    if own in numbers:
+        _refuse_another_order(rows[own], model.endog)
+        return f"transformed {own}", [str(own)]
+    return str(own or "outcome"), []
 
 
 def _references(model: Any) -> dict[str, str | None]:
@@ -90,39 +132,61 @@ def _rows(frame: pd.DataFrame, model: Any) -> Array:
     raise InputError(_MISMATCH)
 
 
-def _compare_values(
-    rows: pd.DataFrame, model: Any, missing: columns.Missing, notes: list[Note]
-) -> None:
-    """Refuse rows that are not the model's. Labels prove nothing once a table was renumbered."""
-    if model.data.row_labels is None:
-        return
-    for name, values in _columns_used(model).items():
+def _check_columns(rows: pd.DataFrame, model: Any, sources: list[str], declared: Declared) -> None:
+    """Refuse rows that are not the model's, and columns that a formula would have mended."""
+    used = _columns_used(model)
+    for name in dict.fromkeys([*sources, *used]):
         if name not in rows:
             continue
         column = rows[name]
-        if not np.allclose(columns.to_numbers(column), values, atol=0, equal_nan=True):
-            raise InputError(_MISMATCH)
-        if np.isnan(columns.measured(column, missing, notes)).sum() > column.isna().sum():
+        if name in used and used[name].dtype.kind in "biuf":
+            _refuse_another_order(column, used[name].to_numpy(float))
+        if declared.blanked(column).isna().sum() > column.isna().sum():
             raise InputError(
-                f"The model was fitted to rows in which {name!r} holds a missing code. Replace the "
-                "codes by NaN and fit it again, or pass a formula."
+                f"The model was fitted to rows in which {name!r} holds a missing code. {_REFIT}"
+            )
+        try:
+            _refuse_faults(column, declared)
+        except InputError as error:
+            overrule = f"If it is right, pass {declared.overruling(name)}."
+            raise InputError(f"{error.cause} {_REFIT} {overrule}") from None
+
+
+def _refuse_faults(column: pd.Series, declared: Declared) -> None:
+    if column.dtype.kind in "biuf":
+        missing_codes.measured(column, declared)
+        return
+    missing_codes.refuse_among_categories(column, declared)
+    for first, *others in spellings.categories(column, declared):
+        if others:
+            raise InputError(
+                f"The model has {first!r} and {others[0]!r} as two categories of {column.name!r}."
             )
 
 
-def _columns_used(model: Any) -> dict[str, Floats]:
-    """Return the model's own columns, and the numbers from which its formula made them."""
-    used = dict(zip(model.exog_names, model.exog.T, strict=True))
-    used[model.endog_names] = model.endog
+def _refuse_another_order(column: pd.Series, values: Floats) -> None:
+    """Refuse values that neither rise nor fall with a column, as after a table was renumbered."""
+    own = columns.to_numbers(column)
+    order = np.argsort(own)
+    steps = np.diff(values[order])
+    differs_at_a_tie = steps[np.diff(own[order]) == 0].any()
+    if differs_at_a_tie or ((steps > 0).any() and (steps < 0).any()):
+        raise InputError(_MISMATCH)
+
+
+def _columns_used(model: Any) -> dict[str, pd.Series]:
+    """Return the named columns of a model's design, or those from which its formula made them."""
     source = getattr(model.data, "frame", None)
-    if not isinstance(source, pd.DataFrame):
-        return used
-    if source.index.is_unique:
-        source = source.loc[model.data.row_labels]
-    if len(source) == len(model.endog):
-        numeric = source.select_dtypes("number")
-        _, names = syntax.variables(str(model.formula), source)
-        used |= {name: numeric[name].to_numpy(float) for name in names if name in numeric}
-    return used
+    if isinstance(source, pd.DataFrame):
+        if source.index.is_unique:
+            source = source.loc[model.data.row_labels]
+        if len(source) == len(model.endog):
+            _, names = syntax.variables(str(model.formula), source)
+            return {name: source[name] for name in names if name in source}
+    if isinstance(model.data.orig_exog, pd.DataFrame | pd.Series):
+        design = pd.DataFrame(model.exog, columns=model.exog_names)
+        return {str(name): column for name, column in design.items()}
+    return {}
 
 
 def group_covariances(result: Any) -> Iterator[tuple[Array, Floats]]:

@@ -11,11 +11,13 @@ from ..core.sample import columns
 from . import expressions
 from .expressions import COLUMN, MARK, STRING, FormulaError
 
+# The scripts whose vowels and tones, as in Thai and Hindi, are marks that \w does not match.
+_MARKS = r"\u0300-\u1dff\u200c\u200d"
 # Quoted text is passed over. A bare name is a column unless it is called or is a keyword argument.
 # Between backticks, two of them stand for one in the name.
 _TOKEN = re.compile(
     rf"""`(?P<ticked>(?:[^`]|``)+)`|\bQ\(["'](?P<quoted>.+?)["']\)|{STRING}|%in%"""
-    r"|(?<![\w.])(?P<bare>(?:\.(?=[^\W\d])|[^\W\d])[\w.]*+)(?!\s*(?:\(|=(?!=)))"
+    rf"|(?<![\w.])(?P<bare>(?:\.(?=[^\W\d])|[^\W\d])[\w.{_MARKS}]*+)(?!\s*(?:\(|=(?!=)))"
 )
 _NOT_COLUMNS = re.compile(r"True|False|None|Treatment|Sum|(np|contr)\..+")
 
@@ -27,7 +29,7 @@ def column_key(index: int) -> str:
 
 def ticked(name: str) -> str:
     """Write a column's name for a formula. A backtick within it is doubled."""
-    if name.isidentifier():
+    if re.fullmatch(r"[^\W\d]\w*", name):
         return name
     doubled = name.replace("`", "``")
     return f"`{doubled}`"

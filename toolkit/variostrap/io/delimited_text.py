@@ -1,222 +1,187 @@
 """Delimited text and Geo-EAS files, as people save them."""
 
-import codecs
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from itertools import chain, islice
 
+import charset_normalizer
+import numpy as np
 import pandas as pd
 
 from ..core.base import limits
-from ..core.notes import InputError, Kind, Note, Remedy
-from ..core.sample.columns import fold, is_number
-from .cell_storage import Row
-from .cells import first_rows, named_row, to_frame
-from .table_choice import File, NoTable, Request
+from ..core.notes import InputError
+from ..core.sample.columns import BLANKS, fold, is_number
+from . import cells, header
+from .header import Header, Row
+from .table_choice import File, NoTable, Request, reading
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_FENCE = re.compile(r"```\w*\s*")  # around text that was pasted from a chat
-_CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 gb18030 cp932 cp949 cp950 mac_roman cp850"
-_PIECE = 2_000_000  # characters
-_MOST_NAMES = 9999  # in a Geo-EAS file
+# Others are named by the user. With any further code page, names such as "µg/L" are often misread.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _SEPARATORS = "\t;|, "  # a tie goes to the one that is less likely to occur inside a field
+_PIECE = 2_000_000  # bytes
+_MOST_NAMES = 9999  # in a Geo-EAS file
+_NO_MARK = "\1"  # with which pandas reads whole numbers alone
 
 
 def read_text(file: File, request: Request) -> pd.DataFrame:
     """Read a text file whose encoding, separator and header are not known."""
-    wanted = request.wanted
-    text, guessed = _decode(file.content, request.encoding, wanted)
-    text = text.rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").rstrip("\n")
-    _check_size(text)
-    head = _head(text)
-    lines = _lines(text)
-    rows = _geo_eas(head, lines, wanted)
-    if rows:
-        separator = " "
-    else:
-        declared = re.fullmatch(r'"?sep=(.)"?', head[0])
-        if declared:
-            separator = declared[1]
-            lines = chain([""], islice(lines, 1, None))
-        else:
-            separator = max(_SEPARATORS, key=lambda s: _merit(head[:400], s, wanted))
-        rows = _split(lines, separator, check=True)
+    content = _in_utf8(file.content, request.encoding).rstrip(b"\x1a\0")
+    content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip()
+    _check_size(content, _SEPARATORS[:-1])
+    lines = content[:_PIECE].decode(errors="ignore").split("\n")[: _MOST_NAMES + 3]
+
+    separator = " "
+    rows = _geo_eas(lines, request.wanted)
+    if rows is None:
+        separator = max(_SEPARATORS, key=lambda one: _merit(lines[:400], one, request.wanted))
+        rows = header.first_rows(_split(lines, separator))
+        _name_row_labels(rows, lines)
     if separator == " ":
-        _check_words(text)
-    first = first_rows(rows, 1000)
-    _name_row_labels([row for row in first if row[1] and row[0] <= len(head)], head)
-    notes = []
-    if guessed and not wanted:
-        words = "The file is not valid UTF-8, so its encoding was guessed. Numbers are unaffected."
-        remedy = Remedy(
-            "name_the_encoding",
-            'If letters look wrong, name its encoding, such as encoding="cp1250".',
-        )
-        notes.append(Note(Kind.FILE, words, remedy=remedy))
-    return to_frame(
-        chain(first, rows),
-        request,
-        usual_decimal="." if separator in ", " else None,
-        kind="line",
-        padded=separator != " ",
-        notes=notes,
-    )
+        _check_size(re.sub(rb"[ \t]{2,}", b" ", content), " \t")
+    found = header.find(rows, request.wanted, "line")
+    marks = cells.marks_of(found, "." if separator in ", " else None)
+
+    *_, records = content.split(b"\n", found.first_line - 1)
+    widths = _widths(records, found, separator)
+    with reading("a table of text"):
+        body = pd.read_csv(
+            io.BytesIO(records),
+            sep=r"\s+" if separator == " " else separator,
+            decimal=request.decimal or marks.decimal or _NO_MARK,
+            names=range(widths.max()),
+            usecols=range(widths.max()),
+            dtype={k: object for k in range(widths.max()) if _is_read_as_text(found.column(k))},
+            na_values=[*BLANKS, *map(str.upper, BLANKS)],
+            keep_default_na=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            float_precision="round_trip",
+            low_memory=False,
+        ).set_axis(widths.index)
+    _refuse_widths(widths[body.iloc[:, len(found.names) :].notna().any(axis=1)], found)
+    frame = cells.to_frame(body, found, request.decimal, marks)
+    of_the_records = widths.loc[frame.index]
+    _refuse_widths(of_the_records[of_the_records < _named(found)], found)
+    return frame
 
 
-def _lines(text: str) -> Iterator[str]:
-    """Yield the lines one by one, so that the text is never held twice."""
-    start = 0
-    while start <= len(text):
-        end = text.find("\n", start)
-        if end < 0:
-            end = len(text)
-        line = text[start:end]
-        yield "" if line[:3] == "```" and _FENCE.fullmatch(line) else line
-        start = end + 1
+def _is_read_as_text(first_cells: Sequence[str]) -> bool:
+    """Return whether pandas must leave a column alone. It would turn TRUE and 1.10 into others."""
+    return cells.may_be_codes(first_cells) or not any(map(is_number, first_cells))
 
 
-def _head(text: str) -> list[str]:
-    """Return the first lines, from which the layout is told."""
-    lines = list(islice(_lines(text[:_PIECE]), _MOST_NAMES + 3))
-    if len(text) > _PIECE and len(lines) > 2:
-        lines.pop()  # it may be cut short
-    return lines
-
-
-def _check_size(text: str) -> None:
-    """Refuse too many lines or cells below the first line, before any is split."""
-    rows = text.count("\n")
-    limits.check_table(rows)
-    separators = max(text.count(one, max(text.find("\n"), 0)) for one in _SEPARATORS[:-1])
-    limits.check_table(1, separators + rows)
-
-
-def _check_words(text: str) -> None:
-    """Refuse too many cells with spaces between them, where runs of spaces defeat a count."""
-    words = 0
-    for start in range(0, len(text), _PIECE):
-        words += len(text[start : start + _PIECE].split())
-        limits.check_table(1, words - start // _PIECE)  # a cut may split a word
-
-
-def _decode(raw: bytes, encoding: str | None, wanted: Sequence[Hashable]) -> tuple[str, bool]:
-    """Return the text, and whether its letters rest on a guess."""
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), encoding)
-    head = raw[:2000]
-    if encoding is None and head.count(0) > len(head) / 3:
-        if head[1::2].count(0) > head[::2].count(0):
-            encoding = "utf-16-le"
-        else:
-            encoding = "utf-16-be"
+def _in_utf8(raw: bytes, encoding: str | None) -> bytes:
     try:
-        text = raw.decode(encoding or "utf-8")
-        guessed = False
+        if encoding is None:
+            guess = charset_normalizer.from_bytes(raw, threshold=10, cp_isolation=_ENCODINGS).best()
+            text = str(guess or raw.decode())
+        else:
+            text = raw.decode(encoding)
     except LookupError:
         raise InputError(f'encoding={encoding!r} is unknown. An example is "cp1252".') from None
-    except UnicodeDecodeError as error:
-        if encoding not in (None, "utf-8-sig"):
-            raise InputError(
-                f"It is not valid {encoding} at byte {error.start:,}. Save it again as UTF-8."
-            ) from None
-        # Code pages agree on digits and separators, so the choice only matters for names.
-        raw = raw.removeprefix(codecs.BOM_UTF8)
-        names = [fold(name) for name in wanted if not str(name).isascii()]
-        lenient = raw.decode("utf-8", "replace")
-        stray = lenient.count("\ufffd")
-        mostly_utf8 = len(lenient) - len(lenient.encode("ascii", "ignore")) >= 2 * stray
-        pages = _CODE_PAGES.split()
-        pages.insert(0 if mostly_utf8 else len(pages), "utf-8")
-        page = max(
-            pages, key=lambda p: sum(n in fold(raw[:50_000].decode(p, "replace")) for n in names)
-        )
-        text = raw.decode(page, "replace")
-        guessed = True
-    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > 20:
+    except UnicodeDecodeError:
+        text = ""
+    if not text or len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:2000])) > 20:
         raise NoTable(
-            "It is neither text nor a format that variostrap reads. Save the data as CSV."
+            "It is neither text in a known encoding, nor a format that variostrap reads. Save the "
+            'data as CSV in UTF-8, or name its encoding, such as encoding="cp1250".'
         )
-    return text, guessed
+    return text.lstrip("\ufeff").encode()
 
 
-def _split(lines: Iterable[str], separator: str, *, check: bool) -> Iterator[Row]:
+def _check_size(content: bytes, separators: str) -> None:
+    """Refuse too many lines or cells below the first line, before any is split."""
+    rows = content.count(b"\n")
+    limits.check_table(rows)
+    start = max(content.find(b"\n"), 0)
+    limits.check_table(1, rows + max(content.count(one.encode(), start) for one in separators))
+
+
+def _split(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
+    """Yield each row with the line on which it starts."""
     if separator == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    is_unclosed = False
-
-    def with_their_ends() -> Iterator[str]:
-        nonlocal is_unclosed
-        yield from (f"{line}\n" for line in lines)
-        is_unclosed = True  # a row that comes after this has run into the end of the file
-
-    reader = csv.reader(with_their_ends(), delimiter=separator, skipinitialspace=True)
-    start = 1
-    width = 0
+        lines = (line.replace("\t", " ").strip() + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = first_line
     try:
-        for cells in reader:
-            has_line_breaks = reader.line_num > start and separator != " "
-            if check and has_line_breaks and _swallows_rows(cells, separator, width, is_unclosed):
-                raise csv.Error
-            yield start, cells
-            start = reader.line_num + 1
-            width = len(cells)
-    except csv.Error:
-        if check:
-            raise InputError(
-                f'Line {start} opens a quotation mark (") that swallows the next lines. '
-                "Close or remove it."
-            ) from None
-
-
-def _swallows_rows(cells: Sequence[str], separator: str, width: int, is_unclosed: bool) -> bool:
-    """Tell a stray quote from a text with line breaks, given the `width` of the row before."""
-    if not any("\n" in cell and cell.count(separator) >= max(width - 1, 2) for cell in cells):
-        return False
-    if is_unclosed or width not in (0, 1, len(cells)):
-        return True
-    # Two stray quotes in one column leave a row of the right width. Without them, it is several.
-    records = 0
-    for line in separator.join(cells).split("\n"):
-        fields = line.split(separator)
-        records += len(fields) == len(cells) and sum(map(is_number, fields)) >= 2
-    return records > 1
-
-
-def _name_row_labels(rows: Sequence[Row], lines: Sequence[str]) -> None:
-    """Add the name that R's write.table omits above its quoted row labels."""
-    if len(rows) > 1 and len({cells[0] for _, cells in rows[1:]}) == len(rows) - 1:
-        header = rows[0][1]
-        if all(len(c) == len(header) + 1 and lines[i - 1].startswith('"') for i, c in rows[1:]):
-            header.insert(0, "")
+        for row in reader:
+            yield line, row
+            line = first_line + reader.line_num
+    except csv.Error:  # a field has become too long
+        yield line, ["\n"]
 
 
 def _merit(lines: Sequence[str], separator: str, wanted: Sequence[Hashable]) -> tuple[bool, int]:
     """Rate a separator by whether it reveals the wanted names, then by the rows it splits alike."""
-    rows = list(_split(lines, separator, check=False))
-    widths = Counter(len(cells) for _, cells in rows if len(cells) > 1)
-    return named_row(rows, wanted) is not None, max(widths.values(), default=0)
+    rows = list(_split(lines, separator))
+    widths = Counter(len(row) for _, row in rows if len(row) > 1)
+    return header.named_row(rows, wanted) is not None, max(widths.values(), default=0)
 
 
-def _geo_eas(
-    head: Sequence[str], lines: Iterator[str], wanted: Sequence[Hashable]
-) -> Iterator[Row] | None:
-    """Return the rows of a Geo-EAS file: a title, a count, that many names, then numbers."""
-    if len(head) > 3:
-        count = re.fullmatch(r"\s*(\d{1,4})(\s+[\d.eE+-]+)*\s*", head[1])
-    else:
-        count = None
+def _named(found: Header) -> int:
+    """Return the number of columns up to the last that has a name."""
+    return max(position + 1 for position, name in enumerate(found.names) if header.filled(name))
+
+
+def _widths(records: bytes, found: Header, separator: str) -> pd.Series:
+    """Return each row's number of fields by its line, and 0 if it is blank. pandas hides both."""
+    lines = io.TextIOWrapper(io.BytesIO(records), "utf-8")
+    by_line = {}
+    may_be_quoted = b'"' in records
+    for line, row in _split(lines, separator, found.first_line):
+        by_line[line] = len(row) if any(row) else 0
+        if may_be_quoted and "\n" in "".join(row) and _swallows_rows(row, separator, found):
+            raise InputError(
+                f'Line {line} opens a quotation mark (") that swallows the next lines. '
+                "Close or remove it."
+            )
+    widths = pd.Series(np.fromiter(by_line.values(), int), np.fromiter(by_line, int))
+
+    # A row that is longer than the rest has been shifted, even if it ends in an empty cell.
+    usual = widths[widths > 0].mode().min()
+    _refuse_widths(widths[widths > max(usual, len(found.names))], found)
+    return widths.rename_axis("line")
+
+
+def _swallows_rows(row: Sequence[str], separator: str, found: Header) -> bool:
+    """Tell a stray quote from a text with line breaks."""
+    if len(row) < _named(found):
+        return True
+    # Stray quotes in one column leave a row of the right width. Without them, it is several.
+    records = 0
+    for line in separator.join(row).split("\n"):
+        fields = line.split(separator)
+        records += len(fields) == len(row) and sum(map(is_number, fields)) >= 2
+    return records > 1
+
+
+def _refuse_widths(wrong: pd.Series, found: Header) -> None:
+    if len(wrong):
+        raise InputError(
+            f"Line {wrong.index[0]} has {wrong.iloc[0]} fields, but there are {_named(found)} "
+            "column names. Look for a missing field, or for a separator in an unquoted text or "
+            "number. An empty field needs its separator too."
+        )
+
+
+def _name_row_labels(rows: Sequence[Row], lines: Sequence[str]) -> None:
+    """Add the name that R's write.table omits above its quoted row labels."""
+    if len(rows) > 1 and len({row[0] for _, row in rows[1:]}) == len(rows) - 1:
+        names = rows[0][1]
+        if all(len(row) == len(names) + 1 and lines[k - 1][0] == '"' for k, row in rows[1:]):
+            names.insert(0, "")
+
+
+def _geo_eas(lines: Sequence[str], wanted: Sequence[Hashable]) -> list[Row] | None:
+    """Return the first rows of a Geo-EAS file: a title, a count, that many names, then numbers."""
+    count = len(lines) > 3 and re.fullmatch(r"\s*(\d{1,4})(\s+[\d.eE+-]+)*\s*", lines[1])
     if not count or int(count[1]) < 2:
         return None
     end = 2 + int(count[1])
-    names = [line.strip() for line in head[2:end]]
-    widths = {len(line.split()) for line in head[:3]}
+    names = [line.strip() for line in lines[2:end]]
+    widths = {len(line.split()) for line in lines[:3]}
     if not all(names) or all(map(is_number, names[0].split())) or (count[2] and len(widths) == 1):
         return None  # an ordinary table whose first record starts with a whole number
     # Names tend to be followed by a description, as in "V variable, concentration in ppm".
@@ -224,5 +189,4 @@ def _geo_eas(
         starts = [i for i, n in enumerate(names) if re.split("[ ,]", fold(n))[0] == fold(name)]
         if len(starts) == 1 and fold(name) not in map(fold, names):
             names[starts[0]] = str(name)
-    body = ((number, line.split()) for number, line in enumerate(islice(lines, end, None), end + 1))
-    return chain([(3, names)], body)
+    return [(3, names), *header.first_rows(_split(lines[end:], " ", end + 1))]

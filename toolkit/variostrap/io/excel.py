@@ -1,98 +1,75 @@
-"""Excel workbooks, cell by cell."""
+"""Excel workbooks. pandas would turn an error such as #DIV/0! into a missing value."""
 
-import io
 import re
 import zipfile
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
+from functools import cache, partial
 from typing import Any
 
 import pandas as pd
 
 from ..core.notes import Kind, Note, Severity, as_json, notes_in
 from ..core.sample.columns import NOTES, Uncalculated
-from .cell_storage import Row
-from .cells import to_frame
+from . import cells, header
 from .table_choice import File, Request, Tables, reading
 
+Sheet = dict[int, dict[int, Any]]  # the cells that hold anything, by row number and position
+
 _FORMAT = "an Excel workbook"
-_NEAR = 1000  # columns; cells further right move up, so that a stray one cannot widen its row
-# Colouring a whole column leaves a million of these, which take a minute to parse.
-_EMPTY_CELL = re.compile(rb'<c r="[^>]*(?:/>|></c>)(?=<c r=|</row>)')
-_EMPTY_ROW = re.compile(rb'<row r="[^>]*(?:/>|></row>)(?=<row r=|</sheetData>)')
 _STALE = re.compile(
     rb"""calcPr(?=[^>]*fullCalcOnLoad=["'](1|true)|[^>]*calcOnSave=["'](0|false))"""
 )
 
 
 def xlsx(file: File, request: Request) -> Tables:
-    """Return the sheets of a workbook. Error cells such as #DIV/0! stay text."""
+    """Return the sheets of a workbook."""
     import openpyxl
 
-    with reading(_FORMAT):
-        book = openpyxl.load_workbook(file.open(), read_only=True, keep_links=False)
-        archive = zipfile.ZipFile(file.open())
-        main = [name for name in archive.namelist() if name.endswith("workbook.xml")]
-        stale = any(_STALE.search(archive.read(name)) for name in main)
+    @cache
+    def book(data_only: bool) -> Any:
+        return openpyxl.load_workbook(file.open(), True, data_only=data_only, keep_links=False)
 
-    def table(sheet: Any) -> pd.DataFrame:
-        results: list[Any] = []
-        frame = _table(_xlsx_rows(sheet, stale, results), request)
+    def cells_of(title: str, data_only: bool) -> Iterator[Any]:
+        sheet = book(data_only)[title]
+        sheet.reset_dimensions()  # or every row is filled up to the last cell that has a colour
+        return (cell for row in sheet.iter_rows() for cell in row if hasattr(cell, "row"))
+
+    with reading(_FORMAT), zipfile.ZipFile(file.open()) as archive:
+        titles = [sheet.title for sheet in book(False).worksheets]
+        main = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        is_stale = any(_STALE.search(archive.read(name)) for name in main)
+
+    def table(title: str) -> pd.DataFrame:
+        sheet: Sheet = {}
+        formulas = set()
+        results = []
+        with reading(_FORMAT):
+            for cell in cells_of(title, False):
+                value = cell.value
+                if cell.data_type == "f":
+                    formulas.add(cell.coordinate)
+                    value = Uncalculated(getattr(value, "text", value))
+                if header.filled(value):
+                    sheet.setdefault(cell.row, {})[cell.column - 1] = value
+            # A reading gives either the formulas or their results.
+            for cell in cells_of(title, True) if formulas and not is_stale else ():
+                has_a_result = cell.value is not None or cell.data_type != "n"
+                if cell.coordinate in formulas and has_a_result:
+                    sheet[cell.row][cell.column - 1] = cell.value
+                    results.append(cell.value)
+        frame = _table(sheet, request)
         # LibreOffice keeps the zeros that a program stored, and saves them as if calculated.
-        if len(results) > 2 and set(results) == {0} and not stale:
-            _add_note(
-                frame,
+        if len(results) > 2 and set(results) == {0}:
+            words = (
                 f"All {len(results):,} formulas of the sheet give 0, so they may never have been "
                 "calculated. Recalculate it (Ctrl+Alt+F9; in LibreOffice, Ctrl+Shift+F9), and "
-                "save it.",
+                "save it."
             )
+            notes = [*notes_in(frame.attrs, NOTES), Note(Kind.FILE, words, Severity.GRAVE)]
+            frame.attrs[NOTES] = as_json(notes)
         return frame
 
-    return {sheet.title: partial(table, sheet) for sheet in book.worksheets}
-
-
-def _xlsx_rows(sheet: Any, stale: bool, results: list[Any]) -> Iterator[Row]:
-    """Yield the rows that hold anything, and add each formula's value to `results`.
-
-    If the workbook is `stale`, no such value counts.
-
-    openpyxl's public reader gives a cell's formula or its value but never both, and fills in every
-    empty cell up to the last one that was ever coloured. Its parser does neither.
-    """
-    from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
-
-    class Parser(WorkSheetParser):
-        def parse_cell(self, element: Any) -> dict[str, Any]:
-            cell = super().parse_cell(element)
-            formula = element.find(FORMULA_TAG)
-            if formula is not None:
-                known = element.findtext(VALUE_TAG) or element.get("t") in ("str", "inlineStr")
-                results.append(cell["value"])
-                if stale or not known:
-                    cell["value"] = Uncalculated(f"={formula.text or '…'}")
-            return cell
-
-    book = sheet.parent
-    far: dict[int, int] = {}
-    dates = {"date_formats": book._date_formats, "timedelta_formats": book._timedelta_formats}
-    with reading(_FORMAT), sheet._get_source() as file:
-        content = _EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", file.read()))
-    with io.BytesIO(content) as source:
-        rows = Parser(source, sheet._shared_strings, True, book.epoch, **dates).parse()
-        while True:
-            with reading(_FORMAT):
-                number, cells = next(rows, (0, None))
-            if cells is None:
-                return
-            values = {}
-            for cell in cells:
-                if cell["value"] is None:
-                    continue
-                column = cell["column"]
-                if column > _NEAR:
-                    column = far.setdefault(column, _NEAR + 1 + len(far))
-                values[column] = cell["value"]
-            yield number, [values.get(k + 1) for k in range(max(values, default=0))]
+    return {title: partial(table, title) for title in titles}
 
 
 def xls(file: File, request: Request) -> Tables:
@@ -111,22 +88,21 @@ def xls(file: File, request: Request) -> Tables:
             return bool(cell.value)
         return cell.value
 
-    def rows(sheet: Any) -> Iterator[Row]:
-        return ((i, list(map(value, row))) for i, row in enumerate(sheet.get_rows(), 1))
+    def table(rows: Iterable[Any]) -> pd.DataFrame:
+        sheet = {}
+        for number, row in enumerate(rows, 1):
+            sheet[number] = {k: v for k, v in enumerate(map(value, row)) if header.filled(v)}
+        return _table(sheet, request)
 
-    return {sheet.name: partial(_table, rows(sheet), request) for sheet in book.sheets()}
-
-
-def _table(rows: Iterator[Row], request: Request) -> pd.DataFrame:
-    frame = to_frame(rows, request, usual_decimal=None, kind="row", ragged=True)
-    if request.wanted:
-        return frame
-    for name, column in frame.items():
-        if any(isinstance(cell, Uncalculated) for cell in column):
-            _add_note(frame, f"Column {name!r} has a cell that {Uncalculated.reason}")
-    return frame
+    return {sheet.name: partial(table, sheet.get_rows()) for sheet in book.sheets()}
 
 
-def _add_note(frame: pd.DataFrame, words: str) -> None:
-    note = Note(Kind.FILE, words, Severity.GRAVE)
-    frame.attrs[NOTES] = as_json([*notes_in(frame.attrs, NOTES), note])
+def _table(sheet: Sheet, request: Request) -> pd.DataFrame:
+    rows = (
+        (number, [row.get(position) for position in range(max(row, default=0) + 1)])
+        for number, row in sheet.items()
+    )
+    found = header.find(header.first_rows(rows), request.wanted, "row")
+    numbers = pd.Index([number for number in sheet if number >= found.first_line], name="row")
+    body = pd.DataFrame([sheet[number] for number in numbers], numbers, dtype=object)
+    return cells.to_frame(body, found, request.decimal, cells.marks_of(found, None))

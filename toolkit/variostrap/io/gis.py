@@ -77,6 +77,8 @@ def _refuse(name: str) -> pd.DataFrame:
 
 def shapefile(file: File, request: Request) -> Tables:
     """Return the table of a shapefile, with the parts that lie beside it under the same name."""
+    if not file.content.startswith(b"\0\0\x27\x0a"):
+        raise NoTable("It is named .shp, but is no such file. Export the layer again.")
     parts = {".shp": file.content}
     for suffix in _SHAPEFILE_PARTS:
         content = file.beside(file.stem + suffix) or file.beside(file.stem + suffix.upper())

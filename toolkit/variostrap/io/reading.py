@@ -1,6 +1,6 @@
 """Read a sample or a table from a file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from ..core.base import limits, validation
 from ..core.base.atomic import PathLike
 from ..core.notes import InputError, announce, notes_in
 from ..core.sample import columns
+from ..core.sample.declarations import Missing
 from ..core.sample.sample import Sample
 from .file_kinds import tables_in
 from .table_choice import File, Request, SeveralTables, choose
@@ -25,8 +26,9 @@ def read(
     lon: str | None = None,
     lat: str | None = None,
     cluster: str | None = None,
-    missing: columns.Missing = None,
+    missing: Missing = None,
     nondetects: float | None = None,
+    as_is: Iterable[str] = (),
     unit: str = "",
     value_unit: str = "",
     table: str | None = None,
@@ -40,7 +42,7 @@ def read(
     path : str or path
         A CSV, TSV, Excel, Stata, SPSS, SAS, R, Parquet, Geo-EAS, GeoJSON, GeoPackage or shapefile,
         which may be compressed.
-    value, x, y, lon, lat, cluster, missing, nondetects, unit, value_unit
+    value, x, y, lon, lat, cluster, missing, nondetects, as_is, unit, value_unit
         As for `Sample.from_frame`. A file with a geometry needs `value` alone.
     table, decimal, encoding
         As for `read_table`.
@@ -63,13 +65,14 @@ def read(
     1500 births, with a mean of 3389 g
     """
     wanted = [name for name in (value, x, y, lon, lat, cluster) if name is not None]
-    frame = _read(path, Request(wanted, decimal, encoding, table, columns.all_codes(missing)))
+    frame = _read(path, Request(wanted, decimal, encoding, table))
     where: dict[str, Any] = {"x": x, "y": y, "lon": lon, "lat": lat, "cluster": cluster}
     return Sample.from_frame(
         frame,
         value=value,
         missing=missing,
         nondetects=nondetects,
+        as_is=as_is,
         unit=unit,
         value_unit=value_unit,
         **where,
@@ -94,7 +97,8 @@ def read_table(
     decimal : {".", ","}, optional
         The decimal mark. It is needed only if the file does not tell.
     encoding : str, optional
-        The encoding of a text file, such as ``"cp1250"``. It is rarely needed.
+        The encoding of a text file or an R file, such as ``"cp1250"``. It is needed only if letters
+        come out wrong.
 
     Returns
     -------

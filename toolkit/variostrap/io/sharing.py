@@ -61,9 +61,10 @@ VARIABLES = {
 ATTRIBUTES = {
     "any result": "notes note_records seed",
     "the sample": """
-        name unit value_unit n_points n_dropped n_places n_without_residual sample_variance extent
+        name unit value_unit n_points n_dropped n_places sample_variance extent
+        n_at_zero n_copies n_without_weight n_without_residual
         x_column y_column lon_column lat_column from_geometry cluster_column distances
-        missing_codes nondetects nondetect_counts
+        missing_codes as_is nondetects nondetect_counts
         formula covariates references residuals residuals_of residual_scale unit_before_logarithm
         weighted random_groups
     """,

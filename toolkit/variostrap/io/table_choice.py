@@ -44,13 +44,12 @@ class File(NamedTuple):
 
 
 class Request(NamedTuple):
-    """What the user asked for. A sample's points are the rows with none of its `codes`."""
+    """What the user asked for."""
 
     wanted: Sequence[Hashable] = ()
     decimal: str | None = None
     encoding: str | None = None
     table: str | None = None
-    codes: frozenset[str | float] = frozenset()
 
 
 class NoTable(InputError):

@@ -18,9 +18,10 @@ from scipy.special import expit
 
 from ..core.intervals.profile_deviance import Point, allowed_log_ratios
 from ..core.numerics.arrays import TINY, Floats
+from ..core.numerics.copies import distinct, lone_twins
 from ..core.numerics.linear_models import without_fit
 from ..core.numerics.models import Model
-from ..core.numerics.sites import Sites, distinct, originals
+from ..core.numerics.sites import Sites
 from .block_vecchia import EXACT_UP_TO, BlockVecchia
 from .densities import Density, Gram, Reduced
 from .rotations import Products
@@ -59,7 +60,7 @@ class Likelihood:
     ----------
     coords : array (records, axes)
     values : array (records,)
-        They only tell which records are copies. Each method takes the values that it works on.
+        They only tell which records are used. Each method takes the values that it works on.
     design : array (records, terms) or None
         By default a constant.
     model : Model
@@ -69,11 +70,9 @@ class Likelihood:
     Attributes
     ----------
     points : array
-        The records that are used. Copies are left out, since they would pull the nugget to zero.
-        Each original gets the mean covariates of itself and its copies.
-    is_constant_by_site : bool
-        Whether each site had one value only. Its other records are then left out too, even if
-        chance explains them: they would make the likelihood infinite at a zero nugget.
+        The records that are used. Those that would force the nugget to zero count as one, with
+        their mean covariates. They are the records of each site if no site has two different
+        values, and the two of a lone pair that is far closer and more alike than any other.
     basis, triangle : arrays
         The QR decomposition of the design at those points.
     degrees_of_freedom : int
@@ -94,11 +93,13 @@ class Likelihood:
         if design is None:
             design = np.ones((len(coords), 1))
         sites = Sites(coords)
-        original = originals(sites, values)
+        original = np.arange(len(coords))
         first_at_site = sites.first[sites.index]
-        self.is_constant_by_site = bool((values == values[first_at_site]).all())
-        if self.is_constant_by_site:
+        if sites.repeats and (values == values[first_at_site]).all():
             original = first_at_site
+        elif sites.repeats < 2:
+            twins = lone_twins(coords, values)
+            original[twins] = twins[:1]
         self.points, design = distinct(original, design)
         if len(self.points) < len(coords):
             sites = Sites(coords[self.points])

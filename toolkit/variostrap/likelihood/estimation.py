@@ -268,12 +268,13 @@ def optimum(sample: Sample, settings: Settings, start: float) -> Optimum:
 
 def _cautions(problem: Problem, likelihood: Likelihood) -> list[Note]:
     notes = advice.if_allowed_for(problem.sample, problem.linear)
-    copies = len(problem.sample) - len(likelihood.points)
-    if copies:
-        rows = labels.counted(copies, "row that repeats", "rows that repeat")
-        words = f"REML left out {rows} another's location and value."
-        if likelihood.is_constant_by_site:
-            words += " No location has two different values."
+    repeats = len(problem.sample) - len(likelihood.points)
+    if repeats:
+        rows = labels.counted(repeats, "row", "rows")
+        words = (
+            f"REML left out {rows} with all but the same location and value as another, which "
+            "would have forced the nugget to zero."
+        )
         if len(problem.linear.terms) > 1:
             words += " The row that stayed got their mean covariates."
         notes.append(Note(Kind.COPIES, words))

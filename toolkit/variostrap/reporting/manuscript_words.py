@@ -7,10 +7,13 @@ MANUSCRIPT = {
     "": "",
     # The data
     "declare_the_code": "Declare any such code as missing.",
+    "take_as_it_is": "",
+    "make_the_codes_unique": "",
+    "swap_the_coordinates": "",
+    "split_the_column": "Split it into two columns.",
     "correct_the_cell": "",
     "choose_the_decimal_mark": "",
     "choose_the_table": "",
-    "name_the_encoding": "If letters look wrong, save it as UTF-8.",
     "degrees_or_lengths": (
         "If they are, analyse them as longitude and latitude. If they are lengths, give their unit."
     ),
@@ -24,7 +27,8 @@ MANUSCRIPT = {
     "drop_the_term": "Leave it out of the covariates.",
     "drop_the_place": "Leave out the covariate that names the place.",
     "substitute_nondetects": "Put a multiple of the limit in their place.",
-    "write_the_limit": 'Write it in, as in "< 2".',
+    "substitute_the_limit": "Put the limit in their place.",
+    "write_the_limit": "Write the limit in.",
     "add_a_constant": "Add a constant first, or leave out the logarithm.",
     # The bins
     "about_max_dist": "{0}maximum distance{1}",

@@ -3,7 +3,7 @@
 from ..checking.check import LEVEL
 from ..checking.contrast import Contrast, common_neighbour_distance, reference_pairs
 from ..checking.diagnosis import CHECKS, Diagnosis
-from ..core.base.result import data_of
+from ..core.base.result import data_of, notes_of
 from ..core.bootstrap.bootstrap import Bootstrap
 from ..core.bootstrap.selection import threshold_of
 from ..core.bootstrap.steps import BootstrapOptions, Whitening
@@ -11,6 +11,7 @@ from ..core.display import labels
 from ..core.display.labels import listed
 from ..core.fit.fit_result import Fit
 from ..core.fit.settings import Settings
+from ..core.notes import Kind
 from ..core.numerics.models import ROUGHEST
 from ..core.sample import detection_limits
 from ..core.sample.complete_rows import Description
@@ -198,6 +199,7 @@ def _the_data(analysis: Analysis) -> list[str]:
             f"({phrases.percent(count / about.n_points)}) lay below a detection limit, and "
             f"{attrs['nondetects']:.3g} times that limit was substituted."
         )
+    said += [note.text for note in notes_of(analysis.vario) if note.kind is Kind.MENDED]
     if about.cluster_column:
         said.append(f"The records of each {about.cluster_column} were put at their mean location.")
     if attrs.get("distances") == "chords":
@@ -209,8 +211,7 @@ def _the_data(analysis: Analysis) -> list[str]:
 
 def _excluded(analysis: Analysis) -> str:
     about = Description.of(analysis.vario)
-    unexplained = about.n_without_residual
-    missing = about.n_dropped - unexplained
+    missing = about.n_dropped - sum(about.reasons.values())
     reasons = []
     if missing:
         needed = ["a coordinate", "the outcome"]
@@ -220,10 +221,7 @@ def _excluded(analysis: Analysis) -> str:
         if "missing_codes" in data_of(analysis.vario).attrs:
             words += " (blank, or coded as missing)"
         reasons.append(words)
-    if unexplained:
-        reasons.append(
-            f"{unexplained:,} that the regression fitted exactly, as in a category of one"
-        )
+    reasons += [f"{count:,} {words}" for words, count in about.reasons.items()]
     return listed(reasons)
 
 
@@ -264,7 +262,7 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
     copies = Description.of(reml).n_points - data.freedom - coefficients.count(data)
     if copies:
         records = labels.counted(copies, "record", "records")
-        said.append(f"REML left out {records} that repeated another's location and value.")
+        said.append(f"REML left out {records} with all but the same location and value as another.")
     if settings.factor == "vecchia":
         said.append("The likelihood was approximated from blocks of neighbours.")
     said.append(

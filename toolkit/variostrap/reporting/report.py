@@ -21,6 +21,7 @@ from ..core.display.summary import Summary
 from ..core.fit.fit_result import Fit
 from ..core.notes import InputError, Kind, Note, announce
 from ..core.numerics.models import PARAMETERS
+from ..core.sample import spellings
 from ..core.sample.sample import Sample
 from . import document, estimates_table, journal, layout, methods_text, word
 from .analysis import (
@@ -312,6 +313,7 @@ def report(
     if groups is not None:
         if not isinstance(groups, Mapping) or not 2 <= len(groups) <= limits.GROUPS:
             raise InputError(f"groups must be a dict of 2 to {limits.GROUPS} labelled samples.")
+        spellings.refuse_twice_named(groups)
         for part in groups.values():
             if part is not None:
                 validation.instance(part, Sample, "vs.adjust or Sample.from_frame, for each group")

@@ -133,7 +133,7 @@ class Design:
         model = self.model.model_spec
         theta = np.array(self.theta)
         values[order] = OUTCOMES[self.outcome](coords[order], model, theta, rng)
-        return Sample(coords, values)
+        return Sample(coords, values, as_is=["x", "y", "value"])
 
     def run(self, n: int, density: str, factor: float, number: int) -> dict[str, Any]:
         """Simulate and analyse one sample. The outcome depends on nothing but the arguments."""

@@ -4,17 +4,16 @@ from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ..display import labels
+from ..display.code import literal
 from ..notes import InputError, Kind, Note, Remedy, Severity
 from ..numerics.arrays import Array, Floats
 from ..numerics.distances import to_nearest
-from ..numerics.points import thin
 from ..numerics.sites import Sites
 from . import columns, spellings
+from .declarations import Declared
 from .locations import Located
 
 # A location is a near-duplicate if the next of its neighbours, somewhere among the nearest few,
@@ -27,41 +26,46 @@ _STANDARD_ERRORS = 3
 # Close pairs that were planned, as in soil surveys, leave many locations on their own. Households
 # do not, and only then does the caution stand beside the answer.
 _NEARLY_ALL = 0.75
-_LARGEST_GROUP = 200  # locations, among which `tight_groups` looks for a gap
-_JUDGED_SITES = 2000
+# A few records far from their cluster are bad readings. More show that a code names two places.
+MOST_STRAYS = 0.05  # of the records
+_FEW_STRAYS = 5
 # A heap has at least so many records, and so many times as many as nine in ten locations have.
 SMALLEST_HEAP = 8
 HEAP_FACTOR = 5
 
 
-def joined(
-    where: Located, frame: pd.DataFrame, cluster: Hashable, missing: columns.Missing
-) -> Located:
+def joined(where: Located, frame: pd.DataFrame, cluster: Hashable, declared: Declared) -> Located:
     """Put the records of each `cluster` at their mean location. A stray one stays where it is."""
     if cluster is None:
         return where
     column = columns.find(frame, cluster)
     columns.check_usable(column)
     is_located = ~np.isnan(where.coords).any(axis=1)
-    names = _names(columns.without_codes(column, missing)).where(is_located)
-    number = _numbered(names, where.coords)
+    names = _names(declared.blanked(column)).where(is_located)
+    as_spelt, _ = pd.factorize(names)
+    is_trusted = declared.trusts(column.name)
+    number = as_spelt if is_trusted else _numbered(names, where.coords)
     if number.max() < 1:
         raise InputError(
             f"The column {column.name!r} names fewer than two clusters. Choose one that tells the "
             "villages or households apart."
         )
     notes = [*where.notes, *_without_a_cluster(column, int(np.sum(is_located & (number < 0))))]
-    subject = f"Some names in {column.name!r}"
-    effect = "They count as one cluster, unless they lie far apart."
-    notes += spellings.caution(Kind.CLUSTERS, subject, names.unique(), effect)
+    if len(np.unique(number)) < len(np.unique(as_spelt)):
+        words = (
+            f"In {column.name}, names that differ only in their capitals, accents or spaces were "
+            "taken as one cluster, unless they lay far apart."
+        )
+        notes.append(Note(Kind.MENDED, words))
 
-    is_a_stray, on_the_spread = _strays(column, where.coords, number)
-    number[is_a_stray] = -1
+    if not is_trusted:
+        is_a_stray = _strays(column, where.coords, number, declared, notes)
+        number[is_a_stray] = -1
     coords = _at_their(where.coords, number, "mean")
     space = where.space
     if space is not None:
         space = _at_their(space, number, "mean")
-    notes += [*on_the_spread, *_hardly_joined(column, coords[is_located], number)]
+    notes += _hardly_joined(column, coords[is_located], number)
     origin = {**where.origin, "cluster_column": str(column.name)}
     return where._replace(coords=coords, space=space, notes=notes, origin=origin)
 
@@ -116,36 +120,42 @@ def _without_a_cluster(column: pd.Series, count: int) -> list[Note]:
     return [Note(Kind.CLUSTERS, f"{rows} no {column.name!r}, and so stayed where they were.")]
 
 
-def _strays(column: pd.Series, coords: Floats, number: Array) -> tuple[Array, list[Note]]:
+def _strays(
+    column: pd.Series, coords: Floats, number: Array, declared: Declared, notes: list[Note]
+) -> Array:
     """Return which records lie farther from their cluster than the clusters lie apart.
 
-    They are judged against its median, which one bad reading cannot move. If most records lie so
-    far, none is a stray, and the clusters themselves are in doubt.
+    They are judged against its median, which one bad reading cannot move. If many records lie so
+    far, the column is refused.
     """
     has_a_cluster = number >= 0
     medians = _at_their(coords, number, "median")
     distance = np.where(has_a_cluster, np.hypot(*(medians - coords).T), 0)
     usual = np.median(distance[has_a_cluster])
     spacing = _spacing(medians[has_a_cluster])
-    if usual > spacing:
-        words = (
-            f"The records of one {column.name!r} lie farther from each other than from other "
-            "clusters, so their mean location means little. If its numbers start anew in each "
-            "village or district, make a column that holds both."
-        )
-        return np.zeros(len(coords), dtype=bool), [Note(Kind.CLUSTERS, words, Severity.GRAVE)]
-
     is_a_stray = distance > max(spacing, GAP * usual)
-    if not is_a_stray.any():
-        return is_a_stray, []
-    records = labels.counted(is_a_stray.sum(), "record lies", "records lie")
-    found = f"{records} far from the others of the same {column.name!r}, and stayed there."
-    advice = (
-        "Look for a bad reading, a mistyped code, or codes such as 1.1 and 1.10, which are the "
-        "same as numbers."
-    )
-    private = f"{found} {columns.place(column, int(distance.argmax()))} is the farthest. {advice}"
-    return is_a_stray, [Note(Kind.CLUSTERS, f"{found} {advice}", private=private)]
+    if usual > spacing or is_a_stray.sum() > max(MOST_STRAYS * has_a_cluster.sum(), _FEW_STRAYS):
+        both = f'table["district"].astype(str) + " " + table[{literal(column.name)}].astype(str)'
+        remedy = Remedy(
+            "make_the_codes_unique",
+            f'Make a column that holds both, as with table["place"] = {both}. If the codes are '
+            f"right, pass {declared.overruling(column.name)}.",
+            (str(column.name),),
+        )
+        raise InputError(
+            f"Many records of one {column.name!r} lie farther from each other than from other "
+            "clusters, as they do if the codes start again in each district.",
+            remedy,
+        )
+
+    if is_a_stray.any():
+        records = labels.counted(is_a_stray.sum(), "record lies", "records lie")
+        found = f"{records} far from the others of the same {column.name!r}, and stayed there."
+        advice = "Look for a bad reading or a mistyped code."
+        farthest = columns.place(column, int(distance.argmax()))
+        private = f"{found} {farthest} is the farthest. {advice}"
+        notes.append(Note(Kind.CLUSTERS, f"{found} {advice}", private=private))
+    return is_a_stray
 
 
 def _hardly_joined(column: pd.Series, coords: Floats, number: Array) -> list[Note]:
@@ -162,33 +172,6 @@ def _hardly_joined(column: pd.Series, coords: Floats, number: Array) -> list[Not
         )
         notes.insert(0, Note(Kind.CLUSTERS, words))
     return notes
-
-
-def tight_groups(sites: Sites) -> Array:
-    """Return a number for each site. Those in one tight group, far from the next, share it."""
-    count = len(sites)
-    nearest = min(_LARGEST_GROUP, count // 3)
-    if nearest < 2:
-        return np.arange(count)
-    tree = KDTree(sites.coords)
-    distances, _ = tree.query(thin(sites.coords, _JUDGED_SITES), nearest + 1)
-    gaps = distances[:, 2:] / distances[:, 1:-1]
-    if np.mean(gaps.max(axis=1) >= GAP) <= 0.5:
-        return np.arange(count)
-    # The last wide gap is that of the group. An earlier one may be that of a close pair within it.
-    rows, steps = np.nonzero(gaps >= GAP)
-    last = pd.Series(steps).groupby(rows).max()
-    within = np.median(distances[last.index, last.to_numpy() + 1])
-    beyond = np.median(distances[last.index, last.to_numpy() + 2])
-    radius = np.sqrt(within * beyond)
-    _, neighbours = tree.query(
-        sites.coords, min(_NEAREST, nearest) + 1, distance_upper_bound=radius
-    )
-    first, rank = np.nonzero(neighbours < count)
-    links = sparse.csr_array(
-        (np.ones(len(first)), (first, neighbours[first, rank])), (count, count)
-    )
-    return connected_components(links, directed=False)[1]
 
 
 def is_heaped(sites: Sites) -> Array:

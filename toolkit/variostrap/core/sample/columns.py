@@ -3,25 +3,17 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import cache
-from typing import Any, cast
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..display.code import Code, literal
-from ..display.labels import listed as in_words
-from ..notes import InputError, Kind, Note, Remedy, Severity
-from ..numerics.arrays import Array, Floats
-
-Missing = float | str | Iterable[float | str] | Mapping[str, Any] | None
+from ..notes import InputError, Remedy
+from ..numerics.arrays import Floats
 
 NOTES = "variostrap_notes"  # the key in a table's attrs for cautions from reading it
 BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null"})
-_NEAR_A_CODE = 0.1  # of its size: an oxygen saturation of 88 beside 94 to 100 is a value
-_TOP_OF_A_SCALE = 0.05  # of the records have its highest answer
-_LARGEST_FAMILY = 20  # codes in one column
 _DECLARE = Remedy(
     "correct_the_cell", "Correct it, or if it stands for a missing value, declare it with missing=."
 )
@@ -154,56 +146,6 @@ def place(column: pd.Series, position: int) -> str:
     return f"Column {column.name!r}, {kind} {column.index[position]}"
 
 
-def without_codes(column: pd.Series, missing: Missing) -> pd.Series:
-    """Blank the cells that hold one of the declared `missing` codes."""
-    if isinstance(missing, Mapping):
-        folded = {fold(key): codes for key, codes in missing.items()}
-        missing = missing.get(cast(str, column.name), folded.get(fold(column.name)))
-    if missing is None:
-        return column
-    codes = {fold(code) for code in _as_list(missing)}
-    if pd.api.types.is_numeric_dtype(column):
-        values = column.to_numpy(float, na_value=np.nan)
-        hit = np.zeros(len(column), dtype=bool)
-    else:
-        cells = [fold(cell) for cell in column]
-        values = np.array([parse(cell, ".") for cell in cells], dtype=float)
-        hit = np.array([cell in codes for cell in cells], dtype=bool)
-    for code in codes:
-        value = parse(code, ".")
-        if value is None:
-            value = parse(code, ",")
-        if value is not None:
-            # A code such as 1e31 or -99.9 may have been stored in single precision.
-            if abs(value) < 3.4e38:
-                single = float(np.float32(value))
-            else:
-                single = value
-            hit |= np.isin(values, [value, single])
-    if not hit.any():
-        return column
-    blanked = as_column(column.astype(object).mask(hit).tolist())
-    return blanked.set_axis(column.index).rename(column.name)
-
-
-def all_codes(missing: Missing) -> frozenset[str | float]:
-    """Return the missing codes of any column, folded and as numbers."""
-    if missing is None:
-        return frozenset()
-    by_column: Iterable[Any] = [missing]
-    if isinstance(missing, Mapping):
-        by_column = missing.values()
-    texts = {fold(code) for codes in by_column for code in _as_list(codes)}
-    numbers = {parse(text, mark) for text in texts for mark in ".,"}
-    return frozenset(code for code in texts | numbers if code is not None)
-
-
-def _as_list(codes: Any) -> list[Any]:
-    if np.iterable(codes) and not isinstance(codes, str):
-        return list(codes)
-    return [codes]
-
-
 def to_numbers(column: pd.Series) -> Floats:
     """Return a column as floats, with NaN for blanks. Anything else in it is an error."""
     if column.dtype.kind in "biuf":
@@ -243,9 +185,9 @@ def _refuse_other_kinds(column: pd.Series) -> None:
     )
 
 
-def measured(column: pd.Series, missing: Missing, notes: list[Note]) -> Floats:
-    """Return a column as finite numbers or NaN, adding a note on any likely missing code."""
-    values = to_numbers(without_codes(column, missing))
+def finite_numbers(column: pd.Series) -> Floats:
+    """Return a column as finite numbers, with NaN for blanks."""
+    values = to_numbers(column)
     # Losses hold fourth powers, which must not overflow.
     too_large = np.flatnonzero(np.abs(values) > 1e50)
     if len(too_large):
@@ -255,74 +197,4 @@ def measured(column: pd.Series, missing: Missing, notes: list[Note]) -> Floats:
         else:
             kind = "too large to compute with"
         raise InputError(f"{place(column, position)}: {values[position]} is {kind}.", _DECLARE)
-    codes = _likely_codes(values[~np.isnan(values)])
-    if codes:
-        notes.append(_undeclared(column, np.flatnonzero(np.isin(values, codes)), codes))
     return values
-
-
-def _undeclared(column: pd.Series, rows: Array, codes: list[float]) -> Note:
-    written = [f"{code:.{_digits(code)}g}" for code in codes]
-    count = f"({len(rows):,} in all)"
-    if len(codes) == 1:
-        found = f"stands out like a code for a missing value {count}, but was used as a number"
-        shared = f"Column {column.name!r} has a value that {found}."
-        private = f"{place(column, rows[0])}: {written[0]} {found}."
-    else:
-        found = f"stand out like codes for missing values {count}, but were used as numbers"
-        shared = f"Column {column.name!r} has values that {found}."
-        private = f"{place(column, rows[0])} and others: {in_words(written)} {found}."
-    declared = literal({str(column.name): list(map(Code, written))})
-    remedy = Remedy(
-        "declare_the_code",
-        "Declare any such code as missing.",
-        private=f"If that is right, pass missing={declared}.",
-    )
-    return Note(Kind.MISSING_CODE, shared, Severity.GRAVE, private, remedy=remedy)
-
-
-def _digits(code: float) -> int:
-    """Return how many digits to write: all of a whole number's, or else single precision's."""
-    return 12 if code == round(code) and abs(code) < 1e12 else 7
-
-
-@cache
-def _customary_codes() -> Floats:
-    """Return codes such as 99, 9996, 88888 and 99.98 with either sign, 7 to 9, and -1 to -9."""
-    whole = [96, 97, 98, 99]
-    for digits in range(2, 10):
-        whole += [int(digit * digits) for digit in ("6", "7", "8")]
-    for digits in range(3, 10):
-        whole += range(10**digits - 10, 10**digits)
-    sizes = [code / 10**decimals for code in whole for decimals in range(4)]
-    sizes = [size for size in sizes if size > 60 or 9.98 < size < 10]
-    codes = np.array([*sizes, *np.negative(sizes), *range(-9, 0), 7, 8, 9, -999.25, -32768])
-    return np.union1d(codes, codes.astype(np.float32))
-
-
-def _likely_codes(values: Floats) -> list[float]:
-    """Return the customary missing codes that lie well outside the other values."""
-    is_customary = np.isin(values, _customary_codes()) | (np.abs(values) >= 1e20)
-    if is_customary.all() or not is_customary.any():
-        return []
-    low = values[~is_customary].min()
-    high = values[~is_customary].max()
-
-    def gap(code: float) -> float:
-        return max(low - code, code - high)
-
-    # Above a short scale, 9 is a code. Above the thin tail of a count, it is a count.
-    is_whole = (values[~is_customary] % 1 == 0).all()
-    is_a_scale = is_whole and (high == 1 or np.mean(values == high) >= _TOP_OF_A_SCALE)
-    codes = []
-    for code in sorted(np.unique(values[is_customary]), key=gap):
-        margin = max((high - low) / 2, _NEAR_A_CODE * abs(code), 1)
-        if code in (7, 8, 9):
-            margin = 1 if is_a_scale and code > high else np.inf
-        has_odd_sign = code < low - 1 and code < 0 <= low
-        if gap(code) > margin or has_odd_sign:
-            codes.append(float(code))
-        else:  # it is a value, and so may be the next one: a scale can run from -3 to 3
-            low = min(low, code)
-            high = max(high, code)
-    return sorted(codes) if len(codes) <= _LARGEST_FAMILY else []

@@ -1,7 +1,10 @@
 """Keep the rows that have a location and a value, describe them, and caution about what is odd."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,14 +16,23 @@ from ..display import labels
 from ..notes import InputError, Kind, Note, Severity, announce
 from ..numerics import distances
 from ..numerics.arrays import Array, Floats
-from ..numerics.sites import Sites, originals
+from ..numerics.copies import originals
+from ..numerics.sites import Sites
 from ..numerics.values import Levels
 from .clusters_of_records import heaps, near_duplicates
 from .locations import Located
 
+# Why rows were dropped although nothing of theirs is blank, by the field that counts them.
+REASONS = {
+    "n_at_zero": "without a true location (recorded at 0, 0)",
+    "n_copies": "that repeated another's location and value",
+    "n_without_weight": "of weight 0",
+    "n_without_residual": "that the regression fitted exactly, as in a category of one",
+}
+_LOGARITHM = re.compile(r"(?<![a-z])(log|ln|logged|logarithm)(?![a-z])")
+
 # What is worth a caution. None of these changes a number.
 _COMMONEST = 1 / 3  # of the records that have one value
-_MANY_COPIES = 0.05  # of the records; from here on, the caution stands beside the answer
 _REMOTE = 30  # times as far from the centre as nine in ten points are
 _UNEXPLAINED = 0.001  # of the variance, which a plane leaves of a coordinate in another system
 _ENOUGH_TO_TELL = 20  # points
@@ -41,7 +53,10 @@ class Description(Record):
     residuals: str | None = None  # their kind, if the values are residuals
     weighted: bool | None = None  # whether their regression has unequal weights
     random_groups: int | None = None  # if they are those of a mixed model
-    n_without_residual: int = 0  # of the dropped rows
+    n_at_zero: int = 0  # these four are among the dropped rows
+    n_copies: int = 0
+    n_without_weight: int = 0
+    n_without_residual: int = 0
     residuals_of: str | None = None  # the outcome's name, if the values are residuals
     unit_before_logarithm: str | None = None  # of an outcome whose logarithm a formula took
     cluster_column: str | None = None  # whose records were put at their mean location
@@ -54,7 +69,37 @@ class Description(Record):
     @property
     def is_logarithm(self) -> bool:
         """Whether the user's name for the values says that they are logarithms."""
-        return bool(re.search(r"(?<![a-z])(log(?![iy])|ln(?![a-z]))", self.name.lower()))
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name)  # as in logZn
+        return bool(_LOGARITHM.search(words.lower()))
+
+    @property
+    def reasons(self) -> dict[str, int]:
+        """How many rows were dropped for each of the `REASONS` that applies, by its words."""
+        counts = {words: getattr(self, field) for field, words in REASONS.items()}
+        return {words: count for words, count in counts.items() if count}
+
+
+def copied_from(where: Located, outcome: Floats, *, is_trusted: bool) -> Array:
+    """Return for each row of a table the position of the one that it copies, or else its own.
+
+    An outcome that `is_trusted` keeps its copies, and a note says so.
+    """
+    own = np.arange(len(outcome))
+    original = own.copy()
+    rows = np.flatnonzero(np.isfinite(where.coords).all(axis=1) & ~np.isnan(outcome))
+    if len(rows) > 1 and np.ptp(where.coords[rows], axis=0).any():
+        original[rows] = rows[originals(Sites(where.coords[rows]), outcome[rows])]
+    count = len(copies_among(original))
+    if not (count and is_trusted):
+        return original
+    words = f"The data were taken as they are, with {labels.counted(count, 'row', 'rows')}"
+    where.notes.append(Note(Kind.MENDED, f"{words} {REASONS['n_copies']}."))
+    return own
+
+
+def copies_among(original: Array) -> Array:
+    """Return the positions of the rows that copy another."""
+    return np.flatnonzero(original != np.arange(len(original)))
 
 
 def to_dataset(
@@ -63,27 +108,30 @@ def to_dataset(
     name: str,
     value_unit: str,
     outcome: Floats | None = None,
-    unexplained: Array | None = None,
+    left_out: Mapping[str, Array] = MappingProxyType({}),
 ) -> xr.Dataset:
     """Return a sample's dataset, from a value for every row of a table.
 
-    If the values are residuals, cautions are about their `outcome`. The rows `unexplained` have
-    none, although nothing of theirs is missing.
+    If the values are residuals, cautions are about their `outcome`. `left_out` has the positions
+    of further rows to drop, by the keys of `REASONS`.
     """
     is_located = np.asarray(np.isfinite(where.coords).all(axis=1))
-    is_kept = is_located & ~np.isnan(values)
+    left_out = {"n_at_zero": where.at_zero, **left_out}
+    reason = np.full(len(values), "", dtype=object)
+    for field, rows in left_out.items():
+        reason[rows] = field
+    has_no_reason = reason == ""
+    is_kept = is_located & ~np.isnan(values) & has_no_reason
     coords = where.coords[is_kept]
     _refuse_unusable(coords, values[is_kept], name, len(values))
 
-    no_residual = np.zeros(len(values), dtype=bool)
-    if unexplained is not None:
-        no_residual[unexplained] = is_located[unexplained]
-    no_value = is_located & ~is_kept & ~no_residual
+    no_value = is_located & ~is_kept & has_no_reason
+    counts: dict[str, Any] = {field: int(np.sum(reason == field)) for field in REASONS}
     dropped = {
-        "with a missing coordinate": (~is_located).sum(),
+        "with a missing coordinate": np.sum(~is_located & has_no_reason),
         "with a missing value": no_value.sum(),
-        "without a residual": no_residual.sum(),
     }
+    dropped |= {words: counts[field] for field, words in REASONS.items()}
 
     if outcome is None:
         outcome = values
@@ -92,7 +140,6 @@ def to_dataset(
         *where.notes,
         *_dropped_rows(dropped, len(values)),
         *_few_values(outcome[is_kept]),
-        *_copied_rows(sites, outcome[is_kept]),
         *_remote_points(coords),
         *_a_coordinate(coords, outcome[is_kept]),
     ]
@@ -107,7 +154,7 @@ def to_dataset(
         sample_variance=float(np.sort(values[is_kept]).var(ddof=1)),  # the same in any order
         n_places=len(sites),
         extent=distances.diagonal(coords if where.space is None else where.space[is_kept]),
-        n_without_residual=int(no_residual.sum()),
+        **counts,
     )
 
     variables = {
@@ -170,20 +217,6 @@ def _few_values(outcome: Floats) -> list[Note]:
     return [Note(Kind.DISTRIBUTION, words)]
 
 
-def _copied_rows(sites: Sites, outcome: Floats) -> list[Note]:
-    copies = len(outcome) - len(np.unique(originals(sites, outcome)))
-    if not copies:
-        return []
-    rows = labels.counted(copies, "row repeats", "rows repeat")
-    words = (
-        f"{rows} another row's location and value, which chance does not explain. REML and the "
-        "test for structure leave such copies out, but they bias the bins. Keep one row of each."
-    )
-    if copies > _MANY_COPIES * len(outcome):
-        return [Note(Kind.COPIES, words, Severity.GRAVE)]
-    return [Note(Kind.COPIES, words)]
-
-
 def _a_coordinate(coords: Floats, outcome: Floats) -> list[Note]:
     """Caution about an outcome that is a plane over the map."""
     if len(outcome) < _ENOUGH_TO_TELL:
@@ -207,6 +240,6 @@ def _remote_points(coords: Floats) -> list[Note]:
         return []
     words = (
         f"{labels.counted(is_remote.sum(), 'point lies', 'points lie')} very far from all the "
-        "rest. Check them on the map: a failed geocode is often recorded as (0, 0)."
+        "rest. Check them on the map, and look for a typing error."
     )
     return [Note(Kind.COORDINATES, words, Severity.GRAVE)]

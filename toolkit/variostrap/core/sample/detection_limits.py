@@ -1,4 +1,4 @@
-"""Values that a laboratory reports as lying below its detection limit, such as "< 2"."""
+"""Values that a laboratory reports as lying beyond a limit, such as "< 2" or ">2400"."""
 
 import json
 import re
@@ -13,6 +13,7 @@ from ..display import labels
 from ..notes import InputError, Kind, Note, Remedy, Severity
 from ..numerics.arrays import Array
 from . import columns
+from .declarations import Declared
 
 # All of these are matched against folded text.
 _LIMIT = r"(?P<limit>[.,]?\d[\d.,]*(?:e[+-]?\d+)?)(?: ?(?:pp[mbt]|%|[a-zμ]+/[a-z]+\d?))?"
@@ -27,10 +28,45 @@ _WITH_A_LIMIT = [
     re.compile(rf"{_NOT_DETECTED} ?[(\[:=@]? ?{_BELOW}? ?{_LIMIT}[)\]]?"),
     re.compile(rf"{_LIMIT} ?\(?(?:u|uj|{_NOT_DETECTED})\)?"),
 ]
+_ABOVE = r"(?:>=?|≥|gt|greater than|more than|above|over)"
+_TOO_HIGH = rf"(?:{_ABOVE} ?(?:u?lo[dq]|ul|range|limit)|tntc)"
+_WITH_AN_UPPER_LIMIT = [re.compile(rf"{_ABOVE} ?{_LIMIT}"), re.compile(rf"{_LIMIT} ?\+")]
 THOUSANDS_OR_DECIMALS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?![\d.,])")
 _SUBSTITUTE = Remedy(
     "substitute_nondetects",
     "Give nondetects=, the multiple of the limit to put in its place. The usual one is 0.5.",
+)
+_USE_THE_LIMIT = Remedy(
+    "substitute_the_limit",
+    "Give nondetects=0.5, which puts an upper limit in its place, and half of any lower one.",
+)
+
+
+class _Side(NamedTuple):
+    """How values on one side of a limit are written, and what is said of them."""
+
+    without_a_limit: str
+    with_a_limit: list[re.Pattern[str]]
+    where: str
+    size: str
+    example: str
+    remedy: Remedy
+
+    def limit_of(self, cell: Any) -> str | None:
+        """Return a cell's limit as it is written, which may be empty, or None for other cells."""
+        text = columns.fold(cell)
+        if re.fullmatch(self.without_a_limit, text):
+            return ""
+        for pattern in self.with_a_limit:
+            match = pattern.fullmatch(text)
+            if match:
+                return match["limit"]
+        return None
+
+
+_LOW = _Side(_NOT_DETECTED, _WITH_A_LIMIT, "below a detection limit", "low", "< 2", _SUBSTITUTE)
+_HIGH = _Side(
+    _TOO_HIGH, _WITH_AN_UPPER_LIMIT, "above an upper limit", "high", "> 2400", _USE_THE_LIMIT
 )
 
 
@@ -46,7 +82,7 @@ class Substituted(NamedTuple):
         """Return what a sample of the rows at these positions records."""
         counts = {name: int(is_below[points].sum()) for name, is_below in self.rows.items()}
         counts = {name: count for name, count in counts.items() if count}
-        if not counts:
+        if self.multiple is None or not self.rows:
             return {}
         return {"nondetects": self.multiple, "nondetect_counts": json.dumps(counts)}
 
@@ -56,41 +92,30 @@ def counts_in(attrs: dict[Any, Any]) -> dict[str, int]:
     return json.loads(attrs.get("nondetect_counts", "{}"))
 
 
-def _limit_of(cell: Any) -> str | None:
-    """Return a non-detect's limit as it is written, which may be empty, or None for other cells."""
-    text = columns.fold(cell)
-    if re.fullmatch(_NOT_DETECTED, text):
-        return ""
-    for pattern in _WITH_A_LIMIT:
-        match = pattern.fullmatch(text)
-        if match:
-            return match["limit"]
-    return None
-
-
-def is_nondetect(cell: Any) -> bool:
-    """Return whether a cell says that its value lies below a limit."""
-    return isinstance(cell, str) and _limit_of(cell) is not None
+def is_beyond_a_limit(cell: Any) -> bool:
+    """Return whether a cell says that its value lies below or above a limit."""
+    return isinstance(cell, str) and any(side.limit_of(cell) is not None for side in (_LOW, _HIGH))
 
 
 def found_in(column: pd.Series) -> Array:
-    """Return which cells are non-detects. Classes such as "<5" and "5-9" are none."""
+    """Return which cells lie beyond a limit. Classes such as "<5", "5-9" and ">9" do not."""
     if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
         return np.zeros(len(column), dtype=bool)
     cells = column.dropna().astype(str).value_counts()
     cells = cells[[columns.fold(cell) not in columns.BLANKS for cell in cells.index]]
-    below = [cell for cell in cells.index if is_nondetect(cell)]
-    others = cells.drop(below)
+    beyond = [cell for cell in cells.index if is_beyond_a_limit(cell)]
+    others = cells.drop(beyond)
     numbers = others[[columns.is_number(cell) for cell in others.index]]
-    if len(others) and numbers.sum() <= others.sum() / 2:
-        below = []
-    return column.astype(str).isin(below).to_numpy()
+    are_all_low = others.empty and all(_LOW.limit_of(cell) is not None for cell in beyond)
+    if not are_all_low and numbers.sum() <= others.sum() / 2:
+        beyond = []
+    return column.astype(str).isin(beyond).to_numpy()
 
 
 def substituted(
-    frame: pd.DataFrame, names: Iterable[Hashable], multiple: float | None, missing: columns.Missing
+    frame: pd.DataFrame, names: Iterable[Hashable], multiple: float | None, declared: Declared
 ) -> Substituted:
-    """Put a `multiple` of its limit in the place of each non-detect in some columns."""
+    """Put a `multiple` of each lower limit, and each upper limit itself, in its value's place."""
     if multiple is not None:
         multiple = validation.number(
             "nondetects, a multiple of the limit,", multiple, zero=True, most=1
@@ -99,41 +124,52 @@ def substituted(
     notes = []
     for name in names:
         column = columns.find(frame, name)
-        is_below = found_in(column)
-        is_blanked = columns.without_codes(column, missing).isna().to_numpy()
-        notes += _declared_missing(column, int(np.sum(is_below & is_blanked)))
-        is_below = is_below & ~is_blanked
-        if not is_below.any():
+        is_beyond = found_in(column)
+        if not is_beyond.any():
             continue
         cells = column.to_numpy(object, copy=True)
-        for position in np.flatnonzero(is_below).tolist():
-            cells[position] = _in_its_place(column, position, multiple, is_below.sum())
+        is_blanked = declared.blanked(column).isna().to_numpy()
+        for side in (_LOW, _HIGH):
+            is_on_it = is_beyond.copy()
+            is_on_it[is_beyond] = [side.limit_of(cell) is not None for cell in column[is_beyond]]
+            notes += _declared_missing(column, side, int(np.sum(is_on_it & is_blanked)))
+            is_on_it &= ~is_blanked
+            count = int(is_on_it.sum())
+            for position in np.flatnonzero(is_on_it).tolist():
+                cells[position] = _in_its_place(column, position, side, multiple, count)
+            if side is _LOW:
+                rows[str(column.name)] = is_on_it
+            elif count:
+                values = labels.counted(count, "value", "values")
+                words = f"In {column.name}, {values} lay {side.where}, which was substituted."
+                notes.append(Note(Kind.MENDED, words))
         frame = frame.copy()
         frame[column.name] = pd.Series(cells, frame.index, object)
-        rows[str(column.name)] = is_below
     return Substituted(frame, multiple, rows, notes)
 
 
-def _in_its_place(column: pd.Series, position: int, multiple: float | None, count: int) -> float:
+def _in_its_place(
+    column: pd.Series, position: int, side: _Side, multiple: float | None, count: int
+) -> float:
     cell = column.iloc[position]
     columns.check_usable(column.iloc[[position]])
     where = f"{columns.place(column, position)}: {str(cell)[:60]!r}"
-    limit = _limit_of(cell)
+    limit = side.limit_of(cell)
+    if side is _HIGH and multiple is not None:
+        multiple = 1
     if multiple == 0:
         return 0.0
     if not limit:
+        words = f'Write it in, as in "{side.example}", and give nondetects=0.5.'
         raise InputError(
-            f"{where} seems to mark a value below the detection limit, but gives no limit.",
-            Remedy(
-                "write_the_limit",
-                'Write it in, as in "< 2", and give nondetects=0.5 to use half of it.',
-            ),
+            f"{where} seems to mark a value {side.where}, but gives no limit.",
+            Remedy("write_the_limit", words),
         )
     if multiple is None:
         raise InputError(
-            f"{where} is a value below a detection limit ({count:,} in all). Such values are low, "
-            "and not missing.",
-            _SUBSTITUTE,
+            f"{where} is a value {side.where} ({count:,} in all). Such values are {side.size}, and "
+            "not missing.",
+            side.remedy,
         )
     mark = "," if limit.rfind(",") > limit.rfind(".") else "."
     number = columns.parse(limit, mark)
@@ -142,14 +178,14 @@ def _in_its_place(column: pd.Series, position: int, multiple: float | None, coun
     return multiple * number
 
 
-def _declared_missing(column: pd.Series, count: int) -> list[Note]:
+def _declared_missing(column: pd.Series, side: _Side, count: int) -> list[Note]:
     if not count:
         return []
     values = labels.counted(count, "value", "values")
     verb = "was" if count == 1 else "were"
     words = (
-        f"In {column.name!r}, {values} below a detection limit {verb} declared missing. That drops "
-        "the lowest values, and so biases the variances and can hide structure."
+        f"In {column.name!r}, {values} {side.where} {verb} declared missing. That drops the "
+        f"{side.size}est values, and so biases the variances and can hide structure."
     )
-    remedy = _SUBSTITUTE._replace(code=f"Do not declare them. {_SUBSTITUTE.code}")
+    remedy = side.remedy._replace(code=f"Do not declare them. {side.remedy.code}")
     return [Note(Kind.MISSING_CODE, words, Severity.GRAVE, remedy=remedy)]

@@ -10,23 +10,26 @@ import pandas as pd
 
 from ..display.code import literal
 from ..notes import InputError, Kind, Note, Remedy, Severity, notes_in
-from ..numerics.arrays import Floats
-from . import columns, geometry, globe
+from ..numerics import distances
+from ..numerics.arrays import Array, Floats
+from ..numerics.sites import Sites
+from . import columns, degrees, geometry, globe, missing_codes
+from .declarations import Declared
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
 _SPELLINGS = {r"met(er|re)s?": "m", r"kilomet(er|re)s?": "km", r"miles?": "mi", r"f(oo|ee)t": "ft"}
-_IF_DEGREES = Remedy(
-    "degrees_or_lengths",
-    "If they are, pass them as lon= and lat=. If they are lengths, give their unit, as in "
-    'unit="km".',
-)
-_IF_NO_LENGTHS = Remedy("if_degrees", "If they are degrees, pass them as lon= and lat=.")
 _NOT_DEGREES = Remedy(
     "not_degrees",
     "Check whether lon= and lat= are swapped, use x= and y= for metres, or declare a missing code "
     "with missing=.",
 )
-_SMALLEST_REGION = 10  # metres across, of a survey that does not start at its own origin
+_OF_THE_GEOMETRY = ("geometry.x", "geometry.y")
+# Two coordinates in one cell: with their hemispheres, or as plain numbers.
+_TWO_IN_ONE = [r"(.+[NS])[,; ]+(.+[EW])", r"(-?[0-9.]+)[,; ]+(-?[0-9.]+)"]
+# (0, 0) is far from the other records if it lies so many times as far from them as nearly all lie
+# from their neighbours, and on a flat map also so far in relation to their diagonal.
+_GAP_TO_ZERO = 5
+_OFF_THE_MAP = 0.1
 _MOST_CODES = 20  # of a category that is numbered from 0 or 1
 
 
@@ -40,82 +43,132 @@ class Located(NamedTuple):
     rows: pd.Index | None = None  # the table's own labels
     origin: Mapping[str, Any] = MappingProxyType({})  # its columns, for the code that is suggested
     space: Floats | None = None  # in three dimensions, if no flat map keeps the distances
+    at_zero: Array = np.zeros(0, dtype=int)  # the rows whose (0, 0) stood for no location
 
 
 def locate(
-    frame: pd.DataFrame,
-    *,
-    x: Hashable,
-    y: Hashable,
-    lon: Hashable,
-    lat: Hashable,
-    unit: str,
-    missing: columns.Missing,
+    frame: pd.DataFrame, axes: Mapping[str, Hashable], unit: str, declared: Declared
 ) -> Located:
-    """Return the coordinates of every row of a table."""
-    found = _coordinates(frame, x, y, lon, lat, unit, missing)
-    origin: dict[str, Any] = {}
-    for axis, name in {"x": x, "y": y, "lon": lon, "lat": lat}.items():
-        if name is not None:
-            origin[f"{axis}_column"] = str(name)
+    """Return the coordinates of every row. `axes` has the columns of x, y, lon and lat, or None."""
+    names = {axis: name for axis, name in axes.items() if name is not None}
+    found = _coordinates(frame, names, unit, declared)
+    origin: dict[str, Any] = {f"{axis}_column": str(name) for axis, name in names.items()}
     if not origin:
         origin["from_geometry"] = 1
-    if missing is not None:
-        origin["missing_codes"] = literal(missing)
-    return found._replace(rows=frame.index, origin={**found.origin, **origin})
+    return found._replace(rows=frame.index, origin={**found.origin, **origin, **declared.attrs()})
 
 
 def _coordinates(
-    frame: pd.DataFrame,
-    x: Hashable,
-    y: Hashable,
-    lon: Hashable,
-    lat: Hashable,
-    unit: str,
-    missing: columns.Missing,
+    frame: pd.DataFrame, names: Mapping[str, Hashable], unit: str, declared: Declared
 ) -> Located:
-    if isinstance(missing, Mapping):
-        for name in missing:
-            columns.find(frame, name)
     notes = notes_in(frame.attrs, columns.NOTES)
-    if (x, y) == ("geometry.x", "geometry.y") and x not in frame:
-        own = geometry.find(frame)
-        if own is None:
-            raise InputError(
-                f"The table has no geometry. The columns are: {columns.listed(frame)}."
-            )
-        return planar(geometry.points(own).coords[:, :2], unit, notes)
-    names = {"x": x, "y": y, "lon": lon, "lat": lat}
-    given = [axis for axis, name in names.items() if name is not None]
-    if not given:
+    if not names:
         shapes = geometry.find(frame)
         if shapes is not None:
-            return _from_geometry(geometry.points(shapes), unit, notes)
+            return _from_geometry(geometry.points(shapes), unit, notes, declared)
+    pair = _columns(frame, names)
+    given = list(names)
     if given == ["x"]:
-        words = f"Only x was given, so the records are taken to lie along one line, at {x!r}."
+        words = (
+            f"Only x was given, so the records are taken to lie along one line, at {names['x']!r}."
+        )
         remedy = Remedy("name_both_coordinates", "If they do not, name y= too.")
         notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=remedy))
-        along = columns.measured(columns.find(frame, x), missing, notes)
+        along = columns.finite_numbers(declared.blanked(pair[0]))
+        missing_codes.refuse(pair[0], along, declared, missing_codes.among_coordinates)
         return Located(np.column_stack([along, np.zeros(len(along))]), str(unit or ""), "", notes)
     if given not in (["x", "y"], ["lon", "lat"]):
         raise InputError(
             "Name the coordinates: either x= and y= for lengths such as metres, or lon= and lat= "
             f"for degrees. The columns are: {columns.listed(frame.columns)}."
         )
-    pair = [columns.find(frame, names[axis]) for axis in given]
-    if pair[0].name == pair[1].name:
-        raise InputError(f"Both coordinates are the column {pair[0].name!r}. Name two columns.")
-    coords = np.column_stack([columns.measured(column, missing, notes) for column in pair])
-    notes += _categories(coords, pair)
-    if "x" in given:
-        return planar(coords, unit, notes, f"{x} {y}")
-    if "lat" in columns.fold(lon) and "lon" in columns.fold(lat):
-        words = (
-            f"The longitude {lon!r} and the latitude {lat!r} look swapped, which would distort "
-            "distances."
-        )
-        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
-    return _from_degrees(coords, pair, unit, notes)
+    pair = [declared.blanked(column) for column in pair]
+    if given == ["x", "y"]:
+        return planar(pair, unit, notes, declared)
+    degrees.refuse_swapped(pair[0].name, pair[1].name, declared)
+    pair = [degrees.in_decimals(pair[0], "longitude"), degrees.in_decimals(pair[1], "latitude")]
+    places, at_zero = _numbers(pair, declared, notes, are_degrees=True)
+    return _from_degrees(places, pair, unit, notes)._replace(at_zero=at_zero)
+
+
+def _columns(frame: pd.DataFrame, names: Mapping[str, Hashable]) -> list[pd.Series]:
+    """Return the columns of the coordinates, which may be those of a geometry."""
+    if tuple(names.values()) == _OF_THE_GEOMETRY and _OF_THE_GEOMETRY[0] not in frame:
+        shapes = geometry.find(frame)
+        if shapes is None:
+            raise InputError(
+                f"The table has no geometry. The columns are: {columns.listed(frame)}."
+            )
+        return _axes(geometry.points(shapes))[:2]
+    found = [columns.find(frame, name) for name in names.values()]
+    for column in found:
+        _refuse_other_texts(column, are_lengths="x" in names)
+    if len(found) == 2 and found[0].name == found[1].name:
+        raise InputError(f"Both coordinates are the column {found[0].name!r}. Name two columns.")
+    return found
+
+
+def _axes(points: geometry.Points) -> list[pd.Series]:
+    """Return a geometry's x, y and z as columns."""
+    shapes = points.column
+    return [pd.Series(axis, shapes.index, name=shapes.name) for axis in points.coords.T]
+
+
+def _refuse_other_texts(column: pd.Series, *, are_lengths: bool) -> None:
+    """Refuse a column that holds both coordinates, or angles in the place of lengths."""
+    if column.dtype.kind != "O":
+        return
+    cells = (cell for cell in column.dropna() if columns.fold(cell) not in columns.BLANKS)
+    cell = next(cells, 0)
+    if not isinstance(cell, str) or columns.is_number(cell):
+        return
+    if degrees.angle(cell):
+        if are_lengths:
+            remedy = Remedy("if_degrees", "Pass the coordinates as lon= and lat=.")
+            raise InputError(f"Column {column.name!r} holds degrees, such as {cell!r}.", remedy)
+        return
+    for pattern in _TWO_IN_ONE:
+        if re.search(pattern, cell):
+            order = ["lat", "lon"]  # as phones and maps on the web write them
+            if are_lengths:
+                order = ["x", "y"]
+            elif cell.upper().startswith("POINT"):
+                order = ["lon", "lat"]
+            split = f"table[{literal(column.name)}].str.extract({literal(pattern)})"
+            remedy = Remedy(
+                "split_the_column",
+                f"Split it, and check that the order is right: table[{literal(order)}] = {split}",
+            )
+            raise InputError(
+                f"Column {column.name!r} holds both coordinates, as in {cell[:60]!r}.", remedy
+            )
+
+
+def _numbers(
+    pair: list[pd.Series], declared: Declared, notes: list[Note], *, are_degrees: bool
+) -> tuple[Floats, Array]:
+    """Return two columns as coordinates, and the rows whose (0, 0) stands for none."""
+    coords = np.column_stack([columns.finite_numbers(column) for column in pair])
+    at_zero = np.zeros(0, dtype=int)
+    if not declared.trusts(*(column.name for column in pair)):
+        at_zero = _failed_geocodes(coords, are_degrees=are_degrees)
+        coords[at_zero] = np.nan
+        notes += _categories(coords, pair)
+    for column, values in zip(pair, coords.T, strict=True):
+        missing_codes.refuse(column, values, declared, missing_codes.among_coordinates)
+    return coords, at_zero
+
+
+def _failed_geocodes(coords: Floats, *, are_degrees: bool) -> Array:
+    """Return the rows at (0, 0), if that is far from all other records."""
+    is_zero = (coords == 0).all(axis=1)
+    others = coords[~is_zero & ~np.isnan(coords).any(axis=1)]
+    if not is_zero.any() or len(np.unique(others, axis=0)) < 3:
+        return np.zeros(0, dtype=int)
+    gap = np.hypot(*others.T).min()
+    spacing = np.quantile(distances.to_nearest(Sites(others).coords), 0.95)
+    is_outside = are_degrees or gap > _OFF_THE_MAP * distances.diagonal(others)
+    return np.flatnonzero(is_zero & is_outside & (gap > _GAP_TO_ZERO * spacing))
 
 
 def _categories(coords: Floats, pair: list[pd.Series]) -> list[Note]:
@@ -135,82 +188,79 @@ def _categories(coords: Floats, pair: list[pd.Series]) -> list[Note]:
     return notes
 
 
-def planar(coords: Floats, unit: str, notes: list[Note], names: str = "") -> Located:
-    """Take coordinates as they are, with a caution if they look like degrees."""
+def planar(pair: list[pd.Series], unit: str, notes: list[Note], declared: Declared) -> Located:
+    """Take two columns as lengths."""
     unit = str(unit or "")
-    known = coords[~np.isnan(coords).any(axis=1)]
-    if len(known):
-        notes += _like_degrees(known, unit, names.lower())
-    return Located(coords, unit, "", notes)
+    coords, at_zero = _numbers(pair, declared, notes, are_degrees=False)
+    metres = _METRES.get(_spelt(unit), np.inf) if unit else None
+    notes += degrees.refuse_as_lengths(coords, [column.name for column in pair], metres, declared)
+    return Located(coords, unit, "", notes, at_zero=at_zero)
 
 
-def _like_degrees(coords: Floats, unit: str, names: str) -> list[Note]:
-    smaller, larger = np.sort(np.abs(coords).max(axis=0))
-    if smaller > 90 or larger > 360:
-        return []
-    low = coords.min(axis=0)
-    high = coords.max(axis=0)
-    width = (high - low).max()
-    is_named = re.search("lon|lng", names) and "lat" in names
-    # A field plot starts near its own origin, and is often measured in round numbers.
-    is_far_off = np.maximum(low, -high).max() > 0.25 * width
-    is_fine = (np.abs(coords * 2 - np.round(coords * 2)) > 1e-6).mean() > 0.5
-    if not (is_named or (is_far_off and is_fine)):
-        return []
-
-    words = "The coordinates look like degrees, in which distances are distorted."
-    if not unit:
-        return [Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=_IF_DEGREES)]
-    # A unit is easily given in error. But true lengths must be able to end the warning's urgency.
-    words = f"The coordinates are taken as lengths in {unit}, but they look like degrees."
-    is_tiny = width * _METRES.get(_spelt(unit), np.inf) < _SMALLEST_REGION
-    severity = Severity.GRAVE if is_named or is_tiny else Severity.CAUTION
-    return [Note(Kind.COORDINATES, words, severity, remedy=_IF_NO_LENGTHS)]
-
-
-def _from_geometry(points: geometry.Points, unit: str, notes: list[Note]) -> Located:
-    axes = [
-        pd.Series(axis, points.column.index, name=points.column.name) for axis in points.coords.T
-    ]
-    coords = np.column_stack([columns.measured(axis, None, notes) for axis in axes[:2]])
-    present = ~np.isnan(coords).any(axis=1)
+def _from_geometry(
+    points: geometry.Points, unit: str, notes: list[Note], declared: Declared
+) -> Located:
+    axes = _axes(points)
     crs = globe.system(points.crs)
     if crs is not None and crs.is_geocentric:
-        if np.isnan(points.coords[present]).any():
+        if np.isnan(points.coords[:, 2]).sum() > np.isnan(points.coords[:, 0]).sum():
             raise InputError(
                 f"Geocentric points ({crs.name}) need X, Y and Z. Check the table's CRS."
             )
         return _from_degrees(globe.degrees(points.coords, crs), axes, unit, notes)
-    depths = np.unique(axes[2].dropna())
-    if len(depths) > 1:
-        effect = (
-            "which is ignored: what differs with depth ends up in the nugget. Analyse one depth at "
-            "a time, or adjust for it."
-        )
-        span = f"from {depths[0] + 0:g} to {depths[-1] + 0:g}"
-        shared = f"The points have a depth or height, {effect}"
-        private = f"The points have a depth or height ({span}), {effect}"
-        notes.append(Note(Kind.COORDINATES, shared, private=private))
-    if crs is None or not present.any() or not (crs.is_geographic or crs.is_projected):
-        return planar(coords, unit, notes)
-    if str(points.crs) == "OGC:CRS84" and np.nanmax(np.abs(coords)) > 360:
+    notes += _depths(axes[2])
+    pair = axes[:2]
+    if crs is None or axes[0].isna().all() or not (crs.is_geographic or crs.is_projected):
+        return planar(pair, unit, notes, declared)
+    is_geojson = str(points.crs) == "OGC:CRS84"
+    if is_geojson and np.nanmax(np.abs(points.coords[:, :2])) > 360:
         words = "GeoJSON should hold degrees, but this does not. Its x and y are taken as they are."
         notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
-        return planar(coords, unit, notes)
+        return planar(pair, unit, notes, declared)
+    coords, at_zero = _numbers(pair, declared, notes, are_degrees=crs.is_geographic)
+    if is_geojson:
+        notes += _like_a_plot(coords)
+    return _in_its_system(coords, crs, pair, unit, notes)._replace(at_zero=at_zero)
+
+
+def _depths(heights: pd.Series) -> list[Note]:
+    depths = np.unique(heights.dropna())
+    if len(depths) < 2:
+        return []
+    effect = (
+        "which is ignored: what differs with depth ends up in the nugget. Analyse one depth at "
+        "a time, or adjust for it."
+    )
+    span = f"from {depths[0] + 0:g} to {depths[-1] + 0:g}"
+    shared = f"The points have a depth or height, {effect}"
+    private = f"The points have a depth or height ({span}), {effect}"
+    return [Note(Kind.COORDINATES, shared, private=private)]
+
+
+def _like_a_plot(coords: Floats) -> list[Note]:
+    """Caution about a GeoJSON file whose degrees may be lengths."""
     low = np.nanmin(coords, axis=0)
     high = np.nanmax(coords, axis=0)
-    if str(points.crs) == "OGC:CRS84" and (np.abs(low) < 0.15 * high).all() and high.max() > 10:
-        words = (
-            "GeoJSON holds degrees, so these points span a continent. They start near (0, 0), as a "
-            "field plot's do."
-        )
-        remedy = Remedy(
-            "lengths_into_columns", 'If they are lengths, pass x="geometry.x", y="geometry.y".'
-        )
-        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=remedy))
-    degrees = globe.degrees(coords, crs)
+    if not ((np.abs(low) < 0.15 * high).all() and high.max() > 10):
+        return []
+    words = (
+        "GeoJSON holds degrees, so these points span a continent. They start near (0, 0), as a "
+        "field plot's do."
+    )
+    remedy = Remedy(
+        "lengths_into_columns", 'If they are lengths, pass x="geometry.x", y="geometry.y".'
+    )
+    return [Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=remedy)]
+
+
+def _in_its_system(
+    coords: Floats, crs: Any, pair: list[pd.Series], unit: str, notes: list[Note]
+) -> Located:
+    """Keep a projection if it keeps the distances, and otherwise map the degrees."""
+    present = ~np.isnan(coords).any(axis=1)
+    places = globe.degrees(coords, crs)
     if crs.is_projected:
-        if not np.isfinite(degrees[present]).all():
+        if not np.isfinite(places[present]).all():
             raise InputError(f"Some points lie outside {crs.name}. Check the table's CRS.")
         error = globe.distortion(coords[present], crs)
         if error <= globe.TOLERATED:
@@ -225,7 +275,7 @@ def _from_geometry(points: geometry.Points, unit: str, notes: list[Note]) -> Loc
         )
         remedy = Remedy(code='x="geometry.x", y="geometry.y" keeps its own.')
         notes.append(Note(Kind.COORDINATES, words, remedy=remedy))
-    return _from_degrees(degrees, axes, unit, notes, coords if crs.is_projected else None)
+    return _from_degrees(places, pair, unit, notes, coords if crs.is_projected else None)
 
 
 def _times(matrix: Floats) -> dict[str, Any]:
@@ -255,12 +305,12 @@ def _unit(given: str, own: str = "m", metres: float = 1) -> tuple[str, float]:
 
 
 def _from_degrees(
-    degrees: Floats, pair: list[pd.Series], unit: str, notes: list[Note], like: Floats | None = None
+    places: Floats, pair: list[pd.Series], unit: str, notes: list[Note], like: Floats | None = None
 ) -> Located:
     """Map the degrees. The y axis of the map that they came from, `like`, remains north."""
     for values, column, name, least, most in (
-        (degrees[:, 0], pair[0], "longitude", -180, 360),
-        (degrees[:, 1], pair[1], "latitude", -90, 90),
+        (places[:, 0], pair[0], "longitude", -180, 360),
+        (places[:, 1], pair[1], "latitude", -90, 90),
     ):
         outside = np.flatnonzero((values < least) | (values > most))
         if len(outside):
@@ -271,12 +321,12 @@ def _from_degrees(
                 _NOT_DEGREES,
             )
     unit, metres = _unit(unit)
-    known = ~np.isnan(degrees).any(axis=1)
-    coords = np.full(degrees.shape, np.nan)
-    space = np.full((len(degrees), 3), np.nan)
+    known = ~np.isnan(places).any(axis=1)
+    coords = np.full(places.shape, np.nan)
+    space = np.full((len(places), 3), np.nan)
     if not known.any():
         return Located(coords, unit, "", notes)
-    mapped = globe.mapped(degrees[known])
+    mapped = globe.mapped(places[known])
     coords[known] = mapped.flat
     space[known] = mapped.space
     matrix = np.eye(2) / metres

@@ -1,11 +1,12 @@
 """Values measured at points."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..base import names, validation
@@ -13,17 +14,18 @@ from ..base.cautioned_tables import cautioned
 from ..base.result import Result, build, cached, data_of, shared_notes
 from ..display import canvas, labels
 from ..display.summary import Summary
-from ..notes import InputError, Note
+from ..notes import InputError
 from ..numerics import distances
 from ..numerics.arrays import Array, Floats
 from ..numerics.linear_models import basis_of, without_fit
 from ..numerics.points import Pose, standard_pose
-from ..numerics.sites import Sites, Within, distinct, originals
+from ..numerics.sites import Sites, Within
 from ..numerics.threads import single_blas_thread
-from . import columns, detection_limits, sample_plots
+from . import columns, detection_limits, missing_codes, sample_plots
 from .clusters_of_records import joined
-from .complete_rows import Description, to_dataset
-from .locations import locate, planar
+from .complete_rows import Description, copied_from, copies_among, to_dataset
+from .declarations import Declared, Missing
+from .locations import Located, locate, planar
 
 CLUSTERED = 0.2  # of the records share a location, in a sample that calls for a cluster effect
 _STATISTICS = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum", "Mean"]
@@ -41,8 +43,8 @@ class Regression(NamedTuple):
 class Sample(Result, kind="sample"):
     """Values measured at points in the plane.
 
-    Rows with a missing coordinate or value are dropped, counted and reported. Repeated
-    locations are kept.
+    Rows with a missing coordinate or value are dropped, counted and reported, and so are copies of
+    another row. Repeated locations are kept.
 
     Parameters
     ----------
@@ -52,6 +54,8 @@ class Sample(Result, kind="sample"):
         The value at each point.
     name : str, optional
         What was measured.
+    as_is : list of str, optional
+        Which of ``"x"``, ``"y"`` and `name` to take as they are, as for `from_frame`.
     unit, value_unit : str, optional
         The units of the coordinates and of the values, for tables and axes.
 
@@ -74,6 +78,7 @@ class Sample(Result, kind="sample"):
         values: ArrayLike,
         *,
         name: str = "value",
+        as_is: Iterable[str] = (),
         unit: str = "",
         value_unit: str = "",
     ) -> None:
@@ -92,11 +97,10 @@ class Sample(Result, kind="sample"):
                 f"The lengths differ: {len(coords):,} coordinates but {len(values):,} values. "
                 "Give one value for each point."
             )
-        notes: list[Note] = []
-        axes = [pd.Series(axis, name=label) for axis, label in zip(coords.T, "xy", strict=True)]
-        points = np.column_stack([columns.measured(axis, None, notes) for axis in axes])
-        numbers = columns.measured(pd.Series(values, name=name), None, notes)
-        self._hold(to_dataset(planar(points, unit, notes), numbers, str(name), value_unit), None)
+        pair = [pd.Series(axis, name=label) for axis, label in zip(coords.T, "xy", strict=True)]
+        declared = Declared.of(pd.DataFrame(columns=list({"x", "y", name})), None, as_is)
+        located = planar(pair, unit, [], declared)._replace(origin=declared.attrs())
+        self._hold(_dataset(located, pd.Series(values, name=name), value_unit, declared), None)
 
     @classmethod
     def from_frame(
@@ -109,8 +113,9 @@ class Sample(Result, kind="sample"):
         lon: Hashable = None,
         lat: Hashable = None,
         cluster: Hashable = None,
-        missing: columns.Missing = None,
+        missing: Missing = None,
         nondetects: float | None = None,
+        as_is: Iterable[Hashable] = (),
         unit: str = "",
         value_unit: str = "",
     ) -> Self:
@@ -125,8 +130,8 @@ class Sample(Result, kind="sample"):
         x, y : str, optional
             The columns of planar coordinates. A transect needs `x` alone.
         lon, lat : str, optional
-            Or the columns of longitude and latitude in degrees. Distances are then in metres, or
-            with ``unit="km"`` in kilometres.
+            Or the columns of longitude and latitude in degrees, which may be written as in
+            ``59°54'12" N``. Distances are then in metres, or with ``unit="km"`` in kilometres.
         cluster : str, optional
             A column that names each record's village or household. The records of each are put at
             their mean location, so that they can share a cluster effect.
@@ -134,18 +139,21 @@ class Sample(Result, kind="sample"):
             Codes that stand for a missing value, such as -999. A dict gives them by column.
         nondetects : float, optional
             The multiple of its limit to put in the place of a value such as ``"< 2"``, which lies
-            below a detection limit. The usual one is 0.5. Without it, such a value is refused.
+            below a detection limit. The usual one is 0.5. A value such as ``">2400"`` then becomes
+            its limit. Without `nondetects`, both are refused.
+        as_is : list of str, optional
+            Columns that mean what they say. Nothing in them is refused for looking like a missing
+            code or like degrees, and nothing is merged or dropped for looking like a mistake.
         unit, value_unit : str, optional
             The units of x and y and of the values, for tables and axes.
         """
         validation.instance(frame, pd.DataFrame, "vs.read_table, or pass a file to vs.read")
-        located = locate(frame, x=x, y=y, lon=lon, lat=lat, unit=unit, missing=missing)
-        located = joined(located, frame, cluster, missing)
-        below = detection_limits.substituted(frame, [value], nondetects, missing)
+        declared = Declared.of(frame, missing, as_is)
+        located = locate(frame, {"x": x, "y": y, "lon": lon, "lat": lat}, unit, declared)
+        located = joined(located, frame, cluster, declared)
+        below = detection_limits.substituted(frame, [value], nondetects, declared)
         located.notes.extend(below.notes)
-        column = columns.find(below.frame, value)
-        values = columns.measured(column, missing, located.notes)
-        data = to_dataset(located, values, str(column.name), value_unit)
+        data = _dataset(located, columns.find(below.frame, value), value_unit, declared)
         sample = build(cls, data.assign_attrs(below.attrs(data["point"].values)))
         names.remember_table(sample, frame)
         return sample
@@ -162,7 +170,7 @@ class Sample(Result, kind="sample"):
 
     @property
     def n_dropped(self) -> int:
-        """The number of rows dropped for want of a coordinate, a value or a residual."""
+        """The number of rows dropped, for example for want of a coordinate or a value."""
         return Description.of(self).n_dropped
 
     def __len__(self) -> int:
@@ -216,6 +224,13 @@ class Sample(Result, kind="sample"):
         return Summary(f"Sample of {about.name}", facts, {"Summary": self.to_frame()})
 
 
+def _dataset(where: Located, column: pd.Series, value_unit: str, declared: Declared) -> xr.Dataset:
+    values = missing_codes.measured(column, declared)
+    original = copied_from(where, values, is_trusted=declared.trusts(column.name))
+    left_out = {"n_copies": copies_among(original)}
+    return to_dataset(where, values, str(column.name), value_unit, left_out=left_out)
+
+
 def points_of(sample: Sample) -> Floats:
     """Return the coordinates between which distances are measured. Across a continent, three."""
     return data_of(sample).get("space", data_of(sample)["coords"]).values
@@ -234,14 +249,9 @@ def pose_of(sample: Sample) -> Pose:
 
 @cached
 def shared_records(sample: Sample) -> float:
-    """Return the share of the records that have their location in common with another.
-
-    A row and its copies count as one record.
-    """
-    sites = Sites(points_of(sample))
-    records = np.unique(originals(sites, outcome_of(sample)))
-    counts = np.bincount(sites.index[records])
-    return float(counts[counts > 1].sum() / len(records))
+    """Return the share of the records that have their location in common with another."""
+    counts = Sites(points_of(sample)).counts
+    return float(counts[counts > 1].sum() / len(sample))
 
 
 @cached
@@ -250,11 +260,10 @@ def can_tell_cluster_effect(sample: Sample) -> bool:
     if not shared_records(sample):
         return False
     outcome = outcome_of(sample) if regression_of(sample) else sample.values
-    records, design = distinct(originals(Sites(points_of(sample)), outcome), design_of(sample))
     with single_blas_thread():
-        basis = basis_of(design)
-        residuals = without_fit(basis, outcome[records])
-        within = Within.of(Sites(points_of(sample)[records]), basis, residuals[:, None])
+        basis = basis_of(design_of(sample))
+        residuals = without_fit(basis, outcome)
+        within = Within.of(Sites(points_of(sample)), basis, residuals[:, None])
     return bool(
         within.degrees_of_freedom > 0 and within.square[0] > 1e-12 * (residuals @ residuals)
     )

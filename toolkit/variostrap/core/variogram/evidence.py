@@ -11,7 +11,7 @@ from typing import Any
 
 from ..base.result import Record, Result, cached, data_of
 from ..numerics.arrays import Floats
-from ..numerics.sites import Sites, distinct, originals
+from ..numerics.sites import Sites
 from ..numerics.threads import single_blas_thread
 from ..sample.sample import Sample, design_of, pose_of, regression_of
 from . import structure_test
@@ -108,22 +108,21 @@ class Structure:
         return Grade.of(self.negative_p) is Grade.CLEAR
 
 
-def _without_copies(sample: Sample) -> tuple[Floats, Floats, Floats]:
-    """Return the coordinates, outcome and design of the records that are no copies."""
+def _records(sample: Sample) -> tuple[Floats, Floats, Floats]:
+    """Return the coordinates, the outcome and the design, in the order that the data decide."""
     order, coords, _ = pose_of(sample)
     regression = regression_of(sample)
     outcome = sample.values[order]
     if regression is not None:
         outcome = regression.outcome[order]
-    records, design = distinct(originals(Sites(coords), outcome), design_of(sample)[order])
-    return coords[records], outcome[records], design
+    return coords, outcome, design_of(sample)[order]
 
 
 @cached
 def tested(sample: Sample) -> Evidence:
     """Test a sample for structure."""
     with single_blas_thread():
-        test = structure_test.among_records(*_without_copies(sample))
+        test = structure_test.among_records(*_records(sample))
     pose = pose_of(sample)
     closest = structure_test.closest_pairs(pose.coords, sample.values[pose.order])
     return Evidence(
@@ -139,7 +138,7 @@ def tested(sample: Sample) -> Evidence:
 @cached
 def between_p(sample: Sample) -> float | None:
     """Test a sample with each location taken once, if some records share one."""
-    coords, outcome, design = _without_copies(sample)
+    coords, outcome, design = _records(sample)
     if len(Sites(coords)) == len(coords):
         return None
     with single_blas_thread():

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..base import limits, validation
 from ..base.cautioned_tables import cautioned
-from ..base.result import Result, build, data_of, inherited, shared_notes
+from ..base.result import Result, build, data_of, inherited, notes_of, shared_notes
 from ..display import canvas, labels
 from ..display.summary import Summary
 from ..notes import InputError, Kind, Note, announce
@@ -150,6 +150,8 @@ def variogram(
     4                529.0          104.0   3517
     """
     validation.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
+    if any(note.kind is Kind.COPIES for note in notes_of(sample)):
+        raise InputError("This saved sample holds copied rows. Make it again from its table.")
     order = spatial_order(points_of(sample), sample.values)
     coords = points_of(sample)[order]
     binning = binning_for(
