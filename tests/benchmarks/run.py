@@ -214,10 +214,14 @@ def reading():
             for path, n in zip(paths, (20_000, 200_000), strict=True):
                 table = pd.DataFrame(np.random.default_rng(0).uniform(0, 1e4, (n, 3)).round(2))
                 table.to_csv(path, sep=separator, decimal=decimal, header=["x", "y", "z"])
-            times = medians(3, *(partial(vs.read, p, x="x", y="y", value="z") for p in paths))
+            small, large, peer = medians(
+                5,
+                *(partial(vs.read_table, path) for path in paths),
+                partial(pd.read_csv, paths[1], sep=separator, decimal=decimal),
+            )
         print(
-            f"CSV with {decimal!r}: {times[1]:.1f} s for 200,000 rows, {times[1] / times[0]:.1f} "
-            "times 20,000"
+            f"CSV with {decimal!r}: {large:.2f} s for 200,000 rows, {large / small:.1f} times "
+            f"20,000, and {large / peer:.1f} times pandas"
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.notes import InputError, as_json
-from ..core.sample.columns import BLANKS, NOTES, Ambiguous, as_column, fold, is_number, parse
+from ..core.sample.columns import BLANKS, NOTES, Ambiguous, Unusable, fold, is_number, parse
 from ..core.sample.detection_limits import THOUSANDS_OR_DECIMALS, is_beyond_a_limit
 from .header import Header, Row, filled, skipped
 
@@ -118,8 +118,15 @@ def _converted(column: pd.Series, declared: str | None, of_the_file: Marks) -> p
         marks = _marks_in(texts, declared, of_the_file)
         read = {text: _number_or_text(text, marks) for text in texts}
     read |= {text: np.nan for text in texts if fold(text) in BLANKS}
-    cells = [read[cell] if type(cell) is str else cell for cell in column.tolist()]
-    return as_column(cells).set_axis(column.index)
+
+    cells = column.to_numpy(object, copy=True)
+    position = pd.Index(texts, dtype=object).get_indexer(pd.Index(cells, dtype=object))
+    is_text = position >= 0
+    cells[is_text] = np.array(list(read.values()), dtype=object)[position[is_text]]
+    converted = pd.Series(cells, column.index, object)
+    if any(isinstance(cell, Unusable) for cell in [*distinct, *read.values()]):
+        return converted  # pandas' own type for text would drop what marks them
+    return converted.infer_objects()
 
 
 def _marks_in(texts: list[str], declared: str | None, of_the_file: Marks) -> Marks:
@@ -161,10 +168,11 @@ def _refuse_totals(frame: pd.DataFrame) -> None:
         varying = 0
         for column in numbers[np.isfinite(numbers[:, position])]:
             above = column[:position][np.isfinite(column[:position])]
-            if np.count_nonzero(above) > 3 and above.std():
+            sd = above.std() if np.count_nonzero(above) > 3 else 0
+            if sd:
                 varying += 1
                 sums += np.isclose(column[position], above.sum(), rtol=1e-4, atol=0)
-                means += abs(column[position] - above.mean()) < 0.02 * above.std()
+                means += abs(column[position] - above.mean()) < 0.02 * sd
 
         # One column may add up by chance, and a word such as "average" may be a category.
         is_a_summary = sums >= 2

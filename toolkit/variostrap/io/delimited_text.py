@@ -93,10 +93,16 @@ def _in_utf8(raw: bytes, encoding: str | None) -> bytes:
 
 def _check_size(content: bytes, separators: str) -> None:
     """Refuse too many lines or cells below the first line, before any is split."""
-    rows = content.count(b"\n")
+    skeleton = _only(f"{separators}\n", content)
+    rows = skeleton.count(b"\n")
     limits.check_table(rows)
-    start = max(content.find(b"\n"), 0)
-    limits.check_table(1, rows + max(content.count(one.encode(), start) for one in separators))
+    start = max(skeleton.find(b"\n"), 0)
+    limits.check_table(1, rows + max(skeleton.count(one.encode(), start) for one in separators))
+
+
+def _only(characters: str, content: bytes) -> bytes:
+    """Delete all but some characters."""
+    return content.translate(None, bytes(set(range(256)) - set(characters.encode())))
 
 
 def _split(lines: Iterable[str], separator: str, first_line: int = 1) -> Iterator[Row]:
@@ -127,6 +133,11 @@ def _named(found: Header) -> int:
 
 def _widths(records: bytes, found: Header, separator: str) -> pd.Series:
     """Return each row's number of fields by its line, and 0 if it is blank. pandas hides both."""
+    if separator != " " and _are_regular(records, separator, len(found.names)):
+        first = found.first_line
+        index = pd.RangeIndex(first, first + records.count(b"\n") + 1, name="line")
+        return pd.Series(len(found.names), index)
+
     lines = io.TextIOWrapper(io.BytesIO(records), "utf-8")
     by_line = {}
     may_be_quoted = b'"' in records
@@ -143,6 +154,13 @@ def _widths(records: bytes, found: Header, separator: str) -> pd.Series:
     usual = widths[widths > 0].mode().min()
     _refuse_widths(widths[widths > max(usual, len(found.names))], found)
     return widths.rename_axis("line")
+
+
+def _are_regular(records: bytes, separator: str, width: int) -> bool:
+    """Return whether each line is one row of this width, which saves splitting them all."""
+    skeleton = _only(f'{separator}"\n', records).replace(b'""', b"")
+    row = separator.encode() * (width - 1)
+    return skeleton + b"\n" == (row + b"\n") * (skeleton.count(b"\n") + 1)
 
 
 def _swallows_rows(row: Sequence[str], separator: str, found: Header) -> bool:

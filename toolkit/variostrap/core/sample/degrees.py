@@ -24,7 +24,7 @@ _ANGLE = re.compile(
     rf"(?:(?<=[ '′’:])(?P<seconds>{_PART})[ '′’\"”]*)?"
     r"(?P<after>[nsew]?)"
 )
-_DEGREE_SIGNS = str.maketrans("º˚´", "°°'")
+_LOOK_ALIKES = {"º": "°", "˚": "°", "´": "'"}
 _SWAP = Remedy("swap_the_coordinates", "Exchange lon= and lat=.")
 
 # Coordinates that come with a unit are taken for degrees only if that unit makes no sense.
@@ -35,7 +35,7 @@ _OPEN_SEA = 4  # degrees around (0, 0)
 
 def angle(cell: Any) -> tuple[float, str] | None:
     """Return the degrees in a cell such as 59°54'12" N, and its hemisphere's letter if any."""
-    match = _ANGLE.fullmatch(columns.fold(str(cell).translate(_DEGREE_SIGNS)))
+    match = _ANGLE.fullmatch(columns.fold(str(cell).translate(str.maketrans(_LOOK_ALIKES))))
     if not match:
         return None
     written = filter(None, match.group("degrees", "minutes", "seconds"))
