@@ -151,3 +151,9 @@ def test_no_single_pair_drives_the_nugget_to_zero(apart, difference):
     found = reml(vs.Sample(coords, values))
     np.testing.assert_allclose(found.params, reml(sample).params, rtol=1e-2)
     assert about("REML left out 1 row", found)
+
+
+def test_whole_villages_at_zero_are_no_copies():
+    rng = np.random.default_rng(0)
+    values = np.r_[np.zeros(30), rng.lognormal(3, 1, 270)]
+    assert len(vs.Sample(rng.uniform(0, 3e4, (30, 2)).repeat(10, axis=0), values)) == 300

@@ -252,7 +252,15 @@ def test_a_hemisphere_of_the_other_axis_is_refused():
 
 @pytest.mark.parametrize(
     "form",
-    ["{lat}, {lon}", "({lat} {lon})", "POINT ({lon} {lat})", "{lat} {lon} 12 5", "{lat}N {lon}E"],
+    [
+        "{lat}, {lon}",
+        "({lat} {lon})",
+        "POINT ({lon} {lat})",
+        "{lat} {lon} 12 5",
+        "{lat}N {lon}E",
+        "N{lat} E{lon}",
+        "{lat}°, {lon}°",
+    ],
 )
 def test_the_line_that_splits_both_coordinates_in_one_column(form):
     frame = region(8, 52)

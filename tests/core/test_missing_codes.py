@@ -46,6 +46,7 @@ def advised(message):
         [np.float32(999.9)],
         [-7, -8, -9],
         [-77, 777],
+        [float(np.finfo(np.float32).min)],
     ],
 )
 def test_a_family_of_codes_gets_one_refusal_whose_advice_ends_it(values, codes):
@@ -65,6 +66,9 @@ def test_a_family_of_codes_gets_one_refusal_whose_advice_ends_it(values, codes):
         RNG.integers(0, 2000, 300),
         np.r_[-8.99988, MEASURED[1:]],
         RNG.choice([-1, 1], 300),
+        RNG.choice([3, 4, 8, 9], 300),  # months
+        np.r_[-1, np.random.default_rng(1).normal(10, 4, 299).clip(1).round()],
+        np.r_[7, RNG.integers(1, 6, 299)],
         RNG.choice([-5, 0, 5], 300),
         RNG.choice([0, 1, 2, 4, 8], 300),  # doses
         RNG.gamma(2, 5, 300) * (RNG.random(300) < 0.7),  # rainfall
@@ -85,7 +89,7 @@ def test_skewed_whole_numbers_are_seldom_taken_for_codes():
 @pytest.mark.parametrize("codes", [[9], [8, 9], [7, 8, 9]])
 @pytest.mark.parametrize("answers", [[0, 0, 0, 1], [1, 2], [1, 2, 3, 4, 5]])
 def test_single_digits_are_codes_above_a_short_scale(answers, codes):
-    assert f'"z": {codes}' in refusal(np.resize(answers, 300), codes)
+    assert f'"z": {codes}' in refusal(np.resize(answers, 300), codes * 2)
 
 
 @pytest.mark.parametrize("mean", [0.3, 1, 2])
@@ -130,3 +134,11 @@ def test_a_code_in_one_coordinate(code):
 def test_as_is_names_columns_of_the_table():
     assert "no column 'depth'" in refusal(MEASURED, as_is=["depth"])
     assert len(vs.Sample(PLACES, np.r_[-999, MEASURED[1:]], as_is=["value"])) == 300
+
+
+def test_a_further_code_is_advised_for_its_own_column_alone():
+    table = PLACES.assign(
+        z=np.r_[-999, np.arange(299) % 120], s=np.r_[np.arange(290) % 2, [99] * 10]
+    )
+    message = refusal(table, "z ~ s", make=vs.adjust, x="x", y="y", missing=-999)
+    assert advised(message) == {"z": [-999], "s": [-999, 99]}

@@ -143,3 +143,12 @@ def test_one_bad_reading_moves_nobody_and_keeps_its_caution(size):
     np.testing.assert_allclose(sample.coords[:2], [expected, [12.5, 12.5]])
     assert "row 1 is the farthest" in sample.notes[0]
     assert "very far from all the rest" in sample.notes[1]
+
+
+@pytest.mark.parametrize("sign", "*/")
+def test_villages_within_districts_as_covariates_are_refused(sign):
+    table = villagers(scatter=300).assign(d=np.arange(160) // 40, v=np.arange(160) // 8 % 5)
+    formula = f"z ~ factor(d) {sign} factor(v)"
+    with pytest.raises(ValueError, match=r'the 20 places.*as_is=\["d", "v"\]'):
+        vs.adjust(table, formula, **MAP)
+    assert len(vs.adjust(table, formula, as_is=["d", "v"], **MAP)) == 160

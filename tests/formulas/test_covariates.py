@@ -91,6 +91,7 @@ def test_missing_codes_and_typing_errors_in_covariates(survey):
         (120, "birthweight ~ bmi + (1 | clinic)", "remove the very structure"),
         (120, "birthweight ~ body mass", "backticks"),
         (120, "birthweight ~ lg(bmi)", "cannot be evaluated"),
+        (120, "birthweight ~ I(bmi > 99)", "same in all records"),
         (120, 3, "must be a formula"),
     ],
 )
@@ -159,7 +160,8 @@ def test_rows_of_weight_zero_are_no_records(survey):
         (np.log, "log(birthweight)"),
         (np.asarray, "birthweight"),
         (lambda column: column / 1000, "transformed birthweight"),
-        (lambda column: column.to_numpy() / 1000, "outcome"),
+        (lambda column: column.to_numpy() / 1000, "transformed birthweight"),
+        (lambda column: column.to_numpy() + np.arange(120), "outcome"),
     ],
 )
 def test_a_model_of_a_logged_or_unnamed_outcome(survey, outcome, name):
@@ -199,3 +201,16 @@ def test_names_with_vowel_signs(survey, name):
 def test_which_names_say_that_they_are_logarithms(survey, name, is_one):
     sample = vs.Sample(survey[["x", "y"]], survey.bmi, name=name)
     assert Description.of(sample).is_logarithm is is_one
+
+
+def test_a_model_of_bare_arrays_is_checked_too(survey):
+    def model(table):
+        return sm.OLS(table.birthweight.to_numpy(), sm.add_constant(table.bmi.to_numpy())).fit()
+
+    with pytest.raises(ValueError, match="cannot be matched"):
+        vs.adjust(survey, model(survey.sort_values("bmi")), **XY)
+    coded = survey.assign(bmi=np.r_[-999, survey.bmi[1:]])
+    with pytest.raises(ValueError, match="missing value"):
+        vs.adjust(coded, model(coded), **XY)
+    squared = sm.OLS(survey.birthweight, sm.add_constant((survey.bmi - 24) ** 2)).fit()
+    assert len(vs.adjust(survey, squared, **XY)) == 120

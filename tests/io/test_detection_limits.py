@@ -124,3 +124,9 @@ def test_a_value_above_a_limit_becomes_that_limit(cell):
 def test_classes_with_open_ends_are_categories():
     table = wells().assign(age=["<40", ">40"] * 20, size=["<5", "5-9", ">9", "5-9", "<5"] * 8)
     assert vs.adjust(table, "arsenic ~ age + size", **MAP).dataset.sizes["term"] == 4
+
+
+def test_a_repeated_limit_is_no_missing_code():
+    table = wells(*[">2400"] * 5).assign(depth=np.arange(40.0))
+    assert sample_of(table, nondetects=0.5).values[:5].tolist() == [2400] * 5
+    assert len(vs.adjust(table, "depth ~ arsenic", nondetects=0.5, **MAP)) == 40

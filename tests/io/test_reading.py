@@ -305,7 +305,13 @@ def test_a_row_that_is_called_a_limit_is_no_record(tmp_path, limits, units):
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 @pytest.mark.parametrize(
     "codes",
-    [["1.1", "1.10", "1.2"], [str(202400000000000000 + k) for k in range(3)], ["7", "07", "8"]],
+    [
+        ["1.1", "1.10", "1.2"],
+        ["1.1", "1.10", "2.0"],
+        ["1.1", "1.10", "-999"],
+        [str(202400000000000000 + k) for k in range(3)],
+        ["7", "07", "8"],
+    ],
 )
 def test_codes_that_look_like_numbers_stay_distinct(tmp_path, codes, suffix):
     table = pd.DataFrame({"village": codes * 4, "z": np.arange(12) ** 2 / 8})
@@ -325,3 +331,22 @@ def test_a_file_without_a_header_is_refused_although_it_has_text(tmp_path):
     table.to_csv(tmp_path / "bare.csv", index=False, header=False)
     with pytest.raises(ValueError, match="Line 1 holds a record, and no names"):
         vs.read_table(tmp_path / "bare.csv")
+
+
+def test_the_last_cell_of_a_tab_separated_file_may_be_empty(tmp_path):
+    table = vs.datasets.simulated_survey(30).assign(remark=["wet"] + [None] * 29)
+    table.to_csv(tmp_path / "a.tsv", sep="\t", index=False)
+    assert len(vs.read_table(tmp_path / "a.tsv")) == 30
+
+
+def test_several_rows_of_summaries_are_refused(tmp_path):
+    table = vs.datasets.simulated_survey(30)[["x", "y", "bmi"]]
+    pd.concat([table, table.agg(["mean", "std", "min", "max"])]).to_csv(tmp_path / "a.csv")
+    with pytest.raises(ValueError, match="Line 32 looks like a row of totals"):
+        vs.read_table(tmp_path / "a.csv")
+
+
+def test_a_first_record_of_non_detects_is_a_record(tmp_path):
+    content = "lat,lon,zinc,lead\n59°54'N,10°42'E,<0.5,<1\n" + "59°55'N,10°43'E,1.5,2.5\n" * 9
+    (tmp_path / "a.csv").write_text(content, encoding="utf-8")
+    assert len(vs.read_table(tmp_path / "a.csv")) == 10

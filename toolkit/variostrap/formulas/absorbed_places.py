@@ -1,6 +1,7 @@
 """Refuse covariates that leave no difference between places, as the village does."""
 
 import re
+from itertools import compress
 from typing import NoReturn
 
 import numpy as np
@@ -25,13 +26,14 @@ def refuse_them(sample: Sample, declared: Declared) -> None:
     """Refuse an adjusted sample whose covariates tell its locations, or its villages, apart."""
     design = design_of(sample)
     covariates = _covariates(sample)
-    is_judged = np.array([not declared.trusts(name) for name in covariates])
+    is_judged = np.array([not declared.trusts(*names) for names in covariates])
     terms = data_of(sample)["term"].values
     is_a_level = np.array(["[T." in term for term in terms])  # which weights may have scaled
     is_a_level |= np.isin(design, (-1, 0, 1)).all(axis=0)
 
-    for name in dict.fromkeys(covariates[is_judged & is_a_level]):
-        levels = design[:, is_a_level & (covariates == name)]
+    for names in dict.fromkeys(compress(covariates, is_judged & is_a_level)):
+        # The categories of an interaction, such as villages within districts, are those of all.
+        levels = design[:, is_a_level & [set(own) <= set(names) for own in covariates]]
         if levels.shape[1] < FEWEST_PLACES - 1:
             continue
         _, category = np.unique(np.sign(levels), axis=0, return_inverse=True)
@@ -40,23 +42,21 @@ def refuse_them(sample: Sample, declared: Declared) -> None:
             # Plots that were sampled densely have structure of their own, and may be compared so.
             is_dense = len(sample) >= DENSE_PLOT * count
             if not (is_dense and evidence.structure_of(sample).grade is evidence.Grade.CLEAR):
-                _refuse(name, count, declared)
+                _refuse(names, count, declared)
 
     sites = Sites(points_of(sample))
     if _spans(design[:, is_judged], sites):
-        _refuse("", len(sites), declared)
+        _refuse((), len(sites), declared)
 
 
-def _refuse(covariate: str, count: int, declared: Declared) -> NoReturn:
+def _refuse(names: tuple[str, ...], count: int, declared: Declared) -> NoReturn:
     words = (
         "Leave out the covariate that names the place. To allow for what a village's records "
         "share, name its column with cluster= instead, and a report gives each an effect of its "
         "own."
     )
-    if covariate:
-        words += (
-            f" To seek structure within the places alone, pass {declared.overruling(covariate)}."
-        )
+    if any(names):
+        words += f" To seek structure within the places alone, pass {declared.overruling(*names)}."
     raise InputError(
         f"The covariates remove all, or nearly all, differences between the {count:,} places, "
         "so no spatial structure would be left to find.",
@@ -64,18 +64,19 @@ def _refuse(covariate: str, count: int, declared: Declared) -> NoReturn:
     )
 
 
-def _covariates(sample: Sample) -> Array:
-    """Return the covariate of each term. Indicators that were made by hand count as one."""
+def _covariates(sample: Sample) -> list[tuple[str, ...]]:
+    """Return the columns behind each term. Indicators that were made by hand count as one."""
     data = data_of(sample)
-    names = []
+    found = []
     for position, term in enumerate(data["term"].values):
-        if "[" not in term:
-            names.append("")
-        elif "term_covariate" in data:
-            names.append(data["term_covariate"].values[position])
-        else:  # as statsmodels writes them
-            names.append(re.sub(r"^C\(|[\[,)].*", "", term))
-    return np.array(names, dtype=object)
+        names = [""]
+        if "[" in term and "term_covariate" in data:
+            names = data["term_covariate"].values[position].split(" × ")
+        elif "[" in term:  # as statsmodels writes them
+            factors = re.sub(r"\[.*?\]", "", term).split(":")
+            names = [re.sub(r"""^(C\()?(Q\(["'])?|["',)].*""", "", one) for one in factors]
+        found.append(tuple(names))
+    return found
 
 
 def _are_places(category: Array, coords: Floats) -> bool:

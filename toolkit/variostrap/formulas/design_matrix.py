@@ -139,7 +139,7 @@ def _table(
                 "geometry.x + geometry.y."
             )
         key = column_key(index)
-        data[key] = _typed(declared.blanked(column), key, formula, declared, notes)
+        data[key] = _typed(column, key, formula, declared, notes)
     return pd.DataFrame(data)
 
 
@@ -164,8 +164,9 @@ def measured_columns(frame: pd.DataFrame, text: str) -> list[str]:
     ]
 
 
-def _typed(column: pd.Series, key: str, formula: str, declared: Declared, notes: list[Note]) -> Any:
+def _typed(given: pd.Series, key: str, formula: str, declared: Declared, notes: list[Note]) -> Any:
     """Return one column as what its content, and its place `key` in the formula, make it."""
+    column = declared.blanked(given)
     as_category = _is_called_a_category(key, formula)
     unusable = [cell for cell in column if isinstance(cell, columns.Unusable)]
     # A category's label needs no decimal mark.
@@ -181,7 +182,7 @@ def _typed(column: pd.Series, key: str, formula: str, declared: Declared, notes:
     left, _, _ = formula.partition("~")
     is_numeric_outcome = key in left and not re.search("[=!]=", left)
     if is_numeric_outcome or (not as_category and _holds_numbers(column)):
-        return missing_codes.measured(column, declared)
+        return missing_codes.measured(given, declared)
     if column.dtype.kind in "Mm":
         raise InputError(
             f"Column {column.name!r} holds dates. Turn them into a number of days first."
@@ -319,6 +320,12 @@ def evaluate(frame: pd.DataFrame, text: str, declared: Declared, notes: list[Not
         raise
     except Exception as error:
         raise _not_understood(text, readable(error)) from None
+    for key, found in values.items():
+        if _AS_IT_IS.fullmatch(factors[key]) and _is_category(found) and found.nunique() < 2:
+            raise InputError(
+                f"The effect of {readable(key)} cannot be estimated, because it is the same in all "
+                "records. Check the spelling of any text in it."
+            )
     _check_margins(terms, values, readable)
     _check_size(terms, values, len(rows), readable)
     try:

@@ -100,9 +100,12 @@ def _outcome(rows: pd.DataFrame, model: Any) -> tuple[str, list[str]]:
             with np.errstate(all="ignore"):
                 if np.allclose(transform(columns.to_numbers(column)), model.endog, atol=0):
                     return written.format(name), [str(name)]
-    if own in numbers:
-        _refuse_another_order(rows[own], model.endog)
-        return f"transformed {own}", [str(own)]
+    for name, column in sorted(numbers.items(), key=lambda pair: pair[0] != own):
+        values = columns.to_numbers(column)
+        if _follow(values, model.endog) and np.ptp(model.endog):
+            return f"transformed {name}", [str(name)]
+        if name == own or np.array_equal(np.sort(values), np.sort(model.endog)):
+            raise InputError(_MISMATCH)
     return str(own or "outcome"), []
 
 
@@ -135,12 +138,15 @@ def _rows(frame: pd.DataFrame, model: Any) -> Array:
 def _check_columns(rows: pd.DataFrame, model: Any, sources: list[str], declared: Declared) -> None:
     """Refuse rows that are not the model's, and columns that a formula would have mended."""
     used = _columns_used(model)
-    for name in dict.fromkeys([*sources, *used]):
-        if name not in rows:
-            continue
-        column = rows[name]
-        if name in used and used[name].dtype.kind in "biuf":
-            _refuse_another_order(column, used[name].to_numpy(float))
+    # Once the outcome has been matched, a covariate may be any function of its column.
+    must_match = bool(getattr(model, "formula", None)) or not sources
+    for name, column in used.items():
+        is_comparable = must_match and name in rows and column.dtype.kind in "biuf"
+        if is_comparable and not _follow(columns.to_numbers(rows[name]), column.to_numpy(float)):
+            raise InputError(_MISMATCH)
+    outcome = {name: rows[name] for name in sources if name in rows}
+    for name, column in ((outcome or {"outcome": pd.Series(model.endog)}) | used).items():
+        column = column.set_axis(rows.index).rename(name)
         if declared.blanked(column).isna().sum() > column.isna().sum():
             raise InputError(
                 f"The model was fitted to rows in which {name!r} holds a missing code. {_REFIT}"
@@ -149,6 +155,8 @@ def _check_columns(rows: pd.DataFrame, model: Any, sources: list[str], declared:
             _refuse_faults(column, declared)
         except InputError as error:
             overrule = f"If it is right, pass {declared.overruling(name)}."
+            if name not in rows:
+                overrule = "If it is right, make it a column of the table."
             raise InputError(f"{error.cause} {_REFIT} {overrule}") from None
 
 
@@ -164,18 +172,17 @@ def _refuse_faults(column: pd.Series, declared: Declared) -> None:
             )
 
 
-def _refuse_another_order(column: pd.Series, values: Floats) -> None:
-    """Refuse values that neither rise nor fall with a column, as after a table was renumbered."""
-    own = columns.to_numbers(column)
-    order = np.argsort(own)
+def _follow(own: Floats, values: Floats) -> bool:
+    """Return whether values rise or fall with a column's `own`. In another order they would not."""
+    order = np.argsort(own)[: np.count_nonzero(~np.isnan(own))]
     steps = np.diff(values[order])
     differs_at_a_tie = steps[np.diff(own[order]) == 0].any()
-    if differs_at_a_tie or ((steps > 0).any() and (steps < 0).any()):
-        raise InputError(_MISMATCH)
+    is_monotone = (steps >= 0).all() or (steps <= 0).all()
+    return bool(len(order) > 2 and is_monotone and not differs_at_a_tie)
 
 
 def _columns_used(model: Any) -> dict[str, pd.Series]:
-    """Return the named columns of a model's design, or those from which its formula made them."""
+    """Return the columns of a model's design, or those from which its formula made them."""
     source = getattr(model.data, "frame", None)
     if isinstance(source, pd.DataFrame):
         if source.index.is_unique:
@@ -183,10 +190,8 @@ def _columns_used(model: Any) -> dict[str, pd.Series]:
         if len(source) == len(model.endog):
             _, names = syntax.variables(str(model.formula), source)
             return {name: source[name] for name in names if name in source}
-    if isinstance(model.data.orig_exog, pd.DataFrame | pd.Series):
-        design = pd.DataFrame(model.exog, columns=model.exog_names)
-        return {str(name): column for name, column in design.items()}
-    return {}
+    design = pd.DataFrame(model.exog, columns=model.exog_names)
+    return {str(name): column for name, column in design.items()}
 
 
 def group_covariances(result: Any) -> Iterator[tuple[Array, Floats]]:

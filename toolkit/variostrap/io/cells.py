@@ -14,9 +14,9 @@ from .header import Header, Row, filled, skipped
 
 _OTHER = {".": ",", ",": ".", None: ","}
 _JUDGED_TEXTS = 1000  # of a column, among which it must have a number to be converted
-_CODES = (re.compile(r"\d+\.[1-9]\d*"), re.compile(r"\d+"))
+_PLAIN = re.compile(r"-?\d+(\.\d+)?")
 _EXACT_DIGITS = 15  # that a float holds
-_LAST_ROWS = 3  # that may be totals
+_LAST_ROWS = 8  # that may be totals
 _TOTALS = {"total", "totals", "grand total", "sum", "mean", "average", "summe", "gesamt"}
 
 
@@ -54,16 +54,22 @@ def _groups_thousands(cells: Sequence[Any], decimal: str | None) -> bool:
 def may_be_codes(cells: Sequence[Any]) -> bool:
     """Return whether cells are like 1.10, 007 or a long identifier, which numbers would merge."""
     texts = [str(cell).strip() for cell in cells if is_number(cell)]
-    dotted, whole = (all(map(pattern.fullmatch, texts)) for pattern in _CODES)
-    if whole:
+    if not all(map(_PLAIN.fullmatch, texts)):
+        return False
+    decimals = [text.partition(".")[2] for text in texts if "." in text]
+    if not decimals:
         return any(len(text) > _EXACT_DIGITS or re.match(r"0\d", text) for text in texts)
-    return dotted
+    # A program writes measurements with a fixed number of decimals, or without a last zero.
+    has_a_last_zero = any(re.search(r"[1-9]0+$", one) for one in decimals)
+    if has_a_last_zero and len(set(map(len, decimals))) > 1:
+        return True
+    return not any(one.startswith("0") for one in decimals)
 
 
 def _are_codes(cells: Sequence[Any]) -> bool:
     if not may_be_codes(cells):
         return False
-    texts = {str(cell).strip() for cell in cells if is_number(cell)}
+    texts = {re.sub(r"\.0+$", "", str(cell).strip()) for cell in cells if is_number(cell)}
     is_too_long = any(text.isdigit() and len(text) > _EXACT_DIGITS for text in texts)
     return is_too_long or len(set(map(float, texts))) < len(texts)
 
@@ -160,19 +166,21 @@ def _number_or_text(cell: str, marks: Marks) -> float | str:
 
 def _refuse_totals(frame: pd.DataFrame) -> None:
     """Refuse one of the last rows if its numbers sum up those above it."""
+    start = max(len(frame) - _LAST_ROWS, 4)
     numbers = frame.select_dtypes("number").to_numpy(float).T
     texts = frame.select_dtypes(exclude="number")
-    for position in range(max(len(frame) - _LAST_ROWS, 4), len(frame)):
-        sums = 0
-        means = 0
-        varying = 0
-        for column in numbers[np.isfinite(numbers[:, position])]:
-            above = column[:position][np.isfinite(column[:position])]
-            sd = above.std() if np.count_nonzero(above) > 3 else 0
-            if sd:
-                varying += 1
-                sums += np.isclose(column[position], above.sum(), rtol=1e-4, atol=0)
-                means += abs(column[position] - above.mean()) < 0.02 * sd
+    records = np.ma.masked_invalid(numbers[:, :start])
+    sd = records.std(axis=1).filled(0) * (np.count_nonzero(records.filled(0), axis=1) > 3)
+    total = records.sum(axis=1).filled(0)
+    count = records.count(axis=1)
+    for position in range(start, len(frame)):
+        row = numbers[:, position]
+        is_judged = np.isfinite(row) & (sd > 0)
+        varying = is_judged.sum()
+        sums = np.sum(is_judged & np.isclose(row, total, rtol=1e-4, atol=0))
+        means = np.sum(is_judged & (np.abs(row - total / np.maximum(count, 1)) < 0.02 * sd))
+        total += np.where(np.isfinite(row), row, 0)
+        count += np.isfinite(row)
 
         # One column may add up by chance, and a word such as "average" may be a category.
         is_a_summary = sums >= 2

@@ -28,7 +28,7 @@ _NO_MARK = "\1"  # with which pandas reads whole numbers alone
 def read_text(file: File, request: Request) -> pd.DataFrame:
     """Read a text file whose encoding, separator and header are not known."""
     content = _in_utf8(file.content, request.encoding).rstrip(b"\x1a\0")
-    content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip()
+    content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\n ")
     _check_size(content, _SEPARATORS[:-1])
     lines = content[:_PIECE].decode(errors="ignore").split("\n")[: _MOST_NAMES + 3]
 

@@ -10,6 +10,7 @@ import numpy as np
 from ..core.display import labels
 from ..core.notes import Kind, Note
 from ..core.sample.columns import BLANKS, Unusable, fold, is_number, no_column
+from ..core.sample.degrees import angle
 from ..core.sample.detection_limits import is_beyond_a_limit
 from .table_choice import NoTable
 
@@ -94,7 +95,7 @@ def named_row(rows: Sequence[Row], wanted: Sequence[Hashable]) -> int | None:
 
 def _likely_row(rows: Sequence[Row], kind: str) -> int:
     """Return the position of the row with the most different names above the first numbers."""
-    numbers = np.array([sum(map(is_number, cells)) for _, cells in rows])
+    numbers = np.array([sum(map(_is_a_value, cells)) for _, cells in rows])
     first = int(np.argmax(numbers > np.median(numbers) / 2))
     if first + 1 < len(rows) and numbers[first] < numbers[first + 1] - 1:
         first += 1  # some of the names, such as years, are numbers themselves
@@ -117,10 +118,14 @@ def _over_numbers(cells: list[Any], below: Sequence[Row]) -> list[Any]:
     return [cell for cell, other in zip(cells, record, strict=False) if is_number(other)]
 
 
+def _is_a_value(cell: Any) -> bool:
+    return is_number(cell) or is_beyond_a_limit(cell)
+
+
 def _is_text(cell: Any) -> bool:
     if not filled(cell) or isinstance(cell, Unusable | bool):
         return False
-    return not (fold(cell) in BLANKS or is_number(cell) or is_beyond_a_limit(cell))
+    return not (fold(cell) in BLANKS or _is_a_value(cell))
 
 
 def _remarks(rows: Sequence[Row]) -> list[Row]:
@@ -132,7 +137,8 @@ def _remarks(rows: Sequence[Row]) -> list[Row]:
             return True
         over_numbers = _over_numbers(cells, rows)
         has_text = any(_is_text(cell) or is_beyond_a_limit(cell) for cell in over_numbers)
-        return len(over_numbers) > 1 and has_text and not any(map(is_number, cells))
+        has_numbers = any(is_number(cell) or angle(cell) for cell in cells)
+        return len(over_numbers) > 1 and has_text and not has_numbers
 
     return list(takewhile(is_a_remark, rows[:_REMARKS]))
 

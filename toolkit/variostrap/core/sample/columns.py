@@ -46,6 +46,10 @@ class Uncalculated(Unusable):
     )
 
 
+class Substitute(float):
+    """A number that was put in the place of a value beyond a limit, and so is no missing code."""
+
+
 def as_column(cells: Sequence[Any]) -> pd.Series:
     """Return cells as a column. pandas' own type for text would drop what marks them `Unusable`."""
     marked = not isinstance(cells, np.ndarray) and any(isinstance(c, Unusable) for c in cells)

@@ -14,10 +14,11 @@ Missing = float | str | Iterable[float | str] | Mapping[str, Any] | None
 
 
 class Declared(NamedTuple):
-    """The `missing` codes, and the columns that are taken `as_is`, without any judgement."""
+    """A `table`'s `missing` codes, and its columns that are taken `as_is`."""
 
     missing: Missing = None
     as_is: tuple[Hashable, ...] = ()
+    table: pd.DataFrame = pd.DataFrame()
 
     @classmethod
     def of(cls, frame: pd.DataFrame, missing: Missing, as_is: Iterable[Hashable]) -> Self:
@@ -28,7 +29,7 @@ class Declared(NamedTuple):
         if isinstance(missing, Mapping):
             for name in missing:
                 columns.find(frame, name)
-        return cls(missing, names)
+        return cls(missing, names, frame)
 
     def trusts(self, *names: Hashable) -> bool:
         """Return whether any of these columns is to be taken as it is."""
@@ -48,9 +49,14 @@ class Declared(NamedTuple):
 
     def with_codes(self, name: Hashable, codes: list[Any]) -> Missing:
         """Return what `missing` would be with further codes for a column."""
-        if self.missing is not None and not isinstance(self.missing, Mapping):
-            return [*self.codes_of(name), *codes]
-        others = {key: own for key, own in (self.missing or {}).items() if fold(key) != fold(name)}
+        by_column = self.missing
+        if not isinstance(by_column, Mapping):  # the new codes may be real values elsewhere
+            by_column = {
+                str(key): self.codes_of(key)
+                for key, column in self.table.items()
+                if self.blanked(column).count() < column.count()
+            }
+        others = {key: own for key, own in by_column.items() if fold(key) != fold(name)}
         return {**others, str(name): [*self.codes_of(name), *codes]}
 
     def blanked(self, column: pd.Series) -> pd.Series:

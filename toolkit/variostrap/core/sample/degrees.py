@@ -14,8 +14,8 @@ from .declarations import Declared
 
 _SIDES = {"longitude": "ew", "latitude": "ns"}  # the second of each is negative
 _NAMES = {
-    "longitude": re.compile(r"(?<![a-z])(gps|dd|decimal)?(longitud[eo]?|long?|lng)(?![a-z])"),
-    "latitude": re.compile(r"(?<![a-z])(gps|dd|decimal)?(latitud[eo]?|lat)(?![a-z])"),
+    "longitude": re.compile(r"(?<![a-z])(gps|dd|decimal)?(longitud[eo]?|long?|lng)(num)?(?![a-z])"),
+    "latitude": re.compile(r"(?<![a-z])(gps|dd|decimal)?(latitud[eo]?|lat)(num)?(?![a-z])"),
 }
 _PART = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(
@@ -110,8 +110,8 @@ def refuse_as_lengths(
         return []
 
     if metres is not None and not is_named:
-        is_tiny = width * metres < _SMALLEST_REGION and _are_finer_than(coords, 0.001)
-        if not (is_tiny or offset > _FAR_OFF * width or high.min() < 0):
+        is_odd = width * metres < _SMALLEST_REGION or high.min() < 0
+        if not (offset > _FAR_OFF * width or (is_odd and _are_finer_than(coords, 0.001))):
             words = "The coordinates are taken as lengths, but they could be degrees."
             remedy = Remedy("if_degrees", "If they are degrees, pass them as lon= and lat=.")
             return [Note(Kind.COORDINATES, words, remedy=remedy)]

@@ -136,7 +136,8 @@ def substituted(
             is_on_it &= ~is_blanked
             count = int(is_on_it.sum())
             for position in np.flatnonzero(is_on_it).tolist():
-                cells[position] = _in_its_place(column, position, side, multiple, count)
+                number = _in_its_place(column, position, side, multiple, count)
+                cells[position] = columns.Substitute(number)
             if side is _LOW:
                 rows[str(column.name)] = is_on_it
             elif count:

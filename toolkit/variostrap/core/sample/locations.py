@@ -25,7 +25,13 @@ _NOT_DEGREES = Remedy(
 )
 _OF_THE_GEOMETRY = ("geometry.x", "geometry.y")
 # Two coordinates in one cell: with their hemispheres, or as plain numbers.
-_TWO_IN_ONE = [r"(.+[NS])[,; ]+(.+[EW])", r"(-?[0-9.]+)[,; ]+(-?[0-9.]+)"]
+_TWO_IN_ONE = [
+    r"(.+[NS])[,; ]+(.+[EW])",
+    r"([NS].+?)[,; ]+([EW].+)",
+    r"(-?[0-9]+,[0-9]+)[; ]+(-?[0-9]+,[0-9]+)",
+    r"(-?[0-9]+[.][0-9]+)[°,; ]+(-?[0-9]+[.][0-9]+)",
+    r"^(-?[0-9]+)[,;] *(-?[0-9]+)$",
+]
 # (0, 0) is far from the other records if it lies so many times as far from them as nearly all lie
 # from their neighbours, and on a flat map also so far in relation to their diagonal.
 _GAP_TO_ZERO = 5
@@ -128,7 +134,9 @@ def _refuse_other_texts(column: pd.Series, *, are_lengths: bool) -> None:
             raise InputError(f"Column {column.name!r} holds degrees, such as {cell!r}.", remedy)
         return
     for pattern in _TWO_IN_ONE:
-        if re.search(pattern, cell):
+        match = re.search(pattern, cell)
+        is_first = match and not re.search(r"\d", cell[: match.start()])
+        if match and is_first and all(map(degrees.angle, match.groups())):
             order = ["lat", "lon"]  # as phones and maps on the web write them
             if are_lengths:
                 order = ["x", "y"]

@@ -12,13 +12,14 @@ from ..display.code import Code, literal
 from ..notes import InputError, Remedy
 from ..numerics.arrays import Floats
 from . import columns
-from .declarations import Declared
+from .declarations import Declared, without_codes
 
 Rule = Callable[[Floats], list[float]]  # which finds the codes among a column's numbers
 
 _ABOVE_A_SCALE = (7, 8, 9)
 _NEAR_A_CODE = 0.1  # of its size: an oxygen saturation of 88 beside 94 to 100 is a value
 _TOP_OF_A_SCALE = 0.05  # of the records have its highest answer
+_COMMON_ANSWER = 0.2  # of the records; a digit that so many have is no code
 _LARGEST_FAMILY = 20  # codes in one column
 _FEWEST_RECORDS = 20  # among which a single digit can stand out
 _FEWEST_OTHERS = 8  # different values, without which nothing can be called far from them
@@ -28,7 +29,10 @@ _FAR_FROM_ZERO = 4  # standard deviations
 def measured(column: pd.Series, declared: Declared) -> Floats:
     """Return a column of measurements as finite numbers, with NaN for what is missing."""
     values = columns.finite_numbers(declared.blanked(column))
-    refuse(column, values, declared, among_measurements)
+    judged = values
+    if column.dtype == object:
+        judged = np.where([isinstance(cell, columns.Substitute) for cell in column], np.nan, values)
+    refuse(column, judged, declared, among_measurements)
     return values
 
 
@@ -51,7 +55,7 @@ def refuse(column: pd.Series, values: Floats, declared: Declared, rule: Rule) ->
     if not codes:
         return
     rows = np.flatnonzero(np.isin(values, codes))
-    written = [f"{code:.{_digits(code)}g}" for code in sorted(codes)]
+    written = list(map(_written, sorted(codes)))
     where = columns.place(column, rows[0])
     found = f"{where}: {written[0]} stands out like a code for a missing value"
     if len(codes) > 1:
@@ -66,9 +70,14 @@ def refuse(column: pd.Series, values: Floats, declared: Declared, rule: Rule) ->
     raise InputError(f"{found} ({len(rows):,} in all).", remedy)
 
 
-def _digits(code: float) -> int:
-    """Return how many digits to write: all of a whole number's, or else single precision's."""
-    return 12 if code == round(code) and abs(code) < 1e12 else 7
+def _written(code: float) -> str:
+    """Write a code with no more digits than it takes to declare it."""
+    short = f"{code:.7g}"
+    if code % 1 == 0 and abs(code) < 1e12:
+        return f"{code:.0f}"
+    if without_codes(pd.Series([code]), [short]).isna().all():
+        return short
+    return repr(code)
 
 
 def among_coordinates(values: Floats) -> list[float]:
@@ -112,7 +121,8 @@ def _customary(values: Floats) -> list[float]:
     low = levels[0]
     high = levels[-1]
     step = max(np.median(np.diff(levels)), 1) if len(levels) > 1 else 1
-    tail = high - np.quantile(others, 0.95)
+    upper_tail = high - np.quantile(others, 0.95)
+    lower_tail = np.quantile(others, 0.05) - low if (others % 1 == 0).all() else 0
 
     def gap(code: float) -> float:
         return max(low - code, code - high)
@@ -123,11 +133,15 @@ def _customary(values: Floats) -> list[float]:
     codes = []
     for code in sorted(np.unique(values[is_customary]), key=gap):
         margin = max((high - low) / 2, _NEAR_A_CODE * abs(code), step)
-        if code > high and np.sum(values == code) == 1:  # it may be the end of a long tail
-            margin = max(margin, 2 * tail)
+        share = np.mean(values == code)
+        is_alone = np.sum(values == code) == 1  # and so may be the end of a long tail
+        if code > high and is_alone:
+            margin = max(margin, 2 * upper_tail)
         if code in _ABOVE_A_SCALE:
-            margin = 1 if is_a_scale and code > high else np.inf
-        has_odd_sign = code < 0 <= low and gap(code) > step
+            margin = np.inf
+            if is_a_scale and code > high and share < _COMMON_ANSWER:
+                margin = 2 if is_alone else 1
+        has_odd_sign = code < 0 <= low and gap(code) > step + 2 * lower_tail
         is_in_doubt = abs(code) < 9.5 and (len(levels) < 2 or len(values) < _FEWEST_RECORDS)
         if (gap(code) > margin or has_odd_sign) and not is_in_doubt:
             codes.append(float(code))
