@@ -59,11 +59,10 @@ def may_be_codes(cells: Sequence[Any]) -> bool:
     decimals = [text.partition(".")[2] for text in texts if "." in text]
     if not decimals:
         return any(len(text) > _EXACT_DIGITS or re.match(r"0\d", text) for text in texts)
-    # A program writes measurements with a fixed number of decimals, or without a last zero.
-    has_a_last_zero = any(re.search(r"[1-9]0+$", one) for one in decimals)
-    if has_a_last_zero and len(set(map(len, decimals))) > 1:
-        return True
-    return not any(one.startswith("0") for one in decimals)
+    # What follows a code's point is a count, and so is never like the 05 in 1.05.
+    if any(re.match(r"0\d", one) for one in decimals):
+        return False
+    return "0" not in decimals or max(map(len, decimals)) > 1
 
 
 def _are_codes(cells: Sequence[Any]) -> bool:

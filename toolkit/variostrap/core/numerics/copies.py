@@ -97,7 +97,7 @@ def _one_pass(site: Array, outcome: Floats, leeway: Floats) -> Array:
         # A whole village may lie at zero or at a detection limit.
         is_an_end = np.isin(level, [0, level.max()])
         most_of_another = np.bincount(reading[~is_an_end]).max(initial=2)
-        is_a_limit = is_an_end & (np.bincount(level)[level] > most_of_another)
+        is_a_limit = is_an_end & (np.bincount(reading)[reading] > most_of_another)
         chance[is_a_limit[repeats]] = 1
         copies = repeats[_are_too_many(chance, len(outcome) - site_count)]
     original[copies] = first[reading[copies]]
