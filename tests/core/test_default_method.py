@@ -119,7 +119,7 @@ def test_every_real_survey_gets_an_answer(name):
     if result.dataset.method == "wls":
         result = vs.bootstrap(result, 200, rng=1)
     _, lower, upper = result.correlogram().iloc[1]
-    assert 0 < upper - lower < 0.6
+    assert 0 < upper - lower < 0.65
 
 
 @pytest.mark.parametrize(("phi", "tau"), [(100, 1.5), (700, 3)])

@@ -142,3 +142,9 @@ def test_a_further_code_is_advised_for_its_own_column_alone():
     )
     message = refusal(table, "z ~ s", make=vs.adjust, x="x", y="y", missing=-999)
     assert advised(message) == {"z": [-999], "s": [-999, 99]}
+
+
+def test_the_edge_of_a_grid_that_is_filled_in_is_no_code():
+    grid = np.indices((10, 10)).reshape(2, -1).T * 100.0
+    coords = np.r_[grid, RNG.uniform(450, 550, (200, 2))]
+    assert len(vs.Sample(coords, MEASURED)) == 300

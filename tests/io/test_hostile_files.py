@@ -162,7 +162,7 @@ LARGE = {
     "three columns": (
         "t.csv",
         wide_csv,
-        'len(vs.read(path, x="c0", y="c1", value="c2"))',
+        'len(vs.read(path, x="c0", y="c1", value="c2", as_is=["c2"]))',
         "240000",
     ),
     "all columns": ("t.csv", wide_csv, TABLE, "240000"),

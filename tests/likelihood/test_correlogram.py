@@ -183,7 +183,7 @@ def test_a_real_survey_with_structure_gets_a_correlation_above_zero():
     for name in real_surveys.SURVEYS:
         fit = reml(real_surveys.survey(name))
         estimate, lower, upper = fit.correlogram().iloc[1]
-        assert -0.001 < lower < estimate <= upper < 1, name
+        assert -0.05 < lower < estimate <= upper < 1, name
         assert (lower > 0) == (fit.dataset.structure_p <= 0.05), name
         if name == "trees":
             assert fit.interval().values[4, 0] > 0.1

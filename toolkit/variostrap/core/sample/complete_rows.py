@@ -87,6 +87,7 @@ def copied_from(where: Located, outcome: Floats, *, is_trusted: bool) -> Array:
     own = np.arange(len(outcome))
     original = own.copy()
     rows = np.flatnonzero(np.isfinite(where.coords).all(axis=1) & ~np.isnan(outcome))
+    limits.check_points(len(rows))
     if len(rows) > 1 and np.ptp(where.coords[rows], axis=0).any():
         original[rows] = rows[originals(Sites(where.coords[rows]), outcome[rows])]
     count = len(copies_among(original))

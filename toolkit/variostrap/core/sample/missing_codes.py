@@ -83,7 +83,12 @@ def _written(code: float) -> str:
 def among_coordinates(values: Floats) -> list[float]:
     """Return the customary codes, and 0 if it is one. Any other number may be a remote village."""
     codes = [code for code in _customary(values) if code not in _ABOVE_A_SCALE]
-    return codes + _zero(values[~np.isin(values, codes)])
+    rest = values[~np.isin(values, codes)]
+    if not _zero(rest):
+        return codes
+    # A grid that is filled in at its centre has its edge at 0, one step from the next line.
+    first_step, *steps = np.diff(np.unique(np.abs(rest)))
+    return [*codes, 0.0] if first_step > 2 * max(steps) else codes
 
 
 def among_measurements(values: Floats) -> list[float]:
@@ -140,7 +145,7 @@ def _customary(values: Floats) -> list[float]:
         if code in _ABOVE_A_SCALE:
             margin = np.inf
             if is_a_scale and code > high and share < _COMMON_ANSWER:
-                margin = 2 if is_alone else 1
+                margin = 3 if is_alone else 1
         has_odd_sign = code < 0 <= low and gap(code) > step + 2 * lower_tail
         is_in_doubt = abs(code) < 9.5 and (len(levels) < 2 or len(values) < _FEWEST_RECORDS)
         if (gap(code) > margin or has_odd_sign) and not is_in_doubt:
