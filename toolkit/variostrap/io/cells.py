@@ -53,9 +53,10 @@ def _groups_thousands(cells: Sequence[Any], decimal: str | None) -> bool:
 
 def may_be_codes(cells: Sequence[Any]) -> bool:
     """Return whether cells are like 1.10, 007 or a long identifier, which numbers would merge."""
-    texts = [str(cell).strip() for cell in cells if is_number(cell)]
-    if not all(map(_PLAIN.fullmatch, texts)):
+    texts = [str(cell).strip() for cell in cells]
+    if any(is_number(text) for text in texts if not _PLAIN.fullmatch(text)):
         return False
+    texts = list(filter(_PLAIN.fullmatch, texts))
     decimals = [text.partition(".")[2] for text in texts if "." in text]
     if not decimals:
         return any(len(text) > _EXACT_DIGITS or re.match(r"0\d", text) for text in texts)
@@ -166,21 +167,13 @@ def _number_or_text(cell: str, marks: Marks) -> float | str:
 def _refuse_totals(frame: pd.DataFrame) -> None:
     """Refuse one of the last rows if its numbers sum up those above it."""
     start = max(len(frame) - _LAST_ROWS, 4)
-    numbers = frame.select_dtypes("number").to_numpy(float).T
+    if start >= len(frame):
+        return
+    counts = np.zeros((3, len(frame) - start), int)
+    for _, column in frame.select_dtypes("number").items():
+        counts += _against_the_rows_above(column.to_numpy(float), start)
     texts = frame.select_dtypes(exclude="number")
-    records = np.ma.masked_invalid(numbers[:, :start])
-    sd = records.std(axis=1).filled(0) * (np.count_nonzero(records.filled(0), axis=1) > 3)
-    total = records.sum(axis=1).filled(0)
-    count = records.count(axis=1)
-    for position in range(start, len(frame)):
-        row = numbers[:, position]
-        is_judged = np.isfinite(row) & (sd > 0)
-        varying = is_judged.sum()
-        sums = np.sum(is_judged & np.isclose(row, total, rtol=1e-4, atol=0))
-        means = np.sum(is_judged & (np.abs(row - total / np.maximum(count, 1)) < 0.02 * sd))
-        total += np.where(np.isfinite(row), row, 0)
-        count += np.isfinite(row)
-
+    for position, (varying, sums, means) in enumerate(counts.T, start):
         # One column may add up by chance, and a word such as "average" may be a category.
         is_a_summary = sums >= 2
         for _, column in texts.items():
@@ -192,3 +185,18 @@ def _refuse_totals(frame: pd.DataFrame) -> None:
                 f"{str(frame.index.name).capitalize()} {frame.index[position]} looks like a row of "
                 "totals or averages, not a record. Delete it from the file."
             )
+
+
+def _against_the_rows_above(values: np.ndarray, start: int) -> np.ndarray:
+    """Tell which values from `start` on can be judged, are a sum, and are a mean. Shape (3, k)."""
+    first = values[:start]
+    last = values[start:]
+    records = first[np.isfinite(first)]
+    if np.count_nonzero(records) <= 3 or np.ptp(records) == 0:
+        return np.zeros((3, len(last)), bool)
+    is_known = np.isfinite(last)
+    total = np.cumsum([records.sum(), *np.where(is_known, last, 0)[:-1]])
+    mean = total / np.cumsum([len(records), *is_known[:-1]])
+    is_a_sum = np.isclose(last, total, rtol=1e-4, atol=0)
+    is_a_mean = np.abs(last - mean) < 0.02 * records.std()
+    return np.array([is_known, is_a_sum, is_a_mean])

@@ -21,16 +21,18 @@ from .table_choice import File, NoTable, Request, reading
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _SEPARATORS = "\t;|, "  # a tie goes to the one that is less likely to occur inside a field
 _PIECE = 2_000_000  # bytes
-_MOST_NAMES = 9999  # in a Geo-EAS file
+_MOST_LINES = 10_002  # that are looked at first. A Geo-EAS file may have 9,999 names
 _NO_MARK = "\1"  # with which pandas reads whole numbers alone
 
 
 def read_text(file: File, request: Request) -> pd.DataFrame:
     """Read a text file whose encoding, separator and header are not known."""
     content = _in_utf8(file.content, request.encoding).rstrip(b"\x1a\0")
-    content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\n ")
+    if b"\r" in content:
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    content = content.rstrip(b"\n ")
     _check_size(content, _SEPARATORS[:-1])
-    lines = content[:_PIECE].decode(errors="ignore").split("\n")[: _MOST_NAMES + 3]
+    lines = content[:_PIECE].decode(errors="ignore").split("\n", _MOST_LINES)[:_MOST_LINES]
 
     separator = " "
     rows = _geo_eas(lines, request.wanted)

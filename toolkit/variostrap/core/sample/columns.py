@@ -116,7 +116,7 @@ def parse(text: str, decimal: str) -> float | None:
 def is_number(cell: Any) -> bool:
     """Return whether a cell is a number, with either decimal mark."""
     text = fold(cell)
-    return text not in BLANKS and any(parse(text, mark) is not None for mark in ".,")
+    return bool(_NUMBER["."].fullmatch(text) or _NUMBER[","].fullmatch(text))
 
 
 def find(frame: pd.DataFrame, name: Hashable) -> pd.Series:
