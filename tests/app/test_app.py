@@ -17,7 +17,6 @@ from scenarios import draw
 from survey_designs import clustered
 from variostrap.app import guessing, host
 from variostrap.app.choices import Choices
-from variostrap.checking.check import Fix
 
 pytestmark = pytest.mark.usefixtures("unpainted")
 
@@ -270,8 +269,19 @@ def test_a_group_may_be_a_covariate_and_one_that_is_too_small_is_named(given):
     user.choose(value="z", group="g", add=("g", True))
     files = user.ask()
     assert b"g a minus g b" in files["html"]
-    assert b"The fit to g c gave no result" in files["html"]
+    assert b"We could not analyse g c separately. Too few" in files["html"]
     assert "The group “g c” is not compared. Too few" in user.screen()
+    assert reproduces(files)
+
+
+def test_the_manuscript_has_the_true_reason_why_a_group_was_not_compared(given):
+    table = field(2, 240).assign(g=["a", "b", "c"] * 80, age=np.arange(240) % 7)
+    table.loc[table.g == "c", "age"] = 3
+    user = given(table)
+    user.choose(value="z", group="g", add=("age", False), n_replicates=20)
+    files = user.ask()
+    assert b"We could not analyse g c separately. The effect of age cannot be" in files["html"]
+    assert b"too few" not in files["html"]
     assert reproduces(files)
 
 
@@ -384,11 +394,15 @@ def test_each_outcome_has_its_own_logarithm_and_keeps_its_unit(given):
 
 @pytest.mark.parametrize("model", ["", "estimate"])
 def test_a_direction_is_the_same_as_a_tick_and_as_a_remedy(given, model):
-    user = given(field(2, 100))
-    user.choose(value="z", model=model)
-    options = {"model": "matern", "smoothness": "estimate"} if model else {}
-    fix = Fix("Allow a direction", options | {"method": "reml", "anisotropic": True})
-    assert user.choices.with_remedy(fix, []) == user.choices.changed("anisotropic", True)
+    """The field is smooth, so the automatic model is not the exponential."""
+    drawn = draw(1, 200, ratio=0.15, phi=400, rsv=0.97, shape="gaussian")
+    user = given(pd.DataFrame(drawn.coords, columns=["x", "y"]).assign(z=drawn.values))
+    user.choose(value="z", model=model, n_replicates=20)
+    user.ask()
+    assert user.app.result.dataset.model == "matern"
+    ticked = user.choices.changed("anisotropic", True)
+    user.app._checks.buttons["direction"].click()
+    assert user.choices == ticked
 
 
 def test_no_menu_goes_blank():
@@ -454,11 +468,11 @@ def test_the_spellings_of_a_group_are_one_unless_they_are_all_there_is(given):
     table = field(2, 240).assign(g=["yes", "Yes", "yes", "no"] * 60, type=["AA", "Aa", "aa"] * 80)
     user = given(table)
     user.choose(value="z", group="g", n_replicates=20)
-    groups, _ = user.app._recipe.groups()
+    groups = user.app._recipe.groups()
     assert {name: len(one) for name, one in groups.items()} == {"g no": 60, "g yes": 180}
     assert reproduces(user.ask())
     user.choose(group="type")
     assert "only in their capitals" in user.preview()
     user.app._columns.as_is["type"].value = True
     assert reproduces(user.ask())
-    assert len(user.app._recipe.groups()[0]) == 3
+    assert len(user.app._recipe.groups()) == 3

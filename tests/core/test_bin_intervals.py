@@ -75,7 +75,7 @@ def test_a_bootstraps_bounds_are_the_extremes_over_the_region(clear):
     least, most = extremes(fit, covariance, limit_of, lambda *theta: curve(40, *theta))
     semivariances = np.array([curve(40, *fit.params.values[:3]), most, least])
     expected = 1 - semivariances / clear.sample.values.var(ddof=1)
-    np.testing.assert_allclose(boot.correlogram(40, 0.9).iloc[0], expected, rtol=0.015)
+    np.testing.assert_allclose(boot.correlogram(40, 0.9).iloc[0, :3], expected, rtol=0.015)
 
 
 def test_so_are_those_of_gls(clear):

@@ -84,9 +84,11 @@ def test_phi_of_birth_is_unstable_whatever_the_seed(birth, monkeypatch):
     )  # no bound matters here
     fit = fitted(birth, 800, 13)
     for seed in range(10):
-        table = pd.read_csv(io.StringIO(vs.bootstrap(fit, rng=seed).to_frame().to_csv()))
+        boot = vs.bootstrap(fit, rng=seed)
+        assert any("Unstable standard error for: range parameter phi" in one for one in boot.notes)
+        table = pd.read_csv(io.StringIO(boot.to_frame().to_csv()))
         is_unstable = table.Remark[:3].fillna("").str.contains("unstable standard error")
-        assert is_unstable.tolist() == [False, False, True]
+        assert is_unstable.tolist() == [False, False, np.isfinite(table["95% upper"][2])]
 
 
 def test_a_well_determined_fit_has_no_cautions():
@@ -148,8 +150,11 @@ def test_intervals_that_must_not_be_reported_are_marked(boot):
 def test_a_rare_outcome_keeps_its_warning_after_adjusting():
     survey = vs.datasets.simulated_survey(400)
     survey["low"] = (survey.birthweight < survey.birthweight.quantile(0.03)).astype(int)
+    vario = vs.variogram(vs.adjust(survey, "low ~ bmi", x="x", y="y"))
+    fit = vs.fit(vario, method="wls", fixed={"phi": 100})
+    assert not [note for note in fit.notes if "few distinct" in note]
     with pytest.warns(vs.VariostrapWarning, match="few distinct values.*97%"):
-        vs.adjust(survey, "low ~ bmi", x="x", y="y")
+        vs.bootstrap(fit, 50, rng=1)
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def test_near_duplicates_draw_a_caution_that_names_the_way_to_join_them(housemat
     with pytest.warns(vs.VariostrapWarning, match="near-duplicates.*cluster="):
         vs.Sample.from_frame(housemates, x="x", y="y", value="z")
     report = vs.report(joined(housemates), n_replicates=50, rng=1)
-    assert "No distance was estimated" in report.text
+    assert "No distance is given" in report.text
     assert "The records of each home were put at their mean location" in report.text
     assert not about("near-duplicates", report)
 

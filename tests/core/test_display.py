@@ -45,7 +45,7 @@ def test_user_text_stays_text_and_no_figure_leaks(results):
         page = result._repr_html_()
         assert "<b>" not in page
         assert "&lt;b&gt;<span>$</span>" in page
-        assert page.count("<img") == 1
+        assert page.count("<img") == 1 + isinstance(result, vs.Bootstrap)
         assert len(page) < 100_000
         assert NASTY in repr(result)
         with_dollar = [t for t in result.figure().findobj(Text) if "$" in t.get_text()]
@@ -126,4 +126,4 @@ def test_the_verdict_and_the_cautions_stand_in_tables_which_are_all_that_quarto_
         tables = lxml.html.fromstring(result._repr_html_()).iter("table")
         kept = " ".join(table.text_content() for table in tables)
         assert "Dropped 1 of 60 rows" in kept
-        assert "No spatial structure was shown" in kept
+        assert "is inconclusive" in kept

@@ -27,8 +27,8 @@ def test_cautions_go_with_every_export_and_the_table_stays_numeric(boot, tmp_pat
     for write in (table.to_csv, table.to_html, table.to_latex, table.to_string, table._repr_html_):
         assert note[:60] in write()
     assert note[:60] in table.T.to_csv()
-    assert table.to_csv(header=list("abcde")).startswith(",a,b,c,d,e,Remark")
-    assert note[:60] in table.to_html(formatters=["{:.1f}".format] * 5, col_space=[9] * 5)
+    assert table.to_csv(header=list("abcdef")).startswith(",a,b,c,d,e,f,Cautions")
+    assert note[:60] in table.to_html(formatters=["{:.1f}".format] * 6, col_space=[9] * 6)
 
 
 def test_chosen_columns_are_written_alone(table, tmp_path):

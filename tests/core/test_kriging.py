@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 import variostrap as vs
 from scenarios import draw
-from support import ROOT, run_r
+from support import ROOT, field, run_r
 
 TARGETS = np.array([[310.0, 420.0], [900.0, 150.0], [655.0, 800.0]])
 STANDARDIZED = {
@@ -124,22 +124,80 @@ def test_a_fit_from_an_earlier_release_is_handed_over():
     np.testing.assert_allclose(model.variogram(old.dataset.h.values[1:]), old.dataset.curve[1:])
 
 
-def test_shared_locations_are_cautioned_with_a_remedy_that_gives_gstat_a_map():
-    sample = draw(1, 120, layout="sites")
-    with pytest.warns(vs.VariostrapWarning, match="map of NA") as caught:
-        model = vs.fit(vs.variogram(sample), method="reml").to_gstat()
-    [remedy] = re.findall(r"d\$x <- .*\)", " ".join(str(one.message) for one in caught))
-    predict = f"krige(z ~ 1, ~ x + y, d, data.frame(x = 500, y = 500), {model})$var1.pred"
-    code = (
-        f"before <- {predict}; set.seed(1); {remedy}; out <- data.frame(before, after = {predict})"
+SHARED = {
+    "least squares": {"method": "wls", "fixed": {"nugget": 0.5}},
+    "no cluster effect": {"method": "reml", "cluster_effect": False},
+    "cluster effect": {"method": "reml", "cluster_effect": True},
+    "and a direction": {"method": "reml", "cluster_effect": True, "anisotropic": True},
+    "that alone": {"method": "reml", "cluster_effect": True, "model": "nugget"},
+    "studentized": {"method": "reml", "cluster_effect": True},
+}
+
+
+@pytest.fixture(scope="module", params=SHARED)
+def of_villages(request):
+    """A fit to villages of 1 to 8 records in any order, and the table of those."""
+    rng = np.random.default_rng(2)
+    centres = rng.uniform(0, 1000, (50, 2))
+    village = rng.permutation(np.repeat(np.arange(50), rng.integers(1, 9, 50)))
+    z = field(centres, rng, nugget=0.5, partial_sill=1, phi=300)[village]
+    table = pd.DataFrame(centres[village], columns=["x", "y"])
+    table["z"] = 20 + z + rng.normal(0, 0.8, len(z))
+    residuals = "studentized" if request.param == "studentized" else "raw"
+    sample = vs.adjust(table, "z ~ 1", x="x", y="y", residuals=residuals)
+    return vs.fit(vs.variogram(sample), **SHARED[request.param]), table
+
+
+def kriged_records(fit, table):
+    """Solve the equations of all records. Two at one place differ by their own errors alone."""
+    data, coords, n = fit.dataset, table[["x", "y"]].to_numpy(), len(table)
+    individual = data.curve.nugget
+    if "cluster_effect" in data.attrs:
+        individual -= fit.cluster_effect.estimate.item()
+        assert 0 < individual < 0.9 * data.curve.nugget
+    system = np.ones((n + 1, n + 1))
+    system[:n, :n] = np.where(cdist(coords, coords) > 0, gamma(fit, coords, coords), individual)
+    np.fill_diagonal(system, 0)
+    right = np.vstack([gamma(fit, coords, TARGETS), np.ones(len(TARGETS))])
+    weights = np.linalg.solve(system, right)
+    scale = data.residual_scale**2 if data.residuals == "studentized" else 1
+    return table.z.to_numpy() @ weights[:n], scale * (weights * right).sum(axis=0)
+
+
+def test_gstools_kriges_the_site_means_as_the_equations_do_the_records(of_villages):
+    import gstools
+
+    fit, table = of_villages
+    sites = fit.site_means()
+    means = table.groupby(["x", "y"], sort=False).z.mean().reset_index()
+    np.testing.assert_allclose(sites[["x", "y", "mean"]], means)
+    kriging = gstools.krige.Ordinary(
+        fit.to_gstools(), (sites.x, sites.y), sites["mean"], cond_err=sites.error_variance
     )
-    before, after = run_r("gstat", code, sample).iloc[0]
-    assert np.isnan(before)
-    assert sample.values.min() < after < sample.values.max()
+    np.testing.assert_allclose(kriging(TARGETS.T), kriged_records(fit, table), rtol=1e-6)
 
 
-@pytest.mark.parametrize("hand_over", [vs.Fit.to_gstat, vs.Fit.to_gstools])
-def test_a_cluster_effect_in_the_nugget_is_cautioned(hand_over):
-    vario = vs.variogram(draw(1, 120, layout="sites"))
-    with pytest.warns(vs.VariostrapWarning, match="cluster effect.*variances can be too small"):
-        hand_over(vs.fit(vario, method="reml", cluster_effect=True))
+def test_gstat_kriges_shared_locations_with_the_weights_that_its_call_gives(of_villages):
+    fit, table = of_villages
+    model = fit.to_gstat()
+    [(weights, added)] = re.findall(r"(weights=rep\(.*\)),\n.*add (\S+) to", model)
+    x, y = (", ".join(map(str, axis)) for axis in TARGETS.T)
+    code = (
+        f"m <- {model}; new <- data.frame(x = c({x}), y = c({y})); "
+        f"out <- krige(z ~ 1, ~ x + y, d, new, m, {weights}); "
+        f"out$var1.var <- out$var1.var + {added}"
+    )
+    out = run_r("gstat", code, table)
+    np.testing.assert_allclose(out[["var1.pred", "var1.var"]].T, kriged_records(fit, table), 1e-6)
+
+
+def test_what_cannot_be_kriged_is_refused():
+    import statsmodels.formula.api as smf
+
+    sample = draw(1, 120, layout="sites")
+    with pytest.raises(ValueError, match="nugget of 0"):
+        vs.fit(vs.variogram(sample), method="wls", fixed={"nugget": 0}).to_gstat()
+    table = pd.DataFrame(sample.coords, columns=["x", "y"]).assign(z=sample.values)
+    model = smf.wls("z ~ 1", table, weights=1 + np.arange(120) % 3).fit()
+    with pytest.raises(ValueError, match="weighted regression"):
+        vs.fit(vs.variogram(vs.adjust(table, model, x="x", y="y"))).site_means()

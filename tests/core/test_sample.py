@@ -96,8 +96,6 @@ def test_distances_of_a_large_sample_match_the_closed_form():
 
 
 def test_thin_ice_is_pointed_out(sample):
-    with pytest.warns(vs.VariostrapWarning, match="few distinct values"):
-        vs.Sample(sample.coords, sample.values > 0)
     with pytest.warns(vs.VariostrapWarning, match="very few pairs"):
         vs.variogram(sample, max_dist=200, n_bins=20)
     with pytest.warns(vs.VariostrapWarning, match="3 points lie very far"):

@@ -113,7 +113,6 @@ def test_an_extended_bound_is_marked_wherever_it_is_shown(extended):
     panel = vs.explore(extended)
     for shown in (repr(extended), extended._repr_html_(), panel._boots.view.markup()):
         assert f"{interval.loc['rsv', 'lower'].item():.4g}*" in shown
-        assert f"{extended.correlogram(0)['lower'].item():.3g}*" in shown
         assert f"{extended.gls_params.loc['rsv'].item():.4g}" in shown
         assert " ".join(shown.split()).count("speak against the estimate of least squares") == 1
 

@@ -63,7 +63,7 @@ def test_without_structure_the_intervals_hold_a_flat_line(chance):
 def test_it_is_said_plainly_and_once(chance):
     for result in (chance, chance.fit):
         for text in (repr(result), result._repr_html_(), result.to_frame().to_csv()):
-            assert text.count("No spatial structure was shown") == 1
+            assert text.count("is inconclusive") == 1
 
 
 def test_an_unusable_fit_of_noise_is_not_blamed_on_the_bins():
@@ -71,7 +71,7 @@ def test_an_unusable_fit_of_noise_is_not_blamed_on_the_bins():
     assert {fit.status for fit in fits} >= {"no_sill", "no_structure"}
     for fit in fits:
         if fit.status != "ok":
-            with pytest.raises(ValueError, match=r"No spatial structure was shown.*reml"):
+            with pytest.raises(ValueError, match=r"is inconclusive.*reml"):
                 vs.bootstrap(fit)
             assert "max_dist," not in repr(fit)
 

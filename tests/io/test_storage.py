@@ -1,5 +1,6 @@
 import errno
 import json
+import re
 import sys
 
 import h5py
@@ -161,6 +162,8 @@ def test_every_kind_of_earlier_file_opens_whole(kind, number, path):
     table = old.to_frame()
     if kind.endswith("report"):  # the quantities of its opening follow the parameters
         table = table.iloc[:6]
+    lower, upper = (table.filter(like=f"95% {side}") for side in ("lower", "upper"))
+    is_open = (lower == 0).any(axis=1) | (upper == np.inf).any(axis=1)
     if hasattr(old, "interval") and number == 1:
         table[["95% lower", "95% upper"]] = old.interval(plain=True).values
     for column, expected in TABLES[kind, number].items():
@@ -171,7 +174,10 @@ def test_every_kind_of_earlier_file_opens_whole(kind, number, path):
             tolerance = 0.03
         if column == "WLS estimate":  # it is now rounded to suit its standard error
             tolerance = 0.07
-        np.testing.assert_allclose(table[column], expected[: len(table)], rtol=tolerance)
+        expected = np.array(expected[: len(table)], float)
+        if re.search("error|WLS est", column):  # none stands beside an open bound
+            expected[table[column].isna() & is_open] = np.nan
+        np.testing.assert_allclose(table[column], expected, rtol=tolerance)
     assert "<img" in old._repr_html_()
     vs.save(old, path)
     shown = repr(old)
@@ -200,7 +206,7 @@ def test_an_earlier_correlogram_is_relative_to_the_sample_variance(name):
     for result in results:
         data = getattr(result, "fit", result).dataset
         h = data["h"].values[20]
-        estimate, lower, upper = result.correlogram(h).iloc[0]
+        estimate, lower, upper = result.correlogram(h).iloc[0, :3]
         assert estimate == pytest.approx(
             1 - data["curve"].values[20] / data.sample_variance, abs=0.02
         )

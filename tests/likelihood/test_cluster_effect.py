@@ -183,7 +183,7 @@ def test_it_keeps_the_range_that_the_plain_model_loses():
 def test_only_housemates_are_correlated():
     sample = clustered(1, 80, 4, 0.5, 0.5, 0).sample
     report = vs.report(sample, n_replicates=50, rng=1)
-    assert "No distance was estimated" in report.text
+    assert "No distance is given" in report.text
     assert "All of that may be the locations' own" in report.text
     assert report.fit.interval().values[1, 0] == 0
     _, lower, upper = report.fit.correlogram(0).iloc[0]

@@ -162,10 +162,13 @@ def test_copied_rows_and_an_impossible_nugget():
         reml(layout("repeated"), fixed={"nugget": 0})
 
 
-def test_skewed_values_draw_a_warning(sample):
+def test_skewed_values_draw_a_warning_only_from_a_method_that_ignores_them(sample):
+    skewed = vs.Sample(sample.coords, np.exp(sample.values / 12))
     assert not reml(sample).notes
+    assert not [note for note in reml(skewed).notes if "Gaussian" in note]
+    assert "Errors widened for non-Gaussian values" in repr(reml(skewed))
     with pytest.warns(vs.VariostrapWarning, match="far from Gaussian"):
-        reml(vs.Sample(sample.coords, np.exp(sample.values / 12)))
+        vs.fit(vs.variogram(skewed), method="gls")
 
 
 @pytest.mark.parametrize("method", ["gls", "reml"])

@@ -204,7 +204,8 @@ def test_villages_are_exact_and_give_a_lower_bound():
     lower, upper = fit.interval(plain=True).values[2]
     assert exact_profile(villages(0), lower) - fit.loss == pytest.approx(3.84, abs=0.05)
     assert upper == np.inf
-    assert "only a lower bound for its range: phi is at least 1" in words(fit)
+    assert "only a lower bound for the distance" in words(fit)
+    assert fit.summary().loc["fading_distance"].isna().tolist() == [True, False, False]
     assert "determined" not in fit.status.message
 
 
@@ -247,8 +248,8 @@ def test_the_band_is_the_profile_of_the_curve():
 
 def test_noise_is_called_noise(sample):
     fit = reml(vs.Sample(sample.coords, np.random.default_rng(4).normal(size=400)))
-    assert words(fit).count("No spatial structure was shown") == 1
-    assert "No spatial structure was shown" in fit.to_frame().to_csv()
+    assert words(fit).count("structure is inconclusive") == 1
+    assert "is inconclusive" in fit.to_frame().to_csv()
 
 
 def test_without_structure_the_widening_is_the_kurtosis(sample):
@@ -313,14 +314,13 @@ def test_a_villages_outcome_goes_with_its_mean_covariates():
 
 def test_a_fixed_nugget_does_not_make_structure_of_noise(sample):
     noise = vs.Sample(sample.coords[:200], np.random.default_rng(4).normal(size=200))
-    assert "No spatial structure was shown" in words(reml(noise, fixed={"nugget": 0}))
+    assert "is inconclusive" in words(reml(noise, fixed={"nugget": 0}))
 
 
 def test_cases_that_are_all_in_one_village_are_not_called_independent():
     rng, village = np.random.default_rng(1), np.arange(150) % 10
     coords = rng.uniform(0, 5000, (10, 2))[village] + rng.normal(0, 20, (150, 2))
-    with pytest.warns(vs.VariostrapWarning, match="few distinct values"):
-        report = vs.report(vs.Sample(coords, village == 0, unit="m"), rng=1, n_replicates=100)
+    report = vs.report(vs.Sample(coords, village == 0, unit="m"), rng=1, n_replicates=100)
     assert report.fit.interval().sel(parameter="rsv", bound="lower") > 0.5
     assert report.text.startswith("There is clear evidence of spatial structure")
     assert "at least 0%" not in report.text

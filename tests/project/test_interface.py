@@ -13,6 +13,10 @@ from support import ROOT
 ADDED = {
     "Bootstrap.correlogram",
     "Bootstrap.gls_params",
+    "Bootstrap.summary",
+    "Fit.summary",
+    "Fit.site_means",
+    "Report.summary",
     "study.Study.power",
     "Fit.correlogram",
     "Fit.smoothness",

@@ -48,11 +48,11 @@ def test_every_method_gives_the_grade_of_the_one_test():
         p_value = vario.dataset.structure_p
         grade = "clear" if p_value <= 0.01 else "weak" if p_value <= 0.05 else "none"
         grades.add(grade)
-        expected = "structure: not shown" if grade == "none" else f"structure: shown ({grade}"
+        expected = "inconclusive (p" if grade == "none" else f" {grade} (p"
         for method in ("wls", "reml"):
             text = words(vs.fit(vario, method=method))
             assert expected in text
-            assert ("No spatial structure was shown" in text) == (grade == "none")
+            assert ("is inconclusive" in text) == (grade == "none")
     assert grades == {"none", "weak", "clear"}
 
 
@@ -60,13 +60,13 @@ def test_repeat_visits_are_not_structure_between_sites(tmp_path):
     made = report(vs.adjust(villages(12, 22, 0, seed=2), "z ~ age", **KM))
     opening = made.text.split("\n\n")[0]
     assert "records at the same location are correlated" in opening
-    assert "Different locations are not shown to be correlated" in opening
+    assert "Between different locations, the test is inconclusive" in opening
     assert "evidence of spatial structure" not in made.text
     assert made.to_frame().loc["Practical range (km)"].isna().all()
     vs.save(vs.fit(made.fit.variogram), tmp_path / "wls.nc", include_data=False)
     assert "different locations are not shown" in words(vs.load(tmp_path / "wls.nc"))
     real = vs.variogram(vs.adjust(villages(80, 4, 15, seed=1), "z ~ age", **KM))
-    assert "structure: shown (clear" in words(vs.fit(real))
+    assert "Evidence of spatial structure clear (p" in words(vs.fit(real))
 
 
 def test_a_small_share_keeps_its_distance():
@@ -101,17 +101,21 @@ def test_the_methods_name_the_deferral_and_the_copies():
             deferred.append(fit)
             break
     assert deferred[0].interval().values[4, 0] == 0
-    assert "widened until they allowed none" in report(deferred[0].variogram.sample).text
+    assert (
+        "widened to include a model without spatial structure"
+        in report(deferred[0].variogram.sample).text
+    )
     sample = draw(1, 100)
     text = report(vs.Sample(*(np.r_[a, a[:30]] for a in (sample.coords, sample.values)))).text
     assert "100 records, after excluding 30 that repeated" in text
-    assert "allowed none" not in text
+    assert "widened to include" not in text
 
 
 def test_least_squares_agrees_with_nothing_that_is_unknown():
     made = report(draw(4, 200, rsv=0.3, drift=8))
     assert made.bootstrap is None
-    assert "WLS found no usable curve" in made.text
+    assert "WLS" not in made.text
+    assert "REML stands alone, because least squares finds no usable curve" in repr(made)
     assert "agree" not in made.text
     assert "have a correlation of" in made.text
     made = report(draw(1, 150, phi=600))
@@ -159,7 +163,7 @@ def test_a_bootstraps_bounds_survive_a_level_beyond_the_test():
 @pytest.mark.parametrize("fixed", [{"nugget": 0}, {"partial_sill": 0.5, "phi": 300}])
 def test_a_fixed_parameter_is_no_finding_in_noise(fixed):
     opening = report(draw(3, 120, rsv=0), fixed=fixed).text.split("\n\n")[0]
-    assert not re.search("accounts for (?!at most)", opening)
+    assert re.search(r"accounts for (an undetermined share|\d+% \(0% to)", opening)
 
 
 def test_one_rule_grades_the_departure_from_gaussian():

@@ -43,7 +43,6 @@ def test_a_misfit_that_its_remedy_leaves_is_stated_and_not_flagged():
     first = report(sample, model="exponential")
     assert "shape" in flags(first.diagnosis)
     options = fix_for("shape", first.diagnosis).options
-    del options["method"]
     second = report(sample, **options)
     assert "shape" not in flags(second.diagnosis)
     assert "Shape (noted)" in repr(second.diagnosis)
@@ -169,7 +168,7 @@ def test_groups_follow_the_bins_and_those_left_out_are_named():
     groups = {"north": draw(1, 150), "again": draw(1, 150), "tiny": None}
     made = report(groups["north"], groups=groups, max_dist=400, n_bins=7)
     assert "no difference could be tested, because they share locations" in made.text
-    assert "The fit to tiny gave no result. Its records were too few" in made.text
+    assert "We could not analyse tiny separately. Its records were too few" in made.text
     assert "Zou" not in made.text
     curves = made._analysis.groups.figure().axes[0]
     assert [len(dots.get_offsets()) for dots in curves.collections] == [7, 7]

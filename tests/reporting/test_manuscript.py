@@ -109,7 +109,10 @@ def test_groups_have_names_and_sizes_and_no_plot_of_what_is_withheld():
 def test_the_influence_plot_has_only_what_its_table_has():
     checked = report(draw(2, 200, rsv=0, outliers=1)).diagnosis
     axes = checked.figure().axes[-1]
-    assert {label.get_text() for label in axes.get_yticklabels()} <= {"sill"}
+    assert {label.get_text() for label in axes.get_yticklabels()} == {
+        "correlation",
+        "share",
+    }
     assert len(diagnosis.outlying_records(checked)) == 1
 
 

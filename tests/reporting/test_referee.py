@@ -103,9 +103,8 @@ def test_categories_sizes_and_the_unit_are_accounted_for(report):
     assert "a coefficient of soil rests on one row" in text
     assert "marl" not in text
     assert "measured in mg/kg before its logarithm was taken" in text
-    named = map(
-        int, re.findall(r"(\d+) records\)?(?: and east|, (?:no|a) difference)", report.text)
-    )
+    [sizes] = re.findall(r"We compared (.*?)\. ", report.text)
+    named = map(int, re.findall(r"(\d+) records", sizes))
     assert f"because {199 - sum(named)} records are in none of them" in text
 
 
@@ -137,13 +136,15 @@ def test_sentences_have_one_unit_and_no_piles_of_brackets(report):
 
 def test_the_longest_direction_is_named_even_if_none_was_shown():
     made = vs.report(draw(1, 150), anisotropic=True, n_replicates=20, rng=1)
-    assert "No preferred direction was shown, but the model allows one. In its longest" in made.text
-    assert "in the direction of the longest range" in made.text
+    for verb in ("is", "was"):
+        said = rf"No preferred direction {verb} shown \(p = \S+\), but the model allows one. In its"
+        assert re.search(said, made.text)
     assert "simpler" not in repr(made)
 
 
 def test_least_squares_alone_is_said_to_lack_the_cluster_effect():
-    made = vs.report(clustered(1, 40, 4, 0.4, 0.3, 0.3).sample, n_replicates=20, rng=1)
+    sample = clustered(1, 40, 4, 0.4, 0.3, 0.3).sample
+    made = vs.report(sample, n_bins=10, n_replicates=20, rng=1)
     assert "a nugget and a cluster effect" in made.text
     assert "least squares cannot have a cluster effect" in " ".join(made.notes)
     assert "this model has no cluster effect" not in repr(made)

@@ -10,7 +10,6 @@ import xarray as xr
 
 import variostrap as vs
 from scenarios import draw
-from support import layout
 from variostrap.core.display import labels
 
 NAME = "<b>w</b> & $x$ \x07"
@@ -91,9 +90,9 @@ def test_it_is_saved_whole(made, tmp_path, include_data):
     assert ("row" in again.diagnosis.dataset) == include_data
 
 
-def test_noise_gets_a_plain_no():
+def test_noise_gets_no_distance():
     report = vs.report(draw(3, 200, rsv=0), rng=1)
-    assert report.text.startswith("No spatial structure was shown in value")
+    assert report.text.startswith("The test is inconclusive about spatial structure in value")
     assert report.to_frame().loc["Practical range (m)"].isna().all()
 
 
@@ -106,8 +105,8 @@ def test_noise_gets_a_plain_no():
 )
 def test_a_flagged_check_speaks_of_no_estimate_that_the_answer_withheld(seed, fault, words):
     answer, caution = vs.report(draw(seed, 200, rsv=0, **fault), rng=1).text.split("\n\n")[:2]
-    _, last = answer.split("No distance was estimated.")
-    assert not re.search("share|distance|correlation", last)
+    _, last = answer.split("No distance is given, because that needs evidence of structure.")
+    assert not re.search("distance", last)
     assert words in caution
     assert not re.search("share|distance|estimate|interval", caution)
 
@@ -118,11 +117,13 @@ def test_a_part_that_fails_is_named(tmp_path):
     assert few_bins.bootstrap is None
     assert "Least squares gave no result. Too few bins" in repr(few_bins)
     assert "weighted least squares" not in few_bins.text
-    no_reml = vs.report(sample, fixed={"nugget": 0}, rng=1)
+    no_reml = vs.report(sample, n_bins=10, fixed={"nugget": 0}, rng=1)
     assert no_reml.fit is None
     assert "REML could not be run. Records at the same location differ" in no_reml.text
     assert "standard error" in no_reml.text.split("\n\n")[0]
     assert "95% interval" not in repr(no_reml)
+    with pytest.raises(ValueError, match=r"zero nugget.*Least squares cannot stand in"):
+        vs.report(sample, fixed={"nugget": 0})
     tiny = vs.report(draw(1, 15), rng=1)
     assert tiny.diagnosis is None
     for report in (few_bins, no_reml, tiny):
@@ -138,13 +139,12 @@ def test_the_birth_data_get_both_methods_numbers_and_no_verdict(birth):
     )
     assert re.search(r"distance was 190 \(standard error .*?\) by WLS, and 3[67]0 by REML", rest)
     assert "agree" not in rest
-    assert "WLS depended on the bins" in rest
     assert not re.search("WLS|least squares", opening, re.IGNORECASE)
 
 
 def test_refusals(made, sample, tmp_path):
     for options, cause in [
-        ({"method": "gls"}, "both REML"),
+        ({"method": "gls"}, "fits by REML"),
         ({"modle": "x"}, "option"),
         ({"filter": 3}, "filter"),
         ({"n_jobs": 0}, "n_jobs"),
@@ -174,7 +174,9 @@ def test_what_must_not_be_reported_is_not_printed():
     groups = {"field": draw(1, 200), "noise": draw(0, 200, rsv=0, east=9000)}
     report = vs.report(groups["noise"], groups=groups, subset="plot = 2", rng=1)
     assert np.isnan(report.to_frame().loc["Structured share (%)", "REML estimate"])
-    assert re.search(r"\nnoise +200 +0\.\d+ +\d+ m +at most 0\.\d+ +– +–", repr(report))
+    assert re.search(
+        r"\nnoise +200 +0\.\d+ +\d+ m +\S+ \(\S+ to \S+\) +\d+ \(0 to \d+\) +–", repr(report)
+    )
     assert "200 records (plot = 2)" in report.text
 
 
@@ -185,19 +187,6 @@ def test_a_logarithm_is_advised_where_skewness_leaves_the_share_open():
     assert "A logarithm may give a sharper answer" in raw.text
     assert "A logarithm may" not in logged.text
     assert np.ptp(logged.fit.interval().values[4]) < np.ptp(raw.fit.interval().values[4])
-
-
-@pytest.mark.parametrize("estimator", ["matheron", "cressie"])
-def test_the_other_bins_give_what_separate_fits_give(estimator):
-    sample = layout("gridded")  # many pairs lie on an edge
-    data = vs.report(sample, max_dist=600, n_bins=12, estimator=estimator, rng=1).dataset
-    assert data["other_rsv"].notnull().all()
-    for reach in data["other_max_dist"].values:
-        for count in data["other_n_bins"].values:
-            vario = vs.variogram(sample, max_dist=reach, n_bins=count, estimator=estimator)
-            found = data.sel(other_max_dist=reach, other_n_bins=count)
-            expected = vs.fit(vario).params.values[4:]
-            np.testing.assert_allclose([found["other_rsv"], found["other_range"]], expected, 1e-5)
 
 
 def test_progress_never_goes_back():

@@ -1,11 +1,13 @@
 """Planning a survey."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
 import variostrap as vs
 from support import ROOT
+from variostrap.study import runner
 
 PLACES = np.random.default_rng(0).uniform(0, 2000, (200, 2))
 PLAN = {"locations": PLACES, "max_dist_factor": None, "rng": 1}
@@ -96,3 +98,67 @@ def test_it_agrees_with_a_simulation_without_the_study():
     assert row.distance_bounded == pytest.approx(bounded, abs=3 * np.sqrt(0.5 / runs))
     widths = row[["share_width", "neighbours_width"]]
     np.testing.assert_allclose(widths, np.median(found, axis=0)[2:], rtol=0.15)
+
+
+def plan(truth, **options):
+    options = {"method": "reml", "max_dist_factor": None, "runs": 4, "rng": 1} | options
+    return vs.study.run(truth=truth, **options)
+
+
+def villages():
+    return np.repeat(np.random.default_rng(1).uniform(0, 3000, (60, 2)), 4, axis=0)
+
+
+@pytest.mark.parametrize(("model", "factor"), [("exponential", np.log(20)), ("gaussian", 1.7308)])
+def test_a_true_fading_distance_is_where_five_percent_are_left(model, factor):
+    study = plan({"rsv": 0.04, "fading_distance": 500}, n=60, density="high", model=model, runs=2)
+    np.testing.assert_allclose(study.dataset.truth[:3], [0.96, 0.04, 500 / factor], rtol=1e-4)
+    assert "True fading distance: 500" in repr(study)
+
+
+@pytest.mark.parametrize("outcome", ["gaussian", "binary", "heavy_tailed"])
+def test_a_true_cluster_effect_is_shared_within_a_location_alone(outcome, monkeypatch):
+    designs = []
+    monkeypatch.setattr(runner, "_check_size", lambda design, _: designs.append(design))
+    truth = {"rsv": 0.2, "fading_distance": 1, "cluster_effect": 0.3}
+    plan(truth, locations=villages(), outcome=outcome, runs=2)
+    within, total = [], []
+    for seed in range(60):
+        sample = designs[0].sample(240, "own", np.random.default_rng(seed))
+        values = pd.Series(sample.values)
+        within.append(values.groupby(sample.coords[:, 0]).var().mean())
+        total.append(values.var())
+    np.testing.assert_allclose([np.mean(within), np.mean(total)], [0.5, 1], atol=0.04)
+
+
+def test_a_cluster_effect_alone_gives_no_power_and_needs_shared_locations():
+    truth = {"rsv": 0, "fading_distance": 500, "cluster_effect": 0.5}
+    study = plan(truth, locations=villages(), runs=12)
+    assert study.power()["power"].item() <= 0.25
+    assert "True cluster effect: 0.5" in repr(study)
+    with pytest.raises(ValueError, match="needs records that share a location"):
+        plan(truth, n=100)
+    with pytest.raises(ValueError, match="part of the nugget"):
+        plan(truth | {"rsv": 0.6}, locations=villages())
+
+
+def test_a_plan_leads_with_its_power_and_has_the_ratio_of_the_distances_bounds():
+    sample = vs.datasets.simulated_field(400, size=3000, rng=1)
+    study = plan({"rsv": 0.9, "fading_distance": 400}, locations=sample, runs=3)
+    data = study.dataset.squeeze()
+    ratio = data.distance_ratio
+    assert study.power()["distance_ratio"].item() == np.median(ratio)
+    assert ((ratio > 1.3) & (ratio < 4)).all()
+    lower = data.width.sel(parameter="phi") / (ratio - 1)
+    estimate = data.estimate.sel(parameter="phi")
+    assert ((lower < estimate) & (estimate < ratio * lower)).all()
+    assert repr(study).index("Power") < repr(study).index("Convergence")
+    assert study.figure().axes[0].get_ylabel() == "Power (%)"
+
+
+def test_locations_in_degrees_are_refused():
+    near_the_origin = np.random.default_rng(1).random((50, 2))
+    named = pd.DataFrame(near_the_origin, columns=["longitude", "latitude"])
+    for locations in (named, near_the_origin + np.array([8, 50])):
+        with pytest.raises(ValueError, match=r"look like degrees.*Give locations a sample"):
+            plan(None, locations=locations)

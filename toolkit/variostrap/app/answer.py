@@ -5,15 +5,18 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .._version import __version__
+from ..core.base.result import data_of
 from ..core.display import html
 from ..core.display.code import Code, call
 from ..core.explorer.job import Listener
+from ..core.notes import InputError
 from ..core.sample.sample import Sample
 from ..reporting import document
 from ..reporting.document import Picture, Tabulated
 from ..reporting.layout import Contents
 from ..reporting.report import Report, file_of, for_export, report
 from .choices import Choices
+from .control_words import CONTROLS
 from .preview import picture
 from .recipe import Recipe
 
@@ -60,7 +63,11 @@ class Answer(NamedTuple):
 def answer(reading: str, recipe: Recipe, choices: Choices, progress: Listener) -> Answer:
     """Run the analysis. `reading` is the line of code that makes the table."""
     sample = recipe.sample()
-    groups, reasons = recipe.groups()
+    groups = recipe.groups()
+    reasons = []
+    for name, error in groups.items():
+        if isinstance(error, InputError):
+            reasons.append(f"The group “{name}” is not compared. {error.told(CONTROLS)}")
     options = choices.options() | recipe.wording()
     made = report(sample, groups=groups or None, progress=progress, **options)
     contents = for_export(made)
@@ -82,6 +89,9 @@ def answer(reading: str, recipe: Recipe, choices: Choices, progress: Listener) -
 
 def _bootstrap(made: Report) -> str:
     heading = "The answer's bootstrap of least squares"
+    unsound = data_of(made).attrs.get("unsound")
+    if unsound:
+        return html.styled(html.text(f"The answer has REML alone, because {unsound}."))
     if made.bootstrap is None:
         return html.styled("The answer has no bootstrap. Its cautions say why.")
     plot = picture([made.bootstrap._panels()["filter"]], heading)
@@ -89,7 +99,7 @@ def _bootstrap(made: Report) -> str:
 
 
 def script(
-    reading: str, recipe: Recipe, choices: Choices, groups: Mapping[str, Sample | None]
+    reading: str, recipe: Recipe, choices: Choices, groups: Mapping[str, Sample | InputError]
 ) -> str:
     """Write the code that makes the report from the file."""
     steps = recipe.code(groups)

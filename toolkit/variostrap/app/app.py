@@ -68,11 +68,12 @@ class App(KeptPanel):
         self._checks = ChecksPanel(self._go_to)
         self._tuning = TuningForm(state)
         self._bins_preview = Preview(state)
-        self._pins = Pins(self._update_stills)
+        self._pins = Pins(self._update_stills, host.ASKING_CLASS)
         tip = "Run the whole analysis with your choices, and write it up"
         self._start = action("Get the answer", tip, self._ask, button_style="primary")
         self._start.add_class(host.ASKING_CLASS)
         self._update = action("Update the answer", tip, self._ask, button_style="primary")
+        self._update.add_class(host.ASKING_CLASS)
         tip = "Keep this answer's fit on show, to compare others with, or to go back to"
         self._pin = action("Pin this fit", tip, self._add_a_pin)
         super().__init__(self._steps(), layout={"max_width": "1100px"})
@@ -130,7 +131,7 @@ class App(KeptPanel):
             return ""
         try:
             self._recipe.sample()
-            groups, _ = self._recipe.groups()
+            groups = self._recipe.groups()
             return script(self._upload.code, self._recipe, self._state.choices, groups)
         except InputError:
             return ""

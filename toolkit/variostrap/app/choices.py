@@ -11,7 +11,7 @@ from ..core.base import limits
 from ..core.bootstrap.selection import STRICT_TAU
 from ..core.display.code import literal
 from ..core.explorer.bootstrap_panel import USUAL_ALPHA, a_seed, filter_of
-from ..core.fit.settings import ESTIMATE, Settings
+from ..core.fit.settings import ESTIMATE
 from ..core.notes import InputError
 from ..core.numerics.models import ROUGHEST
 from ..core.sample import columns
@@ -206,17 +206,10 @@ class Choices(DataChoices):
             cells = [Cell(self.sheet, self.value, row) for row in outlying]
             return replace(self, left_out=(*self.left_out, *cells))
 
-        wanted = replace(Settings(), **(fix.options or {}))
-        changed = replace(self, anisotropic=wanted.anisotropic)
-        if self.model or wanted.model != Settings.model:
-            changed = replace(changed, model=wanted.model)
-        if wanted.estimates_smoothness:
-            changed = replace(changed, model=ESTIMATE)
-        elif wanted.model == "matern":
-            changed = replace(changed, smoothness=literal(wanted.smoothness or 1))
-        if fix.adds_a_cluster_effect:
-            changed = replace(changed, cluster_effect=True)
-        return changed
+        changes = dict(fix.options or {})
+        if changes.pop("smoothness", None) == ESTIMATE:  # one menu stands for both options
+            changes["model"] = ESTIMATE
+        return replace(self, **changes)
 
     def with_codes(self, column: str, codes: str) -> Self:
         """Return the choices with other missing codes for a column."""

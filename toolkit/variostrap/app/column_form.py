@@ -148,6 +148,7 @@ class ColumnForm(Form):
             box = self.codes.get(name)
             if box is None:
                 box = entry(w.Text, f"in {name[:24]}", tip, 200, placeholder="none")
+                box.layout.width = "auto"  # or else a long name would take all of it
                 box.observe(partial(self._declare, name), "value")
             box.value = dict(choices.missing).get(name, "")
             boxes[name] = box

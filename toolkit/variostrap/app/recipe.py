@@ -17,9 +17,9 @@ from ..core.sample.declarations import Declared
 from ..core.sample.sample import Sample
 from ..formulas.covariates import adjust
 from ..formulas.syntax import ticked
+from ..reporting.analysis import why_refused
 from . import guessing
 from .choices import DataChoices
-from .control_words import CONTROLS
 
 _KEYS = {"lengths": ("x", "y"), "degrees": ("lon", "lat"), "geometry": ()}
 _BETWEEN_CODES = re.compile(r";|,\s")  # a comma alone may be a decimal mark
@@ -226,18 +226,15 @@ class Recipe:
             return f"{name} ({alike.index(level) + 1})"
         return name
 
-    def groups(self) -> tuple[dict[str, Sample | None], list[str]]:
-        """Return the samples to compare by their names, and why any group has none."""
-        found: dict[str, Sample | None] = {}
-        reasons = []
+    def groups(self) -> dict[str, Sample | InputError]:
+        """Return the samples to compare by their names, or why a group has none."""
+        found: dict[str, Sample | InputError] = {}
         for level in self.levels if self.can_compare and not self.choices.only else []:
             try:
                 found[self._name_of(level)] = self._sample_of(level)
             except InputError as error:
-                found[self._name_of(level)] = None
-                why = error.told(CONTROLS)
-                reasons.append(f"The group “{self._name_of(level)}” is not compared. {why}")
-        return found, reasons
+                found[self._name_of(level)] = error
+        return found
 
     def wording(self) -> dict[str, Any]:
         """Return the options that tell a report which records it is about, and their outcome."""
@@ -256,14 +253,14 @@ class Recipe:
         options = {"subset": ", ".join(subset), "label": label}
         return {name: words for name, words in options.items() if words}
 
-    def code(self, groups: Mapping[str, Sample | None]) -> list[str]:
+    def code(self, groups: Mapping[str, Sample | InputError]) -> list[str]:
         """Return the lines that make ``sample`` from ``table``, and these ``groups``."""
         lines = []
         if self.choices.rows_left_out:
             lines.append("# These rows stood out in the check of influence.")
             lines.append(f"table = table.drop(index={literal(self.choices.rows_left_out)})")
         lines.append(f"sample = {self._making(*map(self._written, self.choices.only))}")
-        compared = [name for name, sample in groups.items() if sample is not None]
+        compared = [name for name, sample in groups.items() if isinstance(sample, Sample)]
         if groups:
             levels = {self._name_of(level): self._written(level) for level in self.levels}
             pairs = ", ".join(f"{literal(name)}: {levels[name]}" for name in compared)
@@ -271,9 +268,9 @@ class Recipe:
             lines.append(
                 f"groups = {{name: {self._making('level')} for name, level in levels.items()}}"
             )
-        for name in groups:
-            if name not in compared:
-                lines.append(f"groups[{literal(name)}] = None  # it cannot be analysed on its own")
+        for name, error in groups.items():
+            if isinstance(error, InputError):
+                lines.append(f"groups[{literal(name)}] = ValueError({literal(why_refused(error))})")
         return lines
 
     def _written(self, level: Any) -> str:

@@ -31,6 +31,12 @@ _CORRECTED = (
     "This file takes the place of the earlier one, and your choices are kept. Any pins are gone, "
     "and any records that you left out are back, since their lines may have moved."
 )
+# The widget writes the number of files that it holds after its label, and it never keeps one.
+_WITHOUT_A_COUNT = (
+    f"<style>.{host.UPLOAD_CLASS}{{font-size:0!important}}"
+    f".{host.UPLOAD_CLASS} i,.{host.UPLOAD_CLASS}::after{{font-size:var(--jp-widgets-font-size)}}"
+    f'.{host.UPLOAD_CLASS}::after{{content:"Choose a file"}}</style>'
+)
 _MARKS = {"as the file shows": "", "point: 1.5": ".", "comma: 1,5": ","}
 _NO_SHEET = [("choose…", "")]
 
@@ -77,7 +83,7 @@ class Upload(Form):
         if not self.host.is_private:
             promise = html.callout(self.host.promise)
         self.children = [
-            words(html.styled(promise)),
+            words(_WITHOUT_A_COUNT + html.styled(promise)),
             row([self.chooser, self.example, *reading, self.forget, self.job]),
             self.status,
         ]

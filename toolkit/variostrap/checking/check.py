@@ -67,15 +67,13 @@ class Fix(NamedTuple):
     Attributes
     ----------
     options : dict or None
-        All options of the new fit, unless they stay.
+        The options of the fit that change.
     drift : str
         The axes along which to adjust for a drift.
     shift : float or None
         What to add before taking the logarithm, if that is to be taken.
     leaves_out : bool
         Whether the records that stand out go.
-    adds_a_cluster_effect : bool
-        Whether that is what the `options` are for. A fit may have one by default.
     """
 
     label: str
@@ -83,7 +81,6 @@ class Fix(NamedTuple):
     drift: str = ""
     shift: float | None = None
     leaves_out: bool = False
-    adds_a_cluster_effect: bool = False
 
 
 class Verdict(NamedTuple):
@@ -146,10 +143,11 @@ def refit_by_reml(fit: Fit) -> str:
 
 
 def another_fit(
-    fit: Fit, sentence: str, label: str, options: dict[str, Any], advice: str = ""
+    fit: Fit, sentence: str, fix: Fix, advice: str = "", without: Collection[str] = ()
 ) -> Verdict:
-    """Return a verdict whose remedy is a fit with these options."""
-    return Verdict(sentence, refit(fit, options), advice, Fix(label, options))
+    """Return a verdict whose remedy is a fit by REML, with a `fix` and `without` some options."""
+    options = options_of(fit, without, method="reml", **fix.options or {})
+    return Verdict(sentence, refit(fit, options), advice, fix)
 
 
 def readjust(fit: Fit, *, transform: str = "", drift: str = "") -> str:

@@ -28,11 +28,11 @@ from ..core.bootstrap.bootstrap import Bootstrap
 from ..core.display import canvas, labels
 from ..core.display.summary import Summary
 from ..core.fit import correlogram_table, reportable
-from ..core.fit.findings import Findings, Quantity, between_sites, reportable_share
+from ..core.fit.findings import Findings, Quantity, reportable_correlation, reportable_share
 from ..core.fit.fit_result import Fit, findings_of, findings_with
 from ..core.fit.settings import Settings
-from ..core.intervals.area import default_distances
 from ..core.notes import InputError, Kind, Note, Remedy, announce, stored
+from ..core.numerics.area import default_distances
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.models import PARAMETERS, RSV
 from ..core.sample import spellings
@@ -182,7 +182,7 @@ class Contrast(Result, kind="contrast"):
 
     def _panels(self) -> dict[str, canvas.Panel]:
         names = group_names(self)
-        own = [findings_in(member).parameters for member in self._members]
+        own = [found.parameters for found in findings_in(self)]
         fits = [anonymous(_fit(member)) for member in self._members]  # a manuscript has this plot
         panels: dict[str, canvas.Panel] = {"curves": partial(group_plots.curves, names, fits)}
         shared = self._data["comparable"].all("pair")  # the others have no common axis
@@ -214,7 +214,7 @@ class Contrast(Result, kind="contrast"):
             cells[compared.heading] = list(map(reportable.correlation, compared.differences))
         if cells:
             tables["Differences in the correlogram"] = pd.DataFrame(cells, pair_names(self)).T
-        own = [findings_in(member).parameters for member in self._members]
+        own = [found.parameters for found in findings_in(self)]
         tables["Estimates, with 95% intervals"] = self._compact(own, group_names(self))
         if self._data["independent"].values.any():
             tables["Differences"] = self._compact(
@@ -278,8 +278,8 @@ def _table(
 def own_correlograms(contrast: Contrast) -> pd.DataFrame:
     """Return a row for each group, with what a report on that group alone would open with."""
     rows = {}
-    for name, member in zip(group_names(contrast), members_of(contrast), strict=True):
-        found = findings_in(member)
+    groups = zip(group_names(contrast), members_of(contrast), findings_in(contrast), strict=True)
+    for name, member, found in groups:
         apart = labels.rough_length(found.neighbour_distance, Description.of(member).unit)
         rows[name] = {
             "Neighbours' distance": apart,
@@ -355,16 +355,16 @@ def _correlograms(contrast: Contrast, distances: Floats, level: float) -> Floats
 
 def correlations_at(contrast: Contrast, distance: float) -> list[Quantity]:
     """Return what may be reported of each group's correlation, as it is compared."""
-    findings = [findings_in(member) for member in members_of(contrast)]
+    findings = findings_in(contrast)
     if common_neighbour_distance(contrast) is None:
         return [one.share for one in findings]
     found = []
     compared = _correlograms(contrast, np.array([distance]), 0.95)[:, 0]
     for own, numbers in zip(findings, compared, strict=True):
         if distance == 0:
-            found.append(reportable_share(own.structure, Quantity(*numbers)))
+            found.append(reportable_share(own.structure, numbers))
         else:
-            found.append(between_sites(own.structure, numbers))
+            found.append(reportable_correlation(own.structure, numbers))
     return found
 
 
@@ -450,11 +450,23 @@ def _common_distances(fits: list[Member]) -> Floats:
     return default_distances(neighbour, min(Description.of(fit).extent for fit in fits))
 
 
-def findings_in(member: Member) -> Findings:
-    """Return what one group's result found."""
+def findings_in(contrast: Contrast) -> list[Findings]:
+    """Return what each group's result found."""
+    found = []
+    estimates = data_of(contrast)["estimate"].values
+    for member, estimate in zip(members_of(contrast), estimates, strict=True):
+        if isinstance(member, Bootstrap):
+            found.append(findings_with(member.fit, estimate, member.interval().values, None))
+        else:
+            found.append(findings_of(member))
+    return found
+
+
+def _estimate(member: Member) -> Floats:
+    """Return the estimates (6,) that a group's intervals belong to."""
     if isinstance(member, Bootstrap):
-        return findings_with(member.fit, member.interval())
-    return findings_of(member)
+        return member.gls_params.values
+    return member.params.values
 
 
 def _fit(member: Member) -> Fit:
@@ -469,7 +481,8 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
     Parameters
     ----------
     results : dict
-        A REML fit or a bootstrap for each group, by its label.
+        A REML fit or a bootstrap for each group, by its label. A bootstrap enters with its
+        `gls_params`, which its intervals belong to.
 
     Returns
     -------
@@ -507,8 +520,7 @@ def contrast(results: Mapping[Any, Member]) -> Contrast:
 def contrast_within(whole: Sample | None, results: Mapping[Any, Member]) -> Contrast:
     """Compare groups that will be shared together with the `whole` sample, if there is one."""
     names, members = _checked(results)
-    fits = list(map(_fit, members))
-    estimate = np.array([fit.params.values for fit in fits])
+    estimate = np.array(list(map(_estimate, members)))
     pairs = []
     independent = []
     comparable = []

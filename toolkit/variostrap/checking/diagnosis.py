@@ -12,6 +12,7 @@ from ..core.base.cautioned_tables import cautioned
 from ..core.base.result import Result, anonymous, build, chain_of, data_of, inherited, shared_notes
 from ..core.display import canvas
 from ..core.display.summary import Finding, Summary
+from ..core.display.tense import Tense
 from ..core.fit.fit_result import Fit, findings_of
 from ..core.fit.settings import Settings
 from ..core.numerics.models import PARAMETERS
@@ -116,16 +117,16 @@ def limitations(diagnosis: Diagnosis) -> list[str]:
     data = anonymous(diagnosis)
     for name, check in CHECKS.items():
         found = _found(name, diagnosis, data)
-        if found.departs:
+        if found.departs or (name == "influence" and data.n_outliers):
             said.append(check.limitation(found))
     return list(filter(None, said))
 
 
 def on_influence(diagnosis: Diagnosis) -> str:
-    """Return a manuscript's sentence on the records that decide the answer, if there are any."""
+    """Return an opening's sentence on the records that decide the answer, if there are any."""
     found = _found("influence", diagnosis, anonymous(diagnosis))
     if found.flagged:
-        return influence.limitation(found)
+        return influence.limitation(found, Tense.PRESENT)
     return ""
 
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from ..core.display.tense import Tense
 from ..core.fit.settings import Settings
 from ..core.variogram import evidence
 from ..core.variogram.binning import USUAL_TOLERANCE, Binning
-from .check import Check, Found, Tested, Verdict, another_fit, options_of
+from .check import Check, Fix, Found, Tested, Verdict, another_fit
 from .subject import Subject
 
 # For the plot.
@@ -50,7 +51,7 @@ def verdict(found: Found) -> Verdict:
     if not found.departs:
         return Verdict(f"No preferred direction was shown ({found.p}).")
     if not found.flagged:
-        return Verdict(limitation(found))
+        return Verdict(limitation(found, Tense.PRESENT))
 
     without = []
     if "phi" in settings.fixed:
@@ -61,21 +62,21 @@ def verdict(found: Found) -> Verdict:
         found.fit,
         "The spatial correlation reaches farther in one direction than in another "
         f"({found.p}), so one range does not describe it.",
-        "Allow a direction",
-        options_of(found.fit, without, method="reml", anisotropic=True),
+        Fix("Allow a direction", {"anisotropic": True}),
         "Allow a direction, by fitting an anisotropic model.",
+        without,
     )
 
 
-def limitation(found: Found) -> str:
+def limitation(found: Found, tense: Tense = Tense.PAST) -> str:
     """State that the directions differ."""
     if not evidence.structure_of(found.fit).shown_between_sites:
         return (
-            f"The directions differed ({found.p}), so the test over all directions may have missed "
-            "a correlation in one of them."
+            f"The directions {tense('differ')} ({found.p}), so the test over all directions may "
+            "have missed a correlation in one of them."
         )
     return (
-        "The spatial correlation reached farther in one direction than in another "
+        f"The spatial correlation {tense('reaches')} farther in one direction than in another "
         f"({found.p}), so the neighbours' correlation and the fading distance are averages over "
         "the directions."
     )

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..core.base.names import name_of, name_of_the_table
 from ..core.base.result import data_of, inherited
+from ..core.display.tense import Tense
 from ..core.fit.fit_result import findings_of
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.sites import Sites
@@ -107,7 +108,7 @@ def look_up(found: Found) -> str:
     return f'{name_of_the_table(found.fit)}.iloc[{checks}.dataset["row"].values]'
 
 
-def _named(data: xr.Dataset) -> tuple[str, str]:
+def named(data: xr.Dataset) -> tuple[str, str]:
     """Return the records that were left out, as a sentence's object and as its pronoun."""
     count = data.n_left_out
     if "n_heaps" in data.attrs:
@@ -122,11 +123,15 @@ def verdict(found: Found) -> Verdict:
     """Say which records stand out, and what they do."""
     data = found.data
     count = data.n_outliers
-    named, them = _named(data)
+    records, them = named(data)
     fix = Fix(f"Leave {them} out", leaves_out=True)
     if "n_heaps" in data.attrs:
-        advice = "If a geocoder put them there, leave them out."
-        return Verdict(f"{limitation(found)} {advice}", look_up(found), fix=fix)
+        effect = _effect(found, Tense.PRESENT)
+        sentence = (
+            f"The answer hangs on {records}: without them {effect}. If a geocoder put them there, "
+            "leave them out."
+        )
+        return Verdict(sentence, look_up(found), fix=fix)
     if not found.was_tested:
         if data.discrete:
             return Verdict("The values take few levels, and none lies far beyond the others.")
@@ -138,24 +143,34 @@ def verdict(found: Found) -> Verdict:
     if count == 1:
         start = f"One record stands out from its neighbours ({found.p})"
     if count == data.n_left_out:
-        named = them
+        records = them
+    effect = _effect(found, Tense.PRESENT)
     if not found.departs:
-        return Verdict(f"{start}, but the answer is much the same without {named}.")
-    effect = without_outliers.effect(data, findings_of(found.fit))
+        return Verdict(f"{start}, but the answer is much the same without {records}.")
     if not found.flagged:
-        return Verdict(
-            f"{start}, and without {named} {effect}. That matters little.", look_up(found)
-        )
+        sentence = f"{start}, and without {records} {effect}. That matters little."
+        return Verdict(sentence, look_up(found))
     advice = f"check {them} for errors"
     if "log_shift" in data.attrs:
         advice += ", and otherwise take the logarithm"
-    return Verdict(f"{start}, and without {named} {effect}, so {advice}.", look_up(found), fix=fix)
+    return Verdict(
+        f"{start}, and without {records} {effect}, so {advice}.", look_up(found), fix=fix
+    )
 
 
-def limitation(found: Found) -> str:
+def _effect(found: Found, tense: Tense) -> str:
+    effect = without_outliers.effect(found.data, findings_of(found.fit), tense)
+    if effect:
+        return effect
+    if found.flagged:  # a file without its data does not say by how much
+        return f"the variances {tense('change')}"
+    return f"the estimates hardly {tense('change')}"
+
+
+def limitation(found: Found, tense: Tense = Tense.PAST) -> str:
     """State what the outlying records do to the answer."""
-    named, _ = _named(found.data)
-    return f"Without {named}, {without_outliers.effect(found.data, findings_of(found.fit))}."
+    records, _ = named(found.data)
+    return f"Without {records}, {_effect(found, tense)}."
 
 
 CHECK = Check(

@@ -8,12 +8,13 @@ from scipy.special import logit
 
 from ..core.base.result import data_of
 from ..core.display import labels
+from ..core.display.tense import Tense
 from ..core.fit.correlogram_table import NEIGHBOURS
 from ..core.fit.fit_result import Fit, findings_of, method_of
 from ..core.fit.settings import ESTIMATE, Settings
-from ..core.intervals.area import distances_for
 from ..core.intervals.correlation import Correlation
 from ..core.intervals.profile_deviance import Point
+from ..core.numerics.area import distances_for
 from ..core.numerics.arrays import Floats
 from ..core.numerics.linear_models import without_fit
 from ..core.numerics.models import THETA, matern
@@ -152,8 +153,8 @@ def verdict(found: Found) -> Verdict:
         sentence = (
             f"{fault}. Estimate the smoothness, so that the intervals allow for other shapes."
         )
-        options = options_of(found.fit, method="reml", model="matern", smoothness=ESTIMATE)
-        return another_fit(found.fit, sentence, "Estimate the smoothness", options)
+        changes = {"model": "matern", "smoothness": ESTIMATE}
+        return another_fit(found.fit, sentence, Fix("Estimate the smoothness", changes))
 
     if "is_smoother" in found.data.attrs:
         return with_the_smoothness(f"The field is smoother than the {name} model ({found.p})")
@@ -162,21 +163,20 @@ def verdict(found: Found) -> Verdict:
 
     repair = _repair(found.fit, found.data)
     if not found.flagged or repair is _Repair.NOTHING:
-        return Verdict(limitation(found))
+        return Verdict(limitation(found, Tense.PRESENT))
     wrong = f"The bins depart from the {name} curve by more than chance ({found.p})"
     if repair is _Repair.FREE_PARAMETERS:
         sentence = f"{wrong}, perhaps because of what is fixed."
         code = refit(found.fit, options_of(found.fit, ["fixed"]))
         return Verdict(sentence, code, "Leave all parameters free.")
     if repair is _Repair.CLUSTER_EFFECT:
-        options = options_of(found.fit, method="reml", cluster_effect=True)
         sentence = f"{wrong}, perhaps because each location has an effect of its own."
-        fix = Fix("Add a cluster effect", options, adds_a_cluster_effect=True)
-        return Verdict(sentence, refit(found.fit, options), f"{fix.label}.", fix)
+        fix = Fix("Add a cluster effect", {"cluster_effect": True})
+        return another_fit(found.fit, sentence, fix, f"{fix.label}.")
     return with_the_smoothness(wrong)
 
 
-def limitation(found: Found) -> str:
+def limitation(found: Found, tense: Tense = Tense.PAST) -> str:
     """State the lack of fit."""
     if "is_smoother" in found.data.attrs:
         return (
@@ -184,14 +184,14 @@ def limitation(found: Found) -> str:
             "correlation, the share and the fading distance may lie outside their intervals."
         )
     structure = evidence.structure_of(found.fit)
-    words = f"The bins departed from the fitted curve ({found.p})"
+    words = f"The bins {tense('depart')} from the fitted curve ({found.p})"
     if structure.shown_negative:
         return f"{words}, because neighbours are negatively correlated."
     if not structure.shown:
-        return f"{words}, so the upper bounds are less certain than they look."
+        return f"{words}, so the bounds are less certain than they look."
     return (
         f"{words}, so the share and the fading distance are less certain than their intervals "
-        "say. The neighbours' correlation depends least on the curve's shape."
+        "say, while the neighbours' correlation depends least on the curve's shape."
     )
 
 

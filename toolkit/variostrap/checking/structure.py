@@ -34,7 +34,7 @@ def verdict(found: Found) -> Verdict:
     settings = Settings.of(found.fit)
     if not settings.model_spec.structured:
         if not structure.shown:
-            return Verdict(f"No spatial structure was shown ({found.p}).")
+            return Verdict(f"The test for spatial structure is inconclusive ({found.p}).")
         sentence = f"There is spatial structure ({found.p}), which the nugget model leaves out."
         return Verdict(sentence, refit(found.fit, options_of(found.fit, ["model"])))
 
@@ -44,7 +44,7 @@ def verdict(found: Found) -> Verdict:
             sentence += " That is weak evidence."
         return Verdict(sentence)
 
-    sentence = f"No spatial structure was shown ({found.p})"
+    sentence = f"The test is inconclusive ({found.p})"
     if structure.shown_negative:
         sentence = f"Neighbours are {negatively_correlated(structure)}"
     elif structure.between_p is not None:
@@ -52,10 +52,10 @@ def verdict(found: Found) -> Verdict:
             f"Records at the same location are correlated ({found.p}), but different locations are "
             f"not shown to be ({labels.p_value(structure.between_p)})"
         )
-    sentence += ", so do not report the range."
+    sentence += ", so do not report a distance."
     if settings.method == "reml":
-        sentence += " The upper bounds say how much could have been missed."
-        return Verdict(sentence, ask(found.fit, "correlogram"))
+        sentence += " The intervals say how much correlation there may be."
+        return Verdict(sentence, ask(found.fit, "summary"))
     sentence += " REML says how much could have been missed."
     return Verdict(sentence, refit_by_reml(found.fit))
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..core.base.result import data_of
 from ..core.display import labels
+from ..core.display.tense import Tense
 from ..core.fit import reportable
 from ..core.fit.findings import Findings, Known, Quantity
 from ..core.fit.fit import fit as fit_to
@@ -203,54 +204,55 @@ def _beyond_chance(before: Headline, after: Headline, findings: Findings) -> Hea
     return Headline(*kept)
 
 
-def effect(data: xr.Dataset, findings: Findings) -> str:
-    """Say what moves, of all that may be reported."""
+def effect(data: xr.Dataset, findings: Findings, tense: Tense) -> str:
+    """Say what moves, of all that may be reported, or nothing."""
     if _changes_the_evidence(data, findings):
         grade = Grade.of(data.p_without)
         p_value = labels.p_value(data.p_without)
         if grade is Grade.NONE:
-            return f"different locations are not shown to be correlated ({p_value})"
-        words = f"there is {grade} evidence of spatial structure ({p_value})"
+            return f"the test for spatial structure {tense('is')} inconclusive ({p_value})"
+        words = f"there {tense('is')} {grade} evidence of spatial structure ({p_value})"
         _, after = headlines(data)
         if grade is Grade.CLEAR and not isnan(after.share):
             words += f", with a share of {after.share:.0%}"
         return words
-    said = [_on_the_headline(data, findings)]
+    said = [_on_the_headline(data, findings, tense)]
     variances = _moved_parameters(data, findings, ["nugget", "sill"], OTHER_VARIANCE)
     if not variances and not said[0]:
         variances = _moved_parameters(data, findings, ["nugget", "sill", "partial_sill"], _MOVED)
     for name in variances[:1]:
         before = data["estimate"].values[PARAMETERS.index(name)]
         after = rough(data)["estimate_without"].values[PARAMETERS.index(name)]
-        said.append(_change(f"the {labels.short_name(name).lower()}", before, after))
-    return labels.listed(list(filter(None, said))) or "the variances change"
+        said.append(_change(f"the {labels.short_name(name).lower()}", before, after, tense))
+    return labels.listed(list(filter(None, said)))
 
 
-def _change(subject: str, before: float, after: float) -> str:
+def _change(subject: str, before: float, after: float, tense: Tense) -> str:
     if isnan(before + after) or not before:
-        return f"{subject} changes"
+        return f"{subject} {tense('changes')}"
     if after < before / 100:
-        return f"{subject} shrinks by over 99%"
-    return f"{subject} {'grows' if after > before else 'shrinks'} by {abs(after / before - 1):.0%}"
+        return f"{subject} {tense('shrinks')} by over 99%"
+    verb = "grows" if after > before else "shrinks"
+    return f"{subject} {tense(verb)} by {abs(after / before - 1):.0%}"
 
 
-def _on_the_headline(data: xr.Dataset, findings: Findings) -> str:
+def _on_the_headline(data: xr.Dataset, findings: Findings, tense: Tense) -> str:
     before, after = headlines(data)
     has_share = not isnan(findings.share.estimate)
-    share = f"the share goes from {before.share:.0%} to {after.share:.0%}"
+    share = f"the share {tense('goes')} from {before.share:.0%} to {after.share:.0%}"
     if has_share and abs(after.share - before.share) > _MOVED:
         return share
     has_neighbours = findings.neighbours is not None and findings.neighbours.known is Known.ESTIMATE
     if has_neighbours and abs(after.neighbours - before.neighbours) >= _VISIBLE:
         return (
-            f"the neighbours' correlation goes from {before.neighbours:.2f} to "
+            f"the neighbours' correlation {tense('goes')} from {before.neighbours:.2f} to "
             f"{after.neighbours:.2f}"
         )
     if has_share and abs(after.share - before.share) >= _VISIBLE:
         return share
     if abs(after.fading_distance / findings.fading_distance.estimate - 1) > _MOVED:
         return _change(
-            "the fading distance", findings.fading_distance.estimate, after.fading_distance
+            "the fading distance", findings.fading_distance.estimate, after.fading_distance, tense
         )
     return ""
 

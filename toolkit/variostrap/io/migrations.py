@@ -21,6 +21,8 @@ from ..core.fit.fit_result import Fit
 from ..core.fit.settings import Settings
 from ..core.intervals.bins import Pools
 from ..core.notes import RECORDS, Kind, Note, Remedy, Severity, announce, notes_in, stored
+from ..core.numerics.area import distances_for
+from ..core.numerics.arrays import Floats
 from ..core.numerics.models import PARAMETERS, PHI, RSV
 from ..core.variogram.structure_test import SMALLEST_P
 from ..formulas.design_matrix import GEOMETRY
@@ -161,6 +163,7 @@ def _fit(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
         pools = Pools.from_theory(bins, data["bin_covariance"].values, data["fitted"].values)
         groups[f"{prefix}fit"] = data.drop_vars("bin_covariance").assign(pools.stored().data_vars)
     if data.method != "reml":
+        groups[f"{prefix}fit"].coords.update(_correlogram_distances(groups, prefix))
         return
     data = groups[f"{prefix}fit"] = earlier_tables.as_slices(data)
     if "inflation" not in data:  # it took the values to be Gaussian
@@ -179,6 +182,16 @@ def _fit(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
     elif "pair_share" not in data and "n_withheld" not in data.attrs:
         is_withheld = np.array(_possibly_rare(data))
     data["is_withheld"] = ("term", is_withheld)
+
+
+def _correlogram_distances(groups: Mapping[str, xr.Dataset], prefix: str) -> dict[str, Floats]:
+    """Return the coordinate that a bootstrap kept for its fit, or that the sample gives."""
+    if f"{prefix}area" in groups:
+        return {"correlogram_distance": groups[f"{prefix}area"]["correlogram_distance"].values}
+    if "sample" not in groups or "group" in prefix:
+        return {}
+    sample = groups["sample"]
+    return {"correlogram_distance": distances_for(sample.get("space", sample["coords"]).values)}
 
 
 def _residual_variance(data: xr.Dataset) -> float:

@@ -39,7 +39,6 @@ VARIABLES = {
     """,
     "bootstrap": "se se_mc_error unstable correlation percentiles percentile_band",
     "covariance": _POOLS,
-    "area": "",
     "comparison": f"{_BINS} estimate se unstable h curve status loss relative_bias aic",
     "permutation_test": "envelope",
     "diagnosis": """
@@ -48,11 +47,11 @@ VARIABLES = {
         strip_position strip_mean sector_distance sector_gamma qq_means
     """,
     "contrast": "estimate difference comparable independent",
-    "report": "estimate other_rsv other_range",
+    "report": "estimate",
     # A study's values are simulated.
     "study": """
         truth estimate status converged se covered width claimed plain_covered plain_width
-        structure_p share_width neighbours_width distance_bounded
+        structure_p share_width neighbours_width distance_bounded distance_ratio
         algorithm filter threshold fitted_by
     """,
 }
@@ -86,10 +85,10 @@ ATTRIBUTES = {
     """,
     "the groups": "reveals_records n_in_no_group n_in_several_groups n_outside_the_whole",
     "the report": """
-        version subset label failures uncompared papers_method chose_the_model
+        version subset label failures uncompared papers_method chose_the_model smoother_p unsound
         prevalence prevalence_step case_code
     """,
-    "the study": "fitted_model outcome level",
+    "the study": "fitted_model outcome level is_planned true_cluster_effect",
 }
 _ATTRIBUTES = set(" ".join(ATTRIBUTES.values()).split())
 
@@ -108,7 +107,7 @@ def listed(groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
 
 def _only(data: xr.Dataset, variables: list[str]) -> xr.Dataset:
     dimensions = {dim for name in variables if name in data for dim in data[name].dims}
-    # A bootstrap's area has its default distances as a coordinate alone.
+    # A fit to the bins has its correlogram's distances as a coordinate alone.
     kept = {*variables, *dimensions, "correlogram_distance"}
     data = data.drop_vars(data.variables.keys() - kept).copy()
     data.attrs = _listed_attributes(data.attrs)

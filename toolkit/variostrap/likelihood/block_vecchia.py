@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..core.intervals.area import PairDistances, pair_distances
+from ..core.numerics.area import PairDistances, pair_distances
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.distances import diameter
 from ..core.numerics.models import Model

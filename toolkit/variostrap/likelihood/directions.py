@@ -35,7 +35,10 @@ def table(fit: Result) -> pd.DataFrame:
 def shown(fit: Result) -> pd.DataFrame:
     """Return the table of the display."""
     rows = ["Longest range's direction (° from north)", "Shortest range over longest"]
-    return headed(table(fit)).set_axis(rows)
+    axes = table(fit)
+    angle = axes.loc["angle"]
+    is_open = [angle["upper"] - angle["lower"] >= 180, axes.loc["ratio", "lower"] == 0]
+    return headed(axes.assign(se=axes["se"].mask(is_open))).set_axis(rows)
 
 
 def mapped(data: xr.Dataset, coords: Floats) -> Floats:

@@ -11,7 +11,6 @@ from scipy.special import chdtri
 from ..core.base import batches
 from ..core.base.result import cached
 from ..core.display import labels
-from ..core.fit import advice
 from ..core.fit.least_squares import NO_STRUCTURE, SHORT_RANGE, STATUSES
 from ..core.fit.method import Estimate
 from ..core.fit.settings import Settings
@@ -267,7 +266,7 @@ def optimum(sample: Sample, settings: Settings, start: float) -> Optimum:
 
 
 def _cautions(problem: Problem, likelihood: Likelihood) -> list[Note]:
-    notes = advice.if_allowed_for(problem.sample, problem.linear)
+    notes = []
     repeats = len(problem.sample) - len(likelihood.points)
     if repeats:
         rows = labels.counted(repeats, "row", "rows")

@@ -59,6 +59,12 @@ def no_structure_inflation(fit: Result) -> float:
     return inflation_to_include_zero(gain, region.surface)
 
 
+def is_widened_by_the_test(fit: Result) -> bool:
+    """Return whether that factor moves a bound, as it does where it exceeds the sandwich's."""
+    least = data_of(fit)["inflation"].values[:, SHAPE].min()
+    return bool(no_structure_inflation(fit) > max(least, 1))
+
+
 def _inflation(fit: Result, plain: bool) -> Floats:
     """Return each parameter's factors (6, 2), for the region's shape and for its scale."""
     if plain:

@@ -74,16 +74,22 @@ def applies_to(sample: Sample, settings: Settings) -> bool:
     return Levels.of(outcome_of(sample)) is not Levels.FEW
 
 
+def is_tested(sample: Sample, settings: Settings) -> bool:
+    """Return whether that test is made on a sample. It needs a field to judge."""
+    if not applies_to(sample, settings) or not evidence.structure_of(sample).shown_between_sites:
+        return False
+    # The false nugget of a heap is best fitted by a curve that starts gently.
+    return settings.cluster_effect or not is_heaped(Sites(points_of(sample))).any()
+
+
 @cached
 def smoother_p(sample: Sample, settings: Settings) -> float | None:
     """Return the p-value, if the field is shown to be smoother than an exponential fit's.
 
     It is that of the likelihood ratio test, allowing for values that are not Gaussian.
     """
-    if not applies_to(sample, settings) or not evidence.structure_of(sample).shown_between_sites:
+    if not is_tested(sample, settings):
         return None
-    if not settings.cluster_effect and is_heaped(Sites(points_of(sample))).any():
-        return None  # the false nugget of a heap is best fitted by a curve that starts gently
     exponential = estimation.estimate(sample, settings)
     slices = Slices.read(exponential.added, {})
     if not _is_promising(Problem(sample, settings), estimation.first_place(slices)):

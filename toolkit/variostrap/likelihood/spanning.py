@@ -34,7 +34,7 @@ _CURVATURE_STEP = 0.05
 _SLOPE_STEP = 1e-4
 # A bound whose shape lies this many standard errors from the nearest slice is about 1% short.
 _NEAR = 0.3
-_MOST_OFF_THE_LINES = 30
+_MOST_OFF_THE_LINES = 45  # with all of the shape free, the bounds can need 35
 _ROUNDS = 5
 
 

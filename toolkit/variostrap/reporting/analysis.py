@@ -6,7 +6,6 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
-import xarray as xr
 
 from ..checking.contrast import Contrast, contrast_within, group_name
 from ..checking.diagnosis import Diagnosis, diagnose
@@ -23,9 +22,7 @@ from ..core.fit.fit_result import Fit, findings_of, method_of
 from ..core.fit.method import Size
 from ..core.fit.options import METHODS, checked
 from ..core.fit.settings import Settings
-from ..core.fit.wls import on_other_bins
 from ..core.notes import InputError, quiet
-from ..core.numerics.models import PRACTICAL_RANGE, RSV
 from ..core.sample.complete_rows import Description
 from ..core.sample.sample import Sample, regression_of
 from ..core.variogram.binning import Binning
@@ -37,14 +34,15 @@ from .manuscript_words import MANUSCRIPT
 _STEPS = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5)
 
 T = TypeVar("T")
-_LEAST_SQUARES_UNITS = 18  # of the work, for its bootstrap and its other bins
+Group = Sample | ValueError | None  # or why it could not be made
+_BOOTSTRAP_UNITS = 18  # of the work
 # Keys of the failures.
 REML = "REML"
 LEAST_SQUARES = "Least squares"
 BOOTSTRAP = "The bootstrap"
-OTHER_BINS = "Other bins"
 THE_CHECKS = "The checks"
 THE_CONTRAST = "The comparison of groups"
+FIT_TO = "The fit to "  # a group
 GROUPS_WITHHELD = (
     "The groups' variances are withheld from what is shared without the data. Subtracted from each "
     "other, or from that of all records, they could give away the values of fewer than five."
@@ -113,7 +111,6 @@ class Analysis:
     boot: Bootstrap | None = None
     diagnosis: Diagnosis | None = None
     groups: Contrast | None = None
-    other_bins: xr.Dataset = field(default_factory=xr.Dataset)
     failures: dict[str, str] = field(default_factory=dict)
     uncompared: dict[str, str] = field(default_factory=dict)  # the failures that concern groups
     subset: str = ""  # which of the table's records these are
@@ -121,6 +118,8 @@ class Analysis:
     binary: Binary | None = None
     papers_method: bool = False  # least squares and its standard errors alone
     has_chosen_the_model: bool = False  # by the test for a smoother field
+    smoother_p: float | None = None  # that test's, if it showed one
+    unsound: str = ""  # why least squares was left out
 
     @property
     def main(self) -> Fit:
@@ -162,9 +161,9 @@ def _for(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return own
 
 
-def _for_least_squares(options: Mapping[str, Any], reml: Fit | None) -> dict[str, Any]:
-    """Return the options for WLS. It cannot estimate a smoothness, so it takes REML's."""
-    own = _for("wls", options)
+def _with_a_known_smoothness(options: Mapping[str, Any], reml: Fit | None) -> dict[str, Any]:
+    """Return options that suit WLS. It cannot estimate a smoothness, so it takes REML's."""
+    own = dict(options)
     if isinstance(own.get("smoothness"), str):
         own["smoothness"] = None
         if reml is not None:
@@ -207,7 +206,7 @@ def analyse(
     sample: Sample,
     bins: Mapping[str, Any],
     options: Mapping[str, Any],
-    groups: Mapping[Any, Sample | None] | None,
+    groups: Mapping[Any, Group] | None,
     filter: Filter | None,
     resampling: Mapping[str, Any],
     progress: batches.Progress,
@@ -215,7 +214,7 @@ def analyse(
     """Return the analysis. Wrong options are refused before anything slow starts."""
     by_reml = _for("reml", options)
     checked(Size.of(sample), **by_reml)
-    checked(Size.of(sample), **_for_least_squares(options, None))
+    checked(Size.of(sample), **_for("wls", _with_a_known_smoothness(options, None)))
     group_units = 15 * len(groups or ())
 
     with quiet(), batches.reporting(progress, "Report") as report:
@@ -227,20 +226,25 @@ def analyse(
         if found.reml is None and isinstance(options.get("smoothness"), str):
             found.failures[REML] += " So the smoothness was not estimated, but taken to be 1."
         if found.reml and "model" in Settings.of(found.reml).chosen:
+            _add_the_choice_of_model(found, found.reml)
             # Least squares and the groups take the model that REML chose.
             settings = Settings.of(found.reml)
             options = {**options, "model": settings.model, "smoothness": settings.smoothness}
             by_reml = _for("reml", options)
-            exponential = replace(settings, model="exponential")
-            found.has_chosen_the_model = model_choice.applies_to(sample, exponential)
-        by_wls = _for_least_squares(options, found.reml)
-        found.wls = steps.attempt(LEAST_SQUARES, 1, partial(fit, vario, **by_wls))
+
+        options = _with_a_known_smoothness(options, found.reml)
+        method, reason = default_method(vario, options)
+        if method == "wls":
+            found.wls = steps.attempt(LEAST_SQUARES, 1, partial(fit, vario, **_for("wls", options)))
+        else:
+            found.unsound = reason or "least squares cannot fit this model"
         if not (found.reml or found.wls):
-            raise InputError(" ".join(f"{step}: {why}" for step, why in found.failures.items()))
+            raise InputError(_why_neither(found))
         found.binary = binary_outcome(sample, found.reml)
 
         if found.wls:
-            _add_to_least_squares(found, steps, filter, resampling)
+            resample = partial(_resampled, found.wls, filter, resampling, is_alone=False)
+            found.boot = steps.attempt(BOOTSTRAP, _BOOTSTRAP_UNITS, resample)
 
         check = partial(diagnose, found.main, rng=resampling["rng"])
         found.diagnosis = steps.attempt(THE_CHECKS, 51, check)
@@ -251,6 +255,20 @@ def analyse(
             found.uncompared[THE_CONTRAST] = found.failures.pop(THE_CONTRAST)
         report(100 + group_units, 100 + group_units)  # some steps may not have been needed
     return found
+
+
+def _add_the_choice_of_model(found: Analysis, reml: Fit) -> None:
+    """Add the outcome of the test by which REML chose its model. The sample remembers it."""
+    exponential = replace(Settings.of(reml).as_named(), model="exponential", smoothness=None)
+    found.has_chosen_the_model = model_choice.is_tested(found.vario.sample, exponential)
+    found.smoother_p = model_choice.smoother_p(found.vario.sample, exponential)
+
+
+def _why_neither(found: Analysis) -> str:
+    reasons = [f"{step}: {why}" for step, why in found.failures.items()]
+    if found.unsound:
+        reasons.append(f"Least squares cannot stand in for it, because {found.unsound}.")
+    return " ".join(reasons)
 
 
 def analyse_as_in_the_paper(
@@ -264,7 +282,7 @@ def analyse_as_in_the_paper(
     """Return the analysis by least squares and its bootstrap alone."""
     checked(Size.of(sample), **options)
     with quiet(), batches.reporting(progress, "Report") as report:
-        steps = _Steps(report, _LEAST_SQUARES_UNITS)
+        steps = _Steps(report, _BOOTSTRAP_UNITS)
         vario = variogram(sample, **bins)
         method, reason = default_method(vario, options)
         if method != "wls":
@@ -274,27 +292,16 @@ def analyse_as_in_the_paper(
                 "some with vs.compare(sample, max_dist=[...], n_bins=[...]), and give the report "
                 "your max_dist and n_bins."
             )
-        found = Analysis(vario, wls=fit(vario, method="wls", **options), failures=steps.failures)
-        found.papers_method = True
+        wls = fit(vario, method="wls", **options)
+        found = Analysis(vario, wls=wls, failures=steps.failures, papers_method=True)
         found.binary = binary_outcome(sample, None)
-        _add_to_least_squares(found, steps, filter, resampling)
+        resample = partial(_resampled, wls, filter, resampling, is_alone=True)
+        found.boot = steps.attempt(BOOTSTRAP, _BOOTSTRAP_UNITS, resample)
     return found
 
 
-def _add_to_least_squares(
-    found: Analysis, steps: _Steps, filter: Filter | None, resampling: Mapping[str, Any]
-) -> None:
-    """Add the least-squares fit's bootstrap, and its results with other bins."""
-    wls = cast(Fit, found.wls)
-    resample = partial(_resampled, wls, filter, resampling, found.papers_method)
-    found.boot = steps.attempt(BOOTSTRAP, _LEAST_SQUARES_UNITS // 2, resample)
-    other_bins = steps.attempt(OTHER_BINS, _LEAST_SQUARES_UNITS // 2, partial(_other_bins, wls))
-    if other_bins is not None:
-        found.other_bins = other_bins
-
-
 def _contrast(
-    groups: Mapping[Any, Sample | None],
+    groups: Mapping[Any, Group],
     whole: Variogram,
     options: Mapping[str, Any],
     failures: dict[str, str],
@@ -302,17 +309,26 @@ def _contrast(
     """Compare the groups that can be fitted, and add the others to the `failures`."""
     fits = {}
     for name, sample in groups.items():
-        step = f"The fit to {group_name(str(name))}"
-        if sample is None:
-            failures[step] = "Its records were too few or too similar to be analysed on their own."
+        step = f"{FIT_TO}{group_name(str(name))}"
+        if not isinstance(sample, Sample):
+            failures[step] = why_refused(sample)
             continue
         try:
             fits[name] = fit(_in_these_bins(sample, Binning.of(whole)), **options)
         except InputError as error:
-            failures[step] = error.cause
+            failures[step] = why_refused(error)
     if len(fits) < 2:
         raise InputError("Fewer than two groups could be fitted.")
     return contrast_within(whole.sample, fits)
+
+
+def why_refused(error: ValueError | None) -> str:
+    """Return the cause alone, without its advice, and without any record's row or value."""
+    if error is None:
+        return "Its records were too few or too similar to be analysed on their own."
+    if isinstance(error, InputError) and error.remedy.name == "declare_the_code":
+        return "One of its values stood out like a code for a missing value."
+    return str(error).split(". ")[0].removesuffix(".") + "."
 
 
 def _in_these_bins(sample: Sample, bins: Binning) -> Variogram:
@@ -324,7 +340,7 @@ def _in_these_bins(sample: Sample, bins: Binning) -> Variogram:
 
 
 def _resampled(
-    wls: Fit, filter: Filter | None, options: Mapping[str, Any], is_alone: bool
+    wls: Fit, filter: Filter | None, options: Mapping[str, Any], *, is_alone: bool
 ) -> Bootstrap:
     if wls.status != "ok":  # the answer has said the rest
         why = method_of(wls).why_unusable(wls)
@@ -332,18 +348,3 @@ def _resampled(
             why = replace(why, towards_reml="")
         raise InputError(why.told(MANUSCRIPT))
     return bootstrap(wls, filter=filter, **options)
-
-
-def _other_bins(wls: Fit) -> xr.Dataset:
-    """Return rsv and the practical range by least squares, with a third less and half more."""
-    bins = Binning.of(wls)
-    factors = np.array([2 / 3, 1, 1.5])
-    distances = bins.max_dist * factors
-    counts = np.unique(np.clip(bins.n_bins * factors, 4, 500).round()).astype(int)
-    found = on_other_bins(wls.variogram, Settings.of(wls), distances, counts)
-    grid = {"other_max_dist": distances, "other_n_bins": counts}
-    variables = {
-        "other_rsv": (list(grid), found[..., RSV]),
-        "other_range": (list(grid), found[..., PRACTICAL_RANGE]),
-    }
-    return xr.Dataset(variables, grid)

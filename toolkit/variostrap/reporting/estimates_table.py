@@ -5,7 +5,7 @@ squares stands as the paper reports it, with its bootstrap standard error.
 """
 
 from dataclasses import dataclass, replace
-from math import isnan, nan
+from math import inf, isnan, nan
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,8 @@ class Row:
         The estimate of least squares and its standard error, if it has that quantity.
     is_unstable : bool
         Whether that error hangs on a few replicates.
+    is_open : bool
+        Whether REML's interval has an open bound.
     """
 
     name: str
@@ -49,6 +51,7 @@ class Row:
     wls: tuple[float, float] | None = None
     is_unstable: bool = False
     is_fixed: bool = False
+    is_open: bool = False
 
     @property
     def heading(self) -> str:
@@ -92,7 +95,8 @@ class Row:
 
 def _rounded(name: str, quantity: Quantity, unit: Unit = _NO_UNIT) -> Row:
     numbers = labels.rounded_values(*quantity.numbers, unit.scale)
-    return Row(name, unit, reportable.cell(quantity, unit.scale), tuple(numbers))
+    is_open = isnan(quantity.estimate) and (quantity.lower == 0 or quantity.upper == inf)
+    return Row(name, unit, reportable.cell(quantity, unit.scale), tuple(numbers), is_open=is_open)
 
 
 def _share(name: str, quantity: Quantity) -> Row:
@@ -113,6 +117,8 @@ def _with_least_squares(row: Row, analysis: Analysis, name: str) -> Row:
         factor = float(Settings.of(analysis.wls).model_spec.fading_distance(1.0))
     scale = factor * row.unit.scale
     estimate = findings.parameters[parameter].estimate * scale
+    if analysis.reml and row.is_open:  # an error would suggest a precision that the data lack
+        return replace(row, wls=(nan, nan))
     if analysis.boot is None or isnan(estimate):
         return replace(row, wls=(estimate, nan))
     error = analysis.boot.se.sel(parameter=parameter).item() * scale
@@ -219,26 +225,30 @@ def numbers(analysis: Analysis) -> pd.DataFrame:
     table = pd.DataFrame(index=[row.heading for row in rows])
     if analysis.reml:
         table[[f"REML {name}" for name in _BOUNDS]] = np.array([row.reml for row in rows])
-    if analysis.wls is None:
-        return table
     table["WLS estimate"] = [row.wls_numbers[0] for row in rows]
+    errors = pd.Series([row.wls_numbers[1] for row in rows], table.index)
     if not analysis.papers_method:
-        table = table.join(_intervals_of_least_squares(analysis, analysis.wls, parameters))
-    table["WLS standard error"] = [row.wls_numbers[1] for row in rows]
+        table = table.join(_intervals_of_least_squares(analysis, parameters))
+        errors = errors.mask(np.isinf(table["WLS 95% upper"]))
+    table["WLS standard error"] = errors
     return table
 
 
-def _intervals_of_least_squares(analysis: Analysis, wls: Fit, rows: dict[str, Row]) -> pd.DataFrame:
-    interval = analysis.boot.interval() if analysis.boot else None
-    found = findings_with(wls, interval).parameters
-    bounds = {}
+def _intervals_of_least_squares(analysis: Analysis, rows: dict[str, Row]) -> pd.DataFrame:
+    """Return the bootstrap's bounds, after the estimates of GLS that they belong to."""
+    columns = ["GLS estimate", *(f"WLS {name}" for name in _BOUNDS[1:])]
+    table = pd.DataFrame(nan, [row.heading for row in rows.values()], columns)
+    boot = analysis.boot
+    if boot is None:
+        return table
+    found = findings_with(boot.fit, boot.gls_params.values, boot.interval().values, None)
     for name, row in rows.items():
-        _, lower, upper = labels.rounded_values(*found[name].numbers, row.unit.scale)
+        gls, lower, upper = labels.rounded_values(*found.parameters[name].numbers, row.unit.scale)
         # The estimate is rounded to suit its standard error, and must still lie between them.
         estimate, _ = row.wls_numbers
         if estimate < lower:
             lower = estimate
         if estimate > upper:
             upper = estimate
-        bounds[row.heading] = [lower, upper]
-    return pd.DataFrame(bounds, [f"WLS {name}" for name in _BOUNDS[1:]]).T
+        table.loc[row.heading] = [gls, lower, upper]
+    return table

@@ -2,7 +2,8 @@
 
 from functools import cached_property, partial
 from itertools import combinations, compress
-from math import inf, nan
+from math import inf, isnan, nan
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -16,6 +17,39 @@ from ..core.fit import reportable
 from ..core.fit.findings import Quantity
 from ..core.sample.complete_rows import Description
 
+_MOST_PAIRS = 3  # that a sentence names
+
+
+class _Gap(NamedTuple):
+    """By how much one group is `higher` than another."""
+
+    higher: str
+    lower: str
+    size: Quantity
+
+    @classmethod
+    def of(cls, first: str, second: str, difference: Quantity) -> "_Gap":
+        """Turn the difference of the first minus the second so that it is positive."""
+        gap = cls(first, second, difference)
+        if gap.middle >= 0:
+            return gap
+        estimate, lower, upper = difference.numbers
+        return cls(second, first, Quantity(-estimate, -upper, -lower, difference.floor))
+
+    @property
+    def middle(self) -> float:
+        """The estimate, or without one the middle of the bounds."""
+        if isnan(self.size.estimate):
+            return (self.size.lower + self.size.upper) / 2
+        return self.size.estimate
+
+    def words(self, key: str) -> str:
+        """Write it for the "correlation" or for the "share"."""
+        amount = reportable.correlation(self.size)
+        if key == "share":
+            amount = f"{reportable.share(self.size)} percentage points"
+        return f"higher in {self.higher} than in {self.lower}, by {amount}"
+
 
 class Groups:
     """The tables, the figure and the sentence of a contrast."""
@@ -25,7 +59,7 @@ class Groups:
         self._independent = data_of(groups)["independent"].values
         self._names = contrast.group_names(groups)
         self._members = contrast.members_of(groups)
-        self._findings = [contrast.findings_in(member) for member in self._members]
+        self._findings = contrast.findings_in(groups)
         self._distance = contrast.common_neighbour_distance(groups)
         self._unit = Description.of(self._members[0]).unit
         self._same_unit = len({Description.of(member).unit for member in self._members}) == 1
@@ -50,33 +84,46 @@ class Groups:
             found = {"correlation": contrast.differences_at(groups, self._distance)} | found
         return found
 
-    def sentence(self) -> str:
-        """Name the groups with their sizes, and say whether they differ."""
+    def sentences(self) -> list[str]:
+        """Name the groups with their sizes, and say which is higher and by how much."""
         sizes = [Description.of(member).n_points for member in self._members]
         counts = [f"{size:,} records" for size in sizes]
         named = listed(list(map(partial(labels.aside, link="with"), self._names, counts)))
         if len(sizes) > 4:
             named = f"the {len(sizes)} groups (of {min(sizes):,} to {max(sizes):,} records)"
-        words = {
-            "correlation": f"the correlation at {self._at}",
-            "share": "the share of the variance",
-        }
-        shown = [
-            words[key] for key, gaps in self._differences.items() if contrast.excludes_zero(gaps)
-        ]
-        found = "no difference could be tested"
-        if shown:
-            found = f"a difference was shown in {listed(shown)}"
-        elif self._differences:
-            tested = " or ".join(words[key] for key in self._differences)
-            found = f"no difference was shown in {tested}"
         if not self._differences:
-            found += ", because they share locations"
-        said = f"Between {named}, {found}."
-        if self._differences and not self._independent.all():
+            return [
+                f"Between {named}, no difference could be tested, because they share locations."
+            ]
+
+        said = [f"We compared {named}."]
+        for key in self._differences:
+            said += self._on_one_quantity(key)
+        if not self._independent.all():
             pairs = compress(combinations(self._names, 2), ~self._independent)
             untested = "; ".join(f"{first} and {second}" for first, second in pairs)
-            said += f" These share locations, and so could not be compared: {untested}."
+            said.append(f"These share locations, and so could not be compared: {untested}.")
+        return said
+
+    def _on_one_quantity(self, key: str) -> list[str]:
+        """Give a single pair's difference, or the largest of those that were shown."""
+        subject = "the share of the variance"
+        if key == "correlation":
+            subject = f"the correlation at {self._at}"
+        pairs = zip(combinations(self._names, 2), self._differences[key], strict=True)
+        tested = [_Gap.of(*names, gap) for names, gap in compress(pairs, self._independent)]
+        shown = sorted((gap for gap in tested if gap.size.lower > 0), key=lambda gap: -gap.middle)
+
+        if not shown:
+            words = f"No difference was shown in {subject}"
+            if len(tested) == 1 and not isnan(tested[0].size.estimate):
+                words += f", which was {tested[0].words(key)}"
+            return [f"{words}."]
+        gaps = "; ".join(gap.words(key) for gap in shown[:_MOST_PAIRS])
+        said = [f"{subject[0].upper()}{subject[1:]} was {gaps}."]
+        if len(shown) > _MOST_PAIRS:
+            others = labels.counted(len(shown) - _MOST_PAIRS, "further pair", "further pairs")
+            said.append(f"A smaller difference in {subject} was shown for {others}.")
         return said
 
     def sizes(self) -> list[str]:

@@ -152,9 +152,10 @@ class Contents:
         return f"{label}."
 
     def _table(self, topic: str, caption: str, cells: pd.DataFrame) -> Tabulated:
+        name = f"Table {next(self._tables)}"
         if (cells == reportable.DASH).any(axis=None):
-            caption += " A dash marks what the data do not determine."
-        label = self._label(topic, f"Table {next(self._tables)}")
+            caption += f" In {name}, a dash marks what the data do not determine."
+        label = self._label(topic, name)
         return Tabulated(Text(caption, label=label), cells)
 
     def _figure(
@@ -227,7 +228,7 @@ class Contents:
             "Each group by REML, with 95% intervals. The p-value is that of its test for spatial "
             "structure."
         )
-        parts: list[Part] = [Text("Groups", "heading"), Text(groups.sentence())]
+        parts: list[Part] = [Text("Groups", "heading")]
         parts.append(self._table("groups", caption, groups.estimates()))
         differences = groups.differences()
         if differences is not None:
@@ -259,6 +260,9 @@ class Contents:
                 parts.append(Text(words, "caution", f"{found.name}, flagged."))
             else:
                 parts.append(Text(words, "body", f"{found.name}."))
+        if self._analysis.unsound:
+            words = f"REML stands alone, because {self._analysis.unsound}."
+            parts.append(Text(words, "body", "Method."))
         shown: list[Part] = []
         cells = without_outliers.table(data, self._analysis.findings)
         if data.n_outliers and len(cells):

@@ -52,5 +52,4 @@ MANUSCRIPT = {
     # The bootstrap
     "raise_tau": "Raise τ or improve the fit.",
     "fewer_replicates": "Ask for fewer replicates.",
-    "drift_or_logarithm": "Adjust for a drift, take logarithms, or rely on REML.",
 }

@@ -1,5 +1,6 @@
 """The methods paragraph of a report, written from what was really run, and the works it cites."""
 
+from ..checking import influence
 from ..checking.check import LEVEL
 from ..checking.contrast import Contrast, common_neighbour_distance, reference_pairs
 from ..checking.diagnosis import CHECKS, Diagnosis
@@ -31,8 +32,9 @@ _WEIGHTS = {
 }
 
 INTERVALS_OF_LEAST_SQUARES = (
-    "The intervals of WLS run over all curves that the bins do not rule out, given the covariance "
-    "of the bins' logarithms over the unfiltered replicates."
+    "The intervals of WLS belong to the estimates of generalized least squares (GLS). They run "
+    "over all curves that the bins do not rule out, given the covariance of the bins' logarithms "
+    "over the unfiltered replicates."
 )
 
 _CRESSIE = (
@@ -110,7 +112,7 @@ def _the_quantities(analysis: Analysis) -> list[str]:
             "distance 0, where it is the share of the study area's variance that location accounts "
             "for."
         )
-    if analysis.reml:
+    if analysis.reml and analysis.findings.structure.shown_between_sites:
         said.append(
             "The fading distance is that at which the structured part of the model has fallen to "
             "5%."
@@ -124,15 +126,17 @@ def _the_quantities(analysis: Analysis) -> list[str]:
 
 
 def _the_checks(diagnosis: Diagnosis) -> list[str]:
-    tested = data_of(diagnosis)["p_value"].dropna("check")["check"].values
+    data = data_of(diagnosis)
+    tested = data["p_value"].dropna("check")["check"].values
     faults = listed([CHECKS[name].fault for name in tested if CHECKS[name].fault])
     said = [f"We checked for {faults}, each at the level {LEVEL:g}."]
     if "influence" in tested:
         said.append(
             "A record counts as outlying if it departs at that level from what the others predict "
-            "for it, allowing for the number of records. We repeated the analysis without the most "
-            "extreme of those, and without any location that held far more records than the others."
+            "for it, allowing for the number of records."
         )
+    if data.n_outliers:
+        said.append(f"We repeated the analysis without {influence.named(data)[0]}.")
     return said
 
 
@@ -248,11 +252,10 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
     if has_covariates:
         words += ", jointly with the regression"
     said = [f"{words}."]
-    if analysis.has_chosen_the_model:
+    if analysis.has_chosen_the_model and analysis.findings.structure.shown_between_sites:
         said.append(
-            "The model was to be the exponential, unless a likelihood ratio test showed a smoother "
-            f"field (p ≤ {model_choice.LEVEL:g}, allowing for non-Gaussian values). In that case "
-            "it was to be the Matérn model with an estimated smoothness."
+            "We chose between the exponential model and a smoother Matérn model by a likelihood "
+            f"ratio test, at the level {model_choice.LEVEL:g} and allowing for non-Gaussian values."
         )
     if settings.cluster_effect:
         said.append(
@@ -269,11 +272,11 @@ def _by_reml(analysis: Analysis, reml: Fit) -> list[str]:
         "The 95% intervals are profile-likelihood intervals, widened by a sandwich estimate as far "
         "as the values depart from Gaussian."
     )
-    if intervals.no_structure_inflation(reml) > 1:
-        what = "structure"
+    if intervals.is_widened_by_the_test(reml):
+        flat = "a model without spatial structure"
         if analysis.findings.structure.shown:
-            what = "structure between locations"
-        said.append(f"As the test showed no {what}, they were widened until they allowed none.")
+            flat += " between locations"
+        said.append(f"To agree with the permutation test, they were widened to include {flat}.")
     if settings.anisotropic:
         said.append(
             f"The ratio of the ranges has {RATIO_CORRECTION} times the usual deviance limit."

@@ -7,14 +7,10 @@ from ..checking.contrast import Contrast
 from ..checking.diagnosis import CHECKS, on_influence
 from ..core.base.result import data_of, notes_of
 from ..core.display import labels
-from ..core.fit.findings import Known, Quantity
-from ..core.fit.fit_result import Fit
-from ..core.fit.settings import Settings
-from ..core.fit.verdict import negatively_correlated
+from ..core.display.tense import Tense
 from ..core.notes import Kind, Note, Severity
 from ..core.sample.complete_rows import Description
-from ..core.variogram.evidence import Evidence, Grade
-from . import phrases, standard_errors
+from . import answer_text
 from .analysis import BOOTSTRAP, GROUPS_WITHHELD, REML, THE_CHECKS, Analysis
 from .document import Text
 from .manuscript_words import MANUSCRIPT
@@ -23,101 +19,11 @@ _VAGUE = 0.6  # the width from which an interval says little about the share
 
 
 def lead(analysis: Analysis) -> str:
-    """Return the answer: the evidence, the neighbours' correlation, the share and the distance."""
-    structure = analysis.findings.structure
-    if structure.shown_negative:
-        return (
-            f"In {phrases.subject(analysis)}, neighbouring records are "
-            f"{negatively_correlated(structure)}, as when plants compete. No model here describes "
-            "that, so neither a share nor a distance was estimated."
-        )
-    sentences = [_evidence(analysis)]
-    if analysis.reml:
-        sentences += [_neighbours(analysis), _share(analysis)]
-        sentences += [phrases.own_share(analysis, "account"), _reach(analysis, analysis.reml)]
-    else:
-        sentences += standard_errors.answer(analysis)
-    if analysis.diagnosis:
-        sentences.append(on_influence(analysis.diagnosis))
-    return " ".join(filter(None, sentences))
-
-
-def _evidence(analysis: Analysis) -> str:
-    structure = analysis.findings.structure
-    subject = phrases.subject(analysis)
-    subject = phrases.with_p(subject, labels.p_value(Evidence.of(analysis.main).structure_p))
-    if not structure.shown:
-        return f"No spatial structure was shown in {subject}."
-    words = f"There is {structure.grade} evidence of spatial structure in {subject}."
-    if structure.between_p is None:
-        return words
-    between_p = labels.p_value(structure.between_p)
-    if structure.within_sites_only:
-        return (
-            f"There is {structure.grade} evidence that records at the same location are "
-            f"correlated in {subject}. Different locations are not shown to be correlated "
-            f"({between_p})."
-        )
-    if structure.grade is Grade.CLEAR and Grade.of(structure.between_p) is Grade.WEAK:
-        words += f" Between different locations alone, the evidence is weak ({between_p})."
-    return words
-
-
-def _neighbours(analysis: Analysis) -> str:
-    neighbours = analysis.findings.neighbours
-    if neighbours is None or neighbours.known is Known.NOTHING:
-        return ""
-    who = phrases.neighbours(analysis)
-    amount = phrases.correlation(neighbours, "95% interval ")
-    if neighbours.known is Known.AT_MOST:
-        return f"Any correlation between {who} is {amount}."
-    return f"{who[0].upper()}{who[1:]} have a correlation of {amount}."
-
-
-def _share(analysis: Analysis) -> str:
-    findings = analysis.findings
-    variance = phrases.variance(analysis)
-    if findings.share.known is not Known.NOTHING:
-        model = phrases.under_the_model(analysis)
-        amount = phrases.share(findings.share)
-        return f"{model}, location accounts for {amount} of {variance}."
-    if findings.structure.shown:
-        return f"The data do not tell how much of {variance} location accounts for."
-    return "The data cannot rule out structure at still shorter distances."
-
-
-def _reach(analysis: Analysis, reml: Fit) -> str:
-    findings = analysis.findings
-    if not findings.structure.shown_between_sites:
-        return "No distance was estimated."
-    if findings.fading_distance.known is Known.NOTHING:
-        words = "The data do not tell how far the spatial correlation reaches."
-        if analysis.direction:
-            words += f" It reaches farthest at {phrases.direction(analysis)}."
-        return words
-    along = _fading(analysis, findings.fading_distance)
-    if analysis.direction:
-        words = f"The spatial correlation reaches farthest at {phrases.direction(analysis)}."
-        words += f" In that direction it fades out {along}"
-        if analysis.direction.across.known is not Known.NOTHING:
-            words += f", and across it {_fading(analysis, analysis.direction.across)}"
-        return f"{words}."
-    words = f"The spatial correlation fades out {along}"
-    if Settings.of(reml).anisotropic:
-        words = (
-            "No preferred direction was shown, but the model allows one. In its longest direction, "
-            f"the spatial correlation fades out {along}"
-        )
-    if findings.fading_distance.known is Known.AT_LEAST:
-        words += "; the data give no upper limit"
-    return f"{words}."
-
-
-def _fading(analysis: Analysis, distance: Quantity) -> str:
-    amount = phrases.distance(analysis, distance)
-    if distance.known is Known.ESTIMATE:
-        return f"at about {amount}"
-    return f"at a distance of {amount}"
+    """Return the answer, and what remains of it without any records that decide it."""
+    said = answer_text.sentences(analysis, Tense.PRESENT)
+    if analysis.diagnosis and not analysis.findings.structure.shown_negative:
+        said.append(on_influence(analysis.diagnosis))
+    return " ".join(filter(None, said))
 
 
 def faults(analysis: Analysis) -> list[str]:
@@ -193,9 +99,13 @@ def cautions(analysis: Analysis, include_data: bool = False) -> list[Caution]:
         remedy = "To show their curves, put each record into exactly one compared group."
         labelled[Note(Kind.WITHHELD, f"{GROUPS_WITHHELD} {remedy}")] = "Groups."
     of_the_whole = {note.shared() for note in labelled}
+    alike: dict[Note, list[str]] = {}  # the groups that have each note
     for note in _of_the_groups(analysis.groups, of_the_whole) if analysis.groups else ():
         if replace(note.shared(), where="") not in of_the_whole:
-            labelled.setdefault(note, f"In {note.where}." if note.where else "Groups.")
+            alike.setdefault(replace(note, where=""), []).append(note.where)
+    for note, names in alike.items():
+        where = labels.listed(list(filter(None, names)))
+        labelled[replace(note, where=where)] = f"In {where}." if where else "Groups."
 
     found = []
     for note, label in labelled.items():

@@ -101,25 +101,10 @@ def tells_the_own_share(analysis: Analysis) -> bool:
     return findings.structure.shown_between_sites and findings.share.known is not Known.NOTHING
 
 
-def own_share(analysis: Analysis, verb: str) -> str:
-    """Say how much of the share is the locations' own, with a form of the `verb` "account"."""
-    findings = analysis.findings
-    own = findings.own_share
-    if own is None or not findings.structure.shown or findings.share.known is Known.NOTHING:
-        return ""
-    if not tells_the_own_share(analysis):
-        return "All of that may be the locations' own effects, which their neighbours do not share."
-    estimate, lower, upper = map(labels.percentage, own.numbers)
-    return (
-        f"Of that, the locations' own effects, which their neighbours do not share, {verb} for "
-        f"{estimate} percentage points ({lower} to {upper})."
-    )
-
-
-def correlation(quantity: Quantity, interval: str = "") -> str:
-    """Write a correlation with its bounds, which `interval` names."""
+def correlation(quantity: Quantity) -> str:
+    """Write a correlation with its bounds. As the first number of an answer, it names them."""
     estimate, lower, upper = (labels.decimals(x, 2) for x in quantity.numbers)
-    return _amount(quantity.known, estimate, lower, upper, interval=interval)
+    return _amount(quantity.known, estimate, lower, upper, interval="95% interval ")
 
 
 def smoothness(reml: Fit) -> str:
@@ -162,12 +147,6 @@ def rough_distance(analysis: Analysis, value: float) -> str:
     return f"{_two_digits(value * scale)} {unit}"
 
 
-def rough_span(analysis: Analysis, shortest: float, longest: float) -> tuple[str, str]:
-    """Write two ranges to two digits. Only the second has the unit, which both share."""
-    unit, scale = unit_of_the_ranges(analysis)
-    return _two_digits(shortest * scale), f"{_two_digits(longest * scale)} {unit or _NO_UNIT}"
-
-
 def _two_digits(value: float) -> str:
     return labels.number(labels.significant(value, 2))
 
@@ -176,15 +155,6 @@ def exact_distances(analysis: Analysis, values: Sequence[float]) -> str:
     """Write a list of distances in full, and then their unit."""
     unit, scale = _unit(analysis, max(values) / 5)  # 2,796 m reads better than 2.796 km
     return f"{listed([labels.number(value * scale) for value in values])} {unit}"
-
-
-def neighbours(analysis: Analysis) -> str:
-    """Say who the neighbours are."""
-    apart = rough_distance(analysis, analysis.findings.neighbour_distance)
-    words = f"records at neighbouring locations, typically {apart} apart"
-    if Settings.of(analysis.main).anisotropic:
-        words += " along the longest range"
-    return f"{words},"
 
 
 def _unit(analysis: Analysis, *values: float) -> Unit:

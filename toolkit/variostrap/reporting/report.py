@@ -30,6 +30,7 @@ from .analysis import (
     THE_CONTRAST,
     Analysis,
     Binary,
+    Group,
     analyse,
     analyse_as_in_the_paper,
 )
@@ -42,9 +43,9 @@ class Report(Result, kind="report"):
     """A whole analysis in words, a table and a figure, made by `report`.
 
     Its `dataset` holds ``estimate(fit_method, parameter)``,
-    ``interval(fit_method, parameter, bound)``, and the least-squares results for other bins,
-    ``other_rsv`` and ``other_range``. If a part failed, `Report.fit`, `Report.bootstrap` or
-    `diagnosis` is None.
+    ``interval(fit_method, parameter, bound)``, and the ``gls_estimate(parameter)`` that the
+    intervals of least squares belong to. If a part failed or was left out, `Report.fit`,
+    `Report.bootstrap` or `diagnosis` is None.
     """
 
     _analysis: Analysis
@@ -85,13 +86,14 @@ class Report(Result, kind="report"):
             boot,
             diagnosis,
             groups=unpacked(groups, "groups_"),
-            other_bins=data,
             failures=json.loads(data.failures),
             uncompared=json.loads(data.uncompared),
             subset=data.subset,
             label=data.attrs.get("label", ""),
             papers_method="papers_method" in data.attrs,
             has_chosen_the_model="chose_the_model" in data.attrs,
+            smoother_p=data.attrs.get("smoother_p"),
+            unsound=data.attrs.get("unsound", ""),
         )
         report = build(cls, data, source, _analysis=analysis)
         if "prevalence" in data.attrs:
@@ -102,15 +104,22 @@ class Report(Result, kind="report"):
     def dataset(self) -> xr.Dataset:
         """The numbers behind this result, with its settings in ``attrs``."""
         data = super().dataset
-        if "interval" in data:  # as it was saved
-            return data
         # The text needs no interval of least squares, for which a bootstrap may draw again.
         found = self._analysis
         bounds = np.full((2, len(PARAMETERS), 2), np.nan)
-        for row, result in enumerate([found.reml, found.boot]):
-            if result and not found.papers_method:
-                bounds[row] = result.interval().values
-        return data.assign(interval=(("fit_method", "parameter", "bound"), bounds))
+        gls_estimate = np.full(len(PARAMETERS), np.nan)
+        if found.reml:
+            bounds[0] = found.reml.interval().values
+        if found.boot and not found.papers_method:
+            bounds[1] = found.boot.interval().values
+            gls_estimate = found.boot.gls_params.values
+        if "interval" not in data:  # an earlier file has its own
+            data["interval"] = (("fit_method", "parameter", "bound"), bounds)
+        return data.assign(gls_estimate=("parameter", gls_estimate))
+
+    def summary(self) -> pd.DataFrame:
+        """Return the four numbers of the answer, with their 95% intervals. See `Fit.summary`."""
+        return cautioned(self._analysis.main.summary(), self.notes)
 
     @property
     def fit(self) -> Fit | None:
@@ -121,7 +130,7 @@ class Report(Result, kind="report"):
 
     @property
     def bootstrap(self) -> Bootstrap | None:
-        """The bootstrap of the least-squares fit, or None if there was no curve to resample."""
+        """The bootstrap of the least-squares fit, or None if that is not sound or not usable."""
         return self._analysis.boot
 
     @property
@@ -150,7 +159,8 @@ class Report(Result, kind="report"):
         """Return Table 1 as numbers, rounded as it is there. Exports add the methods.
 
         The model's six parameters come first, and distances are in the coordinates' own unit. It
-        also has the bootstrap's intervals for least squares, which the manuscript leaves out.
+        also has the bootstrap's intervals, with the estimates of GLS that they belong to. The
+        manuscript leaves those out.
         """
         methods = methods_text.methods(self._analysis, self._data.seed, self._data.version)
         table = estimates_table.numbers(self._analysis)
@@ -229,7 +239,7 @@ def report(
     n_bins: int | None = None,
     edges: Iterable[float] | None = None,
     estimator: str | None = None,
-    groups: Mapping[Any, Sample | None] | None = None,
+    groups: Mapping[Any, Group] | None = None,
     subset: str = "",
     label: str = "",
     n_replicates: int = 1000,
@@ -241,8 +251,9 @@ def report(
 ) -> Report:
     """Run the whole analysis, and write it up.
 
-    That is the variogram, REML, weighted least squares with its filtered bootstrap and with other
-    bins, and `diagnose`. If a part fails, the report says why and does without it.
+    That is the variogram, REML and `diagnose`. Wherever `fit` would choose weighted least squares,
+    that is added with its filtered bootstrap. If a part fails, the report says why and does
+    without it.
 
     Parameters
     ----------
@@ -256,8 +267,8 @@ def report(
         As for `variogram`.
     groups : dict, optional
         A sample for each group, by the name that the text is to give it, such as ``"year 2019"``.
-        The report then adds their `contrast`. None stands for a group that is too small or too
-        uniform to make a sample of, which the report then says.
+        The report then adds their `contrast`. If a group's sample was refused, give that error in
+        its place, or None if it was too small or too uniform. The report then says so.
     subset : str, optional
         Which of a table's records the sample holds, such as ``"town = Essen"``, for the text.
     label : str, optional
@@ -305,7 +316,7 @@ def report(
     validation.instance(sample, Sample, "vs.read, vs.adjust or vs.Sample.from_frame")
     if method not in (None, "wls") or options.get("model") == "nugget":
         raise InputError(
-            "A report fits by both REML and WLS, and tests for structure itself. Leave out "
+            "A report fits by REML, and tests for structure itself. Leave out "
             'method, and model="nugget". Only method="wls" is a choice: the paper\'s method alone.'
         )
     if method and groups is not None:
@@ -315,7 +326,7 @@ def report(
             raise InputError(f"groups must be a dict of 2 to {limits.GROUPS} labelled samples.")
         spellings.refuse_twice_named(groups)
         for part in groups.values():
-            if part is not None:
+            if not isinstance(part, ValueError | None):
                 validation.instance(part, Sample, "vs.adjust or Sample.from_frame, for each group")
     if filter is not None:
         Rule.of(filter, None)
@@ -357,6 +368,10 @@ def _dataset(found: Analysis, seed: int) -> xr.Dataset:
         attrs["papers_method"] = 1
     if found.has_chosen_the_model:
         attrs["chose_the_model"] = 1
+    if found.smoother_p is not None:
+        attrs["smoother_p"] = found.smoother_p
+    if found.unsound:
+        attrs["unsound"] = found.unsound
     if found.binary:
         attrs |= found.binary.attrs()
-    return xr.Dataset({**data, **found.other_bins.data_vars}, coords, attrs)
+    return xr.Dataset(data, coords, attrs)

@@ -3,6 +3,7 @@
 from math import isnan
 
 from ..core.display import labels
+from ..core.display.tense import Tense
 from ..core.fit import reportable
 from ..core.fit.settings import Settings
 from ..core.numerics.models import BASIC
@@ -41,21 +42,21 @@ def _amounts(analysis: Analysis, names: list[str], verb: str) -> str:
     return labels.listed(said)
 
 
-def answer(analysis: Analysis, verb: str = "is") -> list[str]:
-    """Return the sentence on the structured share and the practical range, if there is one."""
+def answer(analysis: Analysis, tense: Tense) -> str:
+    """Return the sentence on the structured share and the practical range."""
     if not analysis.findings.structure.shown:
-        return ["So neither a structured share nor a range is reported."]
+        return f"So neither a structured share nor a range {tense('is')} reported."
     if analysis.main.status != "ok":
-        return ["Least squares found no usable curve, and so gives no share and no range."]
-    amounts = _amounts(analysis, ["rsv", "practical_range"], verb)
-    return [f"{phrases.under_the_model(analysis)}, {amounts}."]
+        return f"Least squares {tense('yields')} no usable curve, and so no share and no range."
+    amounts = _amounts(analysis, ["rsv", "practical_range"], tense("is"))
+    return f"{phrases.under_the_model(analysis)}, {amounts}."
 
 
 def results(analysis: Analysis) -> list[str]:
-    """Return the sentences on all estimates, and on how far their errors can be trusted."""
-    said = answer(analysis, "was")
-    if analysis.main.status != "ok":
-        return said
+    """Return the sentences on the other estimates, and on how far their errors can be trusted."""
+    if analysis.main.status != "ok" or analysis.findings.structure.shown_negative:
+        return []
+    said = []
     amounts = _amounts(analysis, list(BASIC), "was")
     if amounts:
         said.append(f"{amounts[0].upper()}{amounts[1:]}.")
@@ -84,11 +85,10 @@ def beside_reml(analysis: Analysis) -> list[str]:
     said = []
     for row, quantity in zip(rows, quantities, strict=True):
         amount = _amount(row)
-        if not amount:
-            continue
-        other = "while REML gave no estimate"
-        if not isnan(quantity.estimate):
+        if amount and not isnan(quantity.estimate):
             estimate, _, _ = labels.rounded(*quantity.numbers, row.unit.scale)
-            other = f"and {_with_its_unit(estimate, row)} by REML"
-        said.append(f"The model's {row.name.lower()} was {amount} by WLS, {other}.")
+            said.append(
+                f"The model's {row.name.lower()} was {amount} by WLS, and "
+                f"{_with_its_unit(estimate, row)} by REML."
+            )
     return said

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.base import validation
 from ..core.base.result import central, data_of
-from ..core.bootstrap.bounds import covariance_of, default_distances_of, relative_covariance_of
+from ..core.bootstrap.bounds import covariance_of, relative_covariance_of
 from ..core.bootstrap.draws import Draws
 from ..core.bootstrap.run_cautions import broken
 from ..core.bootstrap.sampling_loop import draw_until, within_cap
@@ -22,8 +22,9 @@ from ..core.fit.options import method_named
 from ..core.fit.settings import Settings
 from ..core.notes import InputError, quiet
 from ..core.numerics.arrays import LOWER, UPPER, Floats
-from ..core.numerics.models import PARAMETERS, PHI, PRACTICAL_RANGE, RSV
-from ..core.sample.sample import Sample
+from ..core.numerics.models import PARAMETERS, PARTIAL_SILL, PHI, PRACTICAL_RANGE, RSV
+from ..core.numerics.sites import same_location_within
+from ..core.sample.sample import Sample, default_distances_of
 from ..core.variogram import evidence
 from ..core.variogram.variogram import variogram
 from .fields import OUTCOMES
@@ -58,21 +59,25 @@ class _Answer(NamedTuple):
 
 
 class Precision(NamedTuple):
-    """How sharp a method's answer is: the widths of two intervals, and whether phi has both bounds.
+    """How sharp a method's answer is: the widths of two intervals, and the distance's bounds.
 
-    The widths are NaN without an answer, and for GLS, which has no correlogram.
+    The widths are NaN without an answer, and for GLS, which has no correlogram. `distance_ratio` is
+    the upper bound over the lower one, and is infinite if either is open.
     """
 
     share_width: float = np.nan
     neighbours_width: float = np.nan
     distance_bounded: bool = False
+    distance_ratio: float = np.inf
 
     @classmethod
     def of(cls, bounds: Floats, correlogram: Floats) -> "Precision":
         """Judge the bounds of the parameters (6, 2), and those of the share and the neighbours."""
-        is_bounded = bounds[PHI, LOWER] > 0 and bounds[PHI, UPPER] < np.inf
         share, neighbours = correlogram[:, UPPER] - correlogram[:, LOWER]
-        return cls(share, neighbours, bool(is_bounded))
+        lower, upper = bounds[PHI]
+        if lower > 0 and upper < np.inf:
+            return cls(share, neighbours, True, upper / lower)
+        return cls(share, neighbours)
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,8 @@ class Design:
     """The settings that all runs of a study share."""
 
     theta: tuple[float, ...]
+    cluster_effect: float | None
+    fading_distance: float | None  # if the truth was given by that
     model: Settings
     outcome: str
     n_bins: int | None
@@ -103,9 +110,9 @@ class Design:
 
     @property
     def reach(self) -> float:
-        """The true practical range; without structure, where a correlation would fall to 5%."""
+        """The true practical range, or the fading distance if that was given or there is none."""
         fading_distance = self.model.model_spec.fading_distance(self.theta[PHI])
-        return float(self.truth[PRACTICAL_RANGE] or fading_distance)
+        return float(self.fading_distance or self.truth[PRACTICAL_RANGE] or fading_distance)
 
     @property
     def procedures(self) -> list[Procedure]:
@@ -132,6 +139,10 @@ class Design:
         values = np.empty(n)
         model = self.model.model_spec
         theta = np.array(self.theta)
+        if self.cluster_effect:  # it is correlated at one location, and nowhere else
+            theta += [-self.cluster_effect, self.cluster_effect, 0]
+            together = same_location_within(coords) / theta[PHI]
+            model = model.with_a_jump(self.cluster_effect / theta[PARTIAL_SILL], together)
         values[order] = OUTCOMES[self.outcome](coords[order], model, theta, rng)
         return Sample(coords, values, as_is=["x", "y", "value"])
 
@@ -157,8 +168,9 @@ class Design:
             seed = int(rng.integers(2**63))
             bins = cache(lambda: variogram(sample, max_dist=max_dist, n_bins=self.n_bins))
             for index, method in enumerate(self.methods):
+                has_clusters = bool(self.cluster_effect) and method == "reml"
                 try:
-                    fitted = fit(bins(), method=method, cluster_effect=False, **model)
+                    fitted = fit(bins(), method=method, cluster_effect=has_clusters, **model)
                 except InputError:  # a sparse design can leave too few bins
                     answers += [_Answer() for one in self.procedures if one.method == method]
                     continue
@@ -167,9 +179,14 @@ class Design:
                 found, precision[index] = self._answers(fitted, method, seed)
                 answers += found
             structure_p = evidence.tested(sample).structure_p
+            if self.cluster_effect:  # which alone would make the test of all records show some
+                structure_p = max(structure_p, evidence.structure_of(sample).between_p or 0)
 
         bounds = np.array([answer.bounds for answer in answers])
         plain_bounds = np.array([answer.plain_bounds for answer in answers])
+        by_method = {}
+        for name in Precision._fields:
+            by_method[name] = np.array([getattr(one, name) for one in precision])
         return {
             "estimate": estimate,
             "status": status,
@@ -180,9 +197,7 @@ class Design:
             "claimed": bounds[:, RSV, LOWER] > 0,
             "width": _width(bounds),
             "structure_p": np.array(structure_p),
-            "share_width": np.array([one.share_width for one in precision]),
-            "neighbours_width": np.array([one.neighbours_width for one in precision]),
-            "distance_bounded": np.array([one.distance_bounded for one in precision]),
+            **by_method,
         }
 
     def _holds_the_truth(self, bounds: Floats) -> Any:
@@ -246,7 +261,7 @@ class Design:
 def _correlogram(fitted: Fit, draws: Draws, size: int) -> Floats:
     """Return the bounds (2, 2) of a bootstrap's share and neighbours' correlation."""
     covariance = relative_covariance_of(fitted, draws.gamma, draws.closest, draws.variance, size)
-    distances = cast(Floats, default_distances_of(fitted))[: NEIGHBOURS + 1]
+    distances = default_distances_of(fitted.variogram.sample)[: NEIGHBOURS + 1]
     return covariance.intervals(fitted).of_the_correlogram(distances, LEVEL).bounds.values
 
 

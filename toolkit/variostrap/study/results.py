@@ -13,13 +13,22 @@ from ..core.base import validation
 from ..core.base.result import Result
 from ..core.display import canvas, labels
 from ..core.display.summary import Summary
+from ..core.fit.settings import Settings
 from ..core.notes import InputError
 from ..core.numerics.arrays import Array, Floats
-from ..core.numerics.models import BASIC, THETA
+from ..core.numerics.models import BASIC
 from ..core.variogram.structure_test import WEAK_UP_TO
 from . import study_plots
 
 SCENARIO = ("n", "density", "max_dist_factor")
+_HEADINGS = {
+    "power": "Power",
+    "power_mc_error": "Its Monte Carlo error",
+    "neighbours_width": "Width of the correlation's interval",
+    "share_width": "Width of the share's interval",
+    "distance_bounded": "Distance has both bounds",
+    "distance_ratio": "Upper over lower bound",
+}
 
 
 class Study(Result, kind="study"):
@@ -28,7 +37,7 @@ class Study(Result, kind="study"):
     By ``n``, ``density``, ``max_dist_factor`` and ``run``, its `dataset` holds ``estimate``,
     ``status`` and ``converged`` for each ``fit_method``; and ``se``, ``covered``, ``width`` and
     ``claimed`` for each ``procedure``. `power` rests on ``structure_p``, and on each method's
-    ``neighbours_width``, ``share_width`` and ``distance_bounded``.
+    ``neighbours_width``, ``share_width``, ``distance_bounded`` and ``distance_ratio``.
     """
 
     def _groups(self, by: list[str]) -> Iterator[tuple[tuple[Any, ...], xr.Dataset]]:
@@ -113,11 +122,14 @@ class Study(Result, kind="study"):
         -------
         pandas.DataFrame
             A row for each scenario. ``power`` is the share of the ``runs`` in which the test shows
-            structure, at p ≤ 0.05, and ``power_mc_error`` is its Monte Carlo error.
+            structure, at p ≤ 0.05, and ``power_mc_error`` is its Monte Carlo error. With a true
+            cluster effect, it must show structure between different locations.
             ``neighbours_width`` and ``share_width`` are the median widths of the 95% intervals for
             the neighbours' correlation and for the share of the area's variance. A run that gives
             no interval counts as infinitely wide. ``distance_bounded`` is the share of the runs
-            in which the distance has both a lower and an upper bound.
+            in which the distance has both a lower and an upper bound. ``distance_ratio`` is the
+            median of its upper bound over its lower one, so at 4 the distance is known to within
+            about a factor of two to either side.
         """
         if not self._has_power():
             raise InputError(
@@ -140,6 +152,7 @@ class Study(Result, kind="study"):
             for name in ("neighbours_width", "share_width"):
                 row[name] = np.nan if method == "gls" else np.median(data[name].fillna(np.inf))
             row["distance_bounded"] = data["distance_bounded"].values.mean()
+            row["distance_ratio"] = np.median(data.get("distance_ratio", np.nan))
             rows.append(row)
         return pd.DataFrame(rows).set_index(list(SCENARIO))
 
@@ -170,17 +183,40 @@ class Study(Result, kind="study"):
             "coverage": partial(study_plots.coverage, coverage, self._data.attrs["level"]),
             "se": partial(study_plots.standard_errors, ratios),
         }
-        if self._has_power() and self._data.sizes["n"] > 1:
+        if self._has_power():
             panels["power"] = partial(study_plots.power, self.power())
         return panels
 
+    @property
+    def _is_planned(self) -> bool:
+        """Whether it is about a survey of the user's, and so about the power."""
+        return self._has_power() and bool(self._data.attrs.get("is_planned"))
+
     def figure(self) -> "canvas.Figure":
         """Return the figure of the notebook display, for example to ``savefig`` it."""
-        height = 1.4 + 0.17 * min(self._data.sizes["procedure"], 60)
         panels = self._panels()
-        if "power" in panels:
-            return canvas.arrange(list(panels.values()), 3, (3.9, max(height, 2.8)), margin=1.45)
-        return canvas.arrange(list(panels.values()), 2, (4.4, height), margin=1.45)
+        if self._is_planned:
+            return canvas.arrange([panels["power"]], 1, (5.2, 3))
+        height = 1.4 + 0.17 * min(self._data.sizes["procedure"], 60)
+        return canvas.arrange([panels["coverage"], panels["se"]], 2, (4.4, height), margin=1.45)
+
+    def _truth(self) -> dict[str, str]:
+        attrs = self._data.attrs
+        truth = self._data["truth"].to_series()
+        model = Settings.parsed(attrs).model_spec
+        facts = {}
+        for name in (*BASIC, "rsv"):
+            facts[f"True {labels.parameter(name, attrs).lower()}"] = labels.number(truth[name])
+        reach = float(model.fading_distance(truth["phi"]))
+        facts["True fading distance"] = labels.length(reach, attrs.get("unit", ""))
+        if "true_cluster_effect" in attrs:
+            facts["True cluster effect"] = labels.number(attrs["true_cluster_effect"])
+        return facts | {"True model": labels.model(attrs)}
+
+    def _shown_power(self) -> pd.DataFrame:
+        table = self.power()
+        constant = [name for name in SCENARIO[1:] if self._data.sizes[name] == 1]
+        return table.droplevel(constant)[list(_HEADINGS)].round(2).rename(columns=_HEADINGS)
 
     def _describe(self) -> Summary:
         data = self._data
@@ -191,8 +227,7 @@ class Study(Result, kind="study"):
             facts[name] = ", ".join(levels)
         facts |= {
             "Runs": f"{data.sizes['run']:,} a scenario",
-            "Truth": ", ".join(labels.number(v) for v in data["truth"].values[THETA]),
-            "Model": labels.model(attrs),
+            **self._truth(),
             "Fitted": attrs.get("fitted_model", attrs["model"]),
             "Outcome": attrs["outcome"],
             "Replicates": f"{attrs['n_replicates']:,}",
@@ -203,8 +238,10 @@ class Study(Result, kind="study"):
             "Over converged runs": self.to_frame(),
             "Over all runs": self.to_frame("all"),
         }
-        if self._has_power():
-            tables["Power"] = self.power()
+        if self._is_planned:
+            tables = {"Power": self._shown_power()} | tables
+        elif self._has_power():
+            tables["Power"] = self._shown_power()
         return Summary("Simulation study", facts, tables)
 
 

@@ -16,13 +16,10 @@ from ..core.bootstrap.selection import CheckFilter, Filter, QuantileFilter
 from ..core.fit.method import Size
 from ..core.fit.options import METHODS, checked
 from ..core.fit.settings import Settings
-from ..core.notes import InputError
+from ..core.notes import InputError, quiet
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import (
-    BASIC,
-    FADED,
     MODELS,
-    NUGGET,
     PARAMETERS,
     PARTIAL_SILL,
     PHI,
@@ -30,18 +27,18 @@ from ..core.numerics.models import (
     RSV,
     SILL,
     THETA,
-    Model,
 )
+from ..core.numerics.sites import Sites
+from ..core.sample import degrees
 from ..core.sample.complete_rows import Description
+from ..core.sample.declarations import Declared
 from ..core.sample.sample import Sample
 from .checkpoint import Checkpoint, opened
 from .design import LEVEL, Design, Precision, Procedure
 from .fields import OUTCOMES
 from .layouts import DENSITIES, LAYOUTS
 from .results import SCENARIO, Study
-
-_PAPER_TRUTH = {"nugget": 60, "partial_sill": 40, "phi": 200}
-_PLANNED_TRUTH = {"rsv": 0.1, "practical_range": 500}
+from .truth import checked_truth
 
 
 def run(
@@ -82,16 +79,20 @@ def run(
         standard deviation of 600, on a square of side 20,000; one address in twenty is at or beside
         another. ``"infill"`` is half a grid 200 apart, and half plots of 7 by 7 points 30 apart.
     max_dist_factor : float, list of float or None
-        max_dist as a multiple of the true practical range, or None for the default bins.
+        max_dist as a multiple of the true practical range, or None for the default bins. If `truth`
+        names a fading distance, it is a multiple of that.
     runs : int
         Samples for each scenario. The paper has 3,000.
     locations : Sample or array_like of shape (points, 2), optional
         Your own locations, in place of `density`. A smaller `n` takes a random subset in each run.
-        They are not stored in the result.
+        An array must hold lengths, so make a sample of longitudes and latitudes. The locations are
+        not stored in the result.
     truth : dict, optional
         The true ``nugget``, ``partial_sill`` and ``phi``. By default 60, 40 and 200. A partial
-        sill of 0 gives pure noise. Or the true structured share ``rsv``, from above 0.05 to 1, and
-        the ``practical_range``. The sill is then 1.
+        sill of 0 gives pure noise. To plan a survey, give the structured share ``rsv`` and the
+        ``fading_distance`` or the ``practical_range``. The sill is then 1. Any truth may add the
+        variance of a ``cluster_effect``, which is a part of the nugget. That needs `locations` with
+        a row for each record, so that those of a village are the same.
     model, smoothness
         The true model. As for `variostrap.fit`.
     fitted_model : str, optional
@@ -141,7 +142,7 @@ def run(
     Examples
     --------
     >>> import variostrap as vs
-    >>> truth = {"rsv": 0.6, "practical_range": 600}
+    >>> truth = {"rsv": 0.6, "fading_distance": 700}
     >>> options = {"density": "high", "max_dist_factor": 2, "method": "reml"}
     >>> study = vs.study.run(n=400, truth=truth, runs=3, rng=1, **options)
     >>> study.power()[["power", "share_width"]].round(1).values
@@ -180,7 +181,7 @@ def run(
     true_model = checked(Size(), model=model, smoothness=smoothness)
     with opened(checkpoint) as store:
         design = Design(
-            theta=_true_parameters(truth, true_model.model_spec),
+            **checked_truth(truth, true_model.model_spec)._asdict(),
             model=true_model,
             outcome=validation.choice("outcome", outcome, OUTCOMES),
             n_bins=None if n_bins is None else validation.whole("n_bins", n_bins, 3, limits.BINS),
@@ -204,56 +205,50 @@ def run(
             plain["locations"] = hashlib.sha256(own.tobytes()).hexdigest()
         store.claim(vars(design) | axes | plain | {"filters": list(map(repr, filters))})
         arrays = _collect(design, axes, store, n_jobs, progress)
-    if isinstance(locations, Sample):
-        unit = Description.of(locations).unit
-    else:
-        unit = ""
-    return _assemble(design, axes, arrays, unit)
+    unit = Description.of(locations).unit if isinstance(locations, Sample) else ""
+    is_planned = own is not None or "rsv" in (truth or ())
+    return _assemble(design, axes, arrays, {"unit": unit, "is_planned": int(is_planned)})
 
 
 def _own_locations(locations: Sample | ArrayLike, density: object) -> Floats:
     if density is not None:
         raise InputError("Give either locations or density, not both.")
-    if not isinstance(locations, Sample):
-        locations = Sample(locations, np.arange(len(np.atleast_1d(locations))))
-    return locations.coords
+    if isinstance(locations, Sample):
+        return locations.coords
 
-
-def _true_parameters(truth: Mapping[str, float] | None, model: Model) -> tuple[float, ...]:
-    if isinstance(truth, Mapping) and set(truth) == set(_PLANNED_TRUTH):
-        return _from_share_and_range(truth, model)
-    if not isinstance(truth, Mapping | None) or (truth is not None and set(truth) != set(BASIC)):
+    # The names of a table's columns may say that they hold degrees.
+    names = list(getattr(locations, "columns", "xy"))
+    with quiet():
+        numbered = np.arange(len(np.atleast_1d(locations)))
+        coords = Sample(locations, numbered, as_is=["x", "y", "value"]).coords
+    try:
+        degrees.refuse_as_lengths(coords, names, None, Declared({}, ()))
+    except InputError as error:
         raise InputError(
-            f"truth must be a dict with the keys of {_PAPER_TRUTH} or of {_PLANNED_TRUTH}, "
-            f"not {truth!r}."
-        )
-    values = truth or _PAPER_TRUTH
-    theta = tuple(validation.number(f"The true {k}", values[k], zero=k != "phi") for k in BASIC)
-    validation.number("The true nugget plus partial_sill", theta[NUGGET] + theta[PARTIAL_SILL])
-    return theta
-
-
-def _from_share_and_range(truth: Mapping[str, float], model: Model) -> tuple[float, ...]:
-    rsv = validation.number("The true rsv, a share such as 0.1,", truth["rsv"], zero=True, most=1)
-    practical_range = validation.number("The true practical_range", truth["practical_range"])
-    if rsv <= FADED:
-        raise InputError(
-            "With an rsv of 0.05 or less, the curve starts above 95% of its sill, and so has no "
-            "practical range. Give the true nugget, partial_sill and phi instead."
-        )
-    at_a_phi_of_1 = model.all_parameters(np.array([1 - rsv, rsv, 1]))[PRACTICAL_RANGE]
-    return 1 - rsv, rsv, float(practical_range / at_a_phi_of_1)
+            f"{error.cause} Give locations a sample, such as vs.Sample.from_frame(table, lon=..., "
+            "lat=..., value=...). Its values play no part."
+        ) from None
+    return coords
 
 
 def _check_size(design: Design, axes: Mapping[str, Any]) -> None:
     has_no_range = design.truth[PARTIAL_SILL] and not design.truth[PRACTICAL_RANGE]
-    if has_no_range and not np.isnan(axes["max_dist_factor"][0]):
+    if has_no_range and not design.fading_distance and not np.isnan(axes["max_dist_factor"][0]):
         raise InputError(
             "With a partial sill of 5% of the sill or less, the practical range is 0, and so would "
             "max_dist be. Raise the true partial_sill, or pass max_dist_factor=None."
         )
-    if design.outcome in ("count", "binary") and design.truth[RSV] > 0.6:
-        raise InputError(f"A {design.outcome} outcome is noisy in itself. Keep rsv at 0.6 or less.")
+    if design.cluster_effect and (design.locations is None or not Sites(design.locations).repeats):
+        raise InputError(
+            "A cluster effect needs records that share a location. Give locations with a row for "
+            "each record, in which those of one village or household are the same."
+        )
+    shared = design.truth[RSV] + (design.cluster_effect or 0) / design.truth[SILL]
+    if design.outcome in ("count", "binary") and shared > 0.6:
+        raise InputError(
+            f"A {design.outcome} outcome is noisy in itself. Keep rsv at 0.6 or less, together "
+            "with any cluster effect."
+        )
     for method in design.methods:
         checked(Size(max(axes["n"]), max(axes["n"]), design.n_bins or 30), method=method)
     runs = math.prod(map(len, axes.values()))
@@ -287,9 +282,14 @@ def _collect(
             arrays[name][place(number)] = array
         done[number] = True
 
+    # What the runs of earlier releases lack.
+    unknown = {
+        "structure_p": np.array(np.nan),
+        "distance_ratio": np.full(len(design.methods), np.nan),
+    }
     for number, outcome in store:
         if "plain_width" in outcome:  # an early release's run has other intervals, and is repeated
-            record(number, {"structure_p": np.array(np.nan)} | outcome)  # a later one's lacks this
+            record(number, unknown | outcome)
     todo = np.flatnonzero(~done).tolist()
     tasks = []
     for number in todo:
@@ -310,7 +310,7 @@ def _collect(
 
 
 def _assemble(
-    design: Design, axes: Mapping[str, Any], arrays: Mapping[str, Any], unit: str
+    design: Design, axes: Mapping[str, Any], arrays: Mapping[str, Any], about: Mapping[str, Any]
 ) -> Study:
     estimate = arrays["estimate"][..., THETA]
     # The paper's rule of 0 to 1000 for all three, scaled to this truth.
@@ -335,7 +335,9 @@ def _assemble(
         "n_replicates": design.n_replicates,
         "level": LEVEL,
         "seed": design.seed,
-        "unit": unit,
+        **about,
     }
+    if design.cluster_effect is not None:
+        attrs["true_cluster_effect"] = design.cluster_effect
     described = {name: ("procedure", list(values)) for name, values in parts.items()}
     return build(Study, xr.Dataset(data, {**coords, **described}, attrs))

@@ -119,8 +119,8 @@ class Result(ABC):
             Which plot. A sample has ``"map"`` and ``"distances"``. A bootstrap has ``"band"``,
             ``"filter"``, ``"reasons"``, ``"sensitivity"`` and the name of each parameter. A
             diagnosis has the name of each check, a contrast ``"curves"``, ``"differences"`` and
-            the parameters, and a study ``"coverage"``, ``"se"`` and, with several sizes,
-            ``"power"``. ``"sensitivity"`` applies other filters to the draws at hand, so its
+            the parameters, and a study ``"coverage"``, ``"se"`` and ``"power"``.
+            ``"sensitivity"`` applies other filters to the draws at hand, so its
             stricter ones rest on fewer estimates.
         **style
             Options for the main mark, such as ``color`` or ``label``.
@@ -141,9 +141,14 @@ class Result(ABC):
             return canvas.arrange(panels, 2, (4.4, 3.2))
         return canvas.arrange(panels, 1, (6.4, 3.3))
 
+    def _further_figure(self) -> "canvas.Figure | None":
+        """Return the plots that the display folds away."""
+        return None
+
     def _repr_html_(self) -> str:
         notebook.withdraw_cautions(notes_of(self))
-        return html.display(summary_of(self), canvas.png(self.figure()))
+        figures = filter(None, [self.figure(), self._further_figure()])
+        return html.display(summary_of(self), *map(canvas.png, figures))
 
     def __repr__(self) -> str:
         """Describe the result in plain text."""

@@ -22,13 +22,25 @@ from ..base.result import (
 )
 from ..display import canvas, labels
 from ..display.summary import Summary
-from ..fit import advice, correlogram_table, extended_bounds, verdict
+from ..fit import advice, correlogram_table, extended_bounds, summary_table, verdict
 from ..fit.bin_intervals import BinIntervals
-from ..fit.fit_result import Fit, findings_with, method_of, parameter_table, verdict_of
+from ..fit.correlogram_table import NEIGHBOURS
+from ..fit.findings import Area, Findings
+from ..fit.fit_result import (
+    Fit,
+    bound_columns,
+    distances_of,
+    findings_of,
+    findings_with,
+    has_both_bounds,
+    method_of,
+    parameter_table,
+    verdict_of,
+)
 from ..fit.least_squares import OK, STATUSES
 from ..fit.settings import Settings
 from ..notes import InputError, NoSuchMember, Remedy, announce
-from ..numerics.arrays import Array, Floats
+from ..numerics.arrays import Array
 from ..numerics.models import BASIC, PARAMETERS, SILL, THETA
 from ..sample.complete_rows import Description
 from ..variogram import evidence
@@ -37,7 +49,6 @@ from . import bootstrap_plots, run_cautions
 from .bounds import (
     Covariance,
     covariance_of,
-    default_distances_of,
     percentile_band,
     relative_covariance_of,
 )
@@ -66,6 +77,7 @@ _SPARE = {
 }
 _AXIS = ("parameter", list(PARAMETERS))
 _FEWEST_POINTS = 10
+_MC_ERROR = "Monte Carlo error of SE"
 _SHARED = (
     "This bootstrap was saved without its data, and so holds no replicates. It cannot be filtered "
     "again or extended."
@@ -91,8 +103,6 @@ class Bootstrap(Result, kind="bootstrap"):
 
     def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
         groups = {}
-        if self._distances is not None:
-            groups["area"] = xr.Dataset(coords={"correlogram_distance": self._distances})
         if _has_a_region(self):
             groups["covariance"] = self._covariance.stored()
             groups["relative_covariance"] = self._relative_covariance.stored()
@@ -121,15 +131,9 @@ class Bootstrap(Result, kind="bootstrap"):
         boot = build(cls, data, source, _draws=None)
         if "replicate" in data.dims:
             vars(boot)["_draws"] = _saved_draws(data, groups)
-        if "area" in groups:
-            vars(boot)["_distances"] = groups["area"]["correlogram_distance"].values
         for name in groups.keys() & {"covariance", "relative_covariance"}:
             vars(boot)[f"_{name}"] = Covariance.read(groups[name])
         return boot
-
-    @cached_property
-    def _distances(self) -> Floats | None:
-        return default_distances_of(self)
 
     @cached_property
     def _covariance(self) -> Covariance:
@@ -319,7 +323,8 @@ class Bootstrap(Result, kind="bootstrap"):
         Returns
         -------
         pandas.DataFrame
-            By ``distance``, with the columns ``estimate``, ``lower`` and ``upper``.
+            By ``distance``, with the columns ``estimate``, ``lower`` and ``upper``. Unless the fit
+            is by REML, a last column has the ``gls_estimate``, which the bounds belong to.
 
         Examples
         --------
@@ -327,7 +332,7 @@ class Bootstrap(Result, kind="bootstrap"):
         >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
         >>> fit = vs.fit(vs.variogram(sample, max_dist=900, n_bins=12))
         >>> vs.bootstrap(fit, 500, rng=1).correlogram(100).iloc[0].round(1).to_dict()
-        {'estimate': 0.4, 'lower': 0.2, 'upper': 0.6}
+        {'estimate': 0.4, 'lower': 0.2, 'upper': 0.6, 'gls_estimate': 0.4}
         """
         if BootstrapOptions.of(self).egocor:
             raise InputError(
@@ -336,18 +341,51 @@ class Bootstrap(Result, kind="bootstrap"):
             )
         if not method_of(self.fit).uses_bins:
             return self.fit.correlogram(distances, level)
-        if self._distances is None:
+        at = distances_of(self.fit)
+        if at is None:
             raise InputError(
                 "This bootstrap was saved without the distances that a correlogram needs. Repeat "
                 "it from the data."
             )
-        at = self._distances
         if distances is not None:
             at = correlogram_table.checked_distances(distances)
         found = self._relative_intervals.of_the_correlogram(at, validation.level(level))
         bounds, is_extended = found.bounds
         table = correlogram_table.by_distance(at, np.column_stack([found.estimate, bounds]))
+        table["gls_estimate"] = found.at_the_optimum
         return cautioned(table, self._cautions(is_extended), extended_bounds.remarks(is_extended))
+
+    def summary(self) -> pd.DataFrame:
+        """Return the four numbers to report, with their 95% intervals, as `Fit.summary` does.
+
+        Each estimate is the one that its interval belongs to. So for least squares it is that of
+        GLS, as in `gls_params`, and can differ from the fit's.
+
+        Examples
+        --------
+        >>> import variostrap as vs
+        >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+        >>> fit = vs.fit(vs.variogram(sample, max_dist=900, n_bins=12))
+        >>> vs.bootstrap(fit, 500, rng=1).summary().loc["neighbours"].round(1).to_dict()
+        {'estimate': 0.5, 'lower': 0.3, 'upper': 0.6}
+        """
+        if not method_of(self.fit).uses_bins:
+            return self.fit.summary()
+        table = summary_table.numbers(self._findings)
+        return cautioned(table, [self._verdict(), self._doubt(), *shared_notes(self)])
+
+    @cached_property
+    def _findings(self) -> Findings:
+        if not method_of(self.fit).uses_bins:
+            return findings_of(self.fit)
+        estimate = self.gls_params.values
+        distances = distances_of(self.fit)
+        area = None
+        if distances is not None:
+            found = self._relative_intervals.of_the_correlogram(distances[: NEIGHBOURS + 1], 0.95)
+            share, neighbours = np.column_stack([found.at_the_optimum, found.bounds.values])
+            area = Area(distances[NEIGHBOURS], neighbours, share)
+        return findings_with(self.fit, estimate, self.interval().values, area)
 
     @takes_a_filter
     def refilter(
@@ -389,13 +427,24 @@ class Bootstrap(Result, kind="bootstrap"):
         return rerun(self, self.filter, n_replicates, n_jobs, progress)
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """Return a table of estimates, standard errors and intervals at `level`."""
-        errors = {"Standard error": self.se, "Monte Carlo error of SE": self.se_mc_error}
-        table = parameter_table(self.fit, errors, self.interval(level))
+        """Return a table of estimates, standard errors and intervals at `level`.
+
+        The intervals belong to the ``GLS estimate`` before them, if there is one. A standard error
+        is left out where a bound is open, and `se` has all of them.
+        """
+        interval = self.interval(level)
+        is_closed = has_both_bounds(interval.values)
+        columns = {
+            "Standard error": self.se.where(is_closed),
+            _MC_ERROR: self.se_mc_error.where(is_closed),
+        }
+        if _has_a_region(self):
+            columns["GLS estimate"] = self.gls_params
+        table = parameter_table(self.fit, columns | bound_columns(interval))
         is_extended = self._is_extended(level)
         remarks = []
         for is_unstable, extension in zip(
-            self._errors.unstable, extended_bounds.remarks(is_extended), strict=True
+            self._errors.unstable & is_closed, extended_bounds.remarks(is_extended), strict=True
         ):
             said = []
             if is_unstable:
@@ -423,9 +472,8 @@ class Bootstrap(Result, kind="bootstrap"):
         words = verdict.not_shown(evidence.structure_of(self))
         if words or BootstrapOptions.of(self).egocor:
             return words
-        return verdict.left_open(
-            findings_with(self.fit, self.interval()), Description.of(self).unit
-        )
+        bounds = self.interval().values
+        return verdict.left_open(findings_with(self.fit, self.fit.params.values, bounds, None))
 
     def _sensitivity(self) -> tuple[pd.DataFrame, float]:
         """Return the standard errors that other thresholds give, and the chosen threshold."""
@@ -457,43 +505,40 @@ class Bootstrap(Result, kind="bootstrap"):
             return {"band": band}
         panels: dict[str, canvas.Panel] = {
             "band": band,
+            "filter": partial(bootstrap_plots.filtering, self._chosen, self._data.attrs),
             "reasons": partial(bootstrap_plots.reasons, self._data),
             "sensitivity": sensitivity,
         }
         for name, estimate in zip(PARAMETERS, fit["estimate"].values, strict=True):
             panels[name] = partial(bootstrap_plots.distribution, self._data, name, estimate)
-        panels["filter"] = partial(bootstrap_plots.filtering, self._chosen, self._data.attrs)
         return panels
 
-    def _tables(self) -> tuple[dict[str, pd.DataFrame], str]:
-        """Return the display's tables of intervals, and their footnote."""
-        is_extended = self._is_extended(0.95)
-        parameters = extended_bounds.starred(self.to_frame(), is_extended)
-        if _has_a_region(self):
-            gls = labels.tidy(self.gls_params.values, self._data.attrs)
-            parameters = self._with_gls(parameters, gls)
+    def figure(self) -> "canvas.Figure":
+        """Return the figure of the notebook display, for example to ``savefig`` it."""
+        return canvas.arrange(list(self._panels().values())[:2], 2, (4.6, 3.2))
+
+    def _further_figure(self) -> "canvas.Figure | None":
+        if self._draws is None:
+            return None
+        return canvas.arrange(list(self._panels().values())[2:8], 3, (3.1, 2.5))
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """Return the display's tables. The first is the paper's, with our intervals beside it."""
+        parameters = extended_bounds.starred(self.to_frame(), self._is_extended(0.95))
+        mc_errors = parameters.pop(_MC_ERROR).to_frame()
+        if _has_a_region(self) and Settings.of(self).method == "wls":
+            parameters = parameters.rename(columns={"Estimate": "WLS estimate"})
         tables = {"Parameters": parameters}
-        is_structured = Settings.of(self).model_spec.structured
-        if not is_structured or BootstrapOptions.of(self).egocor or self._distances is None:
-            return tables, extended_bounds.footnote(is_extended)
 
-        unit = Description.of(self).unit
-        if not _has_a_region(self):
-            tables[correlogram_table.CAPTION] = correlogram_table.shown(self.correlogram(), unit)
-            return tables, ""
-        found = self._relative_intervals.of_the_correlogram(self._distances, 0.95)
-        numbers = np.column_stack([found.estimate, found.bounds.values])
-        table = correlogram_table.by_distance(self._distances, numbers)
-        table = correlogram_table.shown(self._with_gls(table, found.at_the_optimum), unit)
-        tables[correlogram_table.CAPTION] = extended_bounds.starred(table, found.bounds.is_extended)
-        return tables, extended_bounds.footnote(is_extended, found.bounds.is_extended)
+        if not BootstrapOptions.of(self).egocor:
+            method = "GLS" if _has_a_region(self) else "REML"
+            heading = f"{method} estimate (95% interval)"
+            unit = Description.of(self).unit
+            tables[summary_table.CAPTION] = summary_table.shown(self._findings, unit, heading)
 
-    def _with_gls(self, table: pd.DataFrame, gls: Floats) -> pd.DataFrame:
-        """Put the estimates that a table's bounds belong to before those, and name the others."""
-        first = "WLS estimate" if Settings.of(self).method == "wls" else "Fit's estimate"
-        table = table.rename(columns={table.columns[0]: first})
-        table.insert(table.shape[1] - 2, "GLS estimate", gls)
-        return table
+        names = [labels.parameter(name, {}) for name in BASIC]
+        correlations = pd.DataFrame(self.correlation.values[THETA, THETA].round(2), names, names)
+        return tables | {"Monte Carlo errors": mc_errors, "Correlations": correlations}
 
     def _describe(self) -> Summary:
         drawn = self._data.n_drawn
@@ -501,7 +546,7 @@ class Bootstrap(Result, kind="bootstrap"):
         if Binning.of(self).estimator == "matheron":  # the paper's goes without saying
             del facts["Estimator"]
         facts |= {
-            "Spatial structure": verdict.graded(evidence.structure_of(self)),
+            verdict.EVIDENCE: verdict.graded(evidence.structure_of(self)),
             "Filter": described(self.filter),
             "Kept": f"{self.n_replicates:,} of {drawn:,} draws ({self.acceptance_rate:.0%})",
             "Seed": str(self.seed),
@@ -515,16 +560,13 @@ class Bootstrap(Result, kind="bootstrap"):
         elif not method_of(self.fit).uses_bins:
             facts["Intervals"] = "REML's own"
 
-        tables, footnote = self._tables()
-        footnotes = [footnote, self._doubt()]
+        footnotes = [extended_bounds.footnote(self._is_extended(0.95)), self._doubt()]
         if self._draws is None:
             footnotes.append(_SHARED)
-        names = [labels.parameter(name, {}) for name in BASIC]
-        correlation = pd.DataFrame(self.correlation.values[THETA, THETA].round(2), names, names)
         return Summary(
             title=f"Bootstrap of the semi-variogram of {Description.of(self).name}",
             facts=facts,
-            tables=tables | {"Correlations": correlation},
+            tables=self._tables(),
             verdict=self._verdict(),
             footnote=" ".join(filter(None, footnotes)),
         )
@@ -692,7 +734,7 @@ def rerun(
         with batches.reporting(progress, "Replicates") as report:
             draws = draw_until(resampler, draws, [rule], size, n_jobs, report)
     again = _selected(boot.fit, options, whitening, draws, filter, size)
-    still_valid = ["_resampler", "_distances"]
+    still_valid = ["_resampler"]
     if again.n_replicates == boot.n_replicates and whitening is Whitening.of(boot):
         still_valid += ["_covariance", "_intervals", "_relative_covariance", "_relative_intervals"]
     vars(again).update({name: vars(boot)[name] for name in still_valid if name in vars(boot)})

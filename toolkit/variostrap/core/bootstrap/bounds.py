@@ -6,16 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..base.result import Result, cached, central, chain_of
+from ..base.result import central
 from ..fit.bin_intervals import BinIntervals, bins_of
 from ..fit.fit_result import Fit
 from ..fit.settings import Settings
-from ..intervals.area import distances_for
 from ..intervals.bins import BinDeviance, Pools, pooled_logarithms
 from ..numerics.arrays import TINY, Floats
 from ..numerics.models import Model, by_smoothness
 from ..sample.complete_rows import Description
-from ..sample.sample import Sample, points_of
 from ..variogram import evidence
 from .closest import split_bins, split_means
 from .draws import BATCH
@@ -122,16 +120,3 @@ def percentile_band(
         curves = [own.gamma(piece, theta[rows]) for own, rows in by_smoothness(model, smoothness)]
         bands.append(central(np.vstack(curves), level))
     return np.vstack(bands)
-
-
-def default_distances_of(result: Result) -> Floats | None:
-    """Return those of the correlogram, if a result has its data."""
-    sample = chain_of(result).get("sample")
-    if sample is None:
-        return None
-    return _default_distances(sample)
-
-
-@cached
-def _default_distances(sample: Sample) -> Floats:
-    return distances_for(points_of(sample))

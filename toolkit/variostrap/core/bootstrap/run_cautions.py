@@ -8,8 +8,11 @@ from ..display import labels
 from ..fit.fit_result import Fit
 from ..fit.least_squares import OK
 from ..notes import InputError, Kind, Note, Remedy
+from ..numerics.arrays import Floats
 from ..numerics.models import PARAMETERS, SILL
+from ..numerics.values import Levels
 from ..sample.complete_rows import Description
+from ..sample.sample import outcome_of
 from ..variogram.binning import about_max_dist
 from .draws import BATCH, Draws
 from .selection import Rule, Selection
@@ -17,6 +20,9 @@ from .steps import BootstrapOptions, Whitening
 
 BROKEN_FACTOR = 2  # between the replicates' variance and the data's, from which a run is refused
 _FEW_REPLICATES = 100
+
+# What is worth a caution. None of these changes a number.
+_COMMONEST = 1 / 3  # of the records that have one value
 _USUAL_SILLS = 0.98  # the central share of the replicates' sills, which should hold the fitted one
 RAISE_TAU = Remedy("raise_tau", "Raise tau or improve the fit.")
 
@@ -32,11 +38,7 @@ def broken(fit: Fit, options: BootstrapOptions, draws: Draws) -> InputError | No
         f"The replicates have {ratio:.2g} times the variance of the data, so they cannot stand "
         "in for it. The usual causes are a trend across the region, a few extreme values, or "
         "very few locations.",
-        Remedy(
-            "drift_or_logarithm",
-            "Remove the trend with vs.adjust, take logarithms, or use the intervals of "
-            'vs.fit(..., method="reml").',
-        ),
+        Remedy("reml", 'Use the intervals of vs.fit(..., method="reml").'),
     )
 
 
@@ -68,11 +70,26 @@ def cautions(
 ) -> list[Note]:
     """Return the cautions on a run."""
     return [
+        *_on_few_values(outcome_of(fit.variogram.sample)),
         *_on_the_intervals(options, chosen),
         *_on_the_estimates(fit, options, chosen),
         *_on_the_filter(fit, chosen),
         *_on_the_scores(whitening),
     ]
+
+
+def _on_few_values(outcome: Floats) -> list[Note]:
+    n = len(outcome)
+    _, counts = np.unique(outcome, return_counts=True)
+    has_one_usual_value = counts.max() > max(_COMMONEST * n, 1)
+    if Levels.of(outcome) is not Levels.FEW and not has_one_usual_value:
+        return []
+    words = (
+        f"There are few distinct values ({len(counts):,}; the commonest makes up "
+        f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its "
+        "results may mislead. REML's intervals allow for it."
+    )
+    return [Note(Kind.DISTRIBUTION, words)]
 
 
 def _on_the_intervals(options: BootstrapOptions, chosen: Selection) -> list[Note]:

@@ -5,7 +5,7 @@ the notebook's theme.
 """
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 from typing import NamedTuple
 
@@ -53,7 +53,8 @@ def element(tag: str, style: str, content: str) -> str:
 
 def kept_in_word(markup: str) -> str:
     """Wrap markup in a table that a browser does not lay out. Quarto's Word files keep no more."""
-    unseen = "all:unset;display:contents"
+    # An untrusted notebook keeps only the alignment, without which a cell is aligned right.
+    unseen = "all:unset;display:contents;text-align:left"
     for tag in ("td", "tr", "tbody"):
         markup = element(tag, unseen, markup)
     return f'<table role="presentation" style="{unseen}">{markup}</table>'
@@ -132,33 +133,51 @@ def styled(markup: str) -> str:
     return f'<div class="variostrap {NO_MATH}" style="{style}">{markup}</div>'
 
 
-def display(summary: Summary, png: bytes | None = None, *, tables_first: bool = False) -> str:
-    """Return a summary, with a figure if there is one. Lesser tables are folded away."""
-    facts = []
-    for name, value in summary.facts.items():
+def _facts(facts: Mapping[str, str]) -> str:
+    spans = []
+    for name, value in facts.items():
         fact = f"{element('span', 'opacity:.7', text(name))} {text(value)}"
-        facts.append(element("span", "display:inline-block;margin-right:1.2em", fact))
+        spans.append(element("span", "display:inline-block;margin-right:1.2em", fact))
+    return f"<div>{' '.join(spans)}</div>"
+
+
+def display(
+    summary: Summary, png: bytes = b"", further_png: bytes = b"", *, tables_first: bool = False
+) -> str:
+    """Return a summary with its figure. Lesser tables and further plots follow it, folded away."""
     parts = [
         kept_in_word(element("div", "font-weight:600;font-size:1.1em", text(summary.title))),
-        f"<div>{' '.join(facts)}</div>",
+        _facts(summary.facts),
     ]
-    parts += [callout(line, severe=True) for line in (summary.verdict, summary.problem) if line]
+    if summary.problem:
+        parts.append(callout(summary.problem, severe=True))
     parts += map(finding, summary.findings)
-    parts += _notes(summary)
 
+    folded = []
     for index, (caption, table) in enumerate(summary.written_tables().items()):
         footnote = ""
         if index == 0 and summary.footnote:
             footnote = kept_in_word(element("div", "font-size:.92em", text(summary.footnote)))
+        content = table_of(table, _IN_A_DISPLAY) + footnote
         if tables_first and index == 0:  # so that it stays in place while cautions come and go
             heading = element("div", "font-weight:600", text(caption))
             parts.insert(0, heading + table_of(table, _COMPACT) + footnote)
+        elif index < summary.open_tables:
+            parts.append(_folded(caption, content, is_open=True))
         else:
-            content = table_of(table, _IN_A_DISPLAY) + footnote
-            parts.append(_folded(caption, content, is_open=index < summary.open_tables))
+            folded.append(_folded(caption, content))
+
+    if summary.verdict:
+        parts.append(callout(summary.verdict))
+    parts += _notes(summary)
     if png:
         parts.append(image(png, canvas.width(png), f"Figure: {summary.title}"))
-    return styled("".join(parts))
+    if further_png:
+        plots = image(further_png, canvas.width(further_png), "Further plots")
+        folded.append(_folded("Further plots", plots))
+    if summary.details:
+        folded.append(_folded("Details", _facts(summary.details)))
+    return styled("".join([*parts, *folded]))
 
 
 def _notes(summary: Summary) -> list[str]:

@@ -44,6 +44,7 @@ class Summary:
     open_tables: int = 1
     findings: Sequence[Finding] = ()
     footnote: str = ""  # to the first table
+    details: Mapping[str, str] = field(default_factory=dict)  # facts that are folded away
 
     def written_tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables as text, cut to a length that suits a display."""
@@ -72,5 +73,8 @@ class Summary:
             lines += ["", caption, table.to_string()]
             if index == 0 and self.footnote:
                 lines.append(textwrap.fill(self.footnote, 90, subsequent_indent="  "))
+        if self.details:
+            lines += ["", "Details"]
+            lines += [f"  {name}: {value}" for name, value in self.details.items()]
         lines += [textwrap.fill(f"Note: {note}", 90, subsequent_indent="  ") for note in self.notes]
         return "\n".join(lines)

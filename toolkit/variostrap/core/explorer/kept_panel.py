@@ -24,7 +24,7 @@ _HIDE_A_DEAD_WIDGET = (
 )
 _NOT_SAVED = (
     "This page was opened again, so saving will keep the panel as it was before. To keep a later "
-    "state, run the line of code that reproduces it, or run this cell again."
+    "state, copy the line of code at its foot into a new cell, and run that."
 )
 # The notice waits for a still that is only on its way.
 _AFTER_A_WHILE = (

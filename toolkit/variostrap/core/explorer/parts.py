@@ -24,7 +24,7 @@ _NOT_SHOWN = (
     "Seed",
     "Loss",
 )
-_LEFT_OUT = ["Monte Carlo error of SE"]  # there is no room for it
+_LEFT_OUT = ("Monte Carlo errors", "Correlations")  # there is no room for them
 
 
 def with_tooltip(text: str) -> dict[str, str]:
@@ -131,8 +131,8 @@ class View(w.VBox):
             said |= {str(note) for note in notes_of(beside)}
         summary = summary_of(result)
         (_, main), *others = summary.tables.items()
-        tables = {heading: main.drop(columns=_LEFT_OUT, errors="ignore")}
-        tables |= {caption: table for caption, table in others if caption != "Correlations"}
+        tables = {heading: main}
+        tables |= {caption: table for caption, table in others if caption not in _LEFT_OUT}
         facts = {**summary.facts, **_fixed_parameters(result)}
         if Binning.of(result).estimator == "matheron":  # the usual one
             facts.pop("Estimator", None)
@@ -144,6 +144,7 @@ class View(w.VBox):
             notes=[note for note in summary.notes if note not in said],
             verdict="" if summary.verdict in said else summary.verdict,
             open_tables=1,
+            details={k: v for k, v in summary.details.items() if k not in _NOT_SHOWN},
         )
         panels = [result._panels()[kind] for kind in kinds]
         if isinstance(result, Fit):  # the table beside it has the numbers

@@ -19,9 +19,13 @@ _BUTTON = 80  # pixels
 
 
 class Pins(w.VBox):
-    """A row for each pinned fit, with buttons to go back to it or to drop it."""
+    """A row for each pinned fit, with buttons to go back to it or to drop it.
 
-    def __init__(self, on_change: Callable[[], None]) -> None:
+    The first of those gets the `use_class`, by which a page's script can find it.
+    """
+
+    def __init__(self, on_change: Callable[[], None], use_class: str = "variostrap-use") -> None:
+        self._use_class = use_class
         self.fits: dict[w.Widget, Fit] = {}
         self._subjects: dict[w.Widget, str] = {}
         self._on_change = on_change
@@ -36,6 +40,7 @@ class Pins(w.VBox):
         text = words()
         text.layout.flex = "1"
         back = button("Use", "Set the controls to this fit", _BUTTON)
+        back.add_class(self._use_class)
         drop = button("Remove", "Take this fit off the board", _BUTTON)
         pin = w.HBox([text, back, drop], layout={"align_items": "center"})
         back.on_click(lambda _: use())

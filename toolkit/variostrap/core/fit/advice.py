@@ -9,15 +9,13 @@ from scipy.special import chdtr
 from ..base.result import Result, cached, chain_of, data_of
 from ..display import labels
 from ..notes import InputError, Kind, Note, Remedy
-from ..numerics.arrays import Floats
 from ..numerics.linear_models import absorbed_share
 from ..numerics.models import NUGGET, PRACTICAL_RANGE, SILL, THETA
 from ..numerics.points import spatial_order
 from ..numerics.sites import Sites
-from ..numerics.values import Departure, Levels, logarithm_helps, moments
+from ..numerics.values import Departure, moments
 from ..sample.complete_rows import Description
 from ..sample.sample import (
-    Regression,
     Sample,
     calls_for_cluster_effect,
     points_of,
@@ -265,50 +263,18 @@ def _rough(distance: float, fit: Result) -> str:
     return labels.rough_length(distance, Description.of(fit).unit)
 
 
-def _far_from_gaussian(values: Floats) -> str:
-    """Return a sentence if the values are so, and otherwise nothing."""
-    if Departure.of(values) is not Departure.FAR:
-        return ""
-    skewness, kurtosis = moments(values)
-    shape = f"skewness {skewness:.1f}, excess kurtosis {kurtosis:.1f}"
-    return f"The values are far from Gaussian ({shape})."
-
-
-def if_not_allowed_for(sample: Sample) -> list[Note]:
+def far_from_gaussian(sample: Sample) -> list[Note]:
     """Return the caution of a fit whose errors assume Gaussian values, if they are far from it."""
-    words = _far_from_gaussian(sample.values)
-    if not words:
+    if Departure.of(sample.values) is not Departure.FAR:
         return []
-    words += (
-        " This fit's own standard errors and intervals may be too narrow. Transform the values, "
-        "for example with a logarithm."
+    skewness, kurtosis = moments(sample.values)
+    words = (
+        f"The values are far from Gaussian (skewness {skewness:.1f}, excess kurtosis "
+        f"{kurtosis:.1f}), so this fit's standard errors and intervals may be too narrow."
     )
-    return [Note(Kind.DISTRIBUTION, words, towards_reml='Or use method="reml".')]
-
-
-def if_allowed_for(sample: Sample, regression: Regression) -> list[Note]:
-    """Return the caution about values that are far from Gaussian, for a fit that allows for it."""
-    words = _far_from_gaussian(sample.values)
-    if not words:
-        return []
-    words += " The variogram's intervals allow for that."
-    if _logarithm_may_help(sample, regression):
-        words += " A logarithm makes them less skewed, and so may sharpen the result."
-    return [Note(Kind.DISTRIBUTION, words)]
-
-
-def _logarithm_may_help(sample: Sample, regression: Regression) -> bool:
-    """Judge by the residuals of least squares whether a logarithm is worth trying."""
-    outcome = regression.outcome
-    if (
-        outcome.min() <= 0
-        or Levels.of(outcome) is Levels.FEW
-        or Description.of(sample).is_logarithm
-    ):
-        return False
-    logs = np.log(outcome)
-    slopes, *_ = np.linalg.lstsq(regression.design, logs, rcond=None)
-    return logarithm_helps(moments(sample.values), moments(logs - regression.design @ slopes))
+    return [
+        Note(Kind.DISTRIBUTION, words, towards_reml='Use method="reml", which allows for that.')
+    ]
 
 
 def without_cluster_effect(sample: Sample, settings: Settings) -> list[Note]:

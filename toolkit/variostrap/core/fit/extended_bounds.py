@@ -14,9 +14,9 @@ _SIDES = ("lower", "upper")
 _WHY = "the bins, weighed by how they vary together, speak against the estimate of least squares"
 
 
-def footnote(*is_extended: Array) -> str:
-    """Explain the stars of a display, if any of its tables has one."""
-    if not any(one.any() for one in is_extended):
+def footnote(is_extended: Array) -> str:
+    """Explain the stars of a display's table, if it has any."""
+    if not is_extended.any():
         return ""
     return f"* Extended to hold the first estimate: {_WHY}."
 

@@ -52,15 +52,18 @@ class Quantity:
             return Known.FIXED
         if not isnan(self.estimate):
             return Known.ESTIMATE
-        open_below = self.lower <= self.floor
-        open_above = self.upper >= self.ceiling
-        if open_below and open_above:
+        if self.is_unbounded:
             return Known.NOTHING
-        if open_below:
+        if self.lower <= self.floor:
             return Known.AT_MOST
-        if open_above:
+        if self.upper >= self.ceiling:
             return Known.AT_LEAST
         return Known.BOTH_BOUNDS
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether both bounds are open."""
+        return self.lower <= self.floor and self.upper >= self.ceiling
 
     @property
     def numbers(self) -> tuple[float, float, float]:
@@ -75,7 +78,7 @@ class Quantity:
 
 
 class Area(NamedTuple):
-    """What a likelihood says about the study area. Each array is (estimate, lower, upper)."""
+    """What a fit says about the study area. Each array is (estimate, lower, upper)."""
 
     neighbour_distance: float
     neighbours: Floats
@@ -129,32 +132,31 @@ def decide(
         reach = reach.without_estimate()
 
     if area is None:
-        return Findings(
-            structure, parameters, reportable_share(structure, parameters["rsv"]), reach
-        )
-    share = reportable_share(structure, Quantity(*area.share))
-    neighbours = between_sites(structure, area.neighbours)
+        rsv = replace(parameters["rsv"], floor=_ROUNDING, ceiling=1 - _ROUNDING)
+        return Findings(structure, parameters, rsv, reach)
+    share = reportable_share(structure, area.share)
+    neighbours = reportable_correlation(structure, area.neighbours)
     own = None
     if area.own_share is not None:
         own = replace(Quantity(*area.own_share), floor=_ROUNDING, ceiling=1 - _ROUNDING)
     return Findings(structure, parameters, share, reach, neighbours, area.neighbour_distance, own)
 
 
-def between_sites(structure: Structure, numbers: Floats) -> Quantity:
-    """Return what may be reported of a correlation between locations: (estimate, lower, upper)."""
+def reportable_correlation(structure: Structure, numbers: Floats) -> Quantity:
+    """Return a correlation's (estimate, lower, upper). No model can estimate a negative one."""
     correlation = replace(Quantity(*numbers), floor=-1, ceiling=1)
-    if not structure.shown_between_sites and correlation.known is not Known.FIXED:
+    if structure.shown_negative:
         return replace(correlation, estimate=nan, lower=-1)
     return correlation
 
 
-def reportable_share(structure: Structure, share: Quantity) -> Quantity:
-    """Return what may be reported of a share of the variance."""
-    share = replace(share, floor=_ROUNDING, ceiling=1 - _ROUNDING)
+def reportable_share(structure: Structure, numbers: Floats) -> Quantity:
+    """Return the (estimate, lower, upper) of a share of the variance, in the same way."""
+    share = replace(Quantity(*numbers), floor=_ROUNDING, ceiling=1 - _ROUNDING)
+    if structure.shown_negative:
+        return replace(share, estimate=nan, lower=0)
     if not structure.shown and share.lower > share.floor:
         return Quantity()  # only a fixed parameter keeps it from 0, and that is no finding
-    if not structure.shown or share.lower <= share.floor:
-        share = share.without_estimate()
     return share
 
 

@@ -14,18 +14,31 @@ from ..base.cautioned_tables import cautioned
 from ..base.result import Result, cached, data_of, labelled_bounds, shared_notes
 from ..display import canvas, labels
 from ..display.summary import Summary
+from ..intervals.correlation import Correlation
 from ..notes import Kind, NoSuchMember, Note
 from ..numerics import thin_bins
-from ..numerics.models import PARAMETERS, PHI
+from ..numerics.arrays import LOWER, UPPER, Array, Floats
+from ..numerics.models import PARAMETERS, PHI, THETA
 from ..sample.complete_rows import Description
 from ..variogram import evidence, variogram_plots
 from ..variogram.binning import bin_facts
 from ..variogram.variogram import Variogram
-from . import extended_bounds, kriging, verdict
-from .findings import Findings, Known, decide
+from . import extended_bounds, kriging, summary_table, verdict
+from .correlogram_table import NEIGHBOURS
+from .findings import (
+    Area,
+    Findings,
+    Known,
+    Quantity,
+    decide,
+    reportable_correlation,
+    reportable_share,
+)
 from .method import Method
 from .options import method_named, reml
 from .settings import Quality, Settings, Status
+
+_IN_VIEW = ("Records", "Model", "Method")  # of the facts about a REML fit
 
 
 class Fit(Result, kind="fit"):
@@ -66,6 +79,30 @@ class Fit(Result, kind="fit"):
         """The standard errors of a GLS or REML fit, by ``parameter``."""
         self._with_own_errors()
         return self._data["se"].copy()
+
+    def summary(self) -> pd.DataFrame:
+        """Return the four numbers to report, with their 95% intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns ``estimate``, ``lower`` and ``upper``. The rows are the ``neighbours``'
+            correlation, the ``share`` of the area's variance, the ``fading_distance``, and the
+            ``p_value`` of the test for structure. A distance with an open bound has no estimate,
+            and without evidence of structure it has no bounds either. For the intervals of least
+            squares, use the `summary` of its bootstrap.
+
+        Examples
+        --------
+        >>> import variostrap as vs
+        >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
+        >>> summary = vs.fit(vs.variogram(sample), method="reml").summary()
+        >>> summary.loc[["neighbours", "share"]].round(1)
+                    estimate  lower  upper
+        neighbours       0.4    0.3    0.5
+        share            0.6    0.4    0.7
+        """
+        return cautioned(summary_table.numbers(_summarized(self)), shared_notes(self))
 
     def interval(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
         """Return the profile intervals of a REML or a GLS fit.
@@ -228,11 +265,36 @@ class Fit(Result, kind="fit"):
         validation.choice("library", library, factors)
         return float(self.params.values[PHI] * factors[library])
 
+    def site_means(self) -> pd.DataFrame:
+        """Return the outcome's mean at each location, with the error variance that kriging needs.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each location, with its ``x`` and ``y`` as in ``sample.coords``, the ``mean``
+            and its ``error_variance``. For m records, that is the variance of any cluster effect,
+            plus the rest of the nugget divided by m. GSTools takes it as ``cond_err``.
+
+        Examples
+        --------
+        >>> import variostrap as vs
+        >>> sample = vs.Sample([[0, 0], [0, 0], [90, 0], [0, 40]], [1, 3, 7, 4])
+        >>> vario = vs.variogram(sample, max_dist=100, n_bins=3)
+        >>> vs.fit(vario, fixed={"nugget": 4, "partial_sill": 2, "phi": 50}).site_means()
+              x     y  mean  error_variance
+        0   0.0   0.0   2.0             2.0
+        1  90.0   0.0   7.0             4.0
+        2   0.0  40.0   4.0             4.0
+        """
+        return kriging.site_means(self, self.variogram.sample)
+
     def to_gstools(self) -> Any:
         """Return the fitted curve as a GSTools ``CovModel``, which PyKrige takes too.
 
-        It needs the package gstools. See `to_gstat` for what is handed over. GSTools subtracts its
-        kriging variances from the sill, so for a curve without one they can be a few percent off.
+        It needs the package gstools. Krige the `site_means` with it, and give their error variances
+        as ``cond_err``. PyKrige has no such option, and so suits only one record at each location.
+        GSTools subtracts its kriging variances from the sill, so for a curve without one they can
+        be a few percent off. See `to_gstat` for what is handed over.
 
         Examples
         --------
@@ -246,11 +308,13 @@ class Fit(Result, kind="fit"):
     def to_gstat(self) -> str:
         """Return the fitted curve as the text of a call of ``vgm``, for R's gstat.
 
-        It includes any direction and smoothness, and a cluster effect as a part of the nugget. If
-        the data leave a parameter open, it is still the curve that the fit used, with a caution.
-        After `adjust` it describes the residuals in the outcome's unit, even if they were
-        studentized. So give the kriging the outcome and the same covariates. gstat fails if records
-        share a location, and a caution then gives the remedy.
+        It includes any direction and smoothness. If the data leave a parameter open, it is still
+        the curve that the fit used, with a caution. After `adjust` it describes the residuals in
+        the outcome's unit, even if they were studentized. So give the kriging the outcome and the
+        same covariates.
+
+        If records share a location, the nugget is the cluster effect alone, or 0. The rest of it
+        goes into ``krige`` as the records' ``weights``, which a comment within the call gives.
 
         Examples
         --------
@@ -267,18 +331,23 @@ class Fit(Result, kind="fit"):
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
         """Return a table of the estimates; for GLS and REML, with intervals at `level`."""
+        columns = {}
         if method_of(self).interval_kind:
-            table = parameter_table(self, {"Standard error": self.se}, self.interval(level))
-        else:
-            table = parameter_table(self, {}, None)
+            interval = self.interval(level)
+            errors = self.se.where(has_both_bounds(interval.values))
+            columns = {"Standard error": errors, **bound_columns(interval)}
+        table = parameter_table(self, columns)
         problem = str(self._problem() or "")
         is_extended = method_of(self).extended_bounds(self, level)
         cautions = [problem, extended_bounds.caution(is_extended), *shared_notes(self)]
         return cautioned(table, cautions, extended_bounds.remarks(is_extended))
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        band = None if method_of(self).uses_bins else self.band()
-        return {"fit": partial(variogram_plots.fit, self._data, band=band)}
+        if method_of(self).uses_bins:
+            return {"fit": partial(variogram_plots.fit, self._data)}
+        reach = findings_of(self).fading_distance.estimate
+        plot = partial(variogram_plots.fit, self._data, band=self.band(), fading_distance=reach)
+        return {"fit": plot}
 
     def _problem(self) -> Note | None:
         if self.status == "ok":
@@ -287,6 +356,8 @@ class Fit(Result, kind="fit"):
         why = method.why_unusable(self)
         if method.uses_bins:
             return replace(why, text=f"This fit cannot be used. {why.text}")
+        if verdict_of(self):
+            return None
         return why  # its intervals stand even without an estimate
 
     def _describe(self) -> Summary:
@@ -297,21 +368,32 @@ class Fit(Result, kind="fit"):
             loss = 0  # what is left is rounding
         facts = bin_facts(self) | Settings.of(self).facts()
         facts |= {
-            "Spatial structure": verdict.graded(evidence.structure_of(self)),
             "Status": labels.status(self.status),
             "Sample variance": labels.number(about.sample_variance),
             "Relative bias": labels.number(self.relative_bias),
             "Loss": labels.number(loss),
         }
+        facts |= method.facts(self)
+
         is_extended = method.extended_bounds(self, 0.95)
-        parameters = extended_bounds.starred(self.to_frame(), is_extended)
+        parameters = {"Parameters": extended_bounds.starred(self.to_frame(), is_extended)}
+        findings = _summarized(self)
+        details = {}
+        if method.uses_bins:
+            facts[verdict.EVIDENCE] = verdict.graded(findings.structure)
+            answer = summary_table.shown(findings, about.unit, "Estimate")
+            tables = parameters | {summary_table.CAPTION: answer}
+        else:
+            details = {name: facts.pop(name) for name in list(facts) if name not in _IN_VIEW}
+            answer = summary_table.shown(findings, about.unit, "Estimate (95% interval)")
+            tables = {summary_table.CAPTION: answer} | parameters
         return Summary(
             title=f"Fitted semi-variogram of {about.name}",
-            facts=facts | method.facts(self),
-            tables={"Parameters": parameters, **method.tables(self)},
+            facts=facts,
+            tables=tables | method.tables(self),
             footnote=extended_bounds.footnote(is_extended),
             verdict=verdict_of(self),
-            open_tables=4,
+            details=details,
         )
 
 
@@ -320,27 +402,56 @@ def method_of(fit: Fit) -> Method:
     return method_named(Settings.of(fit).method)
 
 
-def findings_with(fit: Fit, interval: xr.DataArray | None) -> Findings:
-    """Return what a fit found, given the 95% intervals of itself or of its bootstrap."""
-    bounds = np.full((len(PARAMETERS), 2), np.nan)
-    if interval is not None:
-        bounds = interval.values
-    numbers = labels.tidy(np.vstack([fit.params.values, bounds.T]), data_of(fit).attrs).T
+def findings_with(fit: Fit, estimate: Floats, bounds: Floats, area: Area | None) -> Findings:
+    """Return the findings from the `estimate` (6,) and 95% `bounds` (6, 2) that go with it."""
+    numbers = labels.tidy(np.vstack([estimate, bounds.T]), data_of(fit).attrs).T
     return decide(
         evidence.structure_of(fit),
         Settings.of(fit).model_spec,
         numbers,
         method_of(fit).fading_distance(fit, numbers[PHI]),
-        method_of(fit).area(fit),
+        area,
     )
 
 
 @cached
 def findings_of(fit: Fit) -> Findings:
     """Return what a fit found, with its own intervals if it has any."""
-    if method_of(fit).interval_kind:
-        return findings_with(fit, fit.interval())
-    return findings_with(fit, None)
+    method = method_of(fit)
+    bounds = np.full((len(PARAMETERS), 2), np.nan)
+    if method.interval_kind:
+        bounds = fit.interval().values
+    return findings_with(fit, fit.params.values, bounds, method.area(fit))
+
+
+def distances_of(fit: Result) -> Floats | None:
+    """Return the default distances of a fit's correlogram. An earlier file may lack them."""
+    if "correlogram_distance" not in data_of(fit):
+        return None
+    return data_of(fit)["correlogram_distance"].values
+
+
+def _summarized(fit: Fit) -> Findings:
+    """Return the findings with a correlogram, which for a fit to the bins has no bounds."""
+    findings = findings_of(fit)
+    distances = distances_of(fit)
+    if findings.neighbours is not None:
+        return findings
+    if distances is None or fit.status != "ok":
+        return replace(findings, share=Quantity())
+    theta = np.nan_to_num(fit.params.values[THETA], nan=1)  # a nugget has no phi
+    model = Settings.of(fit).model_spec
+    variance = Description.of(fit).sample_variance
+    share, neighbours = (
+        np.array([Correlation(h, variance).of(model, theta), np.nan, np.nan])
+        for h in distances[: NEIGHBOURS + 1]
+    )
+    return replace(
+        findings,
+        share=reportable_share(findings.structure, share),
+        neighbours=reportable_correlation(findings.structure, neighbours),
+        neighbour_distance=distances[NEIGHBOURS],
+    )
 
 
 def verdict_of(fit: Fit) -> str:
@@ -350,18 +461,13 @@ def verdict_of(fit: Fit) -> str:
     words = verdict.not_shown(evidence.structure_of(fit))
     if words or method_of(fit).uses_bins:
         return words
-    return verdict.left_open(findings_of(fit), Description.of(fit).unit)
+    return verdict.left_open(findings_of(fit))
 
 
-def parameter_table(
-    fit: Fit, errors: Mapping[str, xr.DataArray], interval: xr.DataArray | None
-) -> pd.DataFrame:
-    """Return a fit's estimates beside columns of `errors` and an `interval`."""
-    columns = {"Estimate": fit.params, **errors}
-    if interval is not None:
-        for bound in ("lower", "upper"):
-            columns[f"{100 * interval.level:g}% {bound}"] = interval.sel(bound=bound)
+def parameter_table(fit: Fit, columns: Mapping[str, xr.DataArray]) -> pd.DataFrame:
+    """Return a fit's estimates beside other columns by parameter."""
     attrs = data_of(fit).attrs
+    columns = {"Estimate": fit.params, **columns}
     table = {name: labels.tidy(column.values, attrs) for name, column in columns.items()}
 
     fixed = Settings.of(fit).fixed
@@ -372,6 +478,19 @@ def parameter_table(
             label += ", fixed"
         rows.append(label)
     return pd.DataFrame(table, rows)
+
+
+def bound_columns(interval: xr.DataArray) -> dict[str, xr.DataArray]:
+    """Return the two columns of an interval, by their headings."""
+    level = f"{100 * interval.level:g}%"
+    return {f"{level} {bound}": interval.sel(bound=bound) for bound in ("lower", "upper")}
+
+
+def has_both_bounds(bounds: Floats) -> Array:
+    """Return which parameters' intervals (6, 2) are closed. Only those get a standard error."""
+    is_closed = ~np.isinf(bounds[:, UPPER])
+    is_closed[PHI] &= bounds[PHI, LOWER] != 0
+    return is_closed
 
 
 def verdict_notes(fit: Fit) -> list[Note]:

@@ -12,6 +12,7 @@ from ..notes import Kind, Note, Remedy, stored
 from ..numerics.arrays import LOWER
 from ..numerics.models import BASIC, PARAMETERS, SILL
 from ..sample.complete_rows import Description
+from ..sample.sample import default_distances_of
 from ..variogram import evidence
 from ..variogram.binning import about_max_dist
 from ..variogram.variogram import Variogram
@@ -75,6 +76,8 @@ def _dataset(vario: Variogram, settings: Settings, found: Estimate) -> xr.Datase
             variables[name] = ("parameter", errors)
 
     coords = {"lag": bins["lag"].values, "parameter": list(PARAMETERS), "h": h}
+    if "correlogram_distance" not in found.added:
+        coords["correlogram_distance"] = default_distances_of(vario.sample)
     attrs = inherited(vario) | evidence.attrs_of(vario.sample)
     attrs |= settings.attrs() | found.added.attrs | quality.attrs()
     return xr.Dataset(variables, coords, attrs)

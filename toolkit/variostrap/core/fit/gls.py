@@ -284,7 +284,7 @@ class GLS(WLS):
             )
             summary = "These bins cannot split the sill into its parts. Try more bins."
             notes.append(Note(Kind.FIT, words, towards_reml=advice.OR_REML, summary=summary))
-        notes += advice.if_not_allowed_for(sample)
+        notes += advice.far_from_gaussian(sample)
         return Estimate(solution, added.assign(se=("parameter", se)), tuple(notes))
 
     def intervals(self, fit: Result, level: float, *, plain: bool) -> Floats:

@@ -4,6 +4,8 @@ from ..display import labels
 from ..variogram.evidence import Structure
 from .findings import Findings, Known
 
+EVIDENCE = "Evidence of spatial structure"
+
 
 def negatively_correlated(structure: Structure) -> str:
     """Say that neighbours are negatively correlated, with the p-value."""
@@ -11,17 +13,17 @@ def negatively_correlated(structure: Structure) -> str:
 
 
 def graded(structure: Structure) -> str:
-    """Say in a few words whether structure was shown."""
+    """Say in a few words how strong the evidence of structure is."""
     if structure.p_value is None:
         return "not tested"
     p_value = labels.p_value(structure.p_value)
     if structure.shown_negative:
         return f"neighbours are {negatively_correlated(structure)}"
     if not structure.shown:
-        return f"not shown ({p_value})"
+        return f"inconclusive ({p_value})"
     if structure.within_sites_only:
-        return f"shown within locations only ({structure.grade} evidence, {p_value})"
-    return f"shown ({structure.grade} evidence, {p_value})"
+        return f"{structure.grade} ({p_value}), but only within locations"
+    return f"{structure.grade} ({p_value})"
 
 
 def not_shown(structure: Structure) -> str:
@@ -41,34 +43,25 @@ def not_shown(structure: Structure) -> str:
             "a finding."
         )
     return (
-        "No spatial structure was shown: records close together are not clearly correlated "
-        f"(one-sided {p_value}). Do not report the structured share or the "
-        "range as findings. A weak effect is not ruled out."
+        f"The test for spatial structure is inconclusive ({p_value}), so do not report a distance "
+        "or the model's parameters. That does not show that there is no structure."
     )
 
 
-def left_open(findings: Findings, unit: str) -> str:
-    """Say which bounds are open although structure was shown."""
+def left_open(findings: Findings) -> str:
+    """Say which estimates mean nothing although structure was shown, as their bounds are open."""
     phi = findings.parameters["phi"]
-    advice = "Report the intervals, not the estimates."
-    if findings.neighbours is not None:
-        advice = "Report the correlogram, which the data do determine."
-    if findings.parameters["rsv"].lower == 0:
-        return (
-            "The test shows spatial structure, but the interval for its share reaches down to 0. "
-            f"{advice}"
-        )
     if phi.lower == 0:
-        words = "The range has no lower bound: it may be shorter than the gaps between locations."
-        if phi.upper < float("inf"):
-            words += f" Phi is at most {labels.length(phi.upper, unit)}."
-        return words
+        return (
+            "The distance has no lower bound: the correlation may fade out within the gaps between "
+            "locations. So do not report the estimates of phi and the practical range."
+        )
     if phi.known is not Known.AT_LEAST:
         return ""
-    words = (
-        "There is spatial structure, but the data give only a lower bound for its range: phi is at "
-        f"least {labels.length(phi.lower, unit)}."
-    )
+    parameters = "phi and the practical range"
     if findings.parameters["sill"].known is Known.AT_LEAST:
-        words += " The partial sill and the sill have no upper bound either."
-    return f"{words} {advice}"
+        parameters = "the model's parameters"
+    return (
+        "The data give only a lower bound for the distance, so do not report the estimates of "
+        f"{parameters}."
+    )

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from itertools import product
 from typing import ClassVar
 
 import numpy as np
@@ -13,14 +12,12 @@ from ..base.result import Result, data_of
 from ..notes import InputError, Kind, Note, Remedy
 from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags
-from ..numerics.models import BASIC, PARAMETERS, Model
-from ..numerics.points import spatial_order
+from ..numerics.models import BASIC, Model
 from ..sample.complete_rows import Description
-from ..sample.sample import points_of
-from ..variogram.binning import Binning, check_reach
+from ..variogram.binning import Binning
 from ..variogram.variogram import Variogram
 from . import advice
-from .least_squares import NOT_CONVERGED, OK, Fitter, Solution, solve
+from .least_squares import NOT_CONVERGED, Fitter, Solution, solve
 from .method import Estimate, Method, Size
 from .settings import Settings
 
@@ -205,23 +202,3 @@ def weighted(bins: Result, settings: Settings) -> Weighted:
         width=ends[ends > 0][0],
         weights=settings.weights or "distance",
     )
-
-
-def on_other_bins(vario: Variogram, settings: Settings, max_dists: Floats, n_bins: Array) -> Floats:
-    """Return the estimates (max_dist, n_bins, parameter). They are NaN unless a fit is usable."""
-    sample = vario.sample
-    check_reach(sample, max_dists.max())
-    order = spatial_order(points_of(sample), sample.values)
-    lags = Binning.of(vario).lags(points_of(sample)[order])
-    edges = [reach / count * np.arange(1, count + 1) for reach, count in product(max_dists, n_bins)]
-    model = settings.model_spec
-    free = _free_parameters(settings)
-    found = np.full((len(edges), len(PARAMETERS)), np.nan)
-    for k, bins in enumerate(lags.variograms(sample.values[order], edges)):
-        if len(bins.lag) < free or not bins.distance.any():
-            continue
-        fitter = Weighted(model, bins.distance, bins.counts, edges[k][0], str(settings.weights))
-        solution = fitter(bins.gamma[None], settings.fixed)
-        if solution.code[0] == OK:
-            found[k] = model.all_parameters(solution.theta[0])
-    return found.reshape(len(max_dists), len(n_bins), -1)

@@ -1,7 +1,7 @@
 """Find the pairs of points, sort them into bins, and estimate the bins' semi-variances."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -169,19 +169,6 @@ class Lags:
     def variogram(self, values: Floats) -> Bins:
         """Return the variogram of values (points,)."""
         return self._bins(self._sums(values))
-
-    def variograms(self, values: Floats, edges: Sequence[Floats]) -> list[Bins]:
-        """Return the variogram for each of several sets of upper edges, from one pair search."""
-        all_edges = np.unique(np.concatenate(edges))
-        finest = replace(self, max_dist=all_edges[-1], n_bins=len(all_edges), edges=all_edges)
-        fine_sums = Lags._sums(finest, values)
-        found = []
-        for ends in edges:
-            lag = np.searchsorted(ends, all_edges)
-            # What lies beyond the last edge falls into one more bin, which is cut off.
-            sums = [np.bincount(lag, fine)[: len(ends)] for fine in fine_sums]
-            found.append(self._bins(_Sums(*sums)))
-        return found
 
     def _sums(self, values: Floats) -> _Sums:
         power = 0.5 if self.robust else 2

@@ -18,7 +18,6 @@ from ..numerics import distances
 from ..numerics.arrays import Array, Floats
 from ..numerics.copies import originals
 from ..numerics.sites import Sites
-from ..numerics.values import Levels
 from .clusters_of_records import heaps, near_duplicates
 from .locations import Located
 
@@ -31,8 +30,6 @@ REASONS = {
 }
 _LOGARITHM = re.compile(r"(?<![a-z])(log|ln|logged|logarithm)(?![a-z])")
 
-# What is worth a caution. None of these changes a number.
-_COMMONEST = 1 / 3  # of the records that have one value
 _REMOTE = 30  # times as far from the centre as nine in ten points are
 _UNEXPLAINED = 0.001  # of the variance, which a plane leaves of a coordinate in another system
 _ENOUGH_TO_TELL = 20  # points
@@ -140,7 +137,6 @@ def to_dataset(
     notes = [
         *where.notes,
         *_dropped_rows(dropped, len(values)),
-        *_few_values(outcome[is_kept]),
         *_remote_points(coords),
         *_a_coordinate(coords, outcome[is_kept]),
     ]
@@ -182,7 +178,7 @@ def _refuse_unusable(coords: Floats, values: Floats, name: str, rows: int) -> No
     limits.check_points(len(values))
     if np.ptp(values) < 1e-50:
         raise InputError(
-            f"The values of {name!r} are constant ({values[0]:g}), so there is no variation "
+            f"The values of {name!r} are constant, so there is no variation "
             "to describe. Check that this is the right column."
         )
     if not np.ptp(coords, axis=0).any():
@@ -202,20 +198,6 @@ def _dropped_rows(counts: dict[str, int], rows: int) -> list[Note]:
         return []
     words = f"Dropped {sum(counts.values()):,} of {rows:,} rows: {labels.listed(reasons)}."
     return [Note(Kind.DROPPED_ROWS, words)]
-
-
-def _few_values(outcome: Floats) -> list[Note]:
-    n = len(outcome)
-    _, counts = np.unique(outcome, return_counts=True)
-    has_one_usual_value = counts.max() > max(_COMMONEST * n, 1)
-    if Levels.of(outcome) is not Levels.FEW and not has_one_usual_value:
-        return []
-    words = (
-        f"There are few distinct values ({len(counts):,}; the commonest makes up "
-        f"{counts.max() / n:.0%}). The bootstrap assumes a continuous outcome, so its "
-        "results may mislead. REML's intervals allow for it."
-    )
-    return [Note(Kind.DISTRIBUTION, words)]
 
 
 def _a_coordinate(coords: Floats, outcome: Floats) -> list[Note]:

@@ -16,6 +16,7 @@ from ..display import canvas, labels
 from ..display.summary import Summary
 from ..notes import InputError
 from ..numerics import distances
+from ..numerics.area import distances_for
 from ..numerics.arrays import Array, Floats
 from ..numerics.linear_models import basis_of, without_fit
 from ..numerics.points import Pose, standard_pose
@@ -245,6 +246,12 @@ def pose_of(sample: Sample) -> Pose:
         with single_blas_thread():
             residuals = without_fit(basis_of(regression.design), regression.outcome)
     return standard_pose(points_of(sample), residuals)
+
+
+@cached
+def default_distances_of(sample: Sample) -> Floats:
+    """Return the distances of a sample's correlogram: 0, that of neighbours, and two longer."""
+    return distances_for(points_of(sample))
 
 
 @cached

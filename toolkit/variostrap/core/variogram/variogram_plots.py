@@ -34,17 +34,21 @@ def fit(
     marks: bool = True,
     band: xr.DataArray | None = None,
     band_centre: Any = None,
+    fading_distance: float | None = None,
     **style: Any,
 ) -> None:
     """Plot a model over its bins; in `detail`, with pair counts and `marks` for the parameters.
 
-    The `band` belongs to the model, or else to `band_centre`, a bootstrap's curve by GLS.
+    The `band` belongs to the model, or else to `band_centre`, a bootstrap's curve by GLS. A
+    `fading_distance` is marked in place of the sill and the practical range.
     """
     painter = Painter(ax, data.attrs)
     status = data.attrs["status"]
     name = data.attrs["model"]
     if band_centre is not None:
         name = "WLS" if data.attrs["method"] == "wls" else "the fit"
+    if status != "ok":
+        name += f" ({labels.status(status)})"
     line_style = styled(style, color="C1", ls=_dashes(status), label=name)
     colour = painter.curve(data["h"], data["curve"], **line_style).get_color()
 
@@ -65,13 +69,10 @@ def fit(
     if band is not None:
         painter.band(band["h"], band, color=colour, label="95% band")
 
-    if status != "ok":
-        subject = "unusable" if band is None else "the fit"
-        height = 1.02 if detail else 0.04  # clear of the pair counts, or of a title
-        words = f"{subject}: {labels.status(status)}"
-        ax.text(0.02, height, words, color="C3", transform=ax.transAxes)
-    elif detail and marks:
-        _mark_parameters(data, ax, painter, colour)
+    if status != "ok" and not detail:  # there is no legend to say so
+        ax.text(0.02, 0.04, labels.status(status), color="C3", transform=ax.transAxes)
+    elif status == "ok" and detail and marks:
+        _mark_parameters(data, fading_distance, painter, ax, colour)
 
     if "major_distance" in data:
         painter.finish(float(data["h"][-1]), "Equivalent distance in the longest direction")
@@ -85,7 +86,13 @@ def _dashes(status: str) -> str:
     return "-" if status == "ok" else "--"
 
 
-def _mark_parameters(data: xr.Dataset, ax: "canvas.Axes", painter: Painter, colour: Any) -> None:
+def _mark_parameters(
+    data: xr.Dataset,
+    fading_distance: float | None,
+    painter: Painter,
+    ax: "canvas.Axes",
+    colour: Any,
+) -> None:
     estimate = data["estimate"].copy(data=labels.tidy(data["estimate"].values, data.attrs))
     nugget, sill, reach = estimate.sel(parameter=["nugget", "sill", "practical_range"]).values
     lines = styled({}, color=colour, lw=0.9)
@@ -94,10 +101,15 @@ def _mark_parameters(data: xr.Dataset, ax: "canvas.Axes", painter: Painter, colo
         own = data["individual_variance"].item()
         name = f"within a location {labels.number(own)}"
         ax.plot(0, own, "D", ms=5, mfc="white", clip_on=False, label=name, **lines)
-    ax.axhline(sill, ls="--", label=f"sill {labels.number(sill)}", **lines)
-    name = f"practical range {labels.length(reach, data.unit)}"
-    ax.axvline(reach, ymax=0.93, ls="-.", label=name, **lines)
-    painter.want(1.04 * sill)
+    name = "fading distance"
+    if fading_distance is None:
+        ax.axhline(sill, ls="--", label=f"sill {labels.number(sill)}", **lines)
+        painter.want(1.04 * sill)
+        name = f"practical range {labels.length(reach, data.unit)}"
+    else:
+        reach = fading_distance
+    if not np.isnan(reach):
+        ax.axvline(reach, ymax=0.93, ls="-.", label=name, **lines)
 
 
 def _cell(data: xr.Dataset, index: tuple[int, ...]) -> xr.Dataset:

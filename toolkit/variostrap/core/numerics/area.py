@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..numerics.arrays import Floats
-from ..numerics.distances import diagonal, diameter, to_nearest
-from ..numerics.models import Model
-from ..numerics.points import thin
-from ..numerics.sites import Sites
+from .arrays import Floats
+from .distances import diagonal, diameter, to_nearest
+from .models import Model
+from .points import thin
+from .sites import Sites
 
 _MOST_SITES = 2000  # beyond these, a fixed random subset gives the distances
 _ROWS = 64  # of the matrix of distances at a time, so that they stay in the cache
