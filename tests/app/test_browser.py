@@ -62,9 +62,11 @@ def test_from_upload_to_download_in_the_app(tmp_path):
         control(page, "Longest distance").locator("input").press_sequentially("853")
         page.get_by_role("button", name="Update the answer").click(delay=150)
         page.get_by_text("up to a distance of 853").wait_for()
+        expect(page.get_by_role("link", name="Report for Word")).to_be_in_viewport(timeout=90_000)
         download_all(page, tmp_path)
         assert "max_dist=853" in (tmp_path / "got-report.py").read_text("utf-8")
-        expect(page.get_by_role("button", name="Use")).to_have_count(1)
+        page.get_by_role("button", name="Use").click()
+        expect(page.get_by_role("link", name="Report for Word")).to_be_in_viewport(timeout=90_000)
         page.set_viewport_size({"width": 1366, "height": 4300})
         page.get_by_role("heading", name="variostrap").scroll_into_view_if_needed()
         picture(page, "app")
@@ -80,6 +82,22 @@ def test_from_upload_to_download_in_the_app(tmp_path):
         "spatial structure in birthweight"
         in docx.Document(tmp_path / "got-report.docx").paragraphs[2].text
     )
+
+
+@pytest.mark.slow
+def test_a_long_name_leaves_room_for_its_codes_and_the_upload_shows_no_count(tmp_path):
+    name = "WEIGHT_OF_NEWBORN_WHEN_MEASURED"
+    survey = vs.datasets.simulated_survey(100).rename(columns={"birthweight": name})
+    survey.to_csv(tmp_path / "births.csv", index=False)
+    with served(["variostrap", "--no-browser"], tmp_path) as (_, url), browser(url) as page:
+        upload(page, tmp_path / "births.csv")
+        control(page, "Outcome").locator("select").select_option(label=name)
+        assert control(page, "in WEIGHT").locator("input").bounding_box()["width"] > 80
+        chooser = page.get_by_role("button", name="Choose a file")
+        expect(chooser).to_have_css("font-size", "0px")  # of its own label, which has the count
+        label = chooser.evaluate("button => getComputedStyle(button, '::after').content")
+        assert label == '"Choose a file"'
+        picture(page, "long-name")
 
 
 # By the button: the fault, the check that finds it, and what the report and the code then say.

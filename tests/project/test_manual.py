@@ -22,6 +22,10 @@ def test_the_recipes_run_and_masking_hides_correlation_nearby():
     weights = variables["table"].birthweight
     assert variables["predicted"].mean() == pytest.approx(weights.mean(), rel=0.02)
     assert 10 < variables["predicted"].std() < weights.std()
+    for table in (variables["outcomes"], variables["adjustments"]):
+        assert re.fullmatch(r"0\.\d\d \(0\.\d\d to 0\.\d\d\)", table.iloc[0, 1])
+        assert not re.search("nan|inf", table.to_string())
+    assert variables["outcomes"].loc["bmi", "Fading distance (m)"] == "not determined"
     found = variables["found"]
     given = found.pop("as given")
     assert np.mean([masked[0] for masked in found.values()]) < given[0]

@@ -169,7 +169,8 @@ class ColumnForm(Form):
         for name in choices.in_use:
             box = self.as_is.get(name)
             if box is None:
-                box = tick(name[:24], tip, 40 + 8 * len(name[:24]))
+                box = tick(name[:24], tip, 200)
+                box.layout.width = "auto"
                 box.observe(partial(self._trust, name), "value")
             box.value = name in choices.as_is
             ticks[name] = box

@@ -66,13 +66,17 @@ def _neighbours(analysis: Analysis, tense: Tense) -> str:
 
 def _share(analysis: Analysis, tense: Tense) -> str:
     share = analysis.findings.share
-    words = (
-        f"{phrases.under_the_model(analysis)}, location {tense('accounts')} for "
-        f"{phrases.share(share) or 'an undetermined share'} of {phrases.variance(analysis)}"
-    )
+    model = phrases.under_the_model(analysis)
+    variance = phrases.variance(analysis)
     if share.is_unbounded and share.known is Known.ESTIMATE:
-        words += ", so the data do not determine that share"
-    return f"{words}."
+        # This wording keeps such an estimate from being quoted alone.
+        return (
+            f"{model}, the data {tense('do')} not determine how much of {variance} location "
+            f"{tense('accounts')} for (estimate {phrases.percent(share.estimate)}, interval 0% to "
+            "100%)."
+        )
+    amount = phrases.share(share) or "an undetermined share"
+    return f"{model}, location {tense('accounts')} for {amount} of {variance}."
 
 
 def _own_share(analysis: Analysis, tense: Tense) -> str:

@@ -103,6 +103,8 @@ def _define_style(document: Any, role: str) -> None:
         properties.append(_xml(f'<w:shd w:val="clear" w:color="auto" w:fill="{wanted.fill}"/>'))
         paragraph.left_indent = Pt(9)
         paragraph.keep_together = True
+    if role == "heading":
+        paragraph.keep_with_next = True
     if role == "reference":
         paragraph.left_indent = Pt(14)
         paragraph.first_line_indent = Pt(-14)
@@ -120,10 +122,10 @@ def _paragraph(document: Any, part: Text, role: str = "") -> Any:
 
 
 def _characters_needed(heading: object, cells: Sequence[object]) -> int:
-    """Return a column's width with its margins. A heading may wrap, but a cell should not."""
+    """Return a column's width with its margins. A heading may wrap once, but a cell should not."""
     pieces = [*str(heading).split(), *map(str, cells)]
     longest = max(len(piece) for piece in pieces)
-    return min(longest, 70) + 5
+    return min(max(longest, len(str(heading)) // 2), 70) + 5
 
 
 def _rule(side: str, size: int) -> str:
