@@ -128,7 +128,7 @@ def shows(page, heading, result):
     display = page.locator(".variostrap:visible", has_text=heading)
     cells = display.locator("table:not([role])").first.locator("td")
     expect(cells.filter(has_text=re.compile(r"\d|∞"))).to_have_text(
-        [number(v) for v in table.to_numpy().ravel()], timeout=60_000
+        [number(v) for v in table.to_numpy().ravel() if v == v], timeout=60_000
     )
 
 

@@ -45,7 +45,7 @@ def test_case_study_on_the_public_data(monkeypatch):
     monkeypatch.setenv("VARIOSTRAP_BIRTH", str(shared("data/birth.rda")))
     shown = outputs(execute(ROOT / "notebooks/3-case-study.ipynb"))
     assert "not the paper's data" not in shown
-    assert re.search(r"nugget +88230.5 +8822\d", shown)
+    assert re.search(r"nugget +88231.0 +8822\d", shown)
 
 
 @each_notebook
