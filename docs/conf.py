@@ -38,6 +38,17 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_use_ivar = True
 
+# The members of results that are meant for users. The others serve the rest of the package.
+MEMBERS = """
+    dataset notes to_frame plot figure summary
+    from_frame coords values n_dropped distance_summary sample max_dist n_bins
+    variogram status loss params relative_bias se interval band correlogram
+    smoothness cluster_effect coefficients anisotropy range_in site_means to_gstat to_gstools
+    fit filter n_replicates seed acceptance_rate se_mc_error correlation gls_params refilter extend
+    tau alpha message OK NO_STRUCTURE NO_SILL SHORT_RANGE NOT_CONVERGED
+    to_pdf p_value envelope bootstrap diagnosis text to_html to_docx convergence measures power
+"""
+
 # The README is the first page. Its contents are added here, since GitHub would show them as code.
 CONTENTS = {
     "Tutorials": ["notebooks/*"],
@@ -83,8 +94,24 @@ def write_mathml(writer: Any, formula: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def is_internal(app: Any, what: str, name: str, *others: Any) -> bool | None:
+    """Leave a result's other members out of the reference."""
+    if what == "class" and name not in MEMBERS.split():
+        return True
+    return None
+
+
+def without_a_constructor(app: Any, what: str, name: str, kind: Any, *others: Any) -> Any:
+    """Show no signature for the results, which functions make."""
+    if what == "class" and hasattr(kind, "dataset") and kind is not variostrap.Sample:
+        return "", None
+    return None
+
+
 def setup(app: Any) -> None:
-    """Register the menu, the index and the formulas with Sphinx."""
+    """Register the menu, the index, the reference and the formulas with Sphinx."""
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", add_the_contents)
+    app.connect("autodoc-skip-member", is_internal)
+    app.connect("autodoc-process-signature", without_a_constructor)
     app.connect("build-finished", add_an_index)

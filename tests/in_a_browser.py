@@ -12,7 +12,6 @@ import nbformat
 from playwright.sync_api import expect, sync_playwright
 
 from support import require
-from variostrap.core.base.result import summary_of
 from variostrap.core.display.labels import number
 
 JUPYTERLAB = [
@@ -123,7 +122,7 @@ def download_all(page, folder):
 
 def shows(page, heading, result):
     """Wait until the table under a heading holds exactly these numbers."""
-    table = next(iter(summary_of(result).tables.values()))
+    table = next(iter(result._describe().tables.values()))
     table = table.drop(columns="Monte Carlo error of SE", errors="ignore")
     display = page.locator(".variostrap:visible", has_text=heading)
     cells = display.locator("table:not([role])").first.locator("td")

@@ -21,11 +21,15 @@ def execute(path):
 
 
 def _lasts(output):
-    return output.get("data", {}).get("text/plain") != ""
+    is_a_caution = "VariostrapWarning" in output.get("text", "")
+    return output.get("data", {}).get("text/plain") != "" and not is_a_caution
 
 
 def tidy(notebook):
-    """Drop live widgets, whose stills remain, and the empty places of progress bars."""
+    """Drop live widgets, whose stills remain, and the empty places of progress bars.
+
+    Cautions stand in the displays. As warnings they name a temporary file, and so go too.
+    """
     notebook.metadata.language_info = {"name": "python"}
     for cell in notebook.cells:
         if cell.cell_type == "code":

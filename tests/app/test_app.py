@@ -17,6 +17,7 @@ from scenarios import draw
 from survey_designs import clustered
 from variostrap.app import guessing, host
 from variostrap.app.choices import Choices
+from variostrap.core.display import labels
 
 pytestmark = pytest.mark.usefixtures("unpainted")
 
@@ -153,7 +154,7 @@ def test_the_screen_has_all_that_the_report_says():
     assert reproduces(files)
     screen = user.screen()
     for paragraph in user.app._answer.report.text.split("\n\n"):
-        assert paragraph in screen
+        assert paragraph in labels.in_ascii(screen)
     assert "spatial structure in birth weight" in screen
     assert not re.search(CODE, screen)
 
@@ -161,30 +162,36 @@ def test_the_screen_has_all_that_the_report_says():
 @pytest.mark.parametrize(
     ("choices", "words"),
     [
-        ({"north": "primiparous"}, "looks like a category.*“East” and “North”"),
+        ({"north": "primiparous"}, "looks like a category.*columns of the coordinates"),
         ({"add": ("datediff", False)}, "adjusted for itself"),
         ({"value": "w", "logarithm": True, "add": ("w", False)}, "adjusted for itself"),
         ({"group": "x"}, r"\d+ different values, too many for groups"),
-        ({"value": "bmi"}, "-999 stands out.*“Declare it as missing”.*“Take as it is”"),
-        ({"value": "primiparous", "logarithm": True}, r"\d+ values are zero.*“after adding”"),
+        ({"value": "bmi"}, "-999 stands out.*missing codes.*as it is"),
+        ({"value": "primiparous", "logarithm": True}, r"\d+ values are zero.*[Aa]dd"),
         ({"value": "side"}, "'side' holds text, such as .*Choose a column of numbers"),
-        ({"value": "typo"}, "line 9: '2l' is not a number.*“Missing codes”"),
-        ({"kind": "degrees"}, "not a longitude.*“Locations”"),
+        ({"value": "typo"}, "line 9: '2l' is not a number.*missing code"),
+        ({"kind": "degrees"}, "not a longitude.*as lengths"),
         ({"value": "y"}, "'y' is a coordinate"),
         ({"value": "lat1"}, "follow from the location alone"),
-        ({"add": ("year", False)}, "effect of year cannot be estimated.*✕"),
+        ({"add": ("year", False)}, "effect of year cannot be estimated.*Remove it"),
         ({"add": ("x", False), "drift": True, "east": "twice"}, "effect of twice cannot be"),
-        ({"east": "lon1", "north": "lat1", "unit": "m"}, "look like degrees.*“Locations”"),
-        ({"east": "lon1", "north": "lat1", "unit": "km"}, "look like degrees.*“Locations”"),
+        (
+            {"east": "lon1", "north": "lat1", "unit": "m"},
+            "look like degrees.*longitude",
+        ),
+        (
+            {"east": "lon1", "north": "lat1", "unit": "km"},
+            "look like degrees.*longitude",
+        ),
     ],
 )
-def test_a_doubtful_choice_is_told_at_once_and_without_code(survey, given, choices, words):
+def test_a_doubtful_choice_is_told_at_once_with_code_in_brackets(survey, given, choices, words):
     table = survey.assign(w=survey.iloc[:, 2], year=2019, twice=2 * survey.x)
     table = table.assign(lon1=8.5 + survey.x / 68e3, lat1=52 + survey.y / 111e3)
     user = given(table.assign(typo=survey.bmi.astype(object).mask(survey.index == 7, "2l")))
     user.choose(**{"value": "datediff"} | choices)
     assert re.search(words, user.preview())
-    assert not re.search(CODE, user.preview())
+    assert not re.search(CODE, re.sub(r"\(.*?\)", "", user.preview()))
 
 
 @pytest.mark.parametrize(
@@ -193,7 +200,7 @@ def test_a_doubtful_choice_is_told_at_once_and_without_code(survey, given, choic
         ({"max_dist": "far"}, "“Longest distance” must be a number such as"),
         ({"max_dist": "1,250"}, "could mean decimals or thousands"),
         ({"max_dist": "0"}, "“Longest distance” must be above 0"),
-        ({"max_dist": "0.001"}, "No pairs.*“Longest distance”"),
+        ({"max_dist": "0.001"}, "No pairs.*longest distance"),
         ({"model": "matern", "smoothness": "0"}, "“Smoothness” must be from 0.15 to 10"),
         ({"n_replicates": 1}, "“Replicates” must be from 2"),
         ({"seed": -1}, "“Seed” must be from 0"),
@@ -204,7 +211,7 @@ def test_an_impossible_setting_is_named_by_its_control(given, choices, words):
     user.choose(value="z", **choices)
     assert not user.ask()
     assert re.search(words, user.screen())
-    assert not re.search(CODE, user.screen())
+    assert not re.search(CODE, re.sub(r"\(.*?\)", "", user.screen()))
 
 
 @pytest.mark.parametrize(
@@ -321,7 +328,7 @@ def test_clusters_are_joined_and_get_their_effect(given):
     table = pd.DataFrame(sample.coords + jitter, columns=["x", "y"])
     user = given(table.assign(z=sample.values, home=np.arange(240) // 4))
     user.choose(value="z")
-    assert "under “Clusters”" in user.preview()
+    assert "as the clusters" in user.preview()
 
     user.choose(cluster="home")
     files = user.ask()

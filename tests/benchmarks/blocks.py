@@ -14,7 +14,7 @@ from scipy.stats import chi2
 
 import variostrap as vs
 from scenarios import draw
-from variostrap.core.notes import quiet
+from variostrap.core.cautions import quiet
 
 DIFFERENCES = np.linspace(1, 7, 13)
 CASES = {

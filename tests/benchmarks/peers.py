@@ -12,7 +12,6 @@ from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.stats import norm, rankdata
 
-from variostrap.core.sample.sample import points_of
 from variostrap.likelihood import coefficients
 
 
@@ -36,7 +35,7 @@ def gpboost_fit(sample):
     outcome, design, *_ = coefficients.regression(sample, np.arange(len(sample)))
     start = time.perf_counter()
     model = gpboost.GPModel(
-        gp_coords=np.array(points_of(sample)),
+        gp_coords=np.array(sample.points),
         cov_function="exponential",
         gp_approx="vecchia",
         num_neighbors=30,

@@ -8,7 +8,7 @@ import numpy as np
 import peers
 
 import variostrap as vs
-from variostrap.core.notes import quiet
+from variostrap.core.cautions import quiet
 from variostrap.core.numerics.threads import single_blas_thread
 
 NAMES = ["birth", "ghana", "trees", "ames", "ames 2,000", "magnetic", "town"]

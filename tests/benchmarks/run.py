@@ -22,8 +22,8 @@ from scipy.linalg import blas, lapack
 
 import variostrap as vs
 from variostrap.core.bootstrap.draws import resample_indices
-from variostrap.core.bootstrap.steps import BootstrapOptions, prepare
-from variostrap.core.notes import quiet
+from variostrap.core.bootstrap.steps import prepare
+from variostrap.core.cautions import quiet
 from variostrap.core.numerics.threads import single_blas_thread
 
 B = 1000
@@ -85,10 +85,10 @@ def stages():
 
 def stages_of(fit):
     boot = bootstrap(fit)
-    resampler, n = boot._resampler, len(fit.variogram.sample)
+    resampler, n = boot.replicator.resampler, len(fit.variogram.sample)
     residuals, size = resampler.residuals, resampler.batch_size
-    batches = len(boot._draws) // size
-    values, gamma = resampler.values(0), boot._draws.gamma
+    batches = len(boot.draws) // size
+    values, gamma = resampler.values(0), boot.draws.gamma
     noise = np.random.default_rng(0).normal(size=values.shape)
     matrix, block = np.asfortranarray(np.eye(n) + 0.5), np.ones((n, B), order="F")
     each_batch = {
@@ -102,7 +102,7 @@ def stages_of(fit):
             21,
             lambda: bootstrap(fit),
             lambda: blas.dtrmm(1, lapack.dpotrf(matrix, lower=True)[0], block, lower=True),
-            lambda: prepare(fit, BootstrapOptions.of(boot)),
+            lambda: prepare(fit, boot.options),
             lambda: [resampler.fitter(part, {}) for part in np.array_split(gamma, 2)],
             *each_batch.values(),
         )

@@ -77,7 +77,7 @@ def test_what_is_not_comparable_is_not_subtracted(groups, about, options, refuse
     found = vs.contrast({"a": groups["a"], "b": other})
     for array in (found.interval()[0, :, 0], found.dataset["difference"][0]):
         assert array["parameter"].values[array.isnull()].tolist() == refused
-    assert found.notes[0].startswith("No difference in")
+    assert any(note.startswith("No difference in") for note in found.notes)
 
 
 def test_bootstraps_save_and_labels_stay_text(groups, tmp_path):

@@ -33,7 +33,7 @@ def test_each_fault_is_found_and_its_code_mends_it(check):
     found = checked(table)
     row = found.to_frame().loc[check]
     assert row["Flagged"]
-    mended = eval(row["Try next"], {"vs": vs, "table": table, "found": found})
+    mended = eval(row["Try next"], {"vs": vs, "table": table, "fit": found.fit})
     if check == "influence":
         assert sorted(mended.index) == [0, 1]
     else:

@@ -80,7 +80,7 @@ def test_a_bootstraps_bounds_are_the_extremes_over_the_region(clear):
 
 def test_so_are_those_of_gls(clear):
     fit = vs.fit(clear, method="gls")
-    covariance = fit.dataset.pool_covariance.values
+    covariance = fit.pools.covariance
     for name, quantity in QUANTITIES.items():
         expected = extremes(fit, covariance, lambda _: chi2.ppf(0.95, 1), quantity)
         np.testing.assert_allclose(fit.interval().sel(parameter=name), expected, rtol=0.015)

@@ -9,6 +9,7 @@ from scenarios import draw
 from support import LAYOUTS, fitted, layout
 from variostrap.core.bootstrap.draws import BATCH, resample_indices
 from variostrap.core.bootstrap.steps import Resampler
+from variostrap.core.fit import fit_result
 from variostrap.core.numerics.models import BASIC
 from variostrap.core.numerics.points import spatial_order
 from variostrap.core.variogram import evidence
@@ -41,7 +42,8 @@ def test_batches_agree_with_the_literal_algorithm(kind, compat, monkeypatch):
     sample = layout(kind)
     sample = vs.Sample(sample.coords, sample.values.round())  # with ties
     boot = vs.bootstrap(fitted(sample), 140, filter=vs.CheckFilter(1.1), compat=compat, rng=5)
-    monkeypatch.setattr(evidence, "attrs_of", lambda sample: {})  # replicates need no test
+    for module in (evidence, fit_result):  # replicates need no test
+        monkeypatch.setattr(module, "structure_of", lambda sample: evidence.Structure())
     expected, drawn = literal_bootstrap(sample, 140, 5, 1.1, compat == "egocor")
     data = boot.dataset
     assert data.sizes["replicate"] == drawn > 140
@@ -175,13 +177,13 @@ def test_repeated_locations_with_a_zero_nugget():
 
 
 def test_the_cap_on_draws_is_stated(fit):
-    with pytest.raises(ValueError, match=r"cap of 2,000 draws.*sill too large.*Raise tau"):
+    with pytest.raises(ValueError, match=r"cap of 2,000 draws.*sill too large.*Raise.*tau"):
         vs.bootstrap(fit, 50, filter=vs.CheckFilter(0.3), rng=1)
 
 
 def test_an_unusable_fit_is_refused(sample):
     trend = fitted(vs.Sample(sample.coords, sample.coords[:, 0]))
-    with pytest.raises(ValueError, match=r"no_sill.*longer max_dist"):
+    with pytest.raises(ValueError, match=r"no_sill.*greater longest distance"):
         vs.bootstrap(trend)
 
 

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 
 import variostrap as vs
 from support import field, fitted, layout, shared
-from variostrap.study.layouts import place
+from variostrap.study.fields import place
 
 
 def words(result):
@@ -101,9 +101,9 @@ def test_a_well_determined_fit_has_no_cautions():
 
 def test_advice_on_a_trend_suits_the_reach_of_the_bins(sample):
     trend = vs.Sample(sample.coords, sample.coords[:, 0])
-    assert "Try a longer max_dist" in words(fitted(trend, 500))
-    assert "longer max_dist" not in words(fitted(trend, 3000))
-    assert "remove a trend" in words(fitted(trend, 3000))
+    assert "Try a greater longest distance" in words(fitted(trend, 500))
+    assert "greater longest distance" not in words(fitted(trend, 3000))
+    assert "djust for a drift" in words(fitted(trend, 3000))
 
 
 def test_an_extrapolated_nugget_is_pointed_out():

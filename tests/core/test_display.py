@@ -11,6 +11,7 @@ from matplotlib.text import Text
 
 import variostrap as vs
 from scenarios import draw
+from variostrap.core.bootstrap import bootstrap_plots
 
 matplotlib.use("agg")
 NASTY = r"<b>$\nosuchcommand$</b>"
@@ -78,8 +79,8 @@ def test_plots_show_the_results_numbers(fit, boot, results):
         p.get_data().values for p in boot.plot(plt.subplots()[1], kind="sill").patches
     )
     assert (kept.sum(), everything.sum()) == (300, boot.dataset.unfiltered[:, 3].count())
-    errors, tau = boot._sensitivity()
-    np.testing.assert_allclose(errors.loc[tau], boot.se[:3])
+    errors = bootstrap_plots._errors_by_threshold(boot.selection, "tau", boot.filter.tau)
+    np.testing.assert_allclose(errors.loc[boot.filter.tau], boot.se[:3])
     crosses = results["sample"].plot(plt.subplots()[1]).lines[0].get_xydata()
     np.testing.assert_array_equal(crosses, fit.variogram.sample.coords[:1])
 
@@ -112,7 +113,7 @@ def test_a_figure_shows_itself_without_pyplot(sample):
 def test_open_bounds_and_statuses_are_written_for_readers(sample):
     drifting = vs.Sample(sample.coords, sample.values + sample.coords[:, 0] / 5)
     fit = vs.fit(vs.variogram(drifting), method="reml")
-    for shown in (fit, fit.to_frame(), vs.compare(drifting, n_bins=[8, 9])):
+    for shown in (fit, vs.compare(drifting, n_bins=[8, 9])):
         text = re.sub("<[^>]*>", " ", shown._repr_html_())
         assert not re.search(r"\binf\b|no_sill", text)
     assert "∞" in fit._repr_html_()

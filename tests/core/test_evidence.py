@@ -66,7 +66,7 @@ def test_what_a_regression_takes_out_gives_no_negative_correlation():
         table = pd.DataFrame(sample.coords, columns=["x", "y"]).assign(z=sample.values)
         table["district"] = table.x // 400 * 10 + table.y // 400
         adjusted = vs.adjust(table, "z ~ C(district)", x="x", y="y", as_is=["district"])
-        found.append(vs.variogram(adjusted).dataset.unlike_p)
+        found.append(vs.variogram(adjusted).dataset.negative_p)
     assert np.median(found) > 0.1
 
 
@@ -117,7 +117,7 @@ def test_negatively_correlated_neighbours_are_called_so():
     noise = np.random.default_rng(7).normal(size=len(places))
     values = noise - 0.3 * (cdist(places, places) == 2) @ noise
     report = vs.report(vs.Sample(places, values, unit="m"), rng=1)
-    assert "negatively correlated (p ≤ 0.001)" in report.text.split("Methods")[0]
+    assert "negatively correlated (p <= 0.001)" in report.text.split("Methods")[0]
     assert "Estimate the smoothness" not in repr(report)
     assert report.fit.dataset.model == "exponential"
     assert "negatively correlated" in repr(report.fit)

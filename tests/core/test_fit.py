@@ -31,7 +31,7 @@ def test_birth_at_400_m_has_no_sill_and_no_huge_number(birth):
     fit = fitted(birth, 400, 13)
     assert fit.status == "no_sill"
     assert fit.params[1:].isnull().all()
-    assert "longer max_dist" in " ".join(repr(fit).split())
+    assert "greater longest distance" in " ".join(repr(fit).split())
 
 
 def test_birth_losses_are_never_above_the_reference(birth):

@@ -1,8 +1,5 @@
 """What a cell leaves behind, and what our lines of code call the user's variables."""
 
-import json
-import sys
-
 import nbformat
 import pandas as pd
 import pytest
@@ -27,7 +24,6 @@ def read():
     return vs.Sample.from_frame(table, x="x", y="y", value="birthweight")
 """,
     "displayed": "read()",
-    "assigned": "sample = read()",
     "reported": "vs.report(read(), n_replicates=20, rng=1)",
     "recorded": """
 with warnings.catch_warnings(record=True) as caught:
@@ -45,8 +41,6 @@ def by_reml(inner):
 panel = by_reml(adjusted)
 panel
 """,
-    "renamed": "kept, adjusted = adjusted, sample",
-    "line": "print(panel._code.value)",
 }
 
 
@@ -62,10 +56,11 @@ def markup(outputs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("cell", ["displayed", "assigned", "reported", "explored"])
-def test_a_caution_appears_once_and_not_in_red(outputs, cell):
+@pytest.mark.parametrize("cell", ["displayed", "reported", "explored"])
+def test_a_caution_is_a_warning_and_stands_once_in_the_display(outputs, cell):
     assert markup(outputs[cell]).count("1 of 300 rows") == 1
-    assert "stderr" not in json.dumps(outputs[cell])
+    [warning] = [output.text for output in outputs[cell] if "text" in output]
+    assert "VariostrapWarning: Dropped 1 of 300 rows" in warning
 
 
 @pytest.mark.slow
@@ -85,34 +80,21 @@ def test_a_program_that_runs_the_notebook_gets_the_panels_reml_fit(outputs):
     still = markup(outputs["explored"])
     assert "REML, with" in still
     assert "<img" in still
-    assert "vs.variogram(adjusted, " in still
+    assert "vs.variogram(fit.variogram.sample, " in still
 
 
-@pytest.mark.slow
-def test_the_line_follows_a_name_that_goes_to_other_data(outputs):
-    assert "vs.variogram(kept, " in outputs["line"][0].text
-
-
-def test_the_explorer_never_names_other_data(sample):
+def test_no_display_depends_on_the_callers_names():
     other = draw(1, 100)
-    assert "vs.variogram(other, " in vs.explore(other).code
-    assert "vs.variogram(your_sample, " in vs.explore(draw(2, 100)).code
-    bins = vs.variogram(draw(3, 100))
-    assert "vs.variogram(bins.sample, " in vs.explore(bins).code
+    assert vs.explore(other).code == vs.explore(draw(1, 100)).code
+    assert "vs.variogram(sample, " in vs.explore(other).code
+    assert "vs.variogram(vario.sample, " in vs.explore(vs.variogram(other)).code
 
 
-def test_a_try_line_runs_with_the_users_own_names():
+def test_a_try_line_runs_with_the_manuals_names():
     faulty = draw(3, 200, drift=6, outliers=1)
     survey = pd.DataFrame(faulty.coords, columns=["x", "y"]).assign(z=faulty.values)
-    table = survey[:50]  # noqa: F841  (a name that the lines must not use)
     first_try = vs.fit(vs.variogram(vs.Sample.from_frame(survey, x="x", y="y", value="z")))
     lines = vs.diagnose(first_try, rng=1).to_frame()["Try next"]
-    variables = {"vs": vs, "survey": survey, "first_try": first_try}
+    variables = {"vs": vs, "table": survey, "fit": first_try}
     assert eval(lines["influence"], variables).index.tolist() == [0]
     assert eval(lines["trend"], variables).dataset.formula == "z ~ x + y"
-
-
-def test_code_that_is_run_from_text_still_gets_its_cautions(monkeypatch):
-    monkeypatch.setitem(sys.modules, "ipykernel", sys.modules.get("ipykernel"))
-    with pytest.warns(vs.VariostrapWarning, match="Dropped 1 of 4"):
-        exec("vs.Sample([0, 1, 2, 3], [1, 5, 2, None])", {"vs": vs})

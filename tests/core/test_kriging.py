@@ -99,7 +99,7 @@ def test_gstat(fit):
 
 
 def test_the_curve_outlasts_saving_and_an_open_one_is_cautioned(fit, tmp_path, recwarn):
-    has_slices = fit.dataset.sizes.get("slice", 1) > 1  # too many to share for so few records
+    has_slices = fit.settings.has_a_free_shape  # too many to share for so few records
     vs.save(fit, tmp_path / "fit.nc", include_data=has_slices)
     recwarn.clear()
     assert vs.load(tmp_path / "fit.nc").to_gstat() == fit.to_gstat()

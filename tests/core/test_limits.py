@@ -20,7 +20,10 @@ def large():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda large, fit: vs.variogram(large, max_dist=2000), "pairs.*limit.*Multiply max_dist"),
+        (
+            lambda large, fit: vs.variogram(large, max_dist=2000),
+            "pairs.*limit.*Multiply the",
+        ),
         (lambda large, fit: vs.variogram(large, max_dist=5, n_bins=10**9), "n_bins.* to 500"),
         (lambda large, fit: vs.bootstrap(fit, 10**9), "n_replicates.* to 1,000,000"),
         (lambda large, fit: vs.compare(large, max_dist=range(1, 99), n_bins=range(3, 99)), "fewer"),

@@ -164,7 +164,7 @@ def test_every_step_takes_the_same_records_to_share_a_location():
     values = rng.normal(size=120)
     nearly = coords + rng.normal(0, 1e-9, coords.shape)  # as after a change of coordinate system
     exact, rounded = (vs.Sample(np.vstack([coords, other]), values) for other in (coords, nearly))
-    assert rounded.dataset.n_places == 60
+    assert rounded.dataset.n_sites == 60
     assert vs.variogram(rounded, edges=[0, 100]).dataset.n_pairs[0] == 60
     assert vs.variogram(rounded).max_dist == pytest.approx(vs.variogram(exact).max_dist)
     fits = [

@@ -28,7 +28,7 @@ def refusal(*arguments, make=sample, **options):
 
 
 def advised(message):
-    return eval(re.search(r"missing=(.*?)\. If they", message)[1])
+    return eval(re.search(r"missing=(.*?)\)\. If they", message)[1])
 
 
 @pytest.mark.parametrize("values", [MEASURED, COUNTS])

@@ -115,7 +115,7 @@ def test_replicates_repeat_the_original_fit(estimator, options, tolerance, small
         )
 
     boot = vs.bootstrap(analyse(sample), 30, rng=1)
-    replicates = boot._resampler.values(0)
+    replicates = boot.replicator.resampler.values(0)
     assert replicates.shape[1] >= BATCH
     for number in np.flatnonzero(boot.dataset.status == "ok")[:5]:
         again = analyse(vs.Sample(sample.coords, replicates[:, number]))

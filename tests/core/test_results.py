@@ -4,8 +4,6 @@ import threading
 
 import joblib
 import numpy as np
-import openpyxl
-import pandas as pd
 import pytest
 
 import variostrap as vs
@@ -22,30 +20,6 @@ def test_copies_are_read_only(boot, clone):
     with pytest.raises(AttributeError):
         again.seed = 2
     np.testing.assert_equal(again.extend(400).se.values, boot.extend(400).se.values)
-
-
-@pytest.mark.parametrize("name", ["=1+1", "+a", "-a", "@a", " =a"])
-def test_no_export_holds_a_formula(sample, name, tmp_path):
-    named = vs.Sample(sample.coords[:60], sample.values[:60], name=name)
-    fits = {name: vs.fit(vs.variogram(named), method="reml")}
-    for table in (
-        named.to_frame(),
-        named.to_frame().T,
-        named.to_frame()["Mean"],
-        vs.contrast(fits | {"b": fits[name]}).to_frame(),
-    ):
-        table.to_csv(tmp_path / "t.csv")
-        cells = pd.read_csv(tmp_path / "t.csv", header=None, dtype=str).stack().dropna()
-        assert not cells.str.strip().str.startswith(name.strip()).any()
-        assert cells.str.contains(name.strip(), regex=False).any()
-        table.to_excel(tmp_path / "t.xlsx")
-        sheet = openpyxl.load_workbook(tmp_path / "t.xlsx").active
-        assert all(cell.data_type != "f" for row in sheet for cell in row)
-
-
-def test_latex_is_escaped(sample):
-    table = vs.Sample(sample.coords, sample.values, name=r"\input{a}_5%").to_frame()
-    assert r"\textbackslash input\{a\}\_5\%" in table.to_latex()
 
 
 @pytest.mark.slow

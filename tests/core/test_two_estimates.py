@@ -36,7 +36,7 @@ def doubtful():
     """A run whose first draws leave it open whether phi has an upper bound."""
     runs = (vs.bootstrap(fit, 128, rng=1) for fit in usable_fits())
     for run in runs:
-        if bounds.covariance_of(run.fit, run._draws.gamma, run._draws.closest, 128).is_in_doubt:
+        if bounds.covariance_of(run.fit, run.draws.gamma, run.draws.closest, 128).is_in_doubt:
             return run
 
 
@@ -49,7 +49,7 @@ def test_gls_params_minimize_q(sample):
     """The robust estimator leaves the first bin whole, so the dataset has all that Q needs."""
     vario = vs.variogram(sample, max_dist=900, n_bins=10, estimator="cressie")
     boot = vs.bootstrap(vs.fit(vario), 128, rng=1)
-    gamma, _ = boot._resampler.variograms(range(boot._covariance.n_draws // 128))
+    gamma, _ = boot.replicator.resampler.variograms(range(boot.regions.covariance.n_draws // 128))
     np.testing.assert_allclose(gamma[:128], boot.dataset["gamma"][:128])
     covariance = np.cov(np.log(gamma), rowvar=False)
     observed = np.log(vario.dataset["gamma"].values) + np.diag(covariance) / 2
@@ -106,8 +106,7 @@ def test_an_extended_bound_is_marked_wherever_it_is_shown(extended):
     )
     assert "rsv lower" in interval.extended
     assert "sill lower" not in interval.extended.replace("partial_sill", "")
-    assert "lower bound extended" in repr(extended.to_frame()).splitlines()[5]
-    assert "speak against the estimate" in extended.to_frame().to_csv()
+    assert "lower bound extended" in extended.to_frame()["Remark"].iloc[4]
     assert "lower bound extended" in extended.correlogram(0).to_csv()
 
     panel = vs.explore(extended)
@@ -137,8 +136,8 @@ def test_no_seed_opens_phi_on_the_case_study(case_study, seeds):
 
 
 def test_the_monte_carlo_error_of_a_margin_is_its_spread_between_runs(doubtful):
-    gamma, _ = doubtful._resampler.variograms(range(160))
-    bins = bounds.bins_of(doubtful.fit)
+    gamma, _ = doubtful.replicator.resampler.variograms(range(160))
+    bins = doubtful.fit.bins
     margins = []
     for run in np.split(gamma, 40):
         pools = Pools.from_draws(bins, run)
@@ -150,7 +149,7 @@ def test_the_monte_carlo_error_of_a_margin_is_its_spread_between_runs(doubtful):
 
 
 def test_further_draws_are_spent_only_on_a_doubt(doubtful, monkeypatch):
-    assert doubtful._covariance.n_draws > 128 == doubtful.n_replicates
+    assert doubtful.regions.covariance.n_draws > 128 == doubtful.n_replicates
     monkeypatch.setattr(Resampler, "variograms", None)
     clear = vs.bootstrap(fitted(draw(1, 500, phi=60), 600), 300, rng=1)
     assert np.isfinite(clear.interval()).all()
@@ -167,8 +166,7 @@ def test_they_are_saved_and_depend_on_no_filter(doubtful, tmp_path):
 def test_a_doubt_that_remains_is_said(doubtful, monkeypatch):
     monkeypatch.setattr(bounds, "MOST_DOUBLINGS", 0)
     boot = vs.bootstrap(doubtful.fit, 128, rng=1)
-    for shown in (" ".join(repr(boot).split()), boot.to_frame().to_csv()):
-        assert "After 128 draws it is still in doubt" in shown
+    assert "After 128 draws it is still in doubt" in " ".join(repr(boot).split())
 
 
 def test_standardized_values_are_said(sample, boot):

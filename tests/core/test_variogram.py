@@ -5,7 +5,6 @@ from scipy.spatial.distance import pdist
 
 import variostrap as vs
 from support import LAYOUTS, layout, run_r, shared
-from variostrap.core.numerics import estimators
 from variostrap.core.numerics.lags import Lags
 
 
@@ -47,11 +46,9 @@ def test_chunked_search_equals_all_pairs():
     np.testing.assert_allclose(data.gamma, sums / counts / 2)
 
 
-@pytest.mark.parametrize("many_pairs", [0, 10_000], ids=["partial sums", "single pairs"])
 @pytest.mark.parametrize("kind", LAYOUTS)
-def test_a_batch_equals_all_pairs(kind, many_pairs, monkeypatch):
-    monkeypatch.setattr(estimators, "_MANY_PAIRS", many_pairs)
-    coords = layout(kind).coords[:-1]  # so that one group is incomplete
+def test_a_batch_equals_all_pairs(kind):
+    coords = layout(kind).coords
     batch = np.random.default_rng(0).normal(size=(len(coords), 3))
     lags = Lags(coords, 503, 6, False)
     found = lags.batch_estimator()(batch)

@@ -61,7 +61,7 @@ def test_codes_that_start_again_in_each_district_are_refused(codes_in_a_district
     with pytest.raises(ValueError, match=r"start again in each district.*as_is=\["):
         by_village(table)
     trusted = vs.Sample.from_frame(table, value="z", cluster="village", as_is=["village"], **MAP)
-    assert trusted.dataset.n_places == codes_in_a_district
+    assert trusted.dataset.n_sites == codes_in_a_district
 
 
 def test_plots_with_structure_of_their_own_may_be_covariates():

@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 
 import variostrap as vs
 from support import field
-from variostrap.study.layouts import place
+from variostrap.study.fields import place
 
 
 def noise(seed, layout="low", n=200, values=lambda z: z):
@@ -57,13 +57,14 @@ def test_without_structure_the_intervals_hold_a_flat_line(chance):
     assert max(nugget[0], sill[0]) < 0.9 * variance < 1.1 * variance < min(nugget[1], sill[1])
     assert ((band[:, 0] < variance) & (variance < band[:, 1])).all()
     assert np.isfinite(chance.interval(plain=True)).all()
-    np.testing.assert_array_equal(chance.to_frame().iloc[:, -2:], chance.interval())
+    np.testing.assert_array_equal(chance.to_frame().filter(like="95%"), chance.interval())
 
 
 def test_it_is_said_plainly_and_once(chance):
     for result in (chance, chance.fit):
-        for text in (repr(result), result._repr_html_(), result.to_frame().to_csv()):
+        for text in (repr(result), result._repr_html_()):
             assert text.count("is inconclusive") == 1
+        assert "do not report the estimate" in result.to_frame().to_csv()
 
 
 def test_an_unusable_fit_of_noise_is_not_blamed_on_the_bins():

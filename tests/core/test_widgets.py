@@ -60,7 +60,7 @@ def test_controls_refit_and_the_code_reproduces_the_result(sample):
 def test_it_starts_from_a_fit_with_its_options(vario):
     fit = vs.fit(vario, fixed={"nugget": 50})
     xr.testing.assert_identical(vs.explore(fit).result.dataset, fit.dataset)
-    assert reproduces(vs.explore(fit), vario=vario)
+    assert reproduces(vs.explore(fit), fit=fit)
 
 
 def test_from_a_bootstrap(boot):
@@ -162,14 +162,15 @@ def test_a_run_for_old_settings_is_never_shown(panel, held_run):
 
 def test_model_and_method_are_controls():
     sample = vs.datasets.simulated_field(150, size=1200, rng=1)
-    panel = vs.explore(vs.fit(vs.variogram(sample, max_dist=500), weights="pairs"))
+    start = vs.fit(vs.variogram(sample, max_dist=500), weights="pairs")
+    panel = vs.explore(start)
     fits = panel._fits
-    fits.model.value, fits.smoothness.value = "matern", 1.5
+    fits.model.value, fits.smoothness.value = "matern", "1,5"
     for method in ("reml", "gls", "wls"):
         fits.method.value = method
         assert (panel.result.dataset.method, panel.result.dataset.smoothness) == (method, 1.5)
         assert ("95% lower" in fits.view.text.value) == (method != "wls")
-        assert reproduces(panel, sample=sample)
+        assert reproduces(panel, fit=start)
     assert 'weights="pairs"' in panel.code
 
 
@@ -189,7 +190,7 @@ def test_unequal_bins_and_directions_are_kept(sample):
     vario = vs.variogram(sample, edges=[100, 200, 400, 800], direction=45)
     panel = vs.explore(vario)
     xr.testing.assert_identical(panel.result.dataset, vs.fit(vario).dataset)
-    assert reproduces(panel, sample=sample)
+    assert reproduces(panel, vario=vario)
 
 
 def test_a_caution_appears_once(birth):
@@ -231,7 +232,7 @@ def test_a_cancelled_fit_returns_to_the_last_one_and_its_bootstrap(held_likeliho
     go.set()
     assert panel.result is boot
     assert (len(calls), panel._fits.method.value) == (3, "wls")
-    assert reproduces(panel, sample=sample)
+    assert reproduces(panel, vario=boot.fit.variogram)
 
 
 def test_a_first_fit_that_was_cancelled_can_be_started_again(held_likelihood):
@@ -306,4 +307,4 @@ def test_the_code_reproduces_a_bootstrap_that_was_saved(fit, tmp_path, tau, size
 
 def test_a_distance_that_is_far_too_long_is_told_to_shrink(panel):
     panel._fits.max_dist.value = 70_000
-    assert "reach beyond all pairs, so lower max_dist" in panel._fits.view.text.value
+    assert "reach beyond all pairs, so lower the longest distance" in panel._fits.view.text.value

@@ -6,7 +6,6 @@ import statsmodels.formula.api as smf
 
 import variostrap as vs
 from support import shared
-from variostrap.core.sample.complete_rows import Description
 from variostrap.formulas.syntax import ticked
 
 XY = {"x": "x", "y": "y", "residuals": "studentized"}
@@ -200,7 +199,7 @@ def test_names_with_vowel_signs(survey, name):
 )
 def test_which_names_say_that_they_are_logarithms(survey, name, is_one):
     sample = vs.Sample(survey[["x", "y"]], survey.bmi, name=name)
-    assert Description.of(sample).is_logarithm is is_one
+    assert sample.about.is_logarithm is is_one
 
 
 def test_a_model_of_bare_arrays_is_checked_too(survey):

@@ -14,8 +14,6 @@ import xarray as xr
 import variostrap as vs
 from scenarios import draw
 from support import ROOT
-from variostrap.core.base.result import notes_of
-from variostrap.core.notes import Kind, Severity
 from variostrap.core.numerics.linear_models import revealing_terms
 
 WHERE = {"x": "x", "y": "y", "unit": "m", "residuals": "raw"}
@@ -194,7 +192,7 @@ def test_an_older_files_warning_is_graded_and_not_passed_on(tmp_path):
         file["sample"].attrs["notes"] = words
     old = vs.load(path)
     assert old.notes[0] == words
-    assert (notes_of(old)[0].kind, notes_of(old)[0].severity) == (Kind.MISSING_CODE, Severity.GRAVE)
+    assert old.cautions[0].private
     vs.save(old, tmp_path / "shared.nc", include_data=False)
     assert_no_record(tmp_path / "shared.nc")
 
@@ -216,7 +214,7 @@ def test_an_older_file_without_its_design_is_judged_by_its_errors(tmp_path, monk
     with h5py.File(path, "r+") as file:  # as format 3 had it
         file.attrs.update(variostrap_kinds="fit variogram", variostrap_groups="variogram")
         file.attrs["variostrap_format"] = 3
-        del file["area_variance"], file["is_withheld"]
+        del file["is_withheld"], file.attrs["n_withheld"]
     vs.save(vs.load(path), tmp_path / "again.nc", include_data=False)
     assert_no_record(tmp_path / "again.nc")
     again = vs.load(tmp_path / "again.nc")

@@ -102,7 +102,7 @@ def test_the_app_offers_to_substitute_them(tmp_path, unpainted):
     user = User(tmp_path / "wells.csv")
     assert "Non-detects" not in user.screen()
     user.choose(value="arsenic")
-    assert "Under “Non-detects”, choose" in user.preview()
+    assert "in the place of non-detects" in user.preview()
     assert user.controls["nondetects"].layout.display != "none"
     user.choose(nondetects="0.5")
     assert "detection limit" not in user.preview()

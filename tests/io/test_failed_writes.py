@@ -25,14 +25,10 @@ writes = {
     "report.docx": report.to_docx,
     "report.html": report.to_html,
     "fits.pdf": comparison.to_pdf,
-    "table.csv": report.to_frame().to_csv,
-    "table.tex": report.to_frame().to_latex,
     "runs": lambda path: vs.study.run(n=100, density="high", runs=2, checkpoint=path),
 }
 report.figure().savefig(__import__("io").BytesIO())  # so that the fonts are listed
 writes["old.nc"]("old.nc")
-for name in ("table.csv", "table.tex"):
-    open(name, "w").write("earlier")
 resource.setrlimit(resource.RLIMIT_FSIZE, (1000, -1))
 for name, write in writes.items():
     try:
@@ -49,18 +45,16 @@ def test_a_full_disk(tmp_path):
     command = [sys.executable, "-B", "-W", "ignore", "-c", ON_A_FULL_DISK]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
-    tables = ["table.csv", "table.tex"]
-    names = ["old.nc", "new.nc", "report.docx", "report.html", "fits.pdf", *tables, "runs"]
+    names = ["old.nc", "new.nc", "report.docx", "report.html", "fits.pdf", "runs"]
     for name, line in zip(names, done.stdout.splitlines(), strict=True):
         assert f"{name} could not be written" in line
         assert "no room" in line or name == "runs"  # SQLite takes that limit for a faulty disk
-    assert {path.name for path in tmp_path.iterdir()} <= {"old.nc", *tables, "runs"}
-    assert [(tmp_path / name).read_text("utf-8") for name in tables] == ["earlier"] * 2
+    assert {path.name for path in tmp_path.iterdir()} <= {"old.nc", "runs"}
 
 
 def test_a_read_only_file_is_not_replaced(fit, tmp_path):
-    table = fit.to_frame()
-    writes = {"a.nc": partial(vs.save, fit), "a.csv": table.to_csv, "a.xlsx": table.to_excel}
+    comparison = vs.compare(fit.variogram.sample, n_bins=[8, 9])
+    writes = {"a.nc": partial(vs.save, fit), "a.pdf": comparison.to_pdf}
     for name, write in writes.items():
         (path := tmp_path / name).write_bytes(b"old")
         path.chmod(0o444)

@@ -13,10 +13,10 @@ from scipy.special import expit
 import variostrap as vs
 from scenarios import draw
 from support import ROOT
-from variostrap.core.base.result import build
 from variostrap.core.intervals.bins import pooling
 from variostrap.core.numerics import thin_bins
 from variostrap.core.numerics.lags import Bins
+from variostrap.io import sharing, to_groups
 
 pytestmark = pytest.mark.usefixtures("unpainted", "small_batches")
 BINS = {"max_dist": 700, "n_bins": 8}
@@ -92,13 +92,12 @@ def test_the_count_of_numbers_grows_with_neither_records_nor_replicates(kind, sh
     assert counts[0] == counts[1]
 
 
-def test_what_is_not_listed_stays_out(vario, share):
+def test_what_is_not_listed_stays_out(vario):
     data = vario.dataset.assign(new=("lag", vario.dataset["gamma"].values)).assign_attrs(new=1)
     data["gamma"].attrs["new"] = 1
-    data = data.assign_coords(other=[1.0])
-    loaded, _ = share(build(vs.Variogram, data, vario.sample))
-    assert not {"new", "other"} & {*loaded.dataset.variables, *loaded.dataset.attrs}
-    assert not loaded.dataset["gamma"].attrs
+    shared = sharing.listed({"variogram": data.assign_coords(other=[1.0])})["variogram"]
+    assert not {"new", "other"} & {*shared.variables, *shared.attrs}
+    assert not shared["gamma"].attrs
 
 
 @pytest.mark.parametrize("thin", [False, True])
@@ -168,7 +167,7 @@ def test_a_pooled_bin_is_the_mean_over_its_pairs(share):
 def test_the_manuscripts_figure_pools_them_too():
     report = made("report", 130, 40, thin=True)
     circles = report.figure().axes[0].collections[0].get_offsets()
-    pooled = thin_bins.pooled(report.fit.variogram.dataset)
+    pooled = report.fit.variogram.without_data().dataset
     np.testing.assert_array_equal(circles[:, 1], pooled["gamma"])
     assert len(circles) < report.fit.variogram.dataset.sizes["lag"]
 
@@ -217,7 +216,7 @@ def test_the_checks_bins_do_not_leave_out_one_copied_record(share):
     rows = np.r_[np.arange(130), 7]
     copied = vs.Sample(sample.coords[rows], sample.values[rows], as_is=["value"])
     loaded, _ = share(vs.diagnose(vs.fit(vs.variogram(copied)), rng=1))
-    assert loaded.dataset["shuffled_gamma"].isnull().all()
+    assert loaded.dataset["permuted_gamma"].isnull().all()
     assert "<img" in loaded._repr_html_()
 
 
@@ -254,11 +253,11 @@ def test_remls_table_does_not_give_the_values_away(share, monkeypatch):
     def best_correlation(seed):
         sample = draw.__wrapped__(seed, 60, rsv=0.3)
         loaded, _ = share(vs.fit(vs.variogram(sample), method="reml"))
-        found = recovered_from(loaded.dataset["log_square"][0], sample.coords)
+        found = recovered_from(to_groups.groups_of(loaded)["fit"]["log_rss"][0], sample.coords)
         return max(abs(np.corrcoef(values, sample.values)[0, 1]) for values in found)
 
     assert best_correlation(1) < 0.7
-    monkeypatch.setattr("variostrap.likelihood.disclosure.TABLE_PRECISION", 1e-13)
+    monkeypatch.setattr("variostrap.likelihood.slices.TABLE_PRECISION", 1e-13)
     assert best_correlation(1) > 0.99
 
 

@@ -131,6 +131,13 @@ def test_format_1_still_opens_and_continues():
     np.testing.assert_allclose(old.extend(200).se, fresh.se, rtol=1e-5)
 
 
+RENAMED = {
+    "area_variance": "residual_variance",
+    "coefficient_freedom": "coefficient_degrees_of_freedom",
+    "method": "fit_method",
+    "shuffled": "permuted",
+    "shuffled_gamma": "permuted_gamma",
+}
 REML_TABLES = ["log_phi", "log_ratio", "layer", "cluster_table", "slice_smoothness"]
 REML_TABLES += ["slice_row", "slice_column"]
 TABLES = {
@@ -152,8 +159,8 @@ def test_every_kind_of_earlier_file_opens_whole(kind, number, path):
     # These have another layout now, and show in the intervals.
     saved = xr.load_dataset(file).drop_vars(["bin_covariance", "best_layer"], errors="ignore")
     saved = saved.drop_dims([*REML_TABLES, "cluster_quantity"], errors="ignore")
-    if "method" in saved.dims:
-        saved = saved.rename(method="fit_method")
+    saved = saved.drop_vars(["pair_distance", "pair_share"], errors="ignore")
+    saved = saved.rename({old: new for old, new in RENAMED.items() if old in saved.variables})
     if "replicate" in saved.dims:
         saved = saved.rename(estimate="unfiltered")
         np.testing.assert_allclose(old.dataset["estimate"].std("replicate", ddof=1), old.se)

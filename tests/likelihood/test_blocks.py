@@ -12,7 +12,7 @@ from support import plain_reml as reml
 from variostrap.core.intervals.region import inside_and_border, mesh_around
 from variostrap.core.numerics.models import MODELS
 from variostrap.core.numerics.sites import Sites
-from variostrap.likelihood import densities, intervals, rotations
+from variostrap.likelihood import densities, rotations
 from variostrap.likelihood.block_vecchia import Layout, partition
 from variostrap.likelihood.densities import Density
 
@@ -87,7 +87,7 @@ def test_the_shared_constant_changes_nothing_that_reml_sees():
 )
 def test_the_table_is_right_all_over_the_region(case):
     sample = draw(11, 700, **case)
-    exact, blocks = (intervals.region_of(reml(sample, factor=f)).surface for f in ("dense", "auto"))
+    exact, blocks = (reml(sample, factor=f).profile.region.surface for f in ("dense", "auto"))
     limit = exact.lowest + 3.84
     _, log_phi, log_ratio, *_ = inside_and_border(mesh_around(exact, limit, 20), limit).T
     found, expected = (one.deviance(log_phi, log_ratio)[0].diagonal() for one in (blocks, exact))

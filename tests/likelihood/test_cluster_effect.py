@@ -9,7 +9,6 @@ import real_surveys
 import variostrap as vs
 from support import plain_reml, run_r
 from survey_designs import clustered
-from variostrap.core.fit.fit_result import findings_of
 from variostrap.core.numerics.models import MODELS
 from variostrap.likelihood.deviance import Likelihood
 
@@ -201,7 +200,7 @@ def test_a_field_that_only_housemates_suggest_is_claimed_by_no_interval(small_ba
 
 def test_without_a_field_the_whole_share_is_the_locations_own():
     fit = reml(clustered(0, 5, 20, 0.5, 0.5, 0).sample, model="nugget")
-    own = findings_of(fit).own_share
+    own = fit.findings.own_share
     np.testing.assert_allclose(own.numbers, fit.correlogram(0).iloc[0], atol=0.03)
     assert own.estimate == pytest.approx(fit.correlogram(0).estimate.item())
 
@@ -235,8 +234,8 @@ def test_its_bootstrap_draws_and_refits_the_effect(table, fit):
     assert nugget == pytest.approx(fit.params.loc["nugget"].item(), rel=0.2)
     assert nugget > 1.5 * parameters(fit)[0]
 
-    replicates = boot._resampler.values(0)
-    coords = boot._resampler.fitter.shaped.base.density.sites
+    replicates = boot.replicator.resampler.values(0)
+    coords = boot.replicator.resampler.fitter.shaped.base.density.sites
     within = np.square(coords.contrasts(replicates)).mean()
     assert within == pytest.approx(parameters(fit)[0], rel=0.2)
 

@@ -90,7 +90,7 @@ def test_a_smooth_field_with_duplicates_gets_both_and_says_so():
     sample = vs.Sample(places[site], z, unit="m")
     fit = vs.fit(vs.variogram(sample), method="reml")
     assert "a cluster effect, as a fifth" in repr(fit)
-    assert "the Matérn model, as the field is smoother" in repr(fit)
+    assert "the Matern model, as the field is smoother" in repr(fit)
     report = vs.report(sample, n_replicates=20, rng=1)
     assert report.fit.dataset.identical(fit.dataset)
     _, lower, upper = report.to_frame().loc["Fading distance (m)"].iloc[:3]
@@ -110,7 +110,7 @@ def test_what_is_named_or_compared_is_not_chosen():
 @pytest.mark.parametrize("free", [("smoothness",), ("villages", "smoothness")], ids=" ".join)
 def test_each_replicate_estimates_its_own_smoothness(free):
     fit = fitted(free)
-    resampler = vs.bootstrap(fit, 20, rng=1)._resampler
+    resampler = vs.bootstrap(fit, 20, rng=1).replicator.resampler
     values = resampler.values(0)[:, :4].T
     solution = resampler.fitter(values, {})
     coords = resampler.fitter.shaped.base.density.sites

@@ -8,12 +8,12 @@ import variostrap as vs
 from scenarios import draw
 from support import layout
 from support import plain_reml as reml
-from variostrap.likelihood import anisotropy, intervals, sandwich
+from variostrap.likelihood import anisotropy, sandwich
 
 
 def test_a_coefficients_interval_is_students_with_its_own_freedom():
     fit = reml(layout("clustered", n=100))
-    degrees_of_freedom = fit.dataset.coefficient_freedom.item()
+    degrees_of_freedom = fit.dataset.coefficient_degrees_of_freedom.item()
     assert degrees_of_freedom < 30
     estimate, se, lower, upper, p_value = fit.coefficients.iloc[0]
     assert (lower, upper) == pytest.approx(stats.t.interval(0.95, degrees_of_freedom, estimate, se))
@@ -59,7 +59,7 @@ def test_the_records_own_shares_see_a_heavy_tail(monkeypatch):
 
 def test_without_evidence_the_region_just_takes_in_no_structure():
     fits = (reml(draw(seed, 150, rsv=0.2)) for seed in range(100))
-    fit = next(one for one in fits if intervals.no_structure_inflation(one) > 1)
+    fit = next(one for one in fits if one.profile.no_structure_inflation > 1)
     assert fit.dataset.structure_p > 0.05
     assert fit.interval(plain=True).values[4, 0] > 0
     assert fit.interval().values[4, 0] == 0

@@ -150,7 +150,10 @@ def test_units_offsets_and_row_order(options):
     other = vs.Sample(sample.coords[::-1] * 1e-6 + 1, sample.values[::-1] * 1e6 + 1e12)
     first, second = fitted(sample, **options), fitted(other, 500e-6, **options)
     scale = np.array([1e12, 1e12, 1e-6, 1e12, 1, 1e-6])[:, None]
-    np.testing.assert_allclose(second.to_frame().to_numpy() / scale, first.to_frame(), rtol=1e-5)
+    np.testing.assert_allclose(
+        *(one.to_frame().select_dtypes("number") / by for one, by in [(second, scale), (first, 1)]),
+        rtol=1e-5,
+    )
 
 
 def test_copied_rows_and_an_impossible_nugget():

@@ -149,11 +149,11 @@ def test_each_replicate_repeats_the_regression(method):
         for kind in ("raw", "studentized")
     )
     design = raw.fit.variogram.sample.dataset.design.values
-    resampler = raw._resampler
+    resampler = raw.replicator.resampler
     residuals = resampler.regress(resampler.values(0))
     np.testing.assert_allclose(design.T @ residuals, 0, atol=1e-7)
     refit, errors = (
-        studentized._resampler.regress,
+        studentized.replicator.resampler.regress,
         np.sin(np.arange(200.0))[:, None],
     )
     expected = adjusted(frame.assign(z=errors), residuals="studentized").values
@@ -249,7 +249,7 @@ def test_the_band_is_the_profile_of_the_curve():
 def test_noise_is_called_noise(sample):
     fit = reml(vs.Sample(sample.coords, np.random.default_rng(4).normal(size=400)))
     assert words(fit).count("structure is inconclusive") == 1
-    assert "is inconclusive" in fit.to_frame().to_csv()
+    assert "do not report the estimate" in fit.to_frame().to_csv()
 
 
 def test_without_structure_the_widening_is_the_kurtosis(sample):

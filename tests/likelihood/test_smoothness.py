@@ -67,7 +67,7 @@ def test_all_intervals_allow_for_it(free):
 
     other = at(free, free.smoothness.estimate.item() * 0.72)
     left = chi2.cdf(chi2.ppf(0.95, 1) - (other.loss - free.loss), 1)
-    for read in (vs.Fit.interval, vs.Fit.band):
+    for read in (type(free).interval, type(free).band):
         ours, theirs = read(free, plain=True).values, read(other, left, plain=True).values
         assert (ours[:, 0] <= theirs[:, 0] * 1.03).all()
         assert (ours[:, 1] >= theirs[:, 1] * 0.97).all()
@@ -93,7 +93,7 @@ def test_it_is_saved_whole(free, tmp_path):
 def test_the_report_and_the_explorer_take_it(free):
     options = {"model": "matern", "smoothness": "estimate"}
     text = vs.report(free.variogram.sample, rng=1, n_replicates=100, **options).text
-    assert "Under the Matérn model with its smoothness estimated" in text
+    assert "Under the Matern model with its smoothness estimated" in text
     assert f"The smoothness was {free.smoothness.estimate.item():.2g} (" in text
     assert 'smoothness="estimate"' in vs.explore(free).code
 

@@ -22,7 +22,7 @@ def example():
 
 def test_the_readmes_examples_give_what_it_shows(example):
     quoted = " ".join(re.findall(r"^> (.*)", README, re.MULTILINE))
-    assert quoted == example["report"].text.split("\n\n")[0]
+    assert quoted.replace("≤", "<=") == example["report"].text.split("\n\n")[0]
     line, table = re.search(r"```pycon\n>>> (.*?)\n(.*?)```", README, re.DOTALL).groups()
     shown = pd.read_csv(io.StringIO(table), sep=r"\s+", skiprows=[1], index_col=0)
     computed = eval(line, example)

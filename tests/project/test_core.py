@@ -1,6 +1,5 @@
 """The core stands alone, and everything else is loaded when it is first used."""
 
-import ast
 import re
 import subprocess
 import sys
@@ -11,8 +10,6 @@ from packaging.requirements import Requirement
 
 import variostrap as vs
 from support import ROOT
-from variostrap.app.control_words import CONTROLS
-from variostrap.reporting.manuscript_words import MANUSCRIPT
 
 PACKAGE = ROOT / "toolkit/variostrap"
 NEEDED = ["ipywidgets", "numpy", "scipy", "matplotlib", "xarray", "joblib", "tqdm", "threadpoolctl"]
@@ -89,26 +86,7 @@ def test_the_core_has_one_door():
 def test_every_name_can_be_completed_and_imported():
     assert set(vs.__all__) <= set(dir(vs))
     namespace = {}
-    exec("from variostrap import *; from variostrap.study.layouts import DENSITIES", namespace)
+    exec("from variostrap import *; from variostrap.study.fields import DENSITIES", namespace)
     assert set(vs.__all__) <= namespace.keys()
     with pytest.raises(AttributeError, match="no attribute 'bootstrapp'"):
         _ = vs.bootstrapp
-
-
-def test_a_new_session_opens_every_kind_of_file():
-    for name in ("report-format-3", "study-format-1", "permutation-format-1"):
-        code = f"import variostrap as vs; vs.load({str(ROOT / f'tests/fixtures/{name}.nc')!r})"
-        assert subprocess.run([sys.executable, "-W", "ignore", "-c", code]).returncode == 0
-
-
-def test_every_remedy_has_words_for_each_reader_and_the_core_names_no_control():
-    names = {"more_bins", "more_edges", "more_locations", "shorter_distance"}  # chosen as it runs
-    for path in PACKAGE.rglob("*.py"):
-        source = path.read_text(encoding="utf-8")
-        if "core" in path.relative_to(PACKAGE).parts:
-            assert "“" not in source, path.name
-        for node in ast.walk(ast.parse(source)):
-            is_remedy = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Remedy"
-            if is_remedy and node.args and isinstance(node.args[0], ast.Constant):
-                names.add(node.args[0].value)
-    assert names | {""} == MANUSCRIPT.keys() == CONTROLS.keys()

@@ -7,7 +7,9 @@ import pytest
 
 import variostrap as vs
 from manual_figures import run_example
+from scenarios import draw
 from support import ROOT, shared
+from survey_designs import clustered
 from variostrap.checking.diagnosis import CHECKS
 from variostrap.core.display import labels
 from variostrap.core.numerics.models import PARAMETERS
@@ -52,3 +54,22 @@ def test_the_recipe_gives_the_papers_estimates(monkeypatch):
     with pytest.warns(vs.VariostrapWarning):
         fit = run_example("docs/methods/README.md", {"vs": vs})["fit"]
     assert fit.params[:3].values == pytest.approx([88_231, 145_524, 62.86], rel=0.01)
+
+
+def test_the_examples_of_the_other_pages_run():
+    table = vs.datasets.simulated_survey(240).assign(income=np.arange(240) % 3)
+    given = {"vs": vs, "table": table}
+    sample = run_example("docs/data.md", given)["sample"]
+    assert sample.dataset.sizes["term"] == 4
+
+    report = run_example("docs/report.md", given | {"sample": sample})["report"]
+    assert "birth weight" in report.text
+    loaded = run_example("docs/saving.md", given | {"result": report})["result"]
+    assert loaded.text == report.text
+
+    villages = vs.variogram(clustered(1, 40, 3, 0.5, 0.5, 0.3).sample)
+    fits = {
+        "north_fit": report.fit,
+        "south_fit": vs.fit(vs.variogram(draw(1, 100, east=30_000)), method="reml"),
+    }
+    run_example("docs/groups.md", given | fits | {"vario": villages})

@@ -9,13 +9,12 @@ import pytest
 import real_surveys
 import variostrap as vs
 from scenarios import draw
-from variostrap.checking import diagnosis
 from variostrap.core.display import labels
 
 pytestmark = pytest.mark.usefixtures("unpainted")
 
 PLACE = {"x": "x", "y": "y", "unit": "m", "residuals": "raw"}
-CODE = r"\w=|vs\.|\bmax_dist|n_bins|interval\(|\btau\b|\bfit\.\w"
+CODE = r"\w=|vs\.|\bmax_dist|n_bins|interval\(|\bfit\.\w"
 
 
 def table_of(seed, n=200, **case):
@@ -74,11 +73,11 @@ def test_terms_are_whole_and_a_long_category_is_summarised():
     table["home"] = np.arange(300) % 50
     formula = "z ~ age + `dose (mg)` + C(home) + age:`dose (mg)`"
     text = repr(report(vs.adjust(table, formula, **PLACE)))
-    assert "adjusting for age, dose (mg), home and age × dose (mg)" in text
+    assert "adjusting for age, dose (mg), home and age x dose (mg)" in text
     for row in (
         "age: (25, 35] ",
         "dose (mg) ",
-        "age: (35, 45] × dose (mg) ",
+        "age: (35, 45] x dose (mg) ",
         "home (49 coefficients)",
     ):
         assert f"\n{row}" in text
@@ -113,7 +112,7 @@ def test_the_influence_plot_has_only_what_its_table_has():
         "correlation",
         "share",
     }
-    assert len(diagnosis.outlying_records(checked)) == 1
+    assert len(checked.outlying_records()) == 1
 
 
 @pytest.mark.parametrize(

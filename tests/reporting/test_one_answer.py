@@ -97,7 +97,7 @@ def test_no_standard_error_stands_beside_an_open_bound():
         assert is_open.any()
         assert table["Standard error"].isna().equals(is_open)
         assert np.isfinite(result.se.values[is_open]).all()
-    assert re.search(r"Fading distance \(m\) +at least \S+ +–\n", repr(report))
+    assert re.search(r"Fading distance \(m\) +at least \S+ +-\n", repr(report))
 
 
 def test_a_fit_without_a_sill_says_so_in_its_legend():

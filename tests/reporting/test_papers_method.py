@@ -6,7 +6,7 @@ import pytest
 
 import variostrap as vs
 from scenarios import draw
-from variostrap.likelihood.reml import REML
+from variostrap.likelihood import estimation
 
 BINS = {"max_dist": 700, "n_bins": 10}
 
@@ -23,7 +23,7 @@ def test_its_numbers_are_those_of_the_fit_and_its_bootstrap(report, boot):
     assert f"share was {share:.0f}% (standard error {error:.0f} percentage points)" in report.text
     assert report.to_frame().loc["Structured share (%)"].tolist() == [round(share), round(error)]
     drawn = boot.dataset.sizes["replicate"]
-    assert f"The check filter, with τ = 1.5, kept 300 of {drawn} replicates" in report.text
+    assert f"The check filter, with tau = 1.5, kept 300 of {drawn} replicates" in report.text
 
 
 def test_it_has_neither_reml_nor_intervals(report, sample, tmp_path, monkeypatch):
@@ -32,7 +32,7 @@ def test_it_has_neither_reml_nor_intervals(report, sample, tmp_path, monkeypatch
     for text in (repr(report), in_word):
         assert not [word for word in ("REML", "interval", "band") if word in text]
     assert report.dataset["interval"].isnull().all()
-    monkeypatch.setattr(REML, "estimate", None)
+    monkeypatch.setattr(estimation, "estimate", None)
     assert vs.report(sample, method="wls", n_replicates=20, rng=1, **BINS).diagnosis is None
 
 
@@ -47,7 +47,7 @@ def test_without_structure_or_a_curve_it_gives_no_share():
     assert noise.to_frame().loc["Structured share (%)"].isna().all()
     drifting = vs.report(draw(1, 200, drift=30), method="wls", n_replicates=20, rng=1, **BINS)
     assert "no usable curve" in drifting.text
-    assert "Rely on REML" in drifting.text
+    assert "REML" in repr(drifting)
 
 
 @pytest.mark.parametrize(

@@ -99,7 +99,7 @@ def test_the_text_cites_every_table_and_figure(word):
 
 def test_categories_sizes_and_the_unit_are_accounted_for(report):
     text = repr(report)
-    assert "The reference category of soil is “clay”." in text
+    assert 'The reference category of soil is "clay".' in text
     assert "a coefficient of soil rests on one row" in text
     assert "marl" not in text
     assert "measured in mg/kg before its logarithm was taken" in text

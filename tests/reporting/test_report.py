@@ -58,12 +58,11 @@ def test_its_parts_are_the_single_steps(made):
         "excluding 1 ",
         "Gaussian semi",
         "9 equal bins up to 700 m",
-        "τ = 1.5",
+        "tau = 1.5",
         "seed 4",
         vs.__version__,
     ):
         assert fact in made.text
-        assert fact in made.to_frame().to_csv()
     assert "Matheron G" in made.text
     assert "Hawkins" not in made.text
 
@@ -175,7 +174,7 @@ def test_what_must_not_be_reported_is_not_printed():
     report = vs.report(groups["noise"], groups=groups, subset="plot = 2", rng=1)
     assert np.isnan(report.to_frame().loc["Structured share (%)", "REML estimate"])
     assert re.search(
-        r"\nnoise +200 +0\.\d+ +\d+ m +\S+ \(\S+ to \S+\) +\d+ \(0 to \d+\) +–", repr(report)
+        r"\nnoise +200 +0\.\d+ +\d+ m +\S+ \(\S+ to \S+\) +\d+ \(0 to \d+\) +-", repr(report)
     )
     assert "200 records (plot = 2)" in report.text
 

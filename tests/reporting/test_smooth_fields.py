@@ -26,8 +26,8 @@ def report(survey):
 def test_the_interval_holds_a_truth_that_a_smooth_field_gives(survey, report):
     _, lower, upper = report.fit.correlogram(survey.neighbour_distance).iloc[0]
     assert lower < survey.neighbours < upper
-    assert "Matérn model with its smoothness estimated" in report.text
-    assert "a smoother Matérn model by a likelihood ratio test" in report.text
+    assert "Matern model with its smoothness estimated" in report.text
+    assert "a smoother Matern model by a likelihood ratio test" in report.text
     assert "The field was smoother than the exponential model allows (p " in report.text
 
 
@@ -47,7 +47,7 @@ def test_the_check_of_the_shape_follows_the_same_rule(survey):
 def test_an_exponential_field_keeps_its_model_without_a_caution():
     made = vs.report(draw(1, 150), **QUICK)
     assert made.fit.dataset.model == "exponential"
-    assert "a smoother Matérn model by a likelihood ratio test" in made.text
+    assert "a smoother Matern model by a likelihood ratio test" in made.text
     assert "not shown to be smoother than the exponential model allows (p > 0.05)" in made.text
     assert not [note for note in made.notes if "highest value" in note]
 

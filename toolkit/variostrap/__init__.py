@@ -13,18 +13,20 @@ from typing import TYPE_CHECKING
 
 from ._explore import explore
 from ._version import __version__
-from .core.bootstrap.bootstrap import Bootstrap, bootstrap
-from .core.bootstrap.comparison import Comparison, compare
+from .core.bootstrap.bootstrap import bootstrap
+from .core.bootstrap.bootstrap_result import Bootstrap
+from .core.bootstrap.comparison import compare
+from .core.bootstrap.comparison_result import Comparison
 from .core.bootstrap.selection import CheckFilter, QuantileFilter
+from .core.cautions import VariostrapWarning
 from .core.fit.fit import fit
 from .core.fit.fit_result import Fit
 from .core.fit.settings import Status
-from .core.notes import VariostrapWarning
 from .core.sample.sample import Sample
 from .core.variogram.variogram import Variogram, variogram
 
 _LOADED_ON_FIRST_USE = {
-    "Contrast": "checking.contrast",
+    "Contrast": "checking.contrast_result",
     "Diagnosis": "checking.diagnosis",
     "PermutationTest": "checking.permutation",
     "Report": "reporting.report",
@@ -41,7 +43,8 @@ _LOADED_ON_FIRST_USE = {
 
 if TYPE_CHECKING:
     from . import datasets, study
-    from .checking.contrast import Contrast, contrast
+    from .checking.contrast import contrast
+    from .checking.contrast_result import Contrast
     from .checking.diagnosis import Diagnosis, diagnose
     from .checking.permutation import PermutationTest, permutation_test
     from .formulas.covariates import adjust

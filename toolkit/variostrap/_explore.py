@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from .core.bootstrap.bootstrap import Bootstrap, draws_of
+from .core.bootstrap.bootstrap_result import Bootstrap
+from .core.cautions import InputError
 from .core.fit.fit_result import Fit
-from .core.notes import InputError
 from .core.sample.sample import Sample
 from .core.variogram.variogram import Variogram
 
@@ -51,5 +51,5 @@ def explore(start: Sample | Variogram | Fit | Bootstrap | None = None) -> Any:
             "Make a sample with vs.read or vs.Sample.from_frame."
         )
     if isinstance(start, Bootstrap):
-        draws_of(start)  # without them there is no filter to change
+        start.checked_draws()  # without them there is no filter to change
     return Explorer(start)

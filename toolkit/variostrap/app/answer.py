@@ -5,18 +5,16 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .._version import __version__
-from ..core.base.result import data_of
+from ..core.cautions import InputError
 from ..core.display import html
 from ..core.display.code import Code, call
 from ..core.explorer.job import Listener
-from ..core.notes import InputError
 from ..core.sample.sample import Sample
 from ..reporting import document
 from ..reporting.document import Picture, Tabulated
 from ..reporting.layout import Contents
-from ..reporting.report import Report, file_of, for_export, report
+from ..reporting.report import PRINT_DPI, Report, file_of, report
 from .choices import Choices
-from .control_words import CONTROLS
 from .preview import picture
 from .recipe import Recipe
 
@@ -67,10 +65,10 @@ def answer(reading: str, recipe: Recipe, choices: Choices, progress: Listener) -
     reasons = []
     for name, error in groups.items():
         if isinstance(error, InputError):
-            reasons.append(f"The group “{name}” is not compared. {error.told(CONTROLS)}")
+            reasons.append(f"The group “{name}” is not compared. {error}")
     options = choices.options() | recipe.wording()
     made = report(sample, groups=groups or None, progress=progress, **options)
-    contents = for_export(made)
+    contents = made.contents(PRINT_DPI)
 
     def sections(*names: str) -> str:
         return document.as_html([part for name in names for part in contents.sections[name]])
@@ -89,7 +87,7 @@ def answer(reading: str, recipe: Recipe, choices: Choices, progress: Listener) -
 
 def _bootstrap(made: Report) -> str:
     heading = "The answer's bootstrap of least squares"
-    unsound = data_of(made).attrs.get("unsound")
+    unsound = made.analysis.unsound
     if unsound:
         return html.styled(html.text(f"The answer has REML alone, because {unsound}."))
     if made.bootstrap is None:

@@ -11,25 +11,22 @@ from functools import partial
 import ipywidgets as w
 import pandas as pd
 
+from ..core.cautions import InputError
 from ..core.display import html
 from ..core.explorer.job import Job
 from ..core.explorer.kept_panel import KeptPanel
 from ..core.explorer.parts import message, row, show_if, side_by_side, words
 from ..core.explorer.pins import Pins
 from ..core.fit.fit_result import Fit
-from ..core.notes import InputError
-from ..core.sample.sample import can_tell_cluster_effect
 from ..io.table_choice import File
 from . import guessing, host, preview
 from .answer import Answer, answer, script
 from .checks_panel import ChecksPanel
 from .choices import Choices, State
 from .column_form import ColumnForm
-from .control_words import CONTROLS
-from .form import action
+from .form import TuningForm, action
 from .preview import Preview, SamplePreview
 from .recipe import Recipe
-from .tuning_form import TuningForm
 from .upload import EXAMPLE, Upload
 
 _OUTDATED = (
@@ -202,7 +199,7 @@ class App(KeptPanel):
     def _publish(self, outcome: Answer | BaseException) -> None:
         self._asked = None
         if isinstance(outcome, BaseException):
-            self._show_the_answer(problem=message(outcome, CONTROLS))
+            self._show_the_answer(problem=message(outcome))
             return
         self._take(outcome)
         self._show_the_answer()
@@ -264,5 +261,5 @@ class App(KeptPanel):
                 part.add_class(_FADED)
         self._checks.enable(current is not None)
         self._pin.disabled = current is None or current.report.fit is None
-        has_clusters = self._answer and can_tell_cluster_effect(self._answer.recipe.sample())
+        has_clusters = self._answer and self._answer.recipe.sample().can_tell_cluster_effect
         self._tuning.follow(has_clusters=bool(has_clusters))

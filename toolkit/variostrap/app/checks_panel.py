@@ -6,10 +6,8 @@ from functools import partial
 import ipywidgets as w
 import pandas as pd
 
-from ..checking import diagnosis, influence
 from ..checking.check import Fix
 from ..checking.diagnosis import CHECKS, Diagnosis
-from ..core.base.result import data_of
 from ..core.display import html
 from ..core.explorer.parts import words
 from . import host
@@ -42,17 +40,16 @@ class ChecksPanel(w.VBox):
         if answer is None or not checked:
             fill(self, [])
             return
-        data = data_of(checked)
-        fixes = {check: diagnosis.verdict(check, checked, data).fix for check in CHECKS}
+        fixes = {check: checked.verdict(check).fix for check in CHECKS}
         records = _outlying(answer.recipe, checked)
         rows = answer.recipe.rows(*answer.choices.only).index
-        left_out = sorted(rows[influence.left_out(data)])
+        left_out = sorted(rows[checked.evidence.influence.rows_left_out])
 
         lines = []
-        for check, found in zip(CHECKS, diagnosis.findings(checked, data), strict=True):
-            said = found._replace(sentence=f"{found.sentence} {found.advice}", code="")
+        for check, found in zip(CHECKS, checked.findings(), strict=True):
+            finding = found._replace(sentence=f"{found.sentence} {found.advice}", code="")
             remedy = self._button(check, fixes[check], answer.choices, left_out)
-            lines.append(_line(html.finding(said), remedy))
+            lines.append(_line(html.finding(finding), remedy))
         if records:
             lines.append(_line(_heading(len(records)), []))
         for row, sentence in list(records.items())[:_LISTED_RECORDS]:
@@ -88,17 +85,17 @@ def _heading(count: int) -> str:
 
 def _outlying(recipe: Recipe, checked: Diagnosis) -> dict[int, str]:
     """Return a sentence with the file's own values for each row, the most extreme first."""
-    data = data_of(checked)
-    if "n_heaps" in data.attrs:  # it is their location that stands out
+    outliers = checked.evidence.influence
+    if outliers.row is None or outliers.n_heaps:  # of a heap, it is the location that stands out
         return {}
-    rows = recipe.rows(*recipe.choices.only).iloc[data["row"].values]
-    deviations = pd.Series(data["deviation"].values, rows.index)
-    said = {}
+    rows = recipe.rows(*recipe.choices.only).iloc[outliers.row]
+    deviations = pd.Series(outliers.deviation, rows.index)
+    sentences = {}
     for row, deviation in deviations.sort_values(key=abs, ascending=False).items():
         cells = ", ".join(f"{name} {name_of(rows.at[row, name])}" for name in recipe.choices.needed)
         side = "above" if deviation > 0 else "below"
-        said[row] = (
+        sentences[row] = (
             f"{recipe.place(row)}: {cells}. It lies {abs(deviation):.1f} standard errors {side} "
             "what was expected."
         )
-    return said
+    return sentences

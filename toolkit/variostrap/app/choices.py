@@ -4,16 +4,14 @@ import math
 import threading
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from ..checking.check import Fix
 from ..core.base import limits
 from ..core.bootstrap.selection import STRICT_TAU
+from ..core.cautions import InputError
 from ..core.display.code import literal
-from ..core.explorer.bootstrap_panel import USUAL_ALPHA, a_seed, filter_of
-from ..core.fit.settings import ESTIMATE
-from ..core.notes import InputError
-from ..core.numerics.models import ROUGHEST
+from ..core.explorer.settings_form import USUAL_ALPHA, ModelChoice, a_seed, as_chosen, filter_of
 from ..core.sample import columns
 
 
@@ -139,21 +137,11 @@ class DataChoices:
 
 
 @dataclass(frozen=True)
-class Choices(DataChoices):
-    """All choices, of the data and of the report. What is empty or 0 is left to the report.
-
-    Attributes
-    ----------
-    model : str
-        A model's name, or "estimate" for the Matérn model with an estimated smoothness.
-    """
+class Choices(DataChoices, ModelChoice):
+    """All choices, of the data and of the report. What is empty or 0 is left to the report."""
 
     max_dist: str = ""
     n_bins: int = 0
-    model: str = ""
-    smoothness: str = "1"
-    anisotropic: bool = False
-    cluster_effect: bool | Literal[""] = ""
     filter: str = ""
     tau: float = STRICT_TAU
     alpha: float = USUAL_ALPHA
@@ -178,18 +166,7 @@ class Choices(DataChoices):
 
     def options(self) -> dict[str, Any]:
         """Return the options of `report`."""
-        options = self.bins()
-        if self.model == ESTIMATE:
-            options |= {"model": "matern", "smoothness": ESTIMATE}
-        elif self.model:
-            options["model"] = self.model
-        if self.model == "matern":
-            smoothness = self._number("Smoothness", self.smoothness)
-            options["smoothness"] = _within("Smoothness", smoothness, ROUGHEST, 10)
-        if self.anisotropic:
-            options["anisotropic"] = True
-        if self.cluster_effect != "":
-            options["cluster_effect"] = self.cluster_effect
+        options = self.bins() | self.model_options()
         if self.filter:
             options["filter"] = filter_of(self.filter, self.tau, self.alpha)
         options["n_replicates"] = _within("Replicates", self.n_replicates, 2, limits.REPLICATES)
@@ -206,10 +183,7 @@ class Choices(DataChoices):
             cells = [Cell(self.sheet, self.value, row) for row in outlying]
             return replace(self, left_out=(*self.left_out, *cells))
 
-        changes = dict(fix.options or {})
-        if changes.pop("smoothness", None) == ESTIMATE:  # one menu stands for both options
-            changes["model"] = ESTIMATE
-        return replace(self, **changes)
+        return replace(self, **as_chosen(fix.options or {}))
 
     def with_codes(self, column: str, codes: str) -> Self:
         """Return the choices with other missing codes for a column."""

@@ -5,8 +5,19 @@ from typing import Any
 
 import ipywidgets as w
 
-from ..core.explorer.parts import button, close_all, labelled
+from ..core.explorer.parts import button, close_all, labelled, row, show_if
+from ..core.explorer.settings_form import (
+    FILTERS,
+    bootstrap_controls,
+    model_controls,
+    model_menu,
+    show_the_threshold,
+)
 from .choices import State
+
+# A menu shows nothing at all for a value of None.
+_BINS = {"automatic": 0} | {str(count): count for count in range(4, 41)}
+_FILTERS = {"automatic": ""} | FILTERS
 
 
 class Form(w.VBox):
@@ -86,3 +97,29 @@ def action(label: str, tip: str, act: Callable[[], None], **options: Any) -> w.B
     made.layout.flex = "0 0 auto"
     made.on_click(lambda _: act())
     return made
+
+
+class TuningForm(Form):
+    """The choices that make a report of a sample."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        model = model_controls(model_menu(), continuous_update=True)
+        bootstrap = bootstrap_controls(_FILTERS, continuous_update=True)
+        rows = [row(map(self._bind, part, part.values())) for part in (model, bootstrap)]
+        self.children = [self._bins(), *rows]
+
+    def _bins(self) -> w.Box:
+        tip = "Pairs farther apart are left out of the bins. It should reach into the level part"
+        distance = entry(w.Text, "Longest distance", tip, 260, placeholder="automatic")
+        tip = "How many groups the pairs are sorted into by distance. Each is one circle"
+        count = menu("Bins", tip, 150, _BINS)
+        return row([self._bind("max_dist", distance), self._bind("n_bins", count)])
+
+    def follow(self, *, has_clusters: bool) -> None:
+        """Show the choices that can have an effect."""
+        choices = self._state.choices
+        self.show()
+        show_if(self.controls["smoothness"], choices.model == "matern")
+        show_if(self.controls["cluster_effect"], has_clusters or choices.cluster_effect != "")
+        show_the_threshold(self.controls)

@@ -1,24 +1,24 @@
 """Pictures that follow the choices, so that a wrong one shows before anything is fitted."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 
 import ipywidgets as w
 import numpy as np
 
 from ..core.base import limits
-from ..core.base.result import data_of, notes_of
+from ..core.cautions import Caution
 from ..core.display import canvas, html, labels
 from ..core.explorer.job import Job
 from ..core.explorer.parts import message, show_if, with_tooltip
-from ..core.notes import InputError, Kind, Note, Severity
 from ..core.sample import columns, globe, sample_plots
-from ..core.sample.complete_rows import Description
 from ..core.sample.declarations import without_codes
+from ..core.sample.missing_codes import MissingCode
+from ..core.sample.records import Projection, Records
 from ..core.sample.sample import Sample
 from ..core.variogram.variogram import variogram
 from .choices import Choices, State
-from .control_words import CONTROLS
 from .form import action
 from .recipe import Recipe
 
@@ -40,7 +40,7 @@ class Preview(w.HTML):
 
     def _publish(self, outcome: str | BaseException) -> None:
         if isinstance(outcome, BaseException):
-            self.value = html.callout(message(outcome, CONTROLS), severe=True)
+            self.value = html.callout(message(outcome), severe=True)
         else:
             self.value = outcome
 
@@ -62,8 +62,8 @@ class SamplePreview(Preview):
         super().follow(make)
 
     def _publish(self, outcome: str | BaseException) -> None:
-        if isinstance(outcome, InputError) and outcome.remedy.name == "declare_the_code":
-            self._offer(outcome.remedy.details)
+        if isinstance(outcome, MissingCode):
+            self._offer((outcome.column, "; ".join(outcome.codes)))
         super()._publish(outcome)
 
     def _offer(self, refused: tuple[str, ...]) -> None:
@@ -85,24 +85,27 @@ def picture(panels: Iterable[canvas.Panel], description: str) -> str:
     return html.image(png, canvas.width(png), description)
 
 
-def _cautions(notes: Iterable[Note]) -> str:
-    callouts = []
-    for note in notes:
-        callouts.append(html.callout(note.told(CONTROLS), severe=note.severity is Severity.GRAVE))
-    return "".join(callouts)
+def _cautions(cautions: Iterable[Caution]) -> str:
+    return "".join(html.callout(str(caution)) for caution in cautions)
 
 
 def of_the_sample(recipe: Recipe) -> str:
     """Return a map and a histogram of the outcome, which the user can recognise, with cautions."""
     sample = recipe.sample()
-    data = data_of(sample)
-    about = Description.of(sample)
+    about = sample.about
     name = recipe.wording().get("label", about.outcome)
-    data = data.assign(value=data.get("outcome", data["value"])).assign_attrs(name=name)
+    measured = Records(
+        about=replace(about, name=name),
+        coords=sample.coords,
+        values=sample.outcome,
+        positions=sample.positions,
+        missing_coords=sample.missing_coords,
+        projection=sample.projection,
+    )
     heading = labels.with_unit(name, about.value_unit)
     panels = [
-        partial(sample_plots.sample_map, data),
-        partial(sample_plots.value_histogram, data["value"].values, heading),
+        partial(sample_plots.sample_map, measured),
+        partial(sample_plots.value_histogram, sample.outcome, heading),
     ]
     parts = [picture(panels, "A map and a histogram of the outcome")]
     place = _the_centre(sample)
@@ -112,7 +115,7 @@ def of_the_sample(recipe: Recipe) -> str:
         parts.append(f"<div>{html.text(place)}</div>")
     parts += [
         *_what_the_codes_do(recipe),
-        _cautions([*notes_of(sample), *recipe.notes_on_the_groups()]),
+        _cautions([*sample.cautions, *recipe.notes_on_the_groups()]),
     ]
     parts.append(_why_no_groups(recipe))
     return html.styled("".join(parts))
@@ -120,11 +123,10 @@ def of_the_sample(recipe: Recipe) -> str:
 
 def _the_centre(sample: Sample) -> str:
     """Say where on Earth a sample lies, or nothing if it has no coordinate system."""
-    attrs = data_of(sample).attrs
-    if not attrs["crs"]:
+    if not sample.projection.crs:
         return ""
     middle = np.median(sample.coords, axis=0, keepdims=True)
-    ((lon, lat),) = globe.in_system(middle, attrs, {"crs": "EPSG:4326"})
+    ((lon, lat),) = globe.in_system(middle, sample.projection, Projection("EPSG:4326"))
     if not abs(lat) <= 90:  # a system of the file's own, which is tied to no place
         return ""
     latitude = f"{abs(lat):.1f}° {'north' if lat >= 0 else 'south'}"
@@ -134,7 +136,7 @@ def _the_centre(sample: Sample) -> str:
 
 def _what_the_codes_do(recipe: Recipe) -> list[str]:
     rows = recipe.rows(*recipe.choices.only)
-    said = []
+    parts = []
     for name, codes in recipe.codes.items():
         column = columns.find(rows, name)
         for code in codes:
@@ -143,13 +145,13 @@ def _what_the_codes_do(recipe: Recipe) -> list[str]:
             start = f"In {name}, the missing code “{code}”"
             if not count:
                 advice = "Check it, and put a semicolon between any two codes."
-                said.append(html.callout(f"{start} occurs in no row. {advice}"))
+                parts.append(html.callout(f"{start} occurs in no row. {advice}"))
             elif name in recipe.choices.needed:
-                said.append(f"<div>{html.text(start)} drops {found}.</div>")
+                parts.append(f"<div>{html.text(start)} drops {found}.</div>")
             else:
                 kind = "group" if name == recipe.choices.group else "cluster"
-                said.append(f"<div>{html.text(start)} leaves {found} without a {kind}.</div>")
-    return said
+                parts.append(f"<div>{html.text(start)} leaves {found} without a {kind}.</div>")
+    return parts
 
 
 def _why_no_groups(recipe: Recipe) -> str:
@@ -169,10 +171,10 @@ def _why_no_groups(recipe: Recipe) -> str:
 def of_the_bins(recipe: Recipe, choices: Choices) -> str:
     """Return the variogram in the chosen bins."""
     vario = variogram(recipe.sample(), **choices.bins())
-    reach = labels.with_unit(labels.number(vario.max_dist), Description.of(vario).unit)
+    reach = labels.with_unit(labels.number(vario.max_dist), vario.about.unit)
     parts = [
         f"<b>{vario.n_bins} bins, up to a distance of {html.text(reach)}</b>",
         picture(vario._panels().values(), "The variogram in the chosen bins"),
-        _cautions(note for note in notes_of(vario) if note.kind is Kind.BINS),
+        _cautions(vario.own_cautions),
     ]
     return html.styled("".join(parts))

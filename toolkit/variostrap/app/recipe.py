@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from ..core.base import limits
+from ..core.cautions import Caution, InputError, quiet
 from ..core.display import labels
 from ..core.display.code import call, literal
-from ..core.notes import InputError, Kind, Note, quiet
 from ..core.sample import columns, detection_limits, geometry, spellings
 from ..core.sample.declarations import Declared
 from ..core.sample.sample import Sample
@@ -206,12 +206,12 @@ class Recipe:
         is_numeric = all(isinstance(level, int | float) for level in self._spellings)
         return sorted(self._spellings, key=None if is_numeric else str)
 
-    def notes_on_the_groups(self) -> list[Note]:
+    def notes_on_the_groups(self) -> list[Caution]:
         """Say which of the groups' names are merged or in doubt. Refuse if only one is left."""
-        notes: list[Note] = []
+        notes: list[Caution] = []
         spellings.merged(self._group_column, self._declared, notes)
         if not self._declared.trusts(self.choices.group):
-            notes += spellings.doubts(Kind.GROUPS, "The names of some groups", self.levels)
+            notes += spellings.doubts("The names of some groups", self.levels)
         return notes
 
     @property

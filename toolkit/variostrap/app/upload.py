@@ -18,7 +18,6 @@ from ..io.reading import table_of
 from ..io.table_choice import File, Request, SeveralTables
 from . import host
 from .choices import State
-from .control_words import CONTROLS
 from .form import Form, action, menu
 
 EXAMPLE = File("Simulated births", b"")
@@ -157,7 +156,7 @@ class Upload(Form):
             self.follow()
             self.status.value = html.callout("The file holds several tables. Choose one.")
         elif isinstance(outcome, BaseException):
-            self.status.value = html.callout(message(outcome, CONTROLS), severe=True)
+            self.status.value = html.callout(message(outcome), severe=True)
         elif self.file:
             try:
                 self.status.value = _first_rows(outcome, self.file.name) + self._remark

@@ -4,24 +4,20 @@ from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from ..core.base.names import name_of, name_of_the_table
-from ..core.base.result import data_of
+from ..core.base.records import Record
 from ..core.display import labels
 from ..core.display.code import Code, call, literal
 from ..core.fit.fit_result import Fit
-from ..core.fit.method import Size
 from ..core.fit.options import stated
-from ..core.fit.settings import Settings
-from ..core.sample.complete_rows import Description
 from ..formulas.syntax import ticked
+from .evidence import Evidence
 from .subject import LEVEL as LEVEL
 from .subject import Subject
 
 
 class Tested(NamedTuple):
-    """A check's p-value, which is NaN if there was no test, and its part of the dataset.
+    """A check's p-value, which is NaN if there was no test, and the numbers behind it.
 
     The data may `depart` from what the fit assumes. That is `flagged` only if it changes what a
     report says, and the user can still do something about it.
@@ -30,24 +26,24 @@ class Tested(NamedTuple):
     p_value: float
     departs: bool
     flagged: bool
-    data: xr.Dataset
+    evidence: Record
 
     @classmethod
     def at_the_level(
-        cls, p_value: float, data: xr.Dataset, *, matters: bool = True, has_remedy: bool = True
+        cls, p_value: float, evidence: Record, *, matters: bool = True, has_remedy: bool = True
     ) -> "Tested":
         """Take what is significant and `matters` for a departure."""
         departs = bool(p_value <= LEVEL and matters)
-        return cls(float(p_value), departs, departs and has_remedy, data)
+        return cls(float(p_value), departs, departs and has_remedy, evidence)
 
 
 class Found(NamedTuple):
-    """What a sentence is made from: one check's result, and the diagnosis's `data` and `fit`."""
+    """What a sentence is made from: one check's result, all `evidence`, and the `fit`."""
 
     p_value: float
     departs: bool
     flagged: bool
-    data: xr.Dataset
+    evidence: Evidence
     fit: Fit
 
     @property
@@ -86,7 +82,7 @@ class Fix(NamedTuple):
 class Verdict(NamedTuple):
     """A sentence, and its remedy: as `code`, as `advice` that follows it, and as a `fix`.
 
-    The code calls the fit and the table what their user calls them.
+    The code calls the fit ``fit``, and the table ``table``.
     """
 
     sentence: str
@@ -119,27 +115,22 @@ class Check(NamedTuple):
 
 def options_of(fit: Fit, without: Collection[str] = (), **changes: Any) -> dict[str, Any]:
     """Return the options of a fit, `without` some and with some changed."""
-    options = stated(Settings.of(fit), Size.of(fit)) | changes
+    options = stated(fit.settings, fit.variogram.size) | changes
     if options.get("method") == "reml":
         options.pop("weights", None)
     return {name: value for name, value in options.items() if name not in without}
 
 
-def refit(fit: Fit, options: dict[str, Any]) -> str:
+def refit(options: dict[str, Any]) -> str:
     """Write the call that fits the same variogram with these options."""
-    return call("vs.fit", name_of(fit.variogram, "variogram"), **options)
-
-
-def ask(fit: Fit, member: str) -> str:
-    """Write the call of one of a fit's methods."""
-    return f"{name_of(fit, 'fit')}.{member}()"
+    return call("vs.fit", "fit.variogram", **options)
 
 
 def refit_by_reml(fit: Fit) -> str:
     """Write the call that repeats a fit by REML."""
-    if "direction" in data_of(fit).attrs:
-        return refit(fit, options_of(fit, method="reml", anisotropic=True))
-    return refit(fit, options_of(fit, method="reml"))
+    if fit.binning.sector:
+        return refit(options_of(fit, method="reml", anisotropic=True))
+    return refit(options_of(fit, method="reml"))
 
 
 def another_fit(
@@ -147,7 +138,7 @@ def another_fit(
 ) -> Verdict:
     """Return a verdict whose remedy is a fit by REML, with a `fix` and `without` some options."""
     options = options_of(fit, without, method="reml", **fix.options or {})
-    return Verdict(sentence, refit(fit, options), advice, fix)
+    return Verdict(sentence, refit(options), advice, fix)
 
 
 def readjust(fit: Fit, *, transform: str = "", drift: str = "") -> str:
@@ -155,14 +146,15 @@ def readjust(fit: Fit, *, transform: str = "", drift: str = "") -> str:
 
     `transform` is a term in which ``{}`` stands for the outcome, and `drift` names axes.
     """
-    attrs = data_of(fit).attrs
-    about = Description.of(fit)
-    options: dict[str, Any] = _coordinates(attrs)
+    about = fit.about
+    options: dict[str, Any] = about.coordinate_columns
+    if not options and not about.from_geometry:
+        options = {"x": "x", "y": "y"}
 
     outcome = ticked(about.outcome)
     terms = []
-    if "formula" in attrs:
-        left, _, right = attrs["formula"].partition("~")
+    if about.formula:
+        left, _, right = about.formula.partition("~")
         outcome = left.strip()
         if right.strip() != "1":
             terms.append(right.strip())
@@ -180,26 +172,15 @@ def readjust(fit: Fit, *, transform: str = "", drift: str = "") -> str:
         options["residuals"] = about.residuals
     if about.value_unit or about.unit_before_logarithm:
         options["value_unit"] = about.value_unit or about.unit_before_logarithm
-    if "nondetects" in attrs:
-        options["nondetects"] = attrs["nondetects"]
-    if "as_is" in attrs:
-        options["as_is"] = Code(attrs["as_is"])
-    if "missing_codes" in attrs:
-        options["missing"] = Code(attrs["missing_codes"])
+    if about.nondetects is not None:
+        options["nondetects"] = about.nondetects
+    if about.as_is:
+        options["as_is"] = Code(about.as_is)
+    if about.missing_codes:
+        options["missing"] = Code(about.missing_codes)
 
-    sample = call("vs.adjust", name_of_the_table(fit), literal(formula), **options)
+    sample = call("vs.adjust", "table", literal(formula), **options)
     code = call("vs.fit", f"vs.variogram({sample})", **options_of(fit, ["fixed"], method="reml"))
-    if about.residuals and "formula" not in attrs:
+    if about.residuals and not about.formula:
         code += "  # and add your covariates to the formula"
     return code
-
-
-def _coordinates(attrs: dict[Any, Any]) -> dict[str, str]:
-    """Return the options that name the columns of the locations."""
-    named = {}
-    for axis in ("x", "y", "lon", "lat"):
-        if f"{axis}_column" in attrs:
-            named[axis] = attrs[f"{axis}_column"]
-    if named or attrs.get("from_geometry"):
-        return named
-    return {"x": "x", "y": "y"}

@@ -1,28 +1,27 @@
 """Check the assumptions behind a fit."""
 
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
+from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..core.base import batches, validation
-from ..core.base.cautioned_tables import cautioned
-from ..core.base.result import Result, anonymous, build, chain_of, data_of, inherited, shared_notes
+from ..core.base.result import Result
+from ..core.cautions import Caution
 from ..core.display import canvas
+from ..core.display.labels import Tense
 from ..core.display.summary import Finding, Summary
-from ..core.display.tense import Tense
-from ..core.fit.fit_result import Fit, findings_of
-from ..core.fit.settings import Settings
+from ..core.fit.fit_result import Fit
+from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.models import PARAMETERS
 from ..core.numerics.threads import single_blas_thread
-from ..core.sample.complete_rows import Description
-from ..core.sample.sample import Sample, row_names
+from ..core.sample.records import Description
 from . import (
     check_plots,
     direction,
-    disclosure,
     distribution,
     influence,
     shape,
@@ -31,6 +30,7 @@ from . import (
     without_outliers,
 )
 from .check import LEVEL, Found, Verdict
+from .evidence import Evidence
 from .subject import Subject
 
 CHECKS = {
@@ -43,7 +43,8 @@ CHECKS = {
 }
 
 
-class Diagnosis(Result, kind="diagnosis"):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Diagnosis(Result):
     """Six checks of a fit, made by `diagnose`.
 
     Its `dataset` holds ``p_value(check)``, ``departs(check)``, ``flagged(check)``, and the
@@ -51,118 +52,150 @@ class Diagnosis(Result, kind="diagnosis"):
     ``estimate_without(parameter)`` is the fit without those that are ``left_out(outlier)``.
     ``headline`` and ``headline_without`` hold the neighbours' correlation, the share and the fading
     distance, with and without the outliers.
+
+    Attributes
+    ----------
+    fit : Fit
+        The fit that was checked.
     """
 
+    fit: Fit
+    seed: int
+    p_values: Floats  # by check, as the next two are
+    departs: Array
+    flagged: Array
+    evidence: Evidence
+    earlier: xr.Dataset | None = None  # any further variables that it was saved with
+
     @property
-    def fit(self) -> Fit:
-        """The fit that was checked."""
-        return cast(Fit, self._source)
+    def about(self) -> Description:
+        """What is known of the sample."""
+        return self.fit.about
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """Those of the fit."""
+        return self.fit.cautions
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table with a row for each check."""
-        found = findings(self, self._data)
+        findings = self.findings()
         table = {
-            "Flagged": [finding.flagged for finding in found],
-            "p": self._data["p_value"].values,
-            "Verdict": [finding.sentence for finding in found],
-            "Try next": [finding.code for finding in found],
+            "Flagged": self.flagged,
+            "p": self.p_values,
+            "Verdict": [finding.sentence for finding in findings],
+            "Try next": [finding.code for finding in findings],
         }
-        return cautioned(
-            pd.DataFrame(table, pd.Index(list(CHECKS), name="Check"), copy=True), shared_notes(self)
+        return pd.DataFrame(table, pd.Index(list(CHECKS), name="Check"), copy=True)
+
+    def without_data(self) -> Self:
+        """Return the checks without their records, and with rounder numbers."""
+        evidence = self.evidence.without_data(self.about.n_points)
+        return replace(self, fit=self.fit.without_data(), evidence=evidence, earlier=None)
+
+    def found(self, check: str) -> Found:
+        """Return the result of one check."""
+        index = list(CHECKS).index(check)
+        return Found(
+            p_value=float(self.p_values[index]),
+            departs=bool(self.departs[index]),
+            flagged=bool(self.flagged[index]),
+            evidence=self.evidence,
+            fit=self.fit,
         )
 
-    def _anonymous(self) -> xr.Dataset:
-        return disclosure.anonymous(self._data)
+    def verdict(self, check: str) -> Verdict:
+        """Put one check into words."""
+        return CHECKS[check].verdict(self.found(check))
+
+    def findings(self) -> list[Finding]:
+        """Return every check's verdict, as a display has it."""
+        findings = []
+        for check in CHECKS:
+            found = self.found(check)
+            sentence, code, advice, _ = self.verdict(check)
+            name = check.capitalize()
+            findings.append(Finding(name, found.flagged, sentence, code, advice, found.departs))
+        return findings
+
+    def limitations(self) -> list[str]:
+        """Return a manuscript's sentence on each departure, flagged or not."""
+        sentences = []
+        for name, check in CHECKS.items():
+            found = self.found(name)
+            if found.departs or (name == "influence" and self.evidence.influence.n_outliers):
+                sentences.append(check.limitation(found))
+        return list(filter(None, sentences))
+
+    def on_influence(self) -> str:
+        """Return an opening's sentence on the records that decide the answer, if there are any."""
+        found = self.found("influence")
+        if found.flagged:
+            return influence.limitation(found, Tense.PRESENT)
+        return ""
+
+    def outlying_records(self) -> pd.DataFrame:
+        """Return the records that stand out, by their place in the table. This needs the data."""
+        outliers = self.evidence.influence
+        sample = self.fit.variogram.sample
+        points = pd.Index(sample.positions).get_indexer(pd.Index(outliers.row))
+        if self.about.formula:  # otherwise the outcome may have been weighted
+            columns = {"Value": sample.outcome[points]}
+        elif self.about.residuals:
+            columns = {"Residual": sample.values[points]}
+        else:
+            columns = {"Value": sample.values[points]}
+        if outliers.deviation is not None and not outliers.n_heaps:
+            columns["Standard errors from expected"] = outliers.deviation.round(1)
+        if outliers.left_out is not None and not outliers.left_out.all():
+            columns["Left out"] = np.where(outliers.left_out, "yes", "no")
+        return pd.DataFrame(columns, sample.row_names(points))
+
+    def _labelled(self) -> xr.Dataset:
+        variables = {
+            "flagged": ("check", self.flagged),
+            "departs": ("check", self.departs),
+            "p_value": ("check", self.p_values),
+        }
+        attrs = self.fit.attrs() | {"seed": self.seed}
+        for record in self.evidence:
+            variables |= record.variables()
+            attrs |= record.attrs()
+        coords = {"check": list(CHECKS), "parameter": list(PARAMETERS)}
+        return xr.Dataset(variables, coords, attrs).assign(self.earlier or {})
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        return panels(self, self._data)
+        return {
+            check: partial(check_plots.draw, check, self.evidence, self.fit, flagged=flagged)
+            for check, flagged in zip(CHECKS, self.flagged, strict=True)
+        }
 
     def _describe(self) -> Summary:
-        data = self._data
-        about = Description.of(self)
-        facts = {"Records": f"{about.n_points:,}", **Settings.of(self).facts()}
-        facts |= {"A departure is shown at": f"p ≤ {LEVEL:g}", "Seed": str(data.seed)}
-        if data.n_tested < 0.9 * about.n_points:
-            facts["Trend, direction and shape tested on"] = f"{data.n_tested:,} records"
+        about = self.about
+        outliers = self.evidence.influence
+        facts = {"Records": f"{about.n_points:,}", **self.fit.settings.facts()}
+        facts |= {"A departure is shown at": f"p ≤ {LEVEL:g}", "Seed": str(self.seed)}
+        if outliers.n_tested < 0.9 * about.n_points:
+            facts["Trend, direction and shape tested on"] = f"{outliers.n_tested:,} records"
         tables = {}
-        if data.n_outliers:
+        if outliers.n_outliers:
             caption = "Estimates with and without the records that stand out"
-            tables[caption] = without_outliers.table(data, findings_of(self.fit))
-        if data.n_outliers and "row" in data:
-            positions = {"Position, for iloc": list(map(str, data["row"].values))}
-            tables["The records that stand out"] = outlying_records(self).assign(**positions)
-        count = int(data["flagged"].sum())
-        title = f"Checks of the fit to {about.name}: {count or 'none'} of {len(CHECKS)} flagged"
-        return Summary(title, facts, tables, findings=findings(self, data), open_tables=2)
-
-
-def _found(check: str, diagnosis: Diagnosis, data: xr.Dataset) -> Found:
-    return Found(
-        p_value=data["p_value"].sel(check=check).item(),
-        departs=data["departs"].sel(check=check).item(),
-        flagged=data["flagged"].sel(check=check).item(),
-        data=data,
-        fit=diagnosis.fit,
-    )
-
-
-def verdict(check: str, diagnosis: Diagnosis, data: xr.Dataset) -> Verdict:
-    """Put one check into words, as far as `data`, all or part of the diagnosis's dataset, tells."""
-    return CHECKS[check].verdict(_found(check, diagnosis, data))
-
-
-def limitations(diagnosis: Diagnosis) -> list[str]:
-    """Return a manuscript's sentence on each departure, flagged or not."""
-    said = []
-    data = anonymous(diagnosis)
-    for name, check in CHECKS.items():
-        found = _found(name, diagnosis, data)
-        if found.departs or (name == "influence" and data.n_outliers):
-            said.append(check.limitation(found))
-    return list(filter(None, said))
-
-
-def on_influence(diagnosis: Diagnosis) -> str:
-    """Return an opening's sentence on the records that decide the answer, if there are any."""
-    found = _found("influence", diagnosis, anonymous(diagnosis))
-    if found.flagged:
-        return influence.limitation(found, Tense.PRESENT)
-    return ""
-
-
-def findings(diagnosis: Diagnosis, data: xr.Dataset) -> list[Finding]:
-    """Return every check's verdict, from all or part of a diagnosis's dataset."""
-    found = []
-    for check in CHECKS:
-        one = _found(check, diagnosis, data)
-        said = CHECKS[check].verdict(one)
-        name = check.capitalize()
-        found.append(Finding(name, one.flagged, said.sentence, said.code, said.advice, one.departs))
-    return found
-
-
-def panels(diagnosis: Diagnosis, data: xr.Dataset) -> dict[str, canvas.Panel]:
-    """Return each check's plot, from all or part of a diagnosis's dataset."""
-    changes = without_outliers.changes(data, findings_of(diagnosis.fit))
-    return {check: partial(check_plots.draw, check, data, changes) for check in CHECKS}
-
-
-def outlying_records(diagnosis: Diagnosis) -> pd.DataFrame:
-    """Return the records that stand out, by their place in the table. This needs the data."""
-    data = data_of(diagnosis)
-    sample = cast(Sample, chain_of(diagnosis)["sample"])
-    points = data_of(sample).indexes["point"].get_indexer(data["row"].values)
-    if "formula" in data.attrs:  # otherwise the outcome may have been weighted
-        columns = {"Value": data_of(sample)["outcome"].values[points]}
-    elif Description.of(sample).residuals:
-        columns = {"Residual": sample.values[points]}
-    else:
-        columns = {"Value": sample.values[points]}
-    if "n_heaps" not in data.attrs:
-        columns["Standard errors from expected"] = data["deviation"].values.round(1)
-    if not data["left_out"].all():
-        columns["Left out"] = np.where(data["left_out"].values, "yes", "no")
-    return pd.DataFrame(columns, row_names(sample, points))
+            tables[caption] = without_outliers.table(outliers, self.fit)
+        if outliers.n_outliers and outliers.row is not None:
+            positions = {"Position, for iloc": list(map(str, outliers.row))}
+            tables["The records that stand out"] = self.outlying_records().assign(**positions)
+        findings = self.findings()
+        if any(finding.code for finding in findings):
+            facts["In the code"] = "write your own names for this fit and for its table"
+        count = int(self.flagged.sum())
+        return Summary(
+            title=f"Checks of the fit to {about.name}: {count or 'none'} of {len(CHECKS)} flagged",
+            facts=facts,
+            tables=tables,
+            cautions=self.cautions,
+            findings=findings,
+            open_tables=2,
+        )
 
 
 def diagnose(
@@ -232,15 +265,12 @@ def diagnose(
             report(done, len(CHECKS) + 1)
             results.append(check.test(subject))
 
-    variables = {
-        "flagged": ("check", [result.flagged for result in results]),
-        "departs": ("check", [result.departs for result in results]),
-        "p_value": ("check", [result.p_value for result in results]),
-    }
-    parts = [xr.Dataset(variables, {"check": list(CHECKS), "parameter": list(PARAMETERS)})]
-    attrs = inherited(fit)
-    for result in results:
-        parts.append(result.data)
-        attrs |= result.data.attrs
-    data = xr.merge(parts, compat="override", join="exact", combine_attrs="drop")
-    return build(Diagnosis, data.assign_attrs(attrs, seed=seed), fit)
+    p_values, departs, flagged, records = zip(*results, strict=True)
+    return Diagnosis(
+        fit=fit,
+        seed=seed,
+        p_values=np.array(p_values),
+        departs=np.array(departs),
+        flagged=np.array(flagged),
+        evidence=Evidence(*records),
+    )

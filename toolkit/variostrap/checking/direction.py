@@ -3,13 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 
-from ..core.display.tense import Tense
-from ..core.fit.settings import Settings
-from ..core.variogram import evidence
-from ..core.variogram.binning import USUAL_TOLERANCE, Binning
+from ..core.display.labels import Tense
+from ..core.variogram.binning import USUAL_TOLERANCE
 from .check import Check, Fix, Found, Tested, Verdict, another_fit
+from .evidence import Sectors
 from .subject import Subject
 
 # For the plot.
@@ -22,7 +20,7 @@ def test(subject: Subject) -> Tested:
     """Test for anisotropy, and compute the variograms of four directions."""
     coords = subject.coords[subject.tested]
     values = subject.residuals[subject.tested]
-    binning = replace(Binning.of(subject.fit), n_bins=_BINS, edges=None, tolerance=USUAL_TOLERANCE)
+    binning = replace(subject.fit.binning, n_bins=_BINS, edges=None, tolerance=USUAL_TOLERANCE)
     distance = np.full((len(_ANGLES), _BINS), np.nan)
     gamma = np.full((len(_ANGLES), _BINS), np.nan)
     for row, angle in enumerate(_ANGLES):
@@ -30,20 +28,18 @@ def test(subject: Subject) -> Tested:
         shown = bins.counts >= _FEWEST_PAIRS
         distance[row, bins.lag[shown]] = bins.distance[shown]
         gamma[row, bins.lag[shown]] = bins.gamma[shown]
-    dims = ("sector", "sector_lag")
-    variables = {"sector_distance": (dims, distance), "sector_gamma": (dims, gamma)}
 
     p_value = np.nan
     if not (subject.is_on_a_line or subject.settings.anisotropic):
         p_value = subject.model_tests.direction
-    data = xr.Dataset(variables, {"sector": _ANGLES})
-    has_a_range = evidence.structure_of(subject.fit).shown_between_sites
-    return Tested.at_the_level(p_value, data, has_remedy=has_a_range)
+    sectors = Sectors(angles=np.array(_ANGLES), distance=distance, gamma=gamma)
+    has_a_range = subject.fit.structure.shown_between_sites
+    return Tested.at_the_level(p_value, sectors, has_remedy=has_a_range)
 
 
 def verdict(found: Found) -> Verdict:
     """Say whether one range describes all directions."""
-    settings = Settings.of(found.fit)
+    settings = found.fit.settings
     if settings.anisotropic:
         return Verdict("The model already lets the range depend on the direction.")
     if not found.was_tested:
@@ -70,7 +66,7 @@ def verdict(found: Found) -> Verdict:
 
 def limitation(found: Found, tense: Tense = Tense.PAST) -> str:
     """State that the directions differ."""
-    if not evidence.structure_of(found.fit).shown_between_sites:
+    if not found.fit.structure.shown_between_sites:
         return (
             f"The directions {tense('differ')} ({found.p}), so the test over all directions may "
             "have missed a correlation in one of them."

@@ -1,20 +1,18 @@
 """The check for residuals that are not Gaussian, and whether a logarithm would help."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-import xarray as xr
 from scipy.special import ndtri
 
 from ..core.base import limits
 from ..core.display import labels
-from ..core.fit.settings import Settings
 from ..core.numerics.arrays import Floats
 from ..core.numerics.values import Departure, Moments, logarithm_helps, moments
-from ..core.sample.complete_rows import Description
 from ..likelihood.p_values import normality
 from . import influence
 from .check import LEVEL, Check, Fix, Found, Tested, Verdict, readjust, refit_by_reml
+from .evidence import Distribution
 from .outliers import decorrelated
 from .subject import Subject
 
@@ -31,28 +29,30 @@ def test(subject: Subject) -> Tested:
     before = moments(residuals)
     p_value = normality(residuals)
     shift = _shift(subject)
-    attrs: dict[str, Any] = {
-        "skewness": before.skewness,
-        "kurtosis": before.kurtosis,
-        "discrete": int(subject.is_discrete),
-        "log_tried": int(shift is not None),
-    }
+    points, means = _quantiles(residuals)
+    found = Distribution(
+        qq=points,
+        qq_means=means,
+        skewness=before.skewness,
+        kurtosis=before.kurtosis,
+        discrete=subject.is_discrete,
+        log_tried=shift is not None,
+    )
     departs = Departure.of(residuals) is not Departure.NONE
     if p_value <= LEVEL and departs and shift is not None:
         after = _after_a_helpful_logarithm(subject, shift, before)
         if after is not None:
-            attrs["log_shift"] = shift
-            attrs["log_skewness"] = after.skewness
-            attrs["log_kurtosis"] = after.kurtosis
-
-    data = _quantiles(residuals).assign_attrs(attrs)
-    return Tested.at_the_level(p_value, data, matters=departs, has_remedy="log_shift" in attrs)
+            found = replace(
+                found, log_shift=shift, log_skewness=after.skewness, log_kurtosis=after.kurtosis
+            )
+    has_remedy = found.log_shift is not None
+    return Tested.at_the_level(p_value, found, matters=departs, has_remedy=has_remedy)
 
 
 def _shift(subject: Subject) -> float | None:
     """Return what must be added to take logarithms, if those make sense."""
     values = subject.outcome * subject.regression.scale
-    if subject.is_discrete or values.min() < 0 or Description.of(subject.fit).is_logarithm:
+    if subject.is_discrete or values.min() < 0 or subject.fit.about.is_logarithm:
         return None
     if values.min() > 0:
         return 0.0
@@ -73,55 +73,56 @@ def _after_a_helpful_logarithm(subject: Subject, shift: float, before: Moments) 
     return None
 
 
-def _quantiles(ranked: Floats) -> xr.Dataset:
+def _quantiles(ranked: Floats) -> tuple[Floats, Floats]:
     """Return the points of a QQ plot, and their means in groups that may be shared."""
     n = len(ranked)
     points = np.array([ndtri((np.arange(n) + 0.5) / n), ranked])
     starts = np.arange(0, n - limits.FEWEST_RECORDS + 1, limits.FEWEST_RECORDS)
     means = np.add.reduceat(points, starts, axis=1) / np.diff(starts, append=n)
-    return xr.Dataset(
-        {"qq": (("qq_axis", "rank"), points), "qq_means": (("qq_axis", "rank_group"), means)}
-    )
+    return points, means
 
 
 def verdict(found: Found) -> Verdict:
     """Say how the residuals depart from Gaussian, and what follows from that."""
-    data = found.data
+    distribution = found.evidence.distribution
     if found.p_value <= LEVEL and not found.departs:
         return Verdict(f"The residuals depart from Gaussian by too little to matter ({found.p}).")
     if not found.departs:
         return Verdict(f"The residuals are close to Gaussian ({found.p}).")
     shape = _shape(found)
-    if "log_shift" in data.attrs:
+    if distribution.log_shift is not None:
         return _take_the_logarithm(found, shape)
 
-    if data.discrete:
+    if distribution.discrete:
         what = "The values take few levels, so the residuals are not Gaussian"
     else:
         what = "The residuals are not Gaussian"
-    if 0 < data.n_outliers <= _FEW_OUTLIERS and data.kurtosis > _WILD_KURTOSIS:
+    if (
+        0 < found.evidence.influence.n_outliers <= _FEW_OUTLIERS
+        and distribution.kurtosis > _WILD_KURTOSIS
+    ):
         sentence = f"{what} ({shape}), probably because of what the next check found."
         return Verdict(sentence, influence.look_up(found))
 
-    if data.log_tried:
+    if distribution.log_tried:
         logarithm = "would not help"
     else:
         logarithm = "does not apply to them"
     sentence = f"{what} ({shape}); a logarithm {logarithm}, but REML's intervals allow for it."
-    if Settings.of(found.fit).method == "reml":
+    if found.fit.settings.method == "reml":
         return Verdict(sentence)
     return Verdict(sentence, refit_by_reml(found.fit))
 
 
 def _take_the_logarithm(found: Found, shape: str) -> Verdict:
-    shift = found.data.log_shift
+    shift = found.evidence.distribution.log_shift
     transform = "log({})"
     advice = "Analyse the logarithm."
     if shift:
         transform = f"log({{}} + {shift:g})"
         advice = f"Analyse the logarithm, after adding {shift:g}."
-    skewness = labels.decimals(found.data.log_skewness, 1)
-    kurtosis = labels.decimals(found.data.log_kurtosis, 1)
+    skewness = labels.decimals(found.evidence.distribution.log_skewness or 0, 1)
+    kurtosis = labels.decimals(found.evidence.distribution.log_kurtosis or 0, 1)
     return Verdict(
         f"The residuals are not Gaussian ({shape}), and a logarithm would help: it leaves "
         f"{skewness} and {kurtosis}.",
@@ -132,17 +133,17 @@ def _take_the_logarithm(found: Found, shape: str) -> Verdict:
 
 
 def _shape(found: Found) -> str:
-    skewness = labels.decimals(found.data.skewness, 1)
-    kurtosis = labels.decimals(found.data.kurtosis, 1)
+    skewness = labels.decimals(found.evidence.distribution.skewness, 1)
+    kurtosis = labels.decimals(found.evidence.distribution.kurtosis, 1)
     return f"skewness {skewness}, excess kurtosis {kurtosis}, {found.p}"
 
 
 def limitation(found: Found) -> str:
     """State that the residuals are not Gaussian."""
     words = f"The residuals were not Gaussian ({_shape(found)})"
-    if found.data.discrete:
+    if found.evidence.distribution.discrete:
         words = "The outcome takes few values, and so is not Gaussian"
-    if Settings.of(found.fit).method == "reml":
+    if found.fit.settings.method == "reml":
         return f"{words}, which REML's intervals allow for."
     return f"{words}."
 

@@ -2,39 +2,50 @@
 
 import textwrap
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..core.display import canvas, labels
 from ..core.display.painter import GREY, Circles, Painter, label, legend, shortened, styled
+from ..core.fit.findings import Quantity
+from ..core.fit.fit_result import Fit
 
 
-def curves(names: Any, fits: Sequence[xr.Dataset], ax: "canvas.Axes", **style: Any) -> None:
+def curves(names: Any, fits: Sequence[Fit], ax: "canvas.Axes", **style: Any) -> None:
     """Overlay the groups' curves and bins. Different units are named in the legend."""
-    units = [(fit.unit, labels.squared_unit(fit.attrs)) for fit in fits]
+    units = [fit.about.units for fit in fits]
     have_same_units = len(set(units)) == 1
-    painter = Painter(ax, fits[0].attrs if have_same_units else {"unit": ""})
+    painter = Painter(ax, units[0] if have_same_units else labels.NO_UNITS)
     lines = []
     entries = []
     for k, (name, fit) in enumerate(zip(names, fits, strict=True)):
         dashes = ["-", "--", "-."][k // 10 % 3]  # there are ten colours
-        line = painter.curve(fit["h"], fit["curve"], **styled(style, color=f"C{k}", ls=dashes))
-        painter.need(fit["curve"].values)
-        bins = Circles.of(fit)._replace(pairs=None)
+        line = painter.curve(fit.h, fit.curve, **styled(style, color=f"C{k}", ls=dashes))
+        painter.need(fit.curve)
+        bins = Circles(fit.bins.distance, fit.bins.gamma)
         painter.bins(bins, size=0.4, alpha=0.5, color=line.get_color())
 
         entry = " " + shortened(name, 22)  # matplotlib would hide one that starts with _
         if not have_same_units:
-            entry = labels.with_unit(entry, ", ".join(filter(None, units[k])))
+            known = filter(None, [units[k].distance, units[k].variance])
+            entry = labels.with_unit(entry, ", ".join(known))
         lines.append(line)
         entries.append(entry)
-    painter.finish(max(float(fit["h"][-1]) for fit in fits), in_km=True)
+    painter.finish(max(float(fit.h[-1]) for fit in fits), in_km=True)
     legend(ax, handles=lines[:10], labels=entries[:10])
 
 
 def forest(
+    title: str, names: list[str], found: list[Quantity], *, zero: bool = False
+) -> canvas.Panel:
+    """Return a plot of quantities, which has no estimate that a table withholds."""
+    numbers = np.array([one.numbers for one in found])
+    return partial(_forest, title, names, numbers[:, 0], numbers[:, 1:], zero=zero)
+
+
+def _forest(
     title: str,
     names: Any,
     values: Any,

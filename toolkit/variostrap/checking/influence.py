@@ -5,16 +5,14 @@ more records than the others. If that changes what a report says, the check is f
 """
 
 import numpy as np
-import xarray as xr
 
-from ..core.base.names import name_of, name_of_the_table
-from ..core.base.result import data_of, inherited
-from ..core.display.tense import Tense
-from ..core.fit.fit_result import findings_of
+from ..core.display import labels
+from ..core.display.labels import Tense
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.sites import Sites
 from . import without_outliers
 from .check import LEVEL, Check, Fix, Found, Tested, Verdict
+from .evidence import Influence
 from .outliers import Outliers, outlying
 from .subject import Subject
 
@@ -36,11 +34,9 @@ def test(subject: Subject) -> Tested:
     # A heap is found by its size, so it has neither deviations nor a p-value.
     unknown = np.full(len(subject.heaps), np.nan)
     heaps = Outliers(subject.heaps, unknown, unknown, np.nan)
-    of_the_heaps = _without(subject, heaps, np.ones(len(subject.heaps), dtype=bool))
-    if not of_the_heaps.flagged:
-        return tested
-    of_the_heaps.data.attrs["n_heaps"] = len(np.unique(Sites(subject.coords).index[subject.heaps]))
-    return of_the_heaps
+    n_heaps = len(np.unique(Sites(subject.coords).index[subject.heaps]))
+    of_the_heaps = _without(subject, heaps, np.ones(len(subject.heaps), dtype=bool), n_heaps)
+    return of_the_heaps if of_the_heaps.flagged else tested
 
 
 def _most_extreme(gaps: Floats) -> Array:
@@ -51,41 +47,36 @@ def _most_extreme(gaps: Floats) -> Array:
     return np.arange(len(gaps)) < count
 
 
-def _without(subject: Subject, outliers: Outliers, is_left_out: Array) -> Tested:
+def _without(
+    subject: Subject, outliers: Outliers, is_left_out: Array, n_heaps: int | None = None
+) -> Tested:
     fit = subject.fit
     points = subject.order[outliers.records]
     before = without_outliers.Estimates.of(fit)
     after = before
+    p_without = None
     if len(points):
         after = without_outliers.refit(fit, points[is_left_out])
-
-    variables = {
-        "row": ("outlier", data_of(subject.sample)["point"].values[points]),
-        "deviation": ("outlier", outliers.deviations),
-        "left_out": ("outlier", is_left_out),
-        "estimate": ("parameter", before.parameters),
-        "estimate_without": ("parameter", after.parameters),
-        "headline": ("headline_quantity", np.array(before.headline)),
-        "headline_without": ("headline_quantity", np.array(after.headline)),
-    }
-    attrs = {
-        "n_outliers": len(points),
-        "n_left_out": int(is_left_out.sum()),
-        "status_without": after.status,
-        "n_tested": len(subject.tested),
-    }
-    if len(points):
-        attrs |= without_outliers.evidence_attrs(after.structure)
-    data = xr.Dataset(variables, attrs=attrs)
-    described = data.assign_attrs(inherited(fit))
-    is_changed = without_outliers.changes_the_answer(described, findings_of(fit))
-    is_moved = is_changed or without_outliers.moves_an_estimate(described, findings_of(fit))
-    return Tested(float(outliers.p_value), is_moved, is_changed, data)
-
-
-def left_out(data: xr.Dataset) -> Array:
-    """Return the positions in the table of the records that the check left out."""
-    return data["row"].values[data["left_out"].values]
+        if after.structure.p_value is not None:
+            p_without = labels.significant(without_outliers.weaker_p(after.structure), 2)
+    influence = Influence(
+        row=subject.sample.positions[points],
+        deviation=outliers.deviations,
+        left_out=is_left_out,
+        estimate=before.parameters,
+        estimate_without=after.parameters,
+        headline=np.array(before.headline),
+        headline_without=np.array(after.headline),
+        n_outliers=len(points),
+        n_left_out=int(is_left_out.sum()),
+        n_tested=len(subject.tested),
+        status_without=after.status,
+        n_heaps=n_heaps,
+        p_without=p_without,
+    )
+    is_changed = without_outliers.changes_the_answer(influence, fit)
+    is_moved = is_changed or without_outliers.moves_an_estimate(influence, fit)
+    return Tested(float(outliers.p_value), is_moved, is_changed, influence)
 
 
 def _off_the_scale(subject: Subject, outliers: Outliers) -> Outliers:
@@ -102,17 +93,16 @@ def _off_the_scale(subject: Subject, outliers: Outliers) -> Outliers:
 
 def look_up(found: Found) -> str:
     """Write the code that shows the outlying records. It goes into exports, and so names none."""
-    if "row" not in found.data:
+    if found.evidence.influence.row is None:
         return ""
-    checks = f"vs.diagnose({name_of(found.fit, 'fit')})"
-    return f'{name_of_the_table(found.fit)}.iloc[{checks}.dataset["row"].values]'
+    return 'table.iloc[vs.diagnose(fit).dataset["row"].values]'
 
 
-def named(data: xr.Dataset) -> tuple[str, str]:
+def named(influence: Influence) -> tuple[str, str]:
     """Return the records that were left out, as a sentence's object and as its pronoun."""
-    count = data.n_left_out
-    if "n_heaps" in data.attrs:
-        locations = "one location" if data.n_heaps == 1 else f"{data.n_heaps} locations"
+    count = influence.n_left_out
+    if influence.n_heaps:
+        locations = "one location" if influence.n_heaps == 1 else f"{influence.n_heaps} locations"
         return f"the {count:,} records that are heaped at {locations}", "them"
     if count == 1:
         return "the one most extreme record", "it"
@@ -121,11 +111,11 @@ def named(data: xr.Dataset) -> tuple[str, str]:
 
 def verdict(found: Found) -> Verdict:
     """Say which records stand out, and what they do."""
-    data = found.data
-    count = data.n_outliers
-    records, them = named(data)
+    influence = found.evidence.influence
+    count = influence.n_outliers
+    records, them = named(influence)
     fix = Fix(f"Leave {them} out", leaves_out=True)
-    if "n_heaps" in data.attrs:
+    if influence.n_heaps:
         effect = _effect(found, Tense.PRESENT)
         sentence = (
             f"The answer hangs on {records}: without them {effect}. If a geocoder put them there, "
@@ -133,7 +123,7 @@ def verdict(found: Found) -> Verdict:
         )
         return Verdict(sentence, look_up(found), fix=fix)
     if not found.was_tested:
-        if data.discrete:
+        if found.evidence.distribution.discrete:
             return Verdict("The values take few levels, and none lies far beyond the others.")
         return Verdict("One record holds all of the variation, so the others cannot be tested.")
     if not count:
@@ -142,7 +132,7 @@ def verdict(found: Found) -> Verdict:
     start = f"{count} records stand out from their neighbours ({found.p})"
     if count == 1:
         start = f"One record stands out from its neighbours ({found.p})"
-    if count == data.n_left_out:
+    if count == influence.n_left_out:
         records = them
     effect = _effect(found, Tense.PRESENT)
     if not found.departs:
@@ -151,7 +141,7 @@ def verdict(found: Found) -> Verdict:
         sentence = f"{start}, and without {records} {effect}. That matters little."
         return Verdict(sentence, look_up(found))
     advice = f"check {them} for errors"
-    if "log_shift" in data.attrs:
+    if found.evidence.distribution.log_shift is not None:
         advice += ", and otherwise take the logarithm"
     return Verdict(
         f"{start}, and without {records} {effect}, so {advice}.", look_up(found), fix=fix
@@ -159,7 +149,7 @@ def verdict(found: Found) -> Verdict:
 
 
 def _effect(found: Found, tense: Tense) -> str:
-    effect = without_outliers.effect(found.data, findings_of(found.fit), tense)
+    effect = without_outliers.effect(found.evidence.influence, found.fit, tense)
     if effect:
         return effect
     if found.flagged:  # a file without its data does not say by how much
@@ -169,7 +159,7 @@ def _effect(found: Found, tense: Tense) -> str:
 
 def limitation(found: Found, tense: Tense = Tense.PAST) -> str:
     """State what the outlying records do to the answer."""
-    records, _ = named(found.data)
+    records, _ = named(found.evidence.influence)
     return f"Without {records}, {_effect(found, tense)}."
 
 

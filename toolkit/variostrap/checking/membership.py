@@ -13,13 +13,12 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ..core.base import limits
-from ..core.base.result import Record, data_of
+from ..core.base.records import Record
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.distances import to_nearest
 from ..core.numerics.sites import Sites, same_location_within
-from ..core.sample.complete_rows import Description
 from ..core.sample.globe import in_system
-from ..core.sample.sample import Sample, outcome_of
+from ..core.sample.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -56,23 +55,22 @@ def of_sizes(sizes: Sequence[int], whole: int | None, *, may_overlap: bool) -> M
 
 def _records(samples: Sequence[Sample]) -> pd.DataFrame:
     """Return a row for each record of each sample, with its label, location and outcome."""
-    first = data_of(samples[0])
-    known = Sites(first["coords"].values).coords
+    first = samples[0]
+    known = Sites(first.coords).coords
     within = same_location_within(known)
-    if any(Description.of(sample).cluster_column for sample in samples):
+    if any(sample.about.cluster_column for sample in samples):
         # A cluster's mean location moves a little with each record that a group lacks.
         within = float(np.median(to_nearest(known))) / 2
 
     tables = []
     for number, sample in enumerate(samples):
-        data = data_of(sample)
-        coords = in_system(data["coords"].values, data.attrs, first.attrs)
+        coords = in_system(sample.coords, sample.projection, first.projection)
         known = _with_new_locations(known, coords, within)
         columns = {
             "sample": number,
-            "row": data.get("row", data["point"]).values.astype(str),
+            "row": sample.row_labels.astype(str),
             "location": KDTree(known).query(coords)[1],
-            "outcome": outcome_of(sample),
+            "outcome": sample.outcome,
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables)

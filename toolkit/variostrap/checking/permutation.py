@@ -1,44 +1,54 @@
 """The test for spatial structure, beside the bins that permuted values give."""
 
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..core.base import batches, limits, validation
-from ..core.base.result import Result, build, central, data_of, inherited, labelled_bounds
+from ..core.base.result import Result, central, labelled_bounds
 from ..core.bootstrap.draws import BATCH
+from ..core.cautions import Caution, InputError
 from ..core.display import canvas, labels
 from ..core.display.summary import Summary
-from ..core.notes import InputError
-from ..core.numerics import thin_bins
-from ..core.numerics.arrays import LOWER, UPPER
+from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.points import spatial_order
+from ..core.numerics.thin_bins import Pooling
 from ..core.numerics.threads import single_blas_thread
-from ..core.sample.sample import points_of
-from ..core.variogram import evidence, variogram_plots
 from ..core.variogram.binning import bin_facts
-from ..core.variogram.variogram import Variogram, held_lags
+from ..core.variogram.evidence import structure_of
+from ..core.variogram.variogram import Variogram, plot_bins
 
 
-class PermutationTest(Result, kind="permutation_test"):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PermutationTest(Result):
     """The outcome of `permutation_test`.
 
     Its `dataset` holds ``gamma(permutation, lag)``, or if it was saved without its data, the 95%
     ``envelope(lag, bound)``.
+
+    Attributes
+    ----------
+    variogram : Variogram
+        The variogram that was tested.
+    p_value : float
+        The chance of so high a correlation of neighbours, if location did not matter.
     """
 
-    @property
-    def variogram(self) -> Variogram:
-        """The variogram that was tested."""
-        return cast(Variogram, self._source)
+    variogram: Variogram
+    p_value: float
+    seed: int
+    n_permutations: int
+    gamma: Floats | None  # (permutation, lag)
+    bounds: Floats | None = None  # (lag, 2), in place of those
 
     @property
-    def p_value(self) -> float:
-        """The chance of so high a correlation of neighbours, if location did not matter."""
-        return float(self._data.attrs["p_value"])
+    def cautions(self) -> tuple[Caution, ...]:
+        """Those of the variogram."""
+        return self.variogram.cautions
 
     def envelope(self, level: float = 0.95) -> xr.DataArray:
         """Return the range in which `level` of the permuted variograms lie, bin by bin.
@@ -53,16 +63,16 @@ class PermutationTest(Result, kind="permutation_test"):
         xarray.DataArray
             With dimensions ``lag`` and ``bound`` (``lower``, ``upper``).
         """
-        if "gamma" in self._data:
-            bounds = central(self._data["gamma"].values, level)
-        elif level == 0.95:
-            bounds = self._data["envelope"].values.copy()
+        if self.gamma is not None:
+            bounds = central(self.gamma, level)
+        elif self.bounds is not None and level == 0.95:
+            bounds = self.bounds.copy()
         else:
             raise InputError(
                 "This test was saved without its data, and so holds only the 95% envelope. "
                 "Repeat it from the data."
             )
-        return labelled_bounds(bounds, level, ("lag", self._data["lag"].values))
+        return labelled_bounds(bounds, level, ("lag", self.variogram.bins.lag))
 
     def to_frame(self) -> pd.DataFrame:
         """Return the bins with their 95% envelope."""
@@ -70,25 +80,32 @@ class PermutationTest(Result, kind="permutation_test"):
         columns = {"Envelope, lower": envelope[:, LOWER], "Envelope, upper": envelope[:, UPPER]}
         return self.variogram.to_frame().assign(**columns)
 
-    def _anonymous(self) -> xr.Dataset:
-        if "gamma" not in self._data:
-            return self._data
-        permuted = thin_bins.pooled(self._data.assign(n_pairs=data_of(self.variogram)["n_pairs"]))
-        return permuted.assign(envelope=(("lag", "bound"), central(permuted["gamma"].values, 0.95)))
+    def without_data(self) -> Self:
+        """Return the test with the envelope of the pooled bins in place of its permutations."""
+        if self.gamma is None:
+            return self
+        bounds = central(Pooling(self.variogram.bins.counts).mean(self.gamma), 0.95)
+        return replace(self, variogram=self.variogram.without_data(), gamma=None, bounds=bounds)
+
+    def _labelled(self) -> xr.Dataset:
+        attrs = self.variogram.attrs() | {"seed": self.seed, "n_permutations": self.n_permutations}
+        attrs["p_value"] = self.p_value
+        variables = {"gamma": (("permutation", "lag"), self.gamma)}
+        if self.gamma is None:
+            variables = {"envelope": (("lag", "bound"), self.bounds)}
+        return xr.Dataset(variables, {"lag": self.variogram.bins.lag}, attrs)
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        bins = data_of(self.variogram)
-        return {"envelope": partial(variogram_plots.variogram, bins, envelope=self.envelope())}
+        return {"envelope": partial(plot_bins, self.variogram, envelope=self.envelope().values)}
 
     def _describe(self) -> Summary:
-        attrs = self._data.attrs
+        about = self.variogram.about
         p_value = labels.p_value(self.p_value)
-        title = f"Permutation test for spatial structure in {attrs['name']}: {p_value}"
-        facts = {
-            "Permutations for the envelope": f"{attrs['n_permutations']:,}",
-            "Seed": str(attrs["seed"]),
-        }
-        return Summary(title, bin_facts(self) | facts, {"Bins": self.to_frame()})
+        facts = bin_facts(self.variogram.binning, about)
+        facts["Permutations for the envelope"] = f"{self.n_permutations:,}"
+        facts["Seed"] = str(self.seed)
+        title = f"Permutation test for spatial structure in {about.name}: {p_value}"
+        return Summary(title, facts, {"Bins": self.to_frame()}, cautions=self.cautions)
 
 
 def permutation_test(
@@ -142,13 +159,13 @@ def permutation_test(
     """
     validation.instance(vario, Variogram, "vs.variogram(sample)")
     seed = validation.seed(rng)
-    lag = data_of(vario)["lag"].values
+    lag = vario.bins.lag
     size = validation.whole("n_permutations", n_permutations, 19, limits.most_replicates(len(lag)))
 
     sample = vario.sample
-    order = spatial_order(points_of(sample), sample.values)
+    order = spatial_order(sample.points, sample.values)
     values = sample.values[order] - sample.values.mean()
-    lags = held_lags(vario).reordered(order)
+    lags = vario.held_lags().reordered(order)
     estimator = lags.batch_estimator()
 
     generator = np.random.default_rng(seed)
@@ -160,7 +177,7 @@ def permutation_test(
             gamma[start : start + count] = estimator(permuted)
             report(start + count, size)
 
-    attrs = inherited(vario) | {"seed": seed, "n_permutations": size}
-    attrs["p_value"] = evidence.tested(sample).structure_p
-    data = xr.Dataset({"gamma": (("permutation", "lag"), gamma)}, {"lag": lag}, attrs)
-    return build(PermutationTest, data, vario)
+    p_value = cast(float, structure_of(sample).p_value)
+    return PermutationTest(
+        variogram=vario, p_value=p_value, seed=seed, n_permutations=size, gamma=gamma
+    )

@@ -1,33 +1,30 @@
 """The check of the model's curve."""
 
+from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
-import xarray as xr
 from scipy.special import logit
 
-from ..core.base.result import data_of
 from ..core.display import labels
-from ..core.display.tense import Tense
+from ..core.display.labels import Tense
 from ..core.fit.correlogram_table import NEIGHBOURS
-from ..core.fit.fit_result import Fit, findings_of, method_of
-from ..core.fit.settings import ESTIMATE, Settings
+from ..core.fit.fit_result import Fit
+from ..core.fit.settings import ESTIMATE
 from ..core.intervals.correlation import Correlation
 from ..core.intervals.profile_deviance import Point
-from ..core.numerics.area import distances_for
 from ..core.numerics.arrays import Floats
+from ..core.numerics.distances import distances_for
 from ..core.numerics.linear_models import without_fit
 from ..core.numerics.models import THETA, matern
-from ..core.sample.sample import calls_for_cluster_effect
-from ..core.variogram import evidence
-from ..core.variogram.binning import Binning
 from ..likelihood import model_choice
 from ..likelihood.copula import simulated_fields
 from ..likelihood.p_values import smallest_of
 from .check import LEVEL, Check, Fix, Found, Tested, Verdict, another_fit, options_of, refit
+from .evidence import Headline, Simulated
 from .model_tests import SEED, envelope_test
 from .subject import Best, Subject
-from .without_outliers import Headline, headline_moves
+from .without_outliers import headline_moves
 
 _FIELDS = 199
 _SMOOTHNESSES = (0.25, 1.0, 2.5)  # that stand for an estimated one
@@ -36,26 +33,28 @@ _SMOOTHNESSES = (0.25, 1.0, 2.5)  # that stand for an estimated one
 def test(subject: Subject) -> Tested:
     """Test the shape, and simulate the fitted curve's bins."""
     residuals = subject.of_tested.residuals(subject.outcome[subject.tested])
-    envelope = subject.envelope(np.column_stack([residuals, _fields(subject, residuals)]))
+    variograms = subject.variograms(np.column_stack([residuals, _fields(subject, residuals)]))
     p_value = subject.model_tests.shape
     # A curve that was fitted freely must be of the wrong family to miss; a held one need not.
-    if subject.settings.fixed or not subject.settings.model_spec.structured:
-        of_the_bins = envelope_test(envelope.gamma, envelope.others)
+    if subject.settings.fixed or not subject.model.structured:
+        of_the_bins = envelope_test(variograms.gamma, variograms.others)
         p_value = smallest_of(min(p_value, of_the_bins), 2)
-    data = envelope.stored("simulated")
-    if not subject.settings.cluster_effect and calls_for_cluster_effect(subject.sample):
-        data.attrs["calls_for_clusters"] = 1
+    simulated = variograms.envelope(Simulated)
+    if not subject.settings.cluster_effect and subject.sample.calls_for_cluster_effect:
+        simulated = replace(simulated, calls_for_clusters=True)
     smoother_p = model_choice.smoother_p(subject.sample, subject.settings.as_named())
     if smoother_p is not None:  # by the rule with which a fit chooses its model
-        data.attrs["is_smoother"] = 1
-        return Tested(smoother_p, departs=True, flagged=True, data=data)
-    has_remedy = p_value <= LEVEL and _would_change_the_answer(subject, _repair(subject.fit, data))
-    return Tested.at_the_level(p_value, data, has_remedy=has_remedy)
+        simulated = replace(simulated, is_smoother=True)
+        return Tested(smoother_p, departs=True, flagged=True, evidence=simulated)
+    has_remedy = p_value <= LEVEL and _would_change_the_answer(
+        subject, _repair(subject.fit, simulated)
+    )
+    return Tested.at_the_level(p_value, simulated, has_remedy=has_remedy)
 
 
 def _fitted_curve(subject: Subject, residuals: Floats) -> tuple[Point, float]:
     """Return the fit's curve and its sill, or REML's if the fit has none."""
-    nugget, partial_sill, phi = data_of(subject.fit)["estimate"].values[THETA]
+    nugget, partial_sill, phi = subject.fit.estimate[THETA]
     if partial_sill == 0:
         phi = subject.optimum.phi  # it plays no part
     sill = nugget + partial_sill
@@ -75,7 +74,7 @@ def _fields(subject: Subject, residuals: Floats) -> Floats:
     fields = without_fit(likelihood.basis, simulated.copula)
 
     # The sill is what the fit's own estimator sees of the spread between distant records.
-    is_robust = Binning.of(subject.fit).estimator == "cressie" and method_of(subject.fit).uses_bins
+    is_robust = subject.fit.binning.estimator == "cressie" and subject.fit.settings.uses_bins
     power = 0.5 if is_robust else 2
 
     def spread(columns: Floats) -> float:
@@ -94,17 +93,17 @@ class _Repair(Enum):
     SMOOTHNESS = auto()
 
 
-def _repair(fit: Fit, data: xr.Dataset) -> _Repair:
+def _repair(fit: Fit, simulated: Simulated) -> _Repair:
     """Return a remedy that undoes no other, so that following the advice comes to an end."""
-    settings = Settings.of(fit)
-    structure = evidence.structure_of(fit)
+    settings = fit.settings
+    structure = fit.structure
     if not structure.shown:
         return _Repair.NOTHING
     if settings.fixed:
         return _Repair.FREE_PARAMETERS
-    if Binning.of(fit).sector and not settings.anisotropic:  # REML takes all directions
+    if fit.binning.sector and not settings.anisotropic:  # REML takes all directions
         return _Repair.NOTHING
-    if "calls_for_clusters" in data.attrs:
+    if simulated.calls_for_clusters:
         return _Repair.CLUSTER_EFFECT
     if structure.within_sites_only or settings.estimates_smoothness:
         return _Repair.NOTHING
@@ -126,7 +125,7 @@ def _would_change_the_answer(subject: Subject, repair: _Repair) -> bool:
         return False
     before = _headline(subject, own)
     after = _headline(subject, fits[np.argmin(deviances)])
-    return headline_moves(before, after, findings_of(subject.fit))
+    return headline_moves(before, after, subject.fit.findings)
 
 
 def _headline(subject: Subject, found: Best) -> Headline:
@@ -147,7 +146,7 @@ def _headline(subject: Subject, found: Best) -> Headline:
 
 def verdict(found: Found) -> Verdict:
     """Say whether the curve suits the bins."""
-    name = labels.model_name(Settings.of(found.fit).model)
+    name = labels.model_name(found.fit.settings.model)
 
     def with_the_smoothness(fault: str) -> Verdict:
         sentence = (
@@ -156,18 +155,18 @@ def verdict(found: Found) -> Verdict:
         changes = {"model": "matern", "smoothness": ESTIMATE}
         return another_fit(found.fit, sentence, Fix("Estimate the smoothness", changes))
 
-    if "is_smoother" in found.data.attrs:
+    if found.evidence.shape.is_smoother:
         return with_the_smoothness(f"The field is smoother than the {name} model ({found.p})")
     if not found.departs:
         return Verdict(f"The {name} model suits the bins ({found.p}).")
 
-    repair = _repair(found.fit, found.data)
+    repair = _repair(found.fit, found.evidence.shape)
     if not found.flagged or repair is _Repair.NOTHING:
         return Verdict(limitation(found, Tense.PRESENT))
     wrong = f"The bins depart from the {name} curve by more than chance ({found.p})"
     if repair is _Repair.FREE_PARAMETERS:
         sentence = f"{wrong}, perhaps because of what is fixed."
-        code = refit(found.fit, options_of(found.fit, ["fixed"]))
+        code = refit(options_of(found.fit, ["fixed"]))
         return Verdict(sentence, code, "Leave all parameters free.")
     if repair is _Repair.CLUSTER_EFFECT:
         sentence = f"{wrong}, perhaps because each location has an effect of its own."
@@ -178,12 +177,12 @@ def verdict(found: Found) -> Verdict:
 
 def limitation(found: Found, tense: Tense = Tense.PAST) -> str:
     """State the lack of fit."""
-    if "is_smoother" in found.data.attrs:
+    if found.evidence.shape.is_smoother:
         return (
             f"The field was smoother than the exponential model ({found.p}), so the neighbours' "
             "correlation, the share and the fading distance may lie outside their intervals."
         )
-    structure = evidence.structure_of(found.fit)
+    structure = found.fit.structure
     words = f"The bins {tense('depart')} from the fitted curve ({found.p})"
     if structure.shown_negative:
         return f"{words}, because neighbours are negatively correlated."

@@ -3,11 +3,10 @@
 import numpy as np
 
 from ..core.display import labels
-from ..core.fit.settings import Settings
 from ..core.fit.verdict import negatively_correlated
-from ..core.variogram import evidence
 from ..core.variogram.evidence import Grade
-from .check import Check, Found, Tested, Verdict, ask, options_of, refit, refit_by_reml
+from .check import Check, Found, Tested, Verdict, options_of, refit, refit_by_reml
+from .evidence import Permuted
 from .subject import Subject
 
 _PERMUTATIONS = 99  # for the plot
@@ -18,25 +17,25 @@ def test(subject: Subject) -> Tested:
     values = subject.residuals[subject.tested]
     values = values - values.mean()
     permuted = subject.rng.permuted(np.tile(values, (_PERMUTATIONS, 1)), axis=1)
-    envelope = subject.envelope(np.vstack([values, permuted]).T.copy())
+    variograms = subject.variograms(np.vstack([values, permuted]).T.copy())
 
-    structure = evidence.structure_of(subject.fit)
+    structure = subject.fit.structure
     p_value = structure.p_value or np.nan
-    data = envelope.stored("shuffled")
-    if not subject.settings.model_spec.structured:  # the nugget model's fault is the opposite one
-        return Tested(p_value, structure.shown, structure.shown, data)
-    return Tested(p_value, not structure.shown_between_sites, False, data)  # that is the answer
+    envelope = variograms.envelope(Permuted)
+    if not subject.model.structured:  # the nugget model's fault is the opposite one
+        return Tested(p_value, structure.shown, structure.shown, envelope)
+    return Tested(p_value, not structure.shown_between_sites, False, envelope)  # that is the answer
 
 
 def verdict(found: Found) -> Verdict:
     """Say whether there is structure."""
-    structure = evidence.structure_of(found.fit)
-    settings = Settings.of(found.fit)
+    structure = found.fit.structure
+    settings = found.fit.settings
     if not settings.model_spec.structured:
         if not structure.shown:
             return Verdict(f"The test for spatial structure is inconclusive ({found.p}).")
         sentence = f"There is spatial structure ({found.p}), which the nugget model leaves out."
-        return Verdict(sentence, refit(found.fit, options_of(found.fit, ["model"])))
+        return Verdict(sentence, refit(options_of(found.fit, ["model"])))
 
     if structure.shown_between_sites:
         sentence = f"Records close together are spatially correlated ({found.p})."
@@ -55,7 +54,7 @@ def verdict(found: Found) -> Verdict:
     sentence += ", so do not report a distance."
     if settings.method == "reml":
         sentence += " The intervals say how much correlation there may be."
-        return Verdict(sentence, ask(found.fit, "summary"))
+        return Verdict(sentence, "fit.summary()")
     sentence += " REML says how much could have been missed."
     return Verdict(sentence, refit_by_reml(found.fit))
 

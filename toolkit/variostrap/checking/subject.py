@@ -3,17 +3,14 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-import xarray as xr
 
-from ..core.base.result import central, data_of
-from ..core.fit.bin_intervals import bins_of
-from ..core.fit.fit_result import Fit, method_of
-from ..core.fit.settings import Settings
+from ..core.base.result import central
+from ..core.cautions import InputError
+from ..core.fit.fit_result import Fit
 from ..core.intervals.profile_deviance import Point
-from ..core.notes import InputError
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.distances import on_one_line
 from ..core.numerics.lags import Bins
@@ -23,14 +20,13 @@ from ..core.numerics.points import patches, spatial_order
 from ..core.numerics.sites import Sites
 from ..core.numerics.values import Levels
 from ..core.sample.clusters_of_records import is_heaped
-from ..core.sample.complete_rows import Description
-from ..core.sample.sample import points_of
-from ..core.variogram.binning import Binning
 from ..formulas.covariates import drift_axes
-from ..likelihood import coefficients, directions, intervals
+from ..likelihood import coefficients, directions
 from ..likelihood.descent import Place, descend, quick_optimum
 from ..likelihood.deviance import Likelihood
+from ..likelihood.reml import RemlFit
 from ..likelihood.shapes import CLUSTERING, Family, ShapedLikelihood
+from .evidence import Envelope
 from .model_tests import FIELDS, MORE_FIELDS, ModelTests, run_model_tests
 from .outliers import decorrelated
 
@@ -39,8 +35,10 @@ MOST_TESTED = 2500  # records in the tests that simulate
 _FEWEST_RECORDS = 20  # which the test of normality needs
 _FEWEST_LOCATIONS = 10
 
+E = TypeVar("E", bound=Envelope)
 
-class Envelope(NamedTuple):
+
+class Variograms(NamedTuple):
     """The bins, with the data's `gamma` (bins,) and that of the `others` (columns, bins)."""
 
     distance: Floats
@@ -48,15 +46,11 @@ class Envelope(NamedTuple):
     gamma: Floats
     others: Floats
 
-    def stored(self, name: str) -> xr.Dataset:
-        """Return the variables for a plot, with the central 95% of the others under `name`."""
-        return xr.Dataset(
-            {
-                "bin_distance": ("bin", self.distance),
-                "bin_pairs": ("bin", self.pairs),
-                f"{name}_gamma": ("bin", self.gamma),
-                name: (("bin", "bound"), central(self.others, 0.95)),
-            }
+    def envelope(self, kind: type[E]) -> E:
+        """Return the data's bins, with the central 95% of the others."""
+        bounds = central(self.others, 0.95)
+        return kind(
+            bin_distance=self.distance, bin_pairs=self.pairs, gamma=self.gamma, bounds=bounds
         )
 
 
@@ -92,24 +86,26 @@ class Subject:
 
     def __init__(self, fit: Fit, seed: int) -> None:
         self.fit = fit
-        self.settings = Settings.of(fit)
+        self.settings = fit.settings
         self.rng = np.random.default_rng(seed)
         self.sample = fit.variogram.sample
-        self.order = spatial_order(points_of(self.sample), self.sample.values)
-        self.coords = points_of(self.sample)[self.order]
+        self.order = spatial_order(self.sample.points, self.sample.values)
+        self.coords = self.sample.points[self.order]
         self.residuals = self.sample.values[self.order]
         self.regression = coefficients.regression(self.sample, self.order)
         self.outcome = self.regression.outcome
         self.is_on_a_line = on_one_line(self.coords)
         self.is_discrete = Levels.of(self.outcome) is Levels.FEW
-        self._isotropic_coords = directions.mapped(data_of(fit), self.coords)
+        self._isotropic_coords = self.coords
+        if isinstance(fit, RemlFit) and fit.axes is not None:
+            self._isotropic_coords = directions.mapped(fit.anisotropy, self.coords)
 
         self.model = self.settings.model_spec
         if not self.model.structured:
             self.model = MODELS["exponential"]
         self._cluster_share = 0.0
-        if self.settings.cluster_effect:
-            self._cluster_share = intervals.region_of(fit).cluster_share
+        if isinstance(fit, RemlFit) and self.settings.cluster_effect:
+            self._cluster_share = fit.profile.region.cluster_share
         self.of_all = self._likelihood(np.arange(len(self.order)))
         free_records = len(self.of_all.points) - self.regression.design.shape[1]
         if free_records < _FEWEST_RECORDS or len(self.of_all.density.sites) < _FEWEST_LOCATIONS:
@@ -148,9 +144,9 @@ class Subject:
         """Find REML's optimum for the tested records. A free REML fit has done most of that."""
         values = self.outcome[self.tested]
         is_free = not self.settings.fixed and self.settings.model_spec.structured
-        if method_of(self.fit).uses_bins or not is_free:
+        if not isinstance(self.fit, RemlFit) or not is_free:
             return quick_optimum(self.of_tested, values)
-        known = intervals.optimum_of(self.fit)
+        known = self.fit.profile.region.optimum
         if self.of_tested is self.of_all:
             return known
         return quick_optimum(self.of_tested, values, [known])
@@ -181,7 +177,7 @@ class Subject:
             self.optimum.log_phi,
             free_smoothness=self.settings.estimates_smoothness,
             cluster_share=cluster_share,
-            has_drift=bool(drift_axes(data_of(self.fit).attrs)),
+            has_drift=bool(drift_axes(self.fit.about)),
         )
         tests = run(fields=FIELDS)
         if tests.is_close_to(LEVEL):
@@ -210,18 +206,18 @@ class Subject:
     @cached_property
     def _bins(self) -> tuple[Bins, Callable[[Floats], Floats]]:
         """The fit's bins at the tested records, and their estimator."""
-        lags = Binning.of(self.fit).lags(self.coords[self.tested])
+        lags = self.fit.binning.lags(self.coords[self.tested])
         values = self.residuals[self.tested]
-        bins = bins_of(self.fit)
+        bins = self.fit.bins
         if self.of_tested is not self.of_all:
             bins = lags.variogram(values)
         if not len(bins.lag):  # in these patches, that is
-            lags = replace(lags, max_dist=Description.of(self.fit).extent, edges=None, sector=None)
+            lags = replace(lags, max_dist=self.fit.about.extent, edges=None, sector=None)
             bins = lags.variogram(values)
         return bins, lags.batch_estimator()
 
-    def envelope(self, columns: Floats) -> Envelope:
+    def variograms(self, columns: Floats) -> Variograms:
         """Return the variograms of columns (tested, k), of which the first is the data."""
         bins, estimator = self._bins
         gamma = estimator(columns - columns.mean(axis=0))
-        return Envelope(bins.distance, bins.counts, gamma[0], gamma[1:])
+        return Variograms(bins.distance, bins.counts, gamma[0], gamma[1:])

@@ -1,10 +1,10 @@
 """The check for a linear drift across the region."""
 
 import numpy as np
-import xarray as xr
 
 from ..core.base import limits
 from .check import Check, Fix, Found, Tested, Verdict, readjust
+from .evidence import Trend
 from .subject import Subject
 
 _MOST_STRIPS = 20
@@ -31,20 +31,17 @@ def test(subject: Subject) -> Tested:
     steepness = along @ values / (along @ along or 1)
     count = min(_MOST_STRIPS, len(along) // limits.FEWEST_RECORDS)
     strips = np.array_split(np.argsort(along), count)
-    variables = {
-        "strip_position": ("strip", [along[rows].mean() for rows in strips]),
-        "strip_mean": ("strip", [values[rows].mean() for rows in strips]),
-    }
-
     axes = "xy"
     if subject.is_on_a_line:
         axes = axes[np.ptp(centred, axis=0).argmax()]
-    attrs = {
-        "trend_angle": np.degrees(np.arctan2(*towards)) % 360,
-        "trend_slope": steepness,
-        "trend_axes": axes,
-    }
-    return Tested.at_the_level(subject.model_tests.trend, xr.Dataset(variables, attrs=attrs))
+    trend = Trend(
+        strip_position=np.array([along[rows].mean() for rows in strips]),
+        strip_mean=np.array([values[rows].mean() for rows in strips]),
+        angle=np.degrees(np.arctan2(*towards)) % 360,
+        slope=steepness,
+        axes=axes,
+    )
+    return Tested.at_the_level(subject.model_tests.trend, trend)
 
 
 def verdict(found: Found) -> Verdict:
@@ -58,14 +55,14 @@ def verdict(found: Found) -> Verdict:
     return Verdict(
         f"The values rise towards the {_towards(found)} by more than correlation explains "
         f"({found.p}), which inflates the sill and the range.",
-        readjust(found.fit, drift=found.data.trend_axes),
+        readjust(found.fit, drift=found.evidence.trend.axes),
         "Adjust for a drift, by adding the coordinates to the covariates.",
-        Fix("Adjust for a drift", drift=found.data.trend_axes),
+        Fix("Adjust for a drift", drift=found.evidence.trend.axes),
     )
 
 
 def _towards(found: Found) -> str:
-    return _COMPASS[round(found.data.trend_angle / 45) % 8]
+    return _COMPASS[round(found.evidence.trend.angle / 45) % 8]
 
 
 def limitation(found: Found) -> str:

@@ -5,27 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from ..core.base.result import data_of
+from ..core.cautions import InputError, quiet
 from ..core.display import labels
-from ..core.display.tense import Tense
+from ..core.display.labels import Tense
 from ..core.fit import reportable
 from ..core.fit.findings import Findings, Known, Quantity
 from ..core.fit.fit import fit as fit_to
-from ..core.fit.fit_result import Fit, method_of
-from ..core.fit.method import Size
+from ..core.fit.fit_result import Fit
 from ..core.fit.options import stated
-from ..core.fit.settings import Settings
-from ..core.notes import InputError, quiet
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.models import PARAMETERS, PHI, RSV
 from ..core.variogram import evidence
-from ..core.variogram.binning import Binning
 from ..core.variogram.evidence import Grade, Structure
 from ..core.variogram.variogram import variogram
-from ..formulas.covariates import without
-from ..likelihood import correlogram, estimation, intervals
+from ..formulas.covariates import without_points
+from ..likelihood import estimation
+from ..likelihood.reml import RemlFit
+from .evidence import Headline, Influence
 
 _MOVED = 0.05  # of an estimate, or in a correlation or a share: this is noted
 # Larger moves, which flag the check.
@@ -34,14 +31,6 @@ _OTHER_DISTANCE = 0.25
 OTHER_P = 5  # a factor
 _NEGLIGIBLE = 0.01  # of the sample variance, for a part of the sill that is near 0
 _VISIBLE = 0.02  # a move that shows in two decimals, however they are rounded
-
-
-class Headline(NamedTuple):
-    """The estimates that a report opens with. A fit without a correlogram has rsv as its share."""
-
-    neighbours: float = nan
-    share: float = nan
-    fading_distance: float = nan
 
 
 class Estimates(NamedTuple):
@@ -55,25 +44,27 @@ class Estimates(NamedTuple):
     @classmethod
     def of(cls, fit: Fit) -> "Estimates":
         """Return the estimates of a fit to all records."""
-        parameters = data_of(fit)["estimate"].values
-        reach = float(Settings.of(fit).model_spec.fading_distance(parameters[PHI]))
-        area = correlogram.area(fit)
+        parameters = fit.estimate
+        reach = float(fit.model.fading_distance(parameters[PHI]))
+        area = fit.profile.area if isinstance(fit, RemlFit) else None
         headline = Headline(nan, parameters[RSV], reach)
         if area is not None:
             headline = Headline(area.neighbours[0], area.share[0], reach)
-        return cls(parameters, str(fit.status), headline, evidence.structure_of(fit))
+        return cls(parameters, str(fit.status), headline, fit.structure)
 
 
 def refit(fit: Fit, points: Array) -> Estimates:
     """Repeat a fit without some points of its sample."""
-    settings = Settings.of(fit)
+    settings = fit.settings
     try:
         with quiet():
-            sample = without(fit.variogram.sample, points)
-            if method_of(fit).uses_bins or settings.has_a_free_shape:
-                vario = variogram(sample, **Binning.of(fit).options())
-                return Estimates.of(fit_to(vario, **stated(settings.as_named(), Size.of(fit))))
-            found = estimation.optimum(sample, settings, intervals.optimum_of(fit).log_phi)
+            sample = without_points(fit.variogram.sample, points)
+            if not isinstance(fit, RemlFit) or settings.has_a_free_shape:
+                vario = variogram(sample, **fit.binning.options())
+                return Estimates.of(
+                    fit_to(vario, **stated(settings.as_named(), fit.variogram.size))
+                )
+            found = estimation.optimum(sample, settings, fit.profile.region.optimum.log_phi)
     except InputError:
         return Estimates(np.full(len(PARAMETERS), nan), "failed", Headline(), Structure(None))
     reach = float(settings.model_spec.fading_distance(found.parameters[PHI]))
@@ -81,57 +72,27 @@ def refit(fit: Fit, points: Array) -> Estimates:
     return Estimates(found.parameters, found.status, headline, evidence.structure_of(sample))
 
 
-def evidence_attrs(structure: Structure) -> dict[str, float]:
-    """Return the attribute that keeps the p-value of different locations being correlated."""
-    if structure.p_value is None:
-        return {}
-    return {"p_without": labels.significant(_weaker_p(structure), 2)}
-
-
-def _weaker_p(structure: Structure) -> float:
+def weaker_p(structure: Structure) -> float:
+    """Return the p-value of different locations being correlated."""
     return max(structure.p_value or 1, structure.between_p or 0)
 
 
-def _changes_the_evidence(data: xr.Dataset, findings: Findings) -> bool:
+def _changes_the_evidence(influence: Influence, fit: Fit) -> bool:
     """Return whether the evidence gets another grade without the outliers.
 
     Any change takes a p-value over a limit next to it, so the p-value must also move far.
     """
-    if "p_without" not in data.attrs or findings.structure.p_value is None:
+    if influence.p_without is None or fit.findings.structure.p_value is None:
         return False
-    before = _weaker_p(findings.structure)
-    after = data.p_without
+    before = weaker_p(fit.findings.structure)
+    after = influence.p_without
     is_far = max(before / after, after / before) > OTHER_P
     return is_far and Grade.of(before) is not Grade.of(after)
 
 
-def headlines(data: xr.Dataset) -> tuple[Headline, Headline]:
+def headlines(influence: Influence) -> tuple[Headline, Headline]:
     """Return a diagnosis's headline estimates, with all records and without the outliers."""
-    return Headline(*data["headline"].values), Headline(*rough(data)["headline_without"].values)
-
-
-def rough(data: xr.Dataset) -> xr.Dataset:
-    """Return a diagnosis's dataset with the estimates without the outliers to about two digits.
-
-    Every display has the rough ones, so that it agrees with what is shared.
-    """
-    if not data.n_outliers:
-        return data
-    estimates = list(map(_roughly, data["estimate"].values, data["estimate_without"].values))
-    before = Headline(*data["headline"].values)
-    after = Headline(*data["headline_without"].values)
-    reach = _roughly(before.fading_distance, after.fading_distance)
-    headline = [round(after.neighbours, 2), round(after.share, 2), reach]
-    return data.assign(
-        estimate_without=(data["estimate"].dims, estimates),
-        headline_without=(data["headline"].dims, headline),
-    )
-
-
-def _roughly(before: float, after: float) -> float:
-    if 0 < before < 2 * after:
-        return before * np.round(after / before, 2)
-    return labels.significant(after, 2)
+    return Headline(*influence.headline), Headline(*influence.rounded().headline_without)
 
 
 def _differs(before: float, after: float, *, by: float = 0, share: float = 0) -> bool:
@@ -161,39 +122,37 @@ def _is_steady(name: str, findings: Findings) -> bool:
     return findings.parameters["sill" if name == "rsv" else name].upper != inf
 
 
-def _moved_parameters(
-    data: xr.Dataset, findings: Findings, names: list[str], share: float
-) -> list[str]:
+def _moved_parameters(influence: Influence, fit: Fit, names: list[str], share: float) -> list[str]:
     """Return the named parameters that move by more than a share of themselves."""
     moved = []
     for name in names:
-        before = data["estimate"].values[PARAMETERS.index(name)]
-        after = data["estimate_without"].values[PARAMETERS.index(name)]
+        before = influence.estimate[PARAMETERS.index(name)]
+        after = influence.estimate_without[PARAMETERS.index(name)]
         slack = 0.0
         if name in ("nugget", "partial_sill"):
-            slack = _NEGLIGIBLE * data.sample_variance
-        if _is_steady(name, findings) and abs(after - before) > max(slack, share * before):
+            slack = _NEGLIGIBLE * fit.about.sample_variance
+        if _is_steady(name, fit.findings) and abs(after - before) > max(slack, share * before):
             moved.append(name)
     return moved
 
 
-def moves_an_estimate(data: xr.Dataset, findings: Findings) -> bool:
+def moves_an_estimate(influence: Influence, fit: Fit) -> bool:
     """Return whether an estimate moves by 5%."""
-    moved = _moved_parameters(data, findings, ["nugget", "partial_sill", "sill", "rsv"], _MOVED)
-    return bool(moved) or headline_moves(*headlines(data), findings, _MOVED)
+    moved = _moved_parameters(influence, fit, ["nugget", "partial_sill", "sill", "rsv"], _MOVED)
+    return bool(moved) or headline_moves(*headlines(influence), fit.findings, _MOVED)
 
 
-def changes_the_answer(data: xr.Dataset, findings: Findings) -> bool:
+def changes_the_answer(influence: Influence, fit: Fit) -> bool:
     """Return whether leaving out the outliers changes what the opening or Table 1 says."""
-    if _changes_the_evidence(data, findings):
+    if _changes_the_evidence(influence, fit):
         return True
-    if _moved_parameters(data, findings, ["sill", "nugget"], OTHER_VARIANCE):
+    if _moved_parameters(influence, fit, ["sill", "nugget"], OTHER_VARIANCE):
         return True
-    before, after = headlines(data)
-    return headline_moves(before, _beyond_chance(before, after, findings), findings)
+    before, after = headlines(influence)
+    return headline_moves(before, _without_small_moves(before, after, fit.findings), fit.findings)
 
 
-def _beyond_chance(before: Headline, after: Headline, findings: Findings) -> Headline:
+def _without_small_moves(before: Headline, after: Headline, findings: Findings) -> Headline:
     """Undo each move that stays within a quarter of its interval, or about one standard error."""
     kept = []
     quantities = (findings.neighbours or Quantity(), findings.share, findings.fading_distance)
@@ -204,27 +163,27 @@ def _beyond_chance(before: Headline, after: Headline, findings: Findings) -> Hea
     return Headline(*kept)
 
 
-def effect(data: xr.Dataset, findings: Findings, tense: Tense) -> str:
+def effect(influence: Influence, fit: Fit, tense: Tense) -> str:
     """Say what moves, of all that may be reported, or nothing."""
-    if _changes_the_evidence(data, findings):
-        grade = Grade.of(data.p_without)
-        p_value = labels.p_value(data.p_without)
+    if influence.p_without is not None and _changes_the_evidence(influence, fit):
+        grade = Grade.of(influence.p_without)
+        p_value = labels.p_value(influence.p_without)
         if grade is Grade.NONE:
             return f"the test for spatial structure {tense('is')} inconclusive ({p_value})"
         words = f"there {tense('is')} {grade} evidence of spatial structure ({p_value})"
-        _, after = headlines(data)
+        _, after = headlines(influence)
         if grade is Grade.CLEAR and not isnan(after.share):
             words += f", with a share of {after.share:.0%}"
         return words
-    said = [_on_the_headline(data, findings, tense)]
-    variances = _moved_parameters(data, findings, ["nugget", "sill"], OTHER_VARIANCE)
-    if not variances and not said[0]:
-        variances = _moved_parameters(data, findings, ["nugget", "sill", "partial_sill"], _MOVED)
+    changes = [_on_the_headline(influence, fit, tense)]
+    variances = _moved_parameters(influence, fit, ["nugget", "sill"], OTHER_VARIANCE)
+    if not variances and not changes[0]:
+        variances = _moved_parameters(influence, fit, ["nugget", "sill", "partial_sill"], _MOVED)
     for name in variances[:1]:
-        before = data["estimate"].values[PARAMETERS.index(name)]
-        after = rough(data)["estimate_without"].values[PARAMETERS.index(name)]
-        said.append(_change(f"the {labels.short_name(name).lower()}", before, after, tense))
-    return labels.listed(list(filter(None, said)))
+        before = influence.estimate[PARAMETERS.index(name)]
+        after = influence.rounded().estimate_without[PARAMETERS.index(name)]
+        changes.append(_change(f"the {labels.short_name(name).lower()}", before, after, tense))
+    return labels.listed(list(filter(None, changes)))
 
 
 def _change(subject: str, before: float, after: float, tense: Tense) -> str:
@@ -236,13 +195,15 @@ def _change(subject: str, before: float, after: float, tense: Tense) -> str:
     return f"{subject} {tense(verb)} by {abs(after / before - 1):.0%}"
 
 
-def _on_the_headline(data: xr.Dataset, findings: Findings, tense: Tense) -> str:
-    before, after = headlines(data)
-    has_share = not isnan(findings.share.estimate)
+def _on_the_headline(influence: Influence, fit: Fit, tense: Tense) -> str:
+    before, after = headlines(influence)
+    has_share = not isnan(fit.findings.share.estimate)
     share = f"the share {tense('goes')} from {before.share:.0%} to {after.share:.0%}"
     if has_share and abs(after.share - before.share) > _MOVED:
         return share
-    has_neighbours = findings.neighbours is not None and findings.neighbours.known is Known.ESTIMATE
+    has_neighbours = (
+        fit.findings.neighbours is not None and fit.findings.neighbours.known is Known.ESTIMATE
+    )
     if has_neighbours and abs(after.neighbours - before.neighbours) >= _VISIBLE:
         return (
             f"the neighbours' correlation {tense('goes')} from {before.neighbours:.2f} to "
@@ -250,9 +211,12 @@ def _on_the_headline(data: xr.Dataset, findings: Findings, tense: Tense) -> str:
         )
     if has_share and abs(after.share - before.share) >= _VISIBLE:
         return share
-    if abs(after.fading_distance / findings.fading_distance.estimate - 1) > _MOVED:
+    if abs(after.fading_distance / fit.findings.fading_distance.estimate - 1) > _MOVED:
         return _change(
-            "the fading distance", findings.fading_distance.estimate, after.fading_distance, tense
+            "the fading distance",
+            fit.findings.fading_distance.estimate,
+            after.fading_distance,
+            tense,
         )
     return ""
 
@@ -267,33 +231,33 @@ class _Row(NamedTuple):
     cells: list[str]
 
 
-def _rows(data: xr.Dataset, findings: Findings) -> list[_Row]:
-    first, second = headlines(data)
+def _rows(influence: Influence, fit: Fit) -> list[_Row]:
+    first, second = headlines(influence)
     rows = []
-    if findings.neighbours is not None and not isnan(first.neighbours):
-        before = findings.neighbours.estimate
+    if fit.findings.neighbours is not None and not isnan(first.neighbours):
+        before = fit.findings.neighbours.estimate
         after = second.neighbours
         cells = [reportable.correlation(Quantity(x)) for x in (before, after)]
         rows.append(_Row("correlation", "Neighbours' correlation", before, after, cells))
-        before = findings.share.estimate
+        before = fit.findings.share.estimate
         after = second.share
         cells = [reportable.share(Quantity(x)) for x in (before, after)]
         rows.append(_Row("share", "Share of the area's variance (%)", before, after, cells))
 
-    reach = findings.fading_distance
-    unit = labels.distance_unit(data.unit, *reach.numbers)
+    reach = fit.findings.fading_distance
+    unit = labels.distance_unit(fit.about.unit, *reach.numbers)
     heading = labels.with_unit("Fading distance", unit.name)
     rows.append(_rounded_row("distance", heading, reach, second.fading_distance, unit.scale))
 
-    without = labels.tidy(rough(data)["estimate_without"].values, data.attrs)
-    units = reportable.units_of(findings.parameters, data.attrs)
+    without = labels.tidy(influence.rounded().estimate_without, fit.about.sample_variance)
+    units = reportable.units_of(fit.findings.parameters, fit.about.units)
     names = ["rsv", "nugget", "partial_sill", "sill", "phi"]
-    if np.isnan(without).all() and data.status_without != "failed":  # they are withheld
+    if np.isnan(without).all() and influence.status_without != "failed":  # they are withheld
         names = []
     for name in names:
-        heading = reportable.heading(name, units[name], data.attrs)
+        heading = reportable.heading(name, units[name], fit.settings.fixed)
         after = without[PARAMETERS.index(name)]
-        quantity = findings.parameters[name]
+        quantity = fit.findings.parameters[name]
         rows.append(
             _rounded_row(name.replace("_", " "), heading, quantity, after, units[name].scale)
         )
@@ -308,19 +272,19 @@ def _rounded_row(name: str, heading: str, quantity: Quantity, after: float, scal
     return _Row(name, heading, quantity.estimate, after, cells)
 
 
-def table(data: xr.Dataset, findings: Findings) -> pd.DataFrame:
+def table(influence: Influence, fit: Fit) -> pd.DataFrame:
     """Return the estimates that may be reported, beside those without the outliers."""
-    cells = {row.heading: row.cells for row in _rows(data, findings)}
+    cells = {row.heading: row.cells for row in _rows(influence, fit)}
     return pd.DataFrame(cells, ["All records", "Without them"]).T
 
 
-def changes(data: xr.Dataset, findings: Findings) -> dict[str, float]:
+def percent_changes(influence: Influence, fit: Fit) -> dict[str, float]:
     """Return by how many percent each estimate moves without the outliers.
 
     Phi and rsv are left out where they would repeat the fading distance and the share.
     """
-    rows = [row for row in _rows(data, findings) if row.before > 0 and not isnan(row.after)]
-    if findings.neighbours is not None:
+    rows = [row for row in _rows(influence, fit) if row.before > 0 and not isnan(row.after)]
+    if fit.findings.neighbours is not None:
         repeated = {"phi", "rsv"}
     else:
         repeated = {"phi"}

@@ -7,13 +7,13 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
-from ..core.base.result import data_of
-from ..core.notes import InputError, Remedy
+from ..core.cautions import InputError
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.linear_models import basis_of
 from ..core.numerics.sites import Sites
 from ..core.sample.declarations import Declared
-from ..core.sample.sample import Sample, design_of, points_of
+from ..core.sample.records import Regression
+from ..core.sample.sample import Sample
 from ..core.variogram import evidence
 
 MOST_ABSORBED = 0.8  # of the differences between places, which the covariates may take
@@ -24,11 +24,15 @@ _NARROW = 0.05  # of the variance of the coordinates, across a valley
 
 def refuse_them(sample: Sample, declared: Declared) -> None:
     """Refuse an adjusted sample whose covariates tell its locations, or its villages, apart."""
-    design = design_of(sample)
-    covariates = _covariates(sample)
+    regression = sample.regression
+    if regression is None:
+        return
+    design = regression.design
+    covariates = _covariates(regression)
     is_judged = np.array([not declared.trusts(*names) for names in covariates])
-    terms = data_of(sample)["term"].values
-    is_a_level = np.array(["[T." in term for term in terms])  # which weights may have scaled
+    is_a_level = np.array(
+        ["[T." in term for term in regression.terms]
+    )  # which weights may have scaled
     is_a_level |= np.isin(design, (-1, 0, 1)).all(axis=0)
 
     for names in dict.fromkeys(compress(covariates, is_judged & is_a_level)):
@@ -44,7 +48,7 @@ def refuse_them(sample: Sample, declared: Declared) -> None:
             if not (is_dense and evidence.structure_of(sample).grade is evidence.Grade.CLEAR):
                 _refuse(names, count, declared)
 
-    sites = Sites(points_of(sample))
+    sites = Sites(sample.points)
     if _spans(design[:, is_judged], sites):
         _refuse((), len(sites), declared)
 
@@ -52,26 +56,25 @@ def refuse_them(sample: Sample, declared: Declared) -> None:
 def _refuse(names: tuple[str, ...], count: int, declared: Declared) -> NoReturn:
     words = (
         "Leave out the covariate that names the place. To allow for what a village's records "
-        "share, name its column with cluster= instead, and a report gives each an effect of its "
-        "own."
+        "share, name its column as the clusters (cluster=), and a report gives each an effect of "
+        "its own."
     )
     if any(names):
-        words += f" To seek structure within the places alone, pass {declared.overruling(*names)}."
+        words += f" To seek structure within the places alone, {declared.overruling(*names)}."
     raise InputError(
         f"The covariates remove all, or nearly all, differences between the {count:,} places, "
         "so no spatial structure would be left to find.",
-        Remedy("drop_the_place", words),
+        words,
     )
 
 
-def _covariates(sample: Sample) -> list[tuple[str, ...]]:
+def _covariates(regression: Regression) -> list[tuple[str, ...]]:
     """Return the columns behind each term. Indicators that were made by hand count as one."""
-    data = data_of(sample)
     found = []
-    for position, term in enumerate(data["term"].values):
+    for position, term in enumerate(regression.terms):
         names = [""]
-        if "[" in term and "term_covariate" in data:
-            names = data["term_covariate"].values[position].split(" × ")
+        if "[" in term and regression.term_covariates:
+            names = regression.term_covariates[position].split(" × ")
         elif "[" in term:  # as statsmodels writes them
             factors = re.sub(r"\[.*?\]", "", term).split(":")
             names = [re.sub(r"""^(C\()?(Q\(["'])?|["',)].*""", "", one) for one in factors]

@@ -1,18 +1,16 @@
 """Remove the effect of covariates before looking at spatial structure."""
 
-import json
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from ..core.base import names, validation
-from ..core.base.result import build, data_of
+from ..core.base import validation
+from ..core.cautions import Caution, InputError, warn
 from ..core.display import labels
-from ..core.notes import InputError, Kind, Note, Remedy, quiet
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.copies import distinct
 from ..core.numerics.linear_models import (
@@ -23,9 +21,10 @@ from ..core.numerics.linear_models import (
 )
 from ..core.sample import detection_limits
 from ..core.sample.clusters_of_records import joined
-from ..core.sample.complete_rows import Description, copied_from, copies_among, to_dataset
+from ..core.sample.complete_rows import complete_records, copied_from, copies_among
 from ..core.sample.declarations import Declared, Missing
 from ..core.sample.locations import Located, locate
+from ..core.sample.records import Description, Records, Regression
 from ..core.sample.sample import Sample
 from . import absorbed_places, design_matrix, fitted_models
 from .design_matrix import Evaluated
@@ -113,7 +112,6 @@ def adjust(
     declared = Declared.of(frame, missing, as_is)
     located = locate(frame, {"x": x, "y": y, "lon": lon, "lat": lat}, unit, declared)
     located = joined(located, frame, cluster, declared)
-    table = frame  # as the user has it
     below = detection_limits.Substituted(frame, None, {}, [])
     if isinstance(model, str):
         if re.search(r"geometry\.[xy]", model) and "geometry.x" not in frame:
@@ -153,7 +151,11 @@ def adjust(
     has_residual = ~np.isnan(found.studentized)
     is_located = ~np.isnan(located.coords[regression.rows]).any(axis=1)
     left_out["n_without_residual"] = regression.rows[is_located & ~has_residual]
-    about = {"residuals": residuals, "residuals_of": regression.name, "residual_scale": 1.0}
+    about: dict[str, Any] = {
+        "residuals": residuals,
+        "residuals_of": regression.name,
+        "residual_scale": 1.0,
+    }
     if value_unit and _LOGARITHM.match(regression.name) and not _LOGARITHM_UNIT.match(value_unit):
         about["unit_before_logarithm"] = value_unit  # the logarithm itself has no unit
         value_unit = ""
@@ -164,25 +166,22 @@ def adjust(
         value_unit = ""
         about["residual_scale"] = _residual_sd(found.raw, regression.design.shape[1])
 
-    def dataset() -> xr.Dataset:
-        name = f"{regression.name} ({_LABELS[residuals]})"
-        data = to_dataset(located, by_row(values), name, value_unit, observed, left_out)
-        data.attrs |= below.attrs(data["point"].values)
-        return data.assign_attrs(about)
-
-    if fitted_models.is_mixed(model):
-        groups = len(model.model.group_labels)
-        data = dataset().assign_attrs(random_groups=groups)
-        data["outcome"] = ("point", observed[data["point"].values])
-        return _made_of(table, data)
-
     kept = _at_rows(regression, has_residual & is_located)
-    if len(kept.rows) < len(regression.rows):
+    if len(kept.rows) < len(regression.rows) and not fitted_models.is_mixed(model):
         if isinstance(model, str):
             kept = _with_present_levels(kept, frame, model, declared)
         kept = kept._replace(design=_estimable(kept, located.notes))
-    sample = _made_of(table, _with_regression(dataset(), kept, model))
-    absorbed_places.refuse_them(sample, declared)
+
+    name = f"{regression.name} ({_LABELS[residuals]})"
+    records = complete_records(located, by_row(values), name, value_unit, observed, left_out)
+    records = below.counted_in(records).described(**about)
+    if fitted_models.is_mixed(model):
+        records = records.described(random_groups=len(model.model.group_labels))
+        sample = Sample.from_records(replace(records, measured=observed[records.positions]))
+    else:
+        sample = Sample.from_records(_with_regression(records, kept, model))
+        absorbed_places.refuse_them(sample, declared)
+    warn(sample.cautions)
     return sample
 
 
@@ -195,12 +194,6 @@ def _at_the_locations(
         raise InputError(f"Too few rows: {len(rows)} of {len(frame):,} have both coordinates.")
     found = design_matrix.evaluate(frame.iloc[rows], formula, declared, located.notes)
     return found._replace(rows=rows[found.rows])
-
-
-def _made_of(frame: pd.DataFrame, data: xr.Dataset) -> Sample:
-    sample = build(Sample, data)
-    names.remember_table(sample, frame)
-    return sample
 
 
 class _Residuals(NamedTuple):
@@ -224,10 +217,9 @@ def _refuse_unestimable(regression: Evaluated) -> None:
         name = design.columns[dependent]
         if name in regression.terms:
             name = regression.terms[name].label
-        remedy = Remedy(
-            "drop_the_term",
+        remedy = (
             "Remove it from the model. (Powers of large numbers, such as coordinates, need "
-            "centring first.)",
+            "centring first.)"
         )
         raise InputError(
             f"The effect of {name} cannot be estimated, because it is the same in all records or "
@@ -236,7 +228,7 @@ def _refuse_unestimable(regression: Evaluated) -> None:
         )
 
 
-def _residuals(regression: Evaluated, model: Any, notes: list[Note]) -> _Residuals:
+def _residuals(regression: Evaluated, model: Any, notes: list[Caution]) -> _Residuals:
     design = regression.design.to_numpy(float)
     if fitted_models.is_mixed(model):
         raw = np.asarray(model.resid)
@@ -262,7 +254,7 @@ def _residuals(regression: Evaluated, model: Any, notes: list[Note]) -> _Residua
             f"of {covariates} rests on one row alone, as for a category with one member. Merge "
             "rare categories to keep such rows."
         )
-        notes.append(Note(Kind.NO_RESIDUAL, words))
+        notes.append(Caution(words))
     return _Residuals(raw, studentized)
 
 
@@ -316,7 +308,7 @@ def _with_present_levels(
     return kept._replace(design=again.design, terms=again.terms, references=again.references)
 
 
-def _estimable(regression: Evaluated, notes: list[Note]) -> pd.DataFrame:
+def _estimable(regression: Evaluated, notes: list[Caution]) -> pd.DataFrame:
     """Return the terms that can still be told apart, now that some rows have gone."""
     design = regression.design
     kept = independent_columns(design.to_numpy(float))
@@ -332,59 +324,59 @@ def _estimable(regression: Evaluated, notes: list[Note]) -> pd.DataFrame:
         covariates = _covariates_of(lost, regression)
         shared = f"Among the rows that are left, at least one term of {covariates} {effect}"
         private = f"Among the rows that are left, {named} {effect}"  # it may name one person's kind
-        notes.append(Note(Kind.REGRESSION, shared, private=private))
+        notes.append(Caution(shared, private=private))
     return design.iloc[:, kept]
 
 
-def _with_regression(data: xr.Dataset, regression: Evaluated, model: Any) -> xr.Dataset:
-    """Add to a sample's dataset what REML and the bootstrap need of its regression."""
-    data["outcome"] = ("point", regression.outcome)
-    data["design"] = (("point", "term"), regression.design.to_numpy(float))
-    data["term"] = list(map(str, regression.design))
-    data.attrs["references"] = json.dumps(regression.references)
+def _with_regression(records: Records, evaluated: Evaluated, model: Any) -> Records:
+    """Add to some records what REML and the bootstrap need of their regression."""
+    regression = Regression(
+        outcome=evaluated.outcome,
+        design=evaluated.design.to_numpy(float),
+        terms=list(map(str, evaluated.design)),
+        scale=records.about.residual_scale or 1,
+    )
+    records = records.described(references=evaluated.references)
     if isinstance(model, str):
-        terms = [regression.terms[name] for name in regression.design]
-        data["term_label"] = ("term", [term.label for term in terms])
-        data["term_covariate"] = ("term", [term.covariate for term in terms])
-        covariates = dict.fromkeys(term.covariate for term in terms if term.covariate)
-        data.attrs["formula"] = model
-        data.attrs["covariates"] = json.dumps(list(covariates))
+        terms = [evaluated.terms[name] for name in evaluated.design]
+        covariates = [term.covariate for term in terms]
+        term_labels = [term.label for term in terms]
+        regression = regression._replace(term_labels=term_labels, term_covariates=covariates)
+        named = tuple(dict.fromkeys(filter(None, covariates)))
+        records = records.described(formula=model, covariates=named)
     elif fitted_models.is_weighted(model):
-        data.attrs["weighted"] = 1
-    return data
+        records = records.described(weighted=True)
+    return replace(records, measured=regression.outcome, regression=regression)
 
 
-def drift_axes(attrs: Mapping[Any, Any]) -> list[str]:
-    """Return what a result's covariates call its coordinates, if all of those are among them."""
-    keys = ("x_column", "y_column", "lon_column", "lat_column")
-    named = [attrs[key] for key in keys if key in attrs]
-    covariates = json.loads(attrs.get("covariates", "[]"))
-    for axes in (named, list(design_matrix.GEOMETRY.values())):
-        if axes and set(axes) <= set(covariates):
-            return axes
+def drift_axes(about: Description) -> list[str]:
+    """Return what a sample's covariates call its coordinates, if all of those are among them."""
+    for axes in (about.coordinate_columns.values(), design_matrix.GEOMETRY.values()):
+        if axes and set(axes) <= set(about.covariates or ()):
+            return list(axes)
     return []
 
 
-def without(sample: Sample, points: Array) -> Sample:
-    """Return the sample that the table would give without some of its points."""
-    data = data_of(sample).drop_isel(point=points)
-    about = Description.of(sample)
-    values = data["value"].values
-    attrs = dict(data.attrs)
-    if "design" in data:
-        data = data.isel(term=independent_columns(data["design"].values))
-        outcome = data["outcome"].values
-        design = data["design"].values
+def without_points(sample: Sample, points: Array) -> Sample:
+    """Return a sample to refit: the one that the table would give without some of its points."""
+    about = sample.about
+    kept = np.delete(np.arange(len(sample)), points)
+    values = sample.values[kept]
+    outcome = sample.outcome[kept]
+    regression = sample.regression
+    if regression is not None:
+        terms = independent_columns(regression.design[kept])
+        design = regression.design[kept][:, terms]
         slopes, *_ = np.linalg.lstsq(design, outcome, rcond=None)
         values = outcome - design @ slopes
-        attrs["residual_scale"] = 1.0
+        scale = 1.0
         if about.residuals == "studentized":
-            attrs["residual_scale"] = _residual_sd(values, design.shape[1])
+            scale = _residual_sd(values, design.shape[1])
             values = np.nan_to_num(studentize(outcome, design))
+        regression = Regression(outcome, design, np.array(regression.terms)[terms].tolist(), scale)
 
-    space = data["space"].values if "space" in data else None
-    where = Located(data["coords"].values, about.unit, data.crs, [], space=space)
-    measured = data.get("outcome", data["value"]).values
-    with quiet():
-        attrs |= to_dataset(where, values, about.name, about.value_unit, measured).attrs
-    return build(Sample, data.assign(value=("point", values)).assign_attrs(attrs))
+    space = None if sample.space is None else sample.space[kept]
+    where = Located(sample.coords[kept], about.unit, sample.projection, [], space=space)
+    records = complete_records(where, values, about.name, about.value_unit, outcome)
+    records = records.described(residuals=about.residuals)
+    return Sample.from_records(replace(records, measured=outcome, regression=regression))

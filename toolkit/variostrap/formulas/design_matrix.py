@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.base import limits
+from ..core.cautions import Caution, InputError
 from ..core.display import labels
-from ..core.notes import InputError, Kind, Note, Remedy, Severity
 from ..core.numerics.arrays import Array, Floats
 from ..core.sample import columns, geometry, missing_codes, spellings
 from ..core.sample.declarations import Declared
@@ -127,7 +127,7 @@ def _references(
 
 
 def _table(
-    frame: pd.DataFrame, formula: str, names: list[str], declared: Declared, notes: list[Note]
+    frame: pd.DataFrame, formula: str, names: list[str], declared: Declared, notes: list[Caution]
 ) -> pd.DataFrame:
     """Return the columns as numbers, truth values or categories."""
     data = {}
@@ -164,7 +164,9 @@ def measured_columns(frame: pd.DataFrame, text: str) -> list[str]:
     ]
 
 
-def _typed(given: pd.Series, key: str, formula: str, declared: Declared, notes: list[Note]) -> Any:
+def _typed(
+    given: pd.Series, key: str, formula: str, declared: Declared, notes: list[Caution]
+) -> Any:
     """Return one column as what its content, and its place `key` in the formula, make it."""
     column = declared.blanked(given)
     as_category = _is_called_a_category(key, formula)
@@ -196,7 +198,7 @@ def _typed(given: pd.Series, key: str, formula: str, declared: Declared, notes: 
     quoted = [text[1:-1] for text in re.findall(STRING, formula)]
     column = spellings.merged(column, declared, notes, preferred=quoted)
     levels = [] if declared.trusts(column.name) else column.dropna().unique()
-    notes += spellings.doubts(Kind.REGRESSION, f"Some categories of {column.name!r}", levels)
+    notes += spellings.doubts(f"Some categories of {column.name!r}", levels)
     return column.array
 
 
@@ -286,7 +288,7 @@ def _check_size(
         )
 
 
-def evaluate(frame: pd.DataFrame, text: str, declared: Declared, notes: list[Note]) -> Evaluated:
+def evaluate(frame: pd.DataFrame, text: str, declared: Declared, notes: list[Caution]) -> Evaluated:
     """Return the outcome and the design of a formula."""
     import formulaic
 
@@ -359,7 +361,7 @@ def evaluate(frame: pd.DataFrame, text: str, declared: Declared, notes: list[Not
             f"The outcome {name!r} is adjusted for itself, so what remains of it means nothing. "
             "Leave it out of the covariates."
         )
-        notes.append(Note(Kind.REGRESSION, words, Severity.GRAVE))
+        notes.append(Caution(words))
     described = {readable(term): describe(term, factors, names) for term in design.columns}
     references = _references(design.columns, values, factors, names)
     design = design.rename(columns=readable)
@@ -377,10 +379,7 @@ def _not_finite(where: str, logged: pd.DataFrame) -> InputError:
             counts = f"{labels.counted(zero, 'value is', 'values are')} zero"
             if negative:
                 counts += f" and {labels.counted(negative, 'is', 'are')} negative"
-            remedy = Remedy(
-                "add_a_constant",
-                "Add a constant first, as in log(a + 1), or leave out the logarithm.",
-            )
+            remedy = "Add a constant first, as in log(a + 1), or leave out the logarithm."
             return InputError(
                 f"{cause} In {name!r}, {counts}, and those have no logarithm.", remedy
             )

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.cautions import InputError
 from ..core.display import labels
-from ..core.notes import InputError
 
 # Stand-ins end in this, so that no text in a formula and no category's name is taken for one.
 MARK = f"x{secrets.token_hex(8)}"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.notes import InputError, Kind, Note, Remedy, Severity
+from ..core.cautions import Caution, InputError
 from ..core.numerics.arrays import Array, Floats
 from ..core.sample import columns, missing_codes, spellings
 from ..core.sample.declarations import Declared
@@ -49,7 +49,9 @@ def is_weighted(result: Any) -> bool:
     return bool(np.ptp(weights[weights > 0]))
 
 
-def evaluate(frame: pd.DataFrame, result: Any, declared: Declared, notes: list[Note]) -> Evaluated:
+def evaluate(
+    frame: pd.DataFrame, result: Any, declared: Declared, notes: list[Caution]
+) -> Evaluated:
     """Return a model's outcome and design. Those of a weighted one are weighted."""
     model: Any = getattr(result, "model", None)
     if type(model).__name__ not in ("OLS", "WLS", "MixedLM"):
@@ -67,10 +69,8 @@ def evaluate(frame: pd.DataFrame, result: Any, declared: Declared, notes: list[N
             "spatial variation between its groups. REML and the bootstrap treat them as plain "
             "data."
         )
-        remedy = Remedy(
-            code="To estimate the regression and the variogram together, pass a formula."
-        )
-        notes.append(Note(Kind.REGRESSION, words, remedy=remedy))
+        remedy = "To estimate the regression and the variogram together, pass a formula."
+        notes.append(Caution(words, remedy))
     if is_weighted(result):
         words = (
             "The weights are taken as precisions: a record of twice the weight has half the "
@@ -78,7 +78,7 @@ def evaluate(frame: pd.DataFrame, result: Any, declared: Declared, notes: list[N
             "If these are sampling weights, adjust without them. The nugget and the partial sill "
             "are those of a record of average weight."
         )
-        notes.append(Note(Kind.REGRESSION, words, Severity.GRAVE))
+        notes.append(Caution(words))
     weights = weights_of(result)
     roots = np.sqrt(weights / weights[weights > 0].mean())  # their own unit is arbitrary
     design = pd.DataFrame(model.exog * roots[:, None], columns=model.exog_names)
@@ -154,10 +154,10 @@ def _check_columns(rows: pd.DataFrame, model: Any, sources: list[str], declared:
         try:
             _refuse_faults(column, declared)
         except InputError as error:
-            overrule = f"If it is right, pass {declared.overruling(name)}."
+            overrule = f"If it is right, {declared.overruling(name)}."
             if name not in rows:
                 overrule = "If it is right, make it a column of the table."
-            raise InputError(f"{error.cause} {_REFIT} {overrule}") from None
+            raise InputError(f"{error.private or error.cause} {_REFIT} {overrule}") from None
 
 
 def _refuse_faults(column: pd.Series, declared: Declared) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.notes import InputError
+from ..core.cautions import InputError
 from ..core.sample import columns
 from . import expressions
 from .expressions import COLUMN, MARK, STRING, FormulaError

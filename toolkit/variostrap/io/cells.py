@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.notes import InputError, as_json
-from ..core.sample.columns import BLANKS, NOTES, Ambiguous, Unusable, fold, is_number, parse
+from ..core.cautions import InputError
+from ..core.sample.columns import BLANKS, Ambiguous, Unusable, add_cautions, fold, is_number, parse
 from ..core.sample.detection_limits import THOUSANDS_OR_DECIMALS, is_beyond_a_limit
 from .header import Header, Row, filled, skipped
 
@@ -93,7 +93,7 @@ def to_frame(
     columns = [_converted(column, declared, of_the_file) for _, column in body.items()]
     frame = pd.concat(columns, axis=1).set_axis(names, axis=1)
     _refuse_totals(frame)
-    frame.attrs[NOTES] = as_json(skipped([*header.remarks, *footnotes], kind))
+    add_cautions(frame, skipped([*header.remarks, *footnotes], kind))
     return frame
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.base import limits
-from ..core.notes import InputError
+from ..core.cautions import InputError
 from ..core.sample.columns import BLANKS, fold, is_number
 from . import cells, header
 from .header import Header, Row

@@ -1,4 +1,4 @@
-"""Turn the tables that a REML fit kept up to format 9 into slices.
+"""Turn the tables of a REML fit in formats 1 to 9 into slices.
 
 It had one table at its estimate. A cluster effect added layers with the same rows. An estimated
 smoothness added tables with rows and columns of their own, which covered the confidence set only.
@@ -12,12 +12,15 @@ import xarray as xr
 from ..likelihood.shapes import CLUSTERING, SHAPE_NUMBERS, SMOOTHNESS
 from ..likelihood.slices import Slices
 from ..likelihood.surface import Surface
+from .to_groups import with_slices
 
 
 def as_slices(data: xr.Dataset) -> xr.Dataset:
     """Return a fit's dataset with today's variables in place of its tables."""
-    tables = (data["log_determinant"].values, data["log_square"].values[None])
-    surface = Surface(data["log_phi"].values, data["log_ratio"].values, *tables, data.freedom, {})
+    tables = (data["log_determinant"].values, data["log_rss"].values[None])
+    surface = Surface(
+        data["log_phi"].values, data["log_ratio"].values, *tables, data.degrees_of_freedom, {}
+    )
     slices = Slices.single(surface, np.zeros(SHAPE_NUMBERS))
     cluster_size = 1.0
     if "best_layer" in data:
@@ -28,7 +31,7 @@ def as_slices(data: xr.Dataset) -> xr.Dataset:
     dimensions = ["log_phi", "log_ratio", "layer", "cluster_table", "slice_row", "slice_column"]
     data = data.drop_dims([*dimensions, "slice_smoothness"], errors="ignore")
     data = data.drop_vars("best_layer", errors="ignore")
-    return data.assign(slices.stored().data_vars).assign_attrs(cluster_size=cluster_size)
+    return with_slices(data, slices).assign_attrs(cluster_size=cluster_size)
 
 
 def _of_the_layers(data: xr.Dataset, best: Slices) -> tuple[Slices, float]:
@@ -56,7 +59,7 @@ def _of_the_smoothnesses(data: xr.Dataset, best: Slices) -> Slices:
         log_ratio = one["slice_log_ratio"].dropna("slice_column").values
         tables = np.array([one["slice_log_determinant"], one["slice_log_square"]])
         tables = tables[:, : len(log_phi), : len(log_ratio)]
-        surface = Surface(log_phi, log_ratio, tables[0], tables[1:], data.freedom, {})
+        surface = Surface(log_phi, log_ratio, tables[0], tables[1:], data.degrees_of_freedom, {})
         shape = np.zeros(SHAPE_NUMBERS)
         shape[SMOOTHNESS] = np.log(smoothness)
         each.append(best.resampled(surface, shape))

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..core.notes import Kind, Note, Severity, as_json, notes_in
-from ..core.sample.columns import NOTES, Uncalculated
+from ..core.cautions import Caution
+from ..core.sample.columns import Uncalculated, add_cautions
 from . import cells, header
 from .table_choice import File, Request, Tables, reading
 
@@ -65,8 +65,7 @@ def xlsx(file: File, request: Request) -> Tables:
                 "calculated. Recalculate it (Ctrl+Alt+F9; in LibreOffice, Ctrl+Shift+F9), and "
                 "save it."
             )
-            notes = [*notes_in(frame.attrs, NOTES), Note(Kind.FILE, words, Severity.GRAVE)]
-            frame.attrs[NOTES] = as_json(notes)
+            add_cautions(frame, [Caution(words)])
         return frame
 
     return {title: partial(table, title) for title in titles}

@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 from ..core.base import limits
-from ..core.notes import InputError, Remedy
-from . import excel, gis, library_formats, parquet, r_files
+from ..core.cautions import InputError
+from . import excel, gis, library_formats, r_files
 from .delimited_text import read_text
 from .table_choice import File, NoTable, Request, SeveralTables, Tables, choose, reading
 
@@ -22,7 +22,7 @@ _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma
 _READERS: dict[str, Any] = {
     **dict.fromkeys([".rds", ".rda", ".rdata"], r_files.r_data),
     **dict.fromkeys([".sav", ".zsav"], partial(library_formats.readstat, "sav")),
-    **dict.fromkeys([".parquet", ".geoparquet", ".pq"], parquet.parquet),
+    **dict.fromkeys([".parquet", ".geoparquet", ".pq"], library_formats.parquet),
     **dict.fromkeys([".geojson", ".geojsonl", ".geojsons", ".json"], library_formats.geojson),
     ".dta": library_formats.stata,
     ".por": partial(library_formats.readstat, "por"),
@@ -46,7 +46,7 @@ def tables_in(file: File, request: Request, depth: int = 0) -> Tables:
     if depth > 2:
         raise NoTable("It is an archive within an archive. Unpack it first.")
     if _NOT_READ.fullmatch(file.suffix):
-        remedy = Remedy(code="If vs.save wrote it, use vs.load." if file.suffix == ".nc" else "")
+        remedy = "If vs.save wrote it, use vs.load." if file.suffix == ".nc" else ""
         raise NoTable(f"{file.suffix} files are not read. Export the table as CSV.", remedy)
     if _BESIDE.fullmatch(file.suffix):
         raise NoTable(

@@ -14,7 +14,7 @@ from itertools import count
 import pandas as pd
 
 from ..core.base import limits
-from ..core.notes import InputError
+from ..core.cautions import InputError
 from .table_choice import File, NoTable, Request, Tables, extra, numbered, reading
 
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.cautions import Caution
 from ..core.display import labels
-from ..core.notes import Kind, Note
 from ..core.sample.columns import BLANKS, Unusable, fold, is_number, no_column
 from ..core.sample.degrees import angle
 from ..core.sample.detection_limits import is_beyond_a_limit
@@ -143,7 +143,7 @@ def _remarks(rows: Sequence[Row]) -> list[Row]:
     return list(takewhile(is_a_remark, rows[:_REMARKS]))
 
 
-def skipped(rows: Sequence[Row], kind: str) -> list[Note]:
+def skipped(rows: Sequence[Row], kind: str) -> list[Caution]:
     """Say which rows were taken for remarks."""
     if not rows:
         return []
@@ -153,4 +153,4 @@ def skipped(rows: Sequence[Row], kind: str) -> list[Note]:
         words = ", ".join(str(cell).strip() for cell in cells if filled(cell))[:80]
         contents.append(f"{kind} {line} ({words})")
     shared = f"Skipped {labels.counted(len(rows), kind, f'{kind}s')}, {what}."
-    return [Note(Kind.FILE, shared, private=f"Skipped {labels.listed(contents)}, {what}.")]
+    return [Caution(shared, private=f"Skipped {labels.listed(contents)}, {what}.")]

@@ -1,126 +1,75 @@
-"""Give what earlier releases saved today's layout. Nothing is analysed again.
-
-Formats 1 to 3 kept a note as its words alone. Those words can no longer change, so this is the one
-place where a note is recognised by them.
-"""
+"""Give the groups of formats 1 to 9 today's layout. Nothing is analysed again."""
 
 import json
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from ..checking import membership
 from ..core.base import limits
-from ..core.base.result import build
 from ..core.bootstrap.bounds import Covariance, covariance_of, relative_covariance_of
-from ..core.fit.bin_intervals import bins_of
-from ..core.fit.fit_result import Fit
-from ..core.fit.settings import Settings
+from ..core.cautions import Caution, warn
 from ..core.intervals.bins import Pools
-from ..core.notes import RECORDS, Kind, Note, Remedy, Severity, announce, notes_in, stored
-from ..core.numerics.area import distances_for
 from ..core.numerics.arrays import Floats
-from ..core.numerics.models import PARAMETERS, PHI, RSV
+from ..core.numerics.distances import distances_for
+from ..core.numerics.models import BASIC, PARAMETERS, PHI, RSV, THETA
 from ..core.variogram.structure_test import SMALLEST_P
+from ..core.variogram.variogram import Variogram
 from ..formulas.design_matrix import GEOMETRY
-from ..likelihood import coefficients, disclosure
+from ..likelihood import coefficients
 from ..likelihood.p_values import positive
-from . import earlier_tables
+from . import earlier_notes, earlier_tables, from_groups
+from .to_groups import Groups, as_json, of_a_covariance, of_pools
 
-_GRAVE = Severity.GRAVE
-_CAUTION = Severity.CAUTION
-# A pattern for a note's words, its kind, its severity, and other words if its own name a record.
-_OLD_NOTES = [
-    (
-        "stands out like a code for a missing value",
-        Kind.MISSING_CODE,
-        _GRAVE,
-        "A value stands out like a code for a missing value, but was used as a number. If it is "
-        "one, declare it with missing=.",
-    ),
-    (
-        "The points have a depth or height",
-        Kind.COORDINATES,
-        _CAUTION,
-        "The points have a depth or height, which is ignored.",
-    ),
-    ("which looks like a row of units", Kind.FILE, _CAUTION, "Skipped a row of units."),
-    (
-        "fewer fields than there are column names",
-        Kind.FILE,
-        _CAUTION,
-        "Some rows have fewer fields than there are column names.",
-    ),
-    (
-        "Among the rows that are left",
-        Kind.REGRESSION,
-        _CAUTION,
-        "Among the rows that are left, a term follows from the others. REML leaves it out.",
-    ),
-    ("like degrees|look swapped|far from all|Only x was|GeoJSON", Kind.COORDINATES, _GRAVE, ""),
-    ("been calculated", Kind.FILE, _GRAVE, ""),
-    ("repeat another row's location", Kind.COPIES, _GRAVE, ""),
-    ("no residual, because", Kind.NO_RESIDUAL, _CAUTION, ""),
-    (
-        "No spatial structure was shown|There is spatial structure, but|Only records at or very",
-        Kind.VERDICT,
-        _CAUTION,
-        "",
-    ),
-]
+# The variables, dimensions and attributes that have other names now.
+_RENAMED = {
+    "area_variance": "residual_variance",
+    "coefficient_freedom": "coefficient_degrees_of_freedom",
+    "log_square": "log_rss",
+    "method": "fit_method",
+    "shuffled": "permuted",
+    "shuffled_gamma": "permuted_gamma",
+}
+_RENAMED_ATTRIBUTES = {
+    "freedom": "degrees_of_freedom",
+    "n_places": "n_sites",
+    "unlike_p": "negative_p",
+}
+_WITH_WALD_INTERVALS = ("0.1", "0.2")  # the versions in which those of GLS were
 
 
-def upgrade(groups: dict[str, xr.Dataset], kinds: list[str], version: str) -> None:
+def upgrade(groups: Groups, kinds: list[str], version: str) -> None:
     """Bring the groups of a file up to date, and note which version saved them."""
-    for data in groups.values():
-        _upgrade_the_notes(data)
     for name, data in groups.items():
-        if "method" in data.dims:
-            groups[name] = data.rename(method="fit_method")
+        groups[name] = _renamed(data)
     for name, data in groups.items():
         _upgrade_the_description(data, _notes_beside(name, groups))
-    for name in list(groups):
-        for kind, step in _STEPS.items():
+    earlier_notes.as_cautions(groups)
+    for kind, step in _STEPS.items():
+        for name in list(groups):
             if name.endswith(kind):
                 step(groups[name], groups, name.removesuffix(kind))
+    if "study" in groups and not version.startswith(_WITH_WALD_INTERVALS):
+        labels = groups["study"]["algorithm"]
+        groups["study"].coords["algorithm"] = labels.str.replace("wald", "profile")
 
-    words = (
+    caution = Caution(
         f"This result was saved by variostrap {version}, and has that version's numbers. The "
         "changelog (CHANGELOG.md) says who should repeat an analysis, and who should take back a "
         "file that they shared."
     )
-    note = Note(Kind.FILE, words)
-    announce([note])
-    # Each result shows the notes of those that it was made from. A sample's would outlive them.
-    first = ([kind for kind in kinds if kind != "sample"] or kinds)[-1]
-    groups[first].attrs |= stored([*notes_in(groups[first].attrs), note])
+    warn([caution])
+    # Each result shows the cautions of those that it was made from. A sample's would outlive them.
+    first = groups[([kind for kind in kinds if kind != "sample"] or kinds)[-1]]
+    first.attrs["cautions"] = as_json([*from_groups.cautions(first), caution])
 
 
-def _upgrade_the_notes(data: xr.Dataset) -> None:
-    """Keep each remedy as its code alone, since a manuscript has words for today's only."""
-    if RECORDS in data.attrs:
-        records = json.loads(data.attrs[RECORDS])
-        for record in records:
-            record["remedy"] = _remedy(record.get("remedy", ("", "", "")), bool(record["private"]))
-        data.attrs[RECORDS] = json.dumps(records)
-    elif "notes" in data.attrs:
-        groups = []
-        if "group" in data.coords:
-            groups = data["group"].values.tolist()
-        data.attrs |= stored(_note(line, groups) for line in data.attrs["notes"].splitlines())
-
-
-def _remedy(saved: list[str], names_a_record: bool) -> Remedy:
-    if len(saved) == len(Remedy._fields):
-        _, code, _, private = saved
-        return Remedy(code=code, private=private)
-    code, words, _ = saved  # as formats 4 and 5 had it
-    if names_a_record:
-        return Remedy(code=words, private=code)
-    return Remedy(code=code)
+def _renamed(data: xr.Dataset) -> xr.Dataset:
+    data = data.rename({old: new for old, new in _RENAMED.items() if old in data.variables})
+    data.attrs = {_RENAMED_ATTRIBUTES.get(name, name): value for name, value in data.attrs.items()}
+    return data
 
 
 def _notes_beside(name: str, groups: Mapping[str, xr.Dataset]) -> str:
@@ -157,11 +106,14 @@ def _upgrade_the_description(data: xr.Dataset, notes: str) -> None:
         attrs["structure_p"] = max(attrs["structure_p"], SMALLEST_P)
 
 
-def _fit(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
+def _fit(data: xr.Dataset, groups: Groups, prefix: str) -> None:
+    curve = data["curve"].attrs
+    for name, estimate in zip(BASIC, data["estimate"].values[THETA], strict=True):
+        curve.setdefault(name, estimate)
     if "bin_covariance" in data:
-        bins = bins_of(build(Fit, data))
+        bins = from_groups.bins(data)
         pools = Pools.from_theory(bins, data["bin_covariance"].values, data["fitted"].values)
-        groups[f"{prefix}fit"] = data.drop_vars("bin_covariance").assign(pools.stored().data_vars)
+        groups[f"{prefix}fit"] = data.drop_vars("bin_covariance").assign(of_pools(pools).data_vars)
     if data.method != "reml":
         groups[f"{prefix}fit"].coords.update(_correlogram_distances(groups, prefix))
         return
@@ -169,14 +121,17 @@ def _fit(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
     if "inflation" not in data:  # it took the values to be Gaussian
         data["inflation"] = (("parameter", "part"), np.ones((len(PARAMETERS), 2)))
     if "pair_share" in data:
-        data["area_variance"] = _residual_variance(data)
+        data["residual_variance"] = _residual_variance(data)
     if "cluster_inflation" in data:  # its second number was for the effect's share
         data["cluster_inflation"] = data["cluster_inflation"].values[0]
     if "coefficient" not in data:
         return
+    data.attrs["robust"] = data["coefficient_se"].attrs.get("robust", 0)
+    if "references" in data.attrs and "variogram" in groups and "group" not in prefix:
+        groups["variogram"].attrs["references"] = data.attrs["references"]
     is_withheld = np.zeros(data.sizes["term"], dtype=bool)  # as after a save without the data
     if "design" in groups.get("sample", ()):
-        is_withheld = disclosure.is_revealing(groups["sample"]["design"].values)
+        is_withheld = coefficients.is_revealing(groups["sample"]["design"].values)
     elif "is_withheld" in data:
         return
     elif "pair_share" not in data and "n_withheld" not in data.attrs:
@@ -196,7 +151,7 @@ def _correlogram_distances(groups: Mapping[str, xr.Dataset], prefix: str) -> dic
 
 def _residual_variance(data: xr.Dataset) -> float:
     """Return the sample's variance with the divisor n - p, in the scale of a REML fit."""
-    terms = coefficients.count(data)
+    terms = data.sizes.get("term", 1) + data.attrs.get("n_withheld", 0)
     if terms > 1 and data.residuals == "studentized":
         return 1.0
     return float(data.sample_variance * (data.n_points - 1) / (data.n_points - terms))
@@ -216,7 +171,7 @@ def _possibly_rare(data: xr.Dataset) -> list[bool]:
     return [term in vague and ("[" in term or term == "Intercept") for term in terms]
 
 
-def _bootstrap(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
+def _bootstrap(data: xr.Dataset, groups: Groups, prefix: str) -> None:
     data.attrs["n_drawn"] = data.sizes["replicate"]
     data["unfiltered"] = data["estimate"]
     data["estimate"] = data["estimate"].where(data["kept"])
@@ -231,23 +186,29 @@ def _bootstrap(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> 
     if data.compat == "egocor" or data.method == "reml":
         return
 
-    fit = build(Fit, groups[f"{prefix}fit"])
+    fit = from_groups.fit(groups[f"{prefix}fit"], _variogram_of(groups, prefix))
     relative = relative_covariance_of(fit, gamma, closest, variance, data.n_replicates)
-    groups[f"{prefix}relative_covariance"] = relative.stored()
+    groups[f"{prefix}relative_covariance"] = of_a_covariance(relative)
     covariance = covariance_of(fit, gamma, closest, data.n_replicates)
     saved = groups.get(f"{prefix}covariance")
     # Pools that end within a thin bin's neighbours could not be shared, and so give way to today's.
     if saved is not None and np.array_equal(saved["pools"] > 0, covariance.pools.weights > 0):
         pools = covariance.pools._replace(covariance=saved["matrix"].values)
         covariance = Covariance(pools, saved.n_draws, bool(saved.in_doubt))
-    groups[f"{prefix}covariance"] = covariance.stored()
+    groups[f"{prefix}covariance"] = of_a_covariance(covariance)
 
 
-def _permutation_test(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
+def _variogram_of(groups: Groups, prefix: str) -> Variogram:
+    """Return the variogram of a fit. Those of a report share one."""
+    name = f"{prefix}variogram" if f"{prefix}variogram" in groups else "variogram"
+    return from_groups.variogram({"variogram": groups[name]})
+
+
+def _permutation_test(data: xr.Dataset, groups: Groups, prefix: str) -> None:
     data.attrs["n_permutations"] = data.sizes["permutation"]
 
 
-def _diagnosis(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
+def _diagnosis(data: xr.Dataset, groups: Groups, prefix: str) -> None:
     data["p_value"] = positive(data["p_value"])
     if "departs" not in data:  # every departure was flagged
         data["departs"] = data["flagged"]
@@ -256,7 +217,7 @@ def _diagnosis(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> 
         if "row" in data:
             data["left_out"] = ("outlier", np.ones(data.sizes["outlier"], dtype=bool))
     if "headline" not in data:
-        model = Settings.parsed(data.attrs).model_spec
+        model = from_groups.settings(data).model_spec
         for ending in ("", "_without"):
             parameters = data[f"estimate{ending}"].values
             headline = [np.nan, parameters[RSV], float(model.fading_distance(parameters[PHI]))]
@@ -270,7 +231,7 @@ def _diagnosis(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> 
     data["bin_pairs"] = ("bin", pairs)
 
 
-def _contrast(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
+def _contrast(data: xr.Dataset, groups: Groups, prefix: str) -> None:
     if "reveals_records" in data.attrs:
         return
     # It kept nothing of its groups' records but their numbers.
@@ -282,7 +243,7 @@ def _contrast(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> N
     data.attrs |= membership.of_sizes(sizes, whole, may_overlap=may_overlap).attrs()
 
 
-def _report(data: xr.Dataset, groups: dict[str, xr.Dataset], prefix: str) -> None:
+def _report(data: xr.Dataset, groups: Groups, prefix: str) -> None:
     if "uncompared" in data.attrs:
         return
     # The failures of its groups stood among the others.
@@ -300,15 +261,3 @@ _STEPS = {
     "contrast": _contrast,
     "report": _report,
 }
-
-
-def _note(words: str, groups: list[str]) -> Note:
-    for group in groups:
-        if words.startswith(f"{group}: "):
-            return replace(_note(words.removeprefix(f"{group}: "), []), where=group)
-    for pattern, kind, severity, safe in _OLD_NOTES:
-        if re.search(pattern, words):
-            if safe:
-                return Note(kind, safe, severity, private=words)
-            return Note(kind, words, severity)
-    return Note(Kind.UNKNOWN, words)

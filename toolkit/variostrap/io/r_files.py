@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.base import limits
-from ..core.notes import InputError
+from ..core.cautions import InputError
 from ..core.sample.columns import Unusable, as_column, fold, is_number
 from ..core.sample.geometry import GEOMETRY, Position
 from .table_choice import File, NoTable, Request, Tables, numbered, reading

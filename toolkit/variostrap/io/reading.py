@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.base import limits, validation
 from ..core.base.atomic import PathLike
-from ..core.notes import InputError, announce, notes_in
+from ..core.cautions import InputError, warn
 from ..core.sample import columns
 from ..core.sample.declarations import Missing
 from ..core.sample.sample import Sample
@@ -120,7 +120,7 @@ def read_table(
     3           3120  24.9
     """
     frame = _read(path, Request([], decimal, encoding, table))
-    announce(notes_in(frame.attrs, columns.NOTES))
+    warn(columns.cautions_on(frame))
     return frame
 
 

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..core.notes import InputError
+from ..core.cautions import InputError
 from ..core.numerics.thin_bins import FEWEST_PAIRS
 from ..likelihood.shapes import CLUSTERING
+from ..likelihood.slices import rounded_table
 
 # Given the locations, each bin is an equation in the values. REML's table is about 30 more, and
 # each further slice about 10. The values could be worked out if there were not many more records
@@ -30,11 +31,11 @@ _POOLS = "bin_distance pool_weights pool_gamma pool_covariance"
 VARIABLES = {
     "variogram": _BINS,
     "fit": f"""
-        {_BINS} {_POOLS} area_variance joint_gamma major_distance
+        {_BINS} {_POOLS} residual_variance joint_gamma major_distance
         estimate se plain_se fitted curve individual_variance anisotropy
-        coefficient coefficient_se coefficient_freedom ols_coefficient ols_se
+        coefficient coefficient_se coefficient_degrees_of_freedom ols_coefficient ols_se
         term_label term_covariate is_withheld
-        log_determinant log_square slice_shape slice_ends slice_line slice_position
+        log_determinant log_rss slice_shape slice_ends slice_line slice_position
         inflation correlogram_inflation cluster_inflation smoothness_inflation fading_inflation
     """,
     "bootstrap": "se se_mc_error unstable correlation percentiles percentile_band",
@@ -43,7 +44,7 @@ VARIABLES = {
     "permutation_test": "envelope",
     "diagnosis": """
         p_value departs flagged estimate estimate_without headline headline_without
-        bin_distance bin_pairs shuffled shuffled_gamma simulated simulated_gamma
+        bin_distance bin_pairs permuted permuted_gamma simulated simulated_gamma
         strip_position strip_mean sector_distance sector_gamma qq_means
     """,
     "contrast": "estimate difference comparable independent",
@@ -58,21 +59,22 @@ VARIABLES = {
 
 # The attributes, by what they describe. A result inherits those of the ones before it.
 ATTRIBUTES = {
-    "any result": "notes note_records seed",
+    "any result": "cautions sample_cautions seed",
     "the sample": """
-        name unit value_unit n_points n_dropped n_places sample_variance extent
+        name unit value_unit n_points n_dropped n_sites sample_variance extent
         n_at_zero n_copies n_without_weight n_without_residual
         x_column y_column lon_column lat_column from_geometry cluster_column distances
         missing_codes as_is nondetects nondetect_counts
         formula covariates references residuals residuals_of residual_scale unit_before_logarithm
-        weighted random_groups
+        weighted random_groups has_copies
     """,
     "the bins": "max_dist n_bins estimator defaults edges direction tolerance",
-    "the test": "structure_p unlike_p between_sites_p closest_distance p_value n_permutations",
+    "the test": "structure_p negative_p between_sites_p closest_distance p_value n_permutations",
     "the fit": """
         model method smoothness fitted_smoothness weights likelihood_factor anisotropic
         cluster_effect fixed_nugget fixed_partial_sill fixed_phi nugget partial_sill phi
-        status loss relative_bias aic freedom n_withheld robust chosen method_reason cluster_size
+        status loss relative_bias aic degrees_of_freedom chosen method_reason cluster_size
+        robust n_withheld withheld_covariates
     """,
     "the bootstrap": """
         filter tau alpha compat factor n_replicates n_drawn n_draws in_doubt
@@ -110,6 +112,8 @@ def _only(data: xr.Dataset, variables: list[str]) -> xr.Dataset:
     # A fit to the bins has its correlogram's distances as a coordinate alone.
     kept = {*variables, *dimensions, "correlogram_distance"}
     data = data.drop_vars(data.variables.keys() - kept).copy()
+    if "log_rss" in data:  # a fit from a file of formats 1 to 9 has exact tables
+        data["log_rss"].values = rounded_table(data["log_rss"].values, data.degrees_of_freedom)
     data.attrs = _listed_attributes(data.attrs)
     for variable in data.variables.values():
         variable.attrs = _listed_attributes(variable.attrs)
@@ -134,7 +138,7 @@ def _refuse_a_few_pairs(data: xr.Dataset) -> None:
 
 
 def _refuse_too_few_records(data: xr.Dataset) -> None:
-    if "log_square" in data:
+    if "log_rss" in data:
         # Another cluster effect alone gives nearly the same equations.
         fields = np.unique(np.delete(data["slice_shape"].values, CLUSTERING, axis=1), axis=0)
         fewest = RECORDS_FOR_A_TABLE + RECORDS_FOR_A_SLICE * (len(fields) - 1)

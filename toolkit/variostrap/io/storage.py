@@ -7,7 +7,6 @@ after its kind, and so is anything else that the result keeps.
 import io
 import re
 from collections.abc import Mapping
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -18,28 +17,14 @@ import xarray as xr
 from .._version import __version__
 from ..core.base import atomic
 from ..core.base.atomic import PathLike
-from ..core.base.result import (
-    KINDS,
-    Result,
-    anonymous,
-    chain_of,
-    data_of,
-    notes_of,
-    restore,
-)
-from ..core.notes import InputError, stored
+from ..core.base.result import Result
+from ..core.cautions import InputError
 from . import sharing
+from .from_groups import READERS
 from .migrations import upgrade
+from .to_groups import Groups, groups_of
 
 FORMAT = 10
-# Where the other kinds of result are defined, which is loaded only when they are first used.
-_OTHER_KINDS = {
-    "contrast": "checking.contrast",
-    "diagnosis": "checking.diagnosis",
-    "permutation_test": "checking.permutation",
-    "report": "reporting.report",
-    "study": "study.results",
-}
 # Refusing these keeps a slip from replacing the file that the data came from.
 _DATA_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|dta|sav|rda|rds|gpkg|shp)", re.IGNORECASE)
 
@@ -86,23 +71,16 @@ def save(result: Result, path: PathLike, *, include_data: bool = True) -> None:
             "For a table, use result.to_frame().to_csv(path)."
         )
     require_hdf5()
-    chain = chain_of(result)
-    part = data_of if include_data else anonymous
-    groups = {kind: part(link).copy() for kind, link in chain.items()}
-    if not include_data and groups.pop("sample", None) is not None:
-        if not groups:
-            raise InputError("A sample is nothing but its data. Save a variogram or a fit instead.")
-        last = list(groups)[-1]
-        groups[last].attrs |= stored(note.shared() for note in notes_of(chain[last]))
-    kinds = " ".join(groups)
-    groups |= result._extras(include_data)
-    if not include_data:
-        groups = sharing.listed(groups)
-    root = groups.pop(next(iter(chain)))
+    if include_data:
+        groups = groups_of(result)
+    else:
+        groups = sharing.listed(groups_of(result.without_data()))
+    kind = next(iter(groups))
+    root = groups.pop(kind)
     root.attrs |= {
         "variostrap_format": FORMAT,
         "variostrap_version": __version__,
-        "variostrap_kinds": kinds,
+        "variostrap_kinds": kind,
         "variostrap_groups": " ".join(groups),
     }
     atomic.write(path, _as_netcdf({"/": root, **groups}))
@@ -175,33 +153,38 @@ def load(path: PathLike) -> Any:
     if not b"\x89HDF".startswith(start):
         raise InputError(foreign)
     require_hdf5()
-    root = _group(file, None)
+    groups = _groups(file)
+    root = groups.pop("")
     if "variostrap_format" not in root.attrs:
         raise InputError(foreign)
     stamp = {key: root.attrs.pop(key) for key in list(root.attrs) if key.startswith("variostrap_")}
     kinds = str(stamp.get("variostrap_kinds", "")).split()
-    for kind in _OTHER_KINDS.keys() & set(kinds):
-        import_module(f"variostrap.{_OTHER_KINDS[kind]}")
-    if stamp["variostrap_format"] not in range(1, FORMAT + 1) or not set(kinds) <= KINDS.keys():
+    if stamp["variostrap_format"] not in range(1, FORMAT + 1) or not set(kinds) <= READERS.keys():
         raise InputError(
             f"{file.name} was saved by a newer variostrap ({stamp.get('variostrap_version')}), in "
             f"format {stamp['variostrap_format']}. This one reads up to {FORMAT}. Upgrade it."
         )
     try:
-        groups = {name: _group(file, name) for name in stamp["variostrap_groups"].split()}
+        groups = {name: groups[name] for name in stamp["variostrap_groups"].split()}
         groups[kinds[0]] = root
         if stamp["variostrap_format"] < FORMAT:
             upgrade(groups, kinds, stamp["variostrap_version"])
-        return restore(kinds, groups)
+        return READERS[kinds[0]](groups)
     except (KeyError, IndexError) as error:
         raise _damaged(file) from error
 
 
-def _group(file: Path, name: str | None) -> xr.Dataset:
+def _groups(file: Path) -> Groups:
+    """Read all groups of a file. The root's name is empty."""
     try:
-        data = xr.load_dataset(file, group=name, engine="h5netcdf").drop_encoding()
+        opened = xr.open_groups(io.BytesIO(file.read_bytes()), engine="h5netcdf")
+        return {name.strip("/"): _plain(data.load()) for name, data in opened.items()}
     except Exception as error:
         raise _damaged(file) from error
+
+
+def _plain(data: xr.Dataset) -> xr.Dataset:
+    data = data.drop_encoding()
     for key, array in data.variables.items():
         if array.dtype.kind == "O":
             data = data.assign({key: array.astype(str)})

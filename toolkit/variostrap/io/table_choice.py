@@ -12,7 +12,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..core.base.limits import TooLarge
-from ..core.notes import InputError, Remedy
+from ..core.cautions import InputError
 from ..core.sample.columns import fold, listed
 
 Tables = Mapping[str, Callable[[], pd.DataFrame]]  # each is read when it is asked for
@@ -63,7 +63,7 @@ class SeveralTables(InputError):
         cause = f"It holds several tables: {', '.join(map(repr, tables))}."
         if file:
             cause = f"{file}: {cause}"
-        super().__init__(cause, Remedy("choose_the_table", "Choose one with table=."))
+        super().__init__(cause, "Choose one with table=.")
         self.tables = tables
 
 

@@ -9,9 +9,8 @@ from scipy.linalg import lapack
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from ..core.numerics.area import PairDistances, pair_distances
 from ..core.numerics.arrays import Array, Floats
-from ..core.numerics.distances import diameter
+from ..core.numerics.distances import PairDistances, diameter, pair_distances
 from ..core.numerics.models import Model
 from ..core.numerics.points import on_unit_map, tiles_of
 from ..core.numerics.sites import Sites

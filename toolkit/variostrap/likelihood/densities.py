@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
-from ..core.notes import InputError
+from ..core.cautions import InputError
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.distances import diagonal
 from ..core.numerics.models import Model

@@ -1,32 +1,32 @@
 """Compute a sample's REML estimate, and all that its fit will keep."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.special import chdtri
 
 from ..core.base import batches
 from ..core.base.result import cached
+from ..core.cautions import Caution
 from ..core.display import labels
-from ..core.fit.least_squares import NO_STRUCTURE, SHORT_RANGE, STATUSES
-from ..core.fit.method import Estimate
+from ..core.fit.least_squares import NO_STRUCTURE, SHORT_RANGE, STATUSES, Solution
 from ..core.fit.settings import Settings
 from ..core.intervals.profile_deviance import Point
-from ..core.notes import Kind, Note
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import BASIC, MODELS, NUGGET
-from ..core.sample.sample import Sample, pose_of
+from ..core.sample.sample import Sample
 from ..core.variogram import evidence
-from . import anisotropy, coefficients, correlogram, descent, directions, disclosure
+from . import anisotropy, coefficients, descent, directions
 from .centre import Centre
+from .coefficients import Coefficients
 from .descent import Place
 from .deviance import Likelihood
+from .intervals import Profile
 from .problem import Problem
 from .regions import LikelihoodRegion
-from .sandwich import SHAPE, Inflation, Sandwich
+from .sandwich import OF_THE_DEVIANCE, Inflation, Sandwich
 from .scores import STEP
 from .shapes import CLUSTERING, DIRECTION, SHAPE_NUMBERS, SMOOTHNESS, log_lengthening
 from .slices import Slices
@@ -40,6 +40,30 @@ _DEPTH = chdtri(1, 0.01)  # in deviance, which the slices reach: the 99% region
 _BETTER = 0.03
 _MUCH_BETTER = 1
 _MOST_CENTRES = 3
+
+
+class Estimate(NamedTuple):
+    """All of a REML fit that does not depend on the bins.
+
+    Attributes
+    ----------
+    se, plain_se : arrays (6,)
+        The second assume Gaussian values.
+    axes : array (2, 5), optional
+        The table of the angle and the ratio.
+    individual_variance : float, optional
+        The nugget less the cluster effect, if there is one.
+    """
+
+    solution: Solution
+    profile: Profile
+    se: Floats
+    plain_se: Floats
+    aic: float
+    coefficients: Coefficients
+    axes: Floats | None
+    individual_variance: float | None
+    cautions: tuple[Caution, ...]
 
 
 class _Tabulated(NamedTuple):
@@ -79,45 +103,66 @@ def estimate(sample: Sample, settings: Settings) -> Estimate:
 
     region = LikelihoodRegion(found.slices, family)
     solution = region.solution
-    inflation = found.inflation
     point, shape = found.best
     likelihood = found.centre.shaped.at(shape)
-    gaussian_se = region.standard_errors()
-    variables = {
-        "se": ("parameter", gaussian_se * np.sqrt(inflation.parameters)),
-        "plain_se": ("parameter", gaussian_se),
-        "inflation": (("parameter", "part"), inflation.regions),
-        "is_withheld": ("term", disclosure.is_revealing(problem.linear.design)),
-    }
-    parts = [
-        xr.Dataset(variables, attrs={"cluster_size": family.cluster_size}),
-        # Rounded, so that a fit has the same intervals whether or not it was shared.
-        disclosure.with_rounded_tables(found.slices.stored()),
-        correlogram.stored(problem.variance, problem.distances, inflation.correlogram),
-        coefficients.estimate(likelihood, problem.linear, point, solution.theta[0], found.sandwich),
-        coefficients.descriptions(sample),
-    ]
-    added = xr.merge(parts, compat="override", join="exact", combine_attrs="no_conflicts")
-    notes = []
-    if settings.cluster_effect:
-        added["cluster_inflation"] = inflation.cluster_variance
-        added["individual_variance"] = solution.theta[0, NUGGET] * (1 - region.cluster_share)
-    if settings.estimates_smoothness:
-        added["smoothness_inflation"] = inflation.smoothness
-        added["fading_inflation"] = inflation.fading_distance
-        added.attrs["fitted_smoothness"] = region.model.smoothness
+    theta = solution.theta[0]
+    plain_se = region.standard_errors()
+
+    cautions = []
+    axes = None
     if settings.anisotropic:
-        axes = _axes(problem, found, region, isotropic)
-        added = added.merge(directions.stored(axes))
-        notes += directions.notes(axes)
+        table = _axes(problem, found, region, isotropic)
+        axes = table.to_numpy()
+        cautions += directions.notes(table)
+    cautions += _cautions(problem, likelihood)
+    individual_variance = None
+    if settings.cluster_effect:
+        individual_variance = theta[NUGGET] * (1 - region.cluster_share)
 
     # The deviance is the outcome's own, whatever the scale of the residuals.
     loss = solution.loss + 2 * likelihood.degrees_of_freedom * np.log(problem.linear.scale)
     estimated = likelihood.terms + len(BASIC) - len(region.surface.fixed) + len(family.free)
-    added.attrs["aic"] = float(loss[0] + 2 * estimated)
+    return Estimate(
+        solution=solution._replace(loss=loss),
+        profile=_profile(problem, settings, found, region),
+        se=plain_se * np.sqrt(found.inflation.parameters),
+        plain_se=plain_se,
+        aic=float(loss[0] + 2 * estimated),
+        coefficients=coefficients.estimate(
+            likelihood, problem.linear, point, theta, found.sandwich
+        ),
+        axes=axes,
+        individual_variance=individual_variance,
+        cautions=tuple(cautions),
+    )
 
-    notes += _cautions(problem, likelihood)
-    return Estimate(solution._replace(loss=loss), added, tuple(notes))
+
+def _profile(
+    problem: Problem, settings: Settings, found: _Tabulated, region: LikelihoodRegion
+) -> Profile:
+    """Return what the intervals are read from."""
+    inflation = found.inflation
+    further: dict[str, Any] = {}
+    if settings.cluster_effect:
+        further["cluster_inflation"] = inflation.cluster_variance
+    if settings.estimates_smoothness:
+        further["smoothness_inflation"] = inflation.smoothness
+        further["fading_inflation"] = inflation.fading_distance
+        settings = replace(settings, fitted_smoothness=region.model.smoothness)
+    theta = region.solution.estimates(settings.fixed)
+    return Profile(
+        settings=settings,
+        structure=evidence.structure_of(problem.sample),
+        estimate=settings.model_spec.all_parameters(theta)[0],
+        # Rounded, so that a fit has the same intervals whether or not it was shared.
+        slices=found.slices.rounded(),
+        cluster_size=problem.family.cluster_size,
+        inflation=inflation.regions,
+        residual_variance=problem.variance,
+        correlogram_distances=problem.distances,
+        correlogram_inflation=inflation.correlogram,
+        **further,
+    )
 
 
 def _search(problem: Problem, step: Step) -> tuple[Floats, Place | None]:
@@ -170,7 +215,7 @@ def _tabulated(problem: Problem, shape: Floats, step: Step) -> _Tabulated:
     if not family.free:
         return _Tabulated(centre, slices, sandwich, inflation)
 
-    factors = [*inflation.regions[:, SHAPE], *inflation.correlogram, inflation.others]
+    factors = [*inflation.regions[:, OF_THE_DEVIANCE], *inflation.correlogram, inflation.others]
     factors += [inflation.smoothness, inflation.fading_distance, inflation.cluster_variance]
     to_no_structure = _gain_to_include(problem, centre)
     depth = max(_DEPTH * max(factors), to_no_structure + 1)
@@ -236,7 +281,7 @@ def _axes(
 
     def transforms_within(difference: float) -> Floats:
         transforms = region.shapes_within(difference)[:, DIRECTION]
-        return anisotropy.turned_back(transforms, pose_of(problem.sample).turn)
+        return anisotropy.turned_back(transforms, problem.sample.pose.turn)
 
     axes = directions.labelled(anisotropy.table(transforms_within, gain, found.inflation.others))
     if region.solution.code[0] == NO_STRUCTURE:
@@ -265,7 +310,7 @@ def optimum(sample: Sample, settings: Settings, start: float) -> Optimum:
     return Optimum(parameters, STATUSES[solution.code[0]], share, neighbours)
 
 
-def _cautions(problem: Problem, likelihood: Likelihood) -> list[Note]:
+def _cautions(problem: Problem, likelihood: Likelihood) -> list[Caution]:
     notes = []
     repeats = len(problem.sample) - len(likelihood.points)
     if repeats:
@@ -276,5 +321,5 @@ def _cautions(problem: Problem, likelihood: Likelihood) -> list[Note]:
         )
         if len(problem.linear.terms) > 1:
             words += " The row that stayed got their mean covariates."
-        notes.append(Note(Kind.COPIES, words))
+        notes.append(Caution(words))
     return notes

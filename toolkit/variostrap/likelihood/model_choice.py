@@ -6,25 +6,18 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..core.base.result import cached
+from ..core.cautions import Caution
 from ..core.fit.settings import ESTIMATE, Settings
-from ..core.notes import Kind, Note, Remedy
 from ..core.numerics.models import MODELS, matern
 from ..core.numerics.sites import Sites
 from ..core.numerics.values import Levels
 from ..core.sample.clusters_of_records import is_heaped
-from ..core.sample.sample import (
-    Sample,
-    calls_for_cluster_effect,
-    can_tell_cluster_effect,
-    outcome_of,
-    points_of,
-)
+from ..core.sample.sample import Sample
 from ..core.variogram import evidence
 from . import descent, estimation
 from .descent import Place, log_half_distance
 from .p_values import positive
 from .problem import Problem
-from .slices import Slices
 from .tabulation import Table
 
 LEVEL = 0.05  # of the likelihood ratio test
@@ -34,30 +27,29 @@ TRIAL_GAIN = 0.5  # in deviance, which the first must gain
 PROMISED_GAIN = 3.2  # which they must promise, of the 3.84 that the test needs at the least
 
 
-def settle(sample: Sample, settings: Settings) -> tuple[Settings, list[Note]]:
+def settle(sample: Sample, settings: Settings) -> tuple[Settings, list[Caution]]:
     """Return the settings with both choices made. A cluster effect that cannot be had goes."""
     notes = []
-    if "cluster_effect" in settings.chosen:
-        settings = replace(settings, cluster_effect=calls_for_cluster_effect(sample))
-    elif settings.cluster_effect and not can_tell_cluster_effect(sample):
+    if "cluster_effect" in settings.left_to_reml:
+        settings = replace(settings, cluster_effect=sample.calls_for_cluster_effect)
+    elif settings.cluster_effect and not sample.can_tell_cluster_effect:
         settings = replace(settings, cluster_effect=False)
         notes.append(_without_clusters())
-    if "model" in settings.chosen and smoother_p(sample, settings.as_named()) is not None:
+    if "model" in settings.left_to_reml and smoother_p(sample, settings.as_named()) is not None:
         settings = _smoother(settings)
     return settings, notes
 
 
-def _without_clusters() -> Note:
+def _without_clusters() -> Caution:
     words = (
         "The cluster effect was left out. To tell it from the rest of the nugget, some records "
         "must share a location and differ."
     )
-    remedy = Remedy(
-        "name_the_clusters",
+    remedy = (
         "If those of a village or a household have coordinates of their own, name its column "
-        "with cluster= when you make the sample.",
+        "as the clusters (cluster=) when you make the sample."
     )
-    return Note(Kind.CLUSTERS, words, remedy=remedy)
+    return Caution(words, remedy)
 
 
 def _smoother(settings: Settings) -> Settings:
@@ -71,7 +63,7 @@ def applies_to(sample: Sample, settings: Settings) -> bool:
     """
     if settings.method != "reml" or settings.model != "exponential" or settings.fixed:
         return False
-    return Levels.of(outcome_of(sample)) is not Levels.FEW
+    return Levels.of(sample.outcome) is not Levels.FEW
 
 
 def is_tested(sample: Sample, settings: Settings) -> bool:
@@ -79,7 +71,7 @@ def is_tested(sample: Sample, settings: Settings) -> bool:
     if not applies_to(sample, settings) or not evidence.structure_of(sample).shown_between_sites:
         return False
     # The false nugget of a heap is best fitted by a curve that starts gently.
-    return settings.cluster_effect or not is_heaped(Sites(points_of(sample))).any()
+    return settings.cluster_effect or not is_heaped(Sites(sample.points)).any()
 
 
 @cached
@@ -91,14 +83,16 @@ def smoother_p(sample: Sample, settings: Settings) -> float | None:
     if not is_tested(sample, settings):
         return None
     exponential = estimation.estimate(sample, settings)
-    slices = Slices.read(exponential.added, {})
-    if not _is_promising(Problem(sample, settings), estimation.first_place(slices)):
+    best = estimation.first_place(exponential.profile.slices)
+    if not _is_promising(Problem(sample, settings), best):
         return None
 
     free = estimation.estimate(sample, _smoother(settings))
     gain = exponential.solution.loss[0] - free.solution.loss[0]
-    p_value = float(positive(chdtrc(1, max(gain, 0) / free.added["smoothness_inflation"].item())))
-    if free.added.fitted_smoothness > MODELS["exponential"].smoothness and p_value <= LEVEL:
+    inflation = free.profile.smoothness_inflation or 1
+    p_value = float(positive(chdtrc(1, max(gain, 0) / inflation)))
+    smoothness = free.profile.settings.model_spec.smoothness
+    if smoothness > MODELS["exponential"].smoothness and p_value <= LEVEL:
         return p_value
     return None
 

@@ -1,16 +1,15 @@
 """What REML fits: a sample's points in their standard pose, its regression, and a model."""
 
+from ..core.cautions import InputError
 from ..core.fit import advice
 from ..core.fit.correlogram_table import NEIGHBOURS
 from ..core.fit.settings import Settings
 from ..core.intervals.correlation import Correlation
-from ..core.notes import InputError
-from ..core.numerics import area
+from ..core.numerics import distances
 from ..core.numerics.arrays import Floats
 from ..core.numerics.distances import on_one_line
 from ..core.numerics.linear_models import first_dependent_column
-from ..core.sample.complete_rows import Description
-from ..core.sample.sample import Sample, pose_of
+from ..core.sample.sample import Sample
 from . import coefficients
 from .anisotropy import matrix_of
 from .densities import transformed
@@ -40,13 +39,13 @@ class Problem:
     """
 
     def __init__(self, sample: Sample, settings: Settings) -> None:
-        order, self._coords, _ = pose_of(sample)
+        order, self._coords, _ = sample.pose
         self._settings = settings
         self.sample = sample
         self.linear = coefficients.regression(sample, order)
         self.values = self.linear.outcome
         self.fixed = dict(settings.fixed)
-        self.distances = area.distances_for(self._coords)
+        self.distances = distances.distances_for(self._coords)
         self._isotropic = self._likelihood(self._coords)
         self.family = Family.of(settings, int(self._isotropic.density.sites.counts.max()))
         self._check(self._isotropic)
@@ -92,7 +91,7 @@ class Problem:
             )
         if self.fixed.get("nugget") == 0 and likelihood.has_repeats:
             raise advice.zero_nugget_at_shared_locations(self.sample)
-        variance = Description.of(self.sample).sample_variance
+        variance = self.sample.about.sample_variance
         for name in ("nugget", "partial_sill"):
             if 0 < self.fixed.get(name, 0) < _LEAST_FIXED_VARIANCE * variance:
                 raise InputError(

@@ -7,7 +7,7 @@ from scipy.special import chdtri
 
 from ..core.intervals.correlation import Correlation
 from ..core.intervals.profile_deviance import Point, sill_is_free
-from ..core.intervals.region import Region, Slice, extremes, hull
+from ..core.intervals.region import Region, SliceLabel, extremes, hull
 from ..core.numerics.arrays import LOWER, UPPER, Floats
 from ..core.numerics.models import NUGGET, PARAMETERS, PHI
 from .shapes import SMOOTHNESS, Family, log_lengthening
@@ -42,7 +42,7 @@ class LikelihoodRegion(Region):
         shapes = self.filled.shape
         at_zero, at_one = (self.filled.log_phi(every, np.full(len(every), row)) for row in (0, 1))
         described = map(
-            Slice,
+            SliceLabel,
             map(family.model_at, shapes),
             family.cluster_share(shapes),
             at_zero + log_lengthening(shapes),
@@ -51,7 +51,7 @@ class LikelihoodRegion(Region):
         size = _MESH_OF_MANY if len(slices) > 1 else _MESH
         super().__init__(self.filled.surface, list(described), size)
 
-        best = self.slices[0]
+        best = self.labels[0]
         log_phi, log_ratio = self.surface.optimum
         self.optimum = Point(best.offset + best.stretch * log_phi, log_ratio)
         self.solution = slices.first.surface.solve()._replace(cluster_share=best.cluster_share)
@@ -61,25 +61,25 @@ class LikelihoodRegion(Region):
     @property
     def cluster_share(self) -> float:
         """The cluster effect's share of the nugget, at the estimate."""
-        return float(self.slices[0].cluster_share)
+        return float(self.labels[0].cluster_share)
 
-    def gain_of_the_field(self) -> float:
+    def ratio_statistic_of_the_field(self) -> float:
         """Return how far the deviance without a field, but with any cluster effect, lies above."""
         return float(self.surface.without_field().min() - self.surface.lowest)
 
-    def cluster_variance(self, level: float, shape: float) -> Floats:
+    def cluster_variance(self, level: float, inflation: float) -> Floats:
         """Return bounds (2,) on the variance of the cluster effect."""
         each = []
-        for _, points in self._points(level, shape, shape):
+        for _, points in self._points(level, inflation, inflation):
             lower = points.low[:, NUGGET] * points.cluster_share
             upper = points.high[:, NUGGET] * points.cluster_share
             each.append(np.array([lower.min(), upper.max()]))
         return hull(each)
 
-    def fading_distance(self, level: float, shape: float) -> Floats:
+    def fading_distance(self, level: float, inflation: float) -> Floats:
         """Return bounds (2,) on the distance at which the structured part has faded."""
         each = []
-        for model, points in self._points(level, shape, shape):
+        for model, points in self._points(level, inflation, inflation):
             each.append(model.fading_distance(extremes(model, self.surface, points)[PHI]))
         return hull(each)
 
@@ -145,9 +145,9 @@ class LikelihoodRegion(Region):
         border = shapes[before] + share_of_step[:, None] * (shapes[after] - shapes[before])
         return np.vstack([shapes[slack >= 0], border])
 
-    def smoothness(self, level: float, shape: float) -> Floats:
+    def smoothness(self, level: float, inflation: float) -> Floats:
         """Return bounds (2,) on the smoothness. At the ends of its search, they are open."""
-        logs = self.shapes_within(shape * chdtri(1, 1 - level))[:, SMOOTHNESS]
+        logs = self.shapes_within(inflation * chdtri(1, 1 - level))[:, SMOOTHNESS]
         bounds = np.array([logs.min(), logs.max()])
         is_open = np.isclose(bounds, self.family.limits[SMOOTHNESS], rtol=0, atol=0.02)
         return np.where(is_open, [0, np.inf], np.exp(bounds))
@@ -158,7 +158,7 @@ class LikelihoodRegion(Region):
         On a boundary, such as a zero nugget, the curvature says nothing. Half the width of the 68%
         interval, which agrees with it elsewhere, stands in, as it does for a free shape.
         """
-        if len(self.slices) == 1:
+        if len(self.labels) == 1:
             errors = self.surface.standard_errors(self.model)
             if errors is not None:
                 return errors

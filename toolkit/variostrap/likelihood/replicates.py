@@ -21,7 +21,7 @@ _LOOKS = 12  # at the deviance between those
 
 
 @dataclass(frozen=True)
-class Restricted:
+class RemlFitter:
     """The REML fitter of replicates. It takes the rows that the data need, and no correction.
 
     Attributes
@@ -35,14 +35,14 @@ class Restricted:
         The lowest and the highest that a replicate may choose.
     """
 
-    on_values: ClassVar[bool] = True
+    fits_raw_values: ClassVar[bool] = True
     shaped: ShapedLikelihood
     model: Model
     tables: list[tuple[Floats, Floats]]
     clustering: Floats
 
     @classmethod
-    def around(cls, shaped: ShapedLikelihood, slices: Slices, values: Floats) -> "Restricted":
+    def around(cls, shaped: ShapedLikelihood, slices: Slices, values: Floats) -> "RemlFitter":
         """Return the fitter for the slices of a fit to some values (records,)."""
         family = shaped.family
         best = slices.shape[0]

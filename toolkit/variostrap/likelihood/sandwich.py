@@ -45,7 +45,7 @@ MONTE_CARLO_ERROR = 0.03
 MOST_FIELDS = 1200
 MOST_VALUES = 1_000_000
 _GAUSSIAN, _UNCENTRED, _CENTRED = range(3)  # the kinds of simulated fields
-SHAPE, SCALE = range(2)  # the columns of `Inflation.regions`
+OF_THE_DEVIANCE, OF_THE_SILL = range(2)  # the columns of `Inflation.regions`
 
 # Some quantities, from a density's model and cluster effect, and theta.
 Quantities = Callable[[Density, Floats], Floats]
@@ -59,7 +59,7 @@ class Inflation(NamedTuple):
     parameters : array (6,)
         For their variances.
     regions : array (6, 2)
-        The same for their intervals, as the shape and the scale of a `Region`.
+        The same for their intervals, as the two factors of a `Region`.
     correlogram : array (distances,)
         For the correlogram.
     fading_distance, smoothness, cluster_variance : float
@@ -232,10 +232,10 @@ class Sandwich:
         return self._gradient(log_semivariances) - individual_share * self._of_the_scale[:, None]
 
     def _shape_and_scale(self, gradient: Floats, factors: Floats) -> Floats:
-        """Divide each parameter's factor between the region's shape and its scale.
+        """Divide each parameter's factor between the deviance and the sill.
 
         Inflating the whole region for the sill's sake would let it run off to endless ranges. So
-        the shape is inflated no more than phi and rsv need, and the scale takes the rest.
+        the deviance is inflated no more than phi and rsv need, and the sill takes the rest.
         """
         variance = self._gaussian_variance(gradient)
         from_the_scale = np.zeros(len(factors))
@@ -244,11 +244,12 @@ class Sandwich:
         is_split = from_the_scale > 1e-9 * variance
         is_split[NUGGET] = False  # an endless range leaves the nugget bounded
 
-        shape = np.where(is_split, np.minimum(factors, factors[[PHI, RSV]].max()), factors)
-        scale = shape + (factors - shape) * variance / np.where(is_split, from_the_scale, 1)
+        of_deviance = np.where(is_split, np.minimum(factors, factors[[PHI, RSV]].max()), factors)
+        rest = (factors - of_deviance) * variance / np.where(is_split, from_the_scale, 1)
+        of_sill = of_deviance + rest
         # No parameter knows less about the overall scale than the sill does.
-        scale = np.minimum(scale, max(scale[SILL], factors[SILL]))
-        return np.column_stack([shape, scale])
+        of_sill = np.minimum(of_sill, max(of_sill[SILL], factors[SILL]))
+        return np.column_stack([of_deviance, of_sill])
 
     def degrees_of_freedom(self) -> Floats:
         """Return Satterthwaite's degrees of freedom (terms,): 2 over the log variance's own."""

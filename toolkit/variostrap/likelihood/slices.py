@@ -11,12 +11,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ..core.numerics.arrays import Array, Floats
 from .shapes import SMOOTHNESS
 from .surface import Surface, spline
 
+TABLE_PRECISION = 0.01  # in deviance
 _MOST_ON_A_LINE = 33  # slices, once it is filled in
 _MOST_IN_ALL = 60
 _LOOKS = 25  # along a line, to see where it needs its slices
@@ -55,14 +55,14 @@ class Slices:
     def joined(cls, parts: Sequence["Slices"]) -> "Slices":
         """Put some slices one after the other."""
         arrays = zip(*(part._arrays for part in parts), strict=True)  # noqa: SLF001
-        return parts[0]._holding(*map(np.concatenate, arrays))  # noqa: SLF001
+        return parts[0]._with_arrays(*map(np.concatenate, arrays))  # noqa: SLF001
 
     @property
     def _arrays(self) -> tuple[Array, ...]:
         tables = (self.surface.log_determinant, self.surface.log_rss)
         return (*tables, self.shape, self.ends, self.line, self.position)
 
-    def _holding(self, log_determinant: Floats, log_rss: Floats, *rest: Array) -> "Slices":
+    def _with_arrays(self, log_determinant: Floats, log_rss: Floats, *rest: Array) -> "Slices":
         surface = replace(self.surface, log_determinant=log_determinant, log_rss=log_rss)
         return Slices(surface, *rest)
 
@@ -72,7 +72,7 @@ class Slices:
 
     def __getitem__(self, which: Any) -> "Slices":
         """Return the slices that a list or a mask selects."""
-        return self._holding(*(array[which] for array in self._arrays))
+        return self._with_arrays(*(array[which] for array in self._arrays))
 
     @cached_property
     def first(self) -> "Slices":
@@ -86,7 +86,7 @@ class Slices:
         columns = np.clip(self.surface.log_ratio, other.log_ratio[0], other.log_ratio[-1])
         tables = np.array([other.log_determinant, other.log_rss[0]])
         tables = spline(other.log_phi)(rows) @ tables @ spline(other.log_ratio)(columns).T
-        return self._holding(
+        return self._with_arrays(
             *tables[:, None], shape[None], ends[None], np.zeros(1, int), np.zeros(1)
         )
 
@@ -97,7 +97,7 @@ class Slices:
     def plus(self, tables: Floats) -> "Slices":
         """Add to both tables, from an array (slice, 2, phi, ratio)."""
         log_determinant, log_rss, *rest = self._arrays
-        return self._holding(log_determinant + tables[:, 0], log_rss + tables[:, 1], *rest)
+        return self._with_arrays(log_determinant + tables[:, 0], log_rss + tables[:, 1], *rest)
 
     def log_phi(self, which: Any, row: Floats) -> Floats:
         """Return what a log phi of the `surface` stands for in some slices."""
@@ -108,10 +108,15 @@ class Slices:
         weights = spline(self.position, rough=rough)(positions)
         *smooth, line, _ = self._arrays
         arrays = [np.tensordot(weights, array, 1) for array in smooth]
-        found = self._holding(*arrays, np.full(len(positions), line[0]), positions)
+        found = self._with_arrays(*arrays, np.full(len(positions), line[0]), positions)
         # Rounding must not take a shape past the line's ends, where it may reach its limits.
         shape = np.clip(found.shape.round(12), self.shape.min(axis=0), self.shape.max(axis=0))
         return replace(found, shape=shape)
+
+    def rounded(self) -> "Slices":
+        """Return the slices with their sums of squares as they may be shared."""
+        log_rss = rounded_table(self.surface.log_rss, self.surface.degrees_of_freedom)
+        return replace(self, surface=replace(self.surface, log_rss=log_rss, span=None))
 
     @cached_property
     def filled(self) -> "Slices":
@@ -127,33 +132,16 @@ class Slices:
             parts.append(line)
         return Slices.joined(parts)
 
-    @classmethod
-    def read(cls, data: xr.Dataset, fixed: dict[str, float]) -> "Slices":
-        """Return what was `stored`."""
-        surface = Surface(
-            log_phi=data["log_phi"].values,
-            log_ratio=data["log_ratio"].values,
-            log_determinant=data["log_determinant"].values,
-            log_rss=data["log_square"].values,
-            degrees_of_freedom=data.freedom,
-            fixed=fixed,
-        )
-        names = ("slice_shape", "slice_ends", "slice_line", "slice_position")
-        return cls(surface, *(data[name].values for name in names))
 
-    def stored(self) -> xr.Dataset:
-        """Return the variables that a fit keeps."""
-        mesh = ("slice", "log_phi", "log_ratio")
-        variables = {
-            "log_determinant": (mesh, self.surface.log_determinant),
-            "log_square": (mesh, self.surface.log_rss),
-            "slice_shape": (("slice", "shape_number"), self.shape),
-            "slice_ends": (("slice", "end"), self.ends),
-            "slice_line": ("slice", self.line),
-            "slice_position": ("slice", self.position),
-        }
-        coords = {"log_phi": self.surface.log_phi, "log_ratio": self.surface.log_ratio}
-        return xr.Dataset(variables, coords, {"freedom": self.surface.degrees_of_freedom})
+def rounded_table(log_rss: Floats, degrees_of_freedom: int) -> Floats:
+    """Round the sums of squares, by less than any interval would show.
+
+    Each is a quadratic form in the values. Given the locations, the exact ones are hundreds of
+    independent equations, and give away the values of 200 records. About 30 survive this.
+    """
+    step = TABLE_PRECISION / degrees_of_freedom
+    flat = log_rss[0, 0, 0]  # counted from here, the rounding is free of the unit
+    return flat + ((log_rss - flat) / step).round() * step
 
 
 def stretched(log_phi: Floats, ends: Floats, new_ends: Floats) -> Floats:

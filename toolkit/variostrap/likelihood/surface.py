@@ -110,7 +110,7 @@ class Surface(ProfileDeviance):
         return self.interpolated(self._phi_weights(log_phi), log_ratio)
 
     def deviance(self, log_phi: Floats, log_ratio: Floats) -> Floats:
-        """Return the deviance (batch, phi, ratio) on a mesh, without the sill."""
+        """Return the deviance (batch, phi, ratio) on a mesh, at the best sill."""
         if not sill_is_free(self.fixed):
             return super().deviance(log_phi, log_ratio)
         # It is then linear in the two tables, so one spline serves for both.

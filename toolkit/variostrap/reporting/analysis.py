@@ -3,33 +3,32 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ..checking.contrast import Contrast, contrast_within, group_name
+from ..checking.contrast import contrast_within
+from ..checking.contrast_result import Contrast, group_name
 from ..checking.diagnosis import Diagnosis, diagnose
-from ..checking.membership import Membership
 from ..core.base import batches, limits
-from ..core.base.result import Record
-from ..core.bootstrap.bootstrap import Bootstrap, bootstrap
+from ..core.base.records import Record
+from ..core.base.result import Result
+from ..core.bootstrap.bootstrap import bootstrap
+from ..core.bootstrap.bootstrap_result import Bootstrap
 from ..core.bootstrap.selection import Filter
+from ..core.cautions import Caution, InputError, quiet, warn
 from ..core.display import labels
-from ..core.fit.default_method import default_method
 from ..core.fit.findings import Findings, Quantity
-from ..core.fit.fit import fit
-from ..core.fit.fit_result import Fit, findings_of, method_of
-from ..core.fit.method import Size
+from ..core.fit.fit import default_method, fit
+from ..core.fit.fit_result import Fit
 from ..core.fit.options import METHODS, checked
-from ..core.fit.settings import Settings
-from ..core.notes import InputError, quiet
-from ..core.sample.complete_rows import Description
-from ..core.sample.sample import Sample, regression_of
+from ..core.sample.missing_codes import MissingCode
+from ..core.sample.sample import Sample
 from ..core.variogram.binning import Binning
 from ..core.variogram.variogram import Variogram, variogram
-from ..likelihood import directions, disclosure, model_choice
+from ..likelihood import model_choice
 from ..likelihood.anisotropy import ISOTROPY_LEVEL
-from .manuscript_words import MANUSCRIPT
+from ..likelihood.reml import RemlFit
 
 _STEPS = (0.001, 0.01, 0.05, 0.1, 0.25, 0.5)
 
@@ -72,10 +71,10 @@ class Binary(Record):
         return f"a prevalence of {amount}"
 
 
-def binary_outcome(sample: Sample, reml: Fit | None) -> Binary | None:
+def binary_outcome(sample: Sample, reml: RemlFit | None) -> Binary | None:
     """Describe the sample's outcome, if it is binary."""
-    regression = regression_of(sample)
-    if regression is None and Description.of(sample).residuals:
+    regression = sample.regression
+    if regression is None and sample.about.residuals:
         return None
     if regression is None:
         outcome = sample.values
@@ -85,7 +84,7 @@ def binary_outcome(sample: Sample, reml: Fit | None) -> Binary | None:
     if len(values) != 2 or values[1] - values[0] != 1:
         return None
     step = _STEPS[0]
-    if reml is not None and disclosure.withheld_terms(reml):
+    if reml is not None and reml.on_the_withheld:
         # With the other categories' risks, an exact prevalence would give the withheld one.
         blurring = [one for one in _STEPS if one * len(outcome) >= limits.FEWEST_RECORDS]
         step = max(min(blurring, default=_STEPS[-1]), _STEPS[1])
@@ -101,12 +100,17 @@ class Direction(NamedTuple):
     across: Quantity
 
 
-@dataclass
-class Analysis:
+@dataclass(frozen=True, eq=False)
+class Analysis(Record):
     """The results behind a report, and why any is missing."""
 
+    NAMES: ClassVar[Mapping[str, str]] = {
+        **dict.fromkeys(["vario", "reml", "wls", "boot", "diagnosis", "groups", "binary"], ""),
+        "has_chosen_the_model": "chose_the_model",
+    }
+
     vario: Variogram
-    reml: Fit | None = None
+    reml: RemlFit | None = None
     wls: Fit | None = None
     boot: Bootstrap | None = None
     diagnosis: Diagnosis | None = None
@@ -129,14 +133,14 @@ class Analysis:
     @cached_property
     def findings(self) -> Findings:
         """What the main fit found. Least squares has no intervals."""
-        return findings_of(self.main)
+        return self.main.findings
 
     @cached_property
     def direction(self) -> Direction | None:
         """What an anisotropic fit found, if it showed a preferred direction."""
-        if self.reml is None or not Settings.of(self.reml).anisotropic:
+        if self.reml is None or not self.reml.settings.anisotropic:
             return None
-        table = directions.table(self.reml)
+        table = self.reml.anisotropy
         if not table.loc["angle", "p_value"] <= ISOTROPY_LEVEL:
             return None
         angle, ratio = (Quantity(*row) for row in table[["estimate", "lower", "upper"]].to_numpy())
@@ -148,7 +152,18 @@ class Analysis:
     @property
     def groups_reveal_records(self) -> bool:
         """Whether subtracting the groups' variances could give away a few records."""
-        return self.groups is not None and bool(Membership.of(self.groups).reveals_records)
+        return self.groups is not None and bool(self.groups.membership.reveals_records)
+
+    def without_data(self) -> "Analysis":
+        """Return it as it may be shared. Groups that would reveal records are left out."""
+        analysis = self
+        if self.groups_reveal_records:
+            warn([Caution(GROUPS_WITHHELD)])
+            uncompared = self.uncompared | {THE_CONTRAST: GROUPS_WITHHELD}
+            analysis = replace(self, groups=None, uncompared=uncompared)
+        parts = {name: part for name, part in vars(analysis).items() if isinstance(part, Result)}
+        shared: dict[str, Any] = {name: part.without_data() for name, part in parts.items()}
+        return replace(analysis, **shared)
 
 
 def _for(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -161,13 +176,13 @@ def _for(method: str, options: Mapping[str, Any]) -> dict[str, Any]:
     return own
 
 
-def _with_a_known_smoothness(options: Mapping[str, Any], reml: Fit | None) -> dict[str, Any]:
+def _with_a_known_smoothness(options: Mapping[str, Any], reml: RemlFit | None) -> dict[str, Any]:
     """Return options that suit WLS. It cannot estimate a smoothness, so it takes REML's."""
     own = dict(options)
     if isinstance(own.get("smoothness"), str):
         own["smoothness"] = None
         if reml is not None:
-            own["smoothness"] = labels.significant(Settings.of(reml).model_spec.smoothness, 2)
+            own["smoothness"] = labels.significant(reml.model.smoothness, 2)
     return own
 
 
@@ -195,7 +210,7 @@ class _Steps:
             with batches.watched(within):
                 return work()
         except InputError as error:
-            self.failures[name] = " ".join(error.told(MANUSCRIPT).split())
+            self.failures[name] = " ".join(error.shared().split())
             return None
         finally:
             self._done += units
@@ -213,61 +228,75 @@ def analyse(
 ) -> Analysis:
     """Return the analysis. Wrong options are refused before anything slow starts."""
     by_reml = _for("reml", options)
-    checked(Size.of(sample), **by_reml)
-    checked(Size.of(sample), **_for("wls", _with_a_known_smoothness(options, None)))
+    checked(sample.about.size(), **by_reml)
+    checked(sample.about.size(), **_for("wls", _with_a_known_smoothness(options, None)))
     group_units = 15 * len(groups or ())
 
     with quiet(), batches.reporting(progress, "Report") as report:
         steps = _Steps(report, 100 + group_units)
         vario = variogram(sample, **bins)
-        found = Analysis(vario, failures=steps.failures)
-
-        found.reml = steps.attempt(REML, 30, partial(fit, vario, **by_reml))
-        if found.reml is None and isinstance(options.get("smoothness"), str):
-            found.failures[REML] += " So the smoothness was not estimated, but taken to be 1."
-        if found.reml and "model" in Settings.of(found.reml).chosen:
-            _add_the_choice_of_model(found, found.reml)
-            # Least squares and the groups take the model that REML chose.
-            settings = Settings.of(found.reml)
+        failures = steps.failures
+        reml = cast(RemlFit | None, steps.attempt(REML, 30, partial(fit, vario, **by_reml)))
+        if reml is None and isinstance(options.get("smoothness"), str):
+            failures[REML] += " So the smoothness was not estimated, but taken to be 1."
+        has_chosen_the_model = False
+        smoother_p = None
+        if reml and "model" in reml.settings.left_to_reml:
+            # The sample remembers the test by which REML chose.
+            exponential = replace(reml.settings.as_named(), model="exponential", smoothness=None)
+            has_chosen_the_model = model_choice.is_tested(sample, exponential)
+            smoother_p = model_choice.smoother_p(sample, exponential)
+            # Least squares and the groups take the model that it chose.
+            settings = reml.settings
             options = {**options, "model": settings.model, "smoothness": settings.smoothness}
             by_reml = _for("reml", options)
 
-        options = _with_a_known_smoothness(options, found.reml)
+        options = _with_a_known_smoothness(options, reml)
         method, reason = default_method(vario, options)
+        wls = None
+        unsound = ""
         if method == "wls":
-            found.wls = steps.attempt(LEAST_SQUARES, 1, partial(fit, vario, **_for("wls", options)))
+            wls = steps.attempt(LEAST_SQUARES, 1, partial(fit, vario, **_for("wls", options)))
         else:
-            found.unsound = reason or "least squares cannot fit this model"
-        if not (found.reml or found.wls):
-            raise InputError(_why_neither(found))
-        found.binary = binary_outcome(sample, found.reml)
+            unsound = reason or "least squares cannot fit this model"
+        main = reml or wls
+        if main is None:
+            raise InputError(_why_neither(failures, unsound))
 
-        if found.wls:
-            resample = partial(_resampled, found.wls, filter, resampling, is_alone=False)
-            found.boot = steps.attempt(BOOTSTRAP, _BOOTSTRAP_UNITS, resample)
+        boot = None
+        if wls:
+            resample = partial(_resampled, wls, filter, resampling, is_alone=False)
+            boot = steps.attempt(BOOTSTRAP, _BOOTSTRAP_UNITS, resample)
+        diagnosis = steps.attempt(THE_CHECKS, 51, partial(diagnose, main, rng=resampling["rng"]))
 
-        check = partial(diagnose, found.main, rng=resampling["rng"])
-        found.diagnosis = steps.attempt(THE_CHECKS, 51, check)
+        contrast = None
+        uncompared: dict[str, str] = {}
         if groups:
-            compare = partial(_contrast, groups, vario, by_reml, found.uncompared)
-            found.groups = steps.attempt(THE_CONTRAST, group_units, compare)
-        if THE_CONTRAST in found.failures:
-            found.uncompared[THE_CONTRAST] = found.failures.pop(THE_CONTRAST)
+            compare = partial(_contrast, groups, vario, by_reml, uncompared)
+            contrast = steps.attempt(THE_CONTRAST, group_units, compare)
+        if THE_CONTRAST in failures:
+            uncompared[THE_CONTRAST] = failures.pop(THE_CONTRAST)
         report(100 + group_units, 100 + group_units)  # some steps may not have been needed
-    return found
+    return Analysis(
+        vario=vario,
+        reml=reml,
+        wls=wls,
+        boot=boot,
+        diagnosis=diagnosis,
+        groups=contrast,
+        failures=failures,
+        uncompared=uncompared,
+        binary=binary_outcome(sample, reml),
+        has_chosen_the_model=has_chosen_the_model,
+        smoother_p=smoother_p,
+        unsound=unsound,
+    )
 
 
-def _add_the_choice_of_model(found: Analysis, reml: Fit) -> None:
-    """Add the outcome of the test by which REML chose its model. The sample remembers it."""
-    exponential = replace(Settings.of(reml).as_named(), model="exponential", smoothness=None)
-    found.has_chosen_the_model = model_choice.is_tested(found.vario.sample, exponential)
-    found.smoother_p = model_choice.smoother_p(found.vario.sample, exponential)
-
-
-def _why_neither(found: Analysis) -> str:
-    reasons = [f"{step}: {why}" for step, why in found.failures.items()]
-    if found.unsound:
-        reasons.append(f"Least squares cannot stand in for it, because {found.unsound}.")
+def _why_neither(failures: Mapping[str, str], unsound: str) -> str:
+    reasons = [f"{step}: {why}" for step, why in failures.items()]
+    if unsound:
+        reasons.append(f"Least squares cannot stand in for it, because {unsound}.")
     return " ".join(reasons)
 
 
@@ -280,7 +309,7 @@ def analyse_as_in_the_paper(
     progress: batches.Progress,
 ) -> Analysis:
     """Return the analysis by least squares and its bootstrap alone."""
-    checked(Size.of(sample), **options)
+    checked(sample.about.size(), **options)
     with quiet(), batches.reporting(progress, "Report") as report:
         steps = _Steps(report, _BOOTSTRAP_UNITS)
         vario = variogram(sample, **bins)
@@ -293,11 +322,12 @@ def analyse_as_in_the_paper(
                 "your max_dist and n_bins."
             )
         wls = fit(vario, method="wls", **options)
-        found = Analysis(vario, wls=wls, failures=steps.failures, papers_method=True)
-        found.binary = binary_outcome(sample, None)
         resample = partial(_resampled, wls, filter, resampling, is_alone=True)
-        found.boot = steps.attempt(BOOTSTRAP, _BOOTSTRAP_UNITS, resample)
-    return found
+        boot = steps.attempt(BOOTSTRAP, _BOOTSTRAP_UNITS, resample)
+    binary = binary_outcome(sample, None)
+    return Analysis(
+        vario, wls=wls, boot=boot, failures=steps.failures, binary=binary, papers_method=True
+    )
 
 
 def _contrast(
@@ -314,7 +344,7 @@ def _contrast(
             failures[step] = why_refused(sample)
             continue
         try:
-            fits[name] = fit(_in_these_bins(sample, Binning.of(whole)), **options)
+            fits[name] = fit(_in_these_bins(sample, whole.binning), **options)
         except InputError as error:
             failures[step] = why_refused(error)
     if len(fits) < 2:
@@ -326,9 +356,10 @@ def why_refused(error: ValueError | None) -> str:
     """Return the cause alone, without its advice, and without any record's row or value."""
     if error is None:
         return "Its records were too few or too similar to be analysed on their own."
-    if isinstance(error, InputError) and error.remedy.name == "declare_the_code":
+    if isinstance(error, MissingCode):
         return "One of its values stood out like a code for a missing value."
-    return str(error).split(". ")[0].removesuffix(".") + "."
+    cause = error.cause if isinstance(error, InputError) else str(error)
+    return cause.split(". ")[0].removesuffix(".") + "."
 
 
 def _in_these_bins(sample: Sample, bins: Binning) -> Variogram:
@@ -343,8 +374,8 @@ def _resampled(
     wls: Fit, filter: Filter | None, options: Mapping[str, Any], *, is_alone: bool
 ) -> Bootstrap:
     if wls.status != "ok":  # the answer has said the rest
-        why = method_of(wls).why_unusable(wls)
+        why = wls.why_unusable()
         if not is_alone:  # the report has REML already, or could not run it
-            why = replace(why, towards_reml="")
-        raise InputError(why.told(MANUSCRIPT))
+            why = replace(why, remedy="")
+        raise InputError(str(why.shared()))
     return bootstrap(wls, filter=filter, **options)

@@ -10,16 +10,12 @@ from math import inf, isnan, nan
 import numpy as np
 import pandas as pd
 
-from ..core.base.result import data_of
-from ..core.bootstrap.bootstrap import unstable_errors
 from ..core.display import labels
 from ..core.display.labels import Unit
 from ..core.fit import reportable
 from ..core.fit.findings import Quantity
-from ..core.fit.fit_result import Fit, findings_of, findings_with
-from ..core.fit.settings import Settings
 from ..core.numerics.models import PARAMETERS
-from ..likelihood import clusters
+from ..likelihood.reml import RemlFit
 from . import phrases
 from .analysis import Analysis
 
@@ -109,12 +105,12 @@ def _with_least_squares(row: Row, analysis: Analysis, name: str) -> Row:
     if analysis.wls is None:
         return row
     # Without intervals, the findings withhold only what the test or the fit's status rules out.
-    findings = findings_of(analysis.wls)
+    findings = analysis.wls.findings
     parameter = name
     factor = 1.0
     if name == FADING:  # it is a multiple of phi
         parameter = "phi"
-        factor = float(Settings.of(analysis.wls).model_spec.fading_distance(1.0))
+        factor = float(analysis.wls.model.fading_distance(1.0))
     scale = factor * row.unit.scale
     estimate = findings.parameters[parameter].estimate * scale
     if analysis.reml and row.is_open:  # an error would suggest a precision that the data lack
@@ -122,7 +118,7 @@ def _with_least_squares(row: Row, analysis: Analysis, name: str) -> Row:
     if analysis.boot is None or isnan(estimate):
         return replace(row, wls=(estimate, nan))
     error = analysis.boot.se.sel(parameter=parameter).item() * scale
-    is_unstable = bool(unstable_errors(analysis.boot)[PARAMETERS.index(parameter)])
+    is_unstable = bool(analysis.boot.errors.unstable[PARAMETERS.index(parameter)])
     return replace(row, wls=(estimate, error), is_unstable=is_unstable)
 
 
@@ -130,18 +126,18 @@ def _distance_unit(analysis: Analysis, *, allow_km: bool) -> Unit:
     """Return the one unit of all distances in the table."""
     if allow_km:
         return phrases.unit_of_the_ranges(analysis)
-    return Unit(data_of(analysis.main).attrs["unit"])
+    return Unit(analysis.main.about.unit)
 
 
 def parameter_rows(analysis: Analysis, *, allow_km: bool = True) -> dict[str, Row]:
     """Return a row for each of the six parameters, by its name."""
-    units = reportable.own_units(data_of(analysis.main).attrs)
+    units = reportable.own_units(analysis.main.about.units)
     units["phi"] = _distance_unit(analysis, allow_km=allow_km)
     units["practical_range"] = units["phi"]
     rows = {}
     for name in reportable.ORDER:
         row = _rounded(labels.short_name(name), analysis.findings.parameters[name], units[name])
-        row = replace(row, is_fixed=name in Settings.of(analysis.main).fixed)
+        row = replace(row, is_fixed=name in analysis.main.settings.fixed)
         rows[name] = _with_least_squares(row, analysis, name)
     return rows
 
@@ -172,13 +168,13 @@ def _opening_rows(analysis: Analysis, *, allow_km: bool) -> list[Row]:
     return rows
 
 
-def _further_rows(analysis: Analysis, reml: Fit) -> list[Row]:
+def _further_rows(analysis: Analysis, reml: RemlFit) -> list[Row]:
     """Return the rows of the parameters that only some models have."""
-    settings = Settings.of(reml)
+    settings = reml.settings
     rows = []
     if settings.cluster_effect:
-        unit = Unit(labels.squared_unit(data_of(reml).attrs))
-        variance = Quantity(*clusters.variance(reml))
+        unit = Unit(reml.about.units.variance)
+        variance = Quantity(*reml.profile.cluster_variance)
         rows.append(_rounded("Cluster effect, a part of the nugget", variance, unit))
     if settings.estimates_smoothness:
         numbers = tuple(labels.significant(x, 2) for x in reml.smoothness.iloc[0])
@@ -241,7 +237,7 @@ def _intervals_of_least_squares(analysis: Analysis, rows: dict[str, Row]) -> pd.
     boot = analysis.boot
     if boot is None:
         return table
-    found = findings_with(boot.fit, boot.gls_params.values, boot.interval().values, None)
+    found = boot.fit.findings_with(boot.gls_params.values, boot.interval().values)
     for name, row in rows.items():
         gls, lower, upper = labels.rounded_values(*found.parameters[name].numbers, row.unit.scale)
         # The estimate is rounded to suit its standard error, and must still lie between them.

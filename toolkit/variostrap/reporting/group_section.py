@@ -7,15 +7,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ..checking import contrast
-from ..checking.contrast import Contrast
-from ..checking.membership import Membership
-from ..core.base.result import data_of
+from ..checking.contrast_result import SHARE, Contrast
+from ..checking.group_plots import forest
 from ..core.display import canvas, labels
 from ..core.display.labels import listed
 from ..core.fit import reportable
 from ..core.fit.findings import Quantity
-from ..core.sample.complete_rows import Description
 
 _MOST_PAIRS = 3  # that a sentence names
 
@@ -56,13 +53,13 @@ class Groups:
 
     def __init__(self, groups: Contrast) -> None:
         self._groups = groups
-        self._independent = data_of(groups)["independent"].values
-        self._names = contrast.group_names(groups)
-        self._members = contrast.members_of(groups)
-        self._findings = contrast.findings_in(groups)
-        self._distance = contrast.common_neighbour_distance(groups)
-        self._unit = Description.of(self._members[0]).unit
-        self._same_unit = len({Description.of(member).unit for member in self._members}) == 1
+        self._independent = groups.independent
+        self._names = groups.names
+        self._members = groups.members
+        self._findings = groups.findings
+        self._distance = groups.common_neighbour_distance()
+        self._unit = self._members[0].about.unit
+        self._same_unit = len({member.about.unit for member in self._members}) == 1
         if not self._same_unit:
             self._distance = None
 
@@ -76,17 +73,17 @@ class Groups:
         groups = self._groups
         if not self._independent.any():
             return {}
-        if contrast.common_neighbour_distance(groups) is None:  # they have no correlograms
+        if groups.common_neighbour_distance() is None:  # they have no correlograms
             bounds = groups.interval().sel(parameter="rsv").values
             return {"share": [Quantity(nan, lower, upper, -inf) for lower, upper in bounds]}
-        found = {"share": contrast.differences_at(groups, 0)}
+        found = {"share": groups.differences_at(0)}
         if self._distance:
-            found = {"correlation": contrast.differences_at(groups, self._distance)} | found
+            found = {"correlation": groups.differences_at(self._distance)} | found
         return found
 
     def sentences(self) -> list[str]:
         """Name the groups with their sizes, and say which is higher and by how much."""
-        sizes = [Description.of(member).n_points for member in self._members]
+        sizes = [member.about.n_points for member in self._members]
         counts = [f"{size:,} records" for size in sizes]
         named = listed(list(map(partial(labels.aside, link="with"), self._names, counts)))
         if len(sizes) > 4:
@@ -96,14 +93,14 @@ class Groups:
                 f"Between {named}, no difference could be tested, because they share locations."
             ]
 
-        said = [f"We compared {named}."]
+        sentences = [f"We compared {named}."]
         for key in self._differences:
-            said += self._on_one_quantity(key)
+            sentences += self._on_one_quantity(key)
         if not self._independent.all():
             pairs = compress(combinations(self._names, 2), ~self._independent)
             untested = "; ".join(f"{first} and {second}" for first, second in pairs)
-            said.append(f"These share locations, and so could not be compared: {untested}.")
-        return said
+            sentences.append(f"These share locations, and so could not be compared: {untested}.")
+        return sentences
 
     def _on_one_quantity(self, key: str) -> list[str]:
         """Give a single pair's difference, or the largest of those that were shown."""
@@ -120,15 +117,15 @@ class Groups:
                 words += f", which was {tested[0].words(key)}"
             return [f"{words}."]
         gaps = "; ".join(gap.words(key) for gap in shown[:_MOST_PAIRS])
-        said = [f"{subject[0].upper()}{subject[1:]} was {gaps}."]
+        sentences = [f"{subject[0].upper()}{subject[1:]} was {gaps}."]
         if len(shown) > _MOST_PAIRS:
             others = labels.counted(len(shown) - _MOST_PAIRS, "further pair", "further pairs")
-            said.append(f"A smaller difference in {subject} was shown for {others}.")
-        return said
+            sentences.append(f"A smaller difference in {subject} was shown for {others}.")
+        return sentences
 
     def sizes(self) -> list[str]:
         """Say why the groups' sizes do not add up to that of the whole, if they do not."""
-        about = Membership.of(self._groups)
+        about = self._groups.membership
         reasons = []
         if about.n_in_no_group:
             records = labels.counted(about.n_in_no_group, "record is", "records are")
@@ -142,34 +139,34 @@ class Groups:
             )
         if not reasons:
             return []
-        said = [f"The groups do not add up to the whole, because {listed(reasons)}."]
-        unexplained = sum(Description.of(member).n_without_residual for member in self._members)
+        sentences = [f"The groups do not add up to the whole, because {listed(reasons)}."]
+        unexplained = sum(member.about.n_without_residual for member in self._members)
         if unexplained and about.n_in_no_group:
             records = labels.counted(unexplained, "record", "records")
-            said.append(
+            sentences.append(
                 f"The groups' own regressions fitted {records} exactly, as in a category of one, "
                 "and so left them out."
             )
-        return said
+        return sentences
 
     def footing(self) -> str:
         """Say what the compared correlations and shares are relative to."""
-        if contrast.common_neighbour_distance(self._groups) is None:
+        if self._groups.common_neighbour_distance() is None:
             return "Each share is that of the group's own area."
         return (
             "To make them comparable, all correlations and shares are here relative to "
-            f"{contrast.reference_pairs(self._groups)}, and so can differ from each group's own."
+            f"{self._groups.reference_pairs()}, and so can differ from each group's own."
         )
 
     def estimates(self) -> pd.DataFrame:
         """Return a row for each group, with its own numbers."""
         columns = {
-            "Records": [f"{Description.of(member).n_points:,}" for member in self._members],
+            "Records": [f"{member.about.n_points:,}" for member in self._members],
             "p": [labels.p_cell(one.structure.p_value or nan) for one in self._findings],
         }
-        own = contrast.own_correlograms(self._groups)
+        own = self._groups.own_correlograms()
         if not self._distance:
-            own = own[[contrast.SHARE]]
+            own = own[[SHARE]]
         columns |= {str(heading): cells.tolist() for heading, cells in own.items()}
         if self._same_unit:
             reaches = [one.fading_distance for one in self._findings]
@@ -185,14 +182,14 @@ class Groups:
 
         def rows(distance: float, gaps: list[Quantity]) -> list[Quantity]:
             tested = compress(gaps, self._independent)
-            return [*contrast.correlations_at(self._groups, distance), *tested]
+            return [*self._groups.correlations_at(distance), *tested]
 
         columns = {}
         if self._distance:
             correlations = rows(self._distance, self._differences["correlation"])
             columns[f"Correlation at {self._at}"] = list(map(reportable.correlation, correlations))
-        columns[contrast.SHARE] = list(map(reportable.share, rows(0, self._differences["share"])))
-        pairs = compress(contrast.pair_names(self._groups), self._independent)
+        columns[SHARE] = list(map(reportable.share, rows(0, self._differences["share"])))
+        pairs = compress(self._groups.pair_names, self._independent)
         return pd.DataFrame(columns, [*self._names, *pairs])
 
     def panels(self) -> list[canvas.Panel]:
@@ -201,5 +198,5 @@ class Groups:
         found = [one.share for one in self._findings]
         if self._distance:
             title = f"Correlation at {self._at}"
-            found = contrast.correlations_at(self._groups, self._distance)
-        return [self._groups._panels()["curves"], contrast.forest(title, self._names, found)]
+            found = self._groups.correlations_at(self._distance)
+        return [self._groups._panels()["curves"], forest(title, self._names, found)]

@@ -1,22 +1,18 @@
 """The parts of a report, in their order."""
 
-import json
 from collections.abc import Iterable
 from functools import partial
 from itertools import count
 
 import pandas as pd
-import xarray as xr
 
-from ..checking import diagnosis, without_outliers
-from ..core.base.result import anonymous, chain_of, data_of
+from ..checking import without_outliers
 from ..core.display import canvas, labels
 from ..core.display.summary import written
 from ..core.fit import reportable
-from ..core.fit.settings import Settings
-from ..core.sample.complete_rows import Description
-from ..likelihood import coefficients
-from . import estimates_table, journal, methods_text, opening, phrases, results_text
+from ..core.numerics.thin_bins import may_end
+from ..likelihood.coefficients import Coefficients
+from . import answer_text, estimates_table, journal, methods_text, opening, phrases
 from .analysis import Analysis
 from .document import Part, Picture, Tabulated, Text
 from .group_section import Groups
@@ -25,11 +21,11 @@ from .opening import cautions
 _MOST_LEVELS = 12  # of one covariate; more would fill the page
 
 
-def regression(analysis: Analysis, data: xr.Dataset) -> tuple[str, pd.DataFrame]:
+def regression(analysis: Analysis, found: Coefficients) -> tuple[str, pd.DataFrame]:
     """Return the caption and the cells of REML's coefficients, all or those that may be shared."""
-    table = coefficients.table(data)
-    table["label"] = data.get("term_label", data["term"]).values
-    table["covariate"] = data.get("term_covariate", data["term"]).values
+    table = found.table()
+    table["label"] = found.term if found.term_label is None else found.term_label
+    table["covariate"] = found.term if found.term_covariate is None else found.term_covariate
     rows = []
     names = []
     for covariate, terms in table.groupby("covariate", sort=False):
@@ -43,17 +39,17 @@ def regression(analysis: Analysis, data: xr.Dataset) -> tuple[str, pd.DataFrame]
             rows.append([estimate, labels.p_cell(term.p_value)])
 
     heading = "Risk difference" if analysis.binary else "Coefficient"
-    unit = Description.of(analysis.vario).value_unit
+    unit = analysis.vario.about.value_unit
     outcome = labels.aside(phrases.outcome(analysis), unit, link="in")
     caption = f"The regression of {outcome}, by REML, allowing for the spatial correlation."
     if analysis.binary:
         caption += " The model is linear, so a coefficient of 0.01 is one percentage point of risk."
-    for covariate, level in json.loads(data.attrs.get("references", "{}")).items():
+    for covariate, level in (analysis.vario.about.references or {}).items():
         if level is not None:
             caption += f" The reference category of {covariate} is “{level}”."
         elif covariate in table["covariate"].values:
             caption += f" The reference category of {covariate} is not listed."
-    if "n_withheld" in data.attrs:
+    if found.n_withheld:
         caption += " Coefficients that rest on fewer than five records are withheld."
     return (caption, pd.DataFrame(rows, names, [f"{heading} (95% interval)", "p"]))
 
@@ -65,15 +61,9 @@ def title(analysis: Analysis) -> str:
 
 def panel(analysis: Analysis) -> canvas.Panel:
     """Return the report's figure. It is made to be published, so thin bins are pooled."""
-    reml = None
-    band = None
-    if analysis.reml:
-        reml = anonymous(analysis.reml)
-        band = analysis.reml.band()
-    wls = None
-    if analysis.wls and analysis.wls.status == "ok":
-        wls = data_of(analysis.wls)
-    return partial(journal.variogram, anonymous(analysis.vario), reml, band, wls)
+    reml = analysis.reml.without_data() if analysis.reml else None
+    wls = analysis.wls if analysis.wls and analysis.wls.status == "ok" else None
+    return partial(journal.variogram, analysis.vario.without_data(), reml, wls)
 
 
 def _is_a_caution(part: Part) -> bool:
@@ -110,13 +100,13 @@ class Contents:
             Text("Methods", "heading"),
             *map(Text, methods_text.methods(analysis, seed, version)),
             Text("Results", "heading"),
-            Text(results_text.results(analysis, self._cited)),
+            Text(answer_text.results(analysis, self._cited)),
         ]
         works = [Text(work, "reference") for work in methods_text.references(analysis)]
         references = [Text("References", "heading"), *works]
         self.prose = [*answer, *manuscript, *references]
 
-        records = Description.of(analysis.vario).n_points
+        records = analysis.vario.about.n_points
         facts = f"{records:,} records · variostrap {version} · seed {seed}"
         self.sections: dict[str, list[Part]] = {
             "title": [Text(self.title, "title"), Text(facts, "subtitle")],
@@ -171,14 +161,18 @@ class Contents:
 
     def _answer(self) -> list[Text]:
         analysis = self._analysis
-        grave = [Text(one.words, "caution", one.label) for one in self._cautions if one.grave]
+        grave = [
+            Text(one.words, "caution", one.label)
+            for one in self._cautions
+            if one.is_beside_the_answer
+        ]
         lead = Text(opening.lead(analysis), "lead")
         return [lead, *opening.absorbed(analysis), *grave, *opening.advice(analysis)]
 
     def _caption_of_the_estimates(self) -> str:
         analysis = self._analysis
         findings = analysis.findings
-        is_anisotropic = Settings.of(analysis.main).anisotropic
+        is_anisotropic = analysis.main.settings.anisotropic
         caption = f"The spatial structure of {self.subject}."
         if analysis.reml and estimates_table.has_least_squares(analysis):
             caption += " REML is the main analysis, and least squares (WLS) is for comparison."
@@ -187,7 +181,7 @@ class Contents:
             caption += f" Neighbours are typically {apart} apart."
         if is_anisotropic:
             caption += " REML's distances are those in the longest direction."
-        if Description.of(analysis.vario).residuals == "studentized":
+        if analysis.vario.about.residuals == "studentized":
             caption += " Variances are relative to the residual variance of least squares."
         if any(row.is_unstable for row in estimates_table.parameter_rows(analysis).values()):
             caption += " A starred error hangs on a few extreme replicates."
@@ -201,9 +195,9 @@ class Contents:
         caption = (
             f"Empirical and fitted semi-variograms of {subject}. Larger circles hold more pairs."
         )
-        if anonymous(analysis.vario).sizes["lag"] < data_of(analysis.vario).sizes["lag"]:
+        if not may_end(analysis.vario.bins.counts).all():
             caption += " Bins of fewer than five pairs are pooled with their neighbours."
-        if analysis.reml and Settings.of(analysis.reml).anisotropic:
+        if analysis.reml and analysis.reml.settings.anisotropic:
             caption += (
                 " Each pair's distance is converted to its equivalent in the longest direction."
             )
@@ -213,12 +207,12 @@ class Contents:
 
     def _regression(self) -> list[Part]:
         reml = self._analysis.reml
-        if reml is None or coefficients.count(data_of(reml)) == 1:
+        if reml is None or reml.regression is None or reml.regression.count == 1:
             return []
-        data = data_of(reml) if self._include_data else anonymous(reml)
-        if not data.sizes["term"]:  # a caution says that all are withheld
+        found = reml.regression if self._include_data else reml.regression.without_data()
+        if not len(found.term):  # a caution says that all are withheld
             return []
-        return [self._table("regression", *regression(self._analysis, data))]
+        return [self._table("regression", *regression(self._analysis, found))]
 
     def _groups(self) -> list[Part]:
         if self._analysis.groups is None:
@@ -249,12 +243,11 @@ class Contents:
         checked = self._analysis.diagnosis
         if checked is None:
             return []
-        if self._include_data:
-            data = data_of(checked)
-        else:
-            data = anonymous(checked)
+        if not self._include_data:
+            checked = checked.without_data()
+        outliers = checked.evidence.influence
         parts: list[Part] = [Text("Checks", "heading")]
-        for found in diagnosis.findings(checked, data):
+        for found in checked.findings():
             words = f"{found.sentence} {found.advice}".strip()
             if found.flagged:
                 parts.append(Text(words, "caution", f"{found.name}, flagged."))
@@ -264,26 +257,26 @@ class Contents:
             words = f"REML stands alone, because {self._analysis.unsound}."
             parts.append(Text(words, "body", "Method."))
         shown: list[Part] = []
-        cells = without_outliers.table(data, self._analysis.findings)
-        if data.n_outliers and len(cells):
+        cells = without_outliers.table(outliers, checked.fit)
+        if outliers.n_outliers and len(cells):
             caption = "Estimates with and without the records that the check of influence left out."
             shown.append(self._table("checks", caption, cells))
-        if data.n_outliers and "row" in data:
-            records = written(diagnosis.outlying_records(checked))
+        if outliers.n_outliers and outliers.row is not None:
+            records = written(checked.outlying_records())
             shown.append(self._table("checks", "The records that stand out.", records))
-        panels = diagnosis.panels(checked, data).values()
+        panels = checked._panels().values()
         shown += self._figure("checks", "The six checks.", panels, (2.9, 2.4))
-        citation = results_text.citation(self._cited, "checks", "the evidence for these checks")
+        citation = answer_text.citation(self._cited, "checks", "the evidence for these checks")
         return [*parts, *map(Text, citation), *shown]
 
     def _map(self) -> list[Part]:
-        sample = chain_of(self._analysis.vario).get("sample")
+        sample = self._analysis.vario.source
         if sample is None or not self._include_data:
             return []
         return [*self._figure("map", "The records.", [sample._panels()["map"]], (5.5, 4.5))]
 
     def _other_cautions(self) -> list[Part]:
-        found = [one for one in self._cautions if not one.grave]
+        found = [one for one in self._cautions if not one.is_beside_the_answer]
         if not found:
             return []
         return [Text("Cautions", "heading"), *(Text(c.words, "caution", c.label) for c in found)]

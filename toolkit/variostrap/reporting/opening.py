@@ -1,42 +1,41 @@
 """The opening of a report: its findings in plain words, and the cautions of all its parts."""
 
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
-from ..checking.contrast import Contrast
-from ..checking.diagnosis import CHECKS, on_influence
-from ..core.base.result import data_of, notes_of
+from ..checking.contrast_result import Contrast
+from ..checking.diagnosis import CHECKS
+from ..core.cautions import Caution, Change, shared
 from ..core.display import labels
-from ..core.display.tense import Tense
-from ..core.notes import Kind, Note, Severity
-from ..core.sample.complete_rows import Description
+from ..core.display.labels import Tense
+from ..core.sample.records import DROPPED
 from . import answer_text
 from .analysis import BOOTSTRAP, GROUPS_WITHHELD, REML, THE_CHECKS, Analysis
 from .document import Text
-from .manuscript_words import MANUSCRIPT
 
 _VAGUE = 0.6  # the width from which an interval says little about the share
 
 
 def lead(analysis: Analysis) -> str:
     """Return the answer, and what remains of it without any records that decide it."""
-    said = answer_text.sentences(analysis, Tense.PRESENT)
+    sentences = answer_text.answer(analysis, Tense.PRESENT)
     if analysis.diagnosis and not analysis.findings.structure.shown_negative:
-        said.append(on_influence(analysis.diagnosis))
-    return " ".join(filter(None, said))
+        sentences.append(analysis.diagnosis.without_data().on_influence())
+    return " ".join(filter(None, sentences))
 
 
 def faults(analysis: Analysis) -> list[str]:
     """Return the flagged checks that bear on the answer."""
     if analysis.diagnosis is None:
         return []
-    flagged = data_of(analysis.diagnosis)["flagged"]
-    return [name for name, check in CHECKS.items() if check.doubt and flagged.loc[name]]
+    flagged = compress(CHECKS, analysis.diagnosis.flagged)
+    return [name for name in flagged if CHECKS[name].doubt]
 
 
 def absorbed(analysis: Analysis) -> list[Text]:
     """Return the caution that a mixed model has taken out what is sought, if there was one."""
-    groups = Description.of(analysis.vario).random_groups
+    groups = analysis.vario.about.random_groups
     if not groups:
         return []
     words = (
@@ -60,7 +59,7 @@ def advice(analysis: Analysis) -> list[Text]:
         words = f"The checks found that {'; and that '.join(doubts)}."
         words += " “Checks” says what to try."
         parts.append(Text(words, "caution", "Before you report this."))
-    skewed = analysis.diagnosis and "log_shift" in data_of(analysis.diagnosis).attrs
+    skewed = analysis.diagnosis and analysis.diagnosis.evidence.distribution.log_shift is not None
     if skewed and findings.share.upper - findings.share.lower > _VAGUE:
         words = "The values are skewed, which widens the intervals."
         parts.append(Text(words, "caution", "A logarithm may give a sharper answer."))
@@ -70,66 +69,65 @@ def advice(analysis: Analysis) -> list[Text]:
     return parts
 
 
-class Caution(NamedTuple):
-    """What a caution is about, its words, and whether it belongs beside the answer."""
+class Labelled(NamedTuple):
+    """What a caution is about, its words, and whether it bears on all of the answer."""
 
     label: str
     words: str
-    grave: bool
+    is_beside_the_answer: bool = False
 
 
-def cautions(analysis: Analysis, include_data: bool = False) -> list[Caution]:
+def cautions(analysis: Analysis, include_data: bool = False) -> list[Labelled]:
     """Return the cautions of all parts. The answer has taken up the fits' verdicts."""
-    labelled: dict[Note, str] = {}
-    parts = {
-        "The data.": analysis.vario,
-        "REML.": analysis.reml,
-        "WLS.": analysis.boot or analysis.wls,
-    }
-    for label, result in parts.items():
-        for note in notes_of(result) if result else ():
-            labelled.setdefault(note, label)
-    for part, why in analysis.failures.items():
-        if part != REML:  # the text says that
-            severity = Severity.CAUTION
-            if part == THE_CHECKS or (part == BOOTSTRAP and analysis.reml is None):
-                severity = Severity.GRAVE
-            labelled[Note(Kind.FAILURE, why, severity)] = f"{part} gave no result."
-    if analysis.groups_reveal_records:
-        remedy = "To show their curves, put each record into exactly one compared group."
-        labelled[Note(Kind.WITHHELD, f"{GROUPS_WITHHELD} {remedy}")] = "Groups."
-    of_the_whole = {note.shared() for note in labelled}
-    alike: dict[Note, list[str]] = {}  # the groups that have each note
-    for note in _of_the_groups(analysis.groups, of_the_whole) if analysis.groups else ():
-        if replace(note.shared(), where="") not in of_the_whole:
-            alike.setdefault(replace(note, where=""), []).append(note.where)
-    for note, names in alike.items():
-        where = labels.listed(list(filter(None, names)))
-        labelled[replace(note, where=where)] = f"In {where}." if where else "Groups."
+
+    def labelled(label: str, caution: Caution, is_beside_the_answer: bool = False) -> Labelled:
+        if not include_data:
+            caution = caution.shared()
+        return Labelled(label, str(caution), is_beside_the_answer)
 
     found = []
-    for note, label in labelled.items():
-        if note.kind in (Kind.OWN_DISPLAY, Kind.VERDICT):
-            continue
-        if note.kind is Kind.DISTRIBUTION and analysis.diagnosis:  # it has judged that better
-            continue
-        grave = note.severity is Severity.GRAVE and not note.where
-        note = replace(note, where="")  # its label says where
-        if not include_data:
-            note = note.shared()
-        if REML in analysis.failures:
-            note = replace(note, towards_reml="")
-        found.append(Caution(label, note.told(MANUSCRIPT), grave))
+    for caution in analysis.vario.about.cautions:
+        is_in_the_methods = isinstance(caution, Change) or caution.text.startswith(DROPPED)
+        found.append(labelled("The data.", caution, not is_in_the_methods))
+    found += [labelled("The data.", caution) for caution in analysis.vario.own_cautions]
+    of_reml: tuple[Caution, ...] = ()
+    if analysis.reml:
+        of_reml = (*analysis.reml.own_cautions, *analysis.reml.on_the_withheld)
+    found += [labelled("REML.", caution) for caution in of_reml]
+    for caution in _of_least_squares(analysis):
+        if caution not in of_reml:
+            found.append(labelled("WLS.", caution))
+
+    for part, why in analysis.failures.items():
+        if part != REML:  # the text says that
+            is_needed = part == THE_CHECKS or (part == BOOTSTRAP and analysis.reml is None)
+            found.append(Labelled(f"{part} gave no result.", why, is_needed))
+    if analysis.groups_reveal_records:
+        remedy = "To show their curves, put each record into exactly one compared group."
+        found.append(Labelled("Groups.", f"{GROUPS_WITHHELD} {remedy}"))
+    if analysis.groups:
+        found += [labelled("Groups.", caution) for caution in analysis.groups.own_cautions]
+        of_the_whole = shared([*analysis.vario.cautions, *of_reml])
+        for caution, names in _within_the_groups(analysis.groups).items():
+            if caution.shared() not in of_the_whole:
+                found.append(labelled(f"In {labels.listed(names)}.", caution))
     return list(dict.fromkeys(found))
 
 
-def _of_the_groups(groups: Contrast, of_the_whole: set[Note]) -> list[Note]:
-    """Return the groups' notes that add something.
+def _of_least_squares(analysis: Analysis) -> list[Caution]:
+    """Return the cautions on that fit and its bootstrap. Beside REML, they need no remedy."""
+    found: list[Caution] = []
+    for result in filter(None, [analysis.wls, analysis.boot]):
+        found += result.own_cautions
+    if analysis.papers_method:
+        return found
+    return [replace(caution, remedy="") for caution in found]
 
-    Their table has the evidence, their fits use no bins, and their intervals allow for any
-    distribution. Their coordinates are those of the whole. A report withholds what it must.
-    """
-    needless = {Kind.VERDICT, Kind.BINS, Kind.DISTRIBUTION, Kind.WITHHELD}
-    if any(note.kind is Kind.COORDINATES for note in of_the_whole):
-        needless.add(Kind.COORDINATES)
-    return [note for note in notes_of(groups) if note.kind not in needless]
+
+def _within_the_groups(groups: Contrast) -> dict[Caution, list[str]]:
+    """Return the cautions on the groups' data and fits, each with the groups that have it."""
+    alike: dict[Caution, list[str]] = {}
+    for name, member in zip(groups.names, groups.members, strict=True):
+        for caution in (*member.about.cautions, *member.own_cautions):
+            alike.setdefault(caution, []).append(name)
+    return alike

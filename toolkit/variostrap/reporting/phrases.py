@@ -1,17 +1,13 @@
 """The pieces that a report's sentences are made of."""
 
-import json
 from collections.abc import Sequence
 from math import inf
 
-from ..core.base.result import data_of
 from ..core.display import labels
 from ..core.display.labels import Unit, listed
 from ..core.fit.findings import Known, Quantity
 from ..core.fit.fit_result import Fit
-from ..core.fit.settings import Settings
 from ..core.numerics.models import ROUGHEST
-from ..core.sample.complete_rows import Description
 from ..formulas.covariates import drift_axes
 from ..likelihood.shapes import SMOOTHEST
 from .analysis import Analysis
@@ -21,21 +17,20 @@ _NO_UNIT = "coordinate units"
 
 def outcome(analysis: Analysis) -> str:
     """Return the name of what was measured."""
-    return analysis.label or Description.of(analysis.vario).outcome
+    return analysis.label or analysis.vario.about.outcome
 
 
 def covariates(analysis: Analysis) -> str:
     """Return what was adjusted for, or nothing."""
-    attrs = data_of(analysis.vario).attrs
-    about = Description.of(analysis.vario)
+    about = analysis.vario.about
     if about.random_groups:
         return "the covariates and the random effects of a mixed model"
-    if "formula" not in attrs:  # a statsmodels model, or none
+    if not about.formula:  # a statsmodels model, or none
         if about.residuals:
             return "the covariates"
         return ""
-    names = json.loads(attrs["covariates"])
-    axes = drift_axes(attrs)
+    names = list(about.covariates or ())
+    axes = drift_axes(about)
     if axes:
         names = [name for name in names if name not in axes]
         names.append(f"a linear drift in {listed(axes)}")
@@ -62,7 +57,7 @@ def with_p(words: str, test: str) -> str:
 
 def under_the_model(analysis: Analysis) -> str:
     """Name the model on which the share and the distance rest."""
-    settings = Settings.of(analysis.main)
+    settings = analysis.main.settings
     words = f"Under the {labels.model_name(settings.model)} model"
     if settings.estimates_smoothness:
         words += " with its smoothness estimated"
@@ -123,7 +118,7 @@ def unit_of_the_ranges(analysis: Analysis) -> Unit:
     """Return the one unit of the fading distance and the ranges, in the text and in Table 1."""
     findings = analysis.findings
     numbers = [*findings.fading_distance.numbers, *findings.parameters["phi"].numbers]
-    return labels.distance_unit(Description.of(analysis.vario).unit, *numbers)
+    return labels.distance_unit(analysis.vario.about.unit, *numbers)
 
 
 def distance(analysis: Analysis, quantity: Quantity) -> str:
@@ -159,7 +154,7 @@ def exact_distances(analysis: Analysis, values: Sequence[float]) -> str:
 
 def _unit(analysis: Analysis, *values: float) -> Unit:
     """Return the unit in which a sentence has a distance."""
-    return labels.distance_unit(Description.of(analysis.vario).unit or _NO_UNIT, *values)
+    return labels.distance_unit(analysis.vario.about.unit or _NO_UNIT, *values)
 
 
 def _amount(

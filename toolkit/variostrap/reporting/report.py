@@ -1,8 +1,8 @@
 """From a sample to a manuscript, in one call."""
 
-import json
 from collections.abc import Iterable, Mapping
-from typing import Any, Self, cast
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,34 +12,31 @@ from .._version import __version__
 from ..checking.diagnosis import Diagnosis
 from ..core.base import atomic, batches, limits, validation
 from ..core.base.atomic import PathLike
-from ..core.base.cautioned_tables import cautioned
-from ..core.base.result import Result, build, inherited, notes_of, packed, unpacked
-from ..core.bootstrap.bootstrap import Bootstrap
+from ..core.base.result import Result
+from ..core.bootstrap.bootstrap_result import Bootstrap
 from ..core.bootstrap.selection import Filter, Rule, takes_a_filter
-from ..core.display import canvas, notebook, spelling
+from ..core.cautions import Caution, InputError, warn
+from ..core.display import canvas, labels
 from ..core.display.summary import Summary
 from ..core.fit.fit_result import Fit
-from ..core.notes import InputError, Kind, Note, announce
 from ..core.numerics.models import PARAMETERS
 from ..core.sample import spellings
 from ..core.sample.sample import Sample
-from . import document, estimates_table, journal, layout, methods_text, word
+from . import document, estimates_table, journal, layout, word
 from .analysis import (
-    GROUPS_WITHHELD,
     REML,
-    THE_CONTRAST,
     Analysis,
-    Binary,
     Group,
     analyse,
     analyse_as_in_the_paper,
 )
 from .opening import cautions
 
-_SHARED = ("variogram", "sample")
+PRINT_DPI = 300
 
 
-class Report(Result, kind="report"):
+@dataclass(frozen=True, eq=False, repr=False)
+class Report(Result):
     """A whole analysis in words, a table and a figure, made by `report`.
 
     Its `dataset` holds ``estimate(fit_method, parameter)``,
@@ -48,125 +45,90 @@ class Report(Result, kind="report"):
     `Report.bootstrap` or `diagnosis` is None.
     """
 
-    _analysis: Analysis
+    analysis: Analysis
+    seed: int
+    version: str = __version__
+    earlier: xr.Dataset | None = None  # any further variables that it was saved with
 
-    def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
-        found = self._analysis
-        saved: dict[str, xr.Dataset] = {}
-        if found.groups and (include_data or not found.groups_reveal_records):
-            saved |= packed(found.groups, "groups_", include_data)
-        for prefix, result in (("wls_", found.boot or found.wls), ("reml_", found.reml)):
-            if result:
-                saved |= packed(result, prefix, include_data, _SHARED)
-        return saved
-
-    def _anonymous(self) -> xr.Dataset:
-        if not self._analysis.groups_reveal_records:
-            return self._data
-        announce([Note(Kind.WITHHELD, GROUPS_WITHHELD)])
-        uncompared = self._analysis.uncompared | {THE_CONTRAST: GROUPS_WITHHELD}
-        return self._data.assign_attrs(uncompared=json.dumps(uncompared))
-
-    @classmethod
-    def _restore(
-        cls, data: xr.Dataset, source: Result | None, groups: Mapping[str, xr.Dataset]
-    ) -> Self:
-        diagnosis = source if isinstance(source, Diagnosis) else None
-        vario = cast(Fit, diagnosis.fit if diagnosis else source).variogram
-        reml = unpacked(groups, "reml_", vario)
-        wls = unpacked(groups, "wls_", vario)
-        boot = None
-        if isinstance(wls, Bootstrap):
-            boot = wls
-            wls = boot.fit
-        analysis = Analysis(
-            vario,
-            reml,
-            wls,
-            boot,
-            diagnosis,
-            groups=unpacked(groups, "groups_"),
-            failures=json.loads(data.failures),
-            uncompared=json.loads(data.uncompared),
-            subset=data.subset,
-            label=data.attrs.get("label", ""),
-            papers_method="papers_method" in data.attrs,
-            has_chosen_the_model="chose_the_model" in data.attrs,
-            smoother_p=data.attrs.get("smoother_p"),
-            unsound=data.attrs.get("unsound", ""),
-        )
-        report = build(cls, data, source, _analysis=analysis)
-        if "prevalence" in data.attrs:
-            analysis.binary = Binary.of(report)
-        return report
-
-    @property
-    def dataset(self) -> xr.Dataset:
-        """The numbers behind this result, with its settings in ``attrs``."""
-        data = super().dataset
-        # The text needs no interval of least squares, for which a bootstrap may draw again.
-        found = self._analysis
+    def _labelled(self) -> xr.Dataset:
+        found = self.analysis
+        estimate = np.full((2, len(PARAMETERS)), np.nan)
         bounds = np.full((2, len(PARAMETERS), 2), np.nan)
         gls_estimate = np.full(len(PARAMETERS), np.nan)
         if found.reml:
+            estimate[0] = found.reml.estimate
             bounds[0] = found.reml.interval().values
+        if found.wls:
+            estimate[1] = found.wls.estimate
         if found.boot and not found.papers_method:
             bounds[1] = found.boot.interval().values
             gls_estimate = found.boot.gls_params.values
-        if "interval" not in data:  # an earlier file has its own
-            data["interval"] = (("fit_method", "parameter", "bound"), bounds)
-        return data.assign(gls_estimate=("parameter", gls_estimate))
+        variables = {
+            "estimate": (("fit_method", "parameter"), estimate),
+            "interval": (("fit_method", "parameter", "bound"), bounds),
+            "gls_estimate": ("parameter", gls_estimate),
+        }
+        coords = {
+            "fit_method": ["reml", "wls"],
+            "parameter": list(PARAMETERS),
+            "bound": ["lower", "upper"],
+        }
+        attrs = found.vario.attrs() | found.attrs() | {"seed": self.seed, "version": self.version}
+        if found.binary:
+            attrs |= found.binary.attrs()
+        return xr.Dataset(variables, coords, attrs).assign(self.earlier or {})
+
+    def without_data(self) -> Self:
+        """Return the report with each of its parts as that may be shared."""
+        return replace(self, analysis=self.analysis.without_data(), earlier=None)
 
     def summary(self) -> pd.DataFrame:
         """Return the four numbers of the answer, with their 95% intervals. See `Fit.summary`."""
-        return cautioned(self._analysis.main.summary(), self.notes)
+        return self.analysis.main.summary()
 
     @property
     def fit(self) -> Fit | None:
         """The REML fit, or None if it failed. With ``method="wls"``, that of least squares."""
-        if self._analysis.papers_method:
-            return self._analysis.wls
-        return self._analysis.reml
+        if self.analysis.papers_method:
+            return self.analysis.wls
+        return self.analysis.reml
 
     @property
     def bootstrap(self) -> Bootstrap | None:
         """The bootstrap of the least-squares fit, or None if that is not sound or not usable."""
-        return self._analysis.boot
+        return self.analysis.boot
 
     @property
     def diagnosis(self) -> Diagnosis | None:
         """The checks of `fit`, or None if there were too few records or ``method="wls"``."""
-        return self._analysis.diagnosis
+        return self.analysis.diagnosis
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """The cautions of all parts."""
-        notes = [f"{one.label} {one.words}" for one in cautions(self._analysis)]
-        return tuple(map(spelling.for_the_output, notes))
+    def cautions(self) -> tuple[Caution, ...]:
+        """Those of all parts, each after the part that it is about."""
+        return tuple(Caution(f"{one.label} {one.words}") for one in cautions(self.analysis))
 
     @property
     def text(self) -> str:
         """The answer, the methods and results paragraphs, and the references, as plain text."""
-        return spelling.Printable(document.plain(self._contents(None).prose))
+        return labels.in_ascii(document.plain(self.contents(None).prose))
 
-    def _contents(self, dpi: int | None, include_data: bool = False) -> layout.Contents:
+    def contents(self, dpi: int | None, include_data: bool = False) -> layout.Contents:
+        """Return the parts of the documents. Without a `dpi` they have no figures."""
         if not isinstance(include_data, bool | np.bool_):
             raise InputError(f"include_data must be True or False, not {include_data!r}.")
-        about = self._data.seed, self._data.version
-        return layout.Contents(self._analysis, *about, include_data=include_data, dpi=dpi)
+        return layout.Contents(
+            self.analysis, self.seed, self.version, include_data=include_data, dpi=dpi
+        )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return Table 1 as numbers, rounded as it is there. Exports add the methods.
+        """Return Table 1 as numbers, rounded as it is there.
 
         The model's six parameters come first, and distances are in the coordinates' own unit. It
         also has the bootstrap's intervals, with the estimates of GLS that they belong to. The
         manuscript leaves those out.
         """
-        methods = methods_text.methods(self._analysis, self._data.seed, self._data.version)
-        table = estimates_table.numbers(self._analysis)
-        if self._analysis.boot and not self._analysis.papers_method:
-            methods.append(methods_text.INTERVALS_OF_LEAST_SQUARES)
-        return cautioned(table, [" ".join(methods), *self.notes])
+        return estimates_table.numbers(self.analysis)
 
     def to_html(self, path: PathLike, *, include_data: bool = False) -> None:
         """Write the report as one web page that needs no other file.
@@ -196,31 +158,24 @@ class Report(Result, kind="report"):
     def _write(self, path: PathLike, kind: str, include_data: bool) -> None:
         if not str(path).lower().endswith((f".{kind}", f".{kind[:3]}")):  # it may be the data's
             raise InputError(f"Give the file a name that ends in .{kind}, not {str(path)!r}.")
-        atomic.write(path, file_of(for_export(self, include_data), kind))
+        atomic.write(path, file_of(self.contents(PRINT_DPI, include_data), kind))
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        return {"variogram": layout.panel(self._analysis)}
+        return {"variogram": layout.panel(self.analysis)}
 
     def figure(self) -> "canvas.Figure":
         """Return the figure, 170 mm wide. ``savefig("figure.pdf")`` keeps it as vectors."""
         return canvas.arrange(list(self._panels().values()), 1, journal.SIZE)
 
     def _describe(self) -> Summary:
-        return Summary(layout.title(self._analysis), {}, {"Estimates": self.to_frame()})
+        return Summary(layout.title(self.analysis), {}, {"Estimates": self.to_frame()})
 
     def _repr_html_(self) -> str:
-        notebook.withdraw_cautions(notes_of(self._analysis.vario))  # its later steps raise none
-        return document.for_a_notebook(self._contents(canvas.DPI).parts)
+        return document.for_a_notebook(self.contents(canvas.DPI).parts)
 
     def __repr__(self) -> str:
         """Write the report without its figures."""
-        notebook.withdraw_cautions(notes_of(self._analysis.vario))
-        return spelling.for_the_output(document.plain(self._contents(None).parts))
-
-
-def for_export(result: Report, include_data: bool = False) -> layout.Contents:
-    """Return a report's contents, with figures that are fit to print."""
-    return result._contents(300, include_data)  # noqa: SLF001  (its own module)
+        return labels.in_ascii(document.plain(self.contents(None).parts))
 
 
 def file_of(made: layout.Contents, suffix: str) -> bytes:
@@ -307,7 +262,7 @@ def report(
     >>> sample = vs.datasets.simulated_field(400, nugget=30, partial_sill=70, size=3000, rng=1)
     >>> report = vs.report(sample, label="the yield", rng=1)
     >>> print(report.text.split(". ")[0])
-    There is clear evidence of spatial structure in the yield (p ≤ 0.001)
+    There is clear evidence of spatial structure in the yield (p <= 0.001)
     >>> report.fit.correlogram(0).round(1)
               estimate  lower  upper
     distance
@@ -338,40 +293,7 @@ def report(
         found = analyse_as_in_the_paper(sample, bins, options, filter, resampling, progress)
     else:
         found = analyse(sample, bins, options, groups, filter, resampling, progress)
-    found.subset = str(subset)
-    found.label = " ".join(str(label or "").split())
+    found = replace(found, subset=str(subset), label=" ".join(str(label or "").split()))
     if REML in found.failures:
-        announce([Note(Kind.FAILURE, f"REML could not be run. {found.failures[REML]}")])
-    return build(Report, _dataset(found, seed), found.diagnosis or found.main, _analysis=found)
-
-
-def _dataset(found: Analysis, seed: int) -> xr.Dataset:
-    coords = {
-        "fit_method": ["reml", "wls"],
-        "parameter": list(PARAMETERS),
-        "bound": ["lower", "upper"],
-    }
-    estimate = np.full((2, len(PARAMETERS)), np.nan)
-    for row, fit in enumerate([found.reml, found.wls]):
-        if fit:
-            estimate[row] = fit.params.values
-    data = {"estimate": (("fit_method", "parameter"), estimate)}
-    attrs = inherited(found.vario) | {
-        "seed": seed,
-        "version": __version__,
-        "subset": found.subset,
-        "label": found.label,
-        "failures": json.dumps(found.failures),
-        "uncompared": json.dumps(found.uncompared),
-    }
-    if found.papers_method:
-        attrs["papers_method"] = 1
-    if found.has_chosen_the_model:
-        attrs["chose_the_model"] = 1
-    if found.smoother_p is not None:
-        attrs["smoother_p"] = found.smoother_p
-    if found.unsound:
-        attrs["unsound"] = found.unsound
-    if found.binary:
-        attrs |= found.binary.attrs()
-    return xr.Dataset(data, coords, attrs)
+        warn([Caution(f"REML could not be run. {found.failures[REML]}")])
+    return Report(found, seed)

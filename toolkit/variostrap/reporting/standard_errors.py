@@ -3,9 +3,8 @@
 from math import isnan
 
 from ..core.display import labels
-from ..core.display.tense import Tense
+from ..core.display.labels import Tense
 from ..core.fit import reportable
-from ..core.fit.settings import Settings
 from ..core.numerics.models import BASIC
 from . import estimates_table, phrases
 from .analysis import Analysis
@@ -34,12 +33,12 @@ def _amount(row: Row) -> str:
 def _amounts(analysis: Analysis, names: list[str], verb: str) -> str:
     """Say what some parameters are, and leave out those that may not be reported."""
     rows = estimates_table.parameter_rows(analysis)
-    said = []
+    sentences = []
     for name in names:
         amount = _amount(rows[name])
         if amount:
-            said.append(f"the {rows[name].name.lower()} {verb} {amount}")
-    return labels.listed(said)
+            sentences.append(f"the {rows[name].name.lower()} {verb} {amount}")
+    return labels.listed(sentences)
 
 
 def answer(analysis: Analysis, tense: Tense) -> str:
@@ -56,18 +55,18 @@ def results(analysis: Analysis) -> list[str]:
     """Return the sentences on the other estimates, and on how far their errors can be trusted."""
     if analysis.main.status != "ok" or analysis.findings.structure.shown_negative:
         return []
-    said = []
+    sentences = []
     amounts = _amounts(analysis, list(BASIC), "was")
     if amounts:
-        said.append(f"{amounts[0].upper()}{amounts[1:]}.")
-    said.append(f"The sill was {analysis.main.relative_bias:.2f} times the sample variance.")
+        sentences.append(f"{amounts[0].upper()}{amounts[1:]}.")
+    sentences.append(f"The sill was {analysis.main.relative_bias:.2f} times the sample variance.")
     rows = estimates_table.parameter_rows(analysis).values()
     names = [f"the {row.name.lower()}" for row in rows if row.is_unstable]
     if names:
-        said.append(
+        sentences.append(
             f"A few extreme replicates decided the standard error of {labels.listed(names)}."
         )
-    return said
+    return sentences
 
 
 def beside_reml(analysis: Analysis) -> list[str]:
@@ -78,17 +77,17 @@ def beside_reml(analysis: Analysis) -> list[str]:
         return ["WLS found no usable curve."]
     rows = [estimates_table.parameter_rows(analysis)["rsv"]]
     quantities = [analysis.findings.parameters["rsv"]]
-    if not Settings.of(analysis.reml).anisotropic:
+    if not analysis.reml.settings.anisotropic:
         rows.append(estimates_table.fading_row(analysis))
         quantities.append(analysis.findings.fading_distance)
 
-    said = []
+    sentences = []
     for row, quantity in zip(rows, quantities, strict=True):
         amount = _amount(row)
         if amount and not isnan(quantity.estimate):
             estimate, _, _ = labels.rounded(*quantity.numbers, row.unit.scale)
-            said.append(
+            sentences.append(
                 f"The model's {row.name.lower()} was {amount} by WLS, and "
                 f"{_with_its_unit(estimate, row)} by REML."
             )
-    return said
+    return sentences

@@ -1,11 +1,11 @@
 """Run a study from a terminal: ``python -m variostrap.study --help``."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..core.base.result import build
 from ..core.numerics.models import BASIC
 from ..io.storage import require_hdf5, save
 from .results import Study
@@ -14,12 +14,12 @@ from .runner import run
 
 def compact(study: Study) -> Study:
     """Keep four parameters, and only as many digits of se and width as their averages need."""
-    data = study.dataset.sel(parameter=["nugget", "partial_sill", "phi", "rsv"])
+    data = study.outcomes.copy(deep=True).sel(parameter=["nugget", "partial_sill", "phi", "rsv"])
     data = data.drop_vars(["plain_covered", "plain_width"])
     for name, bits in (("se", 7), ("width", 5)):
         fraction, exponent = np.frexp(data[name].values)
         data[name].values = np.ldexp(np.round(fraction * 2**bits), exponent - bits)
-    return build(Study, data)
+    return replace(study, outcomes=data)
 
 
 def main() -> None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..core.base.atomic import PathLike, not_written
-from ..core.notes import InputError
+from ..core.cautions import InputError
 
 _APPLICATION_ID = 0x76737431  # "vst1": marks the file as ours, in its first format
 

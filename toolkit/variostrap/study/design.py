@@ -1,37 +1,107 @@
 """What a study simulates, and one run of it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..core.base import validation
-from ..core.base.result import central, data_of
+from ..core.base.result import central
 from ..core.bootstrap.bounds import covariance_of, relative_covariance_of
 from ..core.bootstrap.draws import Draws
 from ..core.bootstrap.run_cautions import broken
-from ..core.bootstrap.sampling_loop import draw_until, within_cap
 from ..core.bootstrap.selection import Filter, Rule, Selection, threshold_of
-from ..core.bootstrap.steps import DENSE_UP_TO, BootstrapOptions, prepare
+from ..core.bootstrap.steps import DENSE_UP_TO, BootstrapOptions, draw_until, prepare, within_cap
+from ..core.cautions import InputError, quiet
 from ..core.fit.correlogram_table import NEIGHBOURS
 from ..core.fit.fit import fit
 from ..core.fit.fit_result import Fit
-from ..core.fit.options import method_named
 from ..core.fit.settings import Settings
-from ..core.notes import InputError, quiet
 from ..core.numerics.arrays import LOWER, UPPER, Floats
-from ..core.numerics.models import PARAMETERS, PARTIAL_SILL, PHI, PRACTICAL_RANGE, RSV
+from ..core.numerics.models import (
+    BASIC,
+    FADED,
+    NUGGET,
+    PARAMETERS,
+    PARTIAL_SILL,
+    PHI,
+    PRACTICAL_RANGE,
+    RSV,
+    Model,
+)
 from ..core.numerics.sites import same_location_within
-from ..core.sample.sample import Sample, default_distances_of
+from ..core.sample.sample import Sample
 from ..core.variogram import evidence
 from ..core.variogram.variogram import variogram
-from .fields import OUTCOMES
-from .layouts import DENSITIES as DENSITIES
-from .layouts import LAYOUTS, place
+from ..likelihood.reml import RemlFit
+from .fields import LAYOUTS, OUTCOMES, place
+
+_OF_THE_PAPER = {"nugget": 60, "partial_sill": 40, "phi": 200}
+_PLANNED = {"rsv": 0.1, "fading_distance": 500}
+_KEYS = [set(BASIC), {"rsv", "fading_distance"}, {"rsv", "practical_range"}]
+
 
 LEVEL = 0.95
+
+
+class Truth(NamedTuple):
+    """The basic parameters `theta`, and the two things beyond them that may have been given."""
+
+    theta: tuple[float, ...]
+    cluster_effect: float | None
+    fading_distance: float | None
+
+
+def checked_truth(truth: Mapping[str, float] | None, model: Model) -> Truth:
+    """Return what the option `truth` of `run` means."""
+    if truth is None:
+        truth = _OF_THE_PAPER
+    if not isinstance(truth, Mapping) or set(truth) - {"cluster_effect"} not in _KEYS:
+        raise InputError(
+            f"truth must be a dict with the keys of {_OF_THE_PAPER} or of {_PLANNED}, not "
+            f"{truth!r}. It may have a practical_range in place of that distance, and a "
+            "cluster_effect too."
+        )
+    fading_distance = None
+    if "phi" in truth:
+        theta = tuple(validation.number(f"The true {k}", truth[k], zero=k != "phi") for k in BASIC)
+        validation.number("The true nugget plus partial_sill", theta[NUGGET] + theta[PARTIAL_SILL])
+    else:
+        name = "The true rsv, a share such as 0.1,"
+        rsv = validation.number(name, truth["rsv"], zero=True, most=1)
+        if "fading_distance" in truth:
+            name = "The true fading_distance"
+            fading_distance = validation.number(name, truth["fading_distance"])
+            phi = fading_distance / float(model.fading_distance(1.0))
+        else:
+            phi = _phi_of_a_practical_range(truth["practical_range"], rsv, model)
+        theta = (1 - rsv, rsv, float(phi))
+    return Truth(theta, _cluster_effect(truth, theta[NUGGET]), fading_distance)
+
+
+def _phi_of_a_practical_range(given: float, rsv: float, model: Model) -> float:
+    practical_range = validation.number("The true practical_range", given)
+    if rsv <= FADED:
+        raise InputError(
+            "With an rsv of 0.05 or less, the curve starts above 95% of its sill, and so has no "
+            "practical range. Give the true fading_distance instead."
+        )
+    at_a_phi_of_1 = model.all_parameters(np.array([1 - rsv, rsv, 1]))[PRACTICAL_RANGE]
+    return practical_range / at_a_phi_of_1
+
+
+def _cluster_effect(truth: Mapping[str, float], nugget: float) -> float | None:
+    if "cluster_effect" not in truth:
+        return None
+    variance = validation.number("The true cluster_effect", truth["cluster_effect"], zero=True)
+    if variance and variance >= nugget:
+        raise InputError(
+            f"The true cluster_effect is a part of the nugget, and so must be below {nugget:g}."
+        )
+    return variance
 
 
 class Procedure(NamedTuple):
@@ -119,9 +189,8 @@ class Design:
         """The procedures, in the order in which `run` reports on them."""
         found = []
         for method in self.methods:
-            kind = method_named(method).interval_kind
-            if kind:
-                found.append(Procedure(method, kind, "none", np.nan))
+            if Settings(method=method).has_intervals:
+                found.append(Procedure(method, "profile", "none", np.nan))
             else:
                 for algorithm, filter in product(self.algorithms, self.filters):
                     filter_kind, _, threshold = threshold_of(filter)
@@ -176,11 +245,12 @@ class Design:
                     continue
                 estimate[index] = fitted.params.values
                 status[index] = fitted.status.value
-                found, precision[index] = self._answers(fitted, method, seed)
+                found, precision[index] = self._answers(fitted, seed)
                 answers += found
-            structure_p = evidence.tested(sample).structure_p
+            structure = evidence.structure_of(sample)
+            structure_p = cast(float, structure.p_value)
             if self.cluster_effect:  # which alone would make the test of all records show some
-                structure_p = max(structure_p, evidence.structure_of(sample).between_p or 0)
+                structure_p = max(structure_p, structure.between_p or 0)
 
         bounds = np.array([answer.bounds for answer in answers])
         plain_bounds = np.array([answer.plain_bounds for answer in answers])
@@ -203,13 +273,13 @@ class Design:
     def _holds_the_truth(self, bounds: Floats) -> Any:
         return (bounds[..., LOWER] <= self.truth) & (self.truth <= bounds[..., UPPER])
 
-    def _answers(self, fitted: Fit, method: str, seed: int) -> tuple[list[_Answer], Precision]:
+    def _answers(self, fitted: Fit, seed: int) -> tuple[list[_Answer], Precision]:
         """Return what each of a method's procedures gives, and how sharp its intervals are."""
-        if method_named(method).interval_kind:
+        if fitted.settings.has_intervals:
             bounds = fitted.interval(LEVEL).values
             answer = _Answer(fitted.se.values, bounds, fitted.interval(LEVEL, plain=True).values)
             correlogram = np.full((2, 2), np.nan)
-            area = method_named(method).area(fitted)
+            area = fitted.profile.area if isinstance(fitted, RemlFit) else None
             if area is not None:
                 correlogram = np.array([area.share, area.neighbours])[:, 1:]
             return [answer], Precision.of(bounds, correlogram)
@@ -232,9 +302,9 @@ class Design:
         options = BootstrapOptions(seed, algorithm, factor)
         rules = [Rule.for_fit(filter, fitted, egocor=options.egocor) for filter in self.filters]
         size = self.n_replicates
-        none = Draws.none(data_of(fitted).sizes["lag"])
+        no_draws = Draws.empty(len(fitted.bins.lag))
         resampler = prepare(fitted, options)
-        draws = draw_until(resampler, none, rules, size, 1, lambda done, total: None)
+        draws = draw_until(resampler, no_draws, rules, size, 1, lambda done, total: None)
 
         is_broken = broken(fitted, options, draws) is not None
         intervals = None
@@ -261,7 +331,7 @@ class Design:
 def _correlogram(fitted: Fit, draws: Draws, size: int) -> Floats:
     """Return the bounds (2, 2) of a bootstrap's share and neighbours' correlation."""
     covariance = relative_covariance_of(fitted, draws.gamma, draws.closest, draws.variance, size)
-    distances = default_distances_of(fitted.variogram.sample)[: NEIGHBOURS + 1]
+    distances = fitted.variogram.sample.correlogram_distances[: NEIGHBOURS + 1]
     return covariance.intervals(fitted).of_the_correlogram(distances, LEVEL).bounds.values
 
 

@@ -1,20 +1,23 @@
 """A study's result, and the measures of performance computed from it."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..core.base import validation
+from ..core.base.records import Record
 from ..core.base.result import Result
+from ..core.cautions import Caution, InputError
 from ..core.display import canvas, labels
+from ..core.display.labels import Units
 from ..core.display.summary import Summary
 from ..core.fit.settings import Settings
-from ..core.notes import InputError
 from ..core.numerics.arrays import Array, Floats
 from ..core.numerics.models import BASIC
 from ..core.variogram.structure_test import WEAK_UP_TO
@@ -31,7 +34,25 @@ _HEADINGS = {
 }
 
 
-class Study(Result, kind="study"):
+@dataclass(frozen=True, kw_only=True)
+class StudySettings(Record):
+    """What all runs of a study had in common. It `is_planned` if it is about a user's survey."""
+
+    model: str
+    smoothness: float | None = None
+    fitted_model: str | None = None
+    outcome: str
+    n_bins: int | str
+    n_replicates: int
+    level: float
+    seed: int
+    unit: str = ""
+    is_planned: bool = False
+    true_cluster_effect: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Result):
     """The outcome of every run of a simulation study, made by `variostrap.study.run`.
 
     By ``n``, ``density``, ``max_dist_factor`` and ``run``, its `dataset` holds ``estimate``,
@@ -40,9 +61,25 @@ class Study(Result, kind="study"):
     ``neighbours_width``, ``share_width``, ``distance_bounded`` and ``distance_ratio``.
     """
 
+    outcomes: xr.Dataset
+    settings: StudySettings
+    own_cautions: tuple[Caution, ...] = ()
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """Any about the file that it was loaded from."""
+        return self.own_cautions
+
+    def without_data(self) -> Self:
+        """Return the study itself, since its values are simulated."""
+        return self
+
+    def _labelled(self) -> xr.Dataset:
+        return self.outcomes.assign_attrs(self.settings.attrs())
+
     def _groups(self, by: list[str]) -> Iterator[tuple[tuple[Any, ...], xr.Dataset]]:
-        for at in product(*(range(self._data.sizes[name]) for name in by)):
-            group = self._data.isel({name: [i] for name, i in zip(by, at, strict=True)})
+        for at in product(*(range(self.outcomes.sizes[name]) for name in by)):
+            group = self.outcomes.isel({name: [i] for name, i in zip(by, at, strict=True)})
             yield tuple(group[name].item() for name in by), group
 
     def convergence(self, by: str | Iterable[str] = "n") -> pd.DataFrame:
@@ -94,13 +131,13 @@ class Study(Result, kind="study"):
         """
         keys = validation.choices("by", by, [*SCENARIO, "threshold"], least=0)
         validation.choice("runs", runs, ["converged", "usable", "all"])
-        if plain and "plain_width" not in self._data:
+        if plain and "plain_width" not in self.outcomes:
             raise InputError("This study was saved without its plain intervals. Run it again.")
         scenario = [key for key in keys if key != "threshold"]
         names = ["fitted_by", "algorithm", "filter"]
         if "threshold" in keys:
             names.append("threshold")
-        procedures = pd.DataFrame({name: self._data[name].values for name in names})
+        procedures = pd.DataFrame({name: self.outcomes[name].values for name in names})
         scenarios = list(self._groups(scenario))
 
         rows = []
@@ -136,7 +173,7 @@ class Study(Result, kind="study"):
                 "An earlier version made some or all of these runs, and did not keep their tests. "
                 "Run the study again."
             )
-        methods = self._data["fit_method"].values
+        methods = self.outcomes["fit_method"].values
         method = next(name for name in ("reml", "wls", "gls") if name in methods)
         rows = []
         for levels, group in self._groups(list(SCENARIO)):
@@ -157,7 +194,7 @@ class Study(Result, kind="study"):
         return pd.DataFrame(rows).set_index(list(SCENARIO))
 
     def _has_power(self) -> bool:
-        return "structure_p" in self._data and bool(self._data["structure_p"].notnull().all())
+        return "structure_p" in self.outcomes and bool(self.outcomes["structure_p"].notnull().all())
 
     def to_frame(self, runs: str = "converged") -> pd.DataFrame:
         """Return the true and mean standard errors and the coverage of each procedure."""
@@ -173,14 +210,14 @@ class Study(Result, kind="study"):
         columns = {}
         for name in BASIC:
             columns[name.replace("_", " ")] = measure.xs(name, level="parameter").values
-        return pd.DataFrame(columns, index=self._data["procedure"].values)
+        return pd.DataFrame(columns, index=self.outcomes["procedure"].values)
 
     def _panels(self) -> dict[str, canvas.Panel]:
         measures = self.measures()
         coverage = self._by_procedure(measures["coverage"])
         ratios = self._by_procedure(measures["mean_se"] / measures["true_se"])
         panels: dict[str, canvas.Panel] = {
-            "coverage": partial(study_plots.coverage, coverage, self._data.attrs["level"]),
+            "coverage": partial(study_plots.coverage, coverage, self.settings.level),
             "se": partial(study_plots.standard_errors, ratios),
         }
         if self._has_power():
@@ -190,37 +227,38 @@ class Study(Result, kind="study"):
     @property
     def _is_planned(self) -> bool:
         """Whether it is about a survey of the user's, and so about the power."""
-        return self._has_power() and bool(self._data.attrs.get("is_planned"))
+        return self._has_power() and self.settings.is_planned
 
     def figure(self) -> "canvas.Figure":
         """Return the figure of the notebook display, for example to ``savefig`` it."""
         panels = self._panels()
         if self._is_planned:
             return canvas.arrange([panels["power"]], 1, (5.2, 3))
-        height = 1.4 + 0.17 * min(self._data.sizes["procedure"], 60)
-        return canvas.arrange([panels["coverage"], panels["se"]], 2, (4.4, height), margin=1.45)
+        height = 1.4 + 0.17 * min(self.outcomes.sizes["procedure"], 60)
+        return canvas.arrange([panels["coverage"], panels["se"]], 2, (4.4, height))
 
     def _truth(self) -> dict[str, str]:
-        attrs = self._data.attrs
-        truth = self._data["truth"].to_series()
-        model = Settings.parsed(attrs).model_spec
+        settings = self.settings
+        true_model = Settings(model=settings.model, smoothness=settings.smoothness)
+        units = Units(settings.unit)
+        truth = self.outcomes["truth"].to_series()
         facts = {}
         for name in (*BASIC, "rsv"):
-            facts[f"True {labels.parameter(name, attrs).lower()}"] = labels.number(truth[name])
-        reach = float(model.fading_distance(truth["phi"]))
-        facts["True fading distance"] = labels.length(reach, attrs.get("unit", ""))
-        if "true_cluster_effect" in attrs:
-            facts["True cluster effect"] = labels.number(attrs["true_cluster_effect"])
-        return facts | {"True model": labels.model(attrs)}
+            facts[f"True {labels.parameter(name, units).lower()}"] = labels.number(truth[name])
+        reach = float(true_model.model_spec.fading_distance(truth["phi"]))
+        facts["True fading distance"] = labels.length(reach, settings.unit)
+        if settings.true_cluster_effect is not None:
+            facts["True cluster effect"] = labels.number(settings.true_cluster_effect)
+        return facts | {"True model": true_model.model_name}
 
     def _shown_power(self) -> pd.DataFrame:
         table = self.power()
-        constant = [name for name in SCENARIO[1:] if self._data.sizes[name] == 1]
+        constant = [name for name in SCENARIO[1:] if self.outcomes.sizes[name] == 1]
         return table.droplevel(constant)[list(_HEADINGS)].round(2).rename(columns=_HEADINGS)
 
     def _describe(self) -> Summary:
-        data = self._data
-        attrs = self._data.attrs
+        data = self.outcomes
+        settings = self.settings
         facts = {}
         for name in SCENARIO:
             levels = ["default bins" if pd.isna(one) else str(one) for one in data[name].values]
@@ -228,10 +266,10 @@ class Study(Result, kind="study"):
         facts |= {
             "Runs": f"{data.sizes['run']:,} a scenario",
             **self._truth(),
-            "Fitted": attrs.get("fitted_model", attrs["model"]),
-            "Outcome": attrs["outcome"],
-            "Replicates": f"{attrs['n_replicates']:,}",
-            "Seed": str(attrs["seed"]),
+            "Fitted": settings.fitted_model or settings.model,
+            "Outcome": settings.outcome,
+            "Replicates": f"{settings.n_replicates:,}",
+            "Seed": str(settings.seed),
         }
         tables = {
             "Convergence": self.convergence(),
@@ -242,7 +280,7 @@ class Study(Result, kind="study"):
             tables = {"Power": self._shown_power()} | tables
         elif self._has_power():
             tables["Power"] = self._shown_power()
-        return Summary("Simulation study", facts, tables)
+        return Summary("Simulation study", facts, tables, cautions=self.cautions)
 
 
 def _by_parameter(data: xr.Dataset, runs: str, plain: bool) -> list[dict[str, Any]]:

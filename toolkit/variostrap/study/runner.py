@@ -11,12 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..core.base import batches, limits, validation
 from ..core.base.atomic import PathLike
-from ..core.base.result import build
 from ..core.bootstrap.selection import CheckFilter, Filter, QuantileFilter
-from ..core.fit.method import Size
+from ..core.cautions import InputError, quiet
 from ..core.fit.options import METHODS, checked
 from ..core.fit.settings import Settings
-from ..core.notes import InputError, quiet
 from ..core.numerics.arrays import Floats
 from ..core.numerics.models import (
     MODELS,
@@ -30,15 +28,13 @@ from ..core.numerics.models import (
 )
 from ..core.numerics.sites import Sites
 from ..core.sample import degrees
-from ..core.sample.complete_rows import Description
 from ..core.sample.declarations import Declared
+from ..core.sample.records import Size
 from ..core.sample.sample import Sample
 from .checkpoint import Checkpoint, opened
-from .design import LEVEL, Design, Precision, Procedure
-from .fields import OUTCOMES
-from .layouts import DENSITIES, LAYOUTS
-from .results import SCENARIO, Study
-from .truth import checked_truth
+from .design import LEVEL, Design, Precision, Procedure, checked_truth
+from .fields import DENSITIES, LAYOUTS, OUTCOMES
+from .results import SCENARIO, Study, StudySettings
 
 
 def run(
@@ -116,7 +112,7 @@ def run(
         As for `variostrap.bootstrap`.
     checkpoint : str or path, optional
         A file for the finished runs. The same call then resumes a study that was stopped. One
-        with other settings is refused, and runs with an earlier release's intervals are made again.
+        with other settings is refused.
 
     Returns
     -------
@@ -205,9 +201,9 @@ def run(
             plain["locations"] = hashlib.sha256(own.tobytes()).hexdigest()
         store.claim(vars(design) | axes | plain | {"filters": list(map(repr, filters))})
         arrays = _collect(design, axes, store, n_jobs, progress)
-    unit = Description.of(locations).unit if isinstance(locations, Sample) else ""
+    unit = locations.about.unit if isinstance(locations, Sample) else ""
     is_planned = own is not None or "rsv" in (truth or ())
-    return _assemble(design, axes, arrays, {"unit": unit, "is_planned": int(is_planned)})
+    return _assemble(design, axes, arrays, unit, is_planned)
 
 
 def _own_locations(locations: Sample | ArrayLike, density: object) -> Floats:
@@ -282,13 +278,13 @@ def _collect(
             arrays[name][place(number)] = array
         done[number] = True
 
-    # What the runs of earlier releases lack.
+    # What a stored run may lack.
     unknown = {
         "structure_p": np.array(np.nan),
         "distance_ratio": np.full(len(design.methods), np.nan),
     }
     for number, outcome in store:
-        if "plain_width" in outcome:  # an early release's run has other intervals, and is repeated
+        if "plain_width" in outcome:  # without it, its intervals are of another kind
             record(number, unknown | outcome)
     todo = np.flatnonzero(~done).tolist()
     tasks = []
@@ -310,7 +306,7 @@ def _collect(
 
 
 def _assemble(
-    design: Design, axes: Mapping[str, Any], arrays: Mapping[str, Any], about: Mapping[str, Any]
+    design: Design, axes: Mapping[str, Any], arrays: Mapping[str, Any], unit: str, is_planned: bool
 ) -> Study:
     estimate = arrays["estimate"][..., THETA]
     # The paper's rule of 0 to 1000 for all three, scaled to this truth.
@@ -325,19 +321,20 @@ def _assemble(
         data[name] = ((*SCENARIO, "run", kind, "parameter")[: array.ndim], array)
     parts = dict(zip(Procedure._fields, zip(*design.procedures, strict=True), strict=True))
     parts["fitted_by"] = parts.pop("method")
-    coords = {"fit_method": design.methods, "parameter": PARAMETERS, **axes}
-    coords = {name: list(values) for name, values in coords.items()}
+    levels = {"fit_method": design.methods, "parameter": PARAMETERS, **axes}
+    coords: dict[str, Any] = {name: list(values) for name, values in levels.items()}
     coords["procedure"] = list(map(str, design.procedures))
-    attrs = design.named_model | {
-        "fitted_model": design.fitted_model or design.model.model,
-        "outcome": design.outcome,
-        "n_bins": design.n_bins or "default",
-        "n_replicates": design.n_replicates,
-        "level": LEVEL,
-        "seed": design.seed,
-        **about,
-    }
-    if design.cluster_effect is not None:
-        attrs["true_cluster_effect"] = design.cluster_effect
-    described = {name: ("procedure", list(values)) for name, values in parts.items()}
-    return build(Study, xr.Dataset(data, {**coords, **described}, attrs))
+    coords |= {name: ("procedure", list(values)) for name, values in parts.items()}
+    settings = StudySettings(
+        **design.named_model,
+        fitted_model=design.fitted_model or design.model.model,
+        outcome=design.outcome,
+        n_bins=design.n_bins or "default",
+        n_replicates=design.n_replicates,
+        level=LEVEL,
+        seed=design.seed,
+        unit=unit,
+        is_planned=is_planned,
+        true_cluster_effect=design.cluster_effect,
+    )
+    return Study(xr.Dataset(data, coords), settings)

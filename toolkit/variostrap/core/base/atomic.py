@@ -6,8 +6,6 @@ import secrets
 import shutil
 import stat
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
@@ -16,69 +14,30 @@ _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 _WRITABLE = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 
 
-def _checked_target(path: PathLike) -> Path:
-    """Return the whole path of a file that is to be written."""
+def write(path: PathLike, content: bytes) -> None:
+    """Write a file. Its `content` is made beforehand, so that no library meets a failing disk."""
     target = Path(path).expanduser().resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist. Create it first.")
-    if target.is_dir():
-        raise IsADirectoryError(f"{target} is a folder. Give the name of a file.")
-    return target
+    if target.exists() and not target.is_file():
+        raise IsADirectoryError(f"{target} is a folder or a device. Give the name of a file.")
+    # To replace a protected file would need only a right to its folder.
+    if target.exists() and not (target.stat().st_mode & _WRITABLE and os.access(target, os.W_OK)):
+        raise not_written(target, errno.EPERM)
 
-
-def write(path: PathLike, content: bytes) -> None:
-    """Write a file. Its `content` is made beforehand, so that no library meets a failing disk."""
-    with replacing(path) as temporary:
-        temporary.write_bytes(content)
-
-
-@contextmanager
-def replacing(path: PathLike, mode: str = "w") -> Iterator[Path]:
-    """Yield a path of the same name to open in this `mode`. It then takes the place of `path`."""
-    if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
-        with explained(path):  # a device or a pipe has nothing to lose, and must stay one
-            yield Path(path)
-        return
-    target = _checked_target(path)
-    is_new = not target.exists()
-    with explained(target):
-        if not is_new:
-            _refuse_a_protected_file(target, mode)
-        folder = target.with_name(f".variostrap-{secrets.token_hex(6)}.tmp")
-        # Nobody else may read the file before it has its own rights. Windows would pass those on.
-        folder.mkdir(0o777 if sys.platform == "win32" else 0o700)
-        try:
-            temporary = folder / target.name
-            if "a" in mode and not is_new:
-                shutil.copyfile(target, temporary)
-            yield temporary
-            with temporary.open("ab") as file:
-                os.fsync(file.fileno())
-            if not is_new and sys.platform != "win32":
-                shutil.copymode(target, temporary)  # a private file stays private
-            os.replace(temporary, target)
-        finally:
-            shutil.rmtree(folder, ignore_errors=True)
-
-
-def _refuse_a_protected_file(target: Path, mode: str) -> None:
-    """Refuse what opening the file would. Replacing it needs only a right to its folder."""
-    if "x" in mode:
-        raise OSError(errno.EEXIST, "")
-    is_read_only = not target.stat().st_mode & _WRITABLE
-    if is_read_only or not os.access(target, os.W_OK):
-        raise OSError(errno.EPERM, "")
-
-
-@contextmanager
-def explained(path: PathLike) -> Iterator[None]:
-    """Give an error from writing a file that file's name, and a remedy."""
+    temporary = target.with_name(f".variostrap-{secrets.token_hex(6)}.tmp")
     try:
-        yield
+        with temporary.open("xb") as file:
+            if target.exists():
+                shutil.copymode(target, temporary)  # a private file stays private
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(target)
     except OSError as error:
-        if error.errno is None:  # it is not the system's, and has words of its own
-            raise
-        raise not_written(path, error.errno) from None
+        raise not_written(target, error.errno or errno.EIO) from None
+    finally:
+        temporary.unlink(missing_ok=True)
 
 
 def not_written(path: PathLike, number: int) -> OSError:

@@ -12,8 +12,9 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
+from ..cautions import InputError, is_quiet
 from ..display import notebook
-from ..notes import InputError, is_quiet
+from ..numerics.threads import single_blas_thread
 
 T = TypeVar("T")
 Progress = bool | Callable[[int, int], object]
@@ -57,9 +58,11 @@ def run(
     for attempt in range(1, _ATTEMPTS + 1):
         results = _results(pending(), n_jobs, prefer)
         try:
-            for result in results:
-                received += 1
-                finished = finished or receive(result)
+            # The limit is the process's, so it must outlast each worker thread's own.
+            with single_blas_thread():
+                for result in results:
+                    received += 1
+                    finished = finished or receive(result)
             return
         except CancelledError:
             # dask repeats a lost worker's tasks, but cancels those whose input was lost with it.

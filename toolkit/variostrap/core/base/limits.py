@@ -1,6 +1,6 @@
 """Limits on the size of a problem. Each is checked before the memory is allocated."""
 
-from ..notes import InputError
+from ..cautions import InputError
 
 FILE_BYTES = 300_000_000  # also once it is unpacked
 ROWS = 2_000_000  # of a table in a file

@@ -1,106 +1,70 @@
-"""What all results share: a read-only dataset, the result it came from, and a display.
-
-A result's public members are promised to users. The rest of the package also uses its `_panels` and
-`_extras`, and the functions below the class, which are not.
-"""
+"""What all results share: they cannot be changed, and have cautions, a dataset and a display."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Hashable, Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import fields, is_dataclass
 from functools import wraps
-from typing import Any, ClassVar, Self, TypeVar, cast
+from typing import Any, Self, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..display import canvas, html, notebook, spelling
+from ..cautions import Caution
+from ..display import canvas, html, labels
 from ..display.summary import Summary
-from ..notes import RECORDS, Kind, Note, notes_in, stored
 from ..numerics.arrays import Floats
 from . import validation
-from .cautioned_tables import remarked
 
-R = TypeVar("R", bound="Result")
 T = TypeVar("T")
-# A map's centre is a location, so it stays with the data.
-_OWN = ("notes", RECORDS, "crs", "crs_matrix")
-KINDS: dict[str, type["Result"]] = {}
 
 
 class Result(ABC):
-    """An immutable result, backed by an xarray dataset."""
+    """Each kind of result is a frozen dataclass, whose arrays are read-only.
 
-    _data: xr.Dataset
-    _source: "Result | None"
-    _kind: ClassVar[str]  # its name in saved files
+    The rest of the package also uses its `_panels` and `_describe`, which are not for users.
+    """
 
-    def __init_subclass__(cls, kind: str = "") -> None:
-        """Register a kind of result, so that `load` can rebuild it."""
-        if kind:
-            cls._kind = kind
-            KINDS[kind] = cls
-
-    def _extras(self, include_data: bool) -> dict[str, xr.Dataset]:
-        """Return what must be saved besides the dataset, by group name."""
-        return {}
-
-    def _anonymous(self) -> xr.Dataset:
-        """Return the dataset with summaries in place of what would give away a few records."""
-        return self._data
-
-    @classmethod
-    def _restore(
-        cls, data: xr.Dataset, source: "Result | None", groups: Mapping[str, xr.Dataset]
-    ) -> Self:
-        return build(cls, data, source)
-
-    def _hold(self, data: xr.Dataset, source: "Result | None") -> None:
-        for name in data.variables.keys() - data.indexes.keys():
-            data.variables[name].values.flags.writeable = False
-        vars(self).update(_data=data, _source=source)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        """Refuse: a changed result would no longer be what its settings produce."""
-        raise AttributeError(f"A {type(self).__name__} cannot be changed. Make a new one.")
-
-    def __delattr__(self, name: str) -> None:
-        """Refuse, as for any other change."""
-        self.__setattr__(name, None)
+    def __post_init__(self) -> None:
+        """Make the arrays read-only."""
+        _freeze(tuple(vars(self).values()))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Make a copy read-only too. Copied and unpickled arrays start out writeable."""
-        vars(self).update(state)
-        self._hold(self._data, self._source)
+        """Do that to a copy too. Copied and unpickled arrays start out writeable."""
+        self.__dict__.update(state)
+        self.__post_init__()
 
     @property
-    def dataset(self) -> xr.Dataset:
-        """The numbers behind this result, with its settings in ``attrs``."""
-        return self._data.copy(deep=True)
+    @abstractmethod
+    def cautions(self) -> tuple[Caution, ...]:
+        """Those about the results that this one was made from, and then its own."""
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Cautions about this result and about those it was made from."""
-        return tuple(spelling.for_the_output(str(note)) for note in notes_of(self))
+        return tuple(labels.in_ascii(str(caution)) for caution in self.cautions)
 
-    def _own_notes(self) -> list[Note]:
-        """Return the notes that are about this result alone."""
-        return notes_in(self._data.attrs)
+    @property
+    def dataset(self) -> xr.Dataset:
+        """The numbers behind this result, with its settings in ``attrs``."""
+        return self._labelled().copy(deep=True)
 
-    def _problem(self) -> Note | None:
-        """Return why the result cannot be used as it is. That stands above all notes."""
-        return None
+    @abstractmethod
+    def _labelled(self) -> xr.Dataset:
+        """Return the dataset, which may share its arrays with the result."""
+
+    @abstractmethod
+    def without_data(self) -> Self:
+        """Return the result with summaries in place of all that would give away a few records."""
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
-        """Return the result as a table with readable headings and units.
-
-        Its cautions go with it into ``to_csv``, ``to_excel`` and the like.
-        """
+        """Return the result as a table with readable headings and units."""
 
     @abstractmethod
-    def _describe(self) -> Summary: ...
+    def _describe(self) -> Summary:
+        """Return what the display says."""
 
     @abstractmethod
     def _panels(self) -> dict[str, canvas.Panel]:
@@ -146,150 +110,43 @@ class Result(ABC):
         return None
 
     def _repr_html_(self) -> str:
-        notebook.withdraw_cautions(notes_of(self))
         figures = filter(None, [self.figure(), self._further_figure()])
-        return html.display(summary_of(self), *map(canvas.png, figures))
+        return html.display(self._describe(), *map(canvas.png, figures))
 
     def __repr__(self) -> str:
         """Describe the result in plain text."""
-        notebook.withdraw_cautions(notes_of(self))
-        return spelling.for_the_output(summary_of(self).text())
-
-    def __str__(self) -> str:
-        """Describe the result in plain text, in signs that a file on this computer can hold."""
-        return spelling.for_a_file(repr(self))
+        return self._describe().text()
 
 
-@dataclass(frozen=True)
-class Record:
-    """Settings or findings, typed. They are attributes only in a dataset, and are inherited."""
-
-    @classmethod
-    def of(cls, result: Result) -> Self:
-        """Return the record that a result holds. It is parsed when it is first asked for."""
-        held = vars(result).setdefault("_records", {})
-        if cls not in held:
-            held[cls] = cls.parsed(data_of(result).attrs)
-        return cast(Self, held[cls])
-
-    @classmethod
-    def parsed(cls, attrs: Mapping[Any, Any]) -> Self:
-        """Read the record from attributes. A field that they lack keeps its default."""
-        return cls(
-            **{field.name: attrs[field.name] for field in fields(cls) if field.name in attrs}
-        )
-
-    def attrs(self) -> dict[str, Any]:
-        """Return the attributes to store. NetCDF has neither None nor truth values."""
-        attrs = {}
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if isinstance(value, bool):
-                attrs[field.name] = int(value)
-            elif value is not None:
-                attrs[field.name] = value
-        return attrs
+def _freeze(value: Any) -> None:
+    if isinstance(value, np.ndarray):
+        value.flags.writeable = False
+    elif isinstance(value, xr.Dataset):
+        _freeze(tuple(variable.values for variable in value.data_vars.values()))
+    elif isinstance(value, tuple):
+        for part in value:
+            _freeze(part)
+    elif is_dataclass(value) and not isinstance(value, Result):
+        _freeze(tuple(getattr(value, one.name) for one in fields(value)))
 
 
-def build(kind: type[R], data: xr.Dataset, source: Result | None = None, **private: Any) -> R:
-    """Make a result of a dataset, which becomes read-only."""
-    result = object.__new__(kind)
-    result._hold(data, source)
-    vars(result).update(private)
-    return result
-
-
-def data_of(result: Result) -> xr.Dataset:
-    """Return the dataset itself, where `Result.dataset` gives users a copy."""
-    return result._data
-
-
-def chain_of(result: Result) -> dict[str, Result]:
-    """Return a result and those it was made from, by kind. A saved one may lack its sample."""
-    chain = {result._kind: result}
-    if result._source is not None:
-        chain |= chain_of(result._source)
-    return chain
-
-
-def inherited(result: Result) -> dict[str, Any]:
-    """Return the attributes that a result made from this one records too."""
-    return {str(key): value for key, value in result._data.attrs.items() if key not in _OWN}
-
-
-def notes_of(result: Result) -> list[Note]:
-    """Return the notes of a result, after those of the results that it was made from."""
-    if result._source is None:
-        earlier = []
-    else:
-        earlier = notes_of(result._source)
-    return [*earlier, *result._own_notes()]
-
-
-def shared_notes(result: Result) -> list[str]:
-    """Return the words of a result's notes, without anything that names a record."""
-    return [str(note.shared()) for note in notes_of(result)]
-
-
-def summary_of(result: Result) -> Summary:
-    """Return what the display says."""
-    summary = result._describe()
-    problem = result._problem()
-    if problem:
-        summary = replace(summary, problem=f"{summary.problem} {problem}".strip())
-    tables = {caption: remarked(table) for caption, table in summary.tables.items()}
-    notes = [note for note in notes_of(result) if note != problem]
-    if summary.verdict:  # it stands above the others
-        notes = [note for note in notes if note.kind is not Kind.VERDICT or note.where]
-    return replace(summary, tables=tables, notes=list(map(str, notes)))
-
-
-def anonymous(result: Result) -> xr.Dataset:
-    """Return the dataset without anything that belongs to one record."""
-    data = result._anonymous()
-    if "notes" not in data.attrs:
-        return data
-    return data.assign_attrs(stored(note.shared() for note in result._own_notes()))
-
-
-def restore(
-    kinds: list[str], groups: Mapping[str, xr.Dataset], base: Result | None = None
-) -> Result:
-    """Rebuild a chain of results from their saved groups. The last was made from `base`."""
-    kind, *earlier = kinds
-    source = base
-    if earlier:
-        source = restore(earlier, groups, base)
-    return KINDS[kind]._restore(groups[kind], source, groups)
-
-
-def packed(
-    result: Result, prefix: str, include_data: bool, without: Collection[str] = ("sample",)
-) -> dict[str, xr.Dataset]:
-    """Return the groups in which one result saves another that it holds."""
-    part = data_of if include_data else anonymous
-    links = {kind: part(link) for kind, link in chain_of(result).items() if kind not in without}
-    return {prefix + name: data for name, data in (links | result._extras(include_data)).items()}
-
-
-def unpacked(groups: Mapping[str, xr.Dataset], prefix: str, base: Result | None = None) -> Any:
-    """Return what was `packed`, or None if nothing was."""
-    own = {k.removeprefix(prefix): data for k, data in groups.items() if k.startswith(prefix)}
-    kinds = [kind for kind in own if kind in KINDS]
-    if kinds:
-        return restore(kinds, own, base)
-    return None
+def with_remarks(table: pd.DataFrame, *remarks: Sequence[str]) -> pd.DataFrame:
+    """Add the column "Remark" if there is any. Each of the `remarks` has one for every row."""
+    joined = ["; ".join(filter(None, of_a_row)) for of_a_row in zip(*remarks, strict=True)]
+    if not any(joined):
+        return table
+    return table.assign(Remark=joined)
 
 
 def cached(work: Callable[..., T]) -> Callable[..., T]:
-    """Keep what ``work(result, *arguments)`` returns, for as long as that result lives."""
-    known: WeakKeyDictionary[Result, dict[Hashable, T]] = WeakKeyDictionary()
+    """Keep what ``work(owner, *arguments)`` returns, for as long as that immutable owner lives."""
+    known: WeakKeyDictionary[Any, dict[Hashable, T]] = WeakKeyDictionary()
 
     @wraps(work)
-    def recall(result: Result, *arguments: Hashable) -> T:
-        answers = known.setdefault(result, {})
+    def recall(owner: Any, *arguments: Hashable) -> T:
+        answers = known.setdefault(owner, {})
         if arguments not in answers:
-            answers[arguments] = work(result, *arguments)
+            answers[arguments] = work(owner, *arguments)
         return answers[arguments]
 
     return recall

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..notes import InputError
+from ..cautions import InputError
 from . import limits
 
 T = TypeVar("T")
@@ -54,13 +54,12 @@ def choice(name: str, value: T, options: Iterable[Any]) -> T:
     raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
 
 
-def instance(value: Any, kind: type[T], maker: str) -> T:
-    """Return `value` if it is a `kind`, which `maker` makes."""
-    if isinstance(value, kind):
-        return value
-    raise InputError(
-        f"Expected a {kind.__name__} but got a {type(value).__name__}. Make one with {maker}."
-    )
+def instance(value: Any, kind: type, maker: str) -> None:
+    """Refuse a `value` that is not a `kind`, which `maker` makes."""
+    if not isinstance(value, kind):
+        raise InputError(
+            f"Expected a {kind.__name__} but got a {type(value).__name__}. Make one with {maker}."
+        )
 
 
 def several(name: str, values: Any, *, least: int = 1) -> list[Any]:

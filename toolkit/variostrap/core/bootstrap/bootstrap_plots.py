@@ -1,45 +1,43 @@
 """Plots of a bootstrap."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ..display import canvas, labels
+from ..display.labels import Units
 from ..display.painter import GREY, label, legend, log_axis, styled
+from ..fit.fit_plots import Drawn, curve_over_bins
+from ..fit.fit_result import Fit
 from ..fit.least_squares import OK
 from ..numerics.arrays import Floats
-from ..numerics.models import PHI, SILL
-from ..variogram import variogram_plots
-from .selection import Selection
+from ..numerics.models import BASIC, PARAMETERS, PHI, SILL, THETA
+from .selection import Filter, Selection, threshold_of
 
 _REASONS = {"ok": "kept", "trimmed": "partly trimmed", "short_range": "range too short"}
 _LEAST_TOP = 2  # of the axis of the sills, which thus stays put while a limit moves below it
 
 
-def band(
-    fit: xr.Dataset, bounds: xr.DataArray, gls: Floats | None, ax: "canvas.Axes", **style: Any
-) -> None:
+def band(fit: Drawn, bounds: Floats, gls: Floats | None, ax: "canvas.Axes", **style: Any) -> None:
     """Plot a fit inside its bootstrap band, with the `gls` curve that the band belongs to."""
-    variogram_plots.fit(fit, ax, detail=False, band=bounds, band_centre=gls, **style)
+    curve_over_bins(fit, ax, detail=False, band=bounds, gls_curve=gls, **style)
     legend(ax)
 
 
-def distribution(
-    data: xr.Dataset, name: str, original: float, ax: "canvas.Axes", **style: Any
-) -> None:
+def distribution(chosen: Selection, fit: Fit, name: str, ax: "canvas.Axes", **style: Any) -> None:
     """Plot one parameter's kept and rejected estimates.
 
     Ranges get a logarithmic axis. For the others, the far tail is gathered in the last bar.
     """
-    column = list(data["parameter"].values).index(name)
-    values = data["unfiltered"].values[:, column]
-    kept = data["kept"].values[:, column]
+    column = PARAMETERS.index(name)
+    original = fit.estimate[column]
+    values = chosen.draws.estimate[:, column]
+    kept = chosen.kept[:, column]
     kept = kept[np.isfinite(values)]
     values = values[np.isfinite(values)]
-    title = labels.parameter(name, data.attrs)
+    title = labels.parameter(name, fit.about.units)
     if not kept.any() or np.ptp(values[kept]) == 0:
         ax.text(0.5, 0.5, "not estimated", ha="center", color=GREY, transform=ax.transAxes)
         ax.set(xticks=[], yticks=[])
@@ -56,7 +54,7 @@ def distribution(
     ax.stairs(below, edges, **styled(style, fill=True, color="C0", label="kept"))
     if not kept.all():
         ax.stairs(total, edges, baseline=below, fill=True, color="C3", alpha=0.7, label="rejected")
-    ax.axvline(original, color="C1", label=f"{data.attrs['method'].upper()} estimate")
+    ax.axvline(original, color="C1", label=f"{fit.settings.method.upper()} estimate")
     if logarithmic:
         log_axis(ax, "x")
     beyond = int((values > high).sum())
@@ -64,7 +62,7 @@ def distribution(
     legend(ax, handlelength=1)
 
 
-def filtering(chosen: Selection, attrs: Mapping[Any, Any], ax: "canvas.Axes", **style: Any) -> None:
+def filtering(chosen: Selection, units: Units, ax: "canvas.Axes", **style: Any) -> None:
     """Plot each replicate's sill against its phi, with the filter's limits and what they drop."""
     rule = chosen.rule
     draws = chosen.draws
@@ -108,13 +106,13 @@ def filtering(chosen: Selection, attrs: Mapping[Any, Any], ax: "canvas.Axes", **
     ax.set_ylim(0.9 * min(sill.min(), 1), top)
     if has_phi:
         log_axis(ax, "x")
-    label(ax, labels.parameter("phi", attrs) if has_phi else "Draw", "Sill / sample variance")
+    label(ax, labels.parameter("phi", units) if has_phi else "Draw", "Sill / sample variance")
     legend(ax, ncols=2)
 
 
-def reasons(data: xr.Dataset, ax: "canvas.Axes", **style: Any) -> None:
+def reasons(chosen: Selection, ax: "canvas.Axes", **style: Any) -> None:
     """Plot how many draws were kept, and why the others were not."""
-    counts = pd.Series(data["status"].values).value_counts()
+    counts = pd.Series(chosen.statuses).value_counts()
     colours = ["C0" if status == "ok" else "C3" for status in counts.index]
     ax.barh(range(len(counts)), counts, **styled(style, color=colours, height=0.4))
     for row, (status, count) in enumerate(counts.items()):
@@ -126,12 +124,28 @@ def reasons(data: xr.Dataset, ax: "canvas.Axes", **style: Any) -> None:
     label(ax, "Draws", title="What became of the draws")
 
 
-def sensitivity(errors: pd.DataFrame, chosen: float, ax: "canvas.Axes", **style: Any) -> None:
-    """Plot standard errors by threshold, as multiples of those at the `chosen` one."""
-    ratios = (errors / errors.loc[chosen]).dropna(axis=1, how="all")
+def _errors_by_threshold(chosen: Selection, name: str, threshold: float) -> pd.DataFrame:
+    """Return the standard errors that this `threshold` and others give with the same draws."""
+    others = np.linspace(0.7, 1, 16)
+    if name == "tau":
+        others = np.geomspace(1.05, 5, 24)
+    errors = {}
+    for value in np.union1d(others, threshold):
+        rule = replace(chosen.rule, **{name: value})
+        size = rule.available(chosen.draws)
+        if size > 1:
+            errors[value] = Selection(rule, chosen.draws, size).se[THETA]
+    return pd.DataFrame(errors, BASIC).T.rename_axis(name)
+
+
+def sensitivity(chosen: Selection, filter: Filter, ax: "canvas.Axes", **style: Any) -> None:
+    """Plot standard errors by threshold, as multiples of those at the filter's own."""
+    _, of_the_threshold, threshold = threshold_of(filter)
+    errors = _errors_by_threshold(chosen, of_the_threshold, threshold)
+    ratios = (errors / errors.loc[threshold]).dropna(axis=1, how="all")
     for name, ratio in ratios.where(ratios > 0).items():
         ax.plot(ratio.index, ratio, **styled(style, label=str(name).replace("_", " ")))
-    ax.axvline(chosen, color=GREY, ls=":", lw=1)
+    ax.axvline(threshold, color=GREY, ls=":", lw=1)
     if len(ratios.columns):
         log_axis(ax, "y")
         legend(ax)

@@ -1,23 +1,20 @@
 """Where a bootstrap's intervals come from. The filter has no part in the default ones."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from ..base.result import central
-from ..fit.bin_intervals import BinIntervals, bins_of
+from ..fit.bin_intervals import BinIntervals
 from ..fit.fit_result import Fit
-from ..fit.settings import Settings
 from ..intervals.bins import BinDeviance, Pools, pooled_logarithms
 from ..numerics.arrays import TINY, Floats
 from ..numerics.models import Model, by_smoothness
-from ..sample.complete_rows import Description
-from ..variogram import evidence
 from .closest import split_bins, split_means
-from .draws import BATCH
-from .steps import Resampler
+from .draws import BATCH, Draws
+from .steps import Replicator, Resampler
 
 _CURVES_AT_ONCE = 20_000  # at all of a band's distances
 # The draws are doubled while it lies within so many Monte Carlo errors whether phi has a bound.
@@ -42,24 +39,64 @@ class Covariance(NamedTuple):
     n_draws: int
     is_in_doubt: bool
 
-    @classmethod
-    def read(cls, data: xr.Dataset) -> "Covariance":
-        """Return what was `stored`."""
-        return cls(Pools.read(data), data.n_draws, bool(data.in_doubt))
-
-    def stored(self) -> xr.Dataset:
-        """Return the variables that a result keeps."""
-        attrs = {"n_draws": self.n_draws, "in_doubt": int(self.is_in_doubt)}
-        return self.pools.stored().assign_attrs(attrs)
-
     def profile(self, fit: Fit) -> BinDeviance:
         """Return the profile deviance of any curve at a fit's bins."""
-        settings = Settings.of(fit)
+        settings = fit.settings
         return BinDeviance(self.pools, settings.model_spec, settings.fixed, self.n_draws)
 
     def intervals(self, fit: Fit) -> BinIntervals:
         """Return the intervals that it gives."""
         return BinIntervals(fit, self.profile(fit))
+
+
+class BootstrapRegions:
+    """The confidence sets of a bootstrap of a fit to the bins, each worked out when it is needed.
+
+    They rest on its `draws`, or on the two covariances that were `saved` with it.
+    """
+
+    def __init__(
+        self,
+        replicator: Replicator,
+        draws: Draws,
+        size: int,
+        saved: tuple[Covariance, Covariance] | None = None,
+    ) -> None:
+        self._replicator = replicator
+        self._fit = replicator.fit
+        self._draws = draws
+        self._size = size
+        self._saved = saved
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        """That of the bins."""
+        if self._saved is not None:
+            return self._saved[0]
+        draws = self._draws
+        return covariance_of(
+            self._fit, draws.gamma, draws.closest, self._size, lambda: self._replicator.resampler
+        )
+
+    @cached_property
+    def relative_covariance(self) -> Covariance:
+        """That of the bins over the variance."""
+        if self._saved is not None:
+            return self._saved[1]
+        draws = self._draws
+        return relative_covariance_of(
+            self._fit, draws.gamma, draws.closest, draws.variance, self._size
+        )
+
+    @cached_property
+    def absolute(self) -> BinIntervals:
+        """The intervals of the parameters and of the curve."""
+        return self.covariance.intervals(self._fit)
+
+    @cached_property
+    def relative(self) -> BinIntervals:
+        """Those of the correlogram."""
+        return self.relative_covariance.intervals(self._fit)
 
 
 def covariance_of(
@@ -77,7 +114,7 @@ def covariance_of(
     gamma = gamma[: max(size, BATCH)]
     closest = closest[: len(gamma)]
     covariance = _estimated(fit, gamma, closest)
-    most = MOST_VALUES // Description.of(fit).n_points
+    most = MOST_VALUES // fit.about.n_points
     for _ in range(MOST_DOUBLINGS):
         if resampler is None or not covariance.is_in_doubt or 2 * len(gamma) > most:
             break
@@ -93,19 +130,19 @@ def relative_covariance_of(
     fit: Fit, gamma: Floats, closest: Floats, variance: Floats, size: int
 ) -> Covariance:
     """Return the covariance of the bins over the variance, which the correlogram needs."""
-    scale = Description.of(fit).sample_variance / np.maximum(variance, TINY)
+    scale = fit.about.sample_variance / np.maximum(variance, TINY)
     return covariance_of(fit, gamma * scale[:, None], closest * scale, size)
 
 
 def _estimated(fit: Fit, gamma: Floats, closest: Floats) -> Covariance:
-    bins = bins_of(fit)
+    bins = fit.bins
     if not np.isnan(closest).any():
         gamma = split_means(fit, gamma, closest)
         bins = split_bins(fit, bins)
     pools = Pools.from_draws(bins, gamma)
     logarithms = pooled_logarithms(pools.weights, gamma)
     covariance = Covariance(pools, len(logarithms), is_in_doubt=False)
-    if not evidence.structure_of(fit).shown:  # the region takes in a flat line in any case
+    if not fit.structure.shown:  # the region takes in a flat line in any case
         return covariance
     margins = covariance.profile(fit).margins_of_phi(logarithms, 0.95)
     return covariance._replace(is_in_doubt=bool((np.abs(margins) < DOUBTFUL_WITHIN).any()))

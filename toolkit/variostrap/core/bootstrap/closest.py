@@ -8,14 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..fit.bin_intervals import bins_of
 from ..fit.fit_result import Fit
 from ..numerics.arrays import Floats
-from ..numerics.estimators import BatchMatheron
-from ..numerics.lags import Bins
+from ..numerics.lags import BatchMatheron, Bins
 from ..numerics.sites import same_location_within
-from ..variogram.binning import Binning
-from ..variogram.evidence import Evidence
 
 
 def estimator(fit: Fit, coords: Floats) -> BatchMatheron | None:
@@ -23,15 +19,15 @@ def estimator(fit: Fit, coords: Floats) -> BatchMatheron | None:
 
     Only a bin that is a mean over its pairs can be split.
     """
-    test = Evidence.of(fit)
-    bins = bins_of(fit)
-    if Binning.of(fit).estimator != "matheron":
+    test = fit.structure
+    bins = fit.bins
+    if fit.binning.estimator != "matheron":
         return None
     if not 0 < test.closest_pairs < bins.counts[0]:
         return None
 
     # None of them is longer than the next bin's pairs, or than all of them together.
-    next_bin = np.append(bins.distance, Binning.of(fit).max_dist)[1]
+    next_bin = np.append(bins.distance, fit.binning.max_dist)[1]
     slack = same_location_within(coords)
     radius = min(next_bin, test.closest_pairs * test.closest_distance) + slack
     first, second = KDTree(coords).query_pairs(radius, output_type="ndarray").T
@@ -42,12 +38,12 @@ def estimator(fit: Fit, coords: Floats) -> BatchMatheron | None:
     if not np.isclose(distance[chosen].mean(), test.closest_distance, rtol=1e-6, atol=slack):
         return None  # the test has thinned a huge sample
     entries = (np.ones(len(chosen)), (first[chosen], second[chosen]))
-    return BatchMatheron(sparse.csr_array(entries, (len(coords), len(coords))), coords)
+    return BatchMatheron(sparse.csr_array(entries, (len(coords), len(coords))))
 
 
 def split_bins(fit: Fit, bins: Bins) -> Bins:
     """Return a fit's bins with the first in two: the closest pairs, and the rest."""
-    test = Evidence.of(fit)
+    test = fit.structure
     return Bins(
         lag=np.r_[bins.lag[0], bins.lag],
         distance=split_means(fit, bins.distance, np.array(test.closest_distance)),
@@ -56,10 +52,10 @@ def split_bins(fit: Fit, bins: Bins) -> Bins:
     )
 
 
-def split_means(fit: Fit, means: Floats, of_the_closest: Floats) -> Floats:
-    """Split the first of some means over a fit's bins (..., bins), given `of_the_closest` (...)."""
-    whole = bins_of(fit).counts[0]
-    closest = Evidence.of(fit).closest_pairs
-    first = of_the_closest[..., None]
+def split_means(fit: Fit, means: Floats, closest_mean: Floats) -> Floats:
+    """Split the first of some means over a fit's bins (..., bins), given `closest_mean` (...)."""
+    whole = fit.bins.counts[0]
+    closest = fit.structure.closest_pairs
+    first = closest_mean[..., None]
     second = np.maximum(whole * means[..., :1] - closest * first, 0) / (whole - closest)
     return np.concatenate([first, second, means[..., 1:]], axis=-1)

@@ -1,56 +1,39 @@
 """Fits over a grid of max_dist, n_bins, models and methods, and their standard errors."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache, partial
-from itertools import compress, product
+from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ..base import batches, limits, validation
-from ..base.atomic import PathLike, write
-from ..base.cautioned_tables import cautioned, remarked
-from ..base.result import Result, build, data_of, inherited, notes_of, shared_notes, summary_of
-from ..display import canvas, labels, pdf
-from ..display.summary import Summary
+from ..cautions import Caution, InputError, quiet, warn
+from ..display import labels
 from ..fit.fit import fit
-from ..fit.fit_result import Fit
-from ..fit.fitting import CURVE_POINTS
-from ..fit.method import Size
+from ..fit.fit_result import CURVE_POINTS, Fit
 from ..fit.options import METHODS, checked
 from ..fit.settings import Settings
-from ..fit.verdict import not_shown
-from ..notes import InputError, Kind, Note, announce, quiet, stored
-from ..numerics import thin_bins
+from ..fit.verdict import inconclusive
 from ..numerics.arrays import Array
 from ..numerics.models import MODELS, PARAMETERS
-from ..sample.complete_rows import Description
 from ..sample.sample import Sample
-from ..variogram import evidence, variogram_plots
+from ..variogram import evidence
 from ..variogram.binning import ESTIMATORS, check_reach
 from ..variogram.variogram import variogram
-from .bootstrap import Bootstrap, bootstrap, unstable_errors
+from .bootstrap import bootstrap
+from .bootstrap_result import Bootstrap
+from .comparison_result import Cell, Comparison
 from .selection import (
-    EASY_BIAS,
-    STRICT_TAU,
-    CheckFilter,
     Filter,
     Rule,
     default_filter,
-    described,
-    filter_attrs,
-    filter_in,
     takes_a_filter,
 )
-from .shared_cautions import Cell, said_once
 
-_OF_THE_ERROR = ", standard error"
-_BY_THE_RULE = (
-    f"check, tau = {STRICT_TAU:g}, or {CheckFilter.tau:g} from a relative bias of {EASY_BIAS:g}"
-)
 # What is kept of each fit, with its own dimension.
 _KEPT = {
     "estimate": "parameter",
@@ -60,121 +43,6 @@ _KEPT = {
     "h": "step",
     "curve": "step",
 }
-
-
-class Comparison(Result, kind="comparison"):
-    """Fits for every combination of max_dist and n_bins, made by `compare`.
-
-    Its `dataset` holds ``estimate(max_dist, n_bins, parameter)``, and each fit's ``status``,
-    ``loss``, ``relative_bias``, bins and curve. A list of models or of methods adds the dimension
-    ``model`` or ``fit_method``, and REML's ``aic``. With ``n_replicates``, ``se`` holds the
-    standard errors of ``estimate``, and ``unstable`` marks those that hang on a few extreme
-    replicates.
-    """
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return a table with a row for each fit."""
-        data = self._data
-        estimate = data["estimate"].copy(data=labels.tidy(data["estimate"].values, data.attrs))
-        table = {}
-        for name in PARAMETERS:
-            heading = labels.parameter(name, data.attrs)
-            table[heading] = estimate.sel(parameter=name).to_series()
-            if "se" in data:
-                table[heading + _OF_THE_ERROR] = data["se"].sel(parameter=name).to_series()
-        table["Relative bias"] = data["relative_bias"].to_series()
-        if "aic" in data and data["aic"].notnull().any():
-            table["AIC above the best"] = (data["aic"] - data["aic"].min()).round(1).to_series()
-        table["Status"] = data["status"].to_series()
-        names = [str(name).removeprefix("fit_") for name in data["status"].dims]
-        names[0] = labels.with_unit("max_dist", Description.of(self).unit)
-        remarks = []
-        if "unstable" in data:
-            for row in data["unstable"].values.reshape(-1, len(PARAMETERS)):
-                unstable = [labels.short_name(name).lower() for name in compress(PARAMETERS, row)]
-                remarks.append(
-                    f"unstable standard error of {labels.listed(unstable)}" if unstable else ""
-                )
-        return cautioned(pd.DataFrame(table).rename_axis(names), shared_notes(self), remarks)
-
-    def _anonymous(self) -> xr.Dataset:
-        # The fits' bins could be subtracted from each other, so their ends are chosen together.
-        bins = self._data[["distance", "gamma", "n_pairs"]]
-        counts = bins["n_pairs"].fillna(0).values
-        ends = counts.cumsum(axis=-1)
-        is_last = np.isin(ends, thin_bins.safe_ends(ends)) & (counts > 0)
-        shared = xr.full_like(bins, np.nan)
-        for cell in np.ndindex(counts.shape[:-1]):
-            own = bins.isel(dict(zip(self._data["status"].dims, cell, strict=True)))
-            pooled = thin_bins.pooled(own.fillna(0), is_last=is_last[cell])
-            for name in bins:
-                shared[name].values[cell][: pooled.sizes["lag"]] = pooled[name].values
-        return self._data.assign(shared.data_vars)
-
-    def _panels(self) -> dict[str, canvas.Panel]:
-        return {"curves": partial(variogram_plots.comparison_curves, self._data)}
-
-    def figure(self) -> "canvas.Figure":
-        """Return small plots of the first 24 fits. `to_pdf` has all of them."""
-        columns = 3 if self._data["status"].shape[-1] == 3 else 4
-        return canvas.arrange(_plots(self._data)[:24], columns, (2.5, 2.1))
-
-    def to_pdf(self, path: PathLike) -> None:
-        """Write the table and a plot of each fit to the PDF file `path`."""
-        summary = replace(summary_of(self), notes=shared_notes(self))
-        write(path, pdf.as_pdf(summary, self._shown(), _plots(self._anonymous())))
-
-    def _shown(self) -> pd.DataFrame:
-        """Return the table with each standard error in brackets, after its estimate."""
-        table = remarked(self.to_frame()).drop(columns="Remark", errors="ignore")
-        if "se" not in self._data:
-            return table
-        for name in PARAMETERS:
-            heading = labels.parameter(name, self._data.attrs)
-            errors = table.pop(heading + _OF_THE_ERROR)
-            unstable = self._data["unstable"].sel(parameter=name).values.ravel()
-            table[heading] = list(map(_with_error, table[heading], errors, unstable))
-        return table
-
-    def _describe(self) -> Summary:
-        about = Description.of(self)
-        data = self._data
-        shared = replace(Settings.of(self), anisotropic=False).facts()
-        facts = {"Records": f"{about.n_points:,}", "Estimator": data.estimator.capitalize()}
-        if "model" not in data.dims:
-            facts["Model"] = shared["Model"]
-        if "fit_method" not in data.dims:
-            facts["Method"] = shared["Method"]
-        facts["Sample variance"] = labels.number(about.sample_variance)
-        if "anisotropic" in data.attrs:
-            facts.setdefault("Model", "several")
-            facts["Anisotropic"] = "the REML fits"
-        caption = "Fits"
-        if "se" in data:
-            caption += ", with bootstrap standard errors in brackets"
-            if data["unstable"].any():
-                caption += " (* marks an unstable one)"
-            facts["Filter"] = _BY_THE_RULE
-            if "filter" in data.attrs:
-                facts["Filter"] = described(filter_in(data.attrs))
-            facts |= {"Kept": f"{data.n_replicates:,} for each fit", "Seed": str(data.seed)}
-        table = self._shown()
-        table["Status"] = table["Status"].map(labels.status)
-        return Summary(f"Comparison of fits to {about.name}", facts, {caption: table})
-
-
-def _plots(data: xr.Dataset) -> list[canvas.Panel]:
-    cells = np.ndindex(data["status"].shape)
-    return [partial(variogram_plots.comparison_cell, data, cell) for cell in cells]
-
-
-def _with_error(estimate: float, error: float, is_unstable: bool) -> str:
-    cell = labels.number(estimate)
-    if not np.isnan(error):
-        cell += f" ({labels.number(error)})"
-    if is_unstable:
-        cell += "*"
-    return cell
 
 
 @takes_a_filter
@@ -248,12 +116,12 @@ def compare(
         if np.iterable(options.get(name)) and not isinstance(options[name], str):
             lists[name] = validation.choices(name, options.pop(name), known)
     variants = _variants(options, lists)
-    shared = _shared_settings(sample, variants)
+    settings = _shared_settings(sample, variants)
     axes = _bin_axes(sample, max_dist, n_bins) | lists
     grid = _Grid(axes)
     check_reach(sample, max(axes["max_dist"]))
 
-    resampling = {}
+    resampling: dict[str, Any] = {}
     if n_replicates is not None:
         if filter is not None:
             Rule.of(filter, None)
@@ -273,33 +141,43 @@ def compare(
             with quiet():
                 fits[cell] = fit(bins(max_dist=distance, n_bins=count), **variant)
         except InputError as error:
-            failures[cell] = [Note(Kind.FAILURE, str(error))]
+            failures[cell] = [Caution(error.cause, error.remedy, error.private)]
             continue
         grid.keep(cell, fits[cell])
     if not fits:
-        raise InputError(f"No combination could be fitted. {said_once(failures, axes)[0]}")
+        raise InputError(f"No combination could be fitted. {merged_cautions(failures, axes)[0]}")
 
-    attrs = inherited(sample) | shared | {"estimator": estimator}
-    for name in lists:
-        del attrs[name]
-    of_the_cells = {cell: notes_of(one) for cell, one in fits.items()}
+    # The test's verdict is the same for every fit, and is said once.
+    verdict = inconclusive(evidence.structure_of(sample))
+    of_the_cells = {}
+    for cell, one in fits.items():
+        own_verdict = () if verdict else one.verdict
+        of_the_cells[cell] = [*one.variogram.own_cautions, *own_verdict, *one.own_cautions]
     if resampling:
-        of_the_cells |= _bootstrap_each(fits, grid, resampling, progress)
-        filters = {filter or default_filter(one) for one in fits.values() if one.status == "ok"}
-        if len(filters) == 1:
-            attrs |= filter_attrs(*filters)
-        attrs |= {"n_replicates": resampling["n_replicates"], "seed": resampling["rng"]}
+        for cell, cautions in _bootstrap_each(fits, grid, resampling, progress).items():
+            of_the_cells[cell] += cautions
+    filters = {filter or default_filter(one) for one in fits.values() if one.status == "ok"}
 
     # Trying poor settings is the point of a comparison: their cautions are shown, not raised.
-    announce(said_once(failures, axes))
-    attrs |= stored([*said_once(failures, axes), *_cautions(sample, of_the_cells, axes)])
-    return build(Comparison, grid.dataset().assign_attrs(attrs), sample)
+    on_failures = merged_cautions(failures, axes)
+    warn(on_failures)
+    return Comparison(
+        about=sample.about,
+        source=sample,
+        grid=grid.dataset(),
+        settings=settings,
+        estimator=estimator,
+        n_replicates=resampling.get("n_replicates"),
+        seed=resampling.get("rng"),
+        filter=filters.pop() if resampling and len(filters) == 1 else None,
+        own_cautions=(*on_failures, *verdict, *merged_cautions(of_the_cells, axes)),
+    )
 
 
 def _bootstrap_each(
     fits: dict[Cell, Fit], grid: "_Grid", options: dict[str, Any], progress: batches.Progress
-) -> dict[Cell, list[Note]]:
-    """Enter the standard errors of the usable fits, and return all notes of each."""
+) -> dict[Cell, list[Caution]]:
+    """Enter the standard errors of the usable fits, and return the cautions on each run."""
     usable = {cell: one for cell, one in fits.items() if one.status == "ok"}
     size = options["n_replicates"]
     grid.make_room_for_errors()
@@ -313,27 +191,55 @@ def _bootstrap_each(
             try:
                 boot = bootstrap(one, progress=within, **options)
             except InputError as error:
-                notes[cell] = [*notes_of(one), Note(Kind.FAILURE, f"No standard errors. {error}")]
+                notes[cell] = [Caution(f"No standard errors. {error.cause}", error.remedy)]
                 continue
             grid.keep_errors(cell, boot)
-            notes[cell] = notes_of(boot)
+            notes[cell] = [*boot.own_cautions, *boot.on_the_table]
     return notes
 
 
-def _cautions(
-    sample: Sample, of_the_cells: dict[Cell, list[Note]], axes: dict[str, list[Any]]
-) -> list[Note]:
-    """Return what the notes of the fits add to those of their sample."""
-    needless = {Kind.WITHHELD}  # no coefficient is kept here
-    notes = []
-    verdict = not_shown(evidence.structure_of(sample))  # the same for every fit
-    if verdict:
-        notes.append(Note(Kind.VERDICT, verdict))
-        needless.add(Kind.VERDICT)
-    own = {}
-    for cell, found in of_the_cells.items():
-        own[cell] = [note for note in found[len(sample.notes) :] if note.kind not in needless]
-    return [*notes, *said_once(own, axes)]
+def merged_cautions(
+    cautions: Mapping[Cell, list[Caution]], axes: Mapping[str, list[Any]]
+) -> list[Caution]:
+    """Return each caution once, with the fits that it is about.
+
+    If the fits' numbers in it differ, only the sentences without those remain.
+    """
+    alike: dict[tuple[str, str], dict[Cell, Caution]] = {}
+    for cell, of_the_fit in cautions.items():
+        for caution in of_the_fit:
+            in_general = _without_numbers(caution.text) or caution.text
+            alike.setdefault((in_general, caution.remedy), {})[cell] = caution
+
+    merged = []
+    for (in_general, remedy), by_cell in alike.items():
+        caution, *others = dict.fromkeys(by_cell.values())
+        if others:
+            caution = Caution(in_general, remedy)
+        merged.append(caution.about(_named(list(by_cell), axes)))
+    return merged
+
+
+def _without_numbers(text: str) -> str:
+    sentences = re.split(r"(?<=\.) (?=[A-Z])", text)
+    return " ".join(sentence for sentence in sentences if not re.search(r"\d", sentence))
+
+
+def _named(cells: Sequence[Cell], axes: Mapping[str, list[Any]]) -> str:
+    """Name some fits by their settings, together if they are all combinations of those."""
+    if len(cells) == math.prod(map(len, axes.values())) > 1:
+        return "All fits"
+    used = [sorted(set(positions)) for positions in zip(*cells, strict=True)]
+    if len(cells) < math.prod(map(len, used)):
+        return "; ".join(_named([cell], axes) for cell in cells)
+    parts = []
+    for (name, values), positions in zip(axes.items(), used, strict=True):
+        chosen = [values[position] for position in positions]
+        if name in ("max_dist", "n_bins"):
+            parts.append(f"{name}={labels.listed([f'{value:g}' for value in chosen])}")
+        else:
+            parts.append(labels.listed(chosen))
+    return ", ".join(parts)
 
 
 class _Grid:
@@ -366,11 +272,11 @@ class _Grid:
     def keep_errors(self, cell: Cell, boot: Bootstrap) -> None:
         """Enter a bootstrap."""
         self._errors["se"][cell] = boot.se.values
-        self._errors["unstable"][cell] = unstable_errors(boot)
+        self._errors["unstable"][cell] = boot.errors.unstable
 
     def keep(self, cell: Cell, one: Fit) -> None:
         """Enter a fit."""
-        data = data_of(one)
+        data = one.dataset
         for name, array in self._arrays.items():
             array[cell][: data[name].size] = data[name].values
         for name, array in self._numbers.items():
@@ -410,18 +316,19 @@ def _bin_axes(sample: Sample, max_dist: Any, n_bins: Any) -> dict[str, list[Any]
     return {"max_dist": distances, "n_bins": counts}
 
 
-def _shared_settings(sample: Sample, variants: list[dict[str, Any]]) -> dict[str, Any]:
-    """Return the attributes of all variants. One that is refused fails in its cells alone."""
-    attrs: dict[str, Any] = {}
+def _shared_settings(sample: Sample, variants: list[dict[str, Any]]) -> Settings:
+    """Return the options that any variant has. One that is refused fails in its cells alone."""
+    options: dict[str, Any] = {}
     refusals = []
     for variant in variants:
         try:
-            attrs = checked(Size.of(sample), **variant).attrs() | attrs
+            own = vars(checked(sample.about.size(), **variant))
+            options = own | {name: value for name, value in options.items() if value}
         except InputError as error:
             refusals.append(error)
     if len(refusals) == len(variants):
         raise refusals[0]
-    return attrs
+    return Settings(**options)
 
 
 def _variants(options: dict[str, Any], lists: dict[str, list[str]]) -> list[dict[str, Any]]:

@@ -62,7 +62,7 @@ class Draws:
         )
 
     @staticmethod
-    def none(bins: int) -> "Draws":
+    def empty(bins: int) -> "Draws":
         """Return no replicates."""
         return Draws(
             estimate=np.empty((0, len(PARAMETERS))),

@@ -4,19 +4,18 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, wraps
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, ClassVar, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ..base import validation
+from ..base.records import Record, along
+from ..cautions import InputError
 from ..fit.fit_result import Fit
 from ..fit.least_squares import OK, STATUSES
-from ..notes import InputError
 from ..numerics.arrays import Array, Floats
 from ..numerics.models import PARAMETERS, SILL
-from ..sample.complete_rows import Description
 from .draws import Draws
 
 P = ParamSpec("P")
@@ -110,13 +109,6 @@ def filter_attrs(filter: Filter) -> dict[str, Any]:
     return {name: threshold, "filter": kind}
 
 
-def filter_in(attrs: Mapping[Any, Any]) -> Filter:
-    """Return the filter that some attributes record."""
-    if "tau" in attrs:
-        return CheckFilter(attrs["tau"])
-    return QuantileFilter(attrs["alpha"])
-
-
 def described(filter: Filter) -> str:
     """Name a filter as a display does."""
     kind, name, threshold = threshold_of(filter)
@@ -154,7 +146,7 @@ class Rule:
         """Return the rule that applies a filter to a fit's replicates."""
         if egocor:
             return cls.of(filter, None)
-        return cls.of(filter, Description.of(fit).sample_variance)
+        return cls.of(filter, fit.about.sample_variance)
 
     def needed(self, kept: int) -> int:
         """Return how many replicates must pass for `kept` of them to remain: ceil(B / alpha)."""
@@ -216,6 +208,11 @@ class Selection:
         by_parameter = self.draws.estimate.T[self.kept.T].reshape(-1, size)
         self.estimates = by_parameter.T
 
+    @property
+    def statuses(self) -> Array:
+        """What became of each draw, as one of `REASONS`."""
+        return self.rule.reasons(self.draws, is_trimmed=~self.kept.all(axis=1))
+
     @cached_property
     def se(self) -> Floats:
         """The standard errors (6,): the paper's step 11.
@@ -251,28 +248,18 @@ class Selection:
         """The correlations (6, 6), over the replicates that are kept for both parameters."""
         return pd.DataFrame(np.where(self.kept, self.draws.estimate, np.nan)).corr().to_numpy()
 
+    def errors(self) -> "StandardErrors":
+        """Return the standard errors, with what is known of their precision."""
+        return StandardErrors(self.se, self.mc_error, self.unstable, self.correlation)
 
-class Errors(NamedTuple):
-    """What is left of a `Selection` in a file that is shared without its data."""
 
-    se: Floats
-    mc_error: Floats
-    unstable: Array
-    correlation: Floats
+@dataclass(frozen=True, eq=False)
+class StandardErrors(Record):
+    """What a `Selection` says of the six parameters. A shared file keeps this in its place."""
 
-    @classmethod
-    def read(cls, data: xr.Dataset) -> "Errors":
-        """Return what was `stored`."""
-        names = ("se", "se_mc_error", "unstable", "correlation")
-        return cls(*(data[name].values for name in names))
+    NAMES: ClassVar[Mapping[str, str]] = {"mc_error": "se_mc_error"}
 
-    @staticmethod
-    def stored(chosen: Selection) -> xr.Dataset:
-        """Return the variables that such a file keeps."""
-        variables = {
-            "se": ("parameter", chosen.se),
-            "se_mc_error": ("parameter", chosen.mc_error),
-            "unstable": ("parameter", chosen.unstable),
-            "correlation": (("parameter", "other"), chosen.correlation),
-        }
-        return xr.Dataset(variables, {"parameter": list(PARAMETERS), "other": list(PARAMETERS)})
+    se: Floats = along("parameter")
+    mc_error: Floats = along("parameter")
+    unstable: Array = along("parameter")
+    correlation: Floats = along("parameter", "other")

@@ -1,21 +1,24 @@
-"""Steps 1 to 6 of the filtered generalized bootstrap. Step 7 is `sampling_loop.draw_until`.
+"""The seven steps of the filtered generalized bootstrap.
 
 The source is the algorithm of Dyck and Sauzet (arXiv:2202.05752). The steps are numbered as in
 docs/methods/bootstrap.md, and the paper's own numbers follow in brackets.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from itertools import pairwise
+from math import ceil
 
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from ..base.result import Record, data_of
-from ..fit.fit_result import Fit, method_of
+from ..base import batches, limits
+from ..base.records import Record
+from ..cautions import InputError
+from ..fit.fit_result import Fit
 from ..fit.least_squares import NO_SILL, Fitter, Solution
 from ..fit.options import reml
-from ..fit.settings import Settings
 from ..fit.wls import Weighted
 from ..numerics.arrays import Array, Floats
 from ..numerics.cholesky import DenseFactor
@@ -26,11 +29,9 @@ from ..numerics.sites import same_location_within
 from ..numerics.threads import single_blas_thread
 from ..numerics.values import BackTransform, Levels, normal_scores, splits_ties
 from ..numerics.vecchia import VecchiaFactor
-from ..sample.complete_rows import Description
-from ..sample.sample import outcome_of, points_of, regression_of
-from ..variogram.variogram import held_lags
 from . import closest
 from .draws import BATCH, LIKELIHOOD_BATCH, Draws, resample_indices
+from .selection import Rule
 
 DENSE_UP_TO = 3000  # points
 MISJUDGED_FACTOR = 1.5  # by which the replicates' variance may be off in any case
@@ -39,6 +40,10 @@ _STANDARD_ERRORS = 3  # of a variance, which count as chance
 _POINTS = 200  # whose pairs give the model's mean semi-variance
 _LEAST_NUGGET = 1e-10  # keeps the covariance of records at one location positive definite
 _EGOCOR_NUGGET = 1e-15  # what EgoCor puts on the diagonal in place of the nugget
+
+
+_DRAWS_FOR_EACH = 20  # replicate that is needed, at most
+_LEAST_CAP = 2000  # draws
 
 
 @dataclass(frozen=True)
@@ -55,9 +60,9 @@ class BootstrapOptions(Record):
         return self.compat == "egocor"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Whitening(Record):
-    """What a result records of steps 1 to 3. One that is shared lacks the two numbers."""
+    """What a result records of steps 1 to 3. Saved without its data, it lacks the two numbers."""
 
     score_has_sill: bool
     score_refitted: bool = False
@@ -82,26 +87,26 @@ def prepare(fit: Fit, options: BootstrapOptions) -> "Resampler":
     # factorization matters. EgoCor's is that of the rows.
     order = np.arange(len(sample))
     if not egocor:
-        order = spatial_order(points_of(sample), sample.values)
-    lags = held_lags(fit.variogram).reordered(order)
-    fitter = method_of(fit).replicate_fitter(fit, lags, order)
-    fixed = dict(Settings.of(fit).fixed)
-    last_bin = data_of(fit)["distance"].values[-1]
+        order = spatial_order(sample.points, sample.values)
+    lags = fit.variogram.held_lags().reordered(order)
+    fitter = fit.replicate_fitter(lags, order)  # such as `wls.Weighted`, or REML's `RemlFitter`
+    fixed = dict(fit.settings.fixed)
+    last_bin = fit.bins.distance[-1]
 
     with single_blas_thread():
         variogram = lags.batch_estimator()
         design = None
         regress = None
-        regression = regression_of(sample)
+        regression = sample.regression
         if regression is not None and not egocor:
             design = regression.design[order]
-            studentized = Description.of(sample).residuals == "studentized"
+            studentized = sample.about.residuals == "studentized"
             regress = RepeatedRegression(design, sample.values[order], studentized=studentized)
 
         # 1. Turn the values z into normal scores y. [1]
         centred = sample.values - sample.values.mean()
         is_tied = Levels.of(sample.values) is Levels.FEW
-        is_tied |= splits_ties(outcome_of(sample), sample.values)
+        is_tied |= splits_ties(sample.outcome, sample.values)
         standardized = is_tied and not egocor
         transform_back: Callable[[Floats], Floats]
         if standardized:  # so many ties cannot be made normal, and clamping them loses variance
@@ -113,23 +118,27 @@ def prepare(fit: Fit, options: BootstrapOptions) -> "Resampler":
         scores = scores[order]
 
         # 2. Fit the model to y, with the settings of the original fit. [2]
-        of_scores = scores[None, :] if fitter.on_values else variogram(scores[:, None])
+        of_scores = scores[None, :] if fitter.fits_raw_values else variogram(scores[:, None])
         fixed_for_scores = rescaled(fixed, scores.var(ddof=1) / sample.values.var(ddof=1))
-        solution, has_sill = _with_a_sill(partial(fitter, of_scores), fixed_for_scores, last_bin)
+        solution, has_sill = _fit_bounded_range(
+            partial(fitter, of_scores), fixed_for_scores, last_bin
+        )
 
         # 3. Factorize that model's covariance as C = L L', and decorrelate: x = inv(L) y. [3, 4]
         factor = _factorized(lags.coords, fitter.model, solution, options)
         residuals = factor.decorrelate(scores)
 
         # A safeguard that the paper lacks: take steps 2 and 3 again, by REML with nothing fixed.
-        is_free_likelihood = fitter.on_values and not fixed  # it has nothing better to turn to
+        is_free_likelihood = (
+            fitter.fits_raw_values and not fixed
+        )  # it has nothing better to turn to
         refitted = not egocor and not is_free_likelihood
         refitted = refitted and _is_misjudged(
             lags.coords, fitter.model, solution, scores, residuals
         )
         if refitted:
             by_reml = reml().fitter_of(lags.coords, scores, design, fitter.model)
-            solution, has_sill = _with_a_sill(by_reml, {}, last_bin)
+            solution, has_sill = _fit_bounded_range(by_reml, {}, last_bin)
             factor = _factorized(lags.coords, fitter.model, solution, options)
             residuals = factor.decorrelate(scores)
             residuals = residuals / residuals.std()  # copied rows have residuals of zero
@@ -143,7 +152,7 @@ def prepare(fit: Fit, options: BootstrapOptions) -> "Resampler":
         variogram=variogram,
         fitter=fitter,
         fixed=fixed,
-        of_the_closest=closest.estimator(fit, lags.coords),
+        closest_gamma=closest.estimator(fit, lags.coords),
         whitening=Whitening(
             has_sill, refitted, standardized, solution.theta[0], float(residuals.var())
         ),
@@ -162,13 +171,13 @@ class Resampler:
     variogram: Callable[[Floats], Floats]
     fitter: Fitter
     fixed: Mapping[str, float]
-    of_the_closest: Callable[[Floats], Floats] | None
+    closest_gamma: Callable[[Floats], Floats] | None
     whitening: Whitening
 
     @property
     def batch_size(self) -> int:
         """The number of replicates in a batch."""
-        return LIKELIHOOD_BATCH if self.fitter.on_values else BATCH
+        return LIKELIHOOD_BATCH if self.fitter.fits_raw_values else BATCH
 
     @property
     def is_quick(self) -> bool:
@@ -183,14 +192,14 @@ class Resampler:
         del indices  # they are as large as the batch
         scores = self.factor.correlate(resampled)
 
-        # 5. Transform y* back to values z*. [7]
+        # 5. Transform y* back to values z*, less the sample's mean. [7]
         return self.transform_back(scores)
 
     def draw(self, batches: range) -> Draws:
         """Draw and analyse some batches. Fitting them together only saves calls."""
         gammas = []
         variances = []
-        of_the_closest = []
+        closest_gammas = []
         to_fit = []
         with single_blas_thread():
             # 6. Repeat any regression, and then the original variogram and fit. [8]
@@ -199,8 +208,8 @@ class Resampler:
                 gamma = self.variogram(values)
                 gammas.append(gamma)
                 variances.append(_variances(values))
-                of_the_closest.append(self._closest(values))
-                to_fit.append(values.T if self.fitter.on_values else gamma)
+                closest_gammas.append(self._closest(values))
+                to_fit.append(values.T if self.fitter.fits_raw_values else gamma)
             solution = self.fitter(np.concatenate(to_fit), self.fixed)
         theta = solution.estimates(self.fixed)
         smoothness = np.full(len(theta), solution.smoothness, dtype=float)
@@ -212,19 +221,19 @@ class Resampler:
             code=solution.code,
             gamma=np.concatenate(gammas),
             variance=np.concatenate(variances),
-            closest=np.concatenate(of_the_closest),
+            closest=np.concatenate(closest_gammas),
             smoothness=smoothness,
         )
 
     def variograms(self, batches: range) -> tuple[Floats, Floats]:
         """Return the `gamma` and the `closest` of the same draws, without the work of fitting."""
         gammas = []
-        of_the_closest = []
+        closest_gammas = []
         with single_blas_thread():
             for values in map(self._adjusted, batches):
                 gammas.append(self.variogram(values))
-                of_the_closest.append(self._closest(values))
-        return np.concatenate(gammas), np.concatenate(of_the_closest)
+                closest_gammas.append(self._closest(values))
+        return np.concatenate(gammas), np.concatenate(closest_gammas)
 
     def _adjusted(self, batch: int) -> Floats:
         if self.regress is None:
@@ -232,13 +241,26 @@ class Resampler:
         return self.regress(self.values(batch))
 
     def _closest(self, values: Floats) -> Floats:
-        if self.of_the_closest is None:
+        if self.closest_gamma is None:
             return np.full(values.shape[1], np.nan)
-        return self.of_the_closest(values)[:, 0]
+        return self.closest_gamma(values)[:, 0]
 
     def __sizeof__(self) -> int:
         """Report a lower bound. joblib sends an argument to dask only once if it looks large."""
         return 1024 + self.residuals.nbytes
+
+
+@dataclass(frozen=True, eq=False)
+class Replicator:
+    """Takes steps 1 to 3 when draws are first needed, once for a run and all that continue it."""
+
+    fit: Fit
+    options: BootstrapOptions
+
+    @cached_property
+    def resampler(self) -> Resampler:
+        """What draws the replicates."""
+        return prepare(self.fit, self.options)
 
 
 def rescaled(fixed: Mapping[str, float], ratio: float) -> dict[str, float]:
@@ -250,7 +272,7 @@ def rescaled(fixed: Mapping[str, float], ratio: float) -> dict[str, float]:
     return scaled
 
 
-def _with_a_sill(
+def _fit_bounded_range(
     fit: Callable[[Mapping[str, float]], Solution], fixed: Mapping[str, float], last_bin: float
 ) -> tuple[Solution, bool]:
     """Call `fit`, and say whether it had a sill. A covariance needs one, so else phi is held."""
@@ -303,3 +325,78 @@ def _variances(values: Floats) -> Array:
     n = len(values)
     squares = np.einsum("ib,ib->b", values, values)
     return (squares - values.sum(axis=0) ** 2 / n) / (n - 1)
+
+
+def draw_until(
+    resampler: Resampler,
+    known: Draws,
+    rules: Sequence[Rule],
+    size: int,
+    n_jobs: int | None,
+    report: Callable[[int, int], object],
+) -> Draws:
+    """Take step 7: add draws until each rule can keep `size` estimates, or up to the cap.
+
+    `report` hears of (done, total).
+    """
+    needed = np.array([rule.needed(size) for rule in rules])
+    parts = [known]
+    count = len(known)
+    passed = _passed(known, rules)
+
+    def receive(batch: Draws) -> bool:
+        nonlocal count, passed
+        new = batch[count % resampler.batch_size :]  # the first may be partly known
+        parts.append(new)
+        count += len(new)
+        passed = passed + _passed(new, rules)
+        report(int(size * min((passed / needed).min(), 1)), size)
+        return bool((passed >= needed).all())
+
+    cap = most_draws(int(needed.max()), known.bins)
+    groups = _batches_by_task(resampler, count, int((needed - passed).max()), cap)
+    tasks = [(resampler, group) for group in groups]
+    # NumPy releases the interpreter lock, so threads share the factor at no cost.
+    batches.run(Resampler.draw, tasks, receive, n_jobs=n_jobs, prefer="threads")
+    return Draws.join(parts)
+
+
+def needs_more(known: Draws, rule: Rule, size: int) -> bool:
+    """Return whether anything is left to draw before a rule can keep `size` estimates."""
+    needed = rule.needed(size)
+    return len(known) < most_draws(needed, known.bins) and rule.passes(known).sum() < needed
+
+
+def within_cap(draws: Draws, rule: Rule, size: int) -> Draws:
+    """Return the draws that a fresh run may spend on keeping `size` estimates."""
+    return draws[: most_draws(rule.needed(size), draws.bins)]
+
+
+def most_draws(needed: int, bins: int) -> int:
+    """Return the most draws that are spent on finding `needed` replicates."""
+    most = limits.most_replicates(bins)
+    if needed > most:
+        raise InputError(
+            f"This takes {needed:,} replicates, more than the limit of {most:,} at {bins} bins.",
+            "Use fewer replicates or fewer bins. With a quantile filter, you can also raise alpha.",
+        )
+    wanted = max(_DRAWS_FOR_EACH * needed, _LEAST_CAP)
+    return min(wanted, 2 * limits.STORED_VALUES // bins)
+
+
+def _passed(draws: Draws, rules: Sequence[Rule]) -> Array:
+    return np.array([rule.passes(draws).sum() for rule in rules])
+
+
+def _batches_by_task(resampler: Resampler, known: int, missing: int, cap: int) -> list[range]:
+    """Group the batches that are certain to be needed. The rest go one at a time."""
+    size = resampler.batch_size
+    first = known // size
+    stop = ceil(cap / size)
+    certain = min(ceil((known + missing) / size), stop)
+
+    group = 1
+    if resampler.is_quick:
+        group = int(np.clip((certain - first) // 16, 4, 16))
+    starts = [*range(first, certain, group), *range(certain, stop + 1)]
+    return [range(start, end) for start, end in pairwise(starts)]

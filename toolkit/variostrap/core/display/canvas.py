@@ -13,17 +13,11 @@ if TYPE_CHECKING:
 
 Panel = Callable[..., object]  # draws on the axes that it is given
 
-# In inches: the room around the axes, and the sizes in a legend.
-_BELOW = 0.5
-_ABOVE = 0.3
-_RIGHT = 0.15
-_TO_THE_LABEL = 0.27
+# The sizes in a legend: two in inches, and the height of a row in points.
 _HANDLE = 0.35
 _LETTER = 0.058
-_LINE = 0.14
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+_LINE = 10
+_MARGIN = 0.85  # inches of a panel that a legend cannot use
 
 DPI = 144
 _drawing = threading.Lock()  # widgets draw from a second thread
@@ -36,59 +30,31 @@ def current_axes() -> "Axes":
     return plt.gca()
 
 
-def arrange(
-    panels: Sequence[Panel], columns: int, size: tuple[float, float], margin: float = 0.85
-) -> "Figure":
-    """Draw panels in rows, each with a `size` that includes a left `margin`, in inches.
-
-    Margins and labels have fixed places, since finding them would double the time it takes to draw.
-    """
+def arrange(panels: Sequence[Panel], columns: int, size: tuple[float, float]) -> "Figure":
+    """Draw panels in rows, each with a `size` in inches."""
     from .sheet import Sheet
 
     columns = min(columns, len(panels))
     rows = ceil(len(panels) / columns)
     width, height = size
-    inner_height = height - _BELOW - _ABOVE
-    figure = Sheet((width * columns, height * rows))
-    axes = []
+    figure = Sheet((width * columns, height * rows), layout="constrained")
     for index, panel in enumerate(panels):
-        row, column = divmod(index, columns)
-        box = (
-            (column + margin / width) / columns,
-            (rows - row - 1 + _BELOW / height) / rows,
-            (1 - (margin + _RIGHT) / width) / columns,
-            inner_height / height / rows,
-        )
-        ax = figure.add_axes(box)
+        ax = figure.add_subplot(rows, columns, index + 1)
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=8)
         ax.locator_params(nbins=4 if width < 4 else 6)
-        ax.set_title("", y=1)
-        ax.xaxis.set_label_coords(0.5, -_TO_THE_LABEL / inner_height)
         panel(ax)
         for text in (ax.xaxis.label, ax.yaxis.label, ax.title):
             text.set_fontsize(9)
-        axes.append(ax)
-
-    for start in range(0, len(axes), columns):
-        in_a_row = axes[start : start + columns]
-        room = max(_lift_legend(ax, width - margin) for ax in in_a_row)
-        if not room:
-            continue
-        lower_height = inner_height - room  # the axes of a row stay level with each other
-        for ax in in_a_row:
-            old = ax.get_position(original=True)
-            ax.set_position((old.x0, old.y0, old.width, lower_height / height / rows))
-            ax.xaxis.set_label_coords(0.5, -_TO_THE_LABEL / lower_height)
-            ax.title.set_y(1 + room / lower_height)
+        _lift_legend(ax, width - _MARGIN)
     return figure
 
 
-def _lift_legend(ax: "Axes", width: float) -> float:
-    """Move a legend above its axes, where it covers nothing. Return its height in inches."""
+def _lift_legend(ax: "Axes", width: float) -> None:
+    """Move a legend above its axes, where it covers nothing."""
     old = ax.get_legend()
     if old is None:
-        return 0
+        return
     names = [text.get_text() for text in old.get_texts()]
     for rows in range(1, len(names) + 1):
         columns = [names[start : start + rows] for start in range(0, len(names), rows)]
@@ -111,9 +77,9 @@ def _lift_legend(ax: "Axes", width: float) -> float:
     )
     for text in new.get_texts():
         text.set(parse_math=False, usetex=False)
-    if not ax.get_title():  # its place takes the first row
-        rows -= 1
-    return _LINE * rows
+    if ax.get_title():
+        font = ax.title.get_fontproperties().copy()
+        ax.set_title(ax.get_title(), font=font, color=ax.title.get_color(), pad=6 + _LINE * rows)
 
 
 def png(figure: "Figure", *, small: bool = True, dpi: int = DPI) -> bytes:

@@ -116,10 +116,10 @@ def finding(found: Finding) -> str:
         bar = bar_style(_GREY, 0)
         word = "noted"
     name = f"<b>{text(found.name)}</b> {element('span', 'opacity:.7', word)}"
-    said = text(found.sentence)
+    words = text(found.sentence)
     if found.code:
-        said += f"<div>Try: {element('code', 'user-select:all', text(found.code))}</div>"
-    content = f"{element('div', 'flex:0 0 11em', name)}<div>{said}</div>"
+        words += f"<div>Try: {element('code', 'user-select:all', text(found.code))}</div>"
+    content = f"{element('div', 'flex:0 0 11em', name)}<div>{words}</div>"
     style = f"{bar};padding:3px 10px;margin:2px 0;display:flex;gap:10px"
     return kept_in_word(element("div", style, content))
 
@@ -167,8 +167,6 @@ def display(
         else:
             folded.append(_folded(caption, content))
 
-    if summary.verdict:
-        parts.append(callout(summary.verdict))
     parts += _notes(summary)
     if png:
         parts.append(image(png, canvas.width(png), f"Figure: {summary.title}"))
@@ -184,11 +182,11 @@ def _notes(summary: Summary) -> list[str]:
     """Return the first notes, and the others folded away."""
     if summary.findings:  # they take up most of the notes
         in_view = 0
-        caption = labels.counted(len(summary.notes), "note", "notes")
+        caption = labels.counted(len(summary.cautions), "note", "notes")
     else:
         in_view = _NOTES_IN_VIEW
-        caption = labels.counted(len(summary.notes) - in_view, "more note", "more notes")
-    notes = [callout(note) for note in summary.notes]
+        caption = labels.counted(len(summary.cautions) - in_view, "more note", "more notes")
+    notes = [callout(str(note)) for note in summary.cautions]
     if len(notes) <= in_view:
         return notes
     return [*notes[:in_view], _folded(caption, "".join(notes[in_view:]))]

@@ -1,8 +1,10 @@
-"""How numbers, parameters and units are written."""
+"""How numbers, parameters, units and tenses are written."""
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Sequence
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +30,48 @@ _STATUSES = {
     "sill_too_large": "sill too large",
 }
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LOWERED = {raised: plain for plain, raised in _RAISED.items()}
 _KILOMETRES_FROM = 2000  # metres
+_IN_ASCII = {"≤": "<=", "τ": "tau", "α": "alpha", "∞": "inf", "±": "+/-", "×": "x", "°": " deg"}
+_IN_ASCII |= {"²": "^2", "–": "-", "…": "...", "·": "-", "“": '"', "”": '"', "Matérn": "Matern"}
+
+
+_IRREGULAR = {
+    "is": "was",
+    "are": "were",
+    "have": "had",
+    "do": "did",
+    "goes": "went",
+    "grows": "grew",
+    "shrinks": "shrank",
+}
+
+
+class Units(NamedTuple):
+    """Those of a sample's distances and of its values. They may be unknown."""
+
+    distance: str = ""
+    value: str = ""
+
+    @property
+    def variance(self) -> str:
+        """The unit of a variance."""
+        if not self.value:
+            return ""
+        if self.value.isalpha():
+            return f"{self.value}²"
+        return f"({self.value})²"
+
+
+NO_UNITS = Units()
+
+
+def in_ascii(text: str) -> str:
+    """Spell out our own signs, so that plain text can be printed under any code page."""
+    text = re.sub("(?<=× 10)[⁻⁰¹²³⁴-⁹]+", lambda power: f"^{power[0].translate(_LOWERED)}", text)
+    for sign, spelt in _IN_ASCII.items():
+        text = text.replace(sign, spelt)
+    return text
 
 
 def status(name: str) -> str:
@@ -66,9 +109,8 @@ def number(value: Any, digits: int = 4, *, grouped: bool = True) -> str:
     return f"{value:{comma}.{digits}g}"
 
 
-def tidy(values: Any, attrs: Mapping[Any, Any]) -> Any:
+def tidy(values: Any, variance: float) -> Any:
     """Return values by parameter, along the last axis, with what is left of rounding as 0."""
-    variance = attrs.get("sample_variance", 0)
     scales = {"nugget": variance, "partial_sill": variance, "sill": variance, "rsv": 1}
     least = 1e-9 * np.array([scales.get(name, 0) for name in _NAMES])
     return np.where(np.abs(values) < least, 0, values)
@@ -220,26 +262,15 @@ def rough_length(value: float, unit: str) -> str:
     return length(significant(value * shown.scale, 2), shown.name)
 
 
-def squared_unit(attrs: Mapping[Any, Any]) -> str:
-    """Return the unit of a variance."""
-    unit = attrs.get("value_unit", "")
-    if not unit:
-        return ""
-    if unit.isalpha():
-        return f"{unit}²"
-    return f"({unit})²"
-
-
-def semi_variance(attrs: Mapping[Any, Any]) -> str:
+def semi_variance(units: Units) -> str:
     """Write the heading of semi-variances, with their unit."""
-    return with_unit("Semi-variance", squared_unit(attrs))
+    return with_unit("Semi-variance", units.variance)
 
 
-def parameter(name: str, attrs: Mapping[Any, Any]) -> str:
+def parameter(name: str, units: Units = NO_UNITS) -> str:
     """Write a parameter's name with its unit."""
-    distance = attrs.get("unit", "")
-    unit = {"phi": distance, "practical_range": distance, "rsv": ""}.get(name, squared_unit(attrs))
-    return with_unit(_NAMES[name], unit)
+    others = {"phi": units.distance, "practical_range": units.distance, "rsv": ""}
+    return with_unit(_NAMES[name], others.get(name, units.variance))
 
 
 def short_name(name: str) -> str:
@@ -247,13 +278,6 @@ def short_name(name: str) -> str:
     if name == "rsv":
         return "Structured share"
     return _NAMES[name]
-
-
-def least_squares(attrs: Mapping[Any, Any]) -> str:
-    """Name the regression that ignores spatial correlation."""
-    if attrs.get("weighted"):
-        return "Weighted regression's"
-    return "OLS"
 
 
 def model_name(name: str) -> str:
@@ -273,12 +297,16 @@ def counted(count: int, one: str, many: str) -> str:
     return f"{count:,} {one if count == 1 else many}"
 
 
-def model(attrs: Mapping[Any, Any]) -> str:
-    """Write a model's name, with its smoothness if it has one."""
-    if "fitted_smoothness" in attrs:
-        return f"{attrs['model']}, smoothness estimated at {attrs['fitted_smoothness']:.2g}"
-    if attrs.get("smoothness") == "estimate":
-        return f"{attrs['model']}, smoothness estimated"
-    if "smoothness" in attrs:
-        return f"{attrs['model']}, smoothness {attrs['smoothness']:g}"
-    return attrs["model"]
+class Tense(Enum):
+    """Called with a verb in the present tense, it returns that verb in its own."""
+
+    PRESENT = auto()
+    PAST = auto()
+
+    def __call__(self, verb: str) -> str:
+        """Return the verb in this tense."""
+        if self is Tense.PRESENT:
+            return verb
+        if verb in _IRREGULAR:
+            return _IRREGULAR[verb]
+        return verb.removesuffix("s").removesuffix("e") + "ed"

@@ -1,12 +1,8 @@
 """What is done differently under a Jupyter kernel, where a cell's output is saved with it."""
 
-import io
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, redirect_stderr
 from typing import Any
-from weakref import WeakMethod
 
 from . import html
 
@@ -22,19 +18,6 @@ def shell() -> Any:
 
     found = get_ipython()
     return found if hasattr(found, "kernel") else None
-
-
-def after_each_cell(method: Callable[[], None]) -> None:
-    """In a kernel, call an object's method whenever a cell ends, as long as the object lives."""
-    living = WeakMethod(method)
-
-    def call(_: object) -> None:
-        found = living()
-        if found is not None:
-            found()
-
-    if shell() is not None:
-        shell().events.register("post_run_cell", call)
 
 
 class Bar:
@@ -79,49 +62,3 @@ def time_left(seconds: float) -> str:
     if seconds < 100:
         return f"about {seconds:.0f} s left"
     return f"about {seconds / 60:.0f} min left"
-
-
-class _CellCautions:
-    """The outputs in which the present cell shows our warnings, by their words."""
-
-    def __init__(self) -> None:
-        self._cell: int | None = None
-        self._outputs: dict[str, Any] = {}
-
-    def outputs(self) -> dict[str, Any]:
-        """Return the present cell's outputs. An earlier cell's are forgotten, and stay on show."""
-        if self._cell != shell().execution_count:
-            self._cell = shell().execution_count
-            self._outputs = {}
-        return self._outputs
-
-
-_cautions = _CellCautions()
-
-
-@contextmanager
-def warning_as_a_caution(words: str) -> Iterator[None]:
-    """Under a kernel, turn the red text of a warning into an output that can be withdrawn.
-
-    It still is a warning, so filters can ignore it, record it or turn it into an error.
-    """
-    if shell() is None:
-        yield
-        return
-    from IPython.display import display
-
-    with redirect_stderr(io.StringIO()) as printed:
-        yield
-    if words in printed.getvalue() and words not in _cautions.outputs():
-        bundle = {"text/html": html.styled(html.callout(words)), "text/plain": f"Note: {words}"}
-        _cautions.outputs()[words] = display(bundle, raw=True, display_id=True)
-
-
-def withdraw_cautions(cautions: Iterable[object]) -> None:
-    """Take cautions out of the present cell, since a result's display is about to hold them."""
-    if shell() is None:
-        return
-    for caution in cautions:
-        output = _cautions.outputs().pop(str(caution), None)
-        if output is not None:
-            output.update(NOTHING, raw=True)

@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from . import canvas, labels
 
@@ -94,24 +93,13 @@ class Circles(NamedTuple):
     gamma: Any
     pairs: Any = None
 
-    @classmethod
-    def of(cls, data: xr.Dataset) -> "Circles":
-        """Return the bins that a dataset's curve describes.
-
-        An anisotropic fit's lie along its major axis, and a joint fit's are those of its residuals.
-        """
-        pairs = data["n_pairs"].values
-        distance = data.get("major_distance", data["distance"]).values
-        gamma = data.get("joint_gamma", data["gamma"]).values
-        return cls(distance[pairs > 0], gamma[pairs > 0], pairs[pairs > 0])
-
 
 class Painter:
     """Draws marks on some axes, and keeps track of the room that they need."""
 
-    def __init__(self, ax: "canvas.Axes", attrs: Mapping[Any, Any]) -> None:
+    def __init__(self, ax: "canvas.Axes", units: labels.Units) -> None:
         self._ax = ax
-        self._attrs = attrs
+        self._units = units
         self._needed = 0.0  # the height that must be shown
         self._wanted = 0.0  # and that which is shown as far as it can be
         self._counted: Circles | None = None
@@ -145,9 +133,8 @@ class Painter:
         self._ax.fill_between(np.asarray(distance), lower, upper, **styled(style, alpha=0.2, lw=0))
         self.want(upper)
 
-    def sample_variance(self) -> None:
+    def sample_variance(self, variance: float) -> None:
         """Draw the level that the sill should be near."""
-        variance = self._attrs["sample_variance"]
         self._ax.axhline(variance, color=GREY, ls=":", lw=1, label="sample variance")
         self.need(variance)
 
@@ -160,8 +147,8 @@ class Painter:
         least = headroom * self._needed
         top = np.clip(_HEADROOM * self._wanted, least, _MOST_STRETCH * least)
         self._ax.set(xlim=(0, 1.03 * longest), ylim=(0, top or 1))
-        unit = self._attrs["unit"]
-        label(self._ax, labels.with_unit(name, unit), labels.semi_variance(self._attrs))
+        unit = self._units.distance
+        label(self._ax, labels.with_unit(name, unit), labels.semi_variance(self._units))
         if in_km:
             distance_axis(self._ax, unit, name)
         if self._counted is not None:

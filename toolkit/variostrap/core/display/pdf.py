@@ -20,7 +20,7 @@ def as_pdf(summary: Summary, table: pd.DataFrame, panels: Sequence[Panel]) -> by
 
     lines = [summary.title, "; ".join(f"{k}: {v}" for k, v in summary.facts.items()), ""]
     lines += written(table).to_string().splitlines()
-    for note in summary.notes:
+    for note in summary.cautions:
         lines += ["", *textwrap.wrap(f"Note: {note}", 130)]
     size = min(8, 1260 / max(map(len, lines)))  # the longest line must fit the page
     file = io.BytesIO()

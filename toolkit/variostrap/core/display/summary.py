@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from .labels import number
+from .labels import in_ascii, number
 
 _MOST_ROWS = 40
 
@@ -15,6 +15,11 @@ _MOST_ROWS = 40
 def written(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table with its numbers written out."""
     return table.map(number).rename(index=number)
+
+
+def as_text(cells: pd.DataFrame) -> str:
+    """Write a table of text for a terminal. Its signs are spelt out first, to keep it aligned."""
+    return cells.map(in_ascii).rename(index=in_ascii, columns=in_ascii).to_string()
 
 
 class Finding(NamedTuple):
@@ -39,8 +44,7 @@ class Summary:
     facts: Mapping[str, str]
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     problem: str = ""
-    verdict: str = ""
-    notes: Sequence[str] = ()
+    cautions: Sequence[object] = ()
     open_tables: int = 1
     findings: Sequence[Finding] = ()
     footnote: str = ""  # to the first table
@@ -58,7 +62,8 @@ class Summary:
     def text(self) -> str:
         """Write the summary for a terminal."""
         lines = [self.title]
-        lines += [textwrap.fill(line, 90) for line in (self.verdict, self.problem) if line]
+        if self.problem:
+            lines.append(textwrap.fill(self.problem, 90))
         lines += [f"  {name}: {value}" for name, value in self.facts.items()]
         for found in self.findings:
             name = found.name
@@ -70,11 +75,12 @@ class Summary:
             if found.code:
                 lines.append(f"  Try: {found.code}")
         for index, (caption, table) in enumerate(self.written_tables().items()):
-            lines += ["", caption, table.to_string()]
+            lines += ["", caption, as_text(table)]
             if index == 0 and self.footnote:
                 lines.append(textwrap.fill(self.footnote, 90, subsequent_indent="  "))
         if self.details:
             lines += ["", "Details"]
             lines += [f"  {name}: {value}" for name, value in self.details.items()]
-        lines += [textwrap.fill(f"Note: {note}", 90, subsequent_indent="  ") for note in self.notes]
-        return "\n".join(lines)
+        for caution in self.cautions:
+            lines.append(textwrap.fill(f"Note: {caution}", 90, subsequent_indent="  "))
+        return in_ascii("\n".join(lines))

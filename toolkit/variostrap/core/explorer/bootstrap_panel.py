@@ -5,40 +5,21 @@ from typing import Any
 
 import ipywidgets as w
 
-from ..base import validation
-from ..base.result import data_of
-from ..bootstrap.bootstrap import Bootstrap, bootstrap, refuse_unsuitable, rerun
+from ..bootstrap.bootstrap import bootstrap, refuse_unsuitable
+from ..bootstrap.bootstrap_result import Bootstrap
 from ..bootstrap.selection import (
-    STRICT_TAU,
-    CheckFilter,
     Filter,
-    QuantileFilter,
     default_filter,
     threshold_of,
 )
-from ..bootstrap.steps import BootstrapOptions
+from ..cautions import InputError
 from ..display import labels
 from ..fit.fit_result import Fit
-from ..fit.settings import Settings
-from ..notes import InputError
 from .job import Job, Listener
-from .parts import View, button, labelled, row, show_if
+from .parts import View, button, row
+from .settings_form import FILTERS, bootstrap_controls, filter_of, show_the_threshold
 
 _METHODS = {"wls": "least squares", "gls": "GLS", "reml": "REML"}
-USUAL_ALPHA = 0.9
-FILTERS = {"Check the sill": "check", "Trim the largest": "quantile"}
-
-
-def a_seed() -> int:
-    """Return a random seed that is short enough to type."""
-    return validation.seed(None) % 10_000
-
-
-def filter_of(kind: str, tau: float, alpha: float) -> Filter:
-    """Return the filter that some controls show, without the rounding errors of their steps."""
-    if kind == "quantile":
-        return QuantileFilter(labels.significant(alpha, 12))
-    return CheckFilter(labels.significant(tau, 12))
 
 
 def _why_not(fit: Fit | None) -> str:
@@ -61,32 +42,19 @@ class BootstrapPanel:
         self._on_change = on_change
         self._alone = start is not None
         self._fit = start.fit if start else None
-        self._finished = (
-            start  # the latest run; it outlives an error, and a refit that is cancelled
-        )
-        self.boot = start
-        self._wanted = start is not None
+        self._finished = start  # the latest run, which outlives an error or a cancelled refit
+        self.boot: Bootstrap | None = None
+        self._wanted = False
         self._restoring = False
         self._follows_the_rule = start is None  # until the user moves tau
 
-        attrs = data_of(start).attrs if start else {}
-        tau = attrs.get("tau", STRICT_TAU)
-        alpha = attrs.get("alpha", USUAL_ALPHA)
-        tip = "How replicates whose fit ran wild are set aside. Checking the sill is advised"
-        self.filter = w.Dropdown(
-            options=FILTERS, value=attrs.get("filter", "check"), **labelled("Filter", tip, 175)
-        )
-        tip = "Reject a replicate whose sill is over this many times the sample variance (tau)"
-        ends = {"min": min(1, tau), "max": max(5, tau), "step": 0.05}
-        self.tau = w.FloatSlider(tau, **ends, **labelled("Sill limit τ", tip, 270))
-        tip = "Keep this share of each parameter's estimates, the smallest ones (alpha)"
-        ends = {"min": min(0.5, alpha), "max": 1, "step": 0.01}
-        self.alpha = w.FloatSlider(alpha, **ends, **labelled("Share kept α", tip, 270))
-        tip = "How many artificial surveys to keep. More give steadier numbers"
-        size = attrs.get("n_replicates", 1000)
-        self.size = w.IntText(size, step=100, **labelled("Replicates", tip, 155))
-        tip = "Any whole number. The same one gives the same replicates again"
-        self.seed = w.IntText(a_seed(), **labelled("Seed", tip, 120))
+        self._settings = bootstrap_controls(FILTERS, continuous_update=False)
+        self.filter, self.tau, self.alpha, self.size, self.seed = self._settings.values()
+        if start:  # its threshold may lie beyond the slider's usual ends
+            _, name, threshold = threshold_of(start.filter)
+            slider = self._settings[name]
+            slider.min = min(slider.min, threshold)
+            slider.max = max(slider.max, threshold)
         tip = "Refit many artificial surveys like this one, to see how much the estimates vary"
         self.run = button("Bootstrap", tip, 100, button_style="primary")
         self.job = Job()
@@ -98,9 +66,8 @@ class BootstrapPanel:
             control.observe(self._adjust, "value")
         self.seed.observe(self._reseed, "value")
         self.run.on_click(lambda _: self._submit())
-        self._show_threshold()
-        if start:
-            self._show(start)
+        show_the_threshold(self._settings)
+        self._go_back()
 
     def reset(self, fit: Fit | None) -> None:
         """Stop any run, and show no bootstrap of another fit."""
@@ -144,12 +111,8 @@ class BootstrapPanel:
         """Return the filter that the controls show."""
         return filter_of(self.filter.value, self.tau.value, self.alpha.value)
 
-    def _show_threshold(self) -> None:
-        show_if(self.tau, self.filter.value == "check")
-        show_if(self.alpha, self.filter.value != "check")
-
     def _adjust(self, change: Any) -> None:
-        self._show_threshold()
+        show_the_threshold(self._settings)
         if self._restoring:
             return
         if change["owner"] is self.tau:
@@ -177,7 +140,7 @@ class BootstrapPanel:
             if earlier is None:
                 found = bootstrap(fit, size, filter=filter, rng=seed, progress=progress)
             else:
-                found = rerun(earlier, filter, size, None, progress)
+                found = earlier.continued(filter, size, None, progress)
             with self.job.lock:  # the draws are worth keeping even if the filter has moved on
                 if (fit, seed) == (self._fit, self.seed.value):
                     self._finished = found
@@ -190,11 +153,11 @@ class BootstrapPanel:
         self.job.submit(work, self._publish)
 
     def _show(self, boot: Bootstrap) -> None:
-        method = Settings.of(boot).method
+        method = boot.settings.method
         heading = f"Bootstrap of {_METHODS[method]}, with 95% intervals"
         if method == "reml":
             heading = "Bootstrap of REML: its standard errors, with REML's own intervals"
-        if BootstrapOptions.of(boot).egocor:
+        if boot.options.egocor:
             heading = "Bootstrap as in EgoCor: do not report its intervals"
         if self._alone:
             self.view.show(boot, heading, ["band", "filter"])

@@ -2,9 +2,8 @@
 
 from typing import cast
 
-from ..base import names
-from ..bootstrap.bootstrap import Bootstrap
-from ..display import html, notebook
+from ..bootstrap.bootstrap_result import Bootstrap
+from ..display import html
 from ..display.code import call
 from ..fit.fit_result import Fit
 from ..sample.sample import Sample
@@ -14,13 +13,15 @@ from .fit_panel import FitPanel
 from .kept_panel import KeptPanel
 from .parts import side_by_side, words
 
+_NAMES = {Sample: "sample", Variogram: "vario", Fit: "fit", Bootstrap: "boot"}
+_TO_THE_SAMPLE = {"sample": "sample", "vario": "vario.sample", "fit": "fit.variogram.sample"}
+
 
 class Explorer(KeptPanel):
     """A fit beside its bootstrap, under their controls, and the code that reproduces them."""
 
     def __init__(self, start: Sample | Variogram | Fit | Bootstrap) -> None:
         self._start = start
-        self._variables = names.users_variables()
         self._code = words()
         self._fits: FitPanel | None = None
         if isinstance(start, Bootstrap):
@@ -59,7 +60,10 @@ class Explorer(KeptPanel):
 
     @property
     def code(self) -> str:
-        """The line of code that reproduces `result`, with your own names for your variables."""
+        """The line of code that reproduces `result`.
+
+        It calls what the panel started from ``sample``, ``vario``, ``fit`` or ``boot``.
+        """
         self._wait()
         return self._line()
 
@@ -69,7 +73,7 @@ class Explorer(KeptPanel):
             return self._line_from_a_bootstrap(boot) if boot else ""
         if self._fits.fit is None:
             return ""
-        fit = self._fits.code(names.name_of(self._fits.sample, "sample", self._variables))
+        fit = self._fits.code(_TO_THE_SAMPLE[_name_of(self._start)])
         if boot is None:
             return fit
         arguments = (fit, str(boot.n_replicates), f"filter=vs.{boot.filter!r}")
@@ -85,25 +89,19 @@ class Explorer(KeptPanel):
         # Neither step may need more draws than both do, since a file without its data has no more.
         if boot.n_replicates < start.n_replicates:
             steps.reverse()
-        return names.name_of(start, "boot", self._variables) + "".join(steps)
+        return "boot" + "".join(steps)
 
     def _code_markup(self) -> str:
         line = html.text(self._line())
         style = "white-space:pre-wrap;user-select:all"
         if not line:
             return ""
-        return html.styled(f'<div>To reproduce: <code style="{style}">{line}</code></div>')
+        hint = f"To reproduce, with your own name for <code>{_name_of(self._start)}</code>:"
+        return html.styled(f'<div>{hint} <code style="{style}">{line}</code></div>')
 
     def _write_code(self) -> None:
         self._code.value = self._code_markup()
         self._update_stills()
-
-    def _follow_the_names(self) -> None:
-        """Rewrite the line after a cell, which may have given one of its names to other data.
-
-        The still stays: it is right at its own place in the notebook.
-        """
-        self._code.value = self._code_markup()
 
     def _content(self) -> tuple[str, str]:
         views = [self._boots.view.markup()]
@@ -118,5 +116,9 @@ class Explorer(KeptPanel):
         return pins + both + self._code.value, text
 
     def _settle(self) -> None:
-        notebook.after_each_cell(self._follow_the_names)
         self._wait()
+
+
+def _name_of(start: Sample | Variogram | Fit | Bootstrap) -> str:
+    """Return the manual's name for what a panel started from."""
+    return next(name for kind, name in _NAMES.items() if isinstance(start, kind))

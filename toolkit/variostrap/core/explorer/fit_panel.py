@@ -6,25 +6,20 @@ from typing import Any
 
 import ipywidgets as w
 
+from ..cautions import quiet
 from ..display import labels
 from ..display.code import call
-from ..fit.default_method import default_method
-from ..fit.fit import fit
+from ..fit.fit import default_method, fit
 from ..fit.fit_result import Fit
-from ..fit.method import Size
-from ..fit.options import METHODS, method_named, stated
+from ..fit.options import METHODS, stated
 from ..fit.settings import ESTIMATE, SWITCHES, Settings
-from ..notes import quiet
-from ..numerics.models import MODELS
-from ..sample.complete_rows import Description
-from ..sample.sample import Sample, calls_for_cluster_effect, can_tell_cluster_effect
-from ..variogram.binning import Binning
+from ..sample.sample import Sample
 from ..variogram.variogram import Variogram, variogram
-from .job import Job
+from .job import Job, Listener
 from .parts import Distance, View, button, labelled, row, show_if
 from .pins import Pins
+from .settings_form import ModelChoice, as_chosen, model_controls, model_menu
 
-_MODELS = {"matern": "Matérn", "nugget": "No structure"}
 _METHODS = {
     "reml": "REML (advised)",
     "wls": "Weighted least squares",
@@ -52,9 +47,9 @@ class FitPanel:
         if isinstance(vario, Fit):
             vario = vario.variogram
         self.sample = vario.sample
-        self._binning = Binning.of(vario).options()
+        self._binning = vario.binning.options()
         if isinstance(start, Fit):
-            self._options = stated(Settings.of(start), Size.of(vario))
+            self._options = stated(start.settings, vario.size)
         else:
             self._options = {"method": default_method(vario, {}).method}
         self._on_fit = on_fit
@@ -63,11 +58,8 @@ class FitPanel:
         self._finished: tuple[Fit, dict[w.ValueWidget, Any]] | None = None  # with its controls
         self.pins = Pins(on_pin)
 
-        self._calls_for_clusters = calls_for_cluster_effect(self.sample)
-        usual = Settings(model="", smoothness=1, cluster_effect=self._calls_for_clusters)
-        chosen = replace(usual, **self._options)
         longest = vario.max_dist
-        name = labels.with_unit("Longest distance", Description.of(vario).unit)
+        name = labels.with_unit("Longest distance", vario.about.unit)
         tip = (
             "Pairs farther apart are left out. It should reach well into the level part (max_dist)"
         )
@@ -80,29 +72,20 @@ class FitPanel:
         self.n_bins = w.IntSlider(
             vario.n_bins, min=1, max=max(40, vario.n_bins), **labelled("Bins", tip, 300)
         )
-        tip = "The shape of the curve. It is exponential, unless REML finds a smoother field"
-        models = {"Automatic": ""} | {_MODELS.get(key, key.capitalize()): key for key in MODELS}
-        self.model = w.Dropdown(options=models, value=chosen.model, **labelled("Model", tip, 175))
-        tip = "How gently the curve starts: 0.5 is the exponential, and large is nearly Gaussian"
-        given = 1 if chosen.estimates_smoothness else chosen.smoothness
-        self.smoothness = w.FloatText(given, step=0.5, **labelled("Smoothness", tip, 150))
-        tip = "Let REML find the smoothness, so that its intervals allow for other shapes"
-        self.estimated = w.Checkbox(
-            chosen.estimates_smoothness, indent=False, **labelled("Estimate it", tip, 100)
+        models = model_menu() | {"No structure": "nugget"}
+        self._model_controls = model_controls(models, continuous_update=False)
+        self.model, self.smoothness, self.directional, self.clustered = (
+            self._model_controls.values()
         )
-        tip = "Let the range depend on the direction, as the radius of an ellipse does"
-        self.directional = w.Checkbox(
-            chosen.anisotropic, indent=False, **labelled("Allow a direction", tip, 135)
-        )
-        tip = "Give each location an effect that its records share, as those of a village do"
-        self.clustered = w.Checkbox(
-            chosen.cluster_effect, indent=False, **labelled("Cluster effect", tip, 115)
-        )
-        self._has_clusters = can_tell_cluster_effect(self.sample)
+        for option, value in as_chosen(self._options).items():
+            self._model_controls[option].value = value
+        self._has_clusters = self.sample.can_tell_cluster_effect
         tip = "REML uses every record and has its own intervals. The others fit the bins"
         methods = {_METHODS.get(key, key): key for key in METHODS}
         self.method = w.Dropdown(
-            options=methods, value=chosen.method, **labelled("Method", tip, 250)
+            options=methods,
+            value=self._options.get("method", Settings.method),
+            **labelled("Method", tip, 250),
         )
         self.pin = button("Pin this fit", "Keep this fit on show, to compare others with", 100)
         self.again = button("Fit again", "Start the fit that was cancelled", 100)
@@ -110,7 +93,7 @@ class FitPanel:
         self.view = View()
         self.bins = row([distance, self.n_bins])
         show_if(self.bins, "edges" not in self._binning)
-        shape = [self.model, self.smoothness, self.estimated, self.directional, self.clustered]
+        shape = list(self._model_controls.values())
         self.controls = row([*shape, self.method, self.pin, self.again, self.job])
 
         self._inputs = [self.max_dist, self.n_bins, *shape, self.method]
@@ -121,15 +104,11 @@ class FitPanel:
 
     def refit(self, change: Any = None) -> None:
         """Fit with the controls' current values."""
-        method = method_named(self.method.value)
         bins = self.binning()
-        options = self.fitting()
-        show_if(self.smoothness, self.model.value == "matern")
-        show_if(self.estimated, self.model.value == "matern" and self.method.value == "reml")
+        show_if(self.smoothness, self._choice().model == "matern")
         show_if(self.directional, self.model.value != "nugget" and self.method.value == "reml")
         show_if(self.clustered, self._has_clusters and self.method.value == "reml")
-        self.smoothness.disabled = options.get("smoothness") == ESTIMATE
-        follows = (method.instant or not method.uses_bins) and len(self.sample) <= _QUICK
+        follows = self.method.value != "gls" and len(self.sample) <= _QUICK
         self._slider.continuous_update = follows
         self.n_bins.continuous_update = follows
         if self._restoring:
@@ -137,7 +116,7 @@ class FitPanel:
 
         # A likelihood is remembered, so once it is known, new bins cost it nothing.
         known = self.fit is not None and change and change["owner"] in (self.max_dist, self.n_bins)
-        quick = bool(follows and (method.instant or known))
+        quick = bool(follows and (self.method.value == "wls" or known))
         with self.job.lock:
             self.job.drop()
             self.fit = None
@@ -145,9 +124,13 @@ class FitPanel:
             if not quick:
                 self.view.say("Fitting…")
                 self._announce()
-        self.job.submit(
-            lambda _: fit(variogram(self.sample, **bins), **options), self._publish, quick=quick
-        )
+        choice = self._choice()
+        others = self._other_options()
+
+        def work(_: Listener) -> Fit:
+            return fit(variogram(self.sample, **bins), **choice.model_options(), **others)
+
+        self.job.submit(work, self._publish, quick=quick)
 
     def _publish(self, outcome: Fit | BaseException) -> None:
         if isinstance(outcome, KeyboardInterrupt) and self._finished:
@@ -184,24 +167,27 @@ class FitPanel:
             return dict(self._binning)
         return self._binning | {"max_dist": self.max_dist.value, "n_bins": self.n_bins.value}
 
-    def fitting(self) -> dict[str, Any]:
-        """Return the options of `fit`: the controls', and those of the start that still apply."""
-        model = self.model.value
+    def _choice(self) -> ModelChoice:
+        """Return the model, less what only REML can do if the method is another."""
+        choice = ModelChoice(**{name: one.value for name, one in self._model_controls.items()})
+        if self.method.value != "reml":
+            choice = replace(choice, anisotropic=False, cluster_effect="")
+            if choice.model == ESTIMATE:
+                choice = replace(choice, model="matern")
+        if choice.model == "nugget":
+            choice = replace(choice, anisotropic=False)
+        return choice
+
+    def _other_options(self) -> dict[str, Any]:
+        """Return the method, and those options of the start that no control shows."""
         method = self.method.value
-        options: dict[str, Any] = {}
-        if model:
-            options["model"] = model
-        if model == "matern":
-            estimated = self.estimated.value and method == "reml"
-            options["smoothness"] = ESTIMATE if estimated else self.smoothness.value
-        if method != Settings.method:
-            options["method"] = method
-        if self.directional.value and method == "reml" and model != "nugget":
-            options["anisotropic"] = True
-        if self.clustered.value != self._calls_for_clusters and method == "reml":
-            options["cluster_effect"] = self.clustered.value
+        options = {} if method == Settings.method else {"method": method}
         carried = {"fixed", *METHODS[method]} - set(SWITCHES)
         return options | {name: value for name, value in self._options.items() if name in carried}
+
+    def fitting(self) -> dict[str, Any]:
+        """Return the options of `fit`."""
+        return self._choice().model_options() | self._other_options()
 
     def code(self, sample: str) -> str:
         """Return the call that makes the current fit, given the expression for its `sample`."""
@@ -209,10 +195,9 @@ class FitPanel:
 
     def _add_pin(self, _: object) -> None:
         values = self._values()
-        settings = (self.binning(), self.fitting())
 
         def restore() -> None:
-            if self.fit is not None and settings == (self.binning(), self.fitting()):
+            if self.fit is not None and values == self._values():
                 return  # it is on show, perhaps with its bootstrap
             self._set(values)
             self.refit()

@@ -11,8 +11,8 @@ from typing import Any
 import ipywidgets as w
 
 from ..base import batches
+from ..cautions import quiet
 from ..display import notebook
-from ..notes import quiet
 from .parts import with_tooltip
 
 Listener = Callable[[int, int], None]

@@ -8,12 +8,10 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from ..base.result import Result, notes_of, summary_of
+from ..bootstrap.bootstrap_result import Bootstrap
+from ..cautions import InputError
 from ..display import canvas, html, labels
 from ..fit.fit_result import Fit
-from ..fit.settings import Settings
-from ..notes import InputError, Wording
-from ..variogram.binning import Binning
 
 _NOT_SHOWN = (
     labels.OPTIONS["max_dist"],
@@ -73,13 +71,11 @@ def show_if(widget: w.Widget, condition: object) -> None:
     widget.layout.display = None if condition else "none"
 
 
-def message(error: BaseException, wording: Wording = None) -> str:
+def message(error: BaseException) -> str:
     """Return an error as it is shown."""
     if isinstance(error, KeyboardInterrupt):
         return "Cancelled."
-    if isinstance(error, InputError):
-        return error.told(wording)
-    if isinstance(error, ImportError):
+    if isinstance(error, InputError | ImportError):
         return str(error)
     return f"{type(error).__name__}: {error}"
 
@@ -121,34 +117,33 @@ class View(w.VBox):
         super().__init__([self.image, self.text])
 
     def show(
-        self, result: Result, heading: str, kinds: Iterable[str], beside: Result | None = None
+        self, result: Fit | Bootstrap, heading: str, kinds: Iterable[str], beside: Fit | None = None
     ) -> None:
         """Show some `kinds` of plot and the table, without what is said of the one `beside` it."""
-        said = set()
+        known: set[object] = set()
         if beside is not None:
-            other = summary_of(beside)
-            said = {other.verdict, *other.facts, *_fixed_parameters(beside)}
-            said |= {str(note) for note in notes_of(beside)}
-        summary = summary_of(result)
+            other = beside._describe()
+            known = {*other.cautions, *other.facts, *_fixed_parameters(beside)}
+        summary = result._describe()
         (_, main), *others = summary.tables.items()
         tables = {heading: main}
         tables |= {caption: table for caption, table in others if caption not in _LEFT_OUT}
         facts = {**summary.facts, **_fixed_parameters(result)}
-        if Binning.of(result).estimator == "matheron":  # the usual one
+        fit = result.fit if isinstance(result, Bootstrap) else result
+        if fit.binning.estimator == "matheron":  # the usual one
             facts.pop("Estimator", None)
         brief = replace(
             summary,
             title="",
             tables=tables,
-            facts={k: v for k, v in facts.items() if k not in _NOT_SHOWN and k not in said},
-            notes=[note for note in summary.notes if note not in said],
-            verdict="" if summary.verdict in said else summary.verdict,
+            facts={k: v for k, v in facts.items() if k not in _NOT_SHOWN and k not in known},
+            cautions=[caution for caution in summary.cautions if caution not in known],
             open_tables=1,
             details={k: v for k, v in summary.details.items() if k not in _NOT_SHOWN},
         )
         panels = [result._panels()[kind] for kind in kinds]
         if isinstance(result, Fit):  # the table beside it has the numbers
-            panels = [partial(panel, marks=False) for panel in panels]
+            panels = [partial(panel, marks=None) for panel in panels]
         figure = canvas.arrange(panels, 2, (4.9, 2.45))
         png = canvas.png(figure, small=False)
         self.image.value = png
@@ -173,10 +168,10 @@ class View(w.VBox):
         self.say(message(error), severe=not isinstance(error, KeyboardInterrupt))
 
 
-def _fixed_parameters(result: Result) -> dict[str, str]:
+def _fixed_parameters(result: Fit | Bootstrap) -> dict[str, str]:
     """Describe the parameters that were fixed before the panel opened. No control shows them."""
     fixed = []
-    for name, value in Settings.of(result).fixed.items():
+    for name, value in result.settings.fixed.items():
         fixed.append(f"{labels.short_name(name).lower()} at {labels.number(value)}")
     if not fixed:
         return {}

@@ -4,13 +4,9 @@ from collections.abc import Callable, Iterable
 
 import ipywidgets as w
 
-from ..base.result import data_of
 from ..display import html, labels
 from ..fit.fit_result import Fit
-from ..fit.settings import Settings
 from ..numerics.models import THETA
-from ..sample.complete_rows import Description
-from ..variogram.binning import Binning
 from .parts import button, close_all, show_if, words
 
 _COLUMNS = "grid-template-columns:minmax(0,3fr) repeat(5,minmax(0,1.2fr))"
@@ -35,7 +31,7 @@ class Pins(w.VBox):
 
     def add(self, fit: Fit, use: Callable[[], None], subject: str = "") -> None:
         """Pin a fit, unless it is there already. Its `subject` tells fits to other data apart."""
-        if any(data_of(pin).identical(data_of(fit)) for pin in self.fits.values()):
+        if any(pin.dataset.identical(fit.dataset) for pin in self.fits.values()):
             return
         text = words()
         text.layout.flex = "1"
@@ -62,13 +58,13 @@ class Pins(w.VBox):
 
     def _arrange(self) -> None:
         # An AIC compares only fits to the same values, so those of the latest pin alone have one.
-        with_aic = [_values_of(fit) for fit in self.fits.values() if "aic" in data_of(fit).attrs]
+        with_aic = [_values_of(fit) for fit in self.fits.values() if fit.settings.method == "reml"]
         for pin, fit in self.fits.items():
             cells = _cells(fit, self._subjects[pin])
-            if "aic" not in data_of(fit).attrs:
+            if fit.settings.method != "reml":
                 cells.append("REML only")
             elif _values_of(fit) == with_aic[-1]:
-                cells.append(f"{data_of(fit).aic:,.1f}")
+                cells.append(f"{fit.attrs()['aic']:,.1f}")
             else:
                 cells.append("other data")
             pin.children[0].value = _row(cells)
@@ -85,26 +81,25 @@ class Pins(w.VBox):
 
 def _values_of(fit: Fit) -> tuple[object, ...]:
     """Return what tells the records, the outcome and the covariates of a fit from others."""
-    about = Description.of(fit)
+    about = fit.about
     return (
         about.n_points,
         labels.significant(about.sample_variance, 10),
-        data_of(fit).attrs.get("covariates", "[]"),
+        about.covariates or (),
     )
 
 
 def _cells(fit: Fit, subject: str) -> list[str]:
-    data = data_of(fit)
-    bins = Binning.of(fit)
-    unit = Description.of(fit).unit
+    bins = fit.binning
+    unit = fit.about.unit
     reach = labels.length(bins.max_dist, unit)
-    name = f"{', '.join(Settings.of(fit).facts().values())}; {bins.n_bins} bins up to {reach}"
+    name = f"{', '.join(fit.settings.facts().values())}; {bins.n_bins} bins up to {reach}"
     if subject:
         name = f"{subject}: {name}"
     if fit.status != "ok":
         name += f" ({labels.status(fit.status)})"
     nugget, partial_sill, phi = map(
-        labels.number, labels.tidy(fit.params.values, data.attrs)[THETA]
+        labels.number, labels.tidy(fit.params.values, fit.about.sample_variance)[THETA]
     )
     return [name, nugget, partial_sill, f"{phi} {unit}", labels.number(fit.relative_bias)]
 

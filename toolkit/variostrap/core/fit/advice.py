@@ -1,44 +1,38 @@
 """Why a fit failed or is doubtful, and what to do. Each claim is checked first."""
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 from scipy.special import chdtr
 
-from ..base.result import Result, cached, chain_of, data_of
+from ..base.result import cached
+from ..cautions import Caution, InputError
 from ..display import labels
-from ..notes import InputError, Kind, Note, Remedy
 from ..numerics.linear_models import absorbed_share
 from ..numerics.models import NUGGET, PRACTICAL_RANGE, SILL, THETA
 from ..numerics.points import spatial_order
 from ..numerics.sites import Sites
 from ..numerics.values import Departure, moments
-from ..sample.complete_rows import Description
-from ..sample.sample import (
-    Sample,
-    calls_for_cluster_effect,
-    points_of,
-    regression_of,
-    row_names,
-    shared_records,
-)
+from ..sample.sample import Sample
 from ..variogram import evidence
-from ..variogram.binning import Binning, about_max_dist
-from ..variogram.default_bins import FIRST_BIN_PAIRS
-from ..variogram.evidence import Evidence
-from .settings import Quality, Settings, Status
+from ..variogram.binning import FIRST_BIN_PAIRS, MAX_DIST, Binning
+from .findings import Known
+from .fit_result import Fit
+from .settings import Settings, Status
 
-USE_REML = 'Use method="reml", which needs no bins.'
-OR_REML = 'Or use method="reml", which needs no bins.'
-REML_IS_SURE = (
-    'Other bins can give a very different answer, so the sure way on is method="reml", which needs '
-    "none."
+USE_REML = 'Fit by REML (method="reml"), which needs no bins.'
+OR_REML = 'Or fit by REML (method="reml"), which needs no bins.'
+_REML_IS_SURE = (
+    'Other bins can give a very different answer, so the sure way on is REML (method="reml"), '
+    "which needs none."
 )
+_FREE_THE_NUGGET = "Leave the nugget free."
 _CLUSTER_RISK = (
     "If each location has an effect of its own, as villages and households do, the range comes "
     "out too short and its interval misses."
 )
+
+_SUSPECT_BIAS = 1.5  # a factor between the sill and the sample variance that is worth a caution
 
 # What is worth a caution, and so makes REML the default method.
 _MUCH = 1.5  # a factor between two distances, or between two semi-variances
@@ -50,9 +44,9 @@ _ABSORBED = 0.02  # of a field's variance
 _MANY_COEFFICIENTS = 0.1  # for each record
 
 
-def all_directions(bins: Result, what: str) -> None:
+def all_directions(binning: Binning, what: str) -> None:
     """Refuse one direction's bins for a step that assumes isotropy."""
-    if Binning.of(bins).sector:
+    if binning.sector:
         raise InputError(
             f"{what} assumes one range in all directions, so it would be wrong for the variogram "
             "of one direction. For the direction and the ranges, with intervals, use "
@@ -62,36 +56,37 @@ def all_directions(bins: Result, what: str) -> None:
 
 def zero_nugget_at_shared_locations(sample: Sample) -> InputError:
     """Refuse a nugget of 0 for a sample whose records differ at one location, and name two."""
-    sites = Sites(points_of(sample))
+    sites = Sites(sample.points)
     first = sites.first[sites.index]
     differing = np.flatnonzero(sample.values != sample.values[first])
     cause = "Records at the same location differ, which a zero nugget makes impossible."
-    remedy = Remedy("free_the_nugget", "Leave the nugget free.")
-    if len(differing):
-        pair = labels.listed(row_names(sample, np.array([first[differing[0]], differing[0]])))
-        remedy = remedy._replace(private=f"Two such records are {pair}. {remedy.code}")
-    return InputError(cause, remedy)
+    if not len(differing):
+        return InputError(cause, _FREE_THE_NUGGET)
+    pair = labels.listed(sample.row_names(np.array([first[differing[0]], differing[0]])))
+    return InputError(cause, _FREE_THE_NUGGET, f"{cause} Two such records are {pair}.")
 
 
-def why_unusable(fit: Result) -> Note:
+def why_unusable(fit: Fit) -> Caution:
     """Explain a status other than ``ok``, and say what to try. That always includes REML."""
-    note = _why_unusable(fit)
-    return replace(note, towards_reml=note.towards_reml or REML_IS_SURE)
+    why = _why_unusable(fit)
+    if "REML" in why.remedy:
+        return why
+    return replace(why, remedy=f"{why.remedy} {_REML_IS_SURE}".strip())
 
 
-def _why_unusable(fit: Result) -> Note:
-    status = Status(Quality.of(fit).status)
+def _why_unusable(fit: Fit) -> Caution:
+    status = fit.status
     if status is Status.NOT_CONVERGED:
         why = f"{status.message} Try other bins, or the default method and weights."
-        return Note(Kind.FAILURE, why)
+        return Caution(why)
     dominant = _one_bin(fit)
     if dominant is not None:
         why = f"The fitted curve has no sill or range to report. {dominant.text}"
-        return Note(Kind.FAILURE, why, remedy=dominant.remedy)
-    if not evidence.structure_of(fit).shown:
+        return replace(dominant, text=why)
+    if not fit.structure.shown:
         why = "The bins differ by little more than chance, so there is no range to estimate."
-        by_reml = 'To see how much structure could have been missed, fit with method="reml".'
-        return Note(Kind.FAILURE, why, towards_reml=by_reml)
+        by_reml = 'To see how much structure could have been missed, fit by REML (method="reml").'
+        return Caution(why, remedy=by_reml)
     if status is Status.NO_SILL:
         return _why_no_sill(fit)
 
@@ -101,52 +96,52 @@ def _why_unusable(fit: Result) -> Note:
             "The curve reaches its sill before the second bin, so the nugget and the range cannot "
             "be told apart."
         )
-    first_bin = data_of(fit)["distance"].values[0]
-    if first_bin > _MUCH * Evidence.of(fit).closest_distance:
-        remedy = about_max_dist("Try a shorter {}, or more bins.")
-        return Note(Kind.FAILURE, why, remedy=remedy)
-    return Note(Kind.FAILURE, why, towards_reml=USE_REML)
+    first_bin = fit.bins.distance[0]
+    if first_bin > _MUCH * fit.structure.closest_distance:
+        remedy = f"Try a smaller {MAX_DIST}, or more bins."
+        return Caution(why, remedy)
+    return Caution(why, remedy=USE_REML)
 
 
-def _why_no_sill(fit: Result) -> Note:
+def _why_no_sill(fit: Fit) -> Caution:
     if _still_rising(fit):
         why = (
             "The variogram is still rising at the longest distance, so the sill and the range "
             "cannot be estimated."
         )
-        return Note(Kind.FAILURE, why, remedy=_look_further(fit))
+        return Caution(why, remedy=_look_further(fit))
     why = (
         "The best curve never levels off, but the last bins show no clear rise: they are too "
         "irregular to place the sill. Try fewer bins."
     )
-    return Note(Kind.FAILURE, why)
+    return Caution(why)
 
 
-def doubts(fit: Result) -> list[Note]:
+def doubts(fit: Fit) -> list[Caution]:
     """Return cautions about the nugget and the sill of a usable fit."""
     notes = []
     about_the_nugget = doubt_about_the_nugget(fit)
     if about_the_nugget is not None:
         notes.append(about_the_nugget)
 
-    if data_of(fit)["estimate"].values[PRACTICAL_RANGE] > _MUCH * Binning.of(fit).max_dist:
+    if fit.estimate[PRACTICAL_RANGE] > _MUCH * fit.binning.max_dist:
         words = "The practical range lies far beyond the last bin, so the sill is an extrapolation."
-        notes.append(Note(Kind.FIT, words, remedy=_look_further(fit)))
+        notes.append(Caution(words, remedy=_look_further(fit)))
 
-    if covariates_take_a_part(cast(Sample, chain_of(fit)["sample"])):
+    if covariates_take_a_part(fit.variogram.sample):
         words = (
             "The covariates are many, or have a spatial pattern of their own, so the regression "
             "has taken part of the spatial variation with it. A variogram of its residuals can "
             "give too short a range and a wrong partial sill."
         )
-        remedy = 'Use method="reml", which estimates both together.'
-        notes.append(Note(Kind.REGRESSION, words, towards_reml=remedy))
+        remedy = 'Fit by REML (method="reml"), which estimates both together.'
+        notes.append(Caution(words, remedy=remedy))
     return notes
 
 
-def doubt_about_the_nugget(fit: Result) -> Note | None:
+def doubt_about_the_nugget(fit: Fit) -> Caution | None:
     """Return the first of three that applies. All of them say to distrust the nugget."""
-    settings = Settings.of(fit)
+    settings = fit.settings
     if not settings.model_spec.structured:
         return None
     if "nugget" in settings.fixed:
@@ -157,7 +152,7 @@ def doubt_about_the_nugget(fit: Result) -> Note | None:
 @cached
 def covariates_take_a_part(sample: Sample) -> bool:
     """Return whether a sample's regression takes a notable part of a field with it."""
-    regression = regression_of(sample)
+    regression = sample.regression
     if regression is None:
         return False
     if len(regression.terms) > max(_MANY_COEFFICIENTS * len(sample), 1):
@@ -165,16 +160,16 @@ def covariates_take_a_part(sample: Sample) -> bool:
     if not evidence.structure_of(sample).shown:
         return False
     # The fitted range is what is in doubt, so one of a sixth of the region stands in.
-    order = spatial_order(points_of(sample), sample.values)
-    phi = Description.of(sample).extent / 6 / 3
-    return absorbed_share(points_of(sample)[order], regression.design[order], phi) > _ABSORBED
+    order = spatial_order(sample.points, sample.values)
+    phi = sample.about.extent / 6 / 3
+    return absorbed_share(sample.points[order], regression.design[order], phi) > _ABSORBED
 
 
-def _contradicted(fit: Result) -> Note | None:
-    test = Evidence.of(fit)
-    settings = Settings.of(fit)
-    variance = Description.of(fit).sample_variance
-    theta = data_of(fit)["estimate"].values[THETA]
+def _contradicted(fit: Fit) -> Caution | None:
+    test = fit.structure
+    settings = fit.settings
+    variance = fit.about.sample_variance
+    theta = fit.estimate[THETA]
     expected = settings.model_spec.gamma(np.array([test.closest_distance]), theta).item()
     ratio = test.closest_gamma / max(expected, 1e-9 * variance)
 
@@ -197,17 +192,15 @@ def _contradicted(fit: Result) -> Note | None:
         f"semi-variance of about {observed}, where the curve has {labels.number(expected, 3)}. "
         f"The nugget is probably {fault}."
     )
-    summary = f"The closest pairs contradict the nugget. It is probably {fault}."
     if "nugget" in settings.fixed:
-        remedy = Remedy("free_the_nugget", "Leave the nugget free.")
-        return Note(Kind.FIT, words, remedy=remedy, summary=summary)
-    return Note(Kind.FIT, words, towards_reml=USE_REML, summary=summary)
+        return Caution(words, _FREE_THE_NUGGET)
+    return Caution(words, remedy=USE_REML)
 
 
-def _one_bin(fit: Result) -> Note | None:
-    distance = data_of(fit)["distance"].values
-    pairs = data_of(fit)["n_pairs"].values
-    if Settings.of(fit).weights != "distance" or pairs[0] >= FIRST_BIN_PAIRS or not distance[0]:
+def _one_bin(fit: Fit) -> Caution | None:
+    distance = fit.bins.distance
+    pairs = fit.bins.counts
+    if fit.settings.weights != "distance" or pairs[0] >= FIRST_BIN_PAIRS or not distance[0]:
         return None
     weights = pairs / distance**2
     share = weights[0] / weights.sum()
@@ -218,31 +211,27 @@ def _one_bin(fit: Result) -> Note | None:
         f"{_rough(distance[0], fit)} apart, outweighs all the others: it has {share:.0%} of the "
         "weight."
     )
-    remedy = about_max_dist("Widen it, with fewer bins or a longer {}.")
-    summary = "The nugget rests on one bin. The first has few pairs, but outweighs all the others."
-    return Note(Kind.FIT, words, towards_reml=OR_REML, remedy=remedy, summary=summary)
+    remedy = f"Widen it, with fewer bins or a greater {MAX_DIST}."
+    return Caution(words, f"{remedy} {OR_REML}")
 
 
-def _extrapolated(fit: Result) -> Note | None:
-    data = data_of(fit)
-    estimate = data["estimate"].values
-    unseen = (data["fitted"].values[0] - estimate[NUGGET]) / estimate[SILL]
+def _extrapolated(fit: Fit) -> Caution | None:
+    unseen = (fit.fitted[0] - fit.estimate[NUGGET]) / fit.estimate[SILL]
     if unseen < _UNSEEN_FALL:
         return None
     doubt = "So the nugget and the structured share are less certain than they look."
     words = (
         f"The nugget is an extrapolation. The curve falls by {unseen:.0%} of the sill below the "
-        f"first bin, at {_rough(data['distance'].values[0], fit)}, where no bin shows it. "
+        f"first bin, at {_rough(fit.bins.distance[0], fit)}, where no bin shows it. "
         f"{doubt}"
     )
-    summary = f"The nugget is an extrapolation. The curve falls far below the first bin. {doubt}"
-    return Note(Kind.FIT, words, towards_reml=OR_REML, summary=summary)
+    return Caution(words, remedy=OR_REML)
 
 
-def _still_rising(fit: Result) -> bool:
+def _still_rising(fit: Fit) -> bool:
     """Return whether the last third of the bins lies a standard error above the middle third."""
-    gamma = data_of(fit)["gamma"].values
-    pairs = data_of(fit)["n_pairs"].values
+    gamma = fit.bins.gamma
+    pairs = fit.bins.counts
     last, middle, _ = np.array_split(np.arange(len(gamma))[::-1], 3)
     if not len(middle):
         return False
@@ -252,18 +241,18 @@ def _still_rising(fit: Result) -> bool:
     return bool(of_last > of_middle * (1 + relative_error))
 
 
-def _look_further(fit: Result) -> Remedy:
-    trend = "remove a trend across the region first, with vs.adjust."
-    if Binning.of(fit).max_dist > Description.of(fit).extent / 2:
-        return Remedy("drift", f"The bins already reach halfway across the region, so {trend}")
-    return Remedy("longer_or_drift", f"Try a longer max_dist, or {trend}")
+def _look_further(fit: Fit) -> str:
+    trend = "adjust for a drift across the region first (vs.adjust)."
+    if fit.binning.max_dist > fit.about.extent / 2:
+        return f"The bins already reach halfway across the region, so {trend}"
+    return f"Try a greater {MAX_DIST}, or {trend}"
 
 
-def _rough(distance: float, fit: Result) -> str:
-    return labels.rough_length(distance, Description.of(fit).unit)
+def _rough(distance: float, fit: Fit) -> str:
+    return labels.rough_length(distance, fit.about.unit)
 
 
-def far_from_gaussian(sample: Sample) -> list[Note]:
+def far_from_gaussian(sample: Sample) -> list[Caution]:
     """Return the caution of a fit whose errors assume Gaussian values, if they are far from it."""
     if Departure.of(sample.values) is not Departure.FAR:
         return []
@@ -272,23 +261,41 @@ def far_from_gaussian(sample: Sample) -> list[Note]:
         f"The values are far from Gaussian (skewness {skewness:.1f}, excess kurtosis "
         f"{kurtosis:.1f}), so this fit's standard errors and intervals may be too narrow."
     )
-    return [
-        Note(Kind.DISTRIBUTION, words, towards_reml='Use method="reml", which allows for that.')
-    ]
+    return [Caution(words, remedy='Fit by REML (method="reml"), which allows for that.')]
 
 
-def without_cluster_effect(sample: Sample, settings: Settings) -> list[Note]:
+def without_cluster_effect(sample: Sample, settings: Settings) -> list[Caution]:
     """Return the caution of a fit that lacks that effect, if its sample calls for one."""
     if settings.cluster_effect or not settings.model_spec.structured:
         return []
-    if not calls_for_cluster_effect(sample):
+    if not sample.calls_for_cluster_effect:
         return []
     lack = "least squares cannot have a cluster effect"
     if settings.method == "reml":
         lack = "this model has no cluster effect"
     words = (
-        f"{labels.percentage(shared_records(sample))}% of the records share a location, and "
+        f"{labels.percentage(sample.shared_records)}% of the records share a location, and "
         f"{lack}. {_CLUSTER_RISK}"
     )
-    remedy = Remedy("add_a_cluster_effect", 'Fit with method="reml", cluster_effect=True.')
-    return [Note(Kind.CLUSTERS, words, remedy=remedy)]
+    remedy = 'Fit by REML with a cluster effect (method="reml", cluster_effect=True).'
+    return [Caution(words, remedy)]
+
+
+def suspect_sill(fit: Fit) -> list[Caution]:
+    """Return a caution if the sill is far from the sample variance without a good reason."""
+    if 1 / _SUSPECT_BIAS <= fit.relative_bias <= _SUSPECT_BIAS:
+        return []
+    sill = fit.findings.parameters["sill"]
+    if sill.known is Known.AT_LEAST:
+        return []
+    other = MAX_DIST
+    if not fit.settings.uses_bins:
+        # Under a long range a sample varies less than the field, and its residuals less still.
+        if fit.about.residuals or sill.lower < fit.about.sample_variance < fit.estimate[SILL]:
+            return []
+        other = "model"
+    words = (
+        "The model's sill should be close to the sample variance, and is not. It is "
+        f"{fit.relative_bias:.2g} times that variance."
+    )
+    return [Caution(words, f"Try another {other}, and look for a trend or for outliers.")]

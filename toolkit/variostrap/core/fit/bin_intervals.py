@@ -10,29 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from ..base.result import Result, data_of
 from ..intervals.bins import BinDeviance
 from ..intervals.correlation import Correlation
-from ..intervals.region import Region, Slice, hull, inflation_to_include_zero
-from ..numerics.arrays import LOWER, UPPER, Array, Floats
-from ..numerics.lags import Bins
-from ..numerics.models import NUGGET, PARAMETERS, PARTIAL_SILL, SILL, THETA
-from ..variogram import evidence
+from ..intervals.region import Region, SliceLabel, hull, inflation_to_include_zero
+from ..numerics.arrays import Floats
+from ..numerics.models import NUGGET, PARAMETERS, PARTIAL_SILL, SILL
+from .extended_bounds import Bounds, extend_bounds
+from .fit_result import Fit
 from .least_squares import NO_SILL, NO_STRUCTURE, OK, SHORT_RANGE, Solution
-from .settings import Settings
 
 _MESH = 70  # steps along each axis
 _AT_THE_END = 1  # of the log ratios, where the search cannot tell one from the next
 # Extensions that would not show: as a share of a parameter, and in a correlation.
 _ROUNDING = 1e-6
 _UNSEEN = 0.0005
-
-
-class Bounds(NamedTuple):
-    """Lower and upper `values` (rows, 2), and which were extended to hold the fit's estimate."""
-
-    values: Floats
-    is_extended: Array
 
 
 class Correlogram(NamedTuple):
@@ -43,21 +34,15 @@ class Correlogram(NamedTuple):
     bounds: Bounds
 
 
-def bins_of(fit: Result) -> Bins:
-    """Return the bins that a fit was made to."""
-    data = data_of(fit)
-    return Bins(*(data[name].values for name in ("lag", "distance", "gamma", "n_pairs")))
-
-
 class BinIntervals:
     """The bounds that one `profile` deviance puts on a `fit`. The parameters' are remembered."""
 
-    def __init__(self, fit: Result, profile: BinDeviance) -> None:
-        self._data = data_of(fit)
-        self._model = Settings.of(fit).model_spec
-        self._is_shown = evidence.structure_of(fit).shown
+    def __init__(self, fit: Fit, profile: BinDeviance) -> None:
+        self._fit = fit
+        self._model = fit.model
+        self._is_shown = fit.structure.shown
         self._profile = profile
-        self._region = Region(profile, [Slice(self._model)], _MESH)
+        self._region = Region(profile, [SliceLabel(self._model)], _MESH)
         self._known: dict[float, Bounds] = {}
 
     def _inflation(self, level: float) -> tuple[float, float]:
@@ -65,7 +50,7 @@ class BinIntervals:
         small_sample_correction = self._profile.small_sample_correction(level)
         if self._is_shown:
             return small_sample_correction, small_sample_correction
-        to_no_structure = inflation_to_include_zero(self._region.gain(), self._profile)
+        to_no_structure = inflation_to_include_zero(self._region.ratio_statistic(), self._profile)
         return max(small_sample_correction, to_no_structure), small_sample_correction
 
     @property
@@ -114,7 +99,7 @@ class BinIntervals:
     @property
     def curve(self) -> Floats:
         """The semi-variances (h,) at the lowest Q."""
-        return self._model.gamma(self._data["h"].values, self._theta)
+        return self._model.gamma(self._fit.h, self._theta)
 
     def of_the_parameters(self, level: float) -> Bounds:
         """Return bounds (6, 2)."""
@@ -124,35 +109,25 @@ class BinIntervals:
             if self._takes_in_a_flat_line:
                 variances = [NUGGET, SILL]
                 bounds[variances] = hull([bounds[variances], np.tile(self._flat(level), (2, 1))])
-            estimate = self._data["estimate"].values
-            self._known[level] = _holding(estimate, bounds, _ROUNDING * estimate)
+            estimate = self._fit.estimate
+            self._known[level] = extend_bounds(estimate, bounds, _ROUNDING * estimate)
         return Bounds(*map(np.copy, self._known[level]))
 
     def of_the_curve(self, level: float) -> Floats:
         """Return bounds (h, 2)."""
-        bounds = self._region.band(self._data["h"].values, level, *self._inflation(level))
+        bounds = self._region.band(self._fit.h, level, *self._inflation(level))
         if self._takes_in_a_flat_line:
             bounds = hull([bounds, np.tile(self._flat(level), (len(bounds), 1))])
-        return _holding(self._data["curve"].values, bounds).values
+        return extend_bounds(self._fit.curve, bounds).values
 
     def of_the_correlogram(self, distances: Floats, level: float) -> Correlogram:
         """Return the estimates and the bounds, if the covariance is that of relative bins."""
-        theta = np.nan_to_num(self._data["estimate"].values[THETA], nan=1)  # a nugget has no phi
-        correlations = [Correlation(h, self._data.sample_variance) for h in distances]
-        estimate = np.array([one.of(self._model, theta) for one in correlations])
+        correlations = [Correlation(h, self._fit.about.sample_variance) for h in distances]
+        estimate = self._fit.correlations(distances)
         inflation = self._inflation(level)
         bounds = [self._region.correlation(one, level, *inflation) for one in correlations]
         return Correlogram(
             estimate=estimate,
             at_the_optimum=np.array([one.of(self._model, self._theta) for one in correlations]),
-            bounds=_holding(estimate, np.reshape(bounds, (-1, 2)), _UNSEEN),
+            bounds=extend_bounds(estimate, np.reshape(bounds, (-1, 2)), _UNSEEN),
         )
-
-
-def _holding(estimate: Floats, bounds: Floats, negligible: Floats | float = 0) -> Bounds:
-    """Extend bounds (rows, 2) to hold an estimate (rows,). A `negligible` move is not marked."""
-    lower = np.fmin(bounds[:, LOWER], estimate)
-    upper = np.fmax(bounds[:, UPPER], estimate)
-    is_lowered = estimate + negligible < bounds[:, LOWER]
-    is_raised = estimate - negligible > bounds[:, UPPER]
-    return Bounds(np.column_stack([lower, upper]), np.column_stack([is_lowered, is_raised]))

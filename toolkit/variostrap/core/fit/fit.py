@@ -1,15 +1,16 @@
 """Fit a model to an empirical semi-variogram."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from ..base import validation
-from ..base.result import data_of
-from ..notes import InputError, announce, notes_in
+from ..cautions import InputError, warn
 from ..variogram.variogram import Variogram
-from .default_method import default_method
+from . import advice
 from .fit_result import Fit
-from .fitting import fitted
-from .settings import Settings
+from .options import checked, method_named
+from .settings import ESTIMATE, SWITCHES, Settings
 
 
 def fit(
@@ -127,5 +128,66 @@ def fit(
                 f'REML was chosen, because {reason}. {error} Or add method="wls".'
             ) from None
         raise
-    announce(notes_in(data_of(result).attrs))
+    warn([*result.verdict, *result.own_cautions])
     return result
+
+
+def fitted(
+    vario: Variogram, method: str, options: Mapping[str, Any], reason: str | None = None
+) -> Fit:
+    """Return a fit that keeps its cautions, and has not raised them yet."""
+    settings = checked(vario.size, method=method, **options)
+    result = method_named(method).fit(vario, replace(settings, method_reason=reason))
+
+    doubts = advice.without_cluster_effect(vario.sample, result.settings)
+    if result.status == "ok" and settings.uses_bins:
+        doubts += advice.doubts(result)
+    if result.status == "ok":
+        doubts += advice.suspect_sill(result)
+    if not doubts:
+        return result
+    return replace(result, own_cautions=(*result.own_cautions, *doubts))
+
+
+class Choice(NamedTuple):
+    """A `method`, and the `reason` for it, unless it follows from what the user has chosen."""
+
+    method: str
+    reason: str | None = None
+
+
+def default_method(vario: Variogram, options: Mapping[str, Any]) -> Choice:
+    """Choose the method, given the other options of `fit`.
+
+    The paper's analyst chooses the bins by eye, and discards a bad fit. With the default bins
+    nobody has looked, so least squares stands only where none of its cautions would advise REML.
+    """
+    if not vario.binning.is_default or options.get("weights") is not None:
+        return Choice("wls")
+    if any(map(options.get, SWITCHES)) or options.get("smoothness") == ESTIMATE:
+        return Choice("reml")
+
+    checked(vario.size, **options)  # so that only the data can stop the trial
+    try:
+        fault = _fault(fitted(vario, "wls", options))
+    except InputError:
+        fault = "the bins are too few for least squares"
+    if fault:
+        return Choice("reml", fault)
+    return Choice("wls", "nothing speaks against least squares")
+
+
+def _fault(wls: Fit) -> str:
+    """Return why a fit by least squares is not sound, or nothing if it is."""
+    sample = wls.variogram.sample
+    if not wls.settings.model_spec.structured:
+        return ""
+    if sample.calls_for_cluster_effect:
+        return "many records share a location, which least squares cannot allow for"
+    if advice.covariates_take_a_part(sample):
+        return "the covariates take a part of the spatial variation from the bins"
+    if wls.status != "ok":
+        return "least squares finds no usable curve"
+    if "nugget" not in wls.settings.fixed and advice.doubt_about_the_nugget(wls):
+        return "least squares gives a doubtful nugget"
+    return ""

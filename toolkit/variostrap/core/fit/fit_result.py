@@ -1,30 +1,34 @@
-"""The result of a fit, and what may be reported of it."""
+"""The result of a fit. Each method has a subclass of it, beside the code that makes one."""
 
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from functools import partial
-from typing import Any, cast
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from math import isnan, nan
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ..base import validation
-from ..base.cautioned_tables import cautioned
-from ..base.result import Result, cached, data_of, labelled_bounds, shared_notes
+from ..base.result import Result, labelled_bounds, with_remarks
+from ..cautions import Caution, InputError, NoSuchMember, shared, warn
 from ..display import canvas, labels
+from ..display.painter import Circles
 from ..display.summary import Summary
 from ..intervals.correlation import Correlation
-from ..notes import Kind, NoSuchMember, Note
-from ..numerics import thin_bins
 from ..numerics.arrays import LOWER, UPPER, Array, Floats
-from ..numerics.models import PARAMETERS, PHI, THETA
-from ..sample.complete_rows import Description
-from ..variogram import evidence, variogram_plots
-from ..variogram.binning import bin_facts
+from ..numerics.lags import Bins, Lags
+from ..numerics.models import BASIC, NUGGET, PARAMETERS, PHI, PRACTICAL_RANGE, SILL, THETA, Model
+from ..numerics.thin_bins import Pooling
+from ..sample.records import Description
+from ..variogram.binning import Binning, bin_facts
+from ..variogram.evidence import Structure, structure_of
 from ..variogram.variogram import Variogram
-from . import extended_bounds, kriging, summary_table, verdict
+from . import extended_bounds, kriging, reportable, verdict
 from .correlogram_table import NEIGHBOURS
+from .extended_bounds import Bounds
 from .findings import (
     Area,
     Findings,
@@ -34,51 +38,117 @@ from .findings import (
     reportable_correlation,
     reportable_share,
 )
-from .method import Method
-from .options import method_named, reml
-from .settings import Quality, Settings, Status
+from .fit_plots import Drawn, Marks, curve_over_bins
+from .least_squares import STATUSES, Fitter, Solution
+from .settings import Settings, Status
 
-_IN_VIEW = ("Records", "Model", "Method")  # of the facts about a REML fit
+CURVE_POINTS = 201
+NEEDS_REML = (
+    'Only a REML fit has a correlogram of its own. Use vs.fit(vario, method="reml"), or '
+    "vs.bootstrap(fit).correlogram()."
+)
+_NO_ERRORS = (
+    "A WLS fit has no standard errors or intervals of its own. Use vs.bootstrap(fit), or fit with "
+    'method="reml".'
+)
 
 
-class Fit(Result, kind="fit"):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Result):
     """A fitted semi-variogram model, made by `fit`.
 
-    Its `dataset` adds ``estimate(parameter)``, ``fitted(lag)`` and ``curve(h)`` to the
-    variogram's.
+    Its `dataset` adds ``estimate(parameter)``, ``fitted(lag)`` and ``curve(h)`` to the variogram's.
     A REML fit also has ``se``, and ``plain_se`` for the errors that assume Gaussian values.
+
+    Attributes
+    ----------
+    variogram : Variogram
+        The empirical variogram.
+    status : Status
+        ``"ok"``, or why the fit cannot be used; ``status.message`` explains it.
+    loss : float
+        The weighted sum of squares, or for REML minus twice the restricted log likelihood.
     """
 
+    variogram: Variogram
+    settings: Settings
+    structure: Structure
+    status: Status
+    loss: float
+    estimate: Floats  # (6,), with NaN for what the data do not determine
+    theta: Floats  # (3,), the parameters of the curve, which has all of them
+    h: Floats
+    curve: Floats  # at h
+    fitted: Floats  # at the bins
+    correlogram_distances: Floats | None  # which an earlier file may lack
+    standard_errors: Floats | None = None
+    own_cautions: tuple[Caution, ...] = ()
+
+    @classmethod
+    def from_solution(
+        cls,
+        vario: Variogram,
+        settings: Settings,
+        solution: Solution,
+        distance: Floats,
+        **others: Any,
+    ) -> Self:
+        """Return the fit of a batch of one, whose bins lie at these distances."""
+        model = settings.model_spec
+        theta = solution.theta[0]
+        h = np.linspace(0, max(vario.max_dist, distance.max()), CURVE_POINTS)
+        if "correlogram_distances" not in others:
+            others["correlogram_distances"] = vario.sample.correlogram_distances
+        return cls(
+            variogram=vario,
+            settings=settings,
+            structure=structure_of(vario.sample),
+            status=Status(STATUSES[solution.code[0]]),
+            loss=float(solution.loss[0]),
+            estimate=model.all_parameters(solution.estimates(settings.fixed))[0],
+            theta=theta,
+            h=h,
+            curve=model.gamma(h, theta),
+            fitted=model.gamma(distance, theta),
+            **others,
+        )
+
     @property
-    def variogram(self) -> Variogram:
-        """The empirical variogram."""
-        return cast(Variogram, self._source)
+    def about(self) -> Description:
+        """What is known of the sample."""
+        return self.variogram.about
+
+    @property
+    def binning(self) -> Binning:
+        """The options of the variogram."""
+        return self.variogram.binning
+
+    @property
+    def bins(self) -> Bins:
+        """The variogram's bins."""
+        return self.variogram.bins
+
+    @property
+    def model(self) -> Model:
+        """The model, at any smoothness that was estimated."""
+        return self.settings.model_spec
 
     @property
     def params(self) -> xr.DataArray:
         """The estimates by ``parameter``. Those that the data do not determine are NaN."""
-        return self._data["estimate"].copy()
-
-    @property
-    def status(self) -> Status:
-        """``"ok"``, or why the fit cannot be used; ``status.message`` explains it."""
-        return Status(Quality.of(self).status)
-
-    @property
-    def loss(self) -> float:
-        """The weighted sum of squares, or for REML minus twice the restricted log likelihood."""
-        return Quality.of(self).loss
+        return by_parameter(self.estimate, "estimate")
 
     @property
     def relative_bias(self) -> float:
         """The model's sill divided by the sample variance. Near 1 is good."""
-        return Quality.of(self).relative_bias
+        return float(self.estimate[SILL] / self.about.sample_variance)
 
     @property
     def se(self) -> xr.DataArray:
         """The standard errors of a GLS or REML fit, by ``parameter``."""
-        self._with_own_errors()
-        return self._data["se"].copy()
+        if self.standard_errors is None:
+            raise NoSuchMember(_NO_ERRORS)
+        return by_parameter(np.where(np.isnan(self.estimate), np.nan, self.standard_errors), "se")
 
     def summary(self) -> pd.DataFrame:
         """Return the four numbers to report, with their 95% intervals.
@@ -102,7 +172,7 @@ class Fit(Result, kind="fit"):
         neighbours       0.4    0.3    0.5
         share            0.6    0.4    0.7
         """
-        return cautioned(summary_table.numbers(_summarized(self)), shared_notes(self))
+        return reportable.summary_numbers(self._findings_with_a_correlogram())
 
     def interval(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
         """Return the profile intervals of a REML or a GLS fit.
@@ -123,12 +193,7 @@ class Fit(Result, kind="fit"):
             interval that the data cannot close has an infinite bound. The attribute ``extended``
             names any bound of GLS that was extended to hold the estimate.
         """
-        method = self._with_own_errors()
-        bounds = method.intervals(self, validation.level(level), plain=plain)
-        interval = labelled_bounds(bounds, level, ("parameter", list(PARAMETERS)))
-        if not plain:
-            interval.attrs |= extended_bounds.attrs(PARAMETERS, method.extended_bounds(self, level))
-        return interval
+        return labelled_interval(self._bounds(validation.level(level), plain=plain), level)
 
     def band(self, level: float = 0.95, *, plain: bool = False) -> xr.DataArray:
         """Return a REML fit's pointwise profile-likelihood band for the curve.
@@ -143,8 +208,7 @@ class Fit(Result, kind="fit"):
         xarray.DataArray
             With dimensions ``h`` (the distance) and ``bound`` (``lower``, ``upper``).
         """
-        bounds = method_of(self).band(self, validation.level(level), plain=plain)
-        return labelled_bounds(bounds, level, ("h", self._data["h"].values))
+        raise InputError('Only a fit with method="reml" has a band. Use vs.bootstrap(fit).band().')
 
     def correlogram(
         self, distances: Iterable[float] | float | None = None, level: float = 0.95
@@ -179,7 +243,7 @@ class Fit(Result, kind="fit"):
         0.0            0.6    0.4    0.7
         100.0          0.4    0.3    0.5
         """
-        return cautioned(reml().correlogram(self, distances, level), shared_notes(self))
+        raise InputError(NEEDS_REML)
 
     @property
     def smoothness(self) -> pd.DataFrame:
@@ -188,12 +252,10 @@ class Fit(Result, kind="fit"):
         It is one row, with the columns ``estimate``, ``lower`` and ``upper``. The search runs from
         0.15 to 5, and a bound that lies beyond is 0 or infinite.
         """
-        if not Settings.of(self).estimates_smoothness:
-            raise NoSuchMember(
-                'This fit has no estimated smoothness. Fit with method="reml", model="matern", '
-                'smoothness="estimate".'
-            )
-        return cautioned(reml().table(self, "smoothness"), shared_notes(self))
+        raise NoSuchMember(
+            'This fit has no estimated smoothness. Fit with method="reml", model="matern", '
+            'smoothness="estimate".'
+        )
 
     @property
     def cluster_effect(self) -> pd.DataFrame:
@@ -202,20 +264,10 @@ class Fit(Result, kind="fit"):
         It is one row, with the columns ``estimate``, ``lower`` and ``upper`` of a 95% interval.
         The nugget is this variance plus that of the individual records.
         """
-        if not Settings.of(self).cluster_effect:
-            raise NoSuchMember(
-                'This fit has no cluster effect. Fit with method="reml", cluster_effect=True. If '
-                "you did, the fit's notes say why it was left out."
-            )
-        return cautioned(reml().table(self, "cluster_effect"), shared_notes(self))
-
-    def _own_notes(self) -> list[Note]:
-        # The verdict follows from the numbers, and so is made anew.
-        kept = [note for note in super()._own_notes() if note.kind is not Kind.VERDICT]
-        return [*verdict_notes(self), *kept, *method_of(self).withheld(self)]
-
-    def _anonymous(self) -> xr.Dataset:
-        return thin_bins.pooled(method_of(self).anonymous(self))
+        raise NoSuchMember(
+            'This fit has no cluster effect. Fit with method="reml", cluster_effect=True. If you '
+            "did, the fit's notes say why it was left out."
+        )
 
     @property
     def coefficients(self) -> pd.DataFrame:
@@ -224,9 +276,7 @@ class Fit(Result, kind="fit"):
         The columns are ``estimate``, ``se``, ``lower``, ``upper`` and ``p_value``. All allow for
         the spatial correlation.
         """
-        if "coefficient" not in self._data:
-            raise NoSuchMember('This fit has no coefficients. Fit the sample with method="reml".')
-        return cautioned(reml().table(self, "coefficients"), shared_notes(self))
+        raise NoSuchMember('This fit has no coefficients. Fit the sample with method="reml".')
 
     @property
     def anisotropy(self) -> pd.DataFrame:
@@ -237,20 +287,7 @@ class Fit(Result, kind="fit"):
         is the shortest range over the longest. The p-value tests whether all directions have one
         range, and is NaN if no structure was shown between locations.
         """
-        if "anisotropy" not in self._data:
-            raise NoSuchMember(
-                'This fit has no direction. Fit with method="reml", anisotropic=True.'
-            )
-        return cautioned(reml().table(self, "anisotropy"), shared_notes(self))
-
-    def _with_own_errors(self) -> Method:
-        method = method_of(self)
-        if not method.interval_kind:
-            raise NoSuchMember(
-                "A WLS fit has no standard errors or intervals of its own. "
-                'Use vs.bootstrap(fit), or fit with method="reml".'
-            )
-        return method
+        raise NoSuchMember('This fit has no direction. Fit with method="reml", anisotropic=True.')
 
     def range_in(self, library: str) -> float:
         """Return the range parameter that gives this curve in another library.
@@ -260,10 +297,13 @@ class Fit(Result, kind="fit"):
         library : {"gstat", "gstools", "scikit-gstat"}
             For gstat's ``range``, GSTools' ``len_scale``, or scikit-gstat's effective range.
         """
-        model = Settings.of(self).model_spec
-        factors = {"gstat": 1, "gstools": model.gstools, "scikit-gstat": model.scikit_gstat}
+        factors = {
+            "gstat": 1,
+            "gstools": self.model.gstools,
+            "scikit-gstat": self.model.scikit_gstat,
+        }
         validation.choice("library", library, factors)
-        return float(self.params.values[PHI] * factors[library])
+        return float(self.estimate[PHI] * factors[library])
 
     def site_means(self) -> pd.DataFrame:
         """Return the outcome's mean at each location, with the error variance that kriging needs.
@@ -286,7 +326,7 @@ class Fit(Result, kind="fit"):
         1  90.0   0.0   7.0             4.0
         2   0.0  40.0   4.0             4.0
         """
-        return kriging.site_means(self, self.variogram.sample)
+        return kriging.site_means(self._kriging_curve(), self.variogram.sample)
 
     def to_gstools(self) -> Any:
         """Return the fitted curve as a GSTools ``CovModel``, which PyKrige takes too.
@@ -303,7 +343,9 @@ class Fit(Result, kind="fit"):
         >>> vs.fit(vario, fixed={"nugget": 60, "partial_sill": 40, "phi": 200}).to_gstools()
         Exponential(dim=2, var=40.0, len_scale=2e+02, nugget=60.0)
         """
-        return kriging.to_gstools(self, is_open=self._is_open())
+        model = kriging.to_gstools(self._kriging_curve(), self.settings)
+        warn(kriging.cautions(self.about, is_open=self._is_open))
+        return model
 
     def to_gstat(self) -> str:
         """Return the fitted curve as the text of a call of ``vgm``, for R's gstat.
@@ -323,167 +365,215 @@ class Fit(Result, kind="fit"):
         >>> vs.fit(vario, fixed={"nugget": 60, "partial_sill": 40, "phi": 200}).to_gstat()
         'vgm(psill=40, model="Exp", range=200, nugget=60)'
         """
-        return kriging.to_gstat(self, is_open=self._is_open())
-
-    def _is_open(self) -> bool:
-        bounded_below_only = findings_of(self).parameters["phi"].known is Known.AT_LEAST
-        return self.status != "ok" or bounded_below_only
+        model = kriging.to_gstat(self._kriging_curve(), self.settings, self.about)
+        warn(kriging.cautions(self.about, is_open=self._is_open))
+        return model
 
     def to_frame(self, level: float = 0.95) -> pd.DataFrame:
-        """Return a table of the estimates; for GLS and REML, with intervals at `level`."""
-        columns = {}
-        if method_of(self).interval_kind:
-            interval = self.interval(level)
-            errors = self.se.where(has_both_bounds(interval.values))
-            columns = {"Standard error": errors, **bound_columns(interval)}
-        table = parameter_table(self, columns)
-        problem = str(self._problem() or "")
-        is_extended = method_of(self).extended_bounds(self, level)
-        cautions = [problem, extended_bounds.caution(is_extended), *shared_notes(self)]
-        return cautioned(table, cautions, extended_bounds.remarks(is_extended))
+        """Return a table of the estimates; for GLS and REML, with intervals at `level`.
+
+        A last column, ``Remark``, marks any estimate that should not be reported.
+        """
+        if not self.settings.has_intervals:
+            return with_remarks(self.parameter_table({}), self.remarks(self.findings))
+        bounds = self._bounds(validation.level(level), plain=False)
+        errors = np.where(has_both_bounds(bounds.values), self.se, np.nan)
+        table = self.parameter_table({"Standard error": errors, **bound_columns(bounds, level)})
+        extended = extended_bounds.remarks(bounds.is_extended)
+        return with_remarks(table, self.remarks(self.findings), extended)
+
+    def without_data(self) -> Self:
+        """Return the fit without its sample, and with its thin bins pooled."""
+        return replace(
+            self,
+            variogram=self.variogram.without_data(),
+            fitted=Pooling(self.bins.counts).mean(self.fitted),
+            own_cautions=shared(self.own_cautions),
+        )
+
+    # What each method provides.
+
+    @abstractmethod
+    def replicate_fitter(self, lags: Lags, order: Array) -> Fitter:
+        """Return what repeats the fit on other values. `lags` has the points in this `order`."""
+
+    @abstractmethod
+    def why_unusable(self) -> Caution:
+        """Explain a status other than ``ok``, and say what to try."""
+
+    def _bounds(self, level: float, *, plain: bool) -> Bounds:
+        """Return the bounds (6, 2). `RemlFit` and `GlsFit` override this."""
+        raise NoSuchMember(_NO_ERRORS)
+
+    def _kriging_curve(self) -> kriging.Curve:
+        nugget, partial_sill, phi = map(float, self.theta)
+        return kriging.Curve(nugget, partial_sill, phi, individual=nugget).checked(self.about)
+
+    # What the rest of the package uses.
+
+    @cached_property
+    def findings(self) -> Findings:
+        """What may be reported of the fit, with its own intervals if it has any."""
+        bounds = np.full((len(PARAMETERS), 2), np.nan)
+        if self.settings.has_intervals:
+            bounds = self._bounds(0.95, plain=False).values
+        return self.findings_with(self.estimate, bounds)
+
+    def findings_with(self, estimate: Floats, bounds: Floats, area: Area | None = None) -> Findings:
+        """Return the findings from some `estimate` (6,) and its 95% `bounds` (6, 2)."""
+        numbers = labels.tidy(np.vstack([estimate, bounds.T]), self.about.sample_variance).T
+        return decide(self.structure, self.model, numbers, self._fading_distance(numbers), area)
+
+    def _fading_distance(self, numbers: Floats) -> Floats:
+        """Return its (estimate, lower, upper), given those of the parameters (6, 3)."""
+        return self.model.fading_distance(numbers[PHI])
+
+    def _findings_with_a_correlogram(self) -> Findings:
+        """Add the correlations of the curve, which for a fit to the bins have no bounds."""
+        if self.correlogram_distances is None or self.status != "ok":
+            return replace(self.findings, share=Quantity())
+        distances = self.correlogram_distances[: NEIGHBOURS + 1]
+        share, neighbours = (np.array([one, nan, nan]) for one in self.correlations(distances))
+        return replace(
+            self.findings,
+            share=reportable_share(self.structure, share),
+            neighbours=reportable_correlation(self.structure, neighbours),
+            neighbour_distance=distances[NEIGHBOURS],
+        )
+
+    def correlations(self, distances: Floats) -> Floats:
+        """Return one minus the curve over the sample variance."""
+        theta = np.nan_to_num(self.estimate[THETA], nan=1)  # a nugget has no phi
+        variance = self.about.sample_variance
+        return np.array([Correlation(h, variance).of(self.model, theta) for h in distances])
+
+    @property
+    def verdict(self) -> tuple[Caution, ...]:
+        """The caution on what the data leave open, such as whether there is any structure."""
+        if not self.model.structured:
+            return ()  # the model claims none
+        if self.settings.uses_bins:
+            return verdict.inconclusive(self.structure)
+        return verdict.inconclusive(self.structure) or verdict.left_open(self.findings)
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """Those about the data and the bins, the verdict, and the fit's own."""
+        return (*self.variogram.cautions, *self.verdict, *self.own_cautions)
+
+    @property
+    def _is_open(self) -> bool:
+        return self.status != "ok" or self.findings.parameters["phi"].known is Known.AT_LEAST
+
+    def parameter_table(self, columns: Mapping[str, Floats]) -> pd.DataFrame:
+        """Return the estimates beside other columns by parameter."""
+        variance = self.about.sample_variance
+        columns = {"Estimate": self.estimate, **columns}
+        table = {name: labels.tidy(column, variance) for name, column in columns.items()}
+        rows = []
+        for name in PARAMETERS:
+            label = labels.parameter(name, self.about.units)
+            if name in self.settings.fixed:
+                label += ", fixed"
+            rows.append(label)
+        return pd.DataFrame(table, rows)
+
+    def remarks(self, findings: Findings) -> list[str]:
+        """Return a remark for each parameter whose estimate the `findings` withhold."""
+        remarks = []
+        for name, estimate in zip(PARAMETERS, self.estimate, strict=True):
+            is_withheld = isnan(findings.parameters[name].estimate)
+            is_withheld |= self.status != "ok" and self.settings.uses_bins
+            is_estimated = name not in self.settings.fixed and not isnan(estimate)
+            remarks.append("do not report the estimate" if is_withheld and is_estimated else "")
+        return remarks
+
+    @property
+    def drawn(self) -> Drawn:
+        """The fit as a plot has it."""
+        circles = Circles(self.bins.distance, self.bins.gamma, self.bins.counts)
+        return Drawn(self.about, circles, self.h, self.curve, self.settings.model, self.status)
+
+    def attrs(self) -> dict[str, Any]:
+        """Return the attributes of its dataset, which those of later results have too."""
+        attrs = self.variogram.attrs() | self.structure.attrs() | self.settings.attrs()
+        return attrs | {"loss": self.loss, "relative_bias": self.relative_bias}
+
+    def _labelled(self) -> xr.Dataset:
+        variables = self.variogram.variables() | {
+            "estimate": ("parameter", self.estimate),
+            "fitted": ("lag", self.fitted),
+            "curve": ("h", self.curve, dict(zip(BASIC, self.theta, strict=True))),
+        }
+        if self.standard_errors is not None:
+            variables["se"] = ("parameter", self.se.values)
+        coords: dict[str, Any] = {"parameter": list(PARAMETERS), "h": self.h}
+        if self.correlogram_distances is not None:
+            coords["correlogram_distance"] = self.correlogram_distances
+        return xr.Dataset(variables, coords, self.attrs() | {"status": self.status.value})
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        if method_of(self).uses_bins:
-            return {"fit": partial(variogram_plots.fit, self._data)}
-        reach = findings_of(self).fading_distance.estimate
-        plot = partial(variogram_plots.fit, self._data, band=self.band(), fading_distance=reach)
-        return {"fit": plot}
+        estimate = labels.tidy(self.estimate, self.about.sample_variance)
+        reach = estimate[PRACTICAL_RANGE]
+        name = f"practical range {labels.length(reach, self.about.unit)}"
+        marks = Marks(estimate[NUGGET], reach, name, estimate[SILL])
+        return {"fit": partial(curve_over_bins, self.drawn, marks=marks)}
 
-    def _problem(self) -> Note | None:
-        if self.status == "ok":
-            return None
-        method = method_of(self)
-        why = method.why_unusable(self)
-        if method.uses_bins:
-            return replace(why, text=f"This fit cannot be used. {why.text}")
-        if verdict_of(self):
-            return None
-        return why  # its intervals stand even without an estimate
-
-    def _describe(self) -> Summary:
-        about = Description.of(self)
-        method = method_of(self)
+    def _facts(self) -> dict[str, str]:
         loss = self.loss
-        if np.allclose(self._data["fitted"], self._data["gamma"], rtol=1e-6, atol=0):
+        if np.allclose(self.fitted, self.bins.gamma, rtol=1e-6, atol=0):
             loss = 0  # what is left is rounding
-        facts = bin_facts(self) | Settings.of(self).facts()
-        facts |= {
+        return {
+            **bin_facts(self.binning, self.about),
+            **self.settings.facts(),
             "Status": labels.status(self.status),
-            "Sample variance": labels.number(about.sample_variance),
+            "Sample variance": labels.number(self.about.sample_variance),
             "Relative bias": labels.number(self.relative_bias),
             "Loss": labels.number(loss),
         }
-        facts |= method.facts(self)
 
-        is_extended = method.extended_bounds(self, 0.95)
-        parameters = {"Parameters": extended_bounds.starred(self.to_frame(), is_extended)}
-        findings = _summarized(self)
-        details = {}
-        if method.uses_bins:
-            facts[verdict.EVIDENCE] = verdict.graded(findings.structure)
-            answer = summary_table.shown(findings, about.unit, "Estimate")
-            tables = parameters | {summary_table.CAPTION: answer}
-        else:
-            details = {name: facts.pop(name) for name in list(facts) if name not in _IN_VIEW}
-            answer = summary_table.shown(findings, about.unit, "Estimate (95% interval)")
-            tables = {summary_table.CAPTION: answer} | parameters
+    def _describe(self) -> Summary:
+        is_extended = np.zeros((len(PARAMETERS), 2), dtype=bool)
+        if self.settings.has_intervals:
+            is_extended = self._bounds(0.95, plain=False).is_extended
+        findings = self._findings_with_a_correlogram()
+        tables = {
+            "Parameters": extended_bounds.starred(self.to_frame(), is_extended),
+            reportable.SUMMARY: reportable.summary_cells(findings, self.about.unit, "Estimate"),
+        }
+        problem = ""
+        if self.status != "ok":
+            problem = f"This fit cannot be used. {self.why_unusable()}"
         return Summary(
-            title=f"Fitted semi-variogram of {about.name}",
-            facts=facts,
-            tables=tables | method.tables(self),
+            title=f"Fitted semi-variogram of {self.about.name}",
+            facts=self._facts() | {verdict.EVIDENCE: verdict.graded(self.structure)},
+            tables=tables,
+            problem=problem,
+            cautions=verdict_first(self.verdict, self.cautions),
             footnote=extended_bounds.footnote(is_extended),
-            verdict=verdict_of(self),
-            details=details,
         )
 
 
-def method_of(fit: Fit) -> Method:
-    """Return the method that made a fit."""
-    return method_named(Settings.of(fit).method)
+def verdict_first(found: Iterable[Caution], cautions: Iterable[Caution]) -> list[Caution]:
+    """Put a verdict before the other cautions, of which a display may fold some away."""
+    return list(dict.fromkeys([*found, *cautions]))
 
 
-def findings_with(fit: Fit, estimate: Floats, bounds: Floats, area: Area | None) -> Findings:
-    """Return the findings from the `estimate` (6,) and 95% `bounds` (6, 2) that go with it."""
-    numbers = labels.tidy(np.vstack([estimate, bounds.T]), data_of(fit).attrs).T
-    return decide(
-        evidence.structure_of(fit),
-        Settings.of(fit).model_spec,
-        numbers,
-        method_of(fit).fading_distance(fit, numbers[PHI]),
-        area,
-    )
+def by_parameter(values: Floats, name: str) -> xr.DataArray:
+    """Return a labelled copy of some values (6,)."""
+    return xr.DataArray(values.copy(), [("parameter", list(PARAMETERS))], name=name)
 
 
-@cached
-def findings_of(fit: Fit) -> Findings:
-    """Return what a fit found, with its own intervals if it has any."""
-    method = method_of(fit)
-    bounds = np.full((len(PARAMETERS), 2), np.nan)
-    if method.interval_kind:
-        bounds = fit.interval().values
-    return findings_with(fit, fit.params.values, bounds, method.area(fit))
+def labelled_interval(bounds: Bounds, level: float) -> xr.DataArray:
+    """Label the parameters' bounds, and name those that were extended."""
+    interval = labelled_bounds(bounds.values.copy(), level, ("parameter", list(PARAMETERS)))
+    return interval.assign_attrs(extended_bounds.attrs(PARAMETERS, bounds.is_extended))
 
 
-def distances_of(fit: Result) -> Floats | None:
-    """Return the default distances of a fit's correlogram. An earlier file may lack them."""
-    if "correlogram_distance" not in data_of(fit):
-        return None
-    return data_of(fit)["correlogram_distance"].values
-
-
-def _summarized(fit: Fit) -> Findings:
-    """Return the findings with a correlogram, which for a fit to the bins has no bounds."""
-    findings = findings_of(fit)
-    distances = distances_of(fit)
-    if findings.neighbours is not None:
-        return findings
-    if distances is None or fit.status != "ok":
-        return replace(findings, share=Quantity())
-    theta = np.nan_to_num(fit.params.values[THETA], nan=1)  # a nugget has no phi
-    model = Settings.of(fit).model_spec
-    variance = Description.of(fit).sample_variance
-    share, neighbours = (
-        np.array([Correlation(h, variance).of(model, theta), np.nan, np.nan])
-        for h in distances[: NEIGHBOURS + 1]
-    )
-    return replace(
-        findings,
-        share=reportable_share(findings.structure, share),
-        neighbours=reportable_correlation(findings.structure, neighbours),
-        neighbour_distance=distances[NEIGHBOURS],
-    )
-
-
-def verdict_of(fit: Fit) -> str:
-    """Say what the data leave open, such as whether there is any structure."""
-    if not Settings.of(fit).model_spec.structured:
-        return ""  # the model claims none
-    words = verdict.not_shown(evidence.structure_of(fit))
-    if words or method_of(fit).uses_bins:
-        return words
-    return verdict.left_open(findings_of(fit))
-
-
-def parameter_table(fit: Fit, columns: Mapping[str, xr.DataArray]) -> pd.DataFrame:
-    """Return a fit's estimates beside other columns by parameter."""
-    attrs = data_of(fit).attrs
-    columns = {"Estimate": fit.params, **columns}
-    table = {name: labels.tidy(column.values, attrs) for name, column in columns.items()}
-
-    fixed = Settings.of(fit).fixed
-    rows = []
-    for name in PARAMETERS:
-        label = labels.parameter(name, attrs)
-        if name in fixed:
-            label += ", fixed"
-        rows.append(label)
-    return pd.DataFrame(table, rows)
-
-
-def bound_columns(interval: xr.DataArray) -> dict[str, xr.DataArray]:
+def bound_columns(bounds: Bounds, level: float) -> dict[str, Floats]:
     """Return the two columns of an interval, by their headings."""
-    level = f"{100 * interval.level:g}%"
-    return {f"{level} {bound}": interval.sel(bound=bound) for bound in ("lower", "upper")}
+    lower, upper = bounds.values.T
+    return {f"{100 * level:g}% lower": lower, f"{100 * level:g}% upper": upper}
 
 
 def has_both_bounds(bounds: Floats) -> Array:
@@ -491,11 +581,3 @@ def has_both_bounds(bounds: Floats) -> Array:
     is_closed = ~np.isinf(bounds[:, UPPER])
     is_closed[PHI] &= bounds[PHI, LOWER] != 0
     return is_closed
-
-
-def verdict_notes(fit: Fit) -> list[Note]:
-    """Return a fit's verdict as a note, if it has one."""
-    words = verdict_of(fit)
-    if not words:
-        return []
-    return [Note(Kind.VERDICT, words)]

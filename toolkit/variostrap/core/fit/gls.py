@@ -2,33 +2,31 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import ClassVar
 
 import numpy as np
-import xarray as xr
 from scipy import sparse
 from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from ..base import batches, limits
-from ..base.result import Result, cached, data_of
+from ..cautions import Caution, InputError
 from ..intervals.bins import BinDeviance, Pools
-from ..notes import InputError, Kind, Note, Remedy
 from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags
 from ..numerics.models import BASIC, NUGGET, PARAMETERS, PARTIAL_SILL, PHI, RSV, Model
 from ..numerics.points import spatial_order
 from ..numerics.threads import single_blas_thread
-from ..sample.sample import points_of
-from ..variogram.binning import Binning
-from ..variogram.variogram import Variogram, held_lags
+from ..sample.records import Size
+from ..variogram.variogram import Variogram
 from . import advice
-from .bin_intervals import BinIntervals, bins_of
+from .bin_intervals import BinIntervals
+from .extended_bounds import Bounds
 from .least_squares import FLAT_SHARE, LEAST_SHARE_REACHED, OK, Fitter, Solution
-from .method import Estimate, Size
 from .settings import Settings
-from .wls import WLS, Weighted, enough_bins, trace_of, weighted
+from .wls import Weighted, WlsFit, enough_bins, trace_of, weighted
 
 _TILE = 128  # points
 _TABLE_STEP = 0.4  # of log phi, between tabulated covariances
@@ -150,7 +148,7 @@ class Generalized:
         Whether to interpolate S, which pays off over many replicates.
     """
 
-    on_values: ClassVar[bool] = False
+    fits_raw_values: ClassVar[bool] = False
     start: Weighted
     bins: BinCovariance
     tabulate: bool
@@ -230,76 +228,75 @@ def _exact_fitter(
     vario: Variogram, settings: Settings, step: Callable[[], object] | None = None
 ) -> Generalized:
     sample = vario.sample
-    lags = held_lags(vario).reordered(spatial_order(points_of(sample), sample.values))
+    lags = vario.held_lags().reordered(spatial_order(sample.points, sample.values))
     covariance = BinCovariance(lags, settings.model_spec, step)
     return Generalized(weighted(vario, settings), covariance, tabulate=False)
 
 
-@cached
-def _bin_intervals(fit: Result) -> BinIntervals:
-    settings = Settings.of(fit)
-    profile = BinDeviance(Pools.read(data_of(fit)), settings.model_spec, settings.fixed)
-    return BinIntervals(fit, profile)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GlsFit(WlsFit):
+    """A fit by generalized least squares, with linearized standard errors and profile intervals."""
 
+    pools: Pools | None  # which only a usable fit has
 
-class GLS(WLS):
-    """Generalized least squares, with linearized standard errors and profile intervals."""
+    @cached_property
+    def _intervals(self) -> BinIntervals | None:
+        if self.pools is None:
+            return None
+        return BinIntervals(self, BinDeviance(self.pools, self.model, self.settings.fixed))
 
-    interval_kind = "wald"  # a study's released label, which is true of plain=True
-    instant = False
-
-    def check(self, settings: Settings, size: Size) -> Settings:
-        if size.points > limits.GLS_POINTS or size.bins > limits.GLS_BINS:
-            raise InputError(
-                f"GLS is limited to {limits.GLS_POINTS:,} points and {limits.GLS_BINS} bins.",
-                Remedy("fewer_or_reml", 'Use fewer, or method="reml".'),
-            )
-        return settings
-
-    def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
-        notes = [*enough_bins(vario, settings)]
-        advice.all_directions(vario, "GLS")
-        if Binning.of(vario).estimator != "matheron":
-            raise InputError(
-                'GLS knows the covariance of Matheron\'s estimator only. Use method="wls".'
-            )
-        sample = vario.sample
-        bins = bins_of(vario)
-        if settings.fixed.get("nugget") == 0 and bins.distance[0] == 0 and bins.gamma[0] > 0:
-            raise advice.zero_nugget_at_shared_locations(sample)
-        se = np.full(len(PARAMETERS), np.nan)
-        added = xr.Dataset()
-        with single_blas_thread(), batches.stepping("GLS", 2 + len(sample) // 14) as step:
-            fitter = _exact_fitter(vario, settings, step)
-            solution = fitter(data_of(vario)["gamma"].values[None], settings.fixed)
-            if solution.code[0] == OK:
-                [of_bins] = fitter.covariance(solution.theta)
-                se = fitter.standard_errors(solution.theta[0], of_bins, settings.fixed)
-                curve = settings.model_spec.gamma(bins.distance, solution.theta[0])
-                added = Pools.from_theory(bins, of_bins, curve).stored()
-        if se[RSV] > _USELESS_ERROR:
-            words = (
-                f"The standard error of rsv is {se[RSV]:.2g}, so these bins cannot split the sill "
-                "into its parts. Try more bins."
-            )
-            summary = "These bins cannot split the sill into its parts. Try more bins."
-            notes.append(Note(Kind.FIT, words, towards_reml=advice.OR_REML, summary=summary))
-        notes += advice.far_from_gaussian(sample)
-        return Estimate(solution, added.assign(se=("parameter", se)), tuple(notes))
-
-    def intervals(self, fit: Result, level: float, *, plain: bool) -> Floats:
-        data = data_of(fit)
-        if plain or "pool_gamma" not in data:  # only a usable fit has one
+    def _bounds(self, level: float, *, plain: bool) -> Bounds:
+        if plain or self._intervals is None:
             z = ndtri((1 + level) / 2)
-            return wald_intervals(data["estimate"].values, data["se"].values, z)
-        return _bin_intervals(fit).of_the_parameters(level).values
+            return Bounds.as_they_are(wald_intervals(self.estimate, self.se.values, z))
+        return self._intervals.of_the_parameters(level)
 
-    def extended_bounds(self, fit: Result, level: float) -> Array:
-        if "pool_gamma" not in data_of(fit):
-            return super().extended_bounds(fit, level)
-        return _bin_intervals(fit).of_the_parameters(level).is_extended
+    def replicate_fitter(self, lags: Lags, order: Array) -> Fitter:
+        """Return the same fit, with a table of the bins' covariances that all replicates share."""
+        start = weighted(self.variogram, self.settings)
+        return Generalized(start, BinCovariance(lags, self.model), tabulate=True)
 
-    def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
-        settings = Settings.of(fit)
-        covariance = BinCovariance(lags, settings.model_spec)
-        return Generalized(weighted(fit, settings), covariance, tabulate=True)
+
+def check(settings: Settings, size: Size) -> Settings:
+    """Refuse too large a problem."""
+    if size.points > limits.GLS_POINTS or size.bins > limits.GLS_BINS:
+        raise InputError(
+            f"GLS is limited to {limits.GLS_POINTS:,} points and {limits.GLS_BINS} bins.",
+            'Use fewer, or method="reml".',
+        )
+    return settings
+
+
+def fit(vario: Variogram, settings: Settings) -> GlsFit:
+    """Fit the bins by generalized least squares."""
+    cautions = [*enough_bins(vario, settings)]
+    advice.all_directions(vario.binning, "GLS")
+    if vario.binning.estimator != "matheron":
+        raise InputError(
+            'GLS knows the covariance of Matheron\'s estimator only. Use method="wls".'
+        )
+    sample = vario.sample
+    bins = vario.bins
+    if settings.fixed.get("nugget") == 0 and bins.distance[0] == 0 and bins.gamma[0] > 0:
+        raise advice.zero_nugget_at_shared_locations(sample)
+
+    se = np.full(len(PARAMETERS), np.nan)
+    pools = None
+    with single_blas_thread(), batches.stepping("GLS", 2 + len(sample) // 14) as step:
+        fitter = _exact_fitter(vario, settings, step)
+        solution = fitter(bins.gamma[None], settings.fixed)
+        if solution.code[0] == OK:
+            [of_bins] = fitter.covariance(solution.theta)
+            se = fitter.standard_errors(solution.theta[0], of_bins, settings.fixed)
+            curve = settings.model_spec.gamma(bins.distance, solution.theta[0])
+            pools = Pools.from_theory(bins, of_bins, curve)
+
+    if se[RSV] > _USELESS_ERROR:
+        words = (
+            "These bins cannot split the sill into its parts. The standard error of rsv is "
+            f"{se[RSV]:.2g}."
+        )
+        cautions.append(Caution(words, f"Try more bins. {advice.OR_REML}"))
+    cautions += advice.far_from_gaussian(sample)
+    own = {"standard_errors": se, "pools": pools, "own_cautions": tuple(cautions)}
+    return GlsFit.from_solution(vario, settings, solution, bins.distance, **own)

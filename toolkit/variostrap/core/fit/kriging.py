@@ -1,24 +1,24 @@
 """Hand a fitted curve to the libraries that krige."""
 
 import math
+from math import isnan
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..base.result import Result, data_of
+from ..cautions import Caution, InputError
 from ..display.code import call, literal
-from ..notes import InputError, Kind, Note, announce
-from ..numerics.models import BASIC, ROUGHEST, THETA
+from ..numerics.models import ROUGHEST
 from ..numerics.sites import Sites
-from ..sample.complete_rows import Description
-from ..sample.sample import Sample, outcome_of, points_of
+from ..sample.records import Description
+from ..sample.sample import Sample
 from .settings import Settings
 
 _IN_GSTAT = {"exponential": "Exp", "spherical": "Sph", "gaussian": "Gau", "matern": "Mat"}
 
 
-class _Curve(NamedTuple):
+class Curve(NamedTuple):
     """`phi` holds along the `angle`, clockwise from north, and ``ratio * phi`` across it.
 
     The nugget is the `individual` variance plus any cluster effect.
@@ -31,30 +31,47 @@ class _Curve(NamedTuple):
     angle: float = 90
     ratio: float = 1
 
+    def checked(self, about: Description) -> "Curve":
+        """Return the curve in the outcome's unit, in which the kriging is given its values."""
+        if isnan(self.nugget + self.partial_sill) or (self.partial_sill and isnan(self.phi)):
+            raise InputError(
+                "This fit was saved without the parameters of its curve. Fit it again."
+            )
+        if about.residuals != "studentized":
+            return self
+        if about.residual_scale is None:
+            raise InputError(
+                "This fit to studentized residuals was saved without their scale, so its variances "
+                "cannot be given in the outcome's unit. Adjust and fit again."
+            )
+        variance = about.residual_scale**2
+        return self._replace(
+            nugget=self.nugget * variance,
+            partial_sill=self.partial_sill * variance,
+            individual=self.individual * variance,
+        )
 
-def site_means(fit: Result, sample: Sample) -> pd.DataFrame:
+
+def site_means(curve: Curve, sample: Sample) -> pd.DataFrame:
     """Return the table of `Fit.site_means`, in the order in which the locations first occur."""
-    if Description.of(fit).weighted:
+    if sample.about.weighted:
         raise InputError(
             "The records of a weighted regression have variances of their own, so their plain "
             "means cannot be kriged. Adjust and fit without the weights."
         )
-    curve = _curve_of(fit)
-    sites = Sites(points_of(sample))
+    sites = Sites(sample.points)
     x, y = sample.coords[sites.first].T
-    mean = np.bincount(sites.index, outcome_of(sample)) / sites.counts
+    mean = np.bincount(sites.index, sample.outcome) / sites.counts
     cluster_variance = curve.nugget - curve.individual
     error_variance = cluster_variance + curve.individual / sites.counts
     table = pd.DataFrame({"x": x, "y": y, "mean": mean, "error_variance": error_variance})
     return table.iloc[sites.first.argsort()].reset_index(drop=True)
 
 
-def to_gstat(fit: Result, *, is_open: bool) -> str:
+def to_gstat(curve: Curve, settings: Settings, about: Description) -> str:
     """Return the call of ``vgm``. Its angle and its range mean what ours do."""
-    curve = _handed_over(fit, is_open)
-    about = Description.of(fit)
-    if about.n_places in (None, about.n_points):
-        return call("vgm", *_arguments_of_vgm(curve, Settings.of(fit)))
+    if about.n_sites in (None, about.n_points):
+        return call("vgm", *_arguments_of_vgm(curve, settings))
 
     # To gstat, records at one location have all of the nugget in common. So the nugget is the
     # cluster effect alone, and the rest is each record's own error, which goes in as a weight.
@@ -64,7 +81,7 @@ def to_gstat(fit: Result, *, is_open: bool) -> str:
             'method="reml", and leave the nugget free.'
         )
     shared = curve._replace(nugget=curve.nugget - curve.individual)
-    arguments = ", ".join(_arguments_of_vgm(shared, Settings.of(fit)))
+    arguments = ", ".join(_arguments_of_vgm(shared, settings))
     individual = literal(curve.individual)
     weights = f"rep(1 / {individual}, {about.n_points})"
     return (
@@ -75,7 +92,7 @@ def to_gstat(fit: Result, *, is_open: bool) -> str:
     )
 
 
-def _arguments_of_vgm(curve: _Curve, settings: Settings) -> list[str]:
+def _arguments_of_vgm(curve: Curve, settings: Settings) -> list[str]:
     options: dict[str, Any] = {"psill": curve.nugget, "model": "Nug", "range": 0}
     if curve.partial_sill:
         options = {
@@ -92,7 +109,7 @@ def _arguments_of_vgm(curve: _Curve, settings: Settings) -> list[str]:
     return written
 
 
-def to_gstools(fit: Result, *, is_open: bool) -> Any:
+def to_gstools(curve: Curve, settings: Settings) -> Any:
     """Return a ``CovModel``. Its angle is in radians, anticlockwise from east."""
     try:
         import gstools
@@ -101,8 +118,6 @@ def to_gstools(fit: Result, *, is_open: bool) -> Any:
             "This needs GSTools. Run `pip install gstools` (in a notebook: `%pip install gstools`)."
         ) from error
 
-    curve = _handed_over(fit, is_open)
-    settings = Settings.of(fit)
     if not curve.partial_sill:
         return gstools.Nugget(dim=2, nugget=curve.nugget)
     model = getattr(gstools, settings.model.capitalize())(
@@ -119,47 +134,19 @@ def to_gstools(fit: Result, *, is_open: bool) -> Any:
     return model
 
 
-def _curve_of(fit: Result) -> _Curve:
-    """Return the curve that the fit drew, in the outcome's unit."""
-    data = data_of(fit)
-    drawn = dict(zip(BASIC, data["estimate"].values[THETA], strict=True)) | data["curve"].attrs
-    nugget, partial_sill, phi = (float(drawn[name]) for name in BASIC)
-    curve = _Curve(nugget, partial_sill, phi, float(data.get("individual_variance", nugget)))
-    if np.isnan([curve.nugget, curve.partial_sill, curve.phi if curve.partial_sill else 0]).any():
-        raise InputError("This fit was saved without the parameters of its curve. Fit it again.")
-    if "anisotropy" in data and curve.partial_sill:
-        angle, ratio = map(float, data["anisotropy"].sel(statistic="estimate").values)
-        curve = curve._replace(angle=angle % 180, ratio=ratio)
-
-    if Description.of(fit).residuals == "studentized":  # the kriging is given the outcome itself
-        if "residual_scale" not in data.attrs:
-            raise InputError(
-                "This fit to studentized residuals was saved without their scale, so its variances "
-                "cannot be given in the outcome's unit. Adjust and fit again."
-            )
-        variance = data.residual_scale**2
-        curve = curve._replace(
-            nugget=curve.nugget * variance,
-            partial_sill=curve.partial_sill * variance,
-            individual=curve.individual * variance,
-        )
-    return curve
-
-
-def _handed_over(fit: Result, is_open: bool) -> _Curve:
-    """Return that curve, and caution about what kriging with it needs."""
-    curve = _curve_of(fit)
-    data = data_of(fit)
-    cautions = []
+def cautions(about: Description, *, is_open: bool) -> list[Caution]:
+    """Return what kriging with a curve needs. It `is_open` if the data leave a part of it open."""
+    found = []
     if is_open:
-        cautions.append(
+        words = (
             "The data do not determine all of this curve's parameters. It is the curve that the "
             "fit used, and can serve for kriging within the region, but do not report them."
         )
-    if "lon_column" in data.attrs or "from_geometry" in data.attrs:
-        cautions.append(
-            "The curve's distances and directions are those of sample.coords and "
-            "site_means(), so krige with these, and not with degrees."
+        found.append(Caution(words))
+    if about.lon_column or about.from_geometry:
+        words = (
+            "The curve's distances and directions are those of sample.coords and site_means(), so "
+            "krige with these, and not with degrees."
         )
-    announce(Note(Kind.FIT, words) for words in cautions)
-    return curve
+        found.append(Caution(words))
+    return found

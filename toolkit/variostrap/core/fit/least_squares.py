@@ -75,7 +75,7 @@ class Solution(NamedTuple):
 class Fitter(Protocol):
     """A way to get parameters from each row of a batch. A fit and its replicates share one."""
 
-    on_values: ClassVar[bool]  # whether a row is the values at the points, or their variogram
+    fits_raw_values: ClassVar[bool]  # whether a row is the values at the points, or their variogram
 
     @property
     def model(self) -> Model:

@@ -3,25 +3,36 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
-from typing import Any, cast
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..base import validation
-from ..notes import InputError
+from ..cautions import InputError
 from ..numerics.models import BASIC, MODELS, ROUGHEST
-from .gls import GLS
-from .method import ByLikelihood, Method, Size
+from ..sample.records import Size
+from ..variogram.variogram import Variogram
+from . import gls, wls
+from .fit_result import Fit
 from .settings import ESTIMATE, LEFT_TO_REML, SWITCHES, Settings
-from .wls import WLS
 
 # Each method, with the options of `fit` that it alone takes.
 METHODS = {"wls": ("weights",), "gls": (), "reml": ("factor", "anisotropic", "cluster_effect")}
 
 
-def reml() -> ByLikelihood:
-    """Return REML, which is loaded on first use. This is the core's one door to another folder."""
-    return cast(ByLikelihood, import_module("variostrap.likelihood.reml").REML())
+class Method(Protocol):
+    """What the module of each method provides."""
+
+    def check(self, settings: Settings, size: Size) -> Settings:
+        """Refuse too large a problem, and return the settings with its own options resolved."""
+
+    def fit(self, vario: Variogram, settings: Settings) -> Fit:
+        """Fit a variogram, or its sample. The cautions stay with the fit, and are not raised."""
+
+
+def reml() -> Any:
+    """Return `likelihood.reml`, which is loaded on first use. It is the core's one door outside."""
+    return import_module("variostrap.likelihood.reml")
 
 
 def method_named(name: str) -> Method:
@@ -29,8 +40,8 @@ def method_named(name: str) -> Method:
     if name == "reml":
         return reml()
     if name == "gls":
-        return GLS()
-    return WLS()
+        return gls
+    return wls
 
 
 def checked(size: Size, /, **options: Any) -> Settings:
@@ -40,7 +51,7 @@ def checked(size: Size, /, **options: Any) -> Settings:
     chosen = [name for name in LEFT_TO_REML if options.get(name) is None]
     given = Settings(**{name: value for name, value in options.items() if value is not None})
     if given.method == "reml":
-        given = replace(given, chosen=" ".join(chosen))
+        given = replace(given, left_to_reml=" ".join(chosen))
     validation.choice("model", given.model, MODELS)
     validation.choice("method", given.method, METHODS)
     for name in SWITCHES:
@@ -111,8 +122,8 @@ def stated(settings: Settings, size: Size) -> dict[str, Any]:
     if settings.method != "reml":
         return options
     options |= {name: getattr(settings, name) for name in LEFT_TO_REML}
-    for name in settings.chosen.split():
+    for name in settings.left_to_reml.split():
         del options[name]
-    if "model" in settings.chosen:
+    if "model" in settings.left_to_reml:
         options.pop("smoothness", None)
     return options

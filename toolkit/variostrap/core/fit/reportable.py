@@ -1,14 +1,15 @@
 """Findings as the rows and cells of a table."""
 
-from collections.abc import Mapping
-from math import inf
-from typing import Any
+from collections.abc import Collection, Mapping
+from math import inf, nan
 
 import pandas as pd
 
 from ..display import labels
-from ..display.labels import Unit
-from .findings import Known, Quantity
+from ..display.labels import Unit, Units
+from . import verdict
+from .correlogram_table import COLUMNS
+from .findings import Findings, Known, Quantity
 
 # The order in which readers ask.
 ORDER = ("rsv", "practical_range", "nugget", "partial_sill", "sill", "phi")
@@ -16,19 +17,22 @@ DASH = "–"  # for what the data do not determine
 PERCENT = Unit("%", 100)
 
 
-def units_of(parameters: Mapping[str, Quantity], attrs: Mapping[Any, Any]) -> dict[str, Unit]:
+SUMMARY = "What to report"
+
+
+def units_of(parameters: Mapping[str, Quantity], of: Units) -> dict[str, Unit]:
     """Return the unit in which each parameter is written. Long distances are in km."""
-    units = dict.fromkeys(ORDER, Unit(labels.squared_unit(attrs))) | {"rsv": PERCENT}
+    units = dict.fromkeys(ORDER, Unit(of.variance)) | {"rsv": PERCENT}
     for name in ("phi", "practical_range"):
         numbers = (*parameters[name].numbers, *parameters["phi"].numbers)  # the first that is known
-        units[name] = labels.distance_unit(attrs.get("unit", ""), *numbers)
+        units[name] = labels.distance_unit(of.distance, *numbers)
     return units
 
 
-def heading(name: str, unit: Unit, attrs: Mapping[Any, Any]) -> str:
+def heading(name: str, unit: Unit, fixed: Collection[str] = ()) -> str:
     """Return a parameter's row label."""
     label = labels.with_unit(labels.short_name(name), unit.name)
-    if f"fixed_{name}" in attrs:
+    if name in fixed:
         label += ", fixed"
     return label
 
@@ -55,20 +59,14 @@ def _cell(quantity: Quantity, estimate: str, lower: str, upper: str) -> str:
     return f"{lower} to {upper}"
 
 
-def cells(
-    parameters: Mapping[str, Quantity],
-    attrs: Mapping[Any, Any],
-    units: Mapping[str, Unit] | None = None,
-) -> pd.Series:
-    """Return a cell for each parameter. Columns of one table must be given the same `units`."""
-    units = units or units_of(parameters, attrs)
-    rows = {heading(k, units[k], attrs): cell(parameters[k], units[k].scale) for k in ORDER}
-    return pd.Series(rows)
+def cells(parameters: Mapping[str, Quantity], units: Mapping[str, Unit]) -> pd.Series:
+    """Return a cell for each parameter."""
+    return pd.Series({heading(k, units[k]): cell(parameters[k], units[k].scale) for k in ORDER})
 
 
-def own_units(attrs: Mapping[Any, Any]) -> dict[str, Unit]:
+def own_units(of: Units) -> dict[str, Unit]:
     """Return the `units_of` parameters whatever their size."""
-    return units_of(dict.fromkeys(ORDER, Quantity()), attrs)
+    return units_of(dict.fromkeys(ORDER, Quantity()), of)
 
 
 def correlation(quantity: Quantity) -> str:
@@ -81,3 +79,36 @@ def share(quantity: Quantity) -> str:
     if quantity.known is Known.AT_MOST:
         return f"at most {labels.percentage(quantity.upper)}"
     return _cell(quantity, *map(labels.percentage, quantity.numbers))
+
+
+def summary_numbers(findings: Findings) -> pd.DataFrame:
+    """Return the table of `Fit.summary`."""
+    quantities = {
+        "neighbours": findings.neighbours or Quantity(),
+        "share": findings.share,
+        "fading_distance": findings.fading_distance,
+        "p_value": Quantity(findings.structure.p_value or nan),
+    }
+    rows = {}
+    for name, quantity in quantities.items():
+        if quantity.known is Known.NOTHING:
+            quantity = Quantity()
+        rows[name] = quantity.numbers
+    return pd.DataFrame.from_dict(rows, "index", float, COLUMNS)
+
+
+def summary_cells(findings: Findings, unit: str, heading: str) -> pd.DataFrame:
+    """Return the same table in words, rounded as a report's is, with one column `heading`."""
+    cells = {}
+    name_of_the_share = labels.short_name("rsv")
+    if findings.neighbours is not None:
+        apart = labels.rough_length(findings.neighbour_distance, unit)
+        cells[f"Neighbours' correlation, at {apart}"] = correlation(findings.neighbours)
+        name_of_the_share = "Share of the area's variance"
+    cells[f"{name_of_the_share} (%)"] = share(findings.share)
+
+    reach = findings.fading_distance
+    name, scale = labels.distance_unit(unit, *reach.numbers)
+    cells[labels.with_unit("Fading distance", name)] = cell(reach, scale)
+    cells[verdict.EVIDENCE] = verdict.graded(findings.structure)
+    return pd.DataFrame({heading: cells})

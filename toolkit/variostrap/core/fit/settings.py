@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
-from ..base.result import Record
-from ..display import labels
-from ..numerics.models import BASIC, MODELS, Model, matern
+from ..base.records import Record
+from ..numerics.models import MODELS, Model, matern
 
 ESTIMATE = "estimate"  # in place of a smoothness
 SWITCHES = ("anisotropic", "cluster_effect")  # the options that are True or False
@@ -18,9 +17,16 @@ LEFT_TO_REML = ("model", "cluster_effect")  # which it chooses, unless they are 
 class Settings(Record):
     """The options of `fit` with their defaults. Once checked, those that do not apply are None.
 
-    Three are no options. `fitted_smoothness` is what ``smoothness="estimate"`` has found, `chosen`
-    names what was left to REML, and `method_reason` says why a method that was left open is this.
+    Three are no options. `fitted_smoothness` is what ``smoothness="estimate"`` has found,
+    `left_to_reml` names what REML has chosen, and `method_reason` says why a method that was left
+    open is this.
     """
+
+    NAMES: ClassVar[Mapping[str, str]] = {
+        "factor": "likelihood_factor",
+        "left_to_reml": "chosen",
+        "fixed": "",
+    }
 
     model: str = "exponential"
     method: str = "wls"
@@ -31,47 +37,33 @@ class Settings(Record):
     anisotropic: bool = False
     cluster_effect: bool = False
     fitted_smoothness: float | None = None
-    chosen: str = ""
+    left_to_reml: str = ""
     method_reason: str | None = None
-
-    @classmethod
-    def parsed(cls, attrs: Mapping[Any, Any]) -> Self:
-        """Read the settings from attributes."""
-        fixed = {name: float(attrs[f"fixed_{name}"]) for name in BASIC if f"fixed_{name}" in attrs}
-        return cls(
-            model=attrs.get("model", ""),  # a comparison may have several
-            method=attrs.get("method", ""),
-            fixed=fixed,
-            smoothness=attrs.get("smoothness"),
-            weights=attrs.get("weights"),
-            factor=attrs.get("likelihood_factor"),
-            anisotropic="anisotropic" in attrs,
-            cluster_effect="cluster_effect" in attrs,
-            fitted_smoothness=attrs.get("fitted_smoothness"),
-            chosen=attrs.get("chosen", ""),
-            method_reason=attrs.get("method_reason"),
-        )
 
     def options(self) -> dict[str, Any]:
         """Return the options of `fit` by name."""
         options = dict(vars(self))
-        del options["fitted_smoothness"], options["chosen"], options["method_reason"]
+        del options["fitted_smoothness"], options["left_to_reml"], options["method_reason"]
         return options
 
     def as_named(self) -> Self:
         """Return the settings of a user who names all that REML has chosen."""
-        return replace(self, fitted_smoothness=None, chosen="", method_reason=None)
+        return replace(self, fitted_smoothness=None, left_to_reml="", method_reason=None)
 
     def attrs(self) -> dict[str, Any]:
-        """Return the attributes to store. A bootstrap has a ``factor`` of its own."""
-        attrs = super().attrs()
-        if "factor" in attrs:
-            attrs["likelihood_factor"] = attrs.pop("factor")
-        fixed = attrs.pop("fixed")
-        for name in (*SWITCHES, "chosen"):
-            if not attrs[name]:
-                del attrs[name]
-        return attrs | {f"fixed_{name}": value for name, value in fixed.items()}
+        """Return the attributes. What is switched off has none, and a fixed parameter its own."""
+        attrs = {name: value for name, value in super().attrs().items() if value}
+        return attrs | {f"fixed_{name}": value for name, value in self.fixed.items()}
+
+    @property
+    def uses_bins(self) -> bool:
+        """Whether the curve is fitted to the bins, and not to the records."""
+        return self.method != "reml"
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether the method gives standard errors and intervals without a bootstrap."""
+        return self.method != "wls"
 
     @property
     def estimates_smoothness(self) -> bool:
@@ -93,9 +85,20 @@ class Settings(Record):
             return matern(smoothness)
         return MODELS[self.model]
 
+    @property
+    def model_name(self) -> str:
+        """The model's name, with its smoothness if it has one."""
+        if self.fitted_smoothness:
+            return f"{self.model}, smoothness estimated at {self.fitted_smoothness:.2g}"
+        if self.estimates_smoothness:
+            return f"{self.model}, smoothness estimated"
+        if self.smoothness:
+            return f"{self.model}, smoothness {self.smoothness:g}"
+        return self.model
+
     def facts(self) -> dict[str, str]:
         """Describe the model and the method."""
-        model = labels.model(self.attrs())
+        model = self.model_name
         if self.anisotropic:
             model += ", anisotropic"
         if self.cluster_effect:
@@ -109,24 +112,15 @@ class Settings(Record):
             method += f", because {self.method_reason}"
         facts = {"Model": model, "Method": method}
         reasons = []
-        if "cluster_effect" in self.chosen and self.cluster_effect:
+        if "cluster_effect" in self.left_to_reml and self.cluster_effect:
             reasons.append("a cluster effect, as a fifth or more of the records share a location")
-        if "model" in self.chosen and self.estimates_smoothness:
+        if "model" in self.left_to_reml and self.estimates_smoothness:
             reasons.append("the Matérn model, as the field is smoother than the exponential")
-        elif "model" in self.chosen:
+        elif "model" in self.left_to_reml:
             reasons.append("the exponential model, as no smoother field was shown")
         if reasons:
             facts["Chosen"] = "; ".join(reasons)
         return facts
-
-
-@dataclass(frozen=True)
-class Quality(Record):
-    """How well a fit went."""
-
-    status: str
-    loss: float
-    relative_bias: float
 
 
 class Status(StrEnum):

@@ -1,5 +1,6 @@
 """What the display of a fit says about its findings."""
 
+from ..cautions import Caution
 from ..display import labels
 from ..variogram.evidence import Structure
 from .findings import Findings, Known
@@ -26,8 +27,19 @@ def graded(structure: Structure) -> str:
     return f"{structure.grade} ({p_value})"
 
 
-def not_shown(structure: Structure) -> str:
-    """Say what the test did not show, or nothing if it showed structure between locations."""
+def inconclusive(structure: Structure) -> tuple[Caution, ...]:
+    """Return the caution on what the test did not show, unless it showed a range."""
+    words = _inconclusive(structure)
+    return (Caution(words),) if words else ()
+
+
+def left_open(findings: Findings) -> tuple[Caution, ...]:
+    """Return the caution on estimates that mean nothing because their bounds are open, if any."""
+    words = _left_open(findings)
+    return (Caution(words),) if words else ()
+
+
+def _inconclusive(structure: Structure) -> str:
     if structure.p_value is None or structure.shown_between_sites:
         return ""
     if structure.shown_negative:
@@ -48,8 +60,7 @@ def not_shown(structure: Structure) -> str:
     )
 
 
-def left_open(findings: Findings) -> str:
-    """Say which estimates mean nothing although structure was shown, as their bounds are open."""
+def _left_open(findings: Findings) -> str:
     phi = findings.parameters["phi"]
     if phi.lower == 0:
         return (

@@ -5,20 +5,18 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-import xarray as xr
 
 from ..base import validation
-from ..base.result import Result, data_of
-from ..notes import InputError, Kind, Note, Remedy
+from ..cautions import Caution, InputError
 from ..numerics.arrays import Array, Floats
 from ..numerics.lags import Lags
 from ..numerics.models import BASIC, Model
-from ..sample.complete_rows import Description
-from ..variogram.binning import Binning
+from ..sample.records import Size
+from ..variogram.binning import MAX_DIST
 from ..variogram.variogram import Variogram
 from . import advice
+from .fit_result import Fit
 from .least_squares import NOT_CONVERGED, Fitter, Solution, solve
-from .method import Estimate, Method, Size
 from .settings import Settings
 
 WEIGHTS = ("distance", "pairs", "cressie", "equal")  # gstat's fit.method 7, 1, 2 and 6
@@ -41,7 +39,7 @@ class Weighted:
         One of `WEIGHTS`, for ``N / h**2``, ``N``, ``N / gamma(h)**2`` or 1.
     """
 
-    on_values: ClassVar[bool] = False
+    fits_raw_values: ClassVar[bool] = False
     model: Model
     distance: Floats
     counts: Array
@@ -138,67 +136,67 @@ def _damping(iteration: int) -> float:
     return 0.3
 
 
-class WLS(Method):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class WlsFit(Fit):
     """A curve through the bins, each with a weight."""
 
-    instant: ClassVar[bool] = True
-    why_unusable = staticmethod(advice.why_unusable)
-    doubts = staticmethod(advice.doubts)
+    def replicate_fitter(self, lags: Lags, order: Array) -> Fitter:
+        """Return the same weighted fit."""
+        return weighted(self.variogram, self.settings)
 
-    def check(self, settings: Settings, size: Size) -> Settings:
-        return replace(settings, weights=validation.choice("weights", settings.weights, WEIGHTS))
-
-    def estimate(self, vario: Variogram, settings: Settings) -> Estimate:
-        notes = enough_bins(vario, settings)
-        fitter = weighted(vario, settings)
-        batch_of_one = data_of(vario)["gamma"].values[None]
-        solution = fitter(batch_of_one, settings.fixed)
-        return Estimate(solution, xr.Dataset(), notes)
-
-    def replicate_fitter(self, fit: Result, lags: Lags, order: Array) -> Fitter:
-        return weighted(fit, Settings.of(fit))
+    def why_unusable(self) -> Caution:
+        """Explain a status other than ``ok`` by the bins."""
+        return advice.why_unusable(self)
 
 
-def enough_bins(vario: Variogram, settings: Settings) -> tuple[Note, ...]:
+def check(settings: Settings, size: Size) -> Settings:
+    """Return the settings with their weights checked."""
+    return replace(settings, weights=validation.choice("weights", settings.weights, WEIGHTS))
+
+
+def fit(vario: Variogram, settings: Settings) -> WlsFit:
+    """Fit the bins by weighted least squares."""
+    cautions = enough_bins(vario, settings)
+    batch_of_one = vario.bins.gamma[None]
+    solution = weighted(vario, settings)(batch_of_one, settings.fixed)
+    return WlsFit.from_solution(
+        vario, settings, solution, vario.bins.distance, own_cautions=cautions
+    )
+
+
+def enough_bins(vario: Variogram, settings: Settings) -> tuple[Caution, ...]:
     """Refuse fewer bins than parameters, and return a caution if there are just as many."""
-    size = Size.of(vario)
+    size = vario.size
     free = _free_parameters(settings)
     if size.bins > free:
         return ()
 
-    name = "more_bins"
-    code = "Raise n_bins or max_dist"
-    if Binning.of(vario).max_dist > Description.of(vario).extent:
-        name = "shorter_distance"
-        code = "The bins reach beyond all pairs, so lower max_dist"
-    if Binning.of(vario).edges is not None:
-        name = "more_edges"
-        code = "Give more edges"
-    if size.places <= len(BASIC):
-        name = "more_locations"
-        code = f"With only {size.places} locations, collect more"
-    details = (str(size.places),)
+    remedy = f"Raise the number of bins (n_bins) or the {MAX_DIST}"
+    if vario.max_dist > vario.about.extent:
+        remedy = f"The bins reach beyond all pairs, so lower the {MAX_DIST}"
+    if vario.binning.edges is not None:
+        remedy = "Give more edges"
+    if size.sites <= len(BASIC):
+        remedy = f"With only {size.sites} locations, collect more"
 
     if size.bins < free:
-        raise InputError(
-            f"Too few bins: {size.bins} hold pairs, but {free} parameters are to be estimated.",
-            Remedy(name, f"{code}, or fix a parameter.", details),
-        )
-    caution = "There are no more bins than parameters, so nothing tests the fit."
-    return (Note(Kind.BINS, caution, remedy=Remedy(name, f"{code}.", details)),)
+        cause = f"Too few bins: {size.bins} hold pairs, but {free} parameters are to be estimated."
+        raise InputError(cause, f"{remedy}, or fix a parameter.")
+    words = "There are no more bins than parameters, so nothing tests the fit."
+    return (Caution(words, f"{remedy}."),)
 
 
 def _free_parameters(settings: Settings) -> int:
     return len(BASIC) - len(settings.model_spec.constrain(settings.fixed))
 
 
-def weighted(bins: Result, settings: Settings) -> Weighted:
-    """Return the fitter for the bins of a variogram or a fit."""
-    ends = Binning.of(bins).ends
+def weighted(vario: Variogram, settings: Settings) -> Weighted:
+    """Return the fitter for the bins of a variogram."""
+    ends = vario.binning.ends
     return Weighted(
         model=settings.model_spec,
-        distance=data_of(bins)["distance"].values,
-        counts=data_of(bins)["n_pairs"].values,
+        distance=vario.bins.distance,
+        counts=vario.bins.counts,
         width=ends[ends > 0][0],
         weights=settings.weights or "distance",
     )

@@ -12,7 +12,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from scipy.special import chdtri, expit, fdtri
 
 from ..numerics import thin_bins
@@ -34,12 +33,6 @@ _STRAIGHT_SHARE = 0.01  # at the last bin, for the longest
 _LOG_RATIOS = np.r_[-12:-3:3, -3:7:1.5, 8:17:4].astype(float)
 _EDGE_STEPS = 600  # of the log ratio, along the shortest and the longest phi
 _RIDGE = 1e-8  # of each variance; the bins of very few locations can determine each other
-_STORED = {
-    "bin_distance": ("bin",),
-    "pool_weights": ("pool", "bin"),
-    "pool_gamma": ("pool",),
-    "pool_covariance": ("pool", "other_pool"),
-}
 
 
 class Pools(NamedTuple):
@@ -74,15 +67,6 @@ class Pools(NamedTuple):
         weights = pooling(bins)
         relative = weights / (weights @ curve)[:, None]
         return cls(bins.distance, weights, weights @ bins.gamma, relative @ covariance @ relative.T)
-
-    @classmethod
-    def read(cls, data: xr.Dataset) -> "Pools":
-        """Return what was `stored`."""
-        return cls(*(data[name].values for name in _STORED))
-
-    def stored(self) -> xr.Dataset:
-        """Return the variables that a result keeps."""
-        return xr.Dataset(dict(zip(_STORED, zip(_STORED.values(), self, strict=True), strict=True)))
 
 
 def pooling(bins: Bins, draws: Floats | None = None) -> Floats:

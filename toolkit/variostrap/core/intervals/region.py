@@ -1,12 +1,14 @@
 """Profile intervals: the extremes of a quantity over a confidence region.
 
-Let D be the deviance with the best sill, and S what another sill adds to it. The region is::
+Let D be the deviance at the best sill, and extra(sill) what another sill adds to it. With two
+variance inflation factors, the region is::
 
-    (D(phi, ratio) - lowest) / shape + S(sill) / scale <= chi-square(1 degree of freedom, level)
+    (D(phi, ratio) - lowest) / deviance_inflation + extra(sill) / sill_inflation
+        <= chi-square(1 degree of freedom, level)
 
-`shape` and `scale` are variance inflation factors. If a smoothness, a cluster effect or a direction
-is estimated too, the region is the union of its slices through the tables at many values of those.
-Where it runs off a table, a bound is open.
+If a smoothness, a cluster effect or a direction is estimated too, the region is the union of its
+slices through the tables at many values of those. Where it runs off a table, a bound is
+open.
 """
 
 from collections.abc import Iterator, Sequence
@@ -38,7 +40,7 @@ _STILL_FALLING = 0.25  # in deviance, over the last step of the ratio
 _PAST_THE_BORDER = 1.01  # so that rounding cannot leave "no structure" just outside a region
 
 
-class Slice(NamedTuple):
+class SliceLabel(NamedTuple):
     """What one table of a batch stands for. Its phi is ``exp(offset + stretch * log_phi)``."""
 
     model: Model
@@ -132,20 +134,22 @@ def inside_and_border(mesh: Floats, limit: float) -> Floats:
 class Region:
     """The confidence regions of a fit, through a batch of tables. The first holds the optimum.
 
-    In each method, `shape` divides the deviance, and `scale` divides what the sill adds.
+    Its methods take the two variance inflation factors of the formula above.
     Both are 1 for the textbook interval. The caller chooses them.
     """
 
-    def __init__(self, surface: ProfileDeviance, slices: Sequence[Slice], mesh_size: int) -> None:
+    def __init__(
+        self, surface: ProfileDeviance, labels: Sequence[SliceLabel], mesh_size: int
+    ) -> None:
         self.surface = surface
-        self.slices = slices
-        self.model = slices[0].model
+        self.labels = labels
+        self.model = labels[0].model
         self._mesh_size = mesh_size
         self._meshes: dict[float, Floats] = {}
 
-    def _limit(self, level: float, shape: Any) -> Any:
-        """Return the highest deviance in the region."""
-        return self.surface.lowest + shape * chdtri(1, 1 - level)
+    def _deviance_cutoff(self, level: float, deviance_inflation: Any) -> Any:
+        """Return the highest deviance in the region. At 95%, the chi-square quantile is 3.84."""
+        return self.surface.lowest + deviance_inflation * chdtri(1, 1 - level)
 
     def points_below(
         self, limit: float, scale_ratio: float = 1
@@ -156,7 +160,7 @@ class Region:
         """
         surface = self.surface
         depth = limit - surface.lowest
-        if len(self.slices) > 1:  # their mesh takes long, so regions of a similar depth share one
+        if len(self.labels) > 1:  # their mesh takes long, so regions of a similar depth share one
             depth = _SHALLOWEST_MESH * 2 ** np.ceil(np.log2(max(depth / _SHALLOWEST_MESH, 1)))
         if depth not in self._meshes:
             self._meshes[depth] = mesh_around(surface, surface.lowest + depth, self._mesh_size)
@@ -168,7 +172,7 @@ class Region:
         up = np.zeros(len(number))
         if sill_is_free(surface.fixed):
             down, up = surface.log_sill_shifts(np.abs(limit - deviance) * scale_ratio)
-        models, *numbers = zip(*self.slices, strict=True)
+        models, *numbers = zip(*self.labels, strict=True)
         cluster_share, offset, stretch = np.array(numbers)[:, number]
         own_log_phi = offset + stretch * log_phi
         best = surface.theta(own_log_phi, log_ratio, log_sill)
@@ -184,33 +188,37 @@ class Region:
             yield models[first], ConfidenceSet(*(array[own] for array in points))
 
     def _points(
-        self, level: float, shape: float, scale: float
+        self, level: float, deviance_inflation: float, sill_inflation: float
     ) -> Iterator[tuple[Model, ConfidenceSet]]:
-        return self.points_below(self._limit(level, shape), scale / shape)
+        return self.points_below(
+            self._deviance_cutoff(level, deviance_inflation), sill_inflation / deviance_inflation
+        )
 
-    def gain(self) -> float:
-        """Return how far the deviance without any structure lies above the lowest."""
-        without_effect = np.argmin([one.cluster_share for one in self.slices])
+    def ratio_statistic(self) -> float:
+        """Return the likelihood ratio statistic against the pure nugget model."""
+        without_effect = np.argmin([one.cluster_share for one in self.labels])
         return float(self.surface.without_field()[without_effect] - self.surface.lowest)
 
     def intervals(self, level: float, inflation: Floats) -> Floats:
-        """Return bounds (6, 2), given each parameter's shape and scale in `inflation` (6, 2)."""
+        """Return bounds (6, 2), given each parameter's two factors in `inflation` (6, 2)."""
         of_region = {}  # several parameters may share one
         bounds = np.empty((len(PARAMETERS), 2))
-        for parameter, (shape, scale) in enumerate(inflation):
-            if (shape, scale) not in of_region:
-                sets = self._points(level, shape, scale)
+        for parameter, (deviance_inflation, sill_inflation) in enumerate(inflation):
+            if (deviance_inflation, sill_inflation) not in of_region:
+                sets = self._points(level, deviance_inflation, sill_inflation)
                 each = [extremes(model, self.surface, points) for model, points in sets]
-                of_region[shape, scale] = hull(each)
-            bounds[parameter] = of_region[shape, scale][parameter]
+                of_region[deviance_inflation, sill_inflation] = hull(each)
+            bounds[parameter] = of_region[deviance_inflation, sill_inflation][parameter]
         for part in (NUGGET, PARTIAL_SILL):  # no part exceeds the whole
             bounds[part, UPPER] = min(bounds[part, UPPER], bounds[SILL, UPPER])
         return bounds
 
-    def band(self, h: Floats, level: float, shape: float, scale: float) -> Floats:
+    def band(
+        self, h: Floats, level: float, deviance_inflation: float, sill_inflation: float
+    ) -> Floats:
         """Return bounds (h, 2) on the curve."""
         each = []
-        for model, points in self._points(level, shape, scale):
+        for model, points in self._points(level, deviance_inflation, sill_inflation):
             # The ranges are few, and a curve can be dear.
             ranges, position = np.unique(points.low[:, PHI], return_inverse=True)
             bounds = np.empty((len(h), 2))
@@ -226,11 +234,15 @@ class Region:
         return hull(each)
 
     def correlation(
-        self, correlation: Correlation, level: float, shape: float, scale: float
+        self,
+        correlation: Correlation,
+        level: float,
+        deviance_inflation: float,
+        sill_inflation: float,
     ) -> Floats:
         """Return bounds (2,) on a correlation."""
         each = []
-        for model, points in self._points(level, shape, scale):
+        for model, points in self._points(level, deviance_inflation, sill_inflation):
             theta = points.best.copy()
             theta[_without_structure(self.surface, points), PARTIAL_SILL] = 0
             theta[_without_nugget(self.surface, points), NUGGET] = 0
@@ -242,8 +254,8 @@ class Region:
                 share = correlation._replace(distance=0).of(model, theta, points.cluster_share)
                 weight = self._error_of_scale(share, found)
             weight[is_flat(theta, points.cluster_share)] = 0
-            slack = np.abs(self._limit(level, shape) - points.deviance)
-            down, up = self.surface.log_sill_shifts(slack * scale / shape)
+            slack = np.abs(self._deviance_cutoff(level, deviance_inflation) - points.deviance)
+            down, up = self.surface.log_sill_shifts(slack * sill_inflation / deviance_inflation)
             lower = 1 - (1 - found) * np.exp(weight * up)
             upper = 1 - (1 - found) * np.exp(weight * down)
             each.append(np.array([lower.min(), upper.max()]))
@@ -255,7 +267,9 @@ class Region:
 
 
 def inflation_to_include_zero(gain: float, surface: ProfileDeviance) -> float:
-    """Return the factor by which a 95% region must grow to take in no structure, `gain` above.
+    """Return the factor by which a 95% region must grow to include the pure nugget model.
+
+    The `gain` is the likelihood ratio statistic against that model.
 
     Searching over phi finds structure in up to a tenth of the samples of noise, so a region defers
     to the test in this way. The factor is the same at every level, which keeps the bounds from

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.spatial.distance import cdist
 
-from ..notes import InputError
+from ..cautions import InputError
 from .arrays import TINY, Floats
 from .models import Model
 from .threads import single_blas_thread

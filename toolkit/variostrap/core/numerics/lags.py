@@ -11,14 +11,99 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from .arrays import Array, Floats
-from .estimators import BatchCressie, BatchMatheron, cressie, matheron
 from .points import thin, tiles_of
 from .sites import same_location_within
+
+# Rows of a batch that stay in the processor's cache between two passes. Smaller blocks are no
+# faster, and make threads queue for the interpreter lock.
+_CACHE_ROWS = 4096
+_CACHE_PAIRS = 1024
+
 
 _TILE = 64  # points
 _TILES_AT_ONCE = 16  # so that their distances stay in the processor's cache
 _COUNTED_EXACTLY_UP_TO = 2000  # points
 _GSTAT_PI = 3.14159265359  # its last digit decides a pair that lies on a sector's border
+
+
+def matheron(squares: Floats, counts: Array) -> Floats:
+    """Return ``sum((z_i - z_j)**2) / (2 N)``, from that sum and the bins' counts N."""
+    return squares / (2 * counts)
+
+
+def cressie(roots: Floats, counts: Array) -> Floats:
+    """Return ``mean(sqrt|z_i - z_j|)**4 / (2 (0.457 + 0.494 / N))``, from the sum of the roots.
+
+    This is Cressie and Hawkins's estimator, with the correction for bias that gstat uses.
+    """
+    return (roots / counts) ** 4 / (2 * (0.457 + 0.494 / counts))
+
+
+class BatchMatheron:
+    """Matheron's estimator for many sets of values at the same points.
+
+    With the bin's adjacency matrix A, and each point's number of partners d::
+
+        sum((z_i - z_j)**2) = sum(d * z**2) - 2 * z' A z
+
+    That takes one multiplication a pair, and forms no differences.
+
+    Parameters
+    ----------
+    adjacency : sparse array (points * bins, points)
+        From `Lags.adjacency`.
+    """
+
+    def __init__(self, adjacency: sparse.csr_array) -> None:
+        points = adjacency.shape[1]
+        bins = adjacency.shape[0] // points
+        later_partners = np.diff(adjacency.indptr)
+        bin_of_row = np.tile(np.arange(bins, dtype=np.int32), points)
+        bin_of_pair = np.repeat(bin_of_row, later_partners)
+        earlier_partners = np.bincount(
+            adjacency.indices * bins + bin_of_pair, minlength=points * bins
+        )
+        partners = later_partners + earlier_partners
+        self._partners = partners.reshape(points, bins).T.astype(float)
+        self._counts = self._partners.sum(axis=1, keepdims=True) / 2
+
+        step = max(_CACHE_ROWS // bins, 1)
+        self._blocks = []
+        for start in range(0, points, step):
+            rows = adjacency[start * bins : (start + step) * bins]
+            self._blocks.append((slice(start, start + step), rows))
+
+    def __call__(self, values: Floats) -> Floats:
+        """Turn roughly centred values (points, batch) into semi-variances (batch, bins)."""
+        squares = self._partners @ (values * values)
+        sums = squares.copy()
+        for points, adjacency in self._blocks:
+            sum_of_partners = (adjacency @ values).reshape(-1, *sums.shape)
+            sums -= 2 * np.einsum("ikb,ib->kb", sum_of_partners, values[points])
+            del sum_of_partners  # so that the next block reuses its memory, which is much faster
+        sums[sums < 1e-12 * squares] = 0  # equal values: what is left is rounding
+        return np.ascontiguousarray(matheron(sums, self._counts).T)
+
+
+class BatchCressie:
+    """Cressie and Hawkins's estimator for many sets of values, made as `BatchMatheron` is."""
+
+    def __init__(self, adjacency: sparse.csr_array) -> None:
+        bins = adjacency.shape[0] // adjacency.shape[1]
+        self._pairs = [adjacency[lag::bins].nonzero() for lag in range(bins)]
+        self._counts = np.array([len(first) for first, _ in self._pairs])
+
+    def __call__(self, values: Floats) -> Floats:
+        """Turn values (points, batch) into semi-variances (batch, bins)."""
+        sums = np.zeros((values.shape[1], len(self._pairs)))
+        for lag, (first, second) in enumerate(self._pairs):
+            for start in range(0, len(first), _CACHE_PAIRS):
+                some = slice(start, start + _CACHE_PAIRS)
+                roots = values[first[some]] - values[second[some]]
+                np.abs(roots, out=roots)
+                np.sqrt(roots, out=roots)
+                sums[:, lag] += roots.sum(axis=0)
+        return cressie(sums, self._counts)
 
 
 class Pairs(NamedTuple):
@@ -216,4 +301,4 @@ class Lags:
         adjacency = self.adjacency()
         if self.robust:
             return BatchCressie(adjacency)
-        return BatchMatheron(adjacency, self.coords)
+        return BatchMatheron(adjacency)

@@ -1,7 +1,7 @@
 """The variogram models, and the six parameters.
 
 The Matérn model has ``f(u) = 1 - 2**(1 - nu) / Gamma(nu) * u**nu * K_nu(u)``. K is the modified
-Bessel function of the second kind. It is slow, so closed forms and a table stand in for it.
+Bessel function of the second kind. It is slow, so a table stands in for it at many distances.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -35,21 +35,13 @@ _LEAST_CORRELATION = 1e-30
 def standardized_matern(nu: float, u: Floats) -> Floats:
     """Return the curve of smoothness `nu` at ``u = h / phi``, in the shape of `u`."""
     u = np.clip(u, 1e-26, 700)  # where neither factor overflows
-    if nu == 0.5:
-        return 1 - np.exp(-u)
-    if nu == 1.5:
-        return 1 - np.exp(-u) * (1 + u)
-    if nu == 2.5:
-        return 1 - np.exp(-u) * (1 + u + u * u / 3)
     if u.size > _TABLE_NODES / 4:  # then the table soon pays for itself
         return _from_the_table(nu, u)
-    if nu == 1:
-        return np.maximum(_from_bessel(nu, u, special.k1(u)), 0)
-    return np.maximum(_from_bessel(nu, u, special.kv(nu, u)), 0)
+    return np.maximum(_from_bessel(nu, u), 0)
 
 
-def _from_bessel(nu: float, u: Floats, bessel: Floats) -> Floats:
-    return 1 - 2 ** (1 - nu) / special.gamma(nu) * u**nu * bessel
+def _from_bessel(nu: float, u: Floats) -> Floats:
+    return 1 - 2 ** (1 - nu) / special.gamma(nu) * u**nu * special.kv(nu, u)
 
 
 @lru_cache(64)
@@ -61,7 +53,7 @@ def _table(nu: float) -> Floats:
     log_u = _TABLE_START + _TABLE_STEP * np.arange(-1, _TABLE_NODES + 1)
     first = log_u.searchsorted(_POWER_LAW_BELOW)
     u = np.exp(log_u[first:])
-    computed = _from_bessel(nu, u, special.kv(nu, u))
+    computed = _from_bessel(nu, u)
     curve = np.append(computed[0] * np.exp(2 * nu * (log_u[:first] - log_u[first])), computed)
     second = np.diff(curve, 2)[:-1] / 2
     third = np.diff(curve, 3) / 6
@@ -127,10 +119,6 @@ class Model:
 
     def correlation(self, distance: Floats, phi: float) -> Floats:
         """Return ``1 - standardized(distance / phi)``, the correlation of the structured part."""
-        if self.standardized is _exponential:  # the usual model, in half the passes
-            exponent = distance * (-1 / phi)
-            np.maximum(exponent, np.log(_LEAST_CORRELATION), out=exponent)
-            return np.exp(exponent, out=exponent)
         return np.maximum(1 - self.standardized(distance * (1 / phi)), _LEAST_CORRELATION)
 
     def fading_distance(self, phi: Floats | float) -> Floats:

@@ -6,9 +6,9 @@ So any two ends that are shared must have at least five pairs between them.
 """
 
 import numpy as np
-import xarray as xr
 
 from .arrays import Array, Floats
+from .lags import Bins
 
 FEWEST_PAIRS = 5
 
@@ -38,21 +38,21 @@ def weights(counts: Array, is_last: Array) -> Floats:
     return pairs / pairs.sum(axis=1, keepdims=True)
 
 
-def pooled(data: xr.Dataset, counts: str = "n_pairs", is_last: Array | None = None) -> xr.Dataset:
-    """Pool every variable that runs along the bins, whose numbers of pairs are in `counts`."""
-    [bins] = data[counts].dims
-    pairs = data[counts].values
-    if is_last is None:
-        is_last = may_end(pairs)
-    if is_last.all():
-        return data
+class Pooling:
+    """The pools of bins with these numbers of pairs. They end where `is_last`, if given."""
 
-    averaging = weights(pairs, is_last)
-    result = data.isel({bins: is_last})
-    for name, variable in data.data_vars.items():
-        if bins in variable.dims:
-            means = variable.transpose(..., bins).values @ averaging.T
-            axis = variable.get_axis_num(bins)
-            result[name] = (variable.dims, np.moveaxis(means, -1, axis))
-    result[counts] = (bins, (averaging > 0) @ pairs)
-    return result
+    def __init__(self, counts: Array, is_last: Array | None = None) -> None:
+        self.is_last = may_end(counts) if is_last is None else is_last
+        self._weights = weights(counts, self.is_last)
+        self.counts = (self._weights > 0) @ counts
+
+    def mean(self, values: Floats) -> Floats:
+        """Average some values (..., bins) over each pool's pairs."""
+        if self.is_last.all():
+            return values
+        return values @ self._weights.T
+
+    def of_bins(self, bins: Bins) -> Bins:
+        """Return the pools as bins, each with the number of its last."""
+        distance = self.mean(bins.distance)
+        return Bins(bins.lag[self.is_last], distance, self.mean(bins.gamma), self.counts)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from ..cautions import Caution, Change, InputError
 from ..display import labels
 from ..display.code import literal
-from ..notes import InputError, Kind, Note, Remedy, Severity
 from ..numerics.arrays import Array, Floats
 from ..numerics.distances import to_nearest
 from ..numerics.sites import Sites
@@ -56,7 +56,7 @@ def joined(where: Located, frame: pd.DataFrame, cluster: Hashable, declared: Dec
             f"In {column.name}, names that differ only in their capitals, accents or spaces were "
             "taken as one cluster, unless they lay far apart."
         )
-        notes.append(Note(Kind.MENDED, words))
+        notes.append(Change(words))
 
     if not is_trusted:
         is_a_stray = _strays(column, where.coords, number, declared, notes)
@@ -113,15 +113,15 @@ def _at_their(coords: Floats, number: Array, centre: str) -> Floats:
     return moved
 
 
-def _without_a_cluster(column: pd.Series, count: int) -> list[Note]:
+def _without_a_cluster(column: pd.Series, count: int) -> list[Caution]:
     if not count:
         return []
     rows = labels.counted(count, "row has", "rows have")
-    return [Note(Kind.CLUSTERS, f"{rows} no {column.name!r}, and so stayed where they were.")]
+    return [Caution(f"{rows} no {column.name!r}, and so stayed where they were.")]
 
 
 def _strays(
-    column: pd.Series, coords: Floats, number: Array, declared: Declared, notes: list[Note]
+    column: pd.Series, coords: Floats, number: Array, declared: Declared, notes: list[Caution]
 ) -> Array:
     """Return which records lie farther from their cluster than the clusters lie apart.
 
@@ -136,11 +136,9 @@ def _strays(
     is_a_stray = distance > max(spacing, GAP * usual)
     if usual > spacing or is_a_stray.sum() > max(MOST_STRAYS * has_a_cluster.sum(), _FEW_STRAYS):
         both = f'table["district"].astype(str) + " " + table[{literal(column.name)}].astype(str)'
-        remedy = Remedy(
-            "make_the_codes_unique",
+        remedy = (
             f'Make a column that holds both, as with table["place"] = {both}. If the codes are '
-            f"right, pass {declared.overruling(column.name)}.",
-            (str(column.name),),
+            f"right, {declared.overruling(column.name)}."
         )
         raise InputError(
             f"Many records of one {column.name!r} lie farther from each other than from other "
@@ -154,11 +152,11 @@ def _strays(
         advice = "Look for a bad reading or a mistyped code."
         farthest = columns.place(column, int(distance.argmax()))
         private = f"{found} {farthest} is the farthest. {advice}"
-        notes.append(Note(Kind.CLUSTERS, f"{found} {advice}", private=private))
+        notes.append(Caution(f"{found} {advice}", private=private))
     return is_a_stray
 
 
-def _hardly_joined(column: pd.Series, coords: Floats, number: Array) -> list[Note]:
+def _hardly_joined(column: pd.Series, coords: Floats, number: Array) -> list[Caution]:
     """Caution if most records are clusters of their own, which leaves any near-duplicates."""
     sizes = np.bincount(number[number >= 0])
     alone = int(np.sum(sizes == 1))
@@ -170,7 +168,7 @@ def _hardly_joined(column: pd.Series, coords: Floats, number: Array) -> list[Not
             f"Each {column.name!r} has one record only, so none were joined. Choose the column "
             "that names the village or the household, and not the person."
         )
-        notes.insert(0, Note(Kind.CLUSTERS, words))
+        notes.insert(0, Caution(words))
     return notes
 
 
@@ -180,7 +178,7 @@ def is_heaped(sites: Sites) -> Array:
     return (sites.counts >= SMALLEST_HEAP) & (sites.counts > HEAP_FACTOR * usual)
 
 
-def heaps(sites: Sites) -> list[Note]:
+def heaps(sites: Sites) -> list[Caution]:
     """Caution about heaps, as where a geocoder put the addresses that it could not find."""
     heaped = np.flatnonzero(is_heaped(sites))
     if not len(heaped):
@@ -198,10 +196,10 @@ def heaps(sites: Sites) -> list[Note]:
     )
     x, y = sites.coords[heaped[sites.counts[heaped].argmax()]]
     private = f"{found} The largest heap lies at ({x:.10g}, {y:.10g}) on the map. {advice}"
-    return [Note(Kind.CLUSTERS, f"{found} {advice}", private=private)]
+    return [Caution(f"{found} {advice}", private=private)]
 
 
-def near_duplicates(sites: Sites) -> list[Note]:
+def near_duplicates(sites: Sites) -> list[Caution]:
     """Caution if many locations come in tight groups."""
     count = len(sites)
     nearest = min(_NEAREST, count // 3)
@@ -218,10 +216,7 @@ def near_duplicates(sites: Sites) -> list[Note]:
         "tight groups, far from the next. If a group is one household or village, with a GPS "
         "reading for each record, what its records share will pass for a field of short range."
     )
-    remedy = Remedy(
-        "join_the_clusters",
-        "If so, name the groups' column with cluster=, which puts each at its mean location.",
-    )
+    remedy = "If so, name their column as the clusters (cluster=). Each then gets one location."
     if has_gap.mean() > _NEARLY_ALL:
-        return [Note(Kind.CLUSTERS, words, Severity.GRAVE, remedy=remedy)]
-    return [Note(Kind.CLUSTERS, words, remedy=remedy)]
+        return [Caution(words, remedy)]
+    return [Caution(words, remedy)]

@@ -1,39 +1,38 @@
 """Find a table's columns and turn them into numbers, without dropping any text unseen."""
 
 import datetime
+import json
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..notes import InputError, Remedy
+from ..cautions import Caution, InputError
 from ..numerics.arrays import Floats
 
-NOTES = "variostrap_notes"  # the key in a table's attrs for cautions from reading it
+_CAUTIONS = "variostrap_notes"  # the key in a table's attrs for cautions from reading it
 BLANKS = frozenset({"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null"})
-_DECLARE = Remedy(
-    "correct_the_cell", "Correct it, or if it stands for a missing value, declare it with missing=."
-)
+_DECLARE = "Correct it, or if it stands for a missing value, declare a missing code (missing=)."
 
 
 class Unusable(str):
     """A cell that does no harm until its column is used."""
 
     reason = "holds a list or another object, not one value. Make a column of plain values."
-    remedy = Remedy()
+    remedy = ""
 
 
 class Ambiguous(Unusable):
     """A cell that is a number only once its decimal mark is known."""
 
     reason = "may hold a decimal mark or a thousands separator, and it is unclear which."
-    remedy = Remedy(
-        "choose_the_decimal_mark",
+    remedy = (
         'Read the file with decimal="." or decimal=",", and write all numbers in the column that '
-        "way.",
+        "way."
     )
 
 
@@ -48,6 +47,16 @@ class Uncalculated(Unusable):
 
 class Substitute(float):
     """A number that was put in the place of a value beyond a limit, and so is no missing code."""
+
+
+def cautions_on(frame: pd.DataFrame) -> list[Caution]:
+    """Return the cautions from reading a table."""
+    return [Caution(*parts) for parts in json.loads(frame.attrs.get(_CAUTIONS, "[]"))]
+
+
+def add_cautions(frame: pd.DataFrame, cautions: list[Caution]) -> None:
+    """Leave cautions with a table. They are text, so that pandas can still save it anywhere."""
+    frame.attrs[_CAUTIONS] = json.dumps(list(map(astuple, [*cautions_on(frame), *cautions])))
 
 
 def as_column(cells: Sequence[Any]) -> pd.Series:

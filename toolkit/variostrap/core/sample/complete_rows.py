@@ -1,79 +1,27 @@
 """Keep the rows that have a location and a value, describe them, and caution about what is odd."""
 
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from ..base import limits
-from ..base.result import Record
+from ..cautions import Caution, Change, InputError
 from ..display import labels
-from ..notes import InputError, Kind, Note, Severity, announce
 from ..numerics import distances
 from ..numerics.arrays import Array, Floats
 from ..numerics.copies import originals
 from ..numerics.sites import Sites
 from .clusters_of_records import heaps, near_duplicates
 from .locations import Located
-
-# Why rows were dropped although nothing of theirs is blank, by the field that counts them.
-REASONS = {
-    "n_at_zero": "without a true location (recorded at 0, 0)",
-    "n_copies": "that repeated another's location and value",
-    "n_without_weight": "of weight 0",
-    "n_without_residual": "that the regression fitted exactly, as in a category of one",
-}
-_LOGARITHM = re.compile(r"(?<![a-z])(log|ln|logged|logarithm)(?![a-z])")
+from .records import DROPPED, REASONS, Description, Records
 
 _REMOTE = 30  # times as far from the centre as nine in ten points are
 _UNEXPLAINED = 0.001  # of the variance, which a plane leaves of a coordinate in another system
 _ENOUGH_TO_TELL = 20  # points
-
-
-@dataclass(frozen=True)
-class Description(Record):
-    """What is known of a sample even without its data."""
-
-    name: str
-    unit: str
-    value_unit: str
-    n_points: int
-    n_dropped: int
-    sample_variance: float
-    n_places: int | None = None
-    extent: float = np.inf  # the diagonal of the region
-    residuals: str | None = None  # their kind, if the values are residuals
-    weighted: bool | None = None  # whether their regression has unequal weights
-    random_groups: int | None = None  # if they are those of a mixed model
-    n_at_zero: int = 0  # these four are among the dropped rows
-    n_copies: int = 0
-    n_without_weight: int = 0
-    n_without_residual: int = 0
-    residuals_of: str | None = None  # the outcome's name, if the values are residuals
-    unit_before_logarithm: str | None = None  # of an outcome whose logarithm a formula took
-    cluster_column: str | None = None  # whose records were put at their mean location
-
-    @property
-    def outcome(self) -> str:
-        """The name of what was measured, whether or not the values are its residuals."""
-        return self.residuals_of or self.name
-
-    @property
-    def is_logarithm(self) -> bool:
-        """Whether the user's name for the values says that they are logarithms."""
-        words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name)  # as in logZn
-        return bool(_LOGARITHM.search(words.lower()))
-
-    @property
-    def reasons(self) -> dict[str, int]:
-        """How many rows were dropped for each of the `REASONS` that applies, by its words."""
-        counts = {words: getattr(self, field) for field, words in REASONS.items()}
-        return {words: count for words, count in counts.items() if count}
 
 
 def copied_from(where: Located, outcome: Floats, *, is_trusted: bool) -> Array:
@@ -91,7 +39,7 @@ def copied_from(where: Located, outcome: Floats, *, is_trusted: bool) -> Array:
     if not (count and is_trusted):
         return original
     words = f"The data were taken as they are, with {labels.counted(count, 'row', 'rows')}"
-    where.notes.append(Note(Kind.MENDED, f"{words} {REASONS['n_copies']}."))
+    where.notes.append(Change(f"{words} {REASONS['n_copies']}."))
     return own
 
 
@@ -100,15 +48,15 @@ def copies_among(original: Array) -> Array:
     return np.flatnonzero(original != np.arange(len(original)))
 
 
-def to_dataset(
+def complete_records(
     where: Located,
     values: Floats,
     name: str,
     value_unit: str,
     outcome: Floats | None = None,
     left_out: Mapping[str, Array] = MappingProxyType({}),
-) -> xr.Dataset:
-    """Return a sample's dataset, from a value for every row of a table.
+) -> Records:
+    """Return the records of a sample, from a value for every row of a table.
 
     If the values are residuals, cautions are about their `outcome`. `left_out` has the positions
     of further rows to drop, by the keys of `REASONS`.
@@ -149,24 +97,25 @@ def to_dataset(
         n_points=len(coords),
         n_dropped=len(values) - len(coords),
         sample_variance=float(np.sort(values[is_kept]).var(ddof=1)),  # the same in any order
-        n_places=len(sites),
+        n_sites=len(sites),
         extent=distances.diagonal(coords if where.space is None else where.space[is_kept]),
+        cautions=tuple(notes),
+        distances=None if where.space is None else "chords",
         **counts,
+        **where.origin,
     )
-
-    variables = {
-        "coords": (("point", "axis"), coords),
-        "value": ("point", values[is_kept]),
-        "missing_coords": (("missing_point", "axis"), where.coords[no_value]),
-    }
-    attrs = about.attrs() | dict(where.origin) | {"crs": where.crs} | announce(notes)
-    data = xr.Dataset(variables, {"point": np.flatnonzero(is_kept), "axis": ["x", "y"]}, attrs)
-    if where.space is not None:
-        data["space"] = (("point", "space_axis"), where.space[is_kept])
-        data.attrs["distances"] = "chords"
-    if where.rows is not None and not where.rows.equals(pd.RangeIndex(len(values))):
-        data["row"] = _row_labels(where.rows[is_kept])
-    return data
+    records = Records(
+        about=about,
+        coords=coords,
+        values=values[is_kept],
+        positions=np.flatnonzero(is_kept),
+        missing_coords=where.coords[no_value],
+        projection=where.projection,
+        space=None if where.space is None else where.space[is_kept],
+    )
+    if where.rows is None or where.rows.equals(pd.RangeIndex(len(values))):
+        return records
+    return _with_row_labels(records, where.rows[is_kept])
 
 
 def _refuse_unusable(coords: Floats, values: Floats, name: str, rows: int) -> None:
@@ -185,22 +134,22 @@ def _refuse_unusable(coords: Floats, values: Floats, name: str, rows: int) -> No
         raise InputError("All points share one location. Check the coordinate columns.")
 
 
-def _row_labels(rows: pd.Index) -> xr.Variable:
-    attrs = {"kind": "line" if rows.name == "line" else "row"}
+def _with_row_labels(records: Records, rows: pd.Index) -> Records:
+    kind = "line" if rows.name == "line" else "row"
     if rows.dtype.kind == "i":
-        return xr.Variable("point", rows.to_numpy(np.int64), attrs)
-    return xr.Variable("point", list(map(str, rows)), attrs)
+        return replace(records, rows=rows.to_numpy(np.int64), row_kind=kind)
+    return replace(records, rows=np.array(list(map(str, rows))), row_kind=kind)
 
 
-def _dropped_rows(counts: dict[str, int], rows: int) -> list[Note]:
+def _dropped_rows(counts: dict[str, int], rows: int) -> list[Caution]:
     reasons = [f"{count:,} {reason}" for reason, count in counts.items() if count]
     if not reasons:
         return []
-    words = f"Dropped {sum(counts.values()):,} of {rows:,} rows: {labels.listed(reasons)}."
-    return [Note(Kind.DROPPED_ROWS, words)]
+    words = f"{DROPPED} {sum(counts.values()):,} of {rows:,} rows: {labels.listed(reasons)}."
+    return [Caution(words)]
 
 
-def _a_coordinate(coords: Floats, outcome: Floats) -> list[Note]:
+def _a_coordinate(coords: Floats, outcome: Floats) -> list[Caution]:
     """Caution about an outcome that is a plane over the map."""
     if len(outcome) < _ENOUGH_TO_TELL:
         return []
@@ -213,10 +162,10 @@ def _a_coordinate(coords: Floats, outcome: Floats) -> list[Note]:
         "The values follow from the location alone, as those of a coordinate do. Check that the "
         "right column was chosen as the outcome."
     )
-    return [Note(Kind.COORDINATES, words, Severity.GRAVE)]
+    return [Caution(words)]
 
 
-def _remote_points(coords: Floats) -> list[Note]:
+def _remote_points(coords: Floats) -> list[Caution]:
     from_centre = np.hypot(*(coords - np.median(coords, axis=0)).T)
     is_remote = from_centre > _REMOTE * np.quantile(from_centre, 0.9)
     if not is_remote.any() or not from_centre[~is_remote].any():
@@ -225,4 +174,4 @@ def _remote_points(coords: Floats) -> list[Note]:
         f"{labels.counted(is_remote.sum(), 'point lies', 'points lie')} very far from all the "
         "rest. Check them on the map, and look for a typing error."
     )
-    return [Note(Kind.COORDINATES, words, Severity.GRAVE)]
+    return [Caution(words)]

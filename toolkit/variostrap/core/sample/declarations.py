@@ -36,8 +36,11 @@ class Declared(NamedTuple):
         return not set(map(fold, names)).isdisjoint(map(fold, self.as_is))
 
     def overruling(self, *names: Hashable) -> str:
-        """Write the option that takes these columns as they are too."""
-        return f"as_is={literal(list(map(str, [*self.as_is, *names])))}"
+        """Tell the user how to take these columns as they are too."""
+        option = f"as_is={literal(list(map(str, [*self.as_is, *names])))}"
+        if len(names) == 1:
+            return f"take the column as it is ({option})"
+        return f"take the columns as they are ({option})"
 
     def codes_of(self, name: Hashable) -> list[Any]:
         """Return the missing codes of a column."""
@@ -63,7 +66,7 @@ class Declared(NamedTuple):
         """Return a column without its missing codes."""
         return without_codes(column, self.codes_of(column.name))
 
-    def attrs(self) -> dict[str, str]:
+    def as_code(self) -> dict[str, str]:
         """Return what a sample records, for the code that makes it again."""
         attrs = {}
         if self.missing is not None:

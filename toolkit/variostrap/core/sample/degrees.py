@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..notes import InputError, Kind, Note, Remedy
+from ..cautions import Caution, InputError
 from ..numerics.arrays import Floats
 from . import columns
 from .declarations import Declared
@@ -25,7 +25,7 @@ _ANGLE = re.compile(
     r"(?P<after>[nsew]?)"
 )
 _LOOK_ALIKES = {"º": "°", "˚": "°", "´": "'"}
-_SWAP = Remedy("swap_the_coordinates", "Exchange lon= and lat=.")
+_SWAP = "Exchange lon= and lat=."
 
 # Coordinates that come with a unit are taken for degrees only if that unit makes no sense.
 _SMALLEST_REGION = 30  # metres across, of a survey that does not start at its own origin
@@ -74,20 +74,20 @@ def axis_named(name: Hashable) -> str | None:
 
 def refuse_swapped(lon: Hashable, lat: Hashable, declared: Declared) -> None:
     """Refuse a longitude and a latitude whose names say the opposite."""
-    said = (axis_named(lon), axis_named(lat))
-    is_swapped = said in (("latitude", "longitude"), ("latitude", None), (None, "longitude"))
+    axes = (axis_named(lon), axis_named(lat))
+    is_swapped = axes in (("latitude", "longitude"), ("latitude", None), (None, "longitude"))
     if is_swapped and not declared.trusts(lon, lat):
-        code = f"{_SWAP.code} If the names are wrong, pass {declared.overruling(lon, lat)}."
+        remedy = f"{_SWAP} If the names are wrong, {declared.overruling(lon, lat)}."
         raise InputError(
             f"The longitude {lon!r} and the latitude {lat!r} look swapped, which would distort "
             "distances.",
-            _SWAP._replace(code=code),
+            remedy,
         )
 
 
 def refuse_as_lengths(
     coords: Floats, names: Sequence[Hashable], metres: float | None, declared: Declared
-) -> list[Note]:
+) -> list[Caution]:
     """Refuse x and y that are degrees, and caution if they may be.
 
     `metres` is the length of their unit. It is None if they have none, and infinite if unknown.
@@ -113,14 +113,13 @@ def refuse_as_lengths(
         is_odd = width * metres < _SMALLEST_REGION or high.min() < 0
         if not (offset > _FAR_OFF * width or (is_odd and _are_finer_than(coords, 0.001))):
             words = "The coordinates are taken as lengths, but they could be degrees."
-            remedy = Remedy("if_degrees", "If they are degrees, pass them as lon= and lat=.")
-            return [Note(Kind.COORDINATES, words, remedy=remedy)]
+            remedy = "If they are degrees, give them as longitude and latitude (lon= and lat=)."
+            return [Caution(words, remedy)]
 
     overrule = declared.overruling(*dict.fromkeys(names))
-    remedy = Remedy(
-        "degrees_or_lengths",
-        "Pass them to vs.read, vs.adjust or vs.Sample.from_frame as lon= and lat=. If they are "
-        f"lengths, give their unit=, and pass {overrule}.",
+    remedy = (
+        "Give them as longitude and latitude (lon= and lat= in vs.read, vs.adjust or "
+        f"vs.Sample.from_frame). If they are lengths, give their unit (unit=), and {overrule}."
     )
     raise InputError("The coordinates look like degrees, in which distances are distorted.", remedy)
 

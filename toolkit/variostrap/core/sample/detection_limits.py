@@ -1,6 +1,5 @@
 """Values that a laboratory reports as lying beyond a limit, such as "< 2" or ">2400"."""
 
-import json
 import re
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
@@ -9,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..base import validation
+from ..cautions import Caution, Change, InputError
 from ..display import labels
-from ..notes import InputError, Kind, Note, Remedy, Severity
 from ..numerics.arrays import Array
 from . import columns
 from .declarations import Declared
+from .records import Records
 
 # All of these are matched against folded text.
 _LIMIT = r"(?P<limit>[.,]?\d[\d.,]*(?:e[+-]?\d+)?)(?: ?(?:pp[mbt]|%|[a-zμ]+/[a-z]+\d?))?"
@@ -32,13 +32,11 @@ _ABOVE = r"(?:>=?|≥|gt|greater than|more than|above|over)"
 _TOO_HIGH = rf"(?:{_ABOVE} ?(?:u?lo[dq]|ul|range|limit)|tntc)"
 _WITH_AN_UPPER_LIMIT = [re.compile(rf"{_ABOVE} ?{_LIMIT}"), re.compile(rf"{_LIMIT} ?\+")]
 THOUSANDS_OR_DECIMALS = re.compile(r"(?<![\d.,])[1-9]\d{0,2}[.,]\d{3}(?![\d.,])")
-_SUBSTITUTE = Remedy(
-    "substitute_nondetects",
-    "Give nondetects=, the multiple of the limit to put in its place. The usual one is 0.5.",
+_SUBSTITUTE = (
+    "Choose what to put in the place of non-detects. Half the limit is usual (nondetects=0.5)."
 )
-_USE_THE_LIMIT = Remedy(
-    "substitute_the_limit",
-    "Give nondetects=0.5, which puts an upper limit in its place, and half of any lower one.",
+_USE_THE_LIMIT = (
+    "Choose half the limit for non-detects (nondetects=0.5). An upper limit is then taken as it is."
 )
 
 
@@ -50,7 +48,7 @@ class _Side(NamedTuple):
     where: str
     size: str
     example: str
-    remedy: Remedy
+    remedy: str
 
     def limit_of(self, cell: Any) -> str | None:
         """Return a cell's limit as it is written, which may be empty, or None for other cells."""
@@ -76,20 +74,17 @@ class Substituted(NamedTuple):
     frame: pd.DataFrame
     multiple: float | None
     rows: dict[str, Array]
-    notes: list[Note]
+    notes: list[Caution]
 
-    def attrs(self, points: Array) -> dict[str, Any]:
-        """Return what a sample of the rows at these positions records."""
-        counts = {name: int(is_below[points].sum()) for name, is_below in self.rows.items()}
-        counts = {name: count for name, count in counts.items() if count}
+    def counted_in(self, records: Records) -> Records:
+        """Return records whose description says how many of their values were substituted."""
         if self.multiple is None or not self.rows:
-            return {}
-        return {"nondetects": self.multiple, "nondetect_counts": json.dumps(counts)}
-
-
-def counts_in(attrs: dict[Any, Any]) -> dict[str, int]:
-    """Return how many of a sample's values were substituted, by column."""
-    return json.loads(attrs.get("nondetect_counts", "{}"))
+            return records
+        counts = {}
+        for name, is_below in self.rows.items():
+            if is_below[records.positions].any():
+                counts[name] = int(is_below[records.positions].sum())
+        return records.described(nondetects=self.multiple, nondetect_counts=counts)
 
 
 def is_beyond_a_limit(cell: Any) -> bool:
@@ -143,7 +138,7 @@ def substituted(
             elif count:
                 values = labels.counted(count, "value", "values")
                 words = f"In {column.name}, {values} lay {side.where}, which was substituted."
-                notes.append(Note(Kind.MENDED, words))
+                notes.append(Change(words))
         frame = frame.copy()
         frame[column.name] = pd.Series(cells, frame.index, object)
     return Substituted(frame, multiple, rows, notes)
@@ -161,10 +156,10 @@ def _in_its_place(
     if multiple == 0:
         return 0.0
     if not limit:
-        words = f'Write it in, as in "{side.example}", and give nondetects=0.5.'
+        words = f'Write it in, as in "{side.example}", and choose for non-detects (nondetects=0.5).'
         raise InputError(
             f"{where} seems to mark a value {side.where}, but gives no limit.",
-            Remedy("write_the_limit", words),
+            words,
         )
     if multiple is None:
         raise InputError(
@@ -179,7 +174,7 @@ def _in_its_place(
     return multiple * number
 
 
-def _declared_missing(column: pd.Series, side: _Side, count: int) -> list[Note]:
+def _declared_missing(column: pd.Series, side: _Side, count: int) -> list[Caution]:
     if not count:
         return []
     values = labels.counted(count, "value", "values")
@@ -188,5 +183,5 @@ def _declared_missing(column: pd.Series, side: _Side, count: int) -> list[Note]:
         f"In {column.name!r}, {values} {side.where} {verb} declared missing. That drops the "
         f"{side.size}est values, and so biases the variances and can hide structure."
     )
-    remedy = side.remedy._replace(code=f"Do not declare them. {side.remedy.code}")
-    return [Note(Kind.MISSING_CODE, words, Severity.GRAVE, remedy=remedy)]
+    remedy = f"Do not declare them. {side.remedy}"
+    return [Caution(words, remedy)]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ..notes import InputError
+from ..cautions import InputError
 from ..numerics.arrays import Floats
 from . import columns
 

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..notes import InputError
+from ..cautions import InputError
 from ..numerics.arrays import Floats
 from ..numerics.points import thin
+from .records import Projection
 
 TOLERATED = 0.005  # relative error of a distance
 _RADIUS = 6_371_000
@@ -114,12 +115,15 @@ def turn(coords: Floats, like: Floats) -> Floats:
     return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
 
 
-def in_system(coords: Floats, own: dict[Any, Any], other: dict[Any, Any]) -> Floats:
-    """Return a sample's coordinates on another's map, given the attributes of both."""
-    if not own["crs"] or not other["crs"]:
+def in_system(coords: Floats, own: Projection, other: Projection) -> Floats:
+    """Return a sample's coordinates on another's map."""
+    if not own.crs or not other.crs:
         return coords
-    before, after = (np.reshape(a.get("crs_matrix", np.eye(2)), (2, 2)) for a in (own, other))
-    coords = coords @ np.linalg.inv(before)
-    if own["crs"] != other["crs"]:
-        coords = _converted(coords, own["crs"], other["crs"])
-    return np.nan_to_num(coords, posinf=1e12, neginf=-1e12) @ after
+    if own.matrix is not None:
+        coords = coords @ np.linalg.inv(own.matrix)
+    if own.crs != other.crs:
+        coords = _converted(coords, own.crs, other.crs)
+    coords = np.nan_to_num(coords, posinf=1e12, neginf=-1e12)
+    if other.matrix is not None:
+        coords = coords @ other.matrix
+    return coords

@@ -8,20 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..cautions import Caution, Change, InputError
 from ..display.code import literal
-from ..notes import InputError, Kind, Note, Remedy, Severity, notes_in
 from ..numerics import distances
 from ..numerics.arrays import Array, Floats
 from ..numerics.sites import Sites
 from . import columns, degrees, geometry, globe, missing_codes
 from .declarations import Declared
+from .records import Projection
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
 _SPELLINGS = {r"met(er|re)s?": "m", r"kilomet(er|re)s?": "km", r"miles?": "mi", r"f(oo|ee)t": "ft"}
-_NOT_DEGREES = Remedy(
-    "not_degrees",
-    "Check whether lon= and lat= are swapped, use x= and y= for metres, or declare a missing code "
-    "with missing=.",
+_NOT_DEGREES = (
+    "Check whether the longitude and the latitude are swapped. Give locations in metres as lengths "
+    "(x= and y=), and declare any missing code (missing=)."
 )
 _OF_THE_GEOMETRY = ("geometry.x", "geometry.y")
 # Two coordinates in one cell: with their hemispheres, or as plain numbers.
@@ -44,10 +44,10 @@ class Located(NamedTuple):
 
     coords: Floats
     unit: str
-    crs: str
-    notes: list[Note]
+    projection: Projection
+    notes: list[Caution]
     rows: pd.Index | None = None  # the table's own labels
-    origin: Mapping[str, Any] = MappingProxyType({})  # its columns, for the code that is suggested
+    origin: Mapping[str, Any] = MappingProxyType({})  # what the `Description` says of its columns
     space: Floats | None = None  # in three dimensions, if no flat map keeps the distances
     at_zero: Array = np.zeros(0, dtype=int)  # the rows whose (0, 0) stood for no location
 
@@ -60,14 +60,14 @@ def locate(
     found = _coordinates(frame, names, unit, declared)
     origin: dict[str, Any] = {f"{axis}_column": str(name) for axis, name in names.items()}
     if not origin:
-        origin["from_geometry"] = 1
-    return found._replace(rows=frame.index, origin={**found.origin, **origin, **declared.attrs()})
+        origin["from_geometry"] = True
+    return found._replace(rows=frame.index, origin=origin | declared.as_code())
 
 
 def _coordinates(
     frame: pd.DataFrame, names: Mapping[str, Hashable], unit: str, declared: Declared
 ) -> Located:
-    notes = notes_in(frame.attrs, columns.NOTES)
+    notes = columns.cautions_on(frame)
     if not names:
         shapes = geometry.find(frame)
         if shapes is not None:
@@ -78,11 +78,13 @@ def _coordinates(
         words = (
             f"Only x was given, so the records are taken to lie along one line, at {names['x']!r}."
         )
-        remedy = Remedy("name_both_coordinates", "If they do not, name y= too.")
-        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=remedy))
+        remedy = "If they do not, name y= too."
+        notes.append(Caution(words, remedy))
         along = columns.finite_numbers(declared.blanked(pair[0]))
         missing_codes.refuse(pair[0], along, declared, missing_codes.among_coordinates)
-        return Located(np.column_stack([along, np.zeros(len(along))]), str(unit or ""), "", notes)
+        return Located(
+            np.column_stack([along, np.zeros(len(along))]), str(unit or ""), Projection(), notes
+        )
     if given not in (["x", "y"], ["lon", "lat"]):
         raise InputError(
             "Name the coordinates: either x= and y= for lengths such as metres, or lon= and lat= "
@@ -130,7 +132,7 @@ def _refuse_other_texts(column: pd.Series, *, are_lengths: bool) -> None:
         return
     if degrees.angle(cell):
         if are_lengths:
-            remedy = Remedy("if_degrees", "Pass the coordinates as lon= and lat=.")
+            remedy = "Pass the coordinates as lon= and lat=."
             raise InputError(f"Column {column.name!r} holds degrees, such as {cell!r}.", remedy)
         return
     for pattern in _TWO_IN_ONE:
@@ -143,9 +145,8 @@ def _refuse_other_texts(column: pd.Series, *, are_lengths: bool) -> None:
             elif cell.upper().startswith("POINT"):
                 order = ["lon", "lat"]
             split = f"table[{literal(column.name)}].str.extract({literal(pattern)})"
-            remedy = Remedy(
-                "split_the_column",
-                f"Split it, and check that the order is right: table[{literal(order)}] = {split}",
+            remedy = (
+                f"Split it, and check that the order is right: table[{literal(order)}] = {split}"
             )
             raise InputError(
                 f"Column {column.name!r} holds both coordinates, as in {cell[:60]!r}.", remedy
@@ -153,7 +154,7 @@ def _refuse_other_texts(column: pd.Series, *, are_lengths: bool) -> None:
 
 
 def _numbers(
-    pair: list[pd.Series], declared: Declared, notes: list[Note], *, are_degrees: bool
+    pair: list[pd.Series], declared: Declared, notes: list[Caution], *, are_degrees: bool
 ) -> tuple[Floats, Array]:
     """Return two columns as coordinates, and the rows whose (0, 0) stands for none."""
     coords = np.column_stack([columns.finite_numbers(column) for column in pair])
@@ -179,7 +180,7 @@ def _failed_geocodes(coords: Floats, *, are_degrees: bool) -> Array:
     return np.flatnonzero(is_zero & is_outside & (gap > _GAP_TO_ZERO * spacing))
 
 
-def _categories(coords: Floats, pair: list[pd.Series]) -> list[Note]:
+def _categories(coords: Floats, pair: list[pd.Series]) -> list[Caution]:
     """Caution about a coordinate that is a few small whole numbers, unlike the other one."""
     first, second = (np.unique(axis[~np.isnan(axis)]) for axis in coords.T)
     notes = []
@@ -191,22 +192,21 @@ def _categories(coords: Floats, pair: list[pd.Series]) -> list[Note]:
                 "whole numbers. It looks like a category, and if it is one, no result means "
                 "anything."
             )
-            remedy = Remedy("check_the_coordinates")
-            notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=remedy))
+            notes.append(Caution(words, "Check the columns of the coordinates."))
     return notes
 
 
-def planar(pair: list[pd.Series], unit: str, notes: list[Note], declared: Declared) -> Located:
+def planar(pair: list[pd.Series], unit: str, notes: list[Caution], declared: Declared) -> Located:
     """Take two columns as lengths."""
     unit = str(unit or "")
     coords, at_zero = _numbers(pair, declared, notes, are_degrees=False)
     metres = _METRES.get(_spelt(unit), np.inf) if unit else None
     notes += degrees.refuse_as_lengths(coords, [column.name for column in pair], metres, declared)
-    return Located(coords, unit, "", notes, at_zero=at_zero)
+    return Located(coords, unit, Projection(), notes, at_zero=at_zero)
 
 
 def _from_geometry(
-    points: geometry.Points, unit: str, notes: list[Note], declared: Declared
+    points: geometry.Points, unit: str, notes: list[Caution], declared: Declared
 ) -> Located:
     axes = _axes(points)
     crs = globe.system(points.crs)
@@ -223,7 +223,7 @@ def _from_geometry(
     is_geojson = str(points.crs) == "OGC:CRS84"
     if is_geojson and np.nanmax(np.abs(points.coords[:, :2])) > 360:
         words = "GeoJSON should hold degrees, but this does not. Its x and y are taken as they are."
-        notes.append(Note(Kind.COORDINATES, words, Severity.GRAVE))
+        notes.append(Caution(words))
         return planar(pair, unit, notes, declared)
     coords, at_zero = _numbers(pair, declared, notes, are_degrees=crs.is_geographic)
     if is_geojson:
@@ -231,7 +231,7 @@ def _from_geometry(
     return _in_its_system(coords, crs, pair, unit, notes)._replace(at_zero=at_zero)
 
 
-def _depths(heights: pd.Series) -> list[Note]:
+def _depths(heights: pd.Series) -> list[Caution]:
     depths = np.unique(heights.dropna())
     if len(depths) < 2:
         return []
@@ -242,10 +242,10 @@ def _depths(heights: pd.Series) -> list[Note]:
     span = f"from {depths[0] + 0:g} to {depths[-1] + 0:g}"
     shared = f"The points have a depth or height, {effect}"
     private = f"The points have a depth or height ({span}), {effect}"
-    return [Note(Kind.COORDINATES, shared, private=private)]
+    return [Caution(shared, private=private)]
 
 
-def _like_a_plot(coords: Floats) -> list[Note]:
+def _like_a_plot(coords: Floats) -> list[Caution]:
     """Caution about a GeoJSON file whose degrees may be lengths."""
     low = np.nanmin(coords, axis=0)
     high = np.nanmax(coords, axis=0)
@@ -255,14 +255,12 @@ def _like_a_plot(coords: Floats) -> list[Note]:
         "GeoJSON holds degrees, so these points span a continent. They start near (0, 0), as a "
         "field plot's do."
     )
-    remedy = Remedy(
-        "lengths_into_columns", 'If they are lengths, pass x="geometry.x", y="geometry.y".'
-    )
-    return [Note(Kind.COORDINATES, words, Severity.GRAVE, remedy=remedy)]
+    remedy = 'If they are lengths, pass x="geometry.x", y="geometry.y".'
+    return [Caution(words, remedy)]
 
 
 def _in_its_system(
-    coords: Floats, crs: Any, pair: list[pd.Series], unit: str, notes: list[Note]
+    coords: Floats, crs: Any, pair: list[pd.Series], unit: str, notes: list[Caution]
 ) -> Located:
     """Keep a projection if it keeps the distances, and otherwise map the degrees."""
     present = ~np.isnan(coords).any(axis=1)
@@ -275,22 +273,21 @@ def _in_its_system(
             own = crs.axis_info[0]
             name, metres = _unit(unit, own.unit_name, own.unit_conversion_factor)
             scale = own.unit_conversion_factor / metres
-            origin = _times(scale * np.eye(2))
-            return Located(coords * scale, name, crs.to_string(), notes, origin=origin)
+            projection = _projection(crs.to_string(), scale * np.eye(2))
+            return Located(coords * scale, name, projection, notes)
         words = (
             f"{crs.name} distorts distances here by up to {error:.1%}, so they were measured anew, "
             "from longitude and latitude."
         )
-        remedy = Remedy(code='x="geometry.x", y="geometry.y" keeps its own.')
-        notes.append(Note(Kind.COORDINATES, words, remedy=remedy))
+        remedy = 'x="geometry.x", y="geometry.y" keeps its own.'
+        notes.append(Change(words, remedy))
     return _from_degrees(places, pair, unit, notes, coords if crs.is_projected else None)
 
 
-def _times(matrix: Floats) -> dict[str, Any]:
-    """Record what the coordinates of the CRS were multiplied by, if anything."""
+def _projection(crs: str, matrix: Floats) -> Projection:
     if (matrix == np.eye(2)).all():
-        return {}
-    return {"crs_matrix": matrix.ravel()}
+        return Projection(crs)
+    return Projection(crs, matrix)
 
 
 def _spelt(unit: str) -> str:
@@ -313,7 +310,11 @@ def _unit(given: str, own: str = "m", metres: float = 1) -> tuple[str, float]:
 
 
 def _from_degrees(
-    places: Floats, pair: list[pd.Series], unit: str, notes: list[Note], like: Floats | None = None
+    places: Floats,
+    pair: list[pd.Series],
+    unit: str,
+    notes: list[Caution],
+    like: Floats | None = None,
 ) -> Located:
     """Map the degrees. The y axis of the map that they came from, `like`, remains north."""
     for values, column, name, least, most in (
@@ -333,14 +334,14 @@ def _from_degrees(
     coords = np.full(places.shape, np.nan)
     space = np.full((len(places), 3), np.nan)
     if not known.any():
-        return Located(coords, unit, "", notes)
+        return Located(coords, unit, Projection(), notes)
     mapped = globe.mapped(places[known])
     coords[known] = mapped.flat
     space[known] = mapped.space
     matrix = np.eye(2) / metres
     if like is not None:
         matrix = globe.turn(coords[known], like[known]) / metres
-    located = Located(coords @ matrix, unit, mapped.crs, notes, origin=_times(matrix))
+    located = Located(coords @ matrix, unit, _projection(mapped.crs, matrix), notes)
     if mapped.keeps_distances:
         return located
     return located._replace(space=np.column_stack([space[:, :2] @ matrix, space[:, 2] / metres]))

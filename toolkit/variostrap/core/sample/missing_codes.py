@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..cautions import InputError
 from ..display import labels
 from ..display.code import Code, literal
-from ..notes import InputError, Remedy
 from ..numerics.arrays import Floats
 from . import columns
 from .declarations import Declared, without_codes
@@ -47,6 +47,13 @@ def refuse_among_categories(column: pd.Series, declared: Declared) -> None:
     refuse(column, values, declared, rule)
 
 
+class MissingCode(InputError):
+    """A `column` holds `codes` that were not declared, which the app can offer to do."""
+
+    column: str
+    codes: list[str]
+
+
 def refuse(column: pd.Series, values: Floats, declared: Declared, rule: Rule) -> None:
     """Refuse a column if the `rule` finds codes among its `values`."""
     if declared.trusts(column.name):
@@ -61,13 +68,15 @@ def refuse(column: pd.Series, values: Floats, declared: Declared, rule: Rule) ->
     if len(codes) > 1:
         found = f"{where} and others: {labels.listed(written)} stand out like missing codes"
     missing = declared.with_codes(column.name, list(map(Code, written)))
-    remedy = Remedy(
-        "declare_the_code",
-        f"If such values are missing, pass missing={literal(missing)}. If they are real, pass "
-        f"{declared.overruling(column.name)}.",
-        (str(column.name), "; ".join(written)),
+    remedy = (
+        f"If such values are missing, declare them as missing codes (missing={literal(missing)}). "
+        f"If they are real, {declared.overruling(column.name)}."
     )
-    raise InputError(f"{found} ({len(rows):,} in all).", remedy)
+    cause = f"A value of {column.name!r} stands out like a code for a missing value."
+    error = MissingCode(cause, remedy, f"{found} ({len(rows):,} in all).")
+    error.column = str(column.name)
+    error.codes = written
+    raise error
 
 
 def _written(code: float) -> str:

@@ -1,47 +1,40 @@
 """Values measured at points."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..base import names, validation
-from ..base.cautioned_tables import cautioned
-from ..base.result import Result, build, cached, data_of, shared_notes
+from ..base import validation
+from ..base.result import Result
+from ..cautions import Caution, InputError, warn
 from ..display import canvas, labels
 from ..display.summary import Summary
-from ..notes import InputError
 from ..numerics import distances
-from ..numerics.area import distances_for
 from ..numerics.arrays import Array, Floats
+from ..numerics.distances import distances_for
 from ..numerics.linear_models import basis_of, without_fit
 from ..numerics.points import Pose, standard_pose
 from ..numerics.sites import Sites, Within
 from ..numerics.threads import single_blas_thread
 from . import columns, detection_limits, missing_codes, sample_plots
 from .clusters_of_records import joined
-from .complete_rows import Description, copied_from, copies_among, to_dataset
+from .complete_rows import complete_records, copied_from, copies_among
 from .declarations import Declared, Missing
 from .locations import Located, locate, planar
+from .records import Records
 
 CLUSTERED = 0.2  # of the records share a location, in a sample that calls for a cluster effect
 _STATISTICS = ["Minimum", "Lower quartile", "Median", "Upper quartile", "Maximum", "Mean"]
 
 
-class Regression(NamedTuple):
-    """What residuals came from. They are on the scale of the outcome divided by `scale`."""
-
-    outcome: Floats
-    design: Floats
-    terms: list[str]
-    scale: float
-
-
-class Sample(Result, kind="sample"):
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Sample(Records, Result):
     """Values measured at points in the plane.
 
     Rows with a missing coordinate or value are dropped, counted and reported, and so are copies of
@@ -59,6 +52,12 @@ class Sample(Result, kind="sample"):
         Which of ``"x"``, ``"y"`` and `name` to take as they are, as for `from_frame`.
     unit, value_unit : str, optional
         The units of the coordinates and of the values, for tables and axes.
+
+    Attributes
+    ----------
+    coords : array of shape (n, 2)
+        The coordinates on a flat map.
+    values : array of shape (n,)
 
     Notes
     -----
@@ -100,8 +99,19 @@ class Sample(Result, kind="sample"):
             )
         pair = [pd.Series(axis, name=label) for axis, label in zip(coords.T, "xy", strict=True)]
         declared = Declared.of(pd.DataFrame(columns=list({"x", "y", name})), None, as_is)
-        located = planar(pair, unit, [], declared)._replace(origin=declared.attrs())
-        self._hold(_dataset(located, pd.Series(values, name=name), value_unit, declared), None)
+        located = planar(pair, unit, [], declared)._replace(origin=declared.as_code())
+        records = _records(located, pd.Series(values, name=name), value_unit, declared)
+        super().__init__(**vars(records))
+        self.__post_init__()
+        warn(self.cautions)
+
+    @classmethod
+    def from_records(cls, records: Records) -> Self:
+        """Make a sample of records that have been checked already."""
+        sample = cls.__new__(cls)
+        Records.__init__(sample, **vars(records))
+        sample.__post_init__()
+        return sample
 
     @classmethod
     def from_frame(
@@ -154,25 +164,83 @@ class Sample(Result, kind="sample"):
         located = joined(located, frame, cluster, declared)
         below = detection_limits.substituted(frame, [value], nondetects, declared)
         located.notes.extend(below.notes)
-        data = _dataset(located, columns.find(below.frame, value), value_unit, declared)
-        sample = build(cls, data.assign_attrs(below.attrs(data["point"].values)))
-        names.remember_table(sample, frame)
-        return sample
+        records = _records(located, columns.find(below.frame, value), value_unit, declared)
+        warn(records.about.cautions)
+        return cls.from_records(below.counted_in(records))
 
     @property
-    def coords(self) -> Floats:
-        """The coordinates on a flat map, with shape (n, 2)."""
-        return self._data["coords"].values
+    def cautions(self) -> tuple[Caution, ...]:
+        """Those about the data."""
+        return self.about.cautions
 
     @property
-    def values(self) -> Floats:
-        """The values, with shape (n,)."""
-        return self._data["value"].values
+    def points(self) -> Floats:
+        """The coordinates between which distances are measured. Across a continent, three."""
+        return self.coords if self.space is None else self.space
+
+    @property
+    def outcome(self) -> Floats:
+        """What was measured: the values, or what they are the residuals of."""
+        return self.values if self.measured is None else self.measured
+
+    @property
+    def design(self) -> Floats:
+        """The design (points, terms) of the sample's regression, or else a constant."""
+        if self.regression is None:
+            return np.ones((len(self), 1))
+        return self.regression.design
+
+    @cached_property
+    def pose(self) -> Pose:
+        """The points in the position and the order that the data alone decide."""
+        residuals = self.values
+        if self.regression is not None:  # the same for raw and for studentized ones
+            with single_blas_thread():
+                residuals = without_fit(basis_of(self.design), self.outcome)
+        return standard_pose(self.points, residuals)
+
+    @cached_property
+    def correlogram_distances(self) -> Floats:
+        """The default distances of a correlogram: 0, that of neighbours, and two longer ones."""
+        return distances_for(self.points)
+
+    @cached_property
+    def shared_records(self) -> float:
+        """The share of the records that have their location in common with another."""
+        counts = Sites(self.points).counts
+        return float(counts[counts > 1].sum() / len(self))
+
+    @cached_property
+    def can_tell_cluster_effect(self) -> bool:
+        """Whether records at one location differ, by more than the covariates explain."""
+        if not self.shared_records:
+            return False
+        outcome = self.outcome if self.regression else self.values
+        with single_blas_thread():
+            basis = basis_of(self.design)
+            residuals = without_fit(basis, outcome)
+            within = Within.of(Sites(self.points), basis, residuals[:, None])
+        differs = within.square[0] > 1e-12 * (residuals @ residuals)
+        return bool(within.degrees_of_freedom > 0 and differs)
+
+    @property
+    def calls_for_cluster_effect(self) -> bool:
+        """Whether so many records share a location that a model should have that effect."""
+        return self.shared_records >= CLUSTERED and self.can_tell_cluster_effect
+
+    @property
+    def row_labels(self) -> Array:
+        """What the user's table calls each record's row."""
+        return self.positions if self.rows is None else self.rows
+
+    def row_names(self, points: Array) -> list[str]:
+        """Say where some of the points stand in the user's table, as in "line 12"."""
+        return [f"{self.row_kind} {label}" for label in self.row_labels[points]]
 
     @property
     def n_dropped(self) -> int:
         """The number of rows dropped, for example for want of a coordinate or a value."""
-        return Description.of(self).n_dropped
+        return self.about.n_dropped
 
     def __len__(self) -> int:
         """Return the number of points."""
@@ -180,133 +248,85 @@ class Sample(Result, kind="sample"):
 
     @cached_property
     def _distances(self) -> distances.Distances:
-        return distances.describe(points_of(self))
+        return distances.describe(self.points)
 
     def distance_summary(self) -> pd.Series:
         """Return the extremes, quartiles and mean of the distances between all pairs of points.
 
         Above 4,000 points, the quartiles and the mean come from eight million random pairs.
         """
-        name = labels.with_unit("Distance between points", Description.of(self).unit)
+        name = labels.with_unit("Distance between points", self.about.unit)
         if len(self) > distances.EXACT_POINTS:
             name += ", from random pairs"
         return pd.Series(self._distances.statistics, _STATISTICS, name=name)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table that describes the values and the distances between points."""
-        about = Description.of(self)
+        about = self.about
         statistics = [*np.quantile(self.values, [0, 0.25, 0.5, 0.75, 1]), self.values.mean()]
         name = labels.with_unit(about.name, about.value_unit)
         rows = [pd.Series(statistics, _STATISTICS, name=name), self.distance_summary()]
-        return cautioned(pd.DataFrame(rows), shared_notes(self))
+        return pd.DataFrame(rows)
+
+    def without_data(self) -> Self:
+        """Refuse, since nothing would be left."""
+        raise InputError("A sample is nothing but its data. Save a variogram or a fit instead.")
+
+    def _labelled(self) -> xr.Dataset:
+        variables: dict[str, Any] = {
+            "coords": (("point", "axis"), self.coords),
+            "value": ("point", self.values),
+            "missing_coords": (("missing_point", "axis"), self.missing_coords),
+        }
+        coords: dict[str, Any] = {"point": self.positions, "axis": ["x", "y"]}
+        attrs = self.about.attrs() | {"crs": self.projection.crs}
+        if self.projection.matrix is not None:
+            attrs["crs_matrix"] = self.projection.matrix.ravel()
+        if self.space is not None:
+            variables["space"] = (("point", "space_axis"), self.space)
+        if self.rows is not None:
+            variables["row"] = ("point", self.rows, {"kind": self.row_kind})
+        if self.measured is not None:
+            variables["outcome"] = ("point", self.measured)
+        if self.regression is not None:
+            variables["design"] = (("point", "term"), self.design)
+            coords["term"] = self.regression.terms
+        if self.regression is not None and self.regression.term_labels is not None:
+            variables["term_label"] = ("term", self.regression.term_labels)
+            variables["term_covariate"] = ("term", self.regression.term_covariates)
+        return xr.Dataset(variables, coords, attrs)
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        bars = (self._distances.edges, self._distances.shares, Description.of(self).unit)
+        bars = (self._distances.edges, self._distances.shares, self.about.unit)
         return {
-            "map": partial(sample_plots.sample_map, self._data),
+            "map": partial(sample_plots.sample_map, self),
             "distances": partial(sample_plots.distance_histogram, *bars),
         }
 
     def _describe(self) -> Summary:
-        about = Description.of(self)
+        about = self.about
         facts = {
             "Records": f"{len(self):,}",
             "Rows dropped": f"{self.n_dropped:,}",
             "Repeated locations": f"{len(self) - len(Sites(self.coords)):,}",
             "Variance": labels.number(about.sample_variance),
         }
-        for column, count in detection_limits.counts_in(self._data.attrs).items():
-            substitute = f"{self._data.attrs['nondetects']:.3g} times the limit"
+        for column, count in (about.nondetect_counts or {}).items():
+            substitute = f"{about.nondetects:.3g} times the limit"
             facts[f"Non-detects in {column}"] = f"{count:,}, taken as {substitute}"
         if about.cluster_column:
             facts["Locations"] = f"the mean of each {about.cluster_column}"
-        if "space" in self._data:
+        if self.space is not None:
             facts["Distances"] = "straight lines through the globe"
-        return Summary(f"Sample of {about.name}", facts, {"Summary": self.to_frame()})
+        tables = {"Summary": self.to_frame()}
+        return Summary(f"Sample of {about.name}", facts, tables, cautions=self.cautions)
 
 
-def _dataset(where: Located, column: pd.Series, value_unit: str, declared: Declared) -> xr.Dataset:
+def _records(where: Located, column: pd.Series, value_unit: str, declared: Declared) -> Records:
     values = missing_codes.measured(column, declared)
     original = copied_from(where, values, is_trusted=declared.trusts(column.name))
     left_out = {"n_copies": copies_among(original)}
-    return to_dataset(where, values, str(column.name), value_unit, left_out=left_out)
-
-
-def points_of(sample: Sample) -> Floats:
-    """Return the coordinates between which distances are measured. Across a continent, three."""
-    return data_of(sample).get("space", data_of(sample)["coords"]).values
-
-
-@cached
-def pose_of(sample: Sample) -> Pose:
-    """Return a sample's points in the position and the order that the data alone decide."""
-    residuals = sample.values
-    regression = regression_of(sample)
-    if regression is not None:  # the same for raw and for studentized ones
-        with single_blas_thread():
-            residuals = without_fit(basis_of(regression.design), regression.outcome)
-    return standard_pose(points_of(sample), residuals)
-
-
-@cached
-def default_distances_of(sample: Sample) -> Floats:
-    """Return the distances of a sample's correlogram: 0, that of neighbours, and two longer."""
-    return distances_for(points_of(sample))
-
-
-@cached
-def shared_records(sample: Sample) -> float:
-    """Return the share of the records that have their location in common with another."""
-    counts = Sites(points_of(sample)).counts
-    return float(counts[counts > 1].sum() / len(sample))
-
-
-@cached
-def can_tell_cluster_effect(sample: Sample) -> bool:
-    """Return whether records at one location differ, by more than the covariates explain."""
-    if not shared_records(sample):
-        return False
-    outcome = outcome_of(sample) if regression_of(sample) else sample.values
-    with single_blas_thread():
-        basis = basis_of(design_of(sample))
-        residuals = without_fit(basis, outcome)
-        within = Within.of(Sites(points_of(sample)), basis, residuals[:, None])
-    return bool(
-        within.degrees_of_freedom > 0 and within.square[0] > 1e-12 * (residuals @ residuals)
-    )
-
-
-def calls_for_cluster_effect(sample: Sample) -> bool:
-    """Return whether so many records share a location that a model should have that effect."""
-    return shared_records(sample) >= CLUSTERED and can_tell_cluster_effect(sample)
-
-
-def outcome_of(sample: Sample) -> Floats:
-    """Return what was measured: the values, or what they are the residuals of."""
-    return data_of(sample).get("outcome", data_of(sample)["value"]).values
-
-
-def design_of(sample: Sample) -> Floats:
-    """Return the design (points, terms) of the sample's regression, or else a constant."""
-    if "design" in data_of(sample):
-        return data_of(sample)["design"].values
-    return np.ones((len(sample), 1))
-
-
-def regression_of(sample: Sample) -> Regression | None:
-    """Return the regression behind an adjusted sample, if it is known."""
-    data = data_of(sample)
-    if "design" not in data:
-        return None
-    terms = data["term"].values.tolist()
-    return Regression(data["outcome"].values, data["design"].values, terms, data.residual_scale)
-
-
-def row_names(sample: Sample, points: Array) -> list[str]:
-    """Say where some of a sample's points stand in the user's table, as in "line 12"."""
-    data = data_of(sample)
-    rows = data.get("row", data["point"])
-    return [f"{rows.attrs.get('kind', 'row')} {name}" for name in rows.values[points]]
+    return complete_records(where, values, str(column.name), value_unit, left_out=left_out)
 
 
 def _as_array(name: str, data: ArrayLike) -> np.ndarray[Any, Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..notes import InputError, Kind, Note, Remedy
+from ..cautions import Caution, Change, InputError
 from . import columns
 from .declarations import Declared
 
@@ -43,7 +43,7 @@ def categories(column: pd.Series, declared: Declared) -> list[list[Any]]:
 
 
 def merged(
-    column: pd.Series, declared: Declared, notes: list[Note], preferred: Collection[str] = ()
+    column: pd.Series, declared: Declared, notes: list[Caution], preferred: Collection[str] = ()
 ) -> pd.Series:
     """Give each category one spelling: a `preferred` one if it has any, or else the commonest."""
     found = categories(column, declared)
@@ -55,18 +55,14 @@ def merged(
     if visible:
         example = " and ".join(map(repr, visible[0]))
         if len(found) == 1:
-            remedy = Remedy(
-                "take_as_it_is",
-                f"If capitals matter, as in genotypes, pass {declared.overruling(column.name)}.",
-                (str(column.name),),
-            )
+            remedy = f"If capitals matter, as in genotypes, {declared.overruling(column.name)}."
             raise InputError(
                 f"The categories of {column.name!r} differ only in their capitals, as {example} "
                 "do, so they count as a single one.",
                 remedy,
             )
         words = f"In {column.name}, spellings that differ only in their capitals were merged"
-        notes.append(Note(Kind.MENDED, f"{words}.", private=f"{words}, such as {example}."))
+        notes.append(Change(f"{words}.", private=f"{words}, such as {example}."))
     if not changes:
         return column
     return column.mask(column.isin(list(changes)), column.astype(object).map(changes))
@@ -81,7 +77,7 @@ def _similar(names: Iterable[Any]) -> list[str]:
     return next((spellings for spellings in by_name.values() if len(spellings) > 1), [])
 
 
-def doubts(kind: Kind, subject: str, names: Iterable[Any]) -> list[Note]:
+def doubts(subject: str, names: Iterable[Any]) -> list[Caution]:
     """Caution about names that differ in an accent or a space, which may well change a meaning."""
     found = _similar(names)
     if not found:
@@ -89,7 +85,7 @@ def doubts(kind: Kind, subject: str, names: Iterable[Any]) -> list[Note]:
     words = f"{subject} differ only in their accents or spaces"
     effect = "They count as different. If they are the same, give them one spelling."
     private = f"{words}, as {found[0]!r} and {found[1]!r} do. {effect}"  # it may name one person
-    return [Note(kind, f"{words}. {effect}", private=private)]
+    return [Caution(f"{words}. {effect}", private=private)]
 
 
 def refuse_twice_named(groups: Iterable[Any]) -> None:

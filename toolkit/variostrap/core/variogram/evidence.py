@@ -4,42 +4,20 @@ Its p-value is graded here. Every display, table and sentence takes that grade, 
 of fitting, so one sample has one verdict.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from math import nan
-from typing import Any
+from typing import ClassVar
 
-from ..base.result import Record, Result, cached, data_of
+from ..base.records import Record
+from ..base.result import cached
 from ..numerics.arrays import Floats
 from ..numerics.sites import Sites
 from ..numerics.threads import single_blas_thread
-from ..sample.sample import Sample, design_of, pose_of, regression_of
+from ..sample.sample import Sample
 from . import structure_test
 from .structure_test import CLEAR_UP_TO, WEAK_UP_TO
-
-
-@dataclass(frozen=True)
-class Evidence(Record):
-    """The outcome of the test, and what the closest pairs show. A file may hold only a part.
-
-    Attributes
-    ----------
-    structure_p : float
-        The one-sided p-value for a positive correlation of close records.
-    structure_z : float
-        The largest statistic, in standard deviations.
-    closest_pairs, closest_distance, closest_gamma
-        The number of the closest pairs, their mean distance and their semi-variance.
-    unlike_p : float or None
-        The p-value for a negative one. Saved files know it by this name.
-    """
-
-    structure_p: float = nan
-    structure_z: float = nan
-    closest_pairs: int = 0
-    closest_distance: float = nan
-    closest_gamma: float = nan
-    unlike_p: float | None = None
 
 
 class Grade(StrEnum):
@@ -59,9 +37,9 @@ class Grade(StrEnum):
         return cls.NONE
 
 
-@dataclass(frozen=True)
-class Structure:
-    """What the test showed.
+@dataclass(frozen=True, eq=False)
+class Structure(Record):
+    """What the test showed, and what the closest pairs do. A file may hold only a part.
 
     Attributes
     ----------
@@ -72,11 +50,25 @@ class Structure:
         location, and the test of all records shows structure.
     negative_p : float or None
         The test of all records, for a negative correlation of close ones.
+    z : float or None
+        The largest statistic of the test of all records, in standard deviations.
+    closest_pairs, closest_distance, closest_gamma
+        The number of the closest pairs, their mean distance and their semi-variance.
     """
 
-    p_value: float | None
+    NAMES: ClassVar[Mapping[str, str]] = {
+        "p_value": "structure_p",
+        "between_p": "between_sites_p",
+        "z": "structure_z",
+    }
+
+    p_value: float | None = None
     between_p: float | None = None
     negative_p: float | None = None
+    z: float | None = None
+    closest_pairs: int = 0
+    closest_distance: float = nan
+    closest_gamma: float = nan
 
     @property
     def grade(self) -> Grade | None:
@@ -110,51 +102,22 @@ class Structure:
 
 def _records(sample: Sample) -> tuple[Floats, Floats, Floats]:
     """Return the coordinates, the outcome and the design, in the order that the data decide."""
-    order, coords, _ = pose_of(sample)
-    regression = regression_of(sample)
+    order, coords, _ = sample.pose
+    regression = sample.regression
     outcome = sample.values[order]
     if regression is not None:
         outcome = regression.outcome[order]
-    return coords, outcome, design_of(sample)[order]
+    return coords, outcome, sample.design[order]
 
 
 @cached
-def tested(sample: Sample) -> Evidence:
+def structure_of(sample: Sample) -> Structure:
     """Test a sample for structure."""
-    with single_blas_thread():
-        test = structure_test.among_records(*_records(sample))
-    pose = pose_of(sample)
-    closest = structure_test.closest_pairs(pose.coords, sample.values[pose.order])
-    return Evidence(
-        structure_p=test.positive_p,
-        structure_z=test.z,
-        closest_pairs=closest.pairs,
-        closest_distance=closest.distance,
-        closest_gamma=closest.gamma,
-        unlike_p=test.negative_p,
-    )
-
-
-@cached
-def between_p(sample: Sample) -> float | None:
-    """Test a sample with each location taken once, if some records share one."""
     coords, outcome, design = _records(sample)
-    if len(Sites(coords)) == len(coords):
-        return None
+    between_p = None
     with single_blas_thread():
-        return structure_test.between_sites(coords, outcome, design).positive_p
-
-
-def attrs_of(sample: Sample) -> dict[str, Any]:
-    """Return the attributes in which every result that is made from a sample keeps its test."""
-    test = tested(sample)
-    attrs = test.attrs()
-    if Grade.of(test.structure_p) is not Grade.NONE and between_p(sample) is not None:
-        attrs["between_sites_p"] = between_p(sample)
-    return attrs
-
-
-def structure_of(result: Result) -> Structure:
-    """Return the verdict on a sample, or the one that a result keeps."""
-    attrs = attrs_of(result) if isinstance(result, Sample) else data_of(result).attrs
-    return Structure(attrs.get("structure_p"), attrs.get("between_sites_p"), attrs.get("unlike_p"))
+        test = structure_test.among_records(coords, outcome, design)
+        if test.positive_p <= WEAK_UP_TO and len(Sites(coords)) < len(coords):
+            between_p = structure_test.between_sites(coords, outcome, design).positive_p
+    closest = structure_test.closest_pairs(coords, sample.values[sample.pose.order])
+    return Structure(test.positive_p, between_p, test.negative_p, test.z, *closest)

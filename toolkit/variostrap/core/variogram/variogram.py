@@ -1,81 +1,138 @@
 """The empirical semi-variogram."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
+from typing import Any, Self
 
 import pandas as pd
 import xarray as xr
 
 from ..base import limits, validation
-from ..base.cautioned_tables import cautioned
-from ..base.result import Result, build, data_of, inherited, notes_of, shared_notes
+from ..base.result import Result
+from ..cautions import Caution, InputError, warn
 from ..display import canvas, labels
+from ..display.painter import GREY, Circles, Painter, legend, styled
 from ..display.summary import Summary
-from ..notes import InputError, Kind, Note, announce
-from ..numerics import thin_bins
 from ..numerics.arrays import Array, Floats
-from ..numerics.lags import Lags, count_pairs
+from ..numerics.lags import Bins, Lags, count_pairs
 from ..numerics.points import spatial_order
 from ..numerics.sites import Sites
-from ..sample.complete_rows import Description
-from ..sample.sample import Sample, points_of
-from . import evidence, variogram_plots
-from .binning import Binning, about_max_dist, bin_facts, binning_for, check_pairs, usual_bins
+from ..numerics.thin_bins import Pooling
+from ..sample.records import Description, Size
+from ..sample.sample import Sample
+from . import evidence
+from .binning import MAX_DIST, Binning, bin_facts, binning_for, check_pairs, usual_bins
+from .evidence import Structure
 
 _FEW_PAIRS = 30
 
 
-class Variogram(Result, kind="variogram"):
+@dataclass(frozen=True, eq=False, repr=False)
+class Variogram(Result):
     """An empirical semi-variogram, made by `variogram`.
 
     Its `dataset` holds ``distance``, ``gamma`` and ``n_pairs`` along the dimension ``lag``.
     """
 
+    about: Description
+    binning: Binning
+    bins: Bins
+    structure: Structure
+    source: Sample | None  # which a shared file lacks
+    own_cautions: tuple[Caution, ...] = ()
+
     @property
     def sample(self) -> Sample:
         """The sample that it describes."""
-        if self._source is None:
+        if self.source is None:
             raise InputError(
                 "This needs the data, but the result was saved with include_data=False. "
                 "Repeat the analysis from the data, with the same settings and seed."
             )
-        return cast(Sample, self._source)
+        return self.source
 
     @property
     def max_dist(self) -> float:
         """The longest distance between the two points of a pair."""
-        return Binning.of(self).max_dist
+        return self.binning.max_dist
 
     @property
     def n_bins(self) -> int:
         """The number of bins, empty ones included."""
-        return Binning.of(self).n_bins
+        return self.binning.n_bins
+
+    @property
+    def size(self) -> Size:
+        """The numbers of its points, of their sites, and of the bins that hold pairs."""
+        return self.about.size(len(self.bins.lag))
+
+    @property
+    def cautions(self) -> tuple[Caution, ...]:
+        """Those about the data, and about the bins."""
+        return (*self.about.cautions, *self.own_cautions)
+
+    def held_lags(self) -> Lags:
+        """Return the bins for work that keeps all their pairs in memory."""
+        check_pairs(int(self.bins.counts.sum()), limits.HELD_PAIRS)
+        return self.binning.lags(self.sample.points)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table of the bins."""
-        table = self._data[["distance", "gamma", "n_pairs"]].to_pandas()
-        table.index = table.index + 1
-        distance = labels.with_unit("Mean distance", Description.of(self).unit)
-        table.columns = [distance, labels.semi_variance(self._data.attrs), "Pairs"]
-        return cautioned(table.rename_axis("Bin"), shared_notes(self))
+        columns = {
+            labels.with_unit("Mean distance", self.about.unit): self.bins.distance,
+            labels.semi_variance(self.about.units): self.bins.gamma,
+            "Pairs": self.bins.counts,
+        }
+        return pd.DataFrame(columns, pd.Index(self.bins.lag + 1, name="Bin"))
 
-    def _anonymous(self) -> xr.Dataset:
-        return thin_bins.pooled(self._data)
+    def without_data(self) -> Self:
+        """Return the variogram without its sample, and with its thin bins pooled."""
+        bins = Pooling(self.bins.counts).of_bins(self.bins)
+        return replace(self, about=self.about.shared(), bins=bins, source=None)
+
+    def attrs(self) -> dict[str, Any]:
+        """Return the attributes of its dataset, which those of later results have too."""
+        return self.about.attrs() | self.binning.attrs() | self.structure.attrs()
+
+    def variables(self) -> dict[str, Any]:
+        """Return the variables of its dataset."""
+        return {
+            "lag": ("lag", self.bins.lag),
+            "distance": ("lag", self.bins.distance),
+            "gamma": ("lag", self.bins.gamma),
+            "n_pairs": ("lag", self.bins.counts),
+        }
+
+    def _labelled(self) -> xr.Dataset:
+        return xr.Dataset(self.variables(), attrs=self.attrs())
 
     def _panels(self) -> dict[str, canvas.Panel]:
-        return {"variogram": partial(variogram_plots.variogram, self._data)}
+        return {"variogram": partial(plot_bins, self)}
 
     def _describe(self) -> Summary:
-        title = f"Empirical semi-variogram of {Description.of(self).name}"
-        return Summary(title, bin_facts(self), {"Bins": self.to_frame()})
+        return Summary(
+            title=f"Empirical semi-variogram of {self.about.name}",
+            facts=bin_facts(self.binning, self.about),
+            tables={"Bins": self.to_frame()},
+            cautions=self.cautions,
+        )
 
 
-def held_lags(vario: Variogram) -> Lags:
-    """Return the bins for work that keeps all their pairs in memory."""
-    check_pairs(int(data_of(vario)["n_pairs"].values.sum()), limits.HELD_PAIRS)
-    return Binning.of(vario).lags(points_of(vario.sample))
+def plot_bins(
+    vario: Variogram, ax: "canvas.Axes", *, envelope: Floats | None = None, **style: Any
+) -> None:
+    """Plot the bins and the sample variance, over the `envelope` of permuted samples if given."""
+    bins = vario.bins
+    painter = Painter(ax, vario.about.units)
+    if envelope is not None:
+        painter.band(bins.distance, envelope, color=GREY, label="95% of permuted samples")
+        style = styled(style, color="C0")
+    circles = Circles(bins.distance, bins.gamma, bins.counts)
+    painter.bins(circles, counts=True, **styled(style, label="bins, with pair counts"))
+    painter.sample_variance(vario.about.sample_variance)
+    painter.finish(vario.max_dist)
+    legend(ax)
 
 
 def variogram(
@@ -150,10 +207,10 @@ def variogram(
     4                529.0          104.0   3517
     """
     validation.instance(sample, Sample, "vs.read or vs.Sample.from_frame")
-    if any(note.kind is Kind.COPIES for note in notes_of(sample)):
+    if sample.about.has_copies:
         raise InputError("This saved sample holds copied rows. Make it again from its table.")
-    order = spatial_order(points_of(sample), sample.values)
-    coords = points_of(sample)[order]
+    order = spatial_order(sample.points, sample.values)
+    coords = sample.points[order]
     binning = binning_for(
         sample,
         coords,
@@ -172,14 +229,9 @@ def variogram(
         binning = replace(binning, n_bins=binning.n_bins - 1, edges=binning.ends[1:])
         bins = bins._replace(lag=bins.lag - 1)
 
-    attrs = inherited(sample) | binning.attrs() | evidence.attrs_of(sample)
-    attrs |= announce(_few_pairs(bins.counts, binning))
-    variables = {
-        "distance": ("lag", bins.distance),
-        "gamma": ("lag", bins.gamma),
-        "n_pairs": ("lag", bins.counts),
-    }
-    return build(Variogram, xr.Dataset(variables, {"lag": bins.lag}, attrs), sample)
+    cautions = _few_pairs(bins.counts, binning)
+    warn(cautions)
+    return Variogram(sample.about, binning, bins, evidence.structure_of(sample), sample, cautions)
 
 
 def _no_pairs(sample: Sample, coords: Floats, binning: Binning) -> InputError:
@@ -192,20 +244,19 @@ def _no_pairs(sample: Sample, coords: Floats, binning: Binning) -> InputError:
     usual = labels.number(usual_bins(sample).max_dist, 2)
     return InputError(
         f"No pairs of distinct locations lie within {binning.max_dist:g}.",
-        about_max_dist(f"Check the unit of the {{}}, and try about {usual}."),
+        f"Check the unit of the {MAX_DIST}, and try about {usual}.",
     )
 
 
-def _few_pairs(counts: Array, binning: Binning) -> list[Note]:
+def _few_pairs(counts: Array, binning: Binning) -> tuple[Caution, ...]:
     first = counts[:2]
     if first.min() >= _FEW_PAIRS:
-        return []
+        return ()
     words = (
-        f"The first bins hold very few pairs ({', '.join(map(str, first))}), yet they decide the "
-        "nugget."
+        "The first bins hold very few pairs, yet they decide the nugget. They have "
+        f"{labels.listed(list(map(str, first)))}."
     )
+    remedy = f"Use fewer bins or a greater {MAX_DIST}"
     if binning.edges is not None:
-        return [Note(Kind.BINS, f"{words} Drop the first edges, to get {_FEW_PAIRS} or more.")]
-    remedy = about_max_dist(f"Use fewer bins or a longer {{}}, to get {_FEW_PAIRS} or more.")
-    summary = "The first bins hold very few pairs, yet they decide the nugget."
-    return [Note(Kind.BINS, words, remedy=remedy, summary=summary)]
+        remedy = "Drop the first edges"
+    return (Caution(words, f"{remedy}, to get {_FEW_PAIRS} or more."),)
