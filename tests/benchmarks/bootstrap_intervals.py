@@ -20,7 +20,8 @@ import survey_designs
 import variostrap as vs
 from scenarios import field_behind
 from variostrap.core.numerics.models import MODELS
-from variostrap.study.fields import OUTCOMES, SIDE, place
+from variostrap.study.fields import OUTCOMES
+from variostrap.study.layouts import SIDE, place
 
 # The points, their layout, the kind of values, rsv and phi.
 FIELDS = {

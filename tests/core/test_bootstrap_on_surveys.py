@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 
 import variostrap as vs
 from support import field, fitted, layout, shared
-from variostrap.study.fields import place
+from variostrap.study.layouts import place
 
 
 def words(result):

@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 
 import variostrap as vs
 from support import field
-from variostrap.study.fields import place
+from variostrap.study.layouts import place
 
 
 def noise(seed, layout="low", n=200, values=lambda z: z):

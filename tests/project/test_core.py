@@ -86,7 +86,7 @@ def test_the_core_has_one_door():
 def test_every_name_can_be_completed_and_imported():
     assert set(vs.__all__) <= set(dir(vs))
     namespace = {}
-    exec("from variostrap import *; from variostrap.study.fields import DENSITIES", namespace)
+    exec("from variostrap import *; from variostrap.study.layouts import DENSITIES", namespace)
     assert set(vs.__all__) <= namespace.keys()
     with pytest.raises(AttributeError, match="no attribute 'bootstrapp'"):
         _ = vs.bootstrapp

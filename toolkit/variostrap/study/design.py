@@ -37,7 +37,8 @@ from ..core.sample.sample import Sample
 from ..core.variogram import evidence
 from ..core.variogram.variogram import variogram
 from ..likelihood.reml import RemlFit
-from .fields import LAYOUTS, OUTCOMES, place
+from .fields import OUTCOMES
+from .layouts import LAYOUTS, place
 
 _OF_THE_PAPER = {"nugget": 60, "partial_sill": 40, "phi": 200}
 _PLANNED = {"rsv": 0.1, "fading_distance": 500}

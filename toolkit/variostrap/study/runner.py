@@ -33,7 +33,8 @@ from ..core.sample.records import Size
 from ..core.sample.sample import Sample
 from .checkpoint import Checkpoint, opened
 from .design import LEVEL, Design, Precision, Procedure, checked_truth
-from .fields import DENSITIES, LAYOUTS, OUTCOMES
+from .fields import OUTCOMES
+from .layouts import DENSITIES, LAYOUTS
 from .results import SCENARIO, Study, StudySettings
 
 

@@ -119,6 +119,8 @@ class Model:
 
     def correlation(self, distance: Floats, phi: float) -> Floats:
         """Return ``1 - standardized(distance / phi)``, the correlation of the structured part."""
+        if self.standardized is _exponential:  # a subtraction from 1 would lose small correlations
+            return np.exp(np.maximum(distance * (-1 / phi), np.log(_LEAST_CORRELATION)))
         return np.maximum(1 - self.standardized(distance * (1 / phi)), _LEAST_CORRELATION)
 
     def fading_distance(self, phi: Floats | float) -> Floats:
