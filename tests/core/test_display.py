@@ -128,3 +128,10 @@ def test_the_verdict_and_the_cautions_stand_in_tables_which_are_all_that_quarto_
         kept = " ".join(table.text_content() for table in tables)
         assert "Dropped 1 of 60 rows" in kept
         assert "is inconclusive" in kept
+
+
+def test_no_mark_squeezes_its_axes(results):
+    for name, result in results.items():
+        figure = result.figure()
+        figure.draw_without_rendering()
+        assert figure.axes[0].get_position().width * figure.get_figwidth() > 1.3, name

@@ -17,7 +17,7 @@ Panel = Callable[..., object]  # draws on the axes that it is given
 _HANDLE = 0.35
 _LETTER = 0.058
 _LINE = 10
-_MARGIN = 0.85  # inches of a panel that a legend cannot use
+_MARGIN = 1.0  # inches of a panel that a legend cannot use
 
 DPI = 144
 _drawing = threading.Lock()  # widgets draw from a second thread
@@ -46,6 +46,8 @@ def arrange(panels: Sequence[Panel], columns: int, size: tuple[float, float]) ->
         panel(ax)
         for text in (ax.xaxis.label, ax.yaxis.label, ax.title):
             text.set_fontsize(9)
+        for mark in (*ax.lines, *ax.collections, *ax.texts):
+            mark.set_in_layout(False)  # one that is not clipped would squeeze the axes
         _lift_legend(ax, width - _MARGIN)
     return figure
 
@@ -77,9 +79,13 @@ def _lift_legend(ax: "Axes", width: float) -> None:
     )
     for text in new.get_texts():
         text.set(parse_math=False, usetex=False)
-    if ax.get_title():
-        font = ax.title.get_fontproperties().copy()
-        ax.set_title(ax.get_title(), font=font, color=ax.title.get_color(), pad=6 + _LINE * rows)
+    # The layout would narrow the axes for a wide legend, so the title makes its room instead.
+    new.set_in_layout(False)
+    if not ax.get_title():
+        rows -= 1
+    font = ax.title.get_fontproperties().copy()
+    title = ax.get_title() or " "
+    ax.set_title(title, font=font, color=ax.title.get_color(), pad=6 + _LINE * rows)
 
 
 def png(figure: "Figure", *, small: bool = True, dpi: int = DPI) -> bytes:
