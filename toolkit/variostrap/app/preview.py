@@ -115,7 +115,7 @@ def of_the_sample(recipe: Recipe) -> str:
         parts.append(f"<div>{html.text(place)}</div>")
     parts += [
         *_what_the_codes_do(recipe),
-        _cautions([*sample.cautions, *recipe.notes_on_the_groups()]),
+        _cautions([*sample.cautions, *recipe.cautions_on_the_groups()]),
     ]
     parts.append(_why_no_groups(recipe))
     return html.styled("".join(parts))

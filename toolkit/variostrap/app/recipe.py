@@ -152,7 +152,7 @@ class Recipe:
                 "measured."
             )
         self._refuse_row_numbers()
-        self.notes_on_the_groups()
+        self.cautions_on_the_groups()
 
     def _refuse_row_numbers(self) -> None:
         """Files are often sorted by place, so their rows' numbers would show clear structure."""
@@ -206,13 +206,13 @@ class Recipe:
         is_numeric = all(isinstance(level, int | float) for level in self._spellings)
         return sorted(self._spellings, key=None if is_numeric else str)
 
-    def notes_on_the_groups(self) -> list[Caution]:
+    def cautions_on_the_groups(self) -> list[Caution]:
         """Say which of the groups' names are merged or in doubt. Refuse if only one is left."""
-        notes: list[Caution] = []
-        spellings.merged(self._group_column, self._declared, notes)
+        cautions: list[Caution] = []
+        spellings.merged(self._group_column, self._declared, cautions)
         if not self._declared.trusts(self.choices.group):
-            notes += spellings.doubts("The names of some groups", self.levels)
-        return notes
+            cautions += spellings.doubts("The names of some groups", self.levels)
+        return cautions
 
     @property
     def can_compare(self) -> bool:

@@ -119,7 +119,7 @@ def adjust(
             frame = frame.assign(**{"geometry.x": x_axis, "geometry.y": y_axis})
         measured = design_matrix.measured_columns(frame, model)
         below = detection_limits.substituted(frame, measured, nondetects, declared)
-        located.notes.extend(below.notes)
+        located.cautions.extend(below.cautions)
         frame = below.frame
         regression = _at_the_locations(frame, model, declared, located)
         observed = regression.outcome
@@ -129,7 +129,7 @@ def adjust(
             "nondetects= needs a formula, since a fitted model has its numbers already."
         )
     else:
-        regression = fitted_models.evaluate(frame, model, declared, located.notes)
+        regression = fitted_models.evaluate(frame, model, declared, located.cautions)
         has_weight = fitted_models.weights_of(model) > 0
         left_out = {"n_without_weight": regression.rows[~has_weight]}
         regression = _taken(regression, np.flatnonzero(has_weight))
@@ -147,7 +147,7 @@ def adjust(
         regression = _without_copies(regression, original)
     _refuse_unestimable(regression)
 
-    found = _residuals(regression, model, located.notes)
+    found = _residuals(regression, model, located.cautions)
     has_residual = ~np.isnan(found.studentized)
     is_located = ~np.isnan(located.coords[regression.rows]).any(axis=1)
     left_out["n_without_residual"] = regression.rows[is_located & ~has_residual]
@@ -170,7 +170,7 @@ def adjust(
     if len(kept.rows) < len(regression.rows) and not fitted_models.is_mixed(model):
         if isinstance(model, str):
             kept = _with_present_levels(kept, frame, model, declared)
-        kept = kept._replace(design=_estimable(kept, located.notes))
+        kept = kept._replace(design=_estimable(kept, located.cautions))
 
     name = f"{regression.name} ({_LABELS[residuals]})"
     records = complete_records(located, by_row(values), name, value_unit, observed, left_out)
@@ -192,7 +192,7 @@ def _at_the_locations(
     rows = np.flatnonzero(~np.isnan(located.coords).any(axis=1))
     if len(rows) <= _FEWEST_FREE_ROWS:
         raise InputError(f"Too few rows: {len(rows)} of {len(frame):,} have both coordinates.")
-    found = design_matrix.evaluate(frame.iloc[rows], formula, declared, located.notes)
+    found = design_matrix.evaluate(frame.iloc[rows], formula, declared, located.cautions)
     return found._replace(rows=rows[found.rows])
 
 
@@ -228,7 +228,7 @@ def _refuse_unestimable(regression: Evaluated) -> None:
         )
 
 
-def _residuals(regression: Evaluated, model: Any, notes: list[Caution]) -> _Residuals:
+def _residuals(regression: Evaluated, model: Any, cautions: list[Caution]) -> _Residuals:
     design = regression.design.to_numpy(float)
     if fitted_models.is_mixed(model):
         raw = np.asarray(model.resid)
@@ -254,7 +254,7 @@ def _residuals(regression: Evaluated, model: Any, notes: list[Caution]) -> _Resi
             f"of {covariates} rests on one row alone, as for a category with one member. Merge "
             "rare categories to keep such rows."
         )
-        notes.append(Caution(words))
+        cautions.append(Caution(words))
     return _Residuals(raw, studentized)
 
 
@@ -308,7 +308,7 @@ def _with_present_levels(
     return kept._replace(design=again.design, terms=again.terms, references=again.references)
 
 
-def _estimable(regression: Evaluated, notes: list[Caution]) -> pd.DataFrame:
+def _estimable(regression: Evaluated, cautions: list[Caution]) -> pd.DataFrame:
     """Return the terms that can still be told apart, now that some rows have gone."""
     design = regression.design
     kept = independent_columns(design.to_numpy(float))
@@ -324,7 +324,7 @@ def _estimable(regression: Evaluated, notes: list[Caution]) -> pd.DataFrame:
         covariates = _covariates_of(lost, regression)
         shared = f"Among the rows that are left, at least one term of {covariates} {effect}"
         private = f"Among the rows that are left, {named} {effect}"  # it may name one person's kind
-        notes.append(Caution(shared, private=private))
+        cautions.append(Caution(shared, private=private))
     return design.iloc[:, kept]
 
 

@@ -127,7 +127,7 @@ def _references(
 
 
 def _table(
-    frame: pd.DataFrame, formula: str, names: list[str], declared: Declared, notes: list[Caution]
+    frame: pd.DataFrame, formula: str, names: list[str], declared: Declared, cautions: list[Caution]
 ) -> pd.DataFrame:
     """Return the columns as numbers, truth values or categories."""
     data = {}
@@ -139,7 +139,7 @@ def _table(
                 "geometry.x + geometry.y."
             )
         key = column_key(index)
-        data[key] = _typed(column, key, formula, declared, notes)
+        data[key] = _typed(column, key, formula, declared, cautions)
     return pd.DataFrame(data)
 
 
@@ -165,7 +165,7 @@ def measured_columns(frame: pd.DataFrame, text: str) -> list[str]:
 
 
 def _typed(
-    given: pd.Series, key: str, formula: str, declared: Declared, notes: list[Caution]
+    given: pd.Series, key: str, formula: str, declared: Declared, cautions: list[Caution]
 ) -> Any:
     """Return one column as what its content, and its place `key` in the formula, make it."""
     column = declared.blanked(given)
@@ -196,9 +196,9 @@ def _typed(
     column = column.mask([columns.fold(cell) in blanks for cell in column])
     missing_codes.refuse_among_categories(column, declared)
     quoted = [text[1:-1] for text in re.findall(STRING, formula)]
-    column = spellings.merged(column, declared, notes, preferred=quoted)
+    column = spellings.merged(column, declared, cautions, preferred=quoted)
     levels = [] if declared.trusts(column.name) else column.dropna().unique()
-    notes += spellings.doubts(f"Some categories of {column.name!r}", levels)
+    cautions += spellings.doubts(f"Some categories of {column.name!r}", levels)
     return column.array
 
 
@@ -288,7 +288,9 @@ def _check_size(
         )
 
 
-def evaluate(frame: pd.DataFrame, text: str, declared: Declared, notes: list[Caution]) -> Evaluated:
+def evaluate(
+    frame: pd.DataFrame, text: str, declared: Declared, cautions: list[Caution]
+) -> Evaluated:
     """Return the outcome and the design of a formula."""
     import formulaic
 
@@ -306,7 +308,7 @@ def evaluate(frame: pd.DataFrame, text: str, declared: Declared, notes: list[Cau
         code = {key: expressions.translate(written) for key, written in factors.items()}
     except SyntaxError as error:
         raise _not_understood(text, error.msg) from None
-    table = _table(frame, formula, names, declared, notes)
+    table = _table(frame, formula, names, declared, cautions)
     left, _, right = bare.partition("~")
     try:
         with np.errstate(all="ignore"):
@@ -361,7 +363,7 @@ def evaluate(frame: pd.DataFrame, text: str, declared: Declared, notes: list[Cau
             f"The outcome {name!r} is adjusted for itself, so what remains of it means nothing. "
             "Leave it out of the covariates."
         )
-        notes.append(Caution(words))
+        cautions.append(Caution(words))
     described = {readable(term): describe(term, factors, names) for term in design.columns}
     references = _references(design.columns, values, factors, names)
     design = design.rename(columns=readable)

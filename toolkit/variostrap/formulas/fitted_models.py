@@ -50,7 +50,7 @@ def is_weighted(result: Any) -> bool:
 
 
 def evaluate(
-    frame: pd.DataFrame, result: Any, declared: Declared, notes: list[Caution]
+    frame: pd.DataFrame, result: Any, declared: Declared, cautions: list[Caution]
 ) -> Evaluated:
     """Return a model's outcome and design. Those of a weighted one are weighted."""
     model: Any = getattr(result, "model", None)
@@ -70,7 +70,7 @@ def evaluate(
             "data."
         )
         remedy = "To estimate the regression and the variogram together, pass a formula."
-        notes.append(Caution(words, remedy))
+        cautions.append(Caution(words, remedy))
     if is_weighted(result):
         words = (
             "The weights are taken as precisions: a record of twice the weight has half the "
@@ -78,7 +78,7 @@ def evaluate(
             "If these are sampling weights, adjust without them. The nugget and the partial sill "
             "are those of a record of average weight."
         )
-        notes.append(Caution(words))
+        cautions.append(Caution(words))
     weights = weights_of(result)
     roots = np.sqrt(weights / weights[weights > 0].mean())  # their own unit is arbitrary
     design = pd.DataFrame(model.exog * roots[:, None], columns=model.exog_names)

@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import xarray as xr
@@ -148,15 +148,8 @@ def load(path: PathLike) -> Any:
     """
     file = Path(path).expanduser().absolute()
     with file.open("rb") as handle:
-        start = handle.read(4)
-    foreign = f"{file.name} was not written by vs.save. To read data, use vs.read."
-    if not b"\x89HDF".startswith(start):
-        raise InputError(foreign)
-    require_hdf5()
-    groups = _groups(file)
+        groups = _groups(handle, file)
     root = groups.pop("")
-    if "variostrap_format" not in root.attrs:
-        raise InputError(foreign)
     stamp = {key: root.attrs.pop(key) for key in list(root.attrs) if key.startswith("variostrap_")}
     kinds = str(stamp.get("variostrap_kinds", "")).split()
     if stamp["variostrap_format"] not in range(1, FORMAT + 1) or not set(kinds) <= READERS.keys():
@@ -174,13 +167,20 @@ def load(path: PathLike) -> Any:
         raise _damaged(file) from error
 
 
-def _groups(file: Path) -> Groups:
-    """Read all groups of a file. The root's name is empty."""
+def _groups(handle: BinaryIO, file: Path) -> Groups:
+    """Read all groups of a file, once it is known to be ours. The root's name is empty."""
+    foreign = InputError(f"{file.name} was not written by vs.save. To read data, use vs.read.")
+    if not b"\x89HDF".startswith(handle.read(4)):
+        raise foreign
+    require_hdf5()
     try:
-        opened = xr.open_groups(io.BytesIO(file.read_bytes()), engine="h5netcdf")
-        return {name.strip("/"): _plain(data.load()) for name, data in opened.items()}
+        handle.seek(0)
+        opened = xr.open_groups(handle, engine="h5netcdf")
+        if "variostrap_format" in opened["/"].attrs:
+            return {name.strip("/"): _plain(data.load()) for name, data in opened.items()}
     except Exception as error:
         raise _damaged(file) from error
+    raise foreign
 
 
 def _plain(data: xr.Dataset) -> xr.Dataset:

@@ -47,7 +47,7 @@ def lengthening(vario: Variogram, axes: pd.DataFrame, coords: Floats) -> Floats:
     return factors[vario.bins.lag]
 
 
-def notes(axes: pd.DataFrame) -> list[Caution]:
+def cautions(axes: pd.DataFrame) -> list[Caution]:
     """Return what the table leaves open."""
     angle = axes.loc["angle"]
     if angle["upper"] - angle["lower"] < 180:

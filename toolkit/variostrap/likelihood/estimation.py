@@ -113,7 +113,7 @@ def estimate(sample: Sample, settings: Settings) -> Estimate:
     if settings.anisotropic:
         table = _axes(problem, found, region, isotropic)
         axes = table.to_numpy()
-        cautions += directions.notes(table)
+        cautions += directions.cautions(table)
     cautions += _cautions(problem, likelihood)
     individual_variance = None
     if settings.cluster_effect:
@@ -311,7 +311,7 @@ def optimum(sample: Sample, settings: Settings, start: float) -> Optimum:
 
 
 def _cautions(problem: Problem, likelihood: Likelihood) -> list[Caution]:
-    notes = []
+    cautions = []
     repeats = len(problem.sample) - len(likelihood.points)
     if repeats:
         rows = labels.counted(repeats, "row", "rows")
@@ -321,5 +321,5 @@ def _cautions(problem: Problem, likelihood: Likelihood) -> list[Caution]:
         )
         if len(problem.linear.terms) > 1:
             words += " The row that stayed got their mean covariates."
-        notes.append(Caution(words))
-    return notes
+        cautions.append(Caution(words))
+    return cautions

@@ -29,15 +29,15 @@ PROMISED_GAIN = 3.2  # which they must promise, of the 3.84 that the test needs 
 
 def settle(sample: Sample, settings: Settings) -> tuple[Settings, list[Caution]]:
     """Return the settings with both choices made. A cluster effect that cannot be had goes."""
-    notes = []
+    cautions = []
     if "cluster_effect" in settings.left_to_reml:
         settings = replace(settings, cluster_effect=sample.calls_for_cluster_effect)
     elif settings.cluster_effect and not sample.can_tell_cluster_effect:
         settings = replace(settings, cluster_effect=False)
-        notes.append(_without_clusters())
+        cautions.append(_without_clusters())
     if "model" in settings.left_to_reml and smoother_p(sample, settings.as_named()) is not None:
         settings = _smoother(settings)
-    return settings, notes
+    return settings, cautions
 
 
 def _without_clusters() -> Caution:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..base import batches, limits, validation
 from ..base.result import Result, central, labelled_bounds, with_remarks
-from ..cautions import Caution, InputError, NoSuchMember, warn
+from ..cautions import Caution, InputError, NoSuchMember, shared, warn
 from ..display import canvas, labels
 from ..display.summary import Summary
 from ..fit import correlogram_table, extended_bounds, reportable, verdict
@@ -474,6 +474,7 @@ class Bootstrap(Result):
             draws=None,
             regions=regions,
             percentiles=percentiles,
+            own_cautions=shared(self.own_cautions),
         )
 
     @property

@@ -181,7 +181,7 @@ def _bootstrap_each(
     usable = {cell: one for cell, one in fits.items() if one.status == "ok"}
     size = options["n_replicates"]
     grid.make_room_for_errors()
-    notes = {}
+    of_the_cells = {}
     with quiet(), batches.reporting(progress, "Replicates") as report:
         for earlier, (cell, one) in enumerate(usable.items()):
 
@@ -191,11 +191,11 @@ def _bootstrap_each(
             try:
                 boot = bootstrap(one, progress=within, **options)
             except InputError as error:
-                notes[cell] = [Caution(f"No standard errors. {error.cause}", error.remedy)]
+                of_the_cells[cell] = [Caution(f"No standard errors. {error.cause}", error.remedy)]
                 continue
             grid.keep_errors(cell, boot)
-            notes[cell] = [*boot.own_cautions, *boot.on_the_table]
-    return notes
+            of_the_cells[cell] = [*boot.own_cautions, *boot.on_the_table]
+    return of_the_cells
 
 
 def merged_cautions(

@@ -124,10 +124,10 @@ def on_the_table(
 
 
 def _on_the_estimates(fit: Fit, options: BootstrapOptions, chosen: Selection) -> list[Caution]:
-    notes = []
+    cautions = []
     if len(chosen.estimates) < _FEW_REPLICATES:
         words = f"Fewer than {_FEW_REPLICATES} replicates give only rough standard errors."
-        notes.append(Caution(words))
+        cautions.append(Caution(words))
     elif not options.egocor and fit.relative_bias <= chosen.rule.tau:
         lower, upper = central(chosen.untrimmed[:, SILL], _USUAL_SILLS)
         if not lower <= fit.params.values[SILL] <= upper:
@@ -135,12 +135,12 @@ def _on_the_estimates(fit: Fit, options: BootstrapOptions, chosen: Selection) ->
                 "Hardly any replicate has a sill like the fitted one, so the curve suits these "
                 "data poorly. Look for outliers and copied rows."
             )
-            notes.append(Caution(words, 'Compare with REML (method="reml").'))
-    return notes
+            cautions.append(Caution(words, 'Compare with REML (method="reml").'))
+    return cautions
 
 
 def _on_the_filter(fit: Fit, chosen: Selection) -> list[Caution]:
-    notes = []
+    cautions = []
     passed = chosen.rule.passes(chosen.draws).mean()
     if passed < 0.5:
         unusable = (chosen.draws.code != OK).mean()
@@ -148,31 +148,31 @@ def _on_the_filter(fit: Fit, chosen: Selection) -> list[Caution]:
             f"Only {passed:.0%} of the draws passed ({unusable:.0%} had no usable fit). The "
             "results describe a minority of the draws, and may understate the uncertainty."
         )
-        notes.append(Caution(words))
+        cautions.append(Caution(words))
     relative_bias = fit.relative_bias
     if relative_bias > chosen.rule.tau:
         words = (
             f"The original fit would itself fail the check. Its sill is {relative_bias:.3g} "
             f"times the sample variance, and τ is {chosen.rule.tau:g}."
         )
-        notes.append(Caution(words, remedy=RAISE_TAU))
-    return notes
+        cautions.append(Caution(words, remedy=RAISE_TAU))
+    return cautions
 
 
 def _on_the_scores(whitening: Whitening) -> list[Caution]:
-    notes = []
+    cautions = []
     if whitening.score_refitted:
         words = (
             "The fitted curve misjudges how much records differ, as a rule those at the same "
             "location or close together. So that the replicates resemble the data, they come from "
             "a curve fitted to all pairs (REML), and need not centre on the estimates."
         )
-        notes.append(Caution(words))
+        cautions.append(Caution(words))
     if not whitening.score_has_sill:
         words = (
             "The variogram of the values' ranks does not level off, so the replicates were drawn "
             "with a range as long as the bins reach. Treat the results as rough, and look "
             "for a trend across the region."
         )
-        notes.append(Caution(words))
-    return notes
+        cautions.append(Caution(words))
+    return cautions

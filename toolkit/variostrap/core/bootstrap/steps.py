@@ -40,8 +40,6 @@ _STANDARD_ERRORS = 3  # of a variance, which count as chance
 _POINTS = 200  # whose pairs give the model's mean semi-variance
 _LEAST_NUGGET = 1e-10  # keeps the covariance of records at one location positive definite
 _EGOCOR_NUGGET = 1e-15  # what EgoCor puts on the diagonal in place of the nugget
-
-
 _DRAWS_FOR_EACH = 20  # replicate that is needed, at most
 _LEAST_CAP = 2000  # draws
 

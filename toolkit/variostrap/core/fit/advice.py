@@ -119,14 +119,14 @@ def _why_no_sill(fit: Fit) -> Caution:
 
 def doubts(fit: Fit) -> list[Caution]:
     """Return cautions about the nugget and the sill of a usable fit."""
-    notes = []
+    cautions = []
     about_the_nugget = doubt_about_the_nugget(fit)
     if about_the_nugget is not None:
-        notes.append(about_the_nugget)
+        cautions.append(about_the_nugget)
 
     if fit.estimate[PRACTICAL_RANGE] > _MUCH * fit.binning.max_dist:
         words = "The practical range lies far beyond the last bin, so the sill is an extrapolation."
-        notes.append(Caution(words, remedy=_look_further(fit)))
+        cautions.append(Caution(words, remedy=_look_further(fit)))
 
     if covariates_take_a_part(fit.variogram.sample):
         words = (
@@ -135,8 +135,8 @@ def doubts(fit: Fit) -> list[Caution]:
             "give too short a range and a wrong partial sill."
         )
         remedy = 'Fit by REML (method="reml"), which estimates both together.'
-        notes.append(Caution(words, remedy=remedy))
-    return notes
+        cautions.append(Caution(words, remedy=remedy))
+    return cautions
 
 
 def doubt_about_the_nugget(fit: Fit) -> Caution | None:

@@ -50,24 +50,27 @@ def joined(where: Located, frame: pd.DataFrame, cluster: Hashable, declared: Dec
             f"The column {column.name!r} names fewer than two clusters. Choose one that tells the "
             "villages or households apart."
         )
-    notes = [*where.notes, *_without_a_cluster(column, int(np.sum(is_located & (number < 0))))]
+    cautions = [
+        *where.cautions,
+        *_without_a_cluster(column, int(np.sum(is_located & (number < 0)))),
+    ]
     if len(np.unique(number)) < len(np.unique(as_spelt)):
         words = (
             f"In {column.name}, names that differ only in their capitals, accents or spaces were "
             "taken as one cluster, unless they lay far apart."
         )
-        notes.append(Change(words))
+        cautions.append(Change(words))
 
     if not is_trusted:
-        is_a_stray = _strays(column, where.coords, number, declared, notes)
+        is_a_stray = _strays(column, where.coords, number, declared, cautions)
         number[is_a_stray] = -1
     coords = _at_their(where.coords, number, "mean")
     space = where.space
     if space is not None:
         space = _at_their(space, number, "mean")
-    notes += _hardly_joined(column, coords[is_located], number)
+    cautions += _hardly_joined(column, coords[is_located], number)
     origin = {**where.origin, "cluster_column": str(column.name)}
-    return where._replace(coords=coords, space=space, notes=notes, origin=origin)
+    return where._replace(coords=coords, space=space, cautions=cautions, origin=origin)
 
 
 def _names(column: pd.Series) -> pd.Series:
@@ -121,7 +124,7 @@ def _without_a_cluster(column: pd.Series, count: int) -> list[Caution]:
 
 
 def _strays(
-    column: pd.Series, coords: Floats, number: Array, declared: Declared, notes: list[Caution]
+    column: pd.Series, coords: Floats, number: Array, declared: Declared, cautions: list[Caution]
 ) -> Array:
     """Return which records lie farther from their cluster than the clusters lie apart.
 
@@ -152,7 +155,7 @@ def _strays(
         advice = "Look for a bad reading or a mistyped code."
         farthest = columns.place(column, int(distance.argmax()))
         private = f"{found} {farthest} is the farthest. {advice}"
-        notes.append(Caution(f"{found} {advice}", private=private))
+        cautions.append(Caution(f"{found} {advice}", private=private))
     return is_a_stray
 
 
@@ -162,14 +165,14 @@ def _hardly_joined(column: pd.Series, coords: Floats, number: Array) -> list[Cau
     alone = int(np.sum(sizes == 1))
     if alone <= sizes.sum() / 2:
         return []
-    notes = near_duplicates(Sites(coords))
+    cautions = near_duplicates(Sites(coords))
     if alone == sizes.sum():
         words = (
             f"Each {column.name!r} has one record only, so none were joined. Choose the column "
             "that names the village or the household, and not the person."
         )
-        notes.insert(0, Caution(words))
-    return notes
+        cautions.insert(0, Caution(words))
+    return cautions
 
 
 def is_heaped(sites: Sites) -> Array:

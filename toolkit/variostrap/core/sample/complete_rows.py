@@ -39,7 +39,7 @@ def copied_from(where: Located, outcome: Floats, *, is_trusted: bool) -> Array:
     if not (count and is_trusted):
         return original
     words = f"The data were taken as they are, with {labels.counted(count, 'row', 'rows')}"
-    where.notes.append(Change(f"{words} {REASONS['n_copies']}."))
+    where.cautions.append(Change(f"{words} {REASONS['n_copies']}."))
     return own
 
 
@@ -82,14 +82,14 @@ def complete_records(
     if outcome is None:
         outcome = values
     sites = Sites(coords)
-    notes = [
-        *where.notes,
+    cautions = [
+        *where.cautions,
         *_dropped_rows(dropped, len(values)),
         *_remote_points(coords),
         *_a_coordinate(coords, outcome[is_kept]),
     ]
     if "cluster_column" not in where.origin:
-        notes += [*near_duplicates(sites), *heaps(sites)]
+        cautions += [*near_duplicates(sites), *heaps(sites)]
     about = Description(
         name=name,
         unit=where.unit,
@@ -99,7 +99,7 @@ def complete_records(
         sample_variance=float(np.sort(values[is_kept]).var(ddof=1)),  # the same in any order
         n_sites=len(sites),
         extent=distances.diagonal(coords if where.space is None else where.space[is_kept]),
-        cautions=tuple(notes),
+        cautions=tuple(cautions),
         distances=None if where.space is None else "chords",
         **counts,
         **where.origin,

@@ -74,7 +74,7 @@ class Substituted(NamedTuple):
     frame: pd.DataFrame
     multiple: float | None
     rows: dict[str, Array]
-    notes: list[Caution]
+    cautions: list[Caution]
 
     def counted_in(self, records: Records) -> Records:
         """Return records whose description says how many of their values were substituted."""
@@ -116,7 +116,7 @@ def substituted(
             "nondetects, a multiple of the limit,", multiple, zero=True, most=1
         )
     rows = {}
-    notes = []
+    cautions = []
     for name in names:
         column = columns.find(frame, name)
         is_beyond = found_in(column)
@@ -127,7 +127,7 @@ def substituted(
         for side in (_LOW, _HIGH):
             is_on_it = is_beyond.copy()
             is_on_it[is_beyond] = [side.limit_of(cell) is not None for cell in column[is_beyond]]
-            notes += _declared_missing(column, side, int(np.sum(is_on_it & is_blanked)))
+            cautions += _declared_missing(column, side, int(np.sum(is_on_it & is_blanked)))
             is_on_it &= ~is_blanked
             count = int(is_on_it.sum())
             for position in np.flatnonzero(is_on_it).tolist():
@@ -138,10 +138,10 @@ def substituted(
             elif count:
                 values = labels.counted(count, "value", "values")
                 words = f"In {column.name}, {values} lay {side.where}, which was substituted."
-                notes.append(Change(words))
+                cautions.append(Change(words))
         frame = frame.copy()
         frame[column.name] = pd.Series(cells, frame.index, object)
-    return Substituted(frame, multiple, rows, notes)
+    return Substituted(frame, multiple, rows, cautions)
 
 
 def _in_its_place(

@@ -45,7 +45,7 @@ class Located(NamedTuple):
     coords: Floats
     unit: str
     projection: Projection
-    notes: list[Caution]
+    cautions: list[Caution]
     rows: pd.Index | None = None  # the table's own labels
     origin: Mapping[str, Any] = MappingProxyType({})  # what the `Description` says of its columns
     space: Floats | None = None  # in three dimensions, if no flat map keeps the distances
@@ -67,11 +67,11 @@ def locate(
 def _coordinates(
     frame: pd.DataFrame, names: Mapping[str, Hashable], unit: str, declared: Declared
 ) -> Located:
-    notes = columns.cautions_on(frame)
+    cautions = columns.cautions_on(frame)
     if not names:
         shapes = geometry.find(frame)
         if shapes is not None:
-            return _from_geometry(geometry.points(shapes), unit, notes, declared)
+            return _from_geometry(geometry.points(shapes), unit, cautions, declared)
     pair = _columns(frame, names)
     given = list(names)
     if given == ["x"]:
@@ -79,11 +79,11 @@ def _coordinates(
             f"Only x was given, so the records are taken to lie along one line, at {names['x']!r}."
         )
         remedy = "If they do not, name y= too."
-        notes.append(Caution(words, remedy))
+        cautions.append(Caution(words, remedy))
         along = columns.finite_numbers(declared.blanked(pair[0]))
         missing_codes.refuse(pair[0], along, declared, missing_codes.among_coordinates)
         return Located(
-            np.column_stack([along, np.zeros(len(along))]), str(unit or ""), Projection(), notes
+            np.column_stack([along, np.zeros(len(along))]), str(unit or ""), Projection(), cautions
         )
     if given not in (["x", "y"], ["lon", "lat"]):
         raise InputError(
@@ -92,11 +92,11 @@ def _coordinates(
         )
     pair = [declared.blanked(column) for column in pair]
     if given == ["x", "y"]:
-        return planar(pair, unit, notes, declared)
+        return planar(pair, unit, cautions, declared)
     degrees.refuse_swapped(pair[0].name, pair[1].name, declared)
     pair = [degrees.in_decimals(pair[0], "longitude"), degrees.in_decimals(pair[1], "latitude")]
-    places, at_zero = _numbers(pair, declared, notes, are_degrees=True)
-    return _from_degrees(places, pair, unit, notes)._replace(at_zero=at_zero)
+    places, at_zero = _numbers(pair, declared, cautions, are_degrees=True)
+    return _from_degrees(places, pair, unit, cautions)._replace(at_zero=at_zero)
 
 
 def _columns(frame: pd.DataFrame, names: Mapping[str, Hashable]) -> list[pd.Series]:
@@ -154,7 +154,7 @@ def _refuse_other_texts(column: pd.Series, *, are_lengths: bool) -> None:
 
 
 def _numbers(
-    pair: list[pd.Series], declared: Declared, notes: list[Caution], *, are_degrees: bool
+    pair: list[pd.Series], declared: Declared, cautions: list[Caution], *, are_degrees: bool
 ) -> tuple[Floats, Array]:
     """Return two columns as coordinates, and the rows whose (0, 0) stands for none."""
     coords = np.column_stack([columns.finite_numbers(column) for column in pair])
@@ -162,7 +162,7 @@ def _numbers(
     if not declared.trusts(*(column.name for column in pair)):
         at_zero = _failed_geocodes(coords, are_degrees=are_degrees)
         coords[at_zero] = np.nan
-        notes += _categories(coords, pair)
+        cautions += _categories(coords, pair)
     for column, values in zip(pair, coords.T, strict=True):
         missing_codes.refuse(column, values, declared, missing_codes.among_coordinates)
     return coords, at_zero
@@ -183,7 +183,7 @@ def _failed_geocodes(coords: Floats, *, are_degrees: bool) -> Array:
 def _categories(coords: Floats, pair: list[pd.Series]) -> list[Caution]:
     """Caution about a coordinate that is a few small whole numbers, unlike the other one."""
     first, second = (np.unique(axis[~np.isnan(axis)]) for axis in coords.T)
-    notes = []
+    cautions = []
     for own, other, column in ((first, second, pair[0]), (second, first, pair[1])):
         is_coded = len(own) > 1 and np.isin(own, np.arange(_MOST_CODES + 1)).all()
         if is_coded and len(other) > 10 * len(own):
@@ -192,21 +192,25 @@ def _categories(coords: Floats, pair: list[pd.Series]) -> list[Caution]:
                 "whole numbers. It looks like a category, and if it is one, no result means "
                 "anything."
             )
-            notes.append(Caution(words, "Check the columns of the coordinates."))
-    return notes
+            cautions.append(Caution(words, "Check the columns of the coordinates."))
+    return cautions
 
 
-def planar(pair: list[pd.Series], unit: str, notes: list[Caution], declared: Declared) -> Located:
+def planar(
+    pair: list[pd.Series], unit: str, cautions: list[Caution], declared: Declared
+) -> Located:
     """Take two columns as lengths."""
     unit = str(unit or "")
-    coords, at_zero = _numbers(pair, declared, notes, are_degrees=False)
+    coords, at_zero = _numbers(pair, declared, cautions, are_degrees=False)
     metres = _METRES.get(_spelt(unit), np.inf) if unit else None
-    notes += degrees.refuse_as_lengths(coords, [column.name for column in pair], metres, declared)
-    return Located(coords, unit, Projection(), notes, at_zero=at_zero)
+    cautions += degrees.refuse_as_lengths(
+        coords, [column.name for column in pair], metres, declared
+    )
+    return Located(coords, unit, Projection(), cautions, at_zero=at_zero)
 
 
 def _from_geometry(
-    points: geometry.Points, unit: str, notes: list[Caution], declared: Declared
+    points: geometry.Points, unit: str, cautions: list[Caution], declared: Declared
 ) -> Located:
     axes = _axes(points)
     crs = globe.system(points.crs)
@@ -215,20 +219,20 @@ def _from_geometry(
             raise InputError(
                 f"Geocentric points ({crs.name}) need X, Y and Z. Check the table's CRS."
             )
-        return _from_degrees(globe.degrees(points.coords, crs), axes, unit, notes)
-    notes += _depths(axes[2])
+        return _from_degrees(globe.degrees(points.coords, crs), axes, unit, cautions)
+    cautions += _depths(axes[2])
     pair = axes[:2]
     if crs is None or axes[0].isna().all() or not (crs.is_geographic or crs.is_projected):
-        return planar(pair, unit, notes, declared)
+        return planar(pair, unit, cautions, declared)
     is_geojson = str(points.crs) == "OGC:CRS84"
     if is_geojson and np.nanmax(np.abs(points.coords[:, :2])) > 360:
         words = "GeoJSON should hold degrees, but this does not. Its x and y are taken as they are."
-        notes.append(Caution(words))
-        return planar(pair, unit, notes, declared)
-    coords, at_zero = _numbers(pair, declared, notes, are_degrees=crs.is_geographic)
+        cautions.append(Caution(words))
+        return planar(pair, unit, cautions, declared)
+    coords, at_zero = _numbers(pair, declared, cautions, are_degrees=crs.is_geographic)
     if is_geojson:
-        notes += _like_a_plot(coords)
-    return _in_its_system(coords, crs, pair, unit, notes)._replace(at_zero=at_zero)
+        cautions += _like_a_plot(coords)
+    return _in_its_system(coords, crs, pair, unit, cautions)._replace(at_zero=at_zero)
 
 
 def _depths(heights: pd.Series) -> list[Caution]:
@@ -260,7 +264,7 @@ def _like_a_plot(coords: Floats) -> list[Caution]:
 
 
 def _in_its_system(
-    coords: Floats, crs: Any, pair: list[pd.Series], unit: str, notes: list[Caution]
+    coords: Floats, crs: Any, pair: list[pd.Series], unit: str, cautions: list[Caution]
 ) -> Located:
     """Keep a projection if it keeps the distances, and otherwise map the degrees."""
     present = ~np.isnan(coords).any(axis=1)
@@ -274,14 +278,14 @@ def _in_its_system(
             name, metres = _unit(unit, own.unit_name, own.unit_conversion_factor)
             scale = own.unit_conversion_factor / metres
             projection = _projection(crs.to_string(), scale * np.eye(2))
-            return Located(coords * scale, name, projection, notes)
+            return Located(coords * scale, name, projection, cautions)
         words = (
             f"{crs.name} distorts distances here by up to {error:.1%}, so they were measured anew, "
             "from longitude and latitude."
         )
         remedy = 'x="geometry.x", y="geometry.y" keeps its own.'
-        notes.append(Change(words, remedy))
-    return _from_degrees(places, pair, unit, notes, coords if crs.is_projected else None)
+        cautions.append(Change(words, remedy))
+    return _from_degrees(places, pair, unit, cautions, coords if crs.is_projected else None)
 
 
 def _projection(crs: str, matrix: Floats) -> Projection:
@@ -313,7 +317,7 @@ def _from_degrees(
     places: Floats,
     pair: list[pd.Series],
     unit: str,
-    notes: list[Caution],
+    cautions: list[Caution],
     like: Floats | None = None,
 ) -> Located:
     """Map the degrees. The y axis of the map that they came from, `like`, remains north."""
@@ -334,14 +338,14 @@ def _from_degrees(
     coords = np.full(places.shape, np.nan)
     space = np.full((len(places), 3), np.nan)
     if not known.any():
-        return Located(coords, unit, Projection(), notes)
+        return Located(coords, unit, Projection(), cautions)
     mapped = globe.mapped(places[known])
     coords[known] = mapped.flat
     space[known] = mapped.space
     matrix = np.eye(2) / metres
     if like is not None:
         matrix = globe.turn(coords[known], like[known]) / metres
-    located = Located(coords @ matrix, unit, _projection(mapped.crs, matrix), notes)
+    located = Located(coords @ matrix, unit, _projection(mapped.crs, matrix), cautions)
     if mapped.keeps_distances:
         return located
     return located._replace(space=np.column_stack([space[:, :2] @ matrix, space[:, 2] / metres]))

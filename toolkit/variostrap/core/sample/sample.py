@@ -163,7 +163,7 @@ class Sample(Records, Result):
         located = locate(frame, {"x": x, "y": y, "lon": lon, "lat": lat}, unit, declared)
         located = joined(located, frame, cluster, declared)
         below = detection_limits.substituted(frame, [value], nondetects, declared)
-        located.notes.extend(below.notes)
+        located.cautions.extend(below.cautions)
         records = _records(located, columns.find(below.frame, value), value_unit, declared)
         warn(records.about.cautions)
         return cls.from_records(below.counted_in(records))

@@ -43,7 +43,7 @@ def categories(column: pd.Series, declared: Declared) -> list[list[Any]]:
 
 
 def merged(
-    column: pd.Series, declared: Declared, notes: list[Caution], preferred: Collection[str] = ()
+    column: pd.Series, declared: Declared, cautions: list[Caution], preferred: Collection[str] = ()
 ) -> pd.Series:
     """Give each category one spelling: a `preferred` one if it has any, or else the commonest."""
     found = categories(column, declared)
@@ -62,7 +62,7 @@ def merged(
                 remedy,
             )
         words = f"In {column.name}, spellings that differ only in their capitals were merged"
-        notes.append(Change(f"{words}.", private=f"{words}, such as {example}."))
+        cautions.append(Change(f"{words}.", private=f"{words}, such as {example}."))
     if not changes:
         return column
     return column.mask(column.isin(list(changes)), column.astype(object).map(changes))

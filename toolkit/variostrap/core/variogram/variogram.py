@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..base import limits, validation
 from ..base.result import Result
-from ..cautions import Caution, InputError, warn
+from ..cautions import Caution, InputError, shared, warn
 from ..display import canvas, labels
 from ..display.painter import GREY, Circles, Painter, legend, styled
 from ..display.summary import Summary
@@ -89,7 +89,10 @@ class Variogram(Result):
     def without_data(self) -> Self:
         """Return the variogram without its sample, and with its thin bins pooled."""
         bins = Pooling(self.bins.counts).of_bins(self.bins)
-        return replace(self, about=self.about.shared(), bins=bins, source=None)
+        cautions = shared(self.own_cautions)
+        return replace(
+            self, about=self.about.shared(), bins=bins, source=None, own_cautions=cautions
+        )
 
     def attrs(self) -> dict[str, Any]:
         """Return the attributes of its dataset, which those of later results have too."""
