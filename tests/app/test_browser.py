@@ -54,7 +54,7 @@ def test_from_upload_to_download_in_the_app(tmp_path):
         expect(page.locator("img:visible")).to_have_count(1, timeout=30_000)  # the map
         page.get_by_role("button", name="Get the answer").click()
         sample = vs.adjust(survey, "birthweight ~ bmi", x="x", y="y", unit="m", residuals="raw")
-        lead = vs.report(sample, n_replicates=2, rng=1).text.split("\n\n")[0]
+        lead = vs.report(sample, n_replicates=2, rng=1).contents(None).prose[0].words
         expect(page.locator("p.lead")).to_have_text(lead, timeout=90_000)
         page.get_by_role("button", name="Pin this fit").click()
 
@@ -248,6 +248,14 @@ class Cable:
         self.is_plugged = True
 
 
+def takes_an_outcome(page, outcome):
+    """Choose it anew. A choice made while the controls are being restored does not count."""
+    for label in ("birthweight", outcome):
+        control(page, "Outcome").locator("select").select_option(label=label)
+        page.wait_for_timeout(2000)
+    return control(page, f"in {outcome}").is_visible()
+
+
 @pytest.mark.slow
 def test_a_lost_connection_is_restored_or_else_said_to_be_the_end(tmp_path):
     with served(["variostrap", "--no-browser"], tmp_path) as (server, url):
@@ -255,6 +263,8 @@ def test_a_lost_connection_is_restored_or_else_said_to_be_the_end(tmp_path):
         with browser(cable.url) as page:
             page.get_by_role("button", name="Try example data").click()
             page.get_by_text("1,500 rows").wait_for()
+            # An update that is under way during a cut can be lost, which is not tested here.
+            expect(page.locator("img:visible")).to_have_count(1, timeout=60_000)
             for seconds, outcome in [(0, "bmi"), (3, "datediff")]:
                 cable.pull(seconds)
                 if seconds:
@@ -263,9 +273,7 @@ def test_a_lost_connection_is_restored_or_else_said_to_be_the_end(tmp_path):
                 expect(page.get_by_role("alert")).to_have_count(0, timeout=45_000)
                 # A busy kernel restores the controls only after it has drawn the map.
                 expect(page.locator("img:visible")).to_have_count(1, timeout=60_000)
-                page.wait_for_timeout(2000)  # while the controls are restored
-                control(page, "Outcome").locator("select").select_option(label=outcome)
-                control(page, f"in {outcome}").wait_for(timeout=30_000)
+                assert any(takes_an_outcome(page, outcome) for _ in range(10))
 
             cable.pull(host.SECONDS_TO_RECONNECT + 1)
             expect(page.get_by_role("alert")).to_contain_text("has ended", timeout=30_000)

@@ -118,7 +118,7 @@ def test_every_real_survey_gets_an_answer(name):
     result = vs.fit(vs.variogram(real_surveys.survey(name)))
     if result.dataset.method == "wls":
         result = vs.bootstrap(result, 200, rng=1)
-    lower, upper = result.correlogram().iloc[1, -2:]
+    lower, upper = result.correlogram()[["lower", "upper"]].iloc[1]
     assert 0 < upper - lower < 0.65
 
 

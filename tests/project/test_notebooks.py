@@ -7,7 +7,7 @@ import pytest
 from nbclient import NotebookClient
 
 import variostrap as vs
-from notebook_runner import NOTEBOOKS, ROOT, execute
+from notebook_runner import NOTEBOOKS, ROOT, execute, tidy
 from support import shared
 
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -31,7 +31,7 @@ def test_runs_offline_and_draws(path, tmp_path, monkeypatch):
     monkeypatch.delenv("VARIOSTRAP_BIRTH", raising=False)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
     notebook = execute(path)
-    shown = outputs(notebook)
+    shown = outputs(tidy(notebook))
     assert "image/png" in shown
     assert not re.search(r'\w+Warning|"stderr"', shown)
     assert not re.search(r"ipykernel_\d+", shown)
@@ -72,4 +72,4 @@ def test_tutorial_4_takes_another_file_and_saves_beside_itself(tmp_path, structu
     saved = vs.load(tmp_path / "result.nc")
     assert (saved.dataset.n_points, saved.dataset.residuals_of) == (300, "soil pH")
     assert isinstance(saved, vs.Bootstrap) or not structure
-    assert '"stderr"' not in outputs(notebook)
+    assert '"stderr"' not in outputs(tidy(notebook))

@@ -10,6 +10,7 @@ import real_surveys
 import variostrap as vs
 from scenarios import draw
 from variostrap.core.display import labels
+from variostrap.reporting import document
 
 pytestmark = pytest.mark.usefixtures("unpainted")
 
@@ -133,8 +134,11 @@ def test_a_remedy_is_given_in_words(fault, remedy):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["birth", "gambia", "moss", "sulfate", "ghana", "liberia", "corn"])
-def test_no_real_report_holds_code(name):
-    assert not re.search(CODE, repr(vs.report(real_surveys.survey(name), rng=1)))
+def test_a_real_report_holds_code_only_in_the_brackets_of_a_caution(name):
+    made = vs.report(real_surveys.survey(name), rng=1)
+    assert not re.search(CODE, re.sub(r"\([^()]*\)", "", repr(made)))
+    manuscript = document.plain(made.contents(None).manuscript)
+    assert not re.search(CODE, manuscript)
 
 
 def test_an_estimate_at_its_bound_keeps_two_digits():

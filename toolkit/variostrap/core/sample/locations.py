@@ -283,7 +283,7 @@ def _in_its_system(
             f"{crs.name} distorts distances here by up to {error:.1%}, so they were measured anew, "
             "from longitude and latitude."
         )
-        remedy = 'x="geometry.x", y="geometry.y" keeps its own.'
+        remedy = 'To keep that map, name its coordinates (x="geometry.x", y="geometry.y").'
         cautions.append(Change(words, remedy))
     return _from_degrees(places, pair, unit, cautions, coords if crs.is_projected else None)
 
