@@ -333,8 +333,8 @@ class Contrast(Result):
         own = [found.parameters for found in self.findings]
         fits = [fit_of(member).without_data() for member in self.members]  # for a manuscript
         panels: dict[str, canvas.Panel] = {"curves": partial(group_plots.curves, names, fits)}
-        # The other parameters have no common axis.
         for name in reportable.ORDER:
+            # A parameter that the groups cannot be compared on has no common axis.
             if name == "rsv" or self.comparable[:, PARAMETERS.index(name)].all():
                 title = labels.parameter(name, self._units)
                 panels[name] = group_plots.forest(title, names, [one[name] for one in own])

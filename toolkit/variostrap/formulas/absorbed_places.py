@@ -30,9 +30,8 @@ def refuse_them(sample: Sample, declared: Declared) -> None:
     design = regression.design
     covariates = _covariates(regression)
     is_judged = np.array([not declared.trusts(*names) for names in covariates])
-    is_a_level = np.array(
-        ["[T." in term for term in regression.terms]
-    )  # which weights may have scaled
+    # A category's level is known by its name too, since weights may have scaled its column.
+    is_a_level = np.array(["[T." in term for term in regression.terms])
     is_a_level |= np.isin(design, (-1, 0, 1)).all(axis=0)
 
     for names in dict.fromkeys(compress(covariates, is_judged & is_a_level)):

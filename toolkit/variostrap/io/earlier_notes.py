@@ -14,7 +14,7 @@ from ..checking.contrast_result import group_name
 from ..core.cautions import Caution, Change
 from .to_groups import Groups, as_json
 
-# A pattern for the words of a note that names a record, and words that may be shared.
+# A phrase by which a note that names a record is known, and words that may be shared instead.
 _PRIVATE = {
     "stands out like a code for a missing value": (
         "A value stands out like a code for a missing value, but was used as a number. If it is "
@@ -115,8 +115,8 @@ def _of_its_words(words: str, groups: list[str]) -> _Note:
     if where:
         words = words.removeprefix(f"{where}: ")
     caution = Caution(words)
-    for pattern, safe in _PRIVATE.items():
-        if pattern in words:
+    for phrase, safe in _PRIVATE.items():
+        if phrase in words:
             caution = Caution(safe, private=words)
     kind = next((kind for pattern, kind in _KINDS.items() if re.search(pattern, words)), "")
     return _Note(caution, kind, where)

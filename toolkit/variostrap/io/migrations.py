@@ -37,7 +37,7 @@ _RENAMED_ATTRIBUTES = {
     "n_places": "n_sites",
     "unlike_p": "negative_p",
 }
-_WITH_WALD_INTERVALS = ("0.1", "0.2")  # the versions in which those of GLS were
+_WITH_WALD_INTERVALS = ("0.1", "0.2")  # the versions whose GLS intervals were Wald intervals
 
 
 def upgrade(groups: Groups, kinds: list[str], version: str) -> None:

@@ -89,9 +89,12 @@ class Coefficients(Record):
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray):
                 kept[name] = value[~self.is_withheld]
-        n_withheld = self.n_withheld + int(self.is_withheld.sum())
+        n_withheld = self._count_withheld()
         covariates = self._covariates_withheld()
         return replace(self, n_withheld=n_withheld, withheld_covariates=covariates, **kept)
+
+    def _count_withheld(self) -> int:
+        return self.n_withheld + int(self.is_withheld.sum())
 
     def _covariates_withheld(self) -> tuple[str, ...]:
         terms = self.term[self.is_withheld]
@@ -102,13 +105,14 @@ class Coefficients(Record):
 
     def cautions(self) -> tuple[Caution, ...]:
         """Say what is withheld, by the covariates' names alone."""
-        count = self.n_withheld + int(self.is_withheld.sum())
+        count = self._count_withheld()
         if not count:
             return ()
         words = f"{labels.counted(count, 'coefficient is', 'coefficients are')} withheld from what "
         words += "is shared without the data"
-        if self._covariates_withheld():
-            words += f" (of {', '.join(self._covariates_withheld())})"
+        covariates = self._covariates_withheld()
+        if covariates:
+            words += f" (of {', '.join(covariates)})"
         words += (
             ", because the mean of fewer than five records could be worked out. The analysis still "
             "adjusts for all terms."

@@ -36,7 +36,7 @@ class Profile(Record):
     ----------
     estimate : array (6,)
     slices : Slices
-    cluster_size : float
+    cluster_size : int
         The most records at one site, which sets the scale of the clustering.
     inflation : array (6, 2)
         Each parameter's factors, for the deviance and for the sill. The other fields of

@@ -193,7 +193,7 @@ class RemlFit(Fit):
         if self.axes is not None and partial_sill:
             angle, ratio = map(float, self.anisotropy["estimate"])
             curve = curve._replace(angle=angle % 180, ratio=ratio)
-        return curve.checked(self.about)
+        return curve.in_the_outcomes_unit(self.about)
 
     @property
     def drawn(self) -> Drawn:

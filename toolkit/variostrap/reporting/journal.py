@@ -23,10 +23,9 @@ def variogram(
     """
     painter = Painter(ax, vario.about.units)
     bins = Circles(vario.bins.distance, vario.bins.gamma, vario.bins.counts)
-    has_direction = False
-    if reml is not None and reml.drawn.has_direction:
-        has_direction = True
-        bins = reml.drawn.bins
+    drawn = None if reml is None else reml.drawn
+    if drawn is not None and drawn.has_direction:
+        bins = drawn.bins
     circles = styled({}, facecolor="white", edgecolor="0.15", lw=0.8, zorder=4, clip_on=False)
     painter.bins(bins, label="Empirical semi-variance", **circles)
     painter.need(vario.about.sample_variance)
@@ -35,9 +34,9 @@ def variogram(
         painter.curve(reml.h, reml.curve, **line)
         painter.band(reml.h, reml.band(), color=BLUE, alpha=0.17, label="95% band")
 
-    if has_direction:
+    if drawn is not None and drawn.has_direction:
         longest = max(vario.max_dist, bins.distance.max())
-        painter.finish(longest, "Equivalent distance in the longest direction", in_km=True)
+        painter.finish(longest, drawn.axis, in_km=True)
     else:
         if wls is not None:
             name = "Weighted least squares"

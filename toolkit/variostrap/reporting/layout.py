@@ -161,13 +161,13 @@ class Contents:
 
     def _answer(self) -> list[Text]:
         analysis = self._analysis
-        grave = [
+        cautions = [
             Text(one.words, "caution", one.label)
             for one in self._cautions
             if one.is_beside_the_answer
         ]
         lead = Text(opening.lead(analysis), "lead")
-        return [lead, *opening.absorbed(analysis), *grave, *opening.advice(analysis)]
+        return [lead, *opening.absorbed(analysis), *cautions, *opening.advice(analysis)]
 
     def _caption_of_the_estimates(self) -> str:
         analysis = self._analysis

@@ -6,7 +6,6 @@ from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any, ClassVar
 
 import numpy as np
-import xarray as xr
 
 
 def along(*dims: str, default: Any = MISSING) -> Any:
@@ -56,7 +55,3 @@ class Record:
             if value is not None and "dims" in one.metadata:
                 variables[name] = (one.metadata["dims"], value)
         return variables
-
-    def labelled(self) -> xr.Dataset:
-        """Return the variables and the attributes."""
-        return xr.Dataset(self.variables(), attrs=self.attrs())

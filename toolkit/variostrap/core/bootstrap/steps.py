@@ -127,9 +127,8 @@ def prepare(fit: Fit, options: BootstrapOptions) -> "Resampler":
         residuals = factor.decorrelate(scores)
 
         # A safeguard that the paper lacks: take steps 2 and 3 again, by REML with nothing fixed.
-        is_free_likelihood = (
-            fitter.fits_raw_values and not fixed
-        )  # it has nothing better to turn to
+        # A likelihood with nothing fixed has no better fit to turn to.
+        is_free_likelihood = fitter.fits_raw_values and not fixed
         refitted = not egocor and not is_free_likelihood
         refitted = refitted and _is_misjudged(
             lags.coords, fitter.model, solution, scores, residuals

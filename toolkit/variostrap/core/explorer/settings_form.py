@@ -11,13 +11,12 @@ from ..bootstrap.selection import STRICT_TAU, CheckFilter, Filter, QuantileFilte
 from ..cautions import InputError
 from ..display import labels
 from ..fit.settings import ESTIMATE
-from ..numerics.models import MODELS, ROUGHEST
+from ..numerics.models import MODELS, ROUGHEST, SMOOTHEST_GIVEN
 from .parts import labelled, show_if
 
 USUAL_ALPHA = 0.9
 FILTERS = {"Check the sill": "check", "Trim the largest": "quantile"}
 _CLUSTER_EFFECT = {"automatic": "", "yes": True, "no": False}  # a menu shows nothing for None
-_SMOOTHEST = 10
 
 Controls = dict[str, w.ValueWidget]
 
@@ -56,13 +55,14 @@ class ModelChoice:
 
     def _smoothness(self) -> float:
         refusal = InputError(
-            f"“Smoothness” must be from {ROUGHEST} to {_SMOOTHEST}, and not “{self.smoothness}”."
+            f"“Smoothness” must be from {ROUGHEST} to {SMOOTHEST_GIVEN}, "
+            f"and not “{self.smoothness}”."
         )
         try:
             smoothness = float(self.smoothness.replace(",", "."))
         except ValueError:
             raise refusal from None
-        if not ROUGHEST <= smoothness <= _SMOOTHEST:
+        if not ROUGHEST <= smoothness <= SMOOTHEST_GIVEN:
             raise refusal
         return smoothness
 

@@ -407,7 +407,8 @@ class Fit(Result):
 
     def _kriging_curve(self) -> kriging.Curve:
         nugget, partial_sill, phi = map(float, self.theta)
-        return kriging.Curve(nugget, partial_sill, phi, individual=nugget).checked(self.about)
+        curve = kriging.Curve(nugget, partial_sill, phi, individual=nugget)
+        return curve.in_the_outcomes_unit(self.about)
 
     # What the rest of the package uses.
 

@@ -31,7 +31,7 @@ class Curve(NamedTuple):
     angle: float = 90
     ratio: float = 1
 
-    def checked(self, about: Description) -> "Curve":
+    def in_the_outcomes_unit(self, about: Description) -> "Curve":
         """Return the curve in the outcome's unit, in which the kriging is given its values."""
         if isnan(self.nugget + self.partial_sill) or (self.partial_sill and isnan(self.phi)):
             raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base import validation
 from ..cautions import InputError
-from ..numerics.models import BASIC, MODELS, ROUGHEST
+from ..numerics.models import BASIC, MODELS, ROUGHEST, SMOOTHEST_GIVEN
 from ..sample.records import Size
 from ..variogram.variogram import Variogram
 from . import gls, wls
@@ -109,9 +109,11 @@ def _checked_smoothness(given: Settings) -> float | str | None:
         return smoothness
     if smoothness is None:
         smoothness = MODELS["matern"].smoothness
-    smoothness = validation.number("smoothness", smoothness, most=10)
+    smoothness = validation.number("smoothness", smoothness, most=SMOOTHEST_GIVEN)
     if smoothness < ROUGHEST:
-        raise InputError(f"smoothness must be from {ROUGHEST} to 10, not {smoothness}.")
+        raise InputError(
+            f"smoothness must be from {ROUGHEST} to {SMOOTHEST_GIVEN}, not {smoothness}."
+        )
     return smoothness
 
 

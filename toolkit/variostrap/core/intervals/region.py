@@ -7,8 +7,7 @@ variance inflation factors, the region is::
         <= chi-square(1 degree of freedom, level)
 
 If a smoothness, a cluster effect or a direction is estimated too, the region is the union of its
-slices through the tables at many values of those. Where it runs off a table, a bound is
-open.
+slices through the tables at many values of those. Where it runs off a table, a bound is open.
 """
 
 from collections.abc import Iterator, Sequence

@@ -26,6 +26,7 @@ NUGGET, PARTIAL_SILL, PHI, SILL, RSV, PRACTICAL_RANGE = range(len(PARAMETERS))
 THETA = slice(len(BASIC))  # where the basic three stand among all parameters
 
 ROUGHEST = 0.15  # of the Matérn smoothnesses
+SMOOTHEST_GIVEN = 10  # of those that a user may fix
 FADED = 0.05  # what the curve lacks of its sill at the practical range, by the paper's definition
 # Exact zeros fill in with ever smaller products during a factorization, down to denormal numbers,
 # on which many processors are very slow. This floor keeps them away.
